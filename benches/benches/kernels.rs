@@ -16,13 +16,25 @@ fn random_bytes() -> Vec<u8> {
 }
 
 fn random_words(mask: u64) -> Vec<u64> {
-    random_bytes().chunks(8).map(|word| little_endian(word) & mask).collect()
+    random_bytes()
+        .chunks(8)
+        .map(|word| little_endian(word) & mask)
+        .collect()
 }
 
 /// DS92LV16 frames, a little over `BITS` of them.
 fn frames() -> Plane {
     let mut plane = Plane::default();
-    Simd::best().pack(&random_bytes(), 2, Packing { stride: 18, shift: 1, constant: 1 }, &mut plane);
+    Simd::best().pack(
+        &random_bytes(),
+        2,
+        Packing {
+            stride: 18,
+            shift: 1,
+            constant: 1,
+        },
+        &mut plane,
+    );
     plane
 }
 
@@ -30,54 +42,106 @@ fn by_tier<T>(criterion: &mut Criterion, name: &str, mut kernel: impl FnMut(Simd
     let mut group = criterion.benchmark_group(name);
     group.throughput(Throughput::Bytes(BYTES as u64));
     for simd in Simd::available() {
-        group.bench_function(simd.tier().name(), |bencher| bencher.iter(|| kernel(black_box(simd))));
+        group.bench_function(simd.tier().name(), |bencher| {
+            bencher.iter(|| kernel(black_box(simd)))
+        });
     }
 }
 
 fn moving_bits(criterion: &mut Criterion) {
     let (bytes, plane, mut planes) = (random_bytes(), frames(), vec![Plane::default(); 9]);
-    let (mut out, mut words, mut samples) =
-        (vec![0; 16 * BYTES / 18 / 2 * 2], random_words(u64::MAX), Buffer::default());
+    let (mut out, mut words, mut samples) = (
+        vec![0; 16 * BYTES / 18 / 2 * 2],
+        random_words(u64::MAX),
+        Buffer::default(),
+    );
     by_tier(criterion, "slice", |simd| {
         planes.iter_mut().for_each(|plane| plane.set_end(0));
         simd.slice(&bytes, 2, &[0, 1, 2, 3, 4, 5, 6, 7, 8], &mut planes);
     });
-    by_tier(criterion, "unpack", |simd| simd.unpack(plane.bytes_from(0), Fields::at(1, 18, 16), 2, &mut out));
+    by_tier(criterion, "unpack", |simd| {
+        simd.unpack(plane.bytes_from(0), Fields::at(1, 18, 16), 2, &mut out)
+    });
     by_tier(criterion, "pack", |simd| {
         planes[0].set_end(0);
-        simd.pack(&bytes, 2, Packing { stride: 18, shift: 1, constant: 1 }, &mut planes[0]);
+        simd.pack(
+            &bytes,
+            2,
+            Packing {
+                stride: 18,
+                shift: 1,
+                constant: 1,
+            },
+            &mut planes[0],
+        );
     });
     by_tier(criterion, "interleave", |simd| {
         samples.clear();
-        simd.interleave(&words, Slots { count: 7, extra: [0; 8] }, &mut samples);
+        simd.interleave(
+            &words,
+            Slots {
+                count: 7,
+                extra: [0; 8],
+            },
+            &mut samples,
+        );
     });
     let mut mapped = vec![0; BYTES];
     let map = XorMap::new(&(0..48).map(|bit| 1 << (bit * 11 % 56)).collect::<Vec<_>>());
-    by_tier(criterion, "map", |simd| simd.map_rows(&map, &bytes, 8, &mut mapped, 8));
-    let columns: Columns = std::array::from_fn(|byte| std::array::from_fn(|row| bytes[8 * row + byte]));
-    by_tier(criterion, "map_columns", |simd| {
-        words.chunks_mut(COLUMN_ROWS).for_each(|words| simd.map_columns(&map, &columns, words))
+    by_tier(criterion, "map", |simd| {
+        simd.map_rows(&map, &bytes, 8, &mut mapped, 8)
     });
-    by_tier(criterion, "gather", |simd| simd.gather(&[&plane; 16], 0, &mut words));
+    let columns: Columns =
+        std::array::from_fn(|byte| std::array::from_fn(|row| bytes[8 * row + byte]));
+    by_tier(criterion, "map_columns", |simd| {
+        words
+            .chunks_mut(COLUMN_ROWS)
+            .for_each(|words| simd.map_columns(&map, &columns, words))
+    });
+    by_tier(criterion, "gather", |simd| {
+        simd.gather(&[&plane; 16], 0, &mut words)
+    });
     let wires = vec![plane; 8];
     by_tier(criterion, "read_bus", |simd| {
         samples.clear();
-        simd.read_bus(&wires, 0, &[0x1111_1111_1111_1111; BYTES / 64], 1, &mut samples);
+        simd.read_bus(
+            &wires,
+            0,
+            &[0x1111_1111_1111_1111; BYTES / 64],
+            1,
+            &mut samples,
+        );
     });
 }
 
 fn checking(criterion: &mut Criterion) {
     let plane = frames();
-    let framing = Pattern::new((0..18).map(|slot| [0, 17].contains(&slot).then_some(slot == 0)).collect());
+    let framing = Pattern::new(
+        (0..18)
+            .map(|slot| [0, 17].contains(&slot).then_some(slot == 0))
+            .collect(),
+    );
     let absent = Pattern::new(vec![Some(true); 18]);
-    by_tier(criterion, "first_mismatch", |simd| simd.first_mismatch(&plane, 0..BITS, &framing, 0));
-    by_tier(criterion, "first_match", |simd| simd.first_match(&plane, 0..BITS, &absent));
-    by_tier(criterion, "first_run", |simd| simd.first_run(&plane, 0..BITS, 18));
-    by_tier(criterion, "walk", |simd| simd.walk(&plane, 0, 18, BITS / 18, black_box(&mut Walk::default())));
-    by_tier(criterion, "follow", |simd| simd.follow(&plane, 0, 28, BITS / 28));
+    by_tier(criterion, "first_mismatch", |simd| {
+        simd.first_mismatch(&plane, 0..BITS, &framing, 0)
+    });
+    by_tier(criterion, "first_match", |simd| {
+        simd.first_match(&plane, 0..BITS, &absent)
+    });
+    by_tier(criterion, "first_run", |simd| {
+        simd.first_run(&plane, 0..BITS, 18)
+    });
+    by_tier(criterion, "walk", |simd| {
+        simd.walk(&plane, 0, 18, BITS / 18, black_box(&mut Walk::default()))
+    });
+    by_tier(criterion, "follow", |simd| {
+        simd.follow(&plane, 0, 28, BITS / 28)
+    });
     let mut still = Plane::default();
     still.push_run(false, BITS + 64);
-    by_tier(criterion, "first_breach", |simd| simd.first_breach(&still, 64..BITS + 64, [14, 15], false));
+    by_tier(criterion, "first_breach", |simd| {
+        simd.first_breach(&still, 64..BITS + 64, [14, 15], false)
+    });
 
     let plain = random_words(0x3f3f_3f3f_3f3f_3f3f);
     let mut balanced = plain.clone();
@@ -86,23 +150,41 @@ fn checking(criterion: &mut Criterion) {
         simd.balance(&mut balanced, &mut [0; 8]);
     });
     let lane: Vec<u8> = balanced.iter().map(|&word| word as u8).collect();
-    by_tier(criterion, "check_balance", |simd| [(); 8].map(|()| simd.check_balance(black_box(&lane), 0x40)));
+    by_tier(criterion, "check_balance", |simd| {
+        [(); 8].map(|()| simd.check_balance(black_box(&lane), 0x40))
+    });
 }
 
 fn recovering(criterion: &mut Criterion) {
     let (bits, mut samples) = (frames(), Plane::default());
     (0..BITS).for_each(|at| samples.push_run(bits.bit(at), 4));
     let lock = PhaseLoop::new(PhaseTables::new(15 * UI..=17 * UI), 3, 0.42, 0.06);
-    let (start, strides) = (Segment { sample: 64, phase: 16 * UI + UI / 2, step: 16 * UI }, BYTES / 24);
-    let (mut segments, mut picked, mut filtered) = (Vec::new(), Plane::default(), vec![0; BYTES / 8]);
+    let (start, strides) = (
+        Segment {
+            sample: 64,
+            phase: 16 * UI + UI / 2,
+            step: 16 * UI,
+        },
+        BYTES / 24,
+    );
+    let (mut segments, mut picked, mut filtered) =
+        (Vec::new(), Plane::default(), vec![0; BYTES / 8]);
     Simd::best().track(&samples, &lock, &mut { start }, strides, &mut segments);
-    assert_eq!(segments.len(), strides, "the loop must hold for the whole input");
+    assert_eq!(
+        segments.len(),
+        strides,
+        "the loop must hold for the whole input"
+    );
     let end = start.sample + 192 * strides as u64;
     by_tier(criterion, "majority", |simd| {
         simd.majority(&samples.words_from(0)[..BYTES / 8 + 2], 1, &mut filtered)
     });
-    by_tier(criterion, "pick", |simd| simd.pick(&samples, &lock, &segments, end, 0, &mut picked));
-    by_tier(criterion, "edge_errors", |simd| simd.edge_errors(&samples, &lock.tables, &segments, end, 0));
+    by_tier(criterion, "pick", |simd| {
+        simd.pick(&samples, &lock, &segments, end, 0, &mut picked)
+    });
+    by_tier(criterion, "edge_errors", |simd| {
+        simd.edge_errors(&samples, &lock.tables, &segments, end, 0)
+    });
     by_tier(criterion, "track", |simd| {
         segments.clear();
         simd.track(&samples, &lock, &mut { start }, strides, &mut segments);
@@ -110,8 +192,12 @@ fn recovering(criterion: &mut Criterion) {
 }
 
 fn analog(criterion: &mut Criterion) {
-    let (codes, mut plane, mut volts, mut centred) =
-        (random_bytes(), Plane::default(), Vec::new(), vec![0.0; BYTES / 4]);
+    let (codes, mut plane, mut volts, mut centred) = (
+        random_bytes(),
+        Plane::default(),
+        Vec::new(),
+        vec![0.0; BYTES / 4],
+    );
     by_tier(criterion, "compare", |simd| {
         plane.set_end(0);
         simd.compare(&codes, Codes::I8, -10.0..=10.0, false, &mut plane);

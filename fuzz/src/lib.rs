@@ -15,7 +15,14 @@ pub fn run(target: &str, input: &[u8]) {
             files::capture(target, input);
             files::words(target, input);
         }
-        "packets" => files::words(if input.first() == Some(&0x0a) { "pcapng" } else { "pcap" }, input),
+        "packets" => files::words(
+            if input.first() == Some(&0x0a) {
+                "pcapng"
+            } else {
+                "pcap"
+            },
+            input,
+        ),
         "png" => files::picture(input),
         "link_file" => files::link_file(input),
         "scenario" => files::scenario(input),
@@ -24,12 +31,23 @@ pub fn run(target: &str, input: &[u8]) {
         "clock" => lines::clock(input),
         "parallel" => lines::parallel(input),
         "start_stop" => lines::family(
-            &["ds92lv16", "scan921025", "ds92lv18", "start-stop bits=1", "start-stop bits=32"],
+            &[
+                "ds92lv16",
+                "scan921025",
+                "ds92lv18",
+                "start-stop bits=1",
+                "start-stop bits=32",
+            ],
             input,
         ),
         "fpd_link2" => lines::family(&["ds90c241"], input),
         "clocked" => lines::family(
-            &["ds90cr485", "ds90cr485 balance=on", "ds90cr485 balance=on lanes=4", "vesa-24"],
+            &[
+                "ds90cr485",
+                "ds90cr485 balance=on",
+                "ds90cr485 balance=on lanes=4",
+                "vesa-24",
+            ],
             input,
         ),
         "coded" => lines::family(&["8b10b", "64b66b", "nrz bits=13"], input),

@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use fastrand::Rng;
 use unserdes_clock::{Anchors, Sampler};
-use unserdes_link::{Code, Decoder, Definition, Encoder, Event, Family, Findings, Keep, Kind, Link, Setup};
+use unserdes_link::{
+    Code, Decoder, Definition, Encoder, Event, Family, Findings, Keep, Kind, Link, Setup,
+};
 use unserdes_simd::{Buffer, Plane, Simd, little_endian, low_bits};
 
 type Found = (Vec<u8>, Vec<Event>);
@@ -21,12 +23,17 @@ fn link(description: &str) -> Link {
 }
 
 fn any_tier(choice: u8) -> Simd {
-    Simd::available().nth(usize::from(choice) % Simd::available().count()).unwrap()
+    Simd::available()
+        .nth(usize::from(choice) % Simd::available().count())
+        .unwrap()
 }
 
 fn feed(decoder: &mut Decoder, lanes: &[Plane], range: Range<u64>, findings: &mut Findings) {
     decoder.feed(|planes| {
-        planes.iter_mut().zip(lanes).for_each(|(plane, lane)| plane.push_from(lane, range.clone()))
+        planes
+            .iter_mut()
+            .zip(lanes)
+            .for_each(|(plane, lane)| plane.push_from(lane, range.clone()))
     });
     while decoder.step(findings) {}
 }
@@ -34,13 +41,18 @@ fn feed(decoder: &mut Decoder, lanes: &[Plane], range: Range<u64>, findings: &mu
 fn found(mut findings: Findings) -> Found {
     // Runs of SYNC words come in pieces that follow the blocks, and a report puts events in order.
     findings.events.retain(|event| event.kind != Kind::Sync);
-    findings.events.sort_by_key(|event| (event.samples.start, event.kind, event.lane));
+    findings
+        .events
+        .sort_by_key(|event| (event.samples.start, event.kind, event.lane));
     (findings.words.to_vec(), findings.events)
 }
 
 fn decode(simd: Simd, link: &Link, setup: Setup, lanes: &[Plane], block: u64) -> Found {
-    let (mut decoder, mut findings, end) =
-        (Decoder::new(simd, link, setup), Findings::default(), lanes[0].end());
+    let (mut decoder, mut findings, end) = (
+        Decoder::new(simd, link, setup),
+        Findings::default(),
+        lanes[0].end(),
+    );
     (0..end)
         .step_by(block as usize)
         .for_each(|at| feed(&mut decoder, lanes, at..end.min(at + block), &mut findings));
@@ -52,10 +64,15 @@ fn decode(simd: Simd, link: &Link, setup: Setup, lanes: &[Plane], block: u64) ->
 /// What another thread's fork finds must be what one decoder does, whenever it is accepted.
 fn check_fork(link: &Link, setup: Setup, lanes: &[Plane]) {
     let (at, end) = (lanes[0].end() * 3 / 4 / 64 * 64, lanes[0].end());
-    let (mut decoder, mut own, mut forks) =
-        (Decoder::new(Simd::best(), link, setup), Findings::default(), Findings::default());
+    let (mut decoder, mut own, mut forks) = (
+        Decoder::new(Simd::best(), link, setup),
+        Findings::default(),
+        Findings::default(),
+    );
     feed(&mut decoder, lanes, 0..at / 4, &mut Findings::default());
-    let Some((mut fork, from)) = decoder.fork(at) else { return };
+    let Some((mut fork, from)) = decoder.fork(at) else {
+        return;
+    };
     feed(&mut decoder, lanes, at / 4..at, &mut Findings::default());
     feed(&mut fork, lanes, from..at, &mut Findings::default());
     let Some(began) = fork.detach() else { return };
@@ -67,14 +84,22 @@ fn check_fork(link: &Link, setup: Setup, lanes: &[Plane]) {
 }
 
 fn encode(simd: Simd, link: &Link, words: &[u8], block: usize) -> Vec<Vec<bool>> {
-    let (mut encoder, mut line, channels) = (Encoder::new(simd, link), Buffer::default(), link.channels());
-    words.chunks(block * link.word_bytes()).for_each(|words| encoder.encode(words, &mut line));
+    let (mut encoder, mut line, channels) =
+        (Encoder::new(simd, link), Buffer::default(), link.channels());
+    words
+        .chunks(block * link.word_bytes())
+        .for_each(|words| encoder.encode(words, &mut line));
     line.extend(encoder.leftover().map(|(byte, _)| byte).as_slice());
-    let (bits, stride) =
-        (words.len() / link.word_bytes() * link.frame_bits() as usize, if channels == 1 { 1 } else { 16 });
+    let (bits, stride) = (
+        words.len() / link.word_bytes() * link.frame_bits() as usize,
+        if channels == 1 { 1 } else { 16 },
+    );
     (0..channels)
         .map(|lane| {
-            (0..bits).map(|bit| bit * stride + lane).map(|at| line[at / 8] >> (at % 8) & 1 == 1).collect()
+            (0..bits)
+                .map(|bit| bit * stride + lane)
+                .map(|at| line[at / 8] >> (at % 8) & 1 == 1)
+                .collect()
         })
         .collect()
 }
@@ -87,18 +112,30 @@ pub fn family(links: &[&str], input: &[u8]) {
 
 /// The input is the samples a bit, a seed, the length, and which bits of the words vary; then damage, four bytes each.
 pub fn check(link: &Link, input: &[u8]) {
-    let &[ratio, seed, length, still, ref damage @ ..] = input else { return };
-    let (mut random, is_coded) = (Rng::with_seed(seed.into()), link.family == Family::Coded(Code::EightTen));
-    let (held, varying) = (random.u64(..), u64::MAX >> (still % 64) >> u32::from(still > 250));
+    let &[ratio, seed, length, still, ref damage @ ..] = input else {
+        return;
+    };
+    let (mut random, is_coded) = (
+        Rng::with_seed(seed.into()),
+        link.family == Family::Coded(Code::EightTen),
+    );
+    let (held, varying) = (
+        random.u64(..),
+        u64::MAX >> (still % 64) >> u32::from(still > 250),
+    );
     let count = 1 + usize::from(length).pow(2) / 40;
-    let word =
-        |_| ((random.u64(..) & varying) ^ held) & low_bits(if is_coded { 8 } else { link.word_bits() });
+    let word = |_| {
+        ((random.u64(..) & varying) ^ held) & low_bits(if is_coded { 8 } else { link.word_bits() })
+    };
     let words: Vec<u8> = (0..count)
         .map(word)
         .flat_map(|word| word.to_le_bytes().into_iter().take(link.word_bytes()))
         .collect();
     let mut bits = encode(Simd::best(), link, &words, count);
-    assert_eq!(encode(any_tier(seed), link, &words, 1 + usize::from(seed)), bits);
+    assert_eq!(
+        encode(any_tier(seed), link, &words, 1 + usize::from(seed)),
+        bits
+    );
 
     for &[kind, high, low, size] in damage.as_chunks().0.iter().take(24) {
         for (index, lane) in bits.iter_mut().enumerate() {
@@ -116,7 +153,11 @@ pub fn check(link: &Link, input: &[u8]) {
             }
         }
     }
-    let ratio = if ratio < 64 { 1.0 } else { 2.5 + f64::from(ratio - 64) / 29.0 };
+    let ratio = if ratio < 64 {
+        1.0
+    } else {
+        2.5 + f64::from(ratio - 64) / 29.0
+    };
     let sampled = |bits: &Vec<bool>| {
         let mut plane = Plane::default();
         (1..).zip(bits).for_each(|(end, &bit)| {
@@ -131,7 +172,16 @@ pub fn check(link: &Link, input: &[u8]) {
         ..Setup::default()
     };
     let whole = decode(Simd::best(), link, setup, &lanes, u32::MAX.into());
-    assert_eq!(decode(any_tier(seed / 2), link, setup, &lanes, 1 + u64::from(seed).pow(2)), whole);
+    assert_eq!(
+        decode(
+            any_tier(seed / 2),
+            link,
+            setup,
+            &lanes,
+            1 + u64::from(seed).pow(2)
+        ),
+        whole
+    );
     check_fork(link, setup, &lanes);
 
     // Data that varies enough to show its frames must come back whole, unless an event says why not.
@@ -142,7 +192,10 @@ pub fn check(link: &Link, input: &[u8]) {
         && link.family != Family::Coded(Code::SixtyFourSixtySix);
     if is_plain
         && setup.samples_per_bit.is_some()
-        && !whole.1.iter().any(|event| event.kind == Kind::FalseLockRisk)
+        && !whole
+            .1
+            .iter()
+            .any(|event| event.kind == Kind::FalseLockRisk)
     {
         assert_eq!(whole.0, words, "{:?}", whole.1);
     }
@@ -152,10 +205,19 @@ pub fn check(link: &Link, input: &[u8]) {
 fn runs(input: &[u8]) -> Plane {
     let (mut plane, mut level) = (Plane::default(), false);
     for (index, &byte) in input.iter().enumerate().take(600) {
-        let pattern = if byte < 128 { &input[index..=index] } else { &input[index.saturating_sub(6)..index] };
-        for &run in
-            pattern.iter().cycle().take(pattern.len() * if byte < 128 { 1 } else { usize::from(byte - 127) })
-        {
+        let pattern = if byte < 128 {
+            &input[index..=index]
+        } else {
+            &input[index.saturating_sub(6)..index]
+        };
+        for &run in pattern.iter().cycle().take(
+            pattern.len()
+                * if byte < 128 {
+                    1
+                } else {
+                    usize::from(byte - 127)
+                },
+        ) {
             level ^= true;
             plane.push_run(level, u64::from(run % 128).pow(2) / 16 + u64::from(run % 8));
         }
@@ -167,8 +229,13 @@ fn runs(input: &[u8]) -> Plane {
 }
 
 pub fn clock(input: &[u8]) {
-    let &[ratio, frame, block, ref rest @ ..] = input else { return };
-    let (samples, frame_bits) = (runs(rest), Some(3 + u32::from(frame) % 46).filter(|_| frame < 200));
+    let &[ratio, frame, block, ref rest @ ..] = input else {
+        return;
+    };
+    let (samples, frame_bits) = (
+        runs(rest),
+        Some(3 + u32::from(frame) % 46).filter(|_| frame < 200),
+    );
     let recover = |simd: Simd, block: u64| {
         let mut sampler = Sampler::new(
             simd,
@@ -185,37 +252,73 @@ pub fn clock(input: &[u8]) {
         let bits = &sampler.bits;
         (
             sampler.samples_per_bit(),
-            bits.planes[0].windows(bits.first..bits.end).collect::<Vec<u64>>(),
+            bits.planes[0]
+                .windows(bits.first..bits.end)
+                .collect::<Vec<u64>>(),
             bits.sample_at(bits.end),
         )
     };
-    assert_eq!(recover(any_tier(block), 1 + u64::from(block).pow(2)), recover(Simd::best(), u32::MAX.into()));
+    assert_eq!(
+        recover(any_tier(block), 1 + u64::from(block).pow(2)),
+        recover(Simd::best(), u32::MAX.into())
+    );
 }
 
 /// Each two bytes are a sample of a bus and, on top, its clock.
 pub fn parallel(input: &[u8]) {
-    let &[wires, edge, block, ref samples @ ..] = input else { return };
+    let &[wires, edge, block, ref samples @ ..] = input else {
+        return;
+    };
     let (wires, (name, takes)) = (
         1 + u32::from(wires) % 15,
-        [("rising", [false, true]), ("falling", [true, false]), ("both", [true; 2])][usize::from(edge) % 3],
+        [
+            ("rising", [false, true]),
+            ("falling", [true, false]),
+            ("both", [true; 2]),
+        ][usize::from(edge) % 3],
     );
     let link = link(&format!("parallel edge={name}")).as_bus(wires, None);
-    let samples: Vec<u64> =
-        samples.chunks(2).map(little_endian).cycle().take(samples.len() << (edge % 7)).collect();
+    let samples: Vec<u64> = samples
+        .chunks(2)
+        .map(little_endian)
+        .cycle()
+        .take(samples.len() << (edge % 7))
+        .collect();
     let lane = |bit: u32| {
         let mut plane = Plane::default();
-        samples.iter().for_each(|sample| plane.push(sample >> bit & 1, 1));
+        samples
+            .iter()
+            .for_each(|sample| plane.push(sample >> bit & 1, 1));
         plane
     };
     let (lanes, setup) = (
         (0..wires).chain([15]).map(lane).collect::<Vec<_>>(),
-        Setup { keep: Keep::Words, ..Setup::default() },
+        Setup {
+            keep: Keep::Words,
+            ..Setup::default()
+        },
     );
-    let strobed =
-        samples.windows(2).filter(|pair| (pair[0] ^ pair[1]) >> 15 == 1 && takes[(pair[1] >> 15) as usize]);
+    let strobed = samples
+        .windows(2)
+        .filter(|pair| (pair[0] ^ pair[1]) >> 15 == 1 && takes[(pair[1] >> 15) as usize]);
     let expected: Vec<u8> = strobed
-        .flat_map(|pair| (pair[1] & low_bits(wires)).to_le_bytes().into_iter().take(link.word_bytes()))
+        .flat_map(|pair| {
+            (pair[1] & low_bits(wires))
+                .to_le_bytes()
+                .into_iter()
+                .take(link.word_bytes())
+        })
         .collect();
-    assert_eq!(decode(any_tier(block), &link, setup, &lanes, 1 + u64::from(block).pow(2)).0, expected);
+    assert_eq!(
+        decode(
+            any_tier(block),
+            &link,
+            setup,
+            &lanes,
+            1 + u64::from(block).pow(2)
+        )
+        .0,
+        expected
+    );
     check_fork(&link, setup, &lanes);
 }

@@ -65,7 +65,13 @@ pub type Ending = Result<Option<String>, FileError>;
 
 impl Block {
     pub(crate) fn new(data: Data, samples: Range<u64>) -> Block {
-        Block { data, samples, ticks: None, anchors: Vec::new(), after_break: None }
+        Block {
+            data,
+            samples,
+            ticks: None,
+            anchors: Vec::new(),
+            after_break: None,
+        }
     }
 
     /// All the whole samples in `buffer`.
@@ -86,7 +92,11 @@ impl Block {
 
     /// The bytes of a block of words or stored samples.
     pub fn bytes(&self) -> &[u8] {
-        if let Data::Packed(bytes, ..) = &self.data { bytes } else { &[] }
+        if let Data::Packed(bytes, ..) = &self.data {
+            bytes
+        } else {
+            &[]
+        }
     }
 
     /// Whether its file has shrunk under it, so that what was read from it may be zeros.
@@ -96,17 +106,29 @@ impl Block {
 
     /// Its memory, to be filled again.
     pub fn into_spare(self) -> Buffer {
-        let Data::Packed(Bytes::Owned(mut buffer), ..) = self.data else { return Buffer::default() };
+        let Data::Packed(Bytes::Owned(mut buffer), ..) = self.data else {
+            return Buffer::default();
+        };
         buffer.clear();
         buffer
     }
 
     /// Appends some samples to each column. Stored samples are taken from these `bits` of them.
-    pub(crate) fn extend(&self, simd: Simd, bits: &[u32], samples: Range<u64>, columns: &mut [Column]) {
+    pub(crate) fn extend(
+        &self,
+        simd: Simd,
+        bits: &[u32],
+        samples: Range<u64>,
+        columns: &mut [Column],
+    ) {
         for (index, column) in columns.iter_mut().enumerate() {
             match (&self.data, column) {
                 (Data::Packed(bytes, Layout::Analog(number), scale), Column::Analog(volts)) => {
-                    number.to_volts(Layout::Analog(*number).part(bytes, samples.clone()), *scale, volts);
+                    number.to_volts(
+                        Layout::Analog(*number).part(bytes, samples.clone()),
+                        *scale,
+                        volts,
+                    );
                 }
                 (Data::Packed(bytes, layout, _), Column::Logic(plane)) => {
                     let planes = std::slice::from_mut(plane);
@@ -128,7 +150,11 @@ impl Block {
 
 impl Column {
     pub(crate) fn empty(analog: bool) -> Column {
-        if analog { Column::Analog(Vec::new()) } else { Column::Logic(Plane::default()) }
+        if analog {
+            Column::Analog(Vec::new())
+        } else {
+            Column::Logic(Plane::default())
+        }
     }
 
     /// How many samples it has.
@@ -194,8 +220,10 @@ impl MappedSamples {
     pub fn map(&self, samples: Range<u64>) -> Result<Block, FileError> {
         let samples = self.range.start + samples.start..self.range.start + samples.end;
         let bytes = self.layout.bytes_of(samples.clone());
-        let (stored, first) =
-            (self.offset + bytes.start..self.offset + bytes.end, self.layout.samples_in(bytes.start));
+        let (stored, first) = (
+            self.offset + bytes.start..self.offset + bytes.end,
+            self.layout.samples_in(bytes.start),
+        );
         self.ending()?;
         let held = match Mapping::new(&self.file, self.length, stored.clone(), &self.lost) {
             Some(mapping) => Bytes::Mapped(mapping),
@@ -204,7 +232,9 @@ impl MappedSamples {
                 let read = FileAt::new(&self.file, stored.start)
                     .read_exact(buffer.grow((bytes.end - bytes.start) as usize));
                 read.map_err(|error| {
-                    self.ending().err().unwrap_or_else(|| FileError::io(&self.name, "read", &error))
+                    self.ending()
+                        .err()
+                        .unwrap_or_else(|| FileError::io(&self.name, "read", &error))
                 })?;
                 Bytes::Owned(buffer)
             }
@@ -217,7 +247,10 @@ impl MappedSamples {
 
     /// How a reading of them ends, once its blocks have been dropped.
     pub fn ending(&self) -> Ending {
-        if self.file.metadata().is_ok_and(|about| about.len() < self.length)
+        if self
+            .file
+            .metadata()
+            .is_ok_and(|about| about.len() < self.length)
             || self.lost.load(Ordering::SeqCst)
         {
             return Err(FileError::new(&self.name, SHRANK));

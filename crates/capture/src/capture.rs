@@ -27,9 +27,12 @@ impl Capture {
         fallback: Option<Layout>,
         stop: &Stop,
     ) -> Result<Capture, FileError> {
-        let files =
-            paths.iter().flat_map(|path| read::saleae::export_in(path).unwrap_or_else(|| vec![path.clone()]));
-        let inputs = files.map(|path| Input::open(&path, stop.clone())).collect::<Result<Vec<_>, _>>()?;
+        let files = paths
+            .iter()
+            .flat_map(|path| read::saleae::export_in(path).unwrap_or_else(|| vec![path.clone()]));
+        let inputs = files
+            .map(|path| Input::open(&path, stop.clone()))
+            .collect::<Result<Vec<_>, _>>()?;
         let mut capture = Capture::of_inputs(inputs, stated, fallback)?;
         if paths[0].is_dir() {
             capture.name = paths[0].display().to_string();
@@ -55,7 +58,11 @@ impl Capture {
             if input.peek(1)?.is_empty() && !input.stop.is_requested() {
                 return Err(input.error("it is empty; check that the capture was saved"));
             }
-            let known = if stated.is_some() { stated } else { Format::detect(input)? };
+            let known = if stated.is_some() {
+                stated
+            } else {
+                Format::detect(input)?
+            };
             let unknown = || {
                 input.error(
                     "it has no header that says what it is; name its layout, such as --format bits or logic8",
@@ -66,7 +73,10 @@ impl Capture {
                 (capture.format, capture.format_is_assumed) = (format, known.is_none());
             }
             for part in read::open(input, format)? {
-                capture.add(part, matches!(format, Format::Raw(_) | Format::Hex | Format::Npy));
+                capture.add(
+                    part,
+                    matches!(format, Format::Raw(_) | Format::Hex | Format::Npy),
+                );
             }
         }
         match capture.channels.len() {
@@ -79,8 +89,15 @@ impl Capture {
     /// Channels that have only numbers for names are `renumbered` on from the last.
     fn add(&mut self, part: Part, renumbered: bool) {
         for channel in &part.channels {
-            let name = if renumbered { self.channels.len().to_string() } else { channel.name.clone() };
-            self.channels.push(Channel { name, ..channel.clone() });
+            let name = if renumbered {
+                self.channels.len().to_string()
+            } else {
+                channel.name.clone()
+            };
+            self.channels.push(Channel {
+                name,
+                ..channel.clone()
+            });
             self.owners.push(self.parts.len());
         }
         self.parts.push(part);
@@ -116,7 +133,9 @@ impl Capture {
 
     /// Whether an analog channel is in volts, and not in the bare codes of a converter.
     pub fn has_volts(&self, channel: usize) -> bool {
-        let Body::Samples(store) = &self.parts[self.owners[channel]].body else { return true };
+        let Body::Samples(store) = &self.parts[self.owners[channel]].body else {
+            return true;
+        };
         matches!(store.layout, Layout::Analog(Number::F32 | Number::F64))
             || !matches!(self.format, Format::Raw(_) | Format::Npy)
     }

@@ -14,13 +14,20 @@ pub struct FileError {
 impl FileError {
     /// A problem with the file of this name.
     pub fn new(file: &str, problem: impl Into<String>) -> FileError {
-        FileError { file: file.to_owned(), problem: problem.into(), closed_pipe: false }
+        FileError {
+            file: file.to_owned(),
+            problem: problem.into(),
+            closed_pipe: false,
+        }
     }
 
     /// A failure to `act`, such as "read" or "write".
     pub fn io(file: &str, act: &str, error: &io::Error) -> FileError {
         let closed_pipe = error.kind() == io::ErrorKind::BrokenPipe;
-        FileError { closed_pipe, ..FileError::new(file, format!("cannot {act} it: {error}")) }
+        FileError {
+            closed_pipe,
+            ..FileError::new(file, format!("cannot {act} it: {error}"))
+        }
     }
 
     /// Whether the reader of our output has gone, which is no failure.

@@ -70,7 +70,10 @@ const LONGEST_LOOK: usize = 1 << 16;
 impl Format {
     /// The name that `--format` and `--to` take.
     pub fn name(self) -> &'static str {
-        NAMES.iter().find(|(format, ..)| *format == self).map_or("raw", |(_, name, _)| name)
+        NAMES
+            .iter()
+            .find(|(format, ..)| *format == self)
+            .map_or("raw", |(_, name, _)| name)
     }
 
     /// Every format.
@@ -93,8 +96,9 @@ impl Format {
     /// The format that an input's content shows, or else its extension.
     pub fn detect(input: &Input) -> Result<Option<Format>, FileError> {
         if input.extension == "logicdata" {
-            return Err(input
-                .error("Saleae does not document .logicdata; export it from Logic as binary, CSV or VCD"));
+            return Err(input.error(
+                "Saleae does not document .logicdata; export it from Logic as binary, CSV or VCD",
+            ));
         }
         // A pipe is judged as soon as it can be, so that a slow source is not kept waiting.
         let mut least = if input.is_live() { 24 } else { LONGEST_LOOK };
@@ -114,19 +118,84 @@ impl Format {
 }
 
 fn by_signature(start: &[u8], input: &Input) -> Result<Option<Format>, FileError> {
-    let within =
-        |reach: usize, text: &[u8]| memchr::memmem::find(&start[..start.len().min(reach)], text).is_some();
+    let within = |reach: usize, text: &[u8]| {
+        memchr::memmem::find(&start[..start.len().min(reach)], text).is_some()
+    };
     Ok(Some(match start {
         [b'P', b'K', 3, 4, ..] => read::archive::kind(input)?,
         [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Format::Npy,
-        [0x0a, 0x0d, 0x0d, 0x0a, _, _, _, _, 0x4d, 0x3c, 0x2b, 0x1a, ..]
-        | [0x0a, 0x0d, 0x0d, 0x0a, _, _, _, _, 0x1a, 0x2b, 0x3c, 0x4d, ..] => Format::PcapNg,
+        [
+            0x0a,
+            0x0d,
+            0x0d,
+            0x0a,
+            _,
+            _,
+            _,
+            _,
+            0x4d,
+            0x3c,
+            0x2b,
+            0x1a,
+            ..,
+        ]
+        | [
+            0x0a,
+            0x0d,
+            0x0d,
+            0x0a,
+            _,
+            _,
+            _,
+            _,
+            0x1a,
+            0x2b,
+            0x3c,
+            0x4d,
+            ..,
+        ] => Format::PcapNg,
         [0xd4 | 0x4d, 0xc3 | 0x3c, 0xb2, 0xa1, 2, 0, ..]
         | [0xa1, 0xb2, 0xc3 | 0x3c, 0xd4 | 0x4d, 0, 2, ..] => Format::Pcap,
-        [b'A' | b'R', b'G', b'0' | b'1', b'0'..=b'3', _, _, _, _, _, _, 0, 0, ..] => Format::Keysight,
+        [
+            b'A' | b'R',
+            b'G',
+            b'0' | b'1',
+            b'0'..=b'3',
+            _,
+            _,
+            _,
+            _,
+            _,
+            _,
+            0,
+            0,
+            ..,
+        ] => Format::Keysight,
         [0, 0, 0, 0, 0, 0, 0, 1, 0x49, ..]
-        | [0xfe, 0, 0, 0, _, _, _, _, _, 0, 0, 0, _, _, _, _, _, 0x1f, 0x8b, ..] => Format::Fst,
-        [0x01, 0xff, 0xff, 0xff, 0xa6, 0xa5, ..] | [0xa5, 0xa5, 0x00 | 0x38 | 0xa4, 0x00 | 0x01, ..]
+        | [
+            0xfe,
+            0,
+            0,
+            0,
+            _,
+            _,
+            _,
+            _,
+            _,
+            0,
+            0,
+            0,
+            _,
+            _,
+            _,
+            _,
+            _,
+            0x1f,
+            0x8b,
+            ..,
+        ] => Format::Fst,
+        [0x01, 0xff, 0xff, 0xff, 0xa6, 0xa5, ..]
+        | [0xa5, 0xa5, 0x00 | 0x38 | 0xa4, 0x00 | 0x01, ..]
             if within(32, b"DS") =>
         {
             Format::TekWfm
@@ -134,7 +203,9 @@ fn by_signature(start: &[u8], input: &Input) -> Result<Option<Format>, FileError
         [0xfd, b'7', b'z', b'X', b'Z', 0, ..]
         | [b'7', b'z', 0xbc, 0xaf, 0x27, 0x1c, ..]
         | [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
-            return Err(input.error("it is packed with xz, 7-Zip or bzip2; unpack it, or use gzip or zstd"));
+            return Err(
+                input.error("it is packed with xz, 7-Zip or bzip2; unpack it, or use gzip or zstd")
+            );
         }
         [0x89, b'P', b'N', b'G', 0x0d, 0x0a, ..] => Format::Png,
         [b'%', b'P', b'D', b'F', b'-', ..] => {
@@ -162,14 +233,34 @@ enum Text {
 
 fn by_text(start: &[u8], whole: bool) -> Text {
     let text = crate::text::decode_start(start);
-    if text.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace() && *byte != 0x1a) {
+    if text
+        .iter()
+        .any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace() && *byte != 0x1a)
+    {
         return Text::No;
     }
-    let keywords = ["$date", "$version", "$timescale", "$scope", "$var", "$comment"];
-    let opens =
-        |line: &[u8]| keywords.iter().any(|keyword| line.trim_ascii_start().starts_with(keyword.as_bytes()));
+    let keywords = [
+        "$date",
+        "$version",
+        "$timescale",
+        "$scope",
+        "$var",
+        "$comment",
+    ];
+    let opens = |line: &[u8]| {
+        keywords
+            .iter()
+            .any(|keyword| line.trim_ascii_start().starts_with(keyword.as_bytes()))
+    };
     match read::hex::looks_like_hex(&text) {
-        _ if text.trim_ascii_start().split(|&byte| byte == b'\n').take(2).any(opens) => Text::Is(Format::Vcd),
+        _ if text
+            .trim_ascii_start()
+            .split(|&byte| byte == b'\n')
+            .take(2)
+            .any(opens) =>
+        {
+            Text::Is(Format::Vcd)
+        }
         Some(true) => Text::Is(Format::Hex),
         _ if read::csv::looks_like_csv(&text, whole) => Text::Is(Format::Csv),
         // Samples can be printable bytes too, but not often in lines.
@@ -190,10 +281,22 @@ impl FromStr for Format {
             ("bin", "keysight"),
             ("rgb", "rgb24"),
         ];
-        let name = other_names.iter().find(|other| other.0 == name).map_or(name, |other| other.1);
-        let known = NAMES.iter().find(|known| known.1 == name).map(|known| known.0);
+        let name = other_names
+            .iter()
+            .find(|other| other.0 == name)
+            .map_or(name, |other| other.1);
+        let known = NAMES
+            .iter()
+            .find(|known| known.1 == name)
+            .map(|known| known.0);
         known.ok_or_else(|| {
-            format!("the formats are {}", Format::all().map(Format::name).collect::<Vec<_>>().join(", "))
+            format!(
+                "the formats are {}",
+                Format::all()
+                    .map(Format::name)
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            )
         })
     }
 }

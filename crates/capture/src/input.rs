@@ -13,7 +13,8 @@ const MOST_KEPT: usize = 24 << 20;
 /// This much is kept even by the last pass, so that a failure can be looked into afterwards.
 const KEPT_FOR_LATER: u64 = 4 << 20;
 
-pub(crate) const SHRANK: &str = "it shrank while it was being read; wait until it is saved, or read a copy";
+pub(crate) const SHRANK: &str =
+    "it shrank while it was being read; wait until it is saved, or read a copy";
 
 /// Bytes to read, with any gzip or zstd around them taken off.
 #[derive(Clone, Debug)]
@@ -63,18 +64,31 @@ impl Input {
     /// Opens a path; `-` is standard input. Reading ends early once `stop` is set.
     pub fn open(path: &Path, stop: Stop) -> Result<Input, FileError> {
         let standard = path == Path::new("-");
-        let name = if standard { "standard input".to_owned() } else { path.display().to_string() };
+        let name = if standard {
+            "standard input".to_owned()
+        } else {
+            path.display().to_string()
+        };
         let failed = |error| FileError::io(&name, "open", &error);
-        let mut file = if standard { pipe::standard_input() } else { File::open(path) }.map_err(failed)?;
+        let mut file = if standard {
+            pipe::standard_input()
+        } else {
+            File::open(path)
+        }
+        .map_err(failed)?;
         let about = file.metadata().map_err(failed)?;
         if about.is_dir() {
             return Err(FileError::new(&name, "this is a folder; name a file in it"));
         }
         if file.is_terminal() && standard {
-            return Err(FileError::new(&name, "this is the terminal; name a file, or pipe one in"));
+            return Err(FileError::new(
+                &name,
+                "this is the terminal; name a file, or pipe one in",
+            ));
         }
         // Files under /proc claim to be empty, and a shell may have read part of standard input.
-        let regular = about.is_file() && about.len() > 0 && file.stream_position().is_ok_and(|at| at == 0);
+        let regular =
+            about.is_file() && about.len() > 0 && file.stream_position().is_ok_and(|at| at == 0);
         pipe::widen(&file);
         let source = Source {
             file: Arc::new(file),
@@ -87,8 +101,18 @@ impl Input {
         };
         let lower = name.to_lowercase();
         let inner = Path::new(lower.trim_end_matches(".gz").trim_end_matches(".zst"));
-        let extension = inner.extension().unwrap_or_default().to_string_lossy().into_owned();
-        let mut input = Input { name, extension, stop, packing: Packing::None, source: Arc::new(source) };
+        let extension = inner
+            .extension()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned();
+        let mut input = Input {
+            name,
+            extension,
+            stop,
+            packing: Packing::None,
+            source: Arc::new(source),
+        };
         input.packing = match input.peek(4)?[..] {
             [0x1f, 0x8b, 8, flags, ..] if flags < 32 => Packing::Gzip,
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50, 0x2a, 0x4d, 0x18, ..] => Packing::Zstd,
@@ -102,7 +126,11 @@ impl Input {
         if let Some((file, _)) = self.source.spooled.get() {
             return Box::new(FileAt::new(file, 0));
         }
-        let packed = Packed { input: self.clone(), at: 0, pass };
+        let packed = Packed {
+            input: self.clone(),
+            at: 0,
+            pass,
+        };
         let unpacker: Box<dyn Read + Send> = match self.packing {
             Packing::None => return Box::new(packed),
             Packing::Gzip => Box::new(flate2::read::MultiGzDecoder::new(packed)),
@@ -111,14 +139,22 @@ impl Input {
                 Err(_) => return Box::new(io::empty()),
             },
         };
-        Box::new(Unpacked { unpacker, source: Arc::clone(&self.source), pass })
+        Box::new(Unpacked {
+            unpacker,
+            source: Arc::clone(&self.source),
+            pass,
+        })
     }
 
     /// The first bytes: at least `least` of them unless there are fewer, and more if they are at hand.
     pub(crate) fn peek(&self, least: usize) -> Result<Vec<u8>, FileError> {
-        let (mut stream, mut bytes, mut held) = (self.stream(Pass::Early), vec![0; least.max(4096)], 0);
+        let (mut stream, mut bytes, mut held) =
+            (self.stream(Pass::Early), vec![0; least.max(4096)], 0);
         while held < least {
-            match stream.read(&mut bytes[held..]).map_err(|error| self.unreadable(&error))? {
+            match stream
+                .read(&mut bytes[held..])
+                .map_err(|error| self.unreadable(&error))?
+            {
                 0 => break,
                 count => held += count,
             }
@@ -144,8 +180,8 @@ impl Input {
             let mut file = tempfile::tempfile()?;
             io::copy(&mut self.stream(Pass::Last), &mut file).map(|length| (Arc::new(file), length))
         };
-        let spooled =
-            spool().map_err(|error| FileError::io(&self.name, "make a temporary copy of", &error))?;
+        let spooled = spool()
+            .map_err(|error| FileError::io(&self.name, "make a temporary copy of", &error))?;
         Ok(self.source.spooled.get_or_init(|| spooled).clone())
     }
 
@@ -155,9 +191,16 @@ impl Input {
 
     /// An error if the file is shorter than when it was opened, or was for a time.
     pub(crate) fn check_whole(&self) -> Result<(), FileError> {
-        let is_shorter =
-            self.source.file.metadata().is_ok_and(|about| Some(about.len()) < self.source.length);
-        if is_shorter || self.source.lost.load(Ordering::SeqCst) { Err(self.error(SHRANK)) } else { Ok(()) }
+        let is_shorter = self
+            .source
+            .file
+            .metadata()
+            .is_ok_and(|about| Some(about.len()) < self.source.length);
+        if is_shorter || self.source.lost.load(Ordering::SeqCst) {
+            Err(self.error(SHRANK))
+        } else {
+            Ok(())
+        }
     }
 
     /// Whether it comes through a pipe, so that reading more may mean waiting.
@@ -194,15 +237,25 @@ impl Read for Packed {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let Input { source, stop, .. } = &self.input;
         let count = if source.length.is_some() {
-            if stop.is_requested() { 0 } else { FileAt::new(&source.file, self.at).read(buffer)? }
+            if stop.is_requested() {
+                0
+            } else {
+                FileAt::new(&source.file, self.at).read(buffer)?
+            }
         } else {
             let mut kept = source.kept.lock().unwrap_or_else(PoisonError::into_inner);
-            match (kept.get(self.at as usize..).filter(|rest| !rest.is_empty()), self.pass) {
+            match (
+                kept.get(self.at as usize..).filter(|rest| !rest.is_empty()),
+                self.pass,
+            ) {
                 (Some(mut rest), _) => rest.read(buffer)?,
-                (None, Pass::Early) if kept.len() >= MOST_KEPT || source.passed.load(Ordering::Relaxed) => 0,
-                (None, Pass::Early) => {
-                    pipe::read(&source.file, buffer, stop).inspect(|&count| kept.extend(&buffer[..count]))?
+                (None, Pass::Early)
+                    if kept.len() >= MOST_KEPT || source.passed.load(Ordering::Relaxed) =>
+                {
+                    0
                 }
+                (None, Pass::Early) => pipe::read(&source.file, buffer, stop)
+                    .inspect(|&count| kept.extend(&buffer[..count]))?,
                 (None, Pass::Last) => {
                     source.passed.store(true, Ordering::Relaxed);
                     let count = pipe::read(&source.file, buffer, stop)?;
@@ -230,7 +283,9 @@ impl Read for Unpacked {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match self.unpacker.read(buffer) {
             Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-                self.source.packing_cut_short.fetch_or(self.pass == Pass::Last, Ordering::Relaxed);
+                self.source
+                    .packing_cut_short
+                    .fetch_or(self.pass == Pass::Last, Ordering::Relaxed);
                 Ok(0)
             }
             result => result,
@@ -247,7 +302,10 @@ pub(crate) struct FileAt {
 
 impl FileAt {
     pub fn new(file: &Arc<File>, at: u64) -> FileAt {
-        FileAt { file: Arc::clone(file), at }
+        FileAt {
+            file: Arc::clone(file),
+            at,
+        }
     }
 }
 

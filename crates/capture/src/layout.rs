@@ -36,7 +36,11 @@ pub enum Number {
 impl Layout {
     /// How many channels a sample has.
     pub fn channels(self) -> usize {
-        if let Layout::Analog(_) = self { 1 } else { self.sample_bits() as usize }
+        if let Layout::Analog(_) = self {
+            1
+        } else {
+            self.sample_bits() as usize
+        }
     }
 
     fn sample_bits(self) -> u64 {
@@ -92,7 +96,11 @@ impl Number {
         macro_rules! each {
             ($type:ty) => {
                 volts.extend(
-                    bytes.as_chunks().0.iter().map(|&code| scale.volts(<$type>::from_le_bytes(code) as f64)),
+                    bytes
+                        .as_chunks()
+                        .0
+                        .iter()
+                        .map(|&code| scale.volts(<$type>::from_le_bytes(code) as f64)),
                 )
             };
         }
@@ -120,7 +128,10 @@ pub struct Scale {
 }
 
 impl Scale {
-    pub(crate) const UNIT: Scale = Scale { gain: 1.0, zero: 0.0 };
+    pub(crate) const UNIT: Scale = Scale {
+        gain: 1.0,
+        zero: 0.0,
+    };
 
     #[inline(always)]
     fn volts(self, code: f64) -> f32 {

@@ -25,7 +25,11 @@ struct Slot {
 }
 
 static SLOTS: [Slot; 1024] = [const {
-    Slot { start: AtomicUsize::new(0), end: AtomicUsize::new(0), was_hit: AtomicBool::new(false) }
+    Slot {
+        start: AtomicUsize::new(0),
+        end: AtomicUsize::new(0),
+        was_hit: AtomicBool::new(false),
+    }
 }; 1024];
 
 /// Has every file read with plain calls from now on, in this whole process.
@@ -45,24 +49,44 @@ pub(crate) struct Mapping {
 
 impl Mapping {
     /// `None` if it may not or cannot be mapped, and so must be read.
-    pub fn new(file: &File, length: u64, bytes: Range<u64>, lost: &Arc<AtomicBool>) -> Option<Mapping> {
+    pub fn new(
+        file: &File,
+        length: u64,
+        bytes: Range<u64>,
+        lost: &Arc<AtomicBool>,
+    ) -> Option<Mapping> {
         (!FORBIDDEN.load(SeqCst) && !bytes.is_empty() && guard::install()).then_some(())?;
         // The page cache may hold the file in huge pages, and one that is covered whole takes one fault, not many.
-        let grain = if bytes.end - bytes.start >= 2 * HUGE_PAGE { HUGE_PAGE } else { 1 };
-        let whole = bytes.start / grain * grain..bytes.end.next_multiple_of(grain).min(length).max(bytes.end);
+        let grain = if bytes.end - bytes.start >= 2 * HUGE_PAGE {
+            HUGE_PAGE
+        } else {
+            1
+        };
+        let whole = bytes.start / grain * grain
+            ..bytes.end.next_multiple_of(grain).min(length).max(bytes.end);
         let wanted = (bytes.start - whole.start) as usize..(bytes.end - whole.start) as usize;
         // SAFETY: the mapping is only read, as bytes for which any value is valid. If another process changes the
         // file meanwhile, the samples are wrong, as they would be with `read`; if it shrinks, the guard steps in.
         let map = unsafe {
-            MmapOptions::new().offset(whole.start).len((whole.end - whole.start) as usize).map(file)
+            MmapOptions::new()
+                .offset(whole.start)
+                .len((whole.end - whole.start) as usize)
+                .map(file)
         }
         .ok()?;
         let Range { start, end } = map.as_ptr_range();
-        let slot = SLOTS
-            .iter()
-            .position(|slot| slot.start.compare_exchange(0, start.addr(), SeqCst, SeqCst).is_ok())?;
+        let slot = SLOTS.iter().position(|slot| {
+            slot.start
+                .compare_exchange(0, start.addr(), SeqCst, SeqCst)
+                .is_ok()
+        })?;
         SLOTS[slot].end.store(end.addr(), SeqCst);
-        Some(Mapping { map, wanted, slot, lost: Arc::clone(lost) })
+        Some(Mapping {
+            map,
+            wanted,
+            slot,
+            lost: Arc::clone(lost),
+        })
     }
 
     /// Whether zeros have taken the place of its bytes.
@@ -104,8 +128,10 @@ mod guard {
         // that SA_SIGINFO calls for.
         let replace = || unsafe {
             let (mut ours, mut earlier): (libc::sigaction, libc::sigaction) = std::mem::zeroed();
-            (ours.sa_sigaction, ours.sa_flags) =
-                (on_bus_error as *const () as usize, libc::SA_SIGINFO | libc::SA_ONSTACK);
+            (ours.sa_sigaction, ours.sa_flags) = (
+                on_bus_error as *const () as usize,
+                libc::SA_SIGINFO | libc::SA_ONSTACK,
+            );
             (libc::sigaction(libc::SIGBUS, &ours, &mut earlier) == 0)
                 .then(|| (earlier, libc::sysconf(libc::_SC_PAGESIZE) as usize))
         };
@@ -113,19 +139,29 @@ mod guard {
     }
 
     extern "C" fn on_bus_error(signal: c_int, about: *mut libc::siginfo_t, _: *mut c_void) {
-        let Some(Some((earlier, page))) = EARLIER.get() else { return };
+        let Some(Some((earlier, page))) = EARLIER.get() else {
+            return;
+        };
         // SAFETY: with SA_SIGINFO the kernel passes a valid `siginfo_t`.
         let address = unsafe { (*about).si_addr() }.addr();
         let mended = SLOTS.iter().any(|slot| {
             let (start, end) = (slot.start.load(SeqCst), slot.end.load(SeqCst));
-            let (first, flags) =
-                (start / page * page, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED);
+            let (first, flags) = (
+                start / page * page,
+                libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED,
+            );
             (start..end).contains(&address) && {
                 slot.was_hit.store(true, SeqCst);
                 // SAFETY: these pages are one read-only mapping of ours, which the faulting thread keeps alive.
                 unsafe {
-                    libc::mmap(first as *mut c_void, end - first, libc::PROT_READ, flags, -1, 0)
-                        != libc::MAP_FAILED
+                    libc::mmap(
+                        first as *mut c_void,
+                        end - first,
+                        libc::PROT_READ,
+                        flags,
+                        -1,
+                        0,
+                    ) != libc::MAP_FAILED
                 }
             }
         });

@@ -25,8 +25,16 @@ impl Output {
     /// Starts to write a path; `-` is standard output.
     pub fn create(path: &Path) -> Result<Output, FileError> {
         let standard = path == Path::new("-");
-        let name = if standard { "standard output".to_owned() } else { path.display().to_string() };
-        let target = if standard { pipe::standard_output().map(Target::Stream) } else { Target::open(path) };
+        let name = if standard {
+            "standard output".to_owned()
+        } else {
+            path.display().to_string()
+        };
+        let target = if standard {
+            pipe::standard_output().map(Target::Stream)
+        } else {
+            Target::open(path)
+        };
         let target = target.map_err(|error| FileError::io(&name, "write", &error))?;
         if let Target::Stream(stream) = &target {
             pipe::widen(stream);
@@ -46,7 +54,8 @@ impl Output {
 
     /// Writes all of `bytes`, at once.
     pub fn put(&mut self, bytes: &[u8]) -> Result<(), FileError> {
-        self.write_all(bytes).map_err(|error| self.unwritable(&error))
+        self.write_all(bytes)
+            .map_err(|error| self.unwritable(&error))
     }
 
     /// Writes some text and empties it.
@@ -57,12 +66,20 @@ impl Output {
     /// The same, once there is enough to be worth a write.
     #[inline]
     pub(crate) fn put_if_full(&mut self, text: &mut Vec<u8>) -> Result<(), FileError> {
-        if text.len() >= 1 << 18 { self.put_all(text) } else { Ok(()) }
+        if text.len() >= 1 << 18 {
+            self.put_all(text)
+        } else {
+            Ok(())
+        }
     }
 
     /// The file, unless this is a stream.
     pub(crate) fn file(&mut self) -> Option<&mut File> {
-        if let Target::Renamed(file, _) = &mut self.target { Some(file.as_file_mut()) } else { None }
+        if let Target::Renamed(file, _) = &mut self.target {
+            Some(file.as_file_mut())
+        } else {
+            None
+        }
     }
 
     /// An error in writing this.
@@ -72,8 +89,12 @@ impl Output {
 
     /// Gives a file its name.
     pub fn finish(self) -> Result<(), FileError> {
-        let Target::Renamed(file, path) = self.target else { return Ok(()) };
-        file.persist(path).map(drop).map_err(|failure| FileError::io(&self.name, "write", &failure.error))
+        let Target::Renamed(file, path) = self.target else {
+            return Ok(());
+        };
+        file.persist(path)
+            .map(drop)
+            .map_err(|failure| FileError::io(&self.name, "write", &failure.error))
     }
 }
 
@@ -85,14 +106,23 @@ impl Target {
             || path.starts_with("/dev/fd")
             || path == Path::new("/dev/stdout")
         {
-            return OpenOptions::new().append(true).open(path).map(Target::Stream);
+            return OpenOptions::new()
+                .append(true)
+                .open(path)
+                .map(Target::Stream);
         }
         // A symbolic link stays, and its target is replaced.
         let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = path
+            .parent()
+            .filter(|folder| !folder.as_os_str().is_empty())
+            .unwrap_or(Path::new("."));
         // Opening it here, not in `tempfile`, gives the usual permissions in place of private ones.
         let create = |path: &Path| OpenOptions::new().write(true).create_new(true).open(path);
-        let file = tempfile::Builder::new().prefix(".unserdes-").suffix(".part").make_in(folder, create)?;
+        let file = tempfile::Builder::new()
+            .prefix(".unserdes-")
+            .suffix(".part")
+            .make_in(folder, create)?;
         if let Some(about) = existing {
             file.as_file().set_permissions(about.permissions())?;
         }

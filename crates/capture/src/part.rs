@@ -35,7 +35,11 @@ pub enum ChannelKind {
 impl ChannelKind {
     /// Levels numbered from `width - 1` down to 0.
     pub(crate) fn of_width(width: u32) -> ChannelKind {
-        if width == 1 { ChannelKind::Logic } else { ChannelKind::Bus(i64::from(width) - 1, 0) }
+        if width == 1 {
+            ChannelKind::Logic
+        } else {
+            ChannelKind::Bus(i64::from(width) - 1, 0)
+        }
     }
 
     /// How many signals it has.
@@ -50,13 +54,23 @@ impl ChannelKind {
 
 impl Channel {
     pub(crate) fn new(name: impl Into<String>, kind: ChannelKind, source: usize) -> Channel {
-        Channel { name: name.into(), kind, source: source as u32 }
+        Channel {
+            name: name.into(),
+            kind,
+            source: source as u32,
+        }
     }
 
     /// A channel for each that the layout has, named by its number.
     pub(crate) fn numbered(layout: Layout) -> Vec<Channel> {
-        let kind = if let Layout::Analog(_) = layout { ChannelKind::Analog } else { ChannelKind::Logic };
-        (0..layout.channels()).map(|bit| Channel::new(bit.to_string(), kind, bit)).collect()
+        let kind = if let Layout::Analog(_) = layout {
+            ChannelKind::Analog
+        } else {
+            ChannelKind::Logic
+        };
+        (0..layout.channels())
+            .map(|bit| Channel::new(bit.to_string(), kind, bit))
+            .collect()
     }
 }
 
@@ -64,9 +78,12 @@ impl Channel {
 pub(crate) fn split_range(name: &str) -> Option<(&str, ChannelKind)> {
     let (stem, range) = name.strip_suffix(']')?.rsplit_once('[')?;
     let (high, low) = range.split_once(':').or_else(|| range.split_once(".."))?;
-    let (high, low) =
-        (i64::from(high.trim().parse::<i32>().ok()?), i64::from(low.trim().parse::<i32>().ok()?));
-    (high.abs_diff(low) < WIDEST_BUS.into()).then_some((stem.trim_end(), ChannelKind::Bus(high, low)))
+    let (high, low) = (
+        i64::from(high.trim().parse::<i32>().ok()?),
+        i64::from(low.trim().parse::<i32>().ok()?),
+    );
+    (high.abs_diff(low) < WIDEST_BUS.into())
+        .then_some((stem.trim_end(), ChannelKind::Bus(high, low)))
 }
 
 /// When samples were taken.
@@ -81,14 +98,26 @@ pub struct TimeAxis {
 impl TimeAxis {
     /// From an interval that may have been stored with as few as `digits` significant digits.
     pub(crate) fn every(interval_s: f64, digits: usize, start_s: f64) -> TimeAxis {
-        let round = |value: f64, digits: usize| format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+        let round =
+            |value: f64, digits: usize| format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
         // Either the rate or the interval is a round number, and the shorter is the likelier.
-        let candidates = (1..=digits)
-            .flat_map(|digits| [round(1.0 / interval_s, digits), 1.0 / round(interval_s, digits)]);
+        let candidates = (1..=digits).flat_map(|digits| {
+            [
+                round(1.0 / interval_s, digits),
+                1.0 / round(interval_s, digits),
+            ]
+        });
         let tolerance = 10f64.powi(1 - digits as i32);
-        let rate = candidates.into_iter().find(|rate| (rate * interval_s - 1.0).abs() <= tolerance);
-        let rate = rate.map(|rate| round(rate, 15)).filter(|rate| (1e-9..=1e19).contains(rate));
-        TimeAxis { rate, start_s: if start_s.is_finite() { start_s } else { 0.0 } }
+        let rate = candidates
+            .into_iter()
+            .find(|rate| (rate * interval_s - 1.0).abs() <= tolerance);
+        let rate = rate
+            .map(|rate| round(rate, 15))
+            .filter(|rate| (1e-9..=1e19).contains(rate));
+        TimeAxis {
+            rate,
+            start_s: if start_s.is_finite() { start_s } else { 0.0 },
+        }
     }
 }
 
@@ -106,11 +135,21 @@ pub(crate) enum Body {
 
 impl Part {
     pub fn of_samples(input: &Input, channels: Vec<Channel>, axis: TimeAxis, store: Store) -> Part {
-        Part { input: input.clone(), channels, axis, body: Body::Samples(store) }
+        Part {
+            input: input.clone(),
+            channels,
+            axis,
+            body: Body::Samples(store),
+        }
     }
 
     /// One analog channel.
     pub fn analog(input: &Input, name: impl Into<String>, axis: TimeAxis, store: Store) -> Part {
-        Part::of_samples(input, vec![Channel::new(name, ChannelKind::Analog, 0)], axis, store)
+        Part::of_samples(
+            input,
+            vec![Channel::new(name, ChannelKind::Analog, 0)],
+            axis,
+            store,
+        )
     }
 }

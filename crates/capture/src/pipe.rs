@@ -35,7 +35,11 @@ pub(crate) fn widen(#[allow(unused_variables)] pipe: &File) {
 pub(crate) fn read(mut stream: &File, buffer: &mut [u8], stop: &Stop) -> io::Result<usize> {
     while wait_for_data(stream, stop) {
         match stream.read(buffer) {
-            Err(error) if matches!(error.kind(), io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock) => {}
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock
+                ) => {}
             result => return result,
         }
     }
@@ -46,9 +50,15 @@ pub(crate) fn read(mut stream: &File, buffer: &mut [u8], stop: &Stop) -> io::Res
 #[cfg(unix)]
 fn wait_for_data(stream: &File, stop: &Stop) -> bool {
     use rustix::event::{PollFd, PollFlags, Timespec, poll};
-    let between_looks = Timespec { tv_sec: 0, tv_nsec: 20_000_000 };
+    let between_looks = Timespec {
+        tv_sec: 0,
+        tv_nsec: 20_000_000,
+    };
     while !stop.is_requested() {
-        match poll(&mut [PollFd::new(stream, PollFlags::IN)], Some(&between_looks)) {
+        match poll(
+            &mut [PollFd::new(stream, PollFlags::IN)],
+            Some(&between_looks),
+        ) {
             Ok(0) | Err(rustix::io::Errno::INTR) => (),
             _ => return true,
         }

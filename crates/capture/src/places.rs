@@ -37,8 +37,10 @@ impl Places {
             self.last_break = self.samples;
         }
         for &[sample, tick] in &block.anchors {
-            let ([last, last_tick], sample) = (self.jumps[self.jumps.len() - 1], self.last_break + sample);
-            let even = last_tick.saturating_add(sample.saturating_sub(last).saturating_mul(self.step));
+            let ([last, last_tick], sample) =
+                (self.jumps[self.jumps.len() - 1], self.last_break + sample);
+            let even =
+                last_tick.saturating_add(sample.saturating_sub(last).saturating_mul(self.step));
             if tick.abs_diff(even) >= self.step && self.jumps.len() < MOST_JUMPS {
                 self.jumps.push([sample, tick]);
             }
@@ -53,13 +55,20 @@ impl Places {
 
     /// The capture's sample or tick.
     pub fn place(&self, sample: f64) -> f64 {
-        let [from, tick] = self.jumps[self.jumps.partition_point(|jump| jump[0] as f64 <= sample).max(1) - 1];
+        let [from, tick] = self.jumps[self
+            .jumps
+            .partition_point(|jump| jump[0] as f64 <= sample)
+            .max(1)
+            - 1];
         tick as f64 / self.fineness + (sample - from as f64) * self.scale()
     }
 
     /// The sample at a place, or after it if the place was skipped.
     pub fn sample(&self, place: f64) -> f64 {
-        let next = self.jumps.partition_point(|jump| jump[1] as f64 <= place * self.fineness).max(1);
+        let next = self
+            .jumps
+            .partition_point(|jump| jump[1] as f64 <= place * self.fineness)
+            .max(1);
         let [from, tick] = self.jumps[next - 1];
         let sample = from as f64 + (place - tick as f64 / self.fineness) / self.scale();
         sample.min(self.jumps.get(next).map_or(f64::MAX, |jump| jump[0] as f64))

@@ -14,7 +14,9 @@ use crate::part::{Body, Part};
 use crate::refine::{self, Refiner};
 use crate::slicer::Recipe;
 use crate::threshold::LevelSearch;
-use crate::{Block, Capture, ChannelKind, Emit, Ending, FileError, MappedSamples, Pass, Slicer, TimeAxis};
+use crate::{
+    Block, Capture, ChannelKind, Emit, Ending, FileError, MappedSamples, Pass, Slicer, TimeAxis,
+};
 
 /// One level or voltage: a channel, or one bit of a bus counted from its least significant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -39,7 +41,11 @@ pub struct Lane {
 impl Lane {
     /// A lane that is just this signal.
     pub fn of(signal: Signal) -> Lane {
-        Lane { signals: vec![signal], negative: None, inverted: false }
+        Lane {
+            signals: vec![signal],
+            negative: None,
+            inverted: false,
+        }
     }
 }
 
@@ -116,41 +122,65 @@ impl Capture {
                 threshold: None,
             });
         }
-        let analog: Vec<bool> =
-            signals.iter().map(|signal| self.channels[signal.channel].kind == ChannelKind::Analog).collect();
+        let analog: Vec<bool> = signals
+            .iter()
+            .map(|signal| self.channels[signal.channel].kind == ChannelKind::Analog)
+            .collect();
         for recipe in &recipes {
-            let own =
-                &analog[recipe.signals.start..recipe.signals.end + usize::from(recipe.negative.is_some())];
+            let own = &analog
+                [recipe.signals.start..recipe.signals.end + usize::from(recipe.negative.is_some())];
             if own.contains(&true) && (own.contains(&false) || recipe.signals.len() > 1) {
-                return Err(
-                    self.error("an analog lane is one channel, or a pair of analog ones; check --lanes")
-                );
+                return Err(self.error(
+                    "an analog lane is one channel, or a pair of analog ones; check --lanes",
+                ));
             }
         }
-        let bits: Vec<u32> = signals.iter().map(|signal| self.channels[signal.channel].source).collect();
-        let mut owners: Vec<usize> = signals.iter().map(|signal| self.owners[signal.channel]).collect();
+        let bits: Vec<u32> = signals
+            .iter()
+            .map(|signal| self.channels[signal.channel].source)
+            .collect();
+        let mut owners: Vec<usize> = signals
+            .iter()
+            .map(|signal| self.owners[signal.channel])
+            .collect();
         owners.sort_unstable();
         owners.dedup();
         let share = |&owner: &usize| {
-            let own: Vec<usize> =
-                (0..signals.len()).filter(|&index| self.owners[signals[index].channel] == owner).collect();
-            Share { bits: own.iter().map(|&index| bits[index]).collect(), signals: own }
+            let own: Vec<usize> = (0..signals.len())
+                .filter(|&index| self.owners[signals[index].channel] == owner)
+                .collect();
+            Share {
+                bits: own.iter().map(|&index| bits[index]).collect(),
+                signals: own,
+            }
         };
-        let (shares, parts): (Vec<Share>, Vec<&Part>) =
-            owners.iter().map(|owner| (share(owner), &self.parts[*owner])).unzip();
+        let (shares, parts): (Vec<Share>, Vec<&Part>) = owners
+            .iter()
+            .map(|owner| (share(owner), &self.parts[*owner]))
+            .unzip();
         check_alike(&parts).map_err(|problem| {
-            self.error(format!("the channels {problem}, so they cannot be read together"))
+            self.error(format!(
+                "the channels {problem}, so they cannot be read together"
+            ))
         })?;
 
         let width = recipes[0].signals.len() as u64;
         let mut reading = Reading {
-            axis: TimeAxis { rate: parts[0].axis.rate.map(|rate| rate * width as f64), ..parts[0].axis },
+            axis: TimeAxis {
+                rate: parts[0].axis.rate.map(|rate| rate * width as f64),
+                ..parts[0].axis
+            },
             step: None,
             fineness: 1,
             resolution: 1.0,
             range: options.range.start / width..options.range.end.div_ceil(width),
             reference: recipes[recipes.len() - 1].signals.start as u32,
-            slicer: Slicer { simd, recipes, bits, analog },
+            slicer: Slicer {
+                simd,
+                recipes,
+                bits,
+                analog,
+            },
             parts,
             shares,
             bus_bits: signals.iter().map(|signal| signal.bit).collect(),
@@ -160,9 +190,13 @@ impl Capture {
         };
         reading.choose_grid(options.in_order_only);
         reading.choose_thresholds(options);
-        if options.may_refine && !reading.slicer.analog.contains(&false) && reading.step.unwrap_or(1) == 1 {
-            let is_coarse =
-                reading.prefix(refine::PIECE).is_ok_and(|planes| planes.iter().any(refine::is_coarse));
+        if options.may_refine
+            && !reading.slicer.analog.contains(&false)
+            && reading.step.unwrap_or(1) == 1
+        {
+            let is_coarse = reading
+                .prefix(refine::PIECE)
+                .is_ok_and(|planes| planes.iter().any(refine::is_coarse));
             reading.fineness = if is_coarse { refine::FINENESS } else { 1 };
             reading.resolution *= reading.fineness as f64;
         }
@@ -171,14 +205,18 @@ impl Capture {
 }
 
 fn check_alike(parts: &[&Part]) -> Result<(), &'static str> {
-    let (first, is_list) = (parts[0].axis, |part: &Part| matches!(part.body, Body::Changes(_)));
+    let (first, is_list) = (parts[0].axis, |part: &Part| {
+        matches!(part.body, Body::Changes(_))
+    });
     for part in parts {
         let rates = part.axis.rate.zip(first.rate);
         if is_list(part) != is_list(parts[0])
             || rates.is_some_and(|(rate, first)| (rate / first - 1.0).abs() > 1e-6)
         {
             return Err("were sampled at different rates");
-        } else if rates.is_some_and(|(rate, _)| (part.axis.start_s - first.start_s).abs() * rate > 1.0) {
+        } else if rates
+            .is_some_and(|(rate, _)| (part.axis.start_s - first.start_s).abs() * rate > 1.0)
+        {
             return Err("begin at different times");
         }
     }
@@ -187,7 +225,9 @@ fn check_alike(parts: &[&Part]) -> Result<(), &'static str> {
 
 impl Reading<'_> {
     fn choose_grid(&mut self, in_order_only: bool) {
-        let Body::Changes(list) = &self.parts[0].body else { return };
+        let Body::Changes(list) = &self.parts[0].body else {
+            return;
+        };
         let spacings = || {
             let mut spacings = Spacings::default();
             // The real reading will meet any error again, and report it.
@@ -207,7 +247,11 @@ impl Reading<'_> {
             (Spacing::EvenOrDoubled, 2..) => Grid::Every(2 - spacings().period() % 2),
             _ => Grid::Ticks,
         };
-        self.step = Some(if let Grid::Every(step) = self.grid { step } else { 1 });
+        self.step = Some(if let Grid::Every(step) = self.grid {
+            step
+        } else {
+            1
+        });
         if in_order_only {
             let unknown = self.slicer.bits.len();
             self.slicer.recipes.push(Recipe {
@@ -220,20 +264,30 @@ impl Reading<'_> {
     }
 
     fn choose_thresholds(&mut self, options: &ReadOptions) {
-        let is_analog =
-            |lane: &usize| self.slicer.analog.get(self.slicer.recipes[*lane].signals.start) == Some(&true);
-        let mut searches: Vec<_> =
-            (0..self.slicer.lanes()).filter(is_analog).map(|lane| (lane, LevelSearch::default())).collect();
+        let is_analog = |lane: &usize| {
+            self.slicer
+                .analog
+                .get(self.slicer.recipes[*lane].signals.start)
+                == Some(&true)
+        };
+        let mut searches: Vec<_> = (0..self.slicer.lanes())
+            .filter(is_analog)
+            .map(|lane| (lane, LevelSearch::default()))
+            .collect();
         if !searches.is_empty() && (options.threshold.is_none() || options.hysteresis.is_none()) {
             let _ = self.read(Pass::Early, &mut |block| {
                 for (lane, search) in searches.iter_mut().filter(|(_, search)| !search.is_done()) {
                     search.add(&self.slicer.volts(&block, block.samples.clone(), *lane));
                 }
-                searches.iter().any(|(_, search)| !search.is_done()).then(|| block.into_spare())
+                searches
+                    .iter()
+                    .any(|(_, search)| !search.is_done())
+                    .then(|| block.into_spare())
             });
         }
         for (lane, search) in searches {
-            self.slicer.recipes[lane].threshold = Some(search.finish(options.threshold, options.hysteresis));
+            self.slicer.recipes[lane].threshold =
+                Some(search.finish(options.threshold, options.hysteresis));
         }
     }
 
@@ -244,15 +298,21 @@ impl Reading<'_> {
 
     /// Once every block has been dropped: an error if a file shrank under one of them.
     pub fn check_whole(&self) -> Result<(), FileError> {
-        self.parts.iter().try_for_each(|part| part.input.check_whole())
+        self.parts
+            .iter()
+            .try_for_each(|part| part.input.check_whole())
     }
 
     /// The samples, if they can be mapped and so read in any order.
     pub fn mapped(&self) -> Option<MappedSamples> {
         match &self.parts[..] {
-            [Part { input, body: Body::Samples(store), .. }] if self.fineness == 1 => {
-                store.mapped(input, self.range.clone())
-            }
+            [
+                Part {
+                    input,
+                    body: Body::Samples(store),
+                    ..
+                },
+            ] if self.fineness == 1 => store.mapped(input, self.range.clone()),
             _ => None,
         }
     }
@@ -274,19 +334,27 @@ impl Reading<'_> {
     fn read_as_stored(&self, pass: Pass, emit: &mut Emit) -> Ending {
         let cut = if self.step.is_some() {
             let scale = self.slicer.bits_a_sample();
-            let mut raster =
-                Raster::new(self.grid, &self.slicer.analog, self.reference, scale, self.range.clone(), emit);
+            let mut raster = Raster::new(
+                self.grid,
+                &self.slicer.analog,
+                self.reference,
+                scale,
+                self.range.clone(),
+                emit,
+            );
             let (mut end, mut going) = (0, true);
             let cut = self.read_changes(pass, &mut |batch| {
                 (end, going) = (batch.until, raster.take(batch));
                 going
             })?;
             // The last word of a bus lasts one period, though no later tick may say so.
-            raster.finish(end.saturating_add(if scale > 1 && self.grid != Grid::Ticks {
-                self.step.unwrap_or(0)
-            } else {
-                0
-            }));
+            raster.finish(
+                end.saturating_add(if scale > 1 && self.grid != Grid::Ticks {
+                    self.step.unwrap_or(0)
+                } else {
+                    0
+                }),
+            );
             cut.filter(|_| going)
         } else if let [part] = self.parts[..] {
             read_samples(part, self.range.clone(), pass, emit)?
@@ -299,22 +367,47 @@ impl Reading<'_> {
                     })
                 })
             });
-            join::samples(self.slicer.simd, feeds.collect(), &self.shares, &self.slicer.analog, emit)?
+            join::samples(
+                self.slicer.simd,
+                feeds.collect(),
+                &self.shares,
+                &self.slicer.analog,
+                emit,
+            )?
         };
         let stopped = self.parts[0].input.stop.is_requested();
-        Ok(self.parts.iter().find_map(|part| part.input.cut_short()).or(cut).filter(|_| !stopped))
+        Ok(self
+            .parts
+            .iter()
+            .find_map(|part| part.input.cut_short())
+            .or(cut)
+            .filter(|_| !stopped))
     }
 
     fn read_changes(&self, pass: Pass, take: &mut TakeBatch) -> Ending {
-        let lists = self.parts.iter().zip(&self.shares).filter_map(|(part, share)| {
-            let tap = |(&signal, &stream): (&usize, &u32)| Tap {
-                stream,
-                bit: self.bus_bits[signal],
-                signal: signal as u32,
-            };
-            let Body::Changes(list) = &part.body else { return None };
-            Some((&**list, share.signals.iter().zip(&share.bits).map(tap).collect::<Vec<Tap>>()))
-        });
+        let lists = self
+            .parts
+            .iter()
+            .zip(&self.shares)
+            .filter_map(|(part, share)| {
+                let tap = |(&signal, &stream): (&usize, &u32)| Tap {
+                    stream,
+                    bit: self.bus_bits[signal],
+                    signal: signal as u32,
+                };
+                let Body::Changes(list) = &part.body else {
+                    return None;
+                };
+                Some((
+                    &**list,
+                    share
+                        .signals
+                        .iter()
+                        .zip(&share.bits)
+                        .map(tap)
+                        .collect::<Vec<Tap>>(),
+                ))
+            });
         let lists: Vec<_> = lists.collect();
         if let ([(list, taps)], false) = (&lists[..], self.may_overlap && pass == Pass::Last) {
             return pick(*list, taps, pass, take);
@@ -324,7 +417,10 @@ impl Reading<'_> {
                 let mut send = |batch: &mut Batch| {
                     let next = Vec::with_capacity(batch.changes.capacity());
                     sender
-                        .send(Batch { changes: std::mem::replace(&mut batch.changes, next), ..*batch })
+                        .send(Batch {
+                            changes: std::mem::replace(&mut batch.changes, next),
+                            ..*batch
+                        })
                         .is_ok()
                 };
                 pick(*list, taps, pass, &mut send)
@@ -337,7 +433,9 @@ impl Reading<'_> {
     pub fn prefix(&self, most: u64) -> Result<Vec<Plane>, FileError> {
         let mut planes = vec![Plane::default(); self.slicer.lanes()];
         self.read(Pass::Early, &mut |block| {
-            let room = most.saturating_sub(planes[0].end()).div_ceil(self.slicer.bits_a_sample());
+            let room = most
+                .saturating_sub(planes[0].end())
+                .div_ceil(self.slicer.bits_a_sample());
             self.slicer.append(
                 &block,
                 block.samples.start..block.samples.end.min(block.samples.start + room),
@@ -351,17 +449,26 @@ impl Reading<'_> {
 
 fn pick(list: &dyn ChangeList, taps: &[Tap], pass: Pass, take: &mut TakeBatch) -> Ending {
     let mut picker = Picker::new(taps, take);
-    let cut = list.read(&taps.iter().map(|tap| tap.stream).collect::<Vec<_>>(), pass, &mut picker)?;
+    let cut = list.read(
+        &taps.iter().map(|tap| tap.stream).collect::<Vec<_>>(),
+        pass,
+        &mut picker,
+    )?;
     picker.pause();
     Ok(cut)
 }
 
 /// Passes on the samples of `range`.
 pub(crate) fn read_samples(part: &Part, range: Range<u64>, pass: Pass, emit: &mut Emit) -> Ending {
-    let Body::Samples(store) = &part.body else { return Ok(None) };
+    let Body::Samples(store) = &part.body else {
+        return Ok(None);
+    };
     if let Some(mapped) = store.mapped(&part.input, range.clone()) {
-        let window =
-            mapped.layout.samples_in(if pass == Pass::Early { 1 << 18 } else { MappedSamples::WINDOW_BYTES });
+        let window = mapped.layout.samples_in(if pass == Pass::Early {
+            1 << 18
+        } else {
+            MappedSamples::WINDOW_BYTES
+        });
         for start in (0..mapped.count()).step_by(window as usize) {
             if part.input.stop.is_requested()
                 || emit(mapped.map(start..mapped.count().min(start + window))?).is_none()
@@ -373,14 +480,14 @@ pub(crate) fn read_samples(part: &Part, range: Range<u64>, pass: Pass, emit: &mu
     }
     let (mut passed, mut skipped_break) = (0, None);
     store.read(&part.input, pass, &mut |mut block| {
-        let place = |sample: u64| block.samples.start + sample.saturating_sub(passed).min(block.count());
+        let place =
+            |sample: u64| block.samples.start + sample.saturating_sub(passed).min(block.count());
         let kept = place(range.start)..place(range.end);
         // A break before the range still says when its samples were taken.
         let skipped = (kept.start - block.samples.start) as f64 / part.axis.rate.unwrap_or(1.0);
-        let moved = block
-            .after_break
-            .or(skipped_break)
-            .map(|gap| crate::Break { start_s: gap.start_s.map(|start| start + skipped) });
+        let moved = block.after_break.or(skipped_break).map(|gap| crate::Break {
+            start_s: gap.start_s.map(|start| start + skipped),
+        });
         passed += block.count();
         if kept.is_empty() {
             skipped_break = moved;

@@ -38,15 +38,26 @@ pub(crate) struct Refiner {
 
 impl Refiner {
     pub fn new(signals: usize) -> Refiner {
-        let sinc = |x: f32| if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) };
+        let sinc = |x: f32| {
+            if x == 0.0 {
+                1.0
+            } else {
+                (PI * x).sin() / (PI * x)
+            }
+        };
         let weight = |tap: usize, phase: usize| {
             let apart = (SIDE - 1) as f32 + phase as f32 / FINENESS as f32 - tap as f32;
             sinc(apart) * sinc(apart / SIDE as f32)
         };
         let total = |phase| (0..2 * SIDE).map(|tap| weight(tap, phase)).sum::<f32>();
-        let weights =
-            std::array::from_fn(|tap| std::array::from_fn(|phase| weight(tap, phase) / total(phase)));
-        Refiner { weights, held: vec![Vec::new(); signals], has_ticks: false }
+        let weights = std::array::from_fn(|tap| {
+            std::array::from_fn(|phase| weight(tap, phase) / total(phase))
+        });
+        Refiner {
+            weights,
+            held: vec![Vec::new(); signals],
+            has_ticks: false,
+        }
     }
 
     /// Passes on a block, all but its last few samples. `None` once `emit` wants no more.
@@ -58,15 +69,20 @@ impl Refiner {
         for start in block.samples.clone().step_by(PIECE as usize) {
             let columns = slicer.columns(block, start..block.samples.end.min(start + PIECE));
             for (held, column) in self.held.iter_mut().zip(columns) {
-                let Column::Analog(volts) = column else { continue };
+                let Column::Analog(volts) = column else {
+                    continue;
+                };
                 held.resize(held.len().max(SIDE - 1), volts[0]);
                 held.extend(volts);
             }
             let mut fine = self.refined();
             if start == block.samples.start {
                 fine.ticks = block.ticks.map(|ticks| ticks.saturating_mul(FINENESS));
-                fine.anchors =
-                    block.anchors.iter().map(|at| at.map(|at| at.saturating_mul(FINENESS))).collect();
+                fine.anchors = block
+                    .anchors
+                    .iter()
+                    .map(|at| at.map(|at| at.saturating_mul(FINENESS)))
+                    .collect();
                 fine.after_break = block.after_break;
             }
             emit(fine)?;
@@ -77,7 +93,9 @@ impl Refiner {
     /// Passes on the last samples of a stretch.
     pub fn flush(&mut self, emit: &mut Emit) -> Option<()> {
         for held in &mut self.held {
-            let Some(&last) = held.last() else { return Some(()) };
+            let Some(&last) = held.last() else {
+                return Some(());
+            };
             held.extend([last; SIDE]);
         }
         let last = self.refined();
@@ -89,7 +107,9 @@ impl Refiner {
         let between = |near: &[f32]| {
             let mut fine = [0.0; FINENESS as usize];
             for (volts, weights) in near.iter().zip(&self.weights) {
-                fine.iter_mut().zip(weights).for_each(|(sum, weight)| *sum += volts * weight);
+                fine.iter_mut()
+                    .zip(weights)
+                    .for_each(|(sum, weight)| *sum += volts * weight);
             }
             fine
         };
@@ -100,6 +120,9 @@ impl Refiner {
         };
         let columns: Vec<Column> = self.held.iter_mut().map(column).collect();
         let count = columns[0].count();
-        Block { ticks: self.has_ticks.then_some(0), ..Block::new(Data::Columns(columns), 0..count) }
+        Block {
+            ticks: self.has_ticks.then_some(0),
+            ..Block::new(Data::Columns(columns), 0..count)
+        }
     }
 }

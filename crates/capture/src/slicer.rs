@@ -67,14 +67,22 @@ impl Slicer {
                 );
             }
         }
-        for (plane, _) in planes.iter_mut().zip(&self.recipes).filter(|(_, recipe)| recipe.inverted) {
+        for (plane, _) in planes
+            .iter_mut()
+            .zip(&self.recipes)
+            .filter(|(_, recipe)| recipe.inverted)
+        {
             plane.invert_from(from);
         }
     }
 
     /// Each signal that was read.
     pub(crate) fn columns(&self, block: &Block, samples: Range<u64>) -> Vec<Column> {
-        let mut columns: Vec<Column> = self.analog.iter().map(|&analog| Column::empty(analog)).collect();
+        let mut columns: Vec<Column> = self
+            .analog
+            .iter()
+            .map(|&analog| Column::empty(analog))
+            .collect();
         block.extend(self.simd, &self.bits, samples, &mut columns);
         columns
     }
@@ -88,9 +96,15 @@ impl Slicer {
         samples: &Range<u64>,
         planes: &mut [Plane],
     ) -> bool {
-        let Some(codes) = number.codes() else { return false };
+        let Some(codes) = number.codes() else {
+            return false;
+        };
         for (recipe, plane) in self.recipes.iter().zip(planes) {
-            let [low, high] = recipe.threshold.unwrap_or_default().band().map(|volts| scale.code(volts));
+            let [low, high] = recipe
+                .threshold
+                .unwrap_or_default()
+                .band()
+                .map(|volts| scale.code(volts));
             let bytes = Layout::Analog(number).part(bytes, samples.clone());
             self.simd.compare(
                 bytes,
@@ -106,7 +120,10 @@ impl Slicer {
     fn combine(&self, columns: &[Column], samples: Range<u64>, planes: &mut [Plane]) {
         for (recipe, plane) in self.recipes.iter().zip(planes) {
             let from = plane.end();
-            match (&columns[recipe.signals.clone()], recipe.negative.map(|negative| &columns[negative])) {
+            match (
+                &columns[recipe.signals.clone()],
+                recipe.negative.map(|negative| &columns[negative]),
+            ) {
                 ([Column::Analog(_)], _) => {
                     let [low, high] = recipe.threshold.unwrap_or_default().band().map(f64::from);
                     let volts = volts_of(recipe, columns, samples.clone());
@@ -120,11 +137,17 @@ impl Slicer {
                     continue;
                 }
                 ([Column::Logic(positive)], Some(Column::Logic(negative))) => {
-                    let (high, low) =
-                        if recipe.inverted { (negative, positive) } else { (positive, negative) };
+                    let (high, low) = if recipe.inverted {
+                        (negative, positive)
+                    } else {
+                        (positive, negative)
+                    };
                     for at in samples.clone().step_by(64) {
                         let (high, low) = (high.window(at), low.window(at));
-                        plane.push_latched(&[[high & !low, low & !high]], (samples.end - at).min(64));
+                        plane.push_latched(
+                            &[[high & !low, low & !high]],
+                            (samples.end - at).min(64),
+                        );
                     }
                     continue;
                 }
@@ -141,7 +164,13 @@ impl Slicer {
     fn serialize(&self, bus: &[Column], samples: Range<u64>, plane: &mut Plane) {
         let planes: Vec<&Plane> = bus
             .iter()
-            .filter_map(|column| if let Column::Logic(plane) = column { Some(plane) } else { None })
+            .filter_map(|column| {
+                if let Column::Logic(plane) = column {
+                    Some(plane)
+                } else {
+                    None
+                }
+            })
             .collect();
         let groups: Vec<&[&Plane]> = planes.chunks(64).collect();
         let mut words = vec![[0; 512]; groups.len()];
@@ -152,8 +181,13 @@ impl Slicer {
                 .zip(&mut words)
                 .for_each(|(group, words)| self.simd.gather(group, at, &mut words[..count]));
             if let ([group], [words]) = (&groups[..], &words[..]) {
-                let packing = Packing { stride: group.len() as u32, shift: 0, constant: 0 };
-                self.simd.pack(bytemuck::cast_slice(&words[..count]), 8, packing, plane);
+                let packing = Packing {
+                    stride: group.len() as u32,
+                    shift: 0,
+                    constant: 0,
+                };
+                self.simd
+                    .pack(bytemuck::cast_slice(&words[..count]), 8, packing, plane);
                 continue;
             }
             for index in 0..count {
@@ -191,14 +225,21 @@ impl Slicer {
                 let (positive, negative) = legs(&self.recipes[lane], columns, samples.clone());
                 volts.extend(volts_of(&self.recipes[lane], columns, samples));
                 common_mode.extend(
-                    positive.iter().zip(negative).map(|(positive, negative)| (positive + negative) / 2.0),
+                    positive
+                        .iter()
+                        .zip(negative)
+                        .map(|(positive, negative)| (positive + negative) / 2.0),
                 );
             }
             Data::Packed(bytes, layout @ Layout::Analog(number), scale) => {
                 match (number.codes(), layout.part(bytes, samples)) {
-                    (Some(codes), bytes) => {
-                        self.simd.to_volts(bytes, codes, scale.gain as f32, scale.zero as f32, volts)
-                    }
+                    (Some(codes), bytes) => self.simd.to_volts(
+                        bytes,
+                        codes,
+                        scale.gain as f32,
+                        scale.zero as f32,
+                        volts,
+                    ),
                     (None, bytes) => number.to_volts(bytes, *scale, volts),
                 }
             }
@@ -219,9 +260,11 @@ fn legs<'a>(recipe: &Recipe, columns: &'a [Column], samples: Range<u64>) -> (&'a
 fn volts_of(recipe: &Recipe, columns: &[Column], samples: Range<u64>) -> Vec<f32> {
     match legs(recipe, columns, samples) {
         (only, []) => only.to_vec(),
-        (positive, negative) => {
-            positive.iter().zip(negative).map(|(positive, negative)| positive - negative).collect()
-        }
+        (positive, negative) => positive
+            .iter()
+            .zip(negative)
+            .map(|(positive, negative)| positive - negative)
+            .collect(),
     }
 }
 
@@ -240,7 +283,12 @@ pub(crate) fn slice_logic(
     }
     for plane in planes {
         let end = plane.end() + samples.end - samples.start;
-        append_bits(bytes, (samples.start % 8) as u32, layout == Layout::BitsMsb, plane);
+        append_bits(
+            bytes,
+            (samples.start % 8) as u32,
+            layout == Layout::BitsMsb,
+            plane,
+        );
         plane.set_end(end);
     }
 }
@@ -251,13 +299,24 @@ fn append_bits(bytes: &[u8], mut skipped: u32, reversed: bool, plane: &mut Plane
     if skipped == 0 && at.is_multiple_of(8) {
         plane.push_bytes(bytes);
         if reversed {
-            plane.bytes_from_mut(at)[..bytes.len()].iter_mut().for_each(|byte| *byte = byte.reverse_bits());
+            plane.bytes_from_mut(at)[..bytes.len()]
+                .iter_mut()
+                .for_each(|byte| *byte = byte.reverse_bits());
         }
         return;
     }
     for piece in bytes.chunks(8) {
-        let bits = piece.try_into().map_or_else(|_| little_endian(piece), u64::from_le_bytes);
-        let bits = if reversed { bits.swap_bytes().reverse_bits() } else { bits };
-        plane.push(bits >> skipped, 8 * piece.len() as u32 - std::mem::take(&mut skipped));
+        let bits = piece
+            .try_into()
+            .map_or_else(|_| little_endian(piece), u64::from_le_bytes);
+        let bits = if reversed {
+            bits.swap_bytes().reverse_bits()
+        } else {
+            bits
+        };
+        plane.push(
+            bits >> skipped,
+            8 * piece.len() as u32 - std::mem::take(&mut skipped),
+        );
     }
 }

@@ -13,7 +13,10 @@ pub struct Stop {
 impl Stop {
     /// A flag that is also set when this one is, but does not set this one.
     pub fn inner(&self) -> Stop {
-        Stop { own: Arc::default(), outer: Some(Arc::new(self.clone())) }
+        Stop {
+            own: Arc::default(),
+            outer: Some(Arc::new(self.clone())),
+        }
     }
 
     /// The flag itself, for a signal handler to set.
@@ -28,6 +31,10 @@ impl Stop {
 
     /// Whether it is set.
     pub fn is_requested(&self) -> bool {
-        self.own.load(Ordering::Relaxed) || self.outer.as_ref().is_some_and(|outer| outer.is_requested())
+        self.own.load(Ordering::Relaxed)
+            || self
+                .outer
+                .as_ref()
+                .is_some_and(|outer| outer.is_requested())
     }
 }

@@ -42,21 +42,41 @@ pub(crate) struct Segment {
 
 impl Store {
     pub fn new(layout: Layout, place: Place) -> Store {
-        Store { layout, scale: Scale::UNIT, big_endian: false, column: None, place }
+        Store {
+            layout,
+            scale: Scale::UNIT,
+            big_endian: false,
+            column: None,
+            place,
+        }
     }
 
     /// Samples in one piece from byte `offset`.
     pub fn at(layout: Layout, offset: u64, samples: Option<u64>) -> Store {
-        Store::new(layout, Place::Segments(vec![Segment { offset, samples, start_s: None }]))
+        Store::new(
+            layout,
+            Place::Segments(vec![Segment {
+                offset,
+                samples,
+                start_s: None,
+            }]),
+        )
     }
 
     /// The samples in `range`, if they can be mapped as they are.
     pub fn mapped(&self, input: &Input, range: Range<u64>) -> Option<MappedSamples> {
-        let Place::Segments(segments) = &self.place else { return None };
-        let (&[segment], false, None) = (&segments[..], self.big_endian, self.column) else { return None };
+        let Place::Segments(segments) = &self.place else {
+            return None;
+        };
+        let (&[segment], false, None) = (&segments[..], self.big_endian, self.column) else {
+            return None;
+        };
         let (file, length) = input.file()?;
         let bytes = length.saturating_sub(segment.offset);
-        let count = self.layout.samples_in(bytes).min(segment.samples.unwrap_or(u64::MAX));
+        let count = self
+            .layout
+            .samples_in(bytes)
+            .min(segment.samples.unwrap_or(u64::MAX));
         Some(MappedSamples {
             name: input.name.clone(),
             file,
@@ -80,20 +100,27 @@ impl Store {
         match declared {
             Some(declared) => (held < declared)
                 .then(|| format!("it holds {held} of the {declared} samples that it declares")),
-            None => (!bytes.is_multiple_of(unit))
-                .then(|| format!("its last value has only {} of its {unit} bytes", bytes % unit)),
+            None => (!bytes.is_multiple_of(unit)).then(|| {
+                format!(
+                    "its last value has only {} of its {unit} bytes",
+                    bytes % unit
+                )
+            }),
         }
     }
 
     fn stored_as(&self) -> Layout {
-        self.column.map_or(self.layout, |(stride, _)| Layout::Logic(stride))
+        self.column
+            .map_or(self.layout, |(stride, _)| Layout::Logic(stride))
     }
 
     pub fn read(&self, input: &Input, pass: Pass, emit: &mut Emit) -> Ending {
         let segments = match &self.place {
             Place::Hex => return hex::read_samples(input, pass, emit),
             Place::Archive(members) => {
-                return members.read(input, |bytes, declared| self.pump(input, bytes, declared, None, emit));
+                return members.read(input, |bytes, declared| {
+                    self.pump(input, bytes, declared, None, emit)
+                });
             }
             Place::Segments(segments) => segments,
         };
@@ -103,14 +130,19 @@ impl Store {
                 stream = Box::new(FileAt::new(&file, segment.offset.min(i64::MAX as u64 / 2)));
             } else {
                 let mut skipped = stream.by_ref().take(segment.offset.saturating_sub(at));
-                io::copy(&mut skipped, &mut io::sink()).map_err(|error| input.unreadable(&error))?;
+                io::copy(&mut skipped, &mut io::sink())
+                    .map_err(|error| input.unreadable(&error))?;
             }
-            let after_break = (index > 0).then_some(Break { start_s: segment.start_s });
+            let after_break = (index > 0).then_some(Break {
+                start_s: segment.start_s,
+            });
             match self.pump(input, &mut stream, segment.samples, after_break, emit)? {
                 Pumped::Whole => {
-                    at = segment
-                        .offset
-                        .saturating_add(self.stored_as().bytes_of(0..segment.samples.unwrap_or(0)).end)
+                    at = segment.offset.saturating_add(
+                        self.stored_as()
+                            .bytes_of(0..segment.samples.unwrap_or(0))
+                            .end,
+                    )
                 }
                 Pumped::Short(why) => return Ok(Some(why)),
                 Pumped::Stopped => return Ok(None),
@@ -129,20 +161,28 @@ impl Store {
         emit: &mut Emit,
     ) -> Result<Pumped, crate::FileError> {
         let stored = self.stored_as();
-        let mut stream = stream.take(declared.map_or(u64::MAX, |count| stored.bytes_of(0..count).end));
-        let (mut buffer, mut bytes, mut left) = (Buffer::default(), 0, declared.unwrap_or(u64::MAX));
+        let mut stream =
+            stream.take(declared.map_or(u64::MAX, |count| stored.bytes_of(0..count).end));
+        let (mut buffer, mut bytes, mut left) =
+            (Buffer::default(), 0, declared.unwrap_or(u64::MAX));
         loop {
             let held = buffer.len();
             // A file may declare a million tiny segments, and each must not cost a whole block.
             let room = buffer.grow(stream.limit().min(BLOCK_BYTES as u64) as usize);
-            let read = stream.read(room).map_err(|error| input.unreadable(&error))?;
+            let read = stream
+                .read(room)
+                .map_err(|error| input.unreadable(&error))?;
             if input.stop.is_requested() && (read == 0 || !input.is_live()) {
                 return Ok(Pumped::Stopped);
             } else if read == 0 {
-                return Ok(self.shortfall(declared, bytes).map_or(Pumped::Whole, Pumped::Short));
+                return Ok(self
+                    .shortfall(declared, bytes)
+                    .map_or(Pumped::Whole, Pumped::Short));
             }
             bytes += read as u64;
-            let whole = stored.bytes_of(0..stored.samples_in((held + read) as u64)).end as usize;
+            let whole = stored
+                .bytes_of(0..stored.samples_in((held + read) as u64))
+                .end as usize;
             let partial = buffer[whole..held + read].to_vec();
             buffer.truncate(whole);
             if whole > 0 {
@@ -153,7 +193,9 @@ impl Store {
                 };
                 block.samples.end = block.samples.end.min(left);
                 left -= block.count();
-                let Some(spare) = emit(block) else { return Ok(Pumped::Stopped) };
+                let Some(spare) = emit(block) else {
+                    return Ok(Pumped::Stopped);
+                };
                 buffer = spare;
             }
             buffer.extend(&partial);
@@ -166,12 +208,19 @@ impl Store {
         if let Some((stride, offset)) = self.column {
             let count = buffer.len() / stride;
             (0..count).for_each(|row| {
-                buffer.copy_within(row * stride + offset..row * stride + offset + size, row * size)
+                buffer.copy_within(
+                    row * stride + offset..row * stride + offset + size,
+                    row * size,
+                )
             });
             buffer.truncate(count * size);
         }
         if self.big_endian && size == 2 {
-            buffer.as_chunks_mut::<2>().0.iter_mut().for_each(|sample| sample.reverse());
+            buffer
+                .as_chunks_mut::<2>()
+                .0
+                .iter_mut()
+                .for_each(|sample| sample.reverse());
         } else if self.big_endian {
             buffer.chunks_exact_mut(size).for_each(<[u8]>::reverse);
         }

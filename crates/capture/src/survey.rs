@@ -36,20 +36,30 @@ pub struct Survey {
 impl Activity {
     /// The samples from one rising edge to the next, if nearly all of the first ones are evenly spaced.
     pub fn clock_period(&self) -> Option<f64> {
-        let mut periods: Vec<u64> = self.rising.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        let mut periods: Vec<u64> = self
+            .rising
+            .windows(2)
+            .map(|pair| pair[1] - pair[0])
+            .collect();
         periods.sort_unstable();
-        let median = *periods.get(periods.len() / 2).filter(|_| periods.len() >= 8)? as f64;
+        let median = *periods
+            .get(periods.len() / 2)
+            .filter(|_| periods.len() >= 8)? as f64;
         let slack = 1.0 + median / 8.0;
-        let even: Vec<u64> =
-            periods.iter().copied().filter(|&period| (period as f64 - median).abs() <= slack).collect();
+        let even: Vec<u64> = periods
+            .iter()
+            .copied()
+            .filter(|&period| (period as f64 - median).abs() <= slack)
+            .collect();
         (even.len() * 10 >= periods.len() * 9 && median > 0.0)
             .then(|| even.iter().sum::<u64>() as f64 / even.len() as f64)
     }
 
     fn include(&mut self, least: f64, most: f64) {
         if least <= most {
-            self.range =
-                Some(self.range.map_or([least, most], |[low, high]| [low.min(least), high.max(most)]));
+            self.range = Some(self.range.map_or([least, most], |[low, high]| {
+                [low.min(least), high.max(most)]
+            }));
         }
     }
 
@@ -57,11 +67,13 @@ impl Activity {
     fn add_levels(&mut self, plane: &Plane, last: &mut Option<bool>) {
         let mut previous = u64::from(last.unwrap_or(plane.bit(0)));
         for (at, &word) in (0..plane.end()).step_by(64).zip(plane.words_from(0)) {
-            let edges = (word ^ (word << 1 | previous)) & low_bits((plane.end() - at).min(64) as u32);
+            let edges =
+                (word ^ (word << 1 | previous)) & low_bits((plane.end() - at).min(64) as u32);
             self.transitions += u64::from(edges.count_ones());
             let mut rising = edges & word;
             while rising != 0 && self.rising.len() < CLOCK_EDGES {
-                self.rising.push(self.samples + at + u64::from(rising.trailing_zeros()));
+                self.rising
+                    .push(self.samples + at + u64::from(rising.trailing_zeros()));
                 rising &= rising - 1;
             }
             previous = word >> 63;
@@ -90,7 +102,10 @@ impl Capture {
                         ..counter.streams[source as usize].activity.clone()
                     };
                     (channels, breaks) = (
-                        part.channels.iter().map(|channel| activity(channel.source)).collect(),
+                        part.channels
+                            .iter()
+                            .map(|channel| activity(channel.source))
+                            .collect(),
                         counter.breaks,
                     );
                     cut
@@ -116,15 +131,22 @@ fn survey_samples(simd: Simd, part: &Part, channels: &mut [Activity], breaks: &m
                 .iter()
                 .map(|channel| Column::empty(channel.kind == ChannelKind::Analog))
                 .collect();
-            block.extend(simd, &bits, start..block.samples.end.min(start + PIECE), &mut columns);
-            for ((column, activity), last) in columns.iter().zip(channels.iter_mut()).zip(&mut last) {
+            block.extend(
+                simd,
+                &bits,
+                start..block.samples.end.min(start + PIECE),
+                &mut columns,
+            );
+            for ((column, activity), last) in columns.iter().zip(channels.iter_mut()).zip(&mut last)
+            {
                 match column {
                     Column::Logic(plane) => activity.add_levels(plane, last),
                     Column::Analog(volts) => {
                         let finite = volts.iter().filter(|volts| volts.is_finite());
-                        let (least, most) = finite.fold((f32::MAX, f32::MIN), |(least, most), &volts| {
-                            (least.min(volts), most.max(volts))
-                        });
+                        let (least, most) = finite
+                            .fold((f32::MAX, f32::MIN), |(least, most), &volts| {
+                                (least.min(volts), most.max(volts))
+                            });
                         activity.include(least.into(), most.into());
                     }
                 }
@@ -149,13 +171,26 @@ struct Stream {
 
 impl Counter {
     fn new(part: &Part) -> Counter {
-        let count = part.channels.iter().map(|channel| channel.source as usize + 1).max().unwrap_or(0);
-        Counter { streams: vec![Stream::default(); count], tick: 0, breaks: 0 }
+        let count = part
+            .channels
+            .iter()
+            .map(|channel| channel.source as usize + 1)
+            .max()
+            .unwrap_or(0);
+        Counter {
+            streams: vec![Stream::default(); count],
+            tick: 0,
+            breaks: 0,
+        }
     }
 
     fn set(&mut self, stream: u32, new: &[u8], same: impl Fn(&[u8]) -> bool) {
-        let Some(Stream { activity, value }) = self.streams.get_mut(stream as usize) else { return };
-        let Some(old) = value else { return *value = Some(new.to_vec()) };
+        let Some(Stream { activity, value }) = self.streams.get_mut(stream as usize) else {
+            return;
+        };
+        let Some(old) = value else {
+            return *value = Some(new.to_vec());
+        };
         if !same(old) {
             activity.transitions += 1;
             if matches!((&old[..], new), (b"0", b"1")) && activity.rising.len() < CLOCK_EDGES {
@@ -173,13 +208,22 @@ impl ChangeSink for Counter {
     }
 
     fn levels(&mut self, stream: u32, new: &[u8]) {
-        let alike = |old: &[u8], bit| symbol_at(old, bit).eq_ignore_ascii_case(&symbol_at(new, bit));
-        self.set(stream, new, |old| (0..old.len().max(new.len())).all(|bit| alike(old, bit)));
+        let alike =
+            |old: &[u8], bit| symbol_at(old, bit).eq_ignore_ascii_case(&symbol_at(new, bit));
+        self.set(stream, new, |old| {
+            (0..old.len().max(new.len())).all(|bit| alike(old, bit))
+        });
     }
 
     fn real(&mut self, stream: u32, value: f64) {
-        self.set(stream, &value.to_le_bytes(), |old| *old == value.to_le_bytes());
-        if let Some(stream) = self.streams.get_mut(stream as usize).filter(|_| value.is_finite()) {
+        self.set(stream, &value.to_le_bytes(), |old| {
+            *old == value.to_le_bytes()
+        });
+        if let Some(stream) = self
+            .streams
+            .get_mut(stream as usize)
+            .filter(|_| value.is_finite())
+        {
             stream.activity.include(value, value);
         }
     }

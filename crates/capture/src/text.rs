@@ -6,7 +6,10 @@ use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 
 /// Drops a byte-order mark, and converts from UTF-16 if the mark says so.
 pub fn as_utf8<R: Read>(bytes: R) -> DecodeReaderBytes<R, Vec<u8>> {
-    DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(bytes)
+    DecodeReaderBytesBuilder::new()
+        .utf8_passthru(true)
+        .strip_bom(true)
+        .build(bytes)
 }
 
 /// The same for a file's first bytes, which may end in the middle of a character.
@@ -14,21 +17,37 @@ pub(crate) fn decode_start(start: &[u8]) -> Vec<u8> {
     let wide = matches!(start, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
     let mut text = Vec::new();
     // Reading from memory cannot fail.
-    let _ = as_utf8(if wide { &start[..start.len() & !1] } else { start }).read_to_end(&mut text);
+    let _ = as_utf8(if wide {
+        &start[..start.len() & !1]
+    } else {
+        start
+    })
+    .read_to_end(&mut text);
     text
 }
 
 /// A name from a file. What is not UTF-8 is taken for Latin-1, as older instruments write.
 pub(crate) fn name(bytes: &[u8]) -> String {
-    let bytes = bytes.split(|&byte| byte == 0).next().unwrap_or_default().trim_ascii();
-    std::str::from_utf8(bytes)
-        .map_or_else(|_| bytes.iter().map(|&byte| char::from(byte)).collect(), str::to_owned)
+    let bytes = bytes
+        .split(|&byte| byte == 0)
+        .next()
+        .unwrap_or_default()
+        .trim_ascii();
+    std::str::from_utf8(bytes).map_or_else(
+        |_| bytes.iter().map(|&byte| char::from(byte)).collect(),
+        str::to_owned,
+    )
 }
 
 /// A rate such as `12.5 MHz`, `1MHz` or `2e+06Hz`. As in libsigrok, `m` is mega.
 pub(crate) fn hertz(text: &str) -> Option<f64> {
     let end = text.rfind(|symbol: char| symbol.is_ascii_digit())? + 1;
-    let power = match text[end..].trim_start().chars().next().map(|prefix| prefix.to_ascii_lowercase()) {
+    let power = match text[end..]
+        .trim_start()
+        .chars()
+        .next()
+        .map(|prefix| prefix.to_ascii_lowercase())
+    {
         Some('k') => 3,
         Some('m') => 6,
         Some('g') => 9,
@@ -55,5 +74,8 @@ pub(crate) fn seconds_in(unit: &str) -> Option<f64> {
         ("ps", 1e-12),
         ("fs", 1e-15),
     ];
-    UNITS.iter().find(|known| known.0.eq_ignore_ascii_case(unit)).map(|known| known.1)
+    UNITS
+        .iter()
+        .find(|known| known.0.eq_ignore_ascii_case(unit))
+        .map(|known| known.1)
 }

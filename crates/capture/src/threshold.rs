@@ -21,7 +21,10 @@ pub struct Threshold {
 
 impl Threshold {
     pub(crate) fn band(self) -> [f32; 2] {
-        [self.volts - self.hysteresis / 2.0, self.volts + self.hysteresis / 2.0]
+        [
+            self.volts - self.hysteresis / 2.0,
+            self.volts + self.hysteresis / 2.0,
+        ]
     }
 }
 
@@ -64,7 +67,10 @@ impl LevelSearch {
         self.windows += 1;
         let swing = |levels: Levels| levels.high - levels.low;
         self.clear_windows += usize::from(levels.clear || self.clear_windows > 0);
-        if self.best.is_none_or(|best| (levels.clear, swing(levels)) > (best.clear, swing(best))) {
+        if self
+            .best
+            .is_none_or(|best| (levels.clear, swing(levels)) > (best.clear, swing(best)))
+        {
             self.best = Some(levels);
         }
     }
@@ -87,11 +93,15 @@ impl LevelSearch {
 fn levels(volts: &mut Vec<f32>) -> Levels {
     volts.retain(|volts| volts.is_finite());
     volts.sort_unstable_by(f32::total_cmp);
-    let Some(last) = volts.len().checked_sub(1) else { return Levels::default() };
+    let Some(last) = volts.len().checked_sub(1) else {
+        return Levels::default();
+    };
     let (mut low, mut high) = (volts[last / 500], volts[last - last / 500]);
     let mut split = 0;
     for _ in 0..8 {
-        split = volts.partition_point(|&volts| volts <= (low + high) / 2.0).max(1);
+        split = volts
+            .partition_point(|&volts| volts <= (low + high) / 2.0)
+            .max(1);
         (low, high) = (volts[split / 2], volts[((split + last) / 2).min(last)]);
     }
     let spread: f32 = volts
@@ -102,6 +112,11 @@ fn levels(volts: &mut Vec<f32>) -> Levels {
     // A quiet line on a coarse converter flickers among a few codes. Exactly two is a drawing of a signal,
     // and so are two levels with others between them.
     let distinct = volts.chunk_by(|a, b| a == b).take(8).count();
-    let resolved = distinct >= 8 || distinct == 2 || volts[split - 1] > low && volts[split - 1] < high;
-    Levels { low, high, clear: resolved && high - low > SEPARATION * (spread / volts.len() as f32).sqrt() }
+    let resolved =
+        distinct >= 8 || distinct == 2 || volts[split - 1] > low && volts[split - 1] < high;
+    Levels {
+        low,
+        high,
+        clear: resolved && high - low > SEPARATION * (spread / volts.len() as f32).sqrt(),
+    }
 }

@@ -16,7 +16,10 @@ pub struct Anchors {
 impl Anchors {
     /// For samples this many ticks apart.
     pub fn every(step: u64) -> Anchors {
-        Anchors { known: VecDeque::new(), extra_ticks: step - 1 }
+        Anchors {
+            known: VecDeque::new(),
+            extra_ticks: step - 1,
+        }
     }
 
     /// Ticks in a sample.
@@ -40,9 +43,15 @@ impl Anchors {
         if self.known.is_empty() {
             return sample;
         }
-        let snap = if snapping && self.extra_ticks > 0 { SNAP } else { 0 };
-        let [anchor, tick] =
-            self.known[self.known.partition_point(|anchor| anchor[0] <= sample + snap).saturating_sub(1)];
+        let snap = if snapping && self.extra_ticks > 0 {
+            SNAP
+        } else {
+            0
+        };
+        let [anchor, tick] = self.known[self
+            .known
+            .partition_point(|anchor| anchor[0] <= sample + snap)
+            .saturating_sub(1)];
         if sample <= anchor + snap {
             tick
         } else {
@@ -52,6 +61,11 @@ impl Anchors {
 
     /// Lets go of what only earlier samples need.
     pub fn forget_before(&mut self, sample: u64) {
-        self.known.drain(..self.known.partition_point(|anchor| anchor[0] <= sample).saturating_sub(1));
+        self.known.drain(
+            ..self
+                .known
+                .partition_point(|anchor| anchor[0] <= sample)
+                .saturating_sub(1),
+        );
     }
 }

@@ -75,14 +75,21 @@ impl Bits {
     /// The first sample of the bit at position `at`.
     #[inline]
     pub fn sample_at(&self, at: u64) -> u64 {
-        self.anchors.place(self.drawn_sample_at(at), !self.timeline.is_empty())
+        self.anchors
+            .place(self.drawn_sample_at(at), !self.timeline.is_empty())
     }
 
     fn drawn_sample_at(&self, at: u64) -> u64 {
-        let Some(segment) = self.timeline.get(self.segment_of(at)) else { return at };
+        let Some(segment) = self.timeline.get(self.segment_of(at)) else {
+            return at;
+        };
         let ahead = i128::from(start_of(at).wrapping_sub(segment.phase) as i64);
-        let samples = (128 * ahead + i128::from(segment.step)).div_euclid(2 * i128::from(segment.step));
-        segment.sample.saturating_add_signed(samples as i64).saturating_sub(self.lead)
+        let samples =
+            (128 * ahead + i128::from(segment.step)).div_euclid(2 * i128::from(segment.step));
+        segment
+            .sample
+            .saturating_add_signed(samples as i64)
+            .saturating_sub(self.lead)
     }
 
     fn segment_of(&self, at: u64) -> usize {
@@ -93,7 +100,8 @@ impl Bits {
 
     /// Adds to the timeline, and keeps it sorted where the phase jumps back.
     pub(crate) fn extend_timeline(&mut self, segments: &[Segment]) {
-        let goes_on = |last: &Segment, next: &Segment| next.phase.wrapping_sub(last.phase) as i64 > 0;
+        let goes_on =
+            |last: &Segment, next: &Segment| next.phase.wrapping_sub(last.phase) as i64 > 0;
         for sorted in segments.chunk_by(goes_on) {
             self.timeline.pop_if(|last| !goes_on(last, &sorted[0]));
             self.timeline.extend_from_slice(sorted);
@@ -102,7 +110,9 @@ impl Bits {
 
     /// Lets go of everything before position `at`.
     pub fn forget_before(&mut self, at: u64) {
-        self.planes.iter_mut().for_each(|plane| plane.forget_before(at));
+        self.planes
+            .iter_mut()
+            .for_each(|plane| plane.forget_before(at));
         if !self.anchors.is_empty() && at > self.first {
             self.anchors.forget_before(self.drawn_sample_at(at));
         }
@@ -112,13 +122,20 @@ impl Bits {
     /// What is held from position `from` on.
     pub fn tail(&self, from: u64) -> BitsTail {
         BitsTail {
-            planes: self.planes.iter().map(|plane| plane.windows(from..plane.end()).collect()).collect(),
+            planes: self
+                .planes
+                .iter()
+                .map(|plane| plane.windows(from..plane.end()).collect())
+                .collect(),
             length: self.end - from,
             samples: (from..self.end).map(|at| self.sample_at(at)).collect(),
             glitches: self
                 .glitches
                 .iter()
-                .map(|&glitch| Glitch { bit: glitch.bit.wrapping_sub(from), ..glitch })
+                .map(|&glitch| Glitch {
+                    bit: glitch.bit.wrapping_sub(from),
+                    ..glitch
+                })
                 .collect(),
         }
     }

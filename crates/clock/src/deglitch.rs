@@ -11,7 +11,9 @@ pub(crate) struct Deglitcher {
 impl Deglitcher {
     pub fn new(samples_per_bit: f64) -> Deglitcher {
         // Under three samples a bit, jitter can leave a real bit with only one, so nothing is removed.
-        Deglitcher { radius: (((samples_per_bit + 0.05) / 3.0) as usize).min(4096) }
+        Deglitcher {
+            radius: (((samples_per_bit + 0.05) / 3.0) as usize).min(4096),
+        }
     }
 
     /// The samples needed on each side of those being filtered.
@@ -20,12 +22,23 @@ impl Deglitcher {
     }
 
     /// Extends `clean` to sample `end`, a multiple of 64, and calls `found` with the start of each glitch.
-    pub fn filter(self, simd: Simd, raw: &Plane, clean: &mut Plane, end: u64, mut found: impl FnMut(u64)) {
+    pub fn filter(
+        self,
+        simd: Simd,
+        raw: &Plane,
+        clean: &mut Plane,
+        end: u64,
+        mut found: impl FnMut(u64),
+    ) {
         let from = clean.end();
         let count = ((end - from) / 64) as usize;
         clean.set_end(end);
         let around = &raw.words_from(from - self.margin())[..count + (self.margin() / 32) as usize];
-        if simd.majority(around, self.radius, &mut clean.words_from_mut(from)[..count]) {
+        if simd.majority(
+            around,
+            self.radius,
+            &mut clean.words_from_mut(from)[..count],
+        ) {
             let mut changes = raw
                 .words_from(from - 64)
                 .iter()

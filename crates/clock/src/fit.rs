@@ -76,7 +76,8 @@ impl Phasor {
         let circle = &*CIRCLE;
         for phase in phases {
             let (cos, sin) = circle[usize::from((phase >> 24) as u8)];
-            (self.real, self.imaginary) = (self.real + i64::from(cos), self.imaginary + i64::from(sin));
+            (self.real, self.imaginary) =
+                (self.real + i64::from(cos), self.imaginary + i64::from(sin));
             self.count += 1;
         }
     }
@@ -108,7 +109,15 @@ impl Fit {
     pub fn at_step(edges: &[u64], step: u64) -> Fit {
         let phasor = phasor(edges, step);
         let phase = (-phasor.lateness() * UI as f64) as i64 as u64;
-        Fit::judge(Segment { sample: edges[0], phase, step }, phasor.coherence(), edges)
+        Fit::judge(
+            Segment {
+                sample: edges[0],
+                phase,
+                step,
+            },
+            phasor.coherence(),
+            edges,
+        )
     }
 
     /// The best phase and step, within [`RATE_SEARCH`] of `nominal`. `edges` is not empty.
@@ -117,34 +126,67 @@ impl Fit {
         // Neighbouring candidates drift a quarter of a bit apart over the edges.
         let each_side = (4.0 * RATE_SEARCH * bits).ceil().max(1.0) as i64;
         let (step, coherence) = (-each_side..=each_side)
-            .map(|index| (nominal as f64 * (1.0 + RATE_SEARCH * index as f64 / each_side as f64)) as u64)
+            .map(|index| {
+                (nominal as f64 * (1.0 + RATE_SEARCH * index as f64 / each_side as f64)) as u64
+            })
             .map(|step| (step, phasor(edges, step).coherence()))
-            .fold((nominal, 0.0), |best, other| if other.1 > best.1 { other } else { best });
-        Fit::judge(least_squares(Fit::at_step(edges, step).line, edges), coherence, edges)
+            .fold(
+                (nominal, 0.0),
+                |best, other| if other.1 > best.1 { other } else { best },
+            );
+        Fit::judge(
+            least_squares(Fit::at_step(edges, step).line, edges),
+            coherence,
+            edges,
+        )
     }
 
     fn judge(line: Segment, coherence: f64, edges: &[u64]) -> Fit {
-        let strays = edges.iter().filter(|&&edge| lateness(line.phase_at(edge)).abs() > 0.375).count();
-        Fit { line, coherence, strays }
+        let strays = edges
+            .iter()
+            .filter(|&&edge| lateness(line.phase_at(edge)).abs() > 0.375)
+            .count();
+        Fit {
+            line,
+            coherence,
+            strays,
+        }
     }
 }
 
 fn phasor(edges: &[u64], step: u64) -> Phasor {
     let mut phasor = Phasor::default();
-    phasor.add(edges.iter().map(|edge| (edge - edges[0]).wrapping_mul(step) / 64));
+    phasor.add(
+        edges
+            .iter()
+            .map(|edge| (edge - edges[0]).wrapping_mul(step) / 64),
+    );
     phasor
 }
 
 fn least_squares(line: Segment, edges: &[u64]) -> Segment {
-    let points = || edges.iter().map(|&edge| ((edge - line.sample) as f64, lateness(line.phase_at(edge))));
+    let points = || {
+        edges
+            .iter()
+            .map(|&edge| ((edge - line.sample) as f64, lateness(line.phase_at(edge))))
+    };
     let count = edges.len() as f64;
-    let (mean_time, mean_error) =
-        points().fold((0.0, 0.0), |sum, (time, error)| (sum.0 + time / count, sum.1 + error / count));
+    let (mean_time, mean_error) = points().fold((0.0, 0.0), |sum, (time, error)| {
+        (sum.0 + time / count, sum.1 + error / count)
+    });
     let spread: f64 = points().map(|(time, _)| (time - mean_time).powi(2)).sum();
-    let slope = points().map(|(time, error)| (time - mean_time) * error).sum::<f64>() / spread.max(1.0);
+    let slope = points()
+        .map(|(time, error)| (time - mean_time) * error)
+        .sum::<f64>()
+        / spread.max(1.0);
     Segment {
         sample: line.sample,
-        phase: line.phase.wrapping_add_signed(((slope * mean_time - mean_error) * UI as f64) as i64),
-        step: line.step.saturating_add_signed((-slope * (64 * UI) as f64) as i64).max(1),
+        phase: line
+            .phase
+            .wrapping_add_signed(((slope * mean_time - mean_error) * UI as f64) as i64),
+        step: line
+            .step
+            .saturating_add_signed((-slope * (64 * UI) as f64) as i64)
+            .max(1),
     }
 }

@@ -67,7 +67,8 @@ impl RateSearch {
     /// The first sample that may still be needed.
     pub fn keep_from(&self) -> u64 {
         let attempt = self.edges.first().copied().unwrap_or(self.scanned);
-        self.tentative.map_or(attempt.saturating_sub(LOOK_BACK) & !63, |rate| rate.from)
+        self.tentative
+            .map_or(attempt.saturating_sub(LOOK_BACK) & !63, |rate| rate.from)
     }
 
     /// Whether there is an edge before `sample`.
@@ -81,31 +82,49 @@ impl RateSearch {
             let full = self.gather(plane);
             let attempt = self.edges.first().copied().unwrap_or(self.scanned);
             // With no frames, nothing clearer will ever come of a capture at one sample a bit.
-            let patience = if self.frame_bits.is_some() { 2 * LOOK_BACK } else { UNFRAMED_PATIENCE };
-            if let Some(rate) =
-                self.tentative.filter(|rate| attempt > self.first_edge.unwrap_or(0).max(rate.from) + patience)
+            let patience = if self.frame_bits.is_some() {
+                2 * LOOK_BACK
+            } else {
+                UNFRAMED_PATIENCE
+            };
+            if let Some(rate) = self
+                .tentative
+                .filter(|rate| attempt > self.first_edge.unwrap_or(0).max(rate.from) + patience)
             {
                 return Some(rate);
             }
             if self.edges.is_empty() {
-                let one_to_one = Rate { samples_per_bit: 1.0, from: self.last_from(plane) };
+                let one_to_one = Rate {
+                    samples_per_bit: 1.0,
+                    from: self.last_from(plane),
+                };
                 return finished.then(|| self.tentative.unwrap_or(one_to_one));
             }
             if self.edges.len() < self.wanted && !full && !finished {
                 return None;
             }
             self.tries += 1;
-            self.wanted =
-                self.edges.len() + 1 + if self.tries > EAGER_TRIES { self.edges.len() / 4 } else { 0 };
+            self.wanted = self.edges.len()
+                + 1
+                + if self.tries > EAGER_TRIES {
+                    self.edges.len() / 4
+                } else {
+                    0
+                };
             let whole_capture = finished && !full && self.first_edge == Some(attempt);
             let reading = match self.frame_bits {
                 Some(bits) => {
-                    Window::new(plane, &self.edges, bits, full || finished, whole_capture).read().ok()?
+                    Window::new(plane, &self.edges, bits, full || finished, whole_capture)
+                        .read()
+                        .ok()?
                 }
                 None => unframed((full || finished).then_some(&self.edges)?),
             };
             if let Some(reading) = reading {
-                let rate = Rate { samples_per_bit: reading.samples_per_bit, from: self.keep_from() };
+                let rate = Rate {
+                    samples_per_bit: reading.samples_per_bit,
+                    from: self.keep_from(),
+                };
                 if reading.certain {
                     return Some(rate);
                 }
@@ -113,8 +132,10 @@ impl RateSearch {
             }
             // Attempts thin out as noise goes on, so that a capture of nothing else is still quick.
             let skip = ((attempt - self.first_edge.unwrap_or(0)) / 64).min(LOOK_BACK / 16);
-            let next = self.edges
-                [..self.edges.len().min(self.frame_bits.map_or(free_rate::EDGES, |bits| 2 * bits as usize))]
+            let next = self.edges[..self.edges.len().min(
+                self.frame_bits
+                    .map_or(free_rate::EDGES, |bits| 2 * bits as usize),
+            )]
                 .last()?
                 + 1;
             self.scanned = next.max(attempt + skip);
@@ -125,15 +146,22 @@ impl RateSearch {
 
     /// Where bits begin in a capture that ends without a rate.
     fn last_from(&self, plane: &Plane) -> u64 {
-        self.keep_from().max(plane.end().saturating_sub(LOOK_BACK) & !63).min(plane.end() & !63)
+        self.keep_from()
+            .max(plane.end().saturating_sub(LOOK_BACK) & !63)
+            .min(plane.end() & !63)
     }
 
     /// Collects edges, and says whether the attempt has all that it will get.
     fn gather(&mut self, plane: &Plane) -> bool {
-        let most = self.frame_bits.map_or(free_rate::EDGES, |bits| 160 * bits as usize);
+        let most = self
+            .frame_bits
+            .map_or(free_rate::EDGES, |bits| 160 * bits as usize);
         for edge in fit::edges(plane, self.scanned..plane.end()) {
             if self.edges.len() == most
-                || self.edges.first().is_some_and(|first| edge - first > self.longest_window)
+                || self
+                    .edges
+                    .first()
+                    .is_some_and(|first| edge - first > self.longest_window)
             {
                 return true;
             }
@@ -142,17 +170,26 @@ impl RateSearch {
             self.scanned = edge + 1;
         }
         self.scanned = self.scanned.max(plane.end());
-        self.edges.first().is_some_and(|first| self.scanned - first > self.longest_window)
+        self.edges
+            .first()
+            .is_some_and(|first| self.scanned - first > self.longest_window)
     }
 }
 
 /// Edges on no slower clock may be bits at one sample each, or only noise before the signal.
 fn unframed(edges: &[u64]) -> Option<Reading> {
-    let single_samples = edges.windows(2).filter(|pair| pair[1] - pair[0] == 1).count();
-    let oversampled =
-        free_rate::oversampling(edges).map(|samples_per_bit| Reading { samples_per_bit, certain: true });
-    oversampled
-        .or((single_samples * 8 > edges.len()).then_some(Reading { samples_per_bit: 1.0, certain: false }))
+    let single_samples = edges
+        .windows(2)
+        .filter(|pair| pair[1] - pair[0] == 1)
+        .count();
+    let oversampled = free_rate::oversampling(edges).map(|samples_per_bit| Reading {
+        samples_per_bit,
+        certain: true,
+    });
+    oversampled.or((single_samples * 8 > edges.len()).then_some(Reading {
+        samples_per_bit: 1.0,
+        certain: false,
+    }))
 }
 
 /// One attempt's edges.
@@ -180,8 +217,18 @@ impl Window<'_> {
         complete: bool,
         whole_capture: bool,
     ) -> Window<'a> {
-        let rising = edges.iter().copied().filter(|&edge| plane.bit(edge)).collect();
-        Window { edges, rising, frame_bits, complete, whole_capture }
+        let rising = edges
+            .iter()
+            .copied()
+            .filter(|&edge| plane.bit(edge))
+            .collect();
+        Window {
+            edges,
+            rising,
+            frame_bits,
+            complete,
+            whole_capture,
+        }
     }
 
     fn read(&self) -> Result<Option<Reading>, NeedsMore> {
@@ -206,9 +253,14 @@ impl Window<'_> {
                 continue;
             }
             // Whether the other edges fit hardly depends on which chain is taken, so the first speaks for all.
-            let mut chains =
-                starts.iter().filter_map(|&(period, start)| self.follow(start, period).transpose());
-            if let Some(reading) = chains.next().transpose()?.and_then(|chain| self.confirm(&chain)) {
+            let mut chains = starts
+                .iter()
+                .filter_map(|&(period, start)| self.follow(start, period).transpose());
+            if let Some(reading) = chains
+                .next()
+                .transpose()?
+                .and_then(|chain| self.confirm(&chain))
+            {
                 return Ok(Some(reading));
             }
         }
@@ -221,11 +273,15 @@ impl Window<'_> {
         const LONGER_LOOK: usize = 400;
         let samples_per_bit = period as f64 / self.frame_bits as f64;
         let close = ((samples_per_bit * 0.42) as u64).max(1);
-        let too_wide = |burst: &&[u64]| (burst[burst.len() - 1] - burst[0]) as f64 > 0.9 * samples_per_bit;
+        let too_wide =
+            |burst: &&[u64]| (burst[burst.len() - 1] - burst[0]) as f64 > 0.9 * samples_per_bit;
         let crowded = |count: usize| {
             let edges = &self.edges[..self.edges.len().min(count)];
-            let crowded: usize =
-                edges.chunk_by(|a, b| b - a <= close).filter(too_wide).map(<[u64]>::len).sum();
+            let crowded: usize = edges
+                .chunk_by(|a, b| b - a <= close)
+                .filter(too_wide)
+                .map(<[u64]>::len)
+                .sum();
             crowded as f64 / edges.len() as f64
         };
         match crowded(4 * self.frame_bits as usize - 1) {
@@ -238,14 +294,29 @@ impl Window<'_> {
 
     fn follow(&self, start: usize, first_period: u64) -> Result<Option<Chain>, NeedsMore> {
         let exact = first_period == self.frame_bits;
-        let tolerance = if exact { 0.1 } else { 1.0 + 0.3 * first_period as f64 / self.frame_bits as f64 };
-        let mut chain = Chain { first: self.rising[start], last: self.rising[start], frames: 0 };
+        let tolerance = if exact {
+            0.1
+        } else {
+            1.0 + 0.3 * first_period as f64 / self.frame_bits as f64
+        };
+        let mut chain = Chain {
+            first: self.rising[start],
+            last: self.rising[start],
+            frames: 0,
+        };
         let (mut period, mut later) = (first_period as f64, &self.rising[start..]);
         let (mut score, mut best, mut missed) = (0, 0, 0);
         while score < CHAIN_FRAMES && score > best - 8 && score >= 0 {
             let due = chain.last as f64 + period * (missed + 1) as f64;
-            later = &later[later.iter().take_while(|&&edge| (edge as f64) < due - tolerance).count()..];
-            if later.last().is_none_or(|&edge| edge as f64 <= due + tolerance) && !self.complete {
+            later = &later[later
+                .iter()
+                .take_while(|&&edge| (edge as f64) < due - tolerance)
+                .count()..];
+            if later
+                .last()
+                .is_none_or(|&edge| edge as f64 <= due + tolerance)
+                && !self.complete
+            {
                 return Err(NeedsMore);
             }
             let distance = |edge: &u64| (*edge as f64 - due).abs();
@@ -255,7 +326,11 @@ impl Window<'_> {
                 .min_by(|a, b| distance(a).total_cmp(&distance(b)))
             {
                 Some(&edge) => {
-                    chain = Chain { last: edge, frames: chain.frames + missed + 1, ..chain };
+                    chain = Chain {
+                        last: edge,
+                        frames: chain.frames + missed + 1,
+                        ..chain
+                    };
                     period = (chain.last - chain.first) as f64 / chain.frames as f64;
                     (score, missed) = (score + 1, 0);
                     best = best.max(score);
@@ -264,8 +339,9 @@ impl Window<'_> {
             }
         }
         let all = self.edges[self.edges.len() - 1] - self.edges[0];
-        let fills_capture =
-            self.whole_capture && best >= 3 && (chain.last - chain.first) as f64 + 2.0 * period >= all as f64;
+        let fills_capture = self.whole_capture
+            && best >= 3
+            && (chain.last - chain.first) as f64 + 2.0 * period >= all as f64;
         Ok((best >= CHAIN_FRAMES / 2 || fills_capture).then_some(chain))
     }
 
@@ -291,24 +367,45 @@ impl Window<'_> {
             if fit.coherence < COHERENT.max(4.0 / (edges.len() as f64).sqrt()).min(0.7) {
                 return None;
             }
-            edges.iter().map(|&edge| fit.line.phase_at(edge).wrapping_add(UI) / UI).collect()
+            edges
+                .iter()
+                .map(|&edge| fit.line.phase_at(edge).wrapping_add(UI) / UI)
+                .collect()
         };
 
-        let runs: Vec<u64> = positions.windows(2).map(|pair| pair[1].saturating_sub(pair[0])).collect();
-        let common = runs.iter().fold(self.frame_bits, |common, &run| greatest_common_divisor(common, run));
-        let repeats_after =
-            |count: usize| runs.iter().zip(runs.iter().skip(count)).all(|(run, later)| run == later);
-        let in_a_frame = positions.iter().take_while(|&&at| at < positions[0] + self.frame_bits).count();
+        let runs: Vec<u64> = positions
+            .windows(2)
+            .map(|pair| pair[1].saturating_sub(pair[0]))
+            .collect();
+        let common = runs.iter().fold(self.frame_bits, |common, &run| {
+            greatest_common_divisor(common, run)
+        });
+        let repeats_after = |count: usize| {
+            runs.iter()
+                .zip(runs.iter().skip(count))
+                .all(|(run, later)| run == later)
+        };
+        let in_a_frame = positions
+            .iter()
+            .take_while(|&&at| at < positions[0] + self.frame_bits)
+            .count();
         let constant = repeats_after(in_a_frame);
         if !constant && runs.len() >= 32 {
             samples_per_bit *= common as f64;
         }
         // SYNC at exactly one sample a bit is far likelier than a slower link that happens to look like it.
         let plain_sync = constant && in_a_frame == 2 && samples_per_bit == 1.0;
-        Some(Reading { samples_per_bit, certain: common == 1 || plain_sync })
+        Some(Reading {
+            samples_per_bit,
+            certain: common == 1 || plain_sync,
+        })
     }
 }
 
 fn greatest_common_divisor(a: u64, b: u64) -> u64 {
-    if b == 0 { a } else { greatest_common_divisor(b, a % b) }
+    if b == 0 {
+        a
+    } else {
+        greatest_common_divisor(b, a % b)
+    }
 }

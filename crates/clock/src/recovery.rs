@@ -49,7 +49,9 @@ impl Recovery {
         let (mut recovery, bits) =
             Recovery::starting_at(timing, vec![Skew::default(); samples.len() - 1], from);
         for (raw, samples) in recovery.raw.iter_mut().zip(samples) {
-            samples.windows(from..samples.end()).for_each(|word| raw.push(word, 64));
+            samples
+                .windows(from..samples.end())
+                .for_each(|word| raw.push(word, 64));
             raw.set_end(samples.end() + lead);
         }
         (recovery, bits)
@@ -102,7 +104,8 @@ impl Recovery {
         let from = self.timing.grid_origin
             + (near + lead).checked_sub(self.timing.grid_origin)? / epoch * epoch
             - lead;
-        let (recovery, bits) = Recovery::starting_at(Arc::clone(&self.timing), self.skews.clone(), from);
+        let (recovery, bits) =
+            Recovery::starting_at(Arc::clone(&self.timing), self.skews.clone(), from);
         Some((recovery, bits, from))
     }
 
@@ -130,10 +133,13 @@ impl Recovery {
         }
         if finished {
             let padding = self.timing.stride() + self.deglitcher.margin() + 128;
-            self.raw.iter_mut().for_each(|raw| raw.push_run(raw.bit(raw.end() - 1), padding));
+            self.raw
+                .iter_mut()
+                .for_each(|raw| raw.push_run(raw.bit(raw.end() - 1), padding));
         }
         self.filter();
-        self.tracker.run(&self.clean[self.skews.len()], end, &mut self.track);
+        self.tracker
+            .run(&self.clean[self.skews.len()], end, &mut self.track);
         if let Some(end) = end {
             self.track.segments.retain(|segment| segment.sample < end);
         }
@@ -141,17 +147,28 @@ impl Recovery {
 
         // The last bits may be taken again if the phase jumps back.
         let shortest = bits.planes.iter().map(Plane::end).min().unwrap_or(0);
-        bits.end = bits.end.max(shortest.saturating_sub(if finished { 0 } else { 2 }));
-        self.clean.iter_mut().for_each(|clean| clean.forget_before(picked - 64));
+        bits.end = bits
+            .end
+            .max(shortest.saturating_sub(if finished { 0 } else { 2 }));
+        self.clean
+            .iter_mut()
+            .for_each(|clean| clean.forget_before(picked - 64));
         let needed = self.clean[0].end() - self.deglitcher.margin() - 64;
-        self.raw.iter_mut().for_each(|raw| raw.forget_before(needed));
+        self.raw
+            .iter_mut()
+            .for_each(|raw| raw.forget_before(needed));
     }
 
     /// Extends each lane's first level backwards, so that the capture does not begin with an edge.
     fn pad_start(&mut self) -> bool {
         let first = self.tracker.clock.sample;
         self.started = self.raw[0].end() > first;
-        for (raw, clean) in self.raw.iter_mut().zip(&mut self.clean).filter(|_| self.started) {
+        for (raw, clean) in self
+            .raw
+            .iter_mut()
+            .zip(&mut self.clean)
+            .filter(|_| self.started)
+        {
             let (level, start) = (if raw.bit(first) { u64::MAX } else { 0 }, raw.start());
             for plane in [raw, clean] {
                 plane.words_from_mut(start)[..((first - start) / 64) as usize].fill(level);
@@ -165,7 +182,9 @@ impl Recovery {
         if end > self.clean[0].end() {
             for (plane, (raw, clean)) in (0..).zip(self.raw.iter().zip(&mut self.clean)) {
                 self.deglitcher
-                    .filter(self.timing.simd, raw, clean, end, |sample| self.glitches.push((sample, plane)));
+                    .filter(self.timing.simd, raw, clean, end, |sample| {
+                        self.glitches.push((sample, plane))
+                    });
             }
         }
     }
@@ -174,8 +193,9 @@ impl Recovery {
     fn pick(&mut self, end: Option<u64>, bits: &mut Bits) -> u64 {
         let track = std::mem::take(&mut self.track);
         let known = end.unwrap_or(self.tracker.clock.sample);
-        let before =
-            |segments: &[Segment], sample: u64| segments.partition_point(|segment| segment.sample < sample);
+        let before = |segments: &[Segment], sample: u64| {
+            segments.partition_point(|segment| segment.sample < sample)
+        };
         let mut rest = &track.segments[..];
         if let Some(first) = rest.first().filter(|_| bits.timeline.is_empty()) {
             begin(bits, first);
@@ -199,20 +219,27 @@ impl Recovery {
                 let look = |epochs: u64| {
                     let stop = self.timing.next_boundary(first.sample, EPOCH_STRIDES)
                         + (epochs - 1) * EPOCH_STRIDES * self.timing.stride();
-                    let stop = end.map_or((stop <= known).then_some(stop), |end| Some(stop.min(end)))?;
+                    let stop =
+                        end.map_or((stop <= known).then_some(stop), |end| Some(stop.min(end)))?;
                     // Only edges after the clock's last gap say anything about skew.
                     let gap = track.gaps[..track.gaps.partition_point(|&gap| gap < stop)]
                         .last()
                         .copied()
                         .unwrap_or(0);
-                    Some(Stretch { segments: &rest[before(rest, gap)..before(rest, stop)], end: stop })
+                    Some(Stretch {
+                        segments: &rest[before(rest, gap)..before(rest, stop)],
+                        end: stop,
+                    })
                 };
                 let Some(epoch) = look(1) else { break };
-                let unsure =
-                    |(skew, plane): (&Skew, &Plane)| skew.needs_longer_look(&self.timing, plane, epoch);
+                let unsure = |(skew, plane): (&Skew, &Plane)| {
+                    skew.needs_longer_look(&self.timing, plane, epoch)
+                };
                 let mut measured = epoch;
                 if self.skews.iter().zip(&self.clean).any(unsure) {
-                    let Some(longer) = look(LONG_LOOK_EPOCHS) else { break };
+                    let Some(longer) = look(LONG_LOOK_EPOCHS) else {
+                        break;
+                    };
                     if longer.segments.len() > epoch.segments.len() {
                         measured = longer;
                     }
@@ -232,7 +259,13 @@ impl Recovery {
 
         let reached = rest.first().map_or(known, |segment| segment.sample);
         let done = track.segments.len() - rest.len();
-        for (lane, offset) in self.skews.iter().map(|skew| skew.offset()).chain([0]).enumerate() {
+        for (lane, offset) in self
+            .skews
+            .iter()
+            .map(|skew| skew.offset())
+            .chain([0])
+            .enumerate()
+        {
             pick_to(lane, done, reached, offset);
         }
         self.track = track;
@@ -246,13 +279,20 @@ impl Recovery {
     /// Hands over the glitches before sample `reached`, which the first `done` segments cover.
     fn place_glitches(&mut self, done: usize, reached: u64, bits: &mut Bits) {
         let reference = self.skews.len() as u8;
-        self.glitches.extend(self.track.strays.drain(..).map(|sample| (sample, reference)));
+        self.glitches.extend(
+            self.track
+                .strays
+                .drain(..)
+                .map(|sample| (sample, reference)),
+        );
         self.glitches.sort();
         let mut segments = &self.track.segments[..done];
         let near = bits.end;
-        for (sample, plane) in
-            self.glitches.drain(..self.glitches.partition_point(|&(sample, _)| sample < reached))
-        {
+        for (sample, plane) in self.glitches.drain(
+            ..self
+                .glitches
+                .partition_point(|&(sample, _)| sample < reached),
+        ) {
             while segments.get(1).is_some_and(|next| next.sample <= sample) {
                 segments = &segments[1..];
             }
@@ -270,7 +310,9 @@ impl Recovery {
 fn begin(bits: &mut Bits, segment: &Segment) {
     let first = position(segment.phase, bits.first);
     (bits.origin, bits.first, bits.end) = (bits.origin + first - bits.first, first, first);
-    bits.planes.iter_mut().for_each(|plane| plane.set_end(first - 2));
+    bits.planes
+        .iter_mut()
+        .for_each(|plane| plane.set_end(first - 2));
 }
 
 /// The whole part of a phase, which has wrapped around, given a position near it.

@@ -44,9 +44,19 @@ impl Sampler {
     ) -> Sampler {
         let samples = vec![Plane::default(); planes];
         let stage = Stage::Measuring(RateSearch::new(frame_bits, planes), samples);
-        let mut sampler = Sampler { simd, stage, bits: Bits { anchors, ..Bits::starting_at(planes, 0) } };
+        let mut sampler = Sampler {
+            simd,
+            stage,
+            bits: Bits {
+                anchors,
+                ..Bits::starting_at(planes, 0)
+            },
+        };
         if let Some(samples_per_bit) = samples_per_bit {
-            sampler.begin(Rate { samples_per_bit, from: 0 });
+            sampler.begin(Rate {
+                samples_per_bit,
+                from: 0,
+            });
         }
         sampler
     }
@@ -67,9 +77,9 @@ impl Sampler {
                 Some(rate) => self.begin(rate),
                 // One more sample shows whether there is an edge at the first.
                 None => {
-                    samples
-                        .iter_mut()
-                        .for_each(|plane| plane.forget_before(search.keep_from().saturating_sub(1)));
+                    samples.iter_mut().for_each(|plane| {
+                        plane.forget_before(search.keep_from().saturating_sub(1))
+                    });
                     self.bits.anchors.forget_before(search.keep_from());
                 }
             }
@@ -82,17 +92,23 @@ impl Sampler {
     }
 
     fn begin(&mut self, rate: Rate) {
-        let Stage::Measuring(search, samples) = std::mem::replace(&mut self.stage, Stage::Direct) else {
+        let Stage::Measuring(search, samples) = std::mem::replace(&mut self.stage, Stage::Direct)
+        else {
             return;
         };
         let anchors = std::mem::take(&mut self.bits.anchors);
         if rate.samples_per_bit == 1.0 {
-            self.bits = Bits { planes: samples, ..Bits::starting_at(0, rate.from) };
+            self.bits = Bits {
+                planes: samples,
+                ..Bits::starting_at(0, rate.from)
+            };
         } else {
-            let (recovery, bits) = Recovery::new(self.simd, rate.samples_per_bit, &samples, rate.from);
+            let (recovery, bits) =
+                Recovery::new(self.simd, rate.samples_per_bit, &samples, rate.from);
             (self.stage, self.bits) = (Stage::Recovering(Box::new(recovery)), bits);
         }
-        (self.bits.nominal, self.bits.anchors) = (rate.samples_per_bit * anchors.step() as f64, anchors);
+        (self.bits.nominal, self.bits.anchors) =
+            (rate.samples_per_bit * anchors.step() as f64, anchors);
         self.bits.active_before = search.active_before(rate.from);
     }
 
@@ -116,15 +132,31 @@ impl Sampler {
             Stage::Measuring(..) => return None,
             Stage::Direct => {
                 let from = at.checked_sub(bits)? & !63;
-                (Stage::Direct, Bits::starting_at(self.bits.planes.len(), from), from)
+                (
+                    Stage::Direct,
+                    Bits::starting_at(self.bits.planes.len(), from),
+                    from,
+                )
             }
             Stage::Recovering(recovery) => {
-                let warm_up = recovery.warm_up() + (bits as f64 * recovery.samples_per_bit()) as u64;
-                let (recovery, bits, from) = recovery.fork(at.checked_sub(warm_up)?, self.bits.lead)?;
+                let warm_up =
+                    recovery.warm_up() + (bits as f64 * recovery.samples_per_bit()) as u64;
+                let (recovery, bits, from) =
+                    recovery.fork(at.checked_sub(warm_up)?, self.bits.lead)?;
                 (Stage::Recovering(Box::new(recovery)), bits, from)
             }
         };
-        Some((Sampler { simd: self.simd, stage, bits: Bits { nominal: self.bits.nominal, ..bits } }, from))
+        Some((
+            Sampler {
+                simd: self.simd,
+                stage,
+                bits: Bits {
+                    nominal: self.bits.nominal,
+                    ..bits
+                },
+            },
+            from,
+        ))
     }
 
     /// The state, to compare with that of a fork that has reached the same sample.

@@ -45,19 +45,27 @@ impl Skew {
             return false;
         }
         let phasor = with_edges(self.seen, plane, stretch);
-        phasor.count > self.seen.count && phasor.lateness().abs() > 0.5 - 0.7 / timing.samples_per_bit
+        phasor.count > self.seen.count
+            && phasor.lateness().abs() > 0.5 - 0.7 / timing.samples_per_bit
     }
 
     /// Takes in the lane's edges over a stretch.
     pub fn update(&mut self, timing: &Timing, plane: &Plane, stretch: Stretch) {
         let measure = |segments| {
-            timing.simd.edge_errors(plane, &timing.lock.tables, segments, stretch.end, self.offset())
+            timing.simd.edge_errors(
+                plane,
+                &timing.lock.tables,
+                segments,
+                stretch.end,
+                self.offset(),
+            )
         };
         let mean = |errors: EdgeErrors| errors.lateness() as f64 / 32.0 / f64::from(errors.edges);
         if self.seen.count >= ENOUGH_EDGES {
             // A skew that has moved shows at the stretch's end, so a lane that is well centred there needs no more.
             let last = measure(&stretch.segments[stretch.segments.len() * 3 / 4..]);
-            if last.strays == 0 && last.edges >= ENOUGH_EDGES && mean(last).abs() <= TOLERANCE / 2.0 {
+            if last.strays == 0 && last.edges >= ENOUGH_EDGES && mean(last).abs() <= TOLERANCE / 2.0
+            {
                 return;
             }
         }
@@ -85,7 +93,10 @@ impl Skew {
 
 fn with_edges(mut phasor: Phasor, plane: &Plane, stretch: Stretch) -> Phasor {
     for (index, segment) in stretch.segments.iter().enumerate() {
-        let end = stretch.segments.get(index + 1).map_or(stretch.end, |next| next.sample);
+        let end = stretch
+            .segments
+            .get(index + 1)
+            .map_or(stretch.end, |next| next.sample);
         phasor.add(fit::edges(plane, segment.sample..end).map(|edge| segment.phase_at(edge)));
     }
     phasor

@@ -80,7 +80,11 @@ impl Tracker {
             phase: (bit << 32) + UI / 2,
             step: fit::step_for(timing.samples_per_bit).max(1),
         };
-        Tracker { timing, clock, adrift: true }
+        Tracker {
+            timing,
+            clock,
+            adrift: true,
+        }
     }
 
     /// Follows the clock as far as `plane` allows. With `end`, the capture stops there and `plane` is padded.
@@ -91,7 +95,10 @@ impl Tracker {
         {
             let checkpoint = timing.next_boundary(self.clock.sample, CHECKPOINT_STRIDES);
             let stop = checkpoint.min(end.unwrap_or(plane.end()));
-            let (from, strides) = (self.clock.sample, (stop - self.clock.sample) / timing.stride());
+            let (from, strides) = (
+                self.clock.sample,
+                (stop - self.clock.sample) / timing.stride(),
+            );
             if !self.adrift {
                 timing.simd.track(
                     plane,
@@ -135,20 +142,36 @@ impl Tracker {
         let horizon = horizon.min(plane.end());
 
         let clock = self.clock;
-        let first_stray = edges.iter().copied().find(|&edge| lateness(clock.phase_at(edge)).abs() > 0.36);
+        let first_stray = edges
+            .iter()
+            .copied()
+            .find(|&edge| lateness(clock.phase_at(edge)).abs() > 0.36);
         if !self.adrift {
             track.strays.extend(first_stray);
-            let errors = |end: u64| timing.simd.edge_errors(plane, &timing.lock.tables, &[clock], end, 0);
-            let (here, ahead) = (errors(stop), errors(horizon.min(start + 3 * timing.stride())));
+            let errors = |end: u64| {
+                timing
+                    .simd
+                    .edge_errors(plane, &timing.lock.tables, &[clock], end, 0)
+            };
+            let (here, ahead) = (
+                errors(stop),
+                errors(horizon.min(start + 3 * timing.stride())),
+            );
             if here.strays == 0 || ahead.strays * 12 <= ahead.edges {
-                track.segments.push(timing.lock.advance(&mut self.clock, here));
+                track
+                    .segments
+                    .push(timing.lock.advance(&mut self.clock, here));
                 return true;
             }
         }
 
         let in_stride = edges.len();
         edges.extend(fit::edges(plane, stop..horizon).take(FIT_EDGES));
-        match self.fit(&edges, first_stray.filter(|_| !self.adrift).unwrap_or(start), stop) {
+        match self.fit(
+            &edges,
+            first_stray.filter(|_| !self.adrift).unwrap_or(start),
+            stop,
+        ) {
             Some(line) => self.jump(line, &edges[..in_stride], stop, track),
             None => self.coast(stop, track),
         }
@@ -158,13 +181,17 @@ impl Tracker {
     /// The clock of the edges from sample `from`, if a signal begins there or by sample `stop`.
     fn fit(&self, edges: &[u64], from: u64, stop: u64) -> Option<Segment> {
         let samples_per_bit = self.timing.samples_per_bit;
-        let (_, noise_end) =
-            fit::without_chatter(&edges[..edges.partition_point(|&edge| edge < stop)], samples_per_bit);
+        let (_, noise_end) = fit::without_chatter(
+            &edges[..edges.partition_point(|&edge| edge < stop)],
+            samples_per_bit,
+        );
         let from = from.max(noise_end.map_or(0, |end| end + 1));
         let mut edges = &edges[edges.partition_point(|&edge| edge < from)..];
         // What follows a silence may have a phase of its own.
         let silence = (64.0 * samples_per_bit) as u64;
-        edges = edges.chunk_by(|earlier, later| later - earlier < silence).next()?;
+        edges = edges
+            .chunk_by(|earlier, later| later - earlier < silence)
+            .next()?;
 
         let (clean, _) = fit::without_chatter(edges, samples_per_bit);
         if clean.len() * 4 < edges.len() || clean.first()? >= &stop {
@@ -201,7 +228,11 @@ impl Tracker {
         let old = self.clock.phase_at(at);
         let nearest_way = line.phase_at(at).wrapping_sub(old) as i32;
         let step = self.timing.lock.tables.clamp(line.step);
-        let new = Segment { sample: at, phase: old.wrapping_add_signed(nearest_way.into()), step };
+        let new = Segment {
+            sample: at,
+            phase: old.wrapping_add_signed(nearest_way.into()),
+            step,
+        };
         if at < stop {
             track.segments.push(new);
         }

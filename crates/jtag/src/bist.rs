@@ -59,24 +59,48 @@ struct Run {
 
 /// How many devices hold RUNBIST, and whether that is all that have it.
 fn holders(chain: &Chain) -> (usize, bool) {
-    let holding = chain.instructions.iter().filter(|name| name.as_deref() == Some("RUNBIST")).count();
+    let holding = chain
+        .instructions
+        .iter()
+        .filter(|name| name.as_deref() == Some("RUNBIST"))
+        .count();
     (
         holding,
-        holding >= chain.devices.iter().filter(|device| device.opcode("RUNBIST").is_some()).count().min(2),
+        holding
+            >= chain
+                .devices
+                .iter()
+                .filter(|device| device.opcode("RUNBIST").is_some())
+                .count()
+                .min(2),
     )
 }
 
 impl BistWatcher {
     /// `complete_bit` is the place of TEST_COMPLETE in the result, if the user knows it.
-    pub fn new(sample_rate: Option<f64>, system_clock_hz: f64, complete_bit: Option<usize>) -> BistWatcher {
-        BistWatcher { sample_rate, system_clock_hz, complete_bit, run: None, runs: Vec::new() }
+    pub fn new(
+        sample_rate: Option<f64>,
+        system_clock_hz: f64,
+        complete_bit: Option<usize>,
+    ) -> BistWatcher {
+        BistWatcher {
+            sample_rate,
+            system_clock_hz,
+            complete_bit,
+            run: None,
+            runs: Vec::new(),
+        }
     }
 
     /// The port entered `state`. `data` is what a data scan that this completes held.
     pub fn enter(&mut self, sample: u64, state: State, chain: &Chain, data: &[Share]) {
         let (holding, all_hold) = holders(chain);
         if let Some(run) = &mut self.run {
-            run.stay = run.stay.max(run.idle_since.take().map_or(0, |since| sample.saturating_sub(since)));
+            run.stay = run.stay.max(
+                run.idle_since
+                    .take()
+                    .map_or(0, |since| sample.saturating_sub(since)),
+            );
             let result = chain
                 .receiver
                 .and_then(|index| data.get(index))
@@ -86,7 +110,10 @@ impl BistWatcher {
         if holding == 0 {
             return self.finish(sample, chain);
         }
-        let run = self.run.get_or_insert(Run { loaded: sample, ..Run::default() });
+        let run = self.run.get_or_insert(Run {
+            loaded: sample,
+            ..Run::default()
+        });
         if all_hold || state == State::Idle {
             let ready = *run.ready.get_or_insert(sample);
             if all_hold && state == State::Idle {
@@ -100,20 +127,25 @@ impl BistWatcher {
     pub fn finish(&mut self, sample: u64, chain: &Chain) {
         let Some(run) = self.run.take() else { return };
         let seconds = |samples: u64| self.sample_rate.map(|rate| samples as f64 / rate);
-        let stay = run.stay.max(run.idle_since.map_or(0, |since| sample.saturating_sub(since)));
+        let stay = run.stay.max(
+            run.idle_since
+                .map_or(0, |since| sample.saturating_sub(since)),
+        );
         let mut found = BistRun {
             sample: run.loaded,
             entry_s: run.entry.and_then(seconds),
             stay_s: seconds(stay),
             ..BistRun::default()
         };
-        let (clocks, needed) =
-            (found.entry_s.unwrap_or(0.0) * self.system_clock_hz, test_time(self.system_clock_hz));
+        let (clocks, needed) = (
+            found.entry_s.unwrap_or(0.0) * self.system_clock_hz,
+            test_time(self.system_clock_hz),
+        );
         let mut problems = Vec::new();
         match (run.entry, found.stay_s) {
-            (None, _) => {
-                problems.push("the chips were never in Run-Test/Idle together with RUNBIST loaded".to_owned())
-            }
+            (None, _) => problems.push(
+                "the chips were never in Run-Test/Idle together with RUNBIST loaded".to_owned(),
+            ),
             (_, Some(stay)) if stay < ENOUGH_STAY * needed => {
                 problems.push(format!(
                     "they stayed in Run-Test/Idle for {:.3} ms, and the test takes about {:.1}",
@@ -127,7 +159,9 @@ impl BistWatcher {
             problems.push(format!("both reached Run-Test/Idle only after {clocks:.0} system clocks, and {ENTRY_CLOCKS} are allowed"));
         }
         if let Some(Share { tdo, .. }) = &run.result {
-            let expected = chain.receiver.and_then(|index| chain.devices[index].bist_expected.clone());
+            let expected = chain
+                .receiver
+                .and_then(|index| chain.devices[index].bist_expected.clone());
             let is_good = fits(&expected.unwrap_or("1".repeat(tdo.0.len())), tdo);
             (found.complete, found.pass) = match (self.complete_bit, &tdo.0[..]) {
                 _ if is_good => (Some(true), Some(true)),
@@ -140,7 +174,8 @@ impl BistWatcher {
                 Some(false) => "the test is not complete",
                 None => "the test failed or is not complete",
             };
-            problems.extend((!is_good).then(|| format!("the result is {}: {meaning}", tdo.binary())));
+            problems
+                .extend((!is_good).then(|| format!("the result is {}: {meaning}", tdo.binary())));
             found.result = Some(tdo.binary());
         } else {
             problems.push("the deserializer's result was not read".to_owned());

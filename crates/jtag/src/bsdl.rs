@@ -15,8 +15,10 @@ fn attributes(text: &str) -> (Option<String>, BTreeMap<String, (usize, String)>)
     for statement in code.split(';') {
         let spaced = statement.replace(':', " : ");
         let words: Vec<&str> = spaced.split_whitespace().collect();
-        let own_line =
-            line + statement[..statement.len() - statement.trim_start().len()].matches('\n').count();
+        let own_line = line
+            + statement[..statement.len() - statement.trim_start().len()]
+                .matches('\n')
+                .count();
         line += statement.matches('\n').count();
         entity = entity.or_else(|| {
             words
@@ -24,12 +26,17 @@ fn attributes(text: &str) -> (Option<String>, BTreeMap<String, (usize, String)>)
                 .find(|three| three[0] == "ENTITY" && three[2] == "IS")
                 .map(|three| three[1].to_owned())
         });
-        if let Some(["ATTRIBUTE", name, "OF", _, ":", "ENTITY", "IS", value @ ..]) =
-            words.iter().position(|&word| word == "ATTRIBUTE").map(|at| &words[at..])
+        if let Some(["ATTRIBUTE", name, "OF", _, ":", "ENTITY", "IS", value @ ..]) = words
+            .iter()
+            .position(|&word| word == "ATTRIBUTE")
+            .map(|at| &words[at..])
         {
             let value = value.join(" ");
-            let joined =
-                if value.contains('"') { value.split('"').skip(1).step_by(2).collect() } else { value };
+            let joined = if value.contains('"') {
+                value.split('"').skip(1).step_by(2).collect()
+            } else {
+                value
+            };
             found.insert((*name).to_owned(), (own_line, joined));
         }
     }
@@ -38,7 +45,9 @@ fn attributes(text: &str) -> (Option<String>, BTreeMap<String, (usize, String)>)
 
 /// Each name in `A (x, y), B (z)` with each of its items.
 fn lists(text: &str) -> impl Iterator<Item = (&str, &str)> {
-    let entries = text.split(')').filter_map(|entry| entry.trim_start_matches([',', ' ']).split_once('('));
+    let entries = text
+        .split(')')
+        .filter_map(|entry| entry.trim_start_matches([',', ' ']).split_once('('));
     entries.flat_map(|(name, items)| items.split(',').map(move |item| (name.trim(), item.trim())))
 }
 
@@ -48,10 +57,14 @@ impl Device {
         let (entity, attributes) = attributes(text);
         let value = |name: &str| attributes.get(name).map(|found| found.1.as_str());
         let required = |name: &str| {
-            attributes.get(name).ok_or_else(|| format!("it has no {name}, so it is not a whole BSDL file"))
+            attributes
+                .get(name)
+                .ok_or_else(|| format!("it has no {name}, so it is not a whole BSDL file"))
         };
-        let ((length_line, length), (line, opcodes)) =
-            (required("INSTRUCTION_LENGTH")?, required("INSTRUCTION_OPCODE")?);
+        let ((length_line, length), (line, opcodes)) = (
+            required("INSTRUCTION_LENGTH")?,
+            required("INSTRUCTION_OPCODE")?,
+        );
         let boundary = value("BOUNDARY_LENGTH").and_then(|length| length.parse().ok());
         let mut registers: BTreeMap<String, usize> = ["EXTEST", "SAMPLE", "PRELOAD", "INTEST"]
             .iter()
@@ -60,10 +73,14 @@ impl Device {
         for (register, instruction) in lists(value("REGISTER_ACCESS").unwrap_or_default()) {
             let length = match register.split_once('[') {
                 Some((_, length)) => length.trim_end_matches(']').trim().parse().ok(),
-                None => [("BOUNDARY", boundary), ("BYPASS", Some(1)), ("DEVICE_ID", Some(32))]
-                    .into_iter()
-                    .find(|known| known.0 == register)
-                    .and_then(|known| known.1),
+                None => [
+                    ("BOUNDARY", boundary),
+                    ("BYPASS", Some(1)),
+                    ("DEVICE_ID", Some(32)),
+                ]
+                .into_iter()
+                .find(|known| known.0 == register)
+                .and_then(|known| known.1),
             };
             registers.extend(instruction.split(' ').next().map(str::to_owned).zip(length));
         }
@@ -73,11 +90,15 @@ impl Device {
             instruction_bits: length
                 .parse()
                 .map_err(|_| format!("line {length_line}: INSTRUCTION_LENGTH is not a number"))?,
-            opcodes: lists(opcodes).map(|(name, opcode)| (name.to_owned(), opcode.to_owned())).collect(),
+            opcodes: lists(opcodes)
+                .map(|(name, opcode)| (name.to_owned(), opcode.to_owned()))
+                .collect(),
             registers,
             bist_expected: expected
                 .map(|(_, bits)| bits.chars().filter(|bit| "01X".contains(*bit)).collect()),
         };
-        device.checked().map_err(|problem| format!("line {line}: {problem}"))
+        device
+            .checked()
+            .map_err(|problem| format!("line {line}: {problem}"))
     }
 }

@@ -28,21 +28,38 @@ pub struct Share {
 impl Chain {
     /// Unless the `receiver` is given, it is the SCAN921226 if one is so named, or else the last with a RUNBIST.
     pub fn new(mut devices: Vec<Device>, receiver: Option<usize>) -> Chain {
-        let named = devices.iter().position(|device| device.name.contains("1226"));
-        let receiver =
-            receiver.or(named).or(devices.iter().rposition(|device| device.opcode("RUNBIST").is_some()));
+        let named = devices
+            .iter()
+            .position(|device| device.name.contains("1226"));
+        let receiver = receiver.or(named).or(devices
+            .iter()
+            .rposition(|device| device.opcode("RUNBIST").is_some()));
         if let Some(device) = receiver.and_then(|index| devices.get_mut(index)) {
-            device.registers.entry("RUNBIST".to_owned()).or_insert(RESULT_BITS);
+            device
+                .registers
+                .entry("RUNBIST".to_owned())
+                .or_insert(RESULT_BITS);
         }
-        Chain { instructions: vec![None; devices.len()], devices, receiver }
+        Chain {
+            instructions: vec![None; devices.len()],
+            devices,
+            receiver,
+        }
     }
 
     /// The port was reset. A device's register is then known only if its IDCODE is.
     pub fn reset(&mut self) {
         let idle = |device: &Device| {
-            device.opcode("IDCODE").map(|_| "IDCODE").or(device.opcode("BYPASS").map(|_| "BYPASS"))
+            device
+                .opcode("IDCODE")
+                .map(|_| "IDCODE")
+                .or(device.opcode("BYPASS").map(|_| "BYPASS"))
         };
-        self.instructions = self.devices.iter().map(|device| idle(device).map(str::to_owned)).collect();
+        self.instructions = self
+            .devices
+            .iter()
+            .map(|device| idle(device).map(str::to_owned))
+            .collect();
     }
 
     /// Each device's part, or none if the scan does not fit the chain. Instructions take effect.
@@ -51,7 +68,12 @@ impl Chain {
             true => Some(device.instruction_bits),
             false => device.register_bits(instruction.as_ref()?),
         };
-        let lengths: Vec<Option<usize>> = self.devices.iter().zip(&self.instructions).map(length).collect();
+        let lengths: Vec<Option<usize>> = self
+            .devices
+            .iter()
+            .zip(&self.instructions)
+            .map(length)
+            .collect();
         let (known, unknown) = (
             lengths.iter().flatten().sum::<usize>(),
             lengths.iter().filter(|length| length.is_none()).count(),
@@ -70,16 +92,33 @@ impl Chain {
                 .for_each(|instruction| *instruction = None);
             return Vec::new();
         };
-        let (through, mut end) = if unknown == 0 { (spare, known) } else { (0, known + spare) };
-        let share = |((device, instruction), length): ((&Device, &mut Option<String>), Option<usize>)| {
-            let start = end - length.unwrap_or(spare);
-            let (tdi, tdo) = (scan.tdi.part(through + start..through + end), scan.tdo.part(start..end));
-            end = start;
-            if scan.is_instruction {
-                *instruction = device.instruction(&tdi);
-            }
-            Share { instruction: instruction.clone(), tdi, tdo }
+        let (through, mut end) = if unknown == 0 {
+            (spare, known)
+        } else {
+            (0, known + spare)
         };
-        self.devices.iter().zip(&mut self.instructions).zip(lengths).map(share).collect()
+        let share =
+            |((device, instruction), length): ((&Device, &mut Option<String>), Option<usize>)| {
+                let start = end - length.unwrap_or(spare);
+                let (tdi, tdo) = (
+                    scan.tdi.part(through + start..through + end),
+                    scan.tdo.part(start..end),
+                );
+                end = start;
+                if scan.is_instruction {
+                    *instruction = device.instruction(&tdi);
+                }
+                Share {
+                    instruction: instruction.clone(),
+                    tdi,
+                    tdo,
+                }
+            };
+        self.devices
+            .iter()
+            .zip(&mut self.instructions)
+            .zip(lengths)
+            .map(share)
+            .collect()
     }
 }

@@ -24,7 +24,10 @@ pub struct Device {
 
 pub(crate) fn fits(pattern: &str, bits: &Bits) -> bool {
     pattern.len() == bits.0.len()
-        && pattern.chars().zip(bits.binary().chars()).all(|(wanted, bit)| wanted == 'X' || wanted == bit)
+        && pattern
+            .chars()
+            .zip(bits.binary().chars())
+            .all(|(wanted, bit)| wanted == 'X' || wanted == bit)
 }
 
 impl Device {
@@ -72,33 +75,52 @@ impl Device {
             opcode.len() == self.instruction_bits && opcode.chars().all(|bit| "01X".contains(bit))
         };
         if !(1..=LONGEST_INSTRUCTION).contains(&self.instruction_bits) {
-            Err(format!("its instruction register must have 1 to {LONGEST_INSTRUCTION} bits"))
-        } else if let Some((name, opcode)) = self.opcodes.iter().find(|opcode| !is_sound(&opcode.1)) {
+            Err(format!(
+                "its instruction register must have 1 to {LONGEST_INSTRUCTION} bits"
+            ))
+        } else if let Some((name, opcode)) = self.opcodes.iter().find(|opcode| !is_sound(&opcode.1))
+        {
             Err(format!(
                 "the opcode of {name:.40}, `{opcode:.40}`, is not {} binary digits",
                 self.instruction_bits
             ))
-        } else if self.registers.values().any(|length| !(1..=LONGEST_REGISTER).contains(length)) {
-            Err(format!("a data register must have 1 to {LONGEST_REGISTER} bits"))
+        } else if self
+            .registers
+            .values()
+            .any(|length| !(1..=LONGEST_REGISTER).contains(length))
+        {
+            Err(format!(
+                "a data register must have 1 to {LONGEST_REGISTER} bits"
+            ))
         } else {
             Ok(self)
         }
     }
 
     pub(crate) fn instruction(&self, opcode: &Bits) -> Option<String> {
-        let named = self.opcodes.iter().find(|known| fits(&known.1, opcode)).map(|known| known.0.clone());
+        let named = self
+            .opcodes
+            .iter()
+            .find(|known| fits(&known.1, opcode))
+            .map(|known| known.0.clone());
         named.or_else(|| opcode.0.iter().all(|&bit| bit).then(|| "BYPASS".to_owned()))
     }
 
     pub(crate) fn register_bits(&self, instruction: &str) -> Option<usize> {
-        self.registers.get(instruction).copied().or(match instruction {
-            "BYPASS" | "CLAMP" | "HIGHZ" => Some(1),
-            "IDCODE" | "USERCODE" => Some(32),
-            _ => None,
-        })
+        self.registers
+            .get(instruction)
+            .copied()
+            .or(match instruction {
+                "BYPASS" | "CLAMP" | "HIGHZ" => Some(1),
+                "IDCODE" | "USERCODE" => Some(32),
+                _ => None,
+            })
     }
 
     pub(crate) fn opcode(&self, instruction: &str) -> Option<&str> {
-        self.opcodes.iter().find(|known| known.0 == instruction).map(|known| known.1.as_str())
+        self.opcodes
+            .iter()
+            .find(|known| known.0 == instruction)
+            .map(|known| known.1.as_str())
     }
 }

@@ -31,7 +31,9 @@ fn walk(tms: &'static str) -> impl Iterator<Item = Cycle> {
 /// Each bit's TDI and TDO, the first that is shifted first.
 fn shift(bits: Vec<(bool, bool)>) -> impl Iterator<Item = Cycle> {
     let last = bits.len() - 1;
-    bits.into_iter().enumerate().map(move |(index, (tdi, tdo))| (index == last, tdi, Some(tdo)))
+    bits.into_iter()
+        .enumerate()
+        .map(move |(index, (tdi, tdo))| (index == last, tdi, Some(tdo)))
 }
 
 /// Each clock of a reset, the instruction, the stay and the reading; and whether the test completes and passes.
@@ -39,9 +41,12 @@ pub fn runbist(
     chain: &Chain,
     script: Script,
 ) -> Result<(impl Iterator<Item = Cycle> + use<>, [bool; 2]), String> {
-    let receiver = chain
-        .receiver
-        .filter(|&index| chain.devices.get(index).is_some_and(|device| device.opcode("RUNBIST").is_some()));
+    let receiver = chain.receiver.filter(|&index| {
+        chain
+            .devices
+            .get(index)
+            .is_some_and(|device| device.opcode("RUNBIST").is_some())
+    });
     let receiver = receiver.ok_or(
         "the datasheet gives no opcodes; name each chip's BSDL file or its RUNBIST opcode with --device",
     )?;
@@ -51,17 +56,48 @@ pub fn runbist(
         && script.system_clock_hz / script.tck_hz <= ENTRY_CLOCKS;
     let (mut instructions, mut results) = (Vec::new(), Vec::new());
     for (index, device) in chain.devices.iter().enumerate().rev() {
-        let opcode = device.opcode("RUNBIST").map_or("1".repeat(device.instruction_bits), str::to_owned);
-        instructions.extend(opcode.chars().rev().enumerate().map(|(place, bit)| (bit == '1', place == 0)));
-        let length = device.opcode("RUNBIST").and(device.register_bits("RUNBIST")).unwrap_or(1);
+        let opcode = device
+            .opcode("RUNBIST")
+            .map_or("1".repeat(device.instruction_bits), str::to_owned);
+        instructions.extend(
+            opcode
+                .chars()
+                .rev()
+                .enumerate()
+                .map(|(place, bit)| (bit == '1', place == 0)),
+        );
+        let length = device
+            .opcode("RUNBIST")
+            .and(device.register_bits("RUNBIST"))
+            .unwrap_or(1);
         let good = |place: usize| {
-            device.bist_expected.as_ref().is_none_or(|bits| bits.chars().rev().nth(place) != Some('0'))
+            device
+                .bist_expected
+                .as_ref()
+                .is_none_or(|bits| bits.chars().rev().nth(place) != Some('0'))
         };
-        let holds = |place: usize| if place == script.complete_bit { is_complete } else { passes };
-        results.extend((0..length).map(|place| (false, index == receiver && good(place) == holds(place))));
+        let holds = |place: usize| {
+            if place == script.complete_bit {
+                is_complete
+            } else {
+                passes
+            }
+        };
+        results.extend(
+            (0..length).map(|place| (false, index == receiver && good(place) == holds(place))),
+        );
     }
-    let stay = std::iter::repeat_n((false, true, None), (script.stay_s * script.tck_hz).ceil() as usize);
-    let cycles =
-        walk("1111101100").chain(shift(instructions)).chain(walk("1")).chain(stay).chain(walk("100"));
-    Ok((cycles.chain(shift(results)).chain(walk("111111")), [is_complete, passes]))
+    let stay = std::iter::repeat_n(
+        (false, true, None),
+        (script.stay_s * script.tck_hz).ceil() as usize,
+    );
+    let cycles = walk("1111101100")
+        .chain(shift(instructions))
+        .chain(walk("1"))
+        .chain(stay)
+        .chain(walk("100"));
+    Ok((
+        cycles.chain(shift(results)).chain(walk("111111")),
+        [is_complete, passes],
+    ))
 }

@@ -55,7 +55,11 @@ impl fmt::Display for State {
             State::Reset => write!(out, "Test-Logic-Reset"),
             State::Idle => write!(out, "Run-Test/Idle"),
             State::Scanning(step, is_instruction) => {
-                write!(out, "{step:?}-{}", if *is_instruction { "IR" } else { "DR" })
+                write!(
+                    out,
+                    "{step:?}-{}",
+                    if *is_instruction { "IR" } else { "DR" }
+                )
             }
         }
     }
@@ -72,13 +76,25 @@ impl Bits {
 
     /// With the most significant first, as BSDL has them.
     pub fn binary(&self) -> String {
-        self.0.iter().rev().map(|&bit| if bit { '1' } else { '0' }).collect()
+        self.0
+            .iter()
+            .rev()
+            .map(|&bit| if bit { '1' } else { '0' })
+            .collect()
     }
 
     /// The same, four to a digit.
     pub fn hex(&self) -> String {
-        let digit = |four: &[bool]| four.iter().rev().fold(0, |high, &low| high << 1 | usize::from(low));
-        self.0.chunks(4).rev().map(|four| char::from(b"0123456789abcdef"[digit(four)])).collect()
+        let digit = |four: &[bool]| {
+            four.iter()
+                .rev()
+                .fold(0, |high, &low| high << 1 | usize::from(low))
+        };
+        self.0
+            .chunks(4)
+            .rev()
+            .map(|four| char::from(b"0123456789abcdef"[digit(four)]))
+            .collect()
     }
 }
 
@@ -111,7 +127,11 @@ pub struct Tap {
 impl Tap {
     /// TRST is low.
     pub fn reset(&mut self) {
-        *self = Tap { state: State::Reset, is_certain: true, ..Tap::default() };
+        *self = Tap {
+            state: State::Reset,
+            is_certain: true,
+            ..Tap::default()
+        };
     }
 
     /// Takes a rising edge of TCK, and returns the scan that it completes.
@@ -127,7 +147,11 @@ impl Tap {
         (self.state, self.is_certain) = (self.state.next(tms), self.is_certain || self.highs >= 5);
         match self.state {
             State::Scanning(Step::Capture, is_instruction) => {
-                self.scan = Scan { is_instruction, sample, ..Scan::default() }
+                self.scan = Scan {
+                    is_instruction,
+                    sample,
+                    ..Scan::default()
+                }
             }
             State::Scanning(Step::Update, _) => return Some(std::mem::take(&mut self.scan)),
             _ => (),

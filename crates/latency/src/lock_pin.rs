@@ -45,15 +45,21 @@ impl Board<'_> {
         );
         let (runs, requests) = (self.runs(), self.spans(self.sync, true));
         let asked = |request: &Range<f64>| {
-            request.start + (f64::from(self.link.chip.sync_clocks) + 2.0) * self.period_s..request.end
+            request.start + (f64::from(self.link.chip.sync_clocks) + 2.0) * self.period_s
+                ..request.end
         };
-        let syncs =
-            if self.line.is_some() { self.lasting(Kind::Sync) } else { requests.iter().map(asked).collect() };
+        let syncs = if self.line.is_some() {
+            self.lasting(Kind::Sync)
+        } else {
+            requests.iter().map(asked).collect()
+        };
         for wait in &unlocked {
             let ends_locked = locked.iter().any(|lock| lock.start == wait.end);
-            runs.iter().for_each(|run| self.judge_wait(wait, ends_locked, run, &syncs, out));
-            if let Some(request) =
-                requests.iter().rfind(|request| ends_locked && wait.contains(&request.start))
+            runs.iter()
+                .for_each(|run| self.judge_wait(wait, ends_locked, run, &syncs, out));
+            if let Some(request) = requests
+                .iter()
+                .rfind(|request| ends_locked && wait.contains(&request.start))
             {
                 out.record("sync_to_lock", wait.end - request.start);
             }
@@ -61,11 +67,15 @@ impl Board<'_> {
         if self.line.is_none() {
             return;
         }
-        locked.iter().for_each(|lock| self.judge_lock(lock, &unlocked, &runs, out));
+        locked
+            .iter()
+            .for_each(|lock| self.judge_lock(lock, &unlocked, &runs, out));
         for request in &requests {
             let due = asked(request).start..asked(request).start + 8.0 * self.period_s;
-            let is_owed =
-                due.end <= request.end && runs.iter().any(|run| run.start <= due.start && due.end <= run.end);
+            let is_owed = due.end <= request.end
+                && runs
+                    .iter()
+                    .any(|run| run.start <= due.start && due.end <= run.end);
             if is_owed && !syncs.iter().any(|sync| overlap(sync, &due).is_some()) {
                 self.fault(
                     Kind::PinMismatch,
@@ -79,7 +89,11 @@ impl Board<'_> {
 
     /// The times in which a pin has this level.
     fn spans(&self, changes: &[PinChange], level: bool) -> Vec<Range<f64>> {
-        let ends = changes.iter().skip(1).map(|next| next.0).chain([self.span.end]);
+        let ends = changes
+            .iter()
+            .skip(1)
+            .map(|next| next.0)
+            .chain([self.span.end]);
         changes
             .iter()
             .zip(ends)
@@ -89,21 +103,31 @@ impl Board<'_> {
     }
 
     fn events(&self, kinds: &[Kind]) -> impl Iterator<Item = (f64, &ReportedEvent)> {
-        let events =
-            self.line.iter().flat_map(|report| &report.events).filter(|event| kinds.contains(&event.kind));
+        let events = self
+            .line
+            .iter()
+            .flat_map(|report| &report.events)
+            .filter(|event| kinds.contains(&event.kind));
         events.filter_map(|event| Some((event.time_s?, event)))
     }
 
     fn lasting(&self, kind: Kind) -> Vec<Range<f64>> {
-        self.events(&[kind]).map(|(time, event)| time..time + event.length as f64 * self.period_s).collect()
+        self.events(&[kind])
+            .map(|(time, event)| time..time + event.length as f64 * self.period_s)
+            .collect()
     }
 
     /// The times in which the line has frames.
     fn runs(&self) -> Vec<Range<f64>> {
-        let ends: Vec<f64> =
-            self.events(&[Kind::LockLoss, Kind::Idle, Kind::Break]).map(|event| event.0).collect();
-        let run =
-            |(from, _)| from..*ends.get(ends.partition_point(|&end| end <= from)).unwrap_or(&self.span.end);
+        let ends: Vec<f64> = self
+            .events(&[Kind::LockLoss, Kind::Idle, Kind::Break])
+            .map(|event| event.0)
+            .collect();
+        let run = |(from, _)| {
+            from..*ends
+                .get(ends.partition_point(|&end| end <= from))
+                .unwrap_or(&self.span.end)
+        };
         if self.line.is_some() {
             self.events(&[Kind::Lock]).map(run).collect()
         } else {
@@ -113,7 +137,11 @@ impl Board<'_> {
 
     /// The longest that the LOCK pin may take to show what is on the line.
     fn reaction_s(&self) -> f64 {
-        let delay = self.link.chip.deserializer_delay.map_or(0.0, |delay| delay.at(self.period_s)[2]);
+        let delay = self
+            .link
+            .chip
+            .deserializer_delay
+            .map_or(0.0, |delay| delay.at(self.period_s)[2]);
         f64::from(self.link.lock.lost_after + self.link.lock.suspect_words + 2) * self.period_s
             + delay
             + self.cable_s
@@ -128,30 +156,54 @@ impl Board<'_> {
         syncs: &[Range<f64>],
         out: &mut Outcome,
     ) {
-        let Some(mut both) = overlap(wait, run) else { return };
+        let Some(mut both) = overlap(wait, run) else {
+            return;
+        };
         let rmt_end = self
             .lasting(Kind::FalseLockRisk)
             .into_iter()
             .filter(|rmt| overlap(rmt, &both).is_some())
             .map(|rmt| rmt.end);
         both.start = rmt_end.fold(both.start, f64::max).min(both.end);
-        let (chip, most) =
-            (&self.link.chip, |time: &unserdes_link::LockTime| time.at(self.period_s).map(|[_, most]| most));
+        let (chip, most) = (&self.link.chip, |time: &unserdes_link::LockTime| {
+            time.at(self.period_s).map(|[_, most]| most)
+        });
         // A receiver that was just woken, or may have been, has longer.
-        let was_off = self.lock.windows(2).any(|pair| pair[0].1.is_none() && pair[1].0 == both.start);
-        let is_fresh =
-            |from: f64| (was_off && from == both.start) || (from <= self.span.start + self.period_s);
+        let was_off = self
+            .lock
+            .windows(2)
+            .any(|pair| pair[0].1.is_none() && pair[1].0 == both.start);
+        let is_fresh = |from: f64| {
+            (was_off && from == both.start) || (from <= self.span.start + self.period_s)
+        };
         let syncs = syncs.iter().filter_map(|sync| overlap(sync, &both));
         let limited = syncs.clone().map(|sync| {
-            (most(if is_fresh(sync.start) { &chip.power_lock } else { &chip.sync_lock }), sync, "SYNC")
+            (
+                most(if is_fresh(sync.start) {
+                    &chip.power_lock
+                } else {
+                    &chip.sync_lock
+                }),
+                sync,
+                "SYNC",
+            )
         });
-        let on_data = (most(&chip.random_lock).filter(|_| self.line.is_some()), both.clone(), "data");
+        let on_data = (
+            most(&chip.random_lock).filter(|_| self.line.is_some()),
+            both.clone(),
+            "data",
+        );
         let slack = self.cable_s + self.period_s;
         let late = limited.chain([on_data]).find_map(|(limit, span, what)| {
-            Some((limit.filter(|limit| span.end - span.start > limit + slack)?, span, what))
+            Some((
+                limit.filter(|limit| span.end - span.start > limit + slack)?,
+                span,
+                what,
+            ))
         });
         if let Some((limit, span, what)) = late {
-            let [took, limit] = [span.end - span.start, limit].map(|seconds| scaled(seconds, 3, "s"));
+            let [took, limit] =
+                [span.end - span.start, limit].map(|seconds| scaled(seconds, 3, "s"));
             self.fault(
                 Kind::Latency,
                 span.start,
@@ -170,14 +222,24 @@ impl Board<'_> {
     }
 
     /// Judges a time in which the pin says that the receiver is locked.
-    fn judge_lock(&self, lock: &Range<f64>, unlocked: &[Range<f64>], runs: &[Range<f64>], out: &mut Outcome) {
+    fn judge_lock(
+        &self,
+        lock: &Range<f64>,
+        unlocked: &[Range<f64>],
+        runs: &[Range<f64>],
+        out: &mut Outcome,
+    ) {
         let (reaction, patience) = (self.reaction_s(), PATIENCE_CLOCKS * self.period_s);
         let mut mismatch =
             |time: f64, detail: &str| self.fault(Kind::PinMismatch, time, detail.to_owned(), out);
         // Before the capture's first word, there may have been others.
         let is_seen_to_begin = lock.start > self.span.start;
         let begins = lock.start + if is_seen_to_begin { 0.0 } else { reaction };
-        if begins < lock.end && !runs.iter().any(|run| run.start <= begins && begins < run.end + reaction) {
+        if begins < lock.end
+            && !runs
+                .iter()
+                .any(|run| run.start <= begins && begins < run.end + reaction)
+        {
             mismatch(
                 lock.start,
                 "LOCK is active, but the line has no frames; the receiver may be locking to noise",
@@ -188,7 +250,10 @@ impl Board<'_> {
                 .iter()
                 .any(|rmt| rmt.start + reaction < begins && begins < rmt.end)
         {
-            mismatch(lock.start, "LOCK came while a second edge repeats (RMT), so it may be a false lock");
+            mismatch(
+                lock.start,
+                "LOCK came while a second edge repeats (RMT), so it may be a false lock",
+            );
         }
         for run in runs.iter().filter(|run| lock.contains(&run.end)) {
             let bad_frames = self
@@ -196,14 +261,17 @@ impl Board<'_> {
                 .map(|event| event.0)
                 .filter(|time| (run.end..run.end + patience).contains(time));
             if bad_frames.fold(run.end, f64::max) + reaction < lock.end {
-                mismatch(run.end, "by its datasheet the receiver loses lock here, but LOCK stays active");
+                mismatch(
+                    run.end,
+                    "by its datasheet the receiver loses lock here, but LOCK stays active",
+                );
             }
         }
         let is_released = unlocked.iter().any(|wait| wait.start == lock.end);
         if is_released
-            && runs
-                .iter()
-                .any(|run| run.start.max(lock.start - reaction) + reaction <= lock.end && lock.end <= run.end)
+            && runs.iter().any(|run| {
+                run.start.max(lock.start - reaction) + reaction <= lock.end && lock.end <= run.end
+            })
         {
             mismatch(
                 lock.end,
@@ -213,9 +281,19 @@ impl Board<'_> {
     }
 
     fn fault(&self, kind: Kind, time_s: f64, detail: String, out: &mut Outcome) {
-        let lock = self.events(&[Kind::Lock]).take_while(|lock| lock.0 <= time_s).last();
-        let word =
-            lock.map_or(0, |(from, lock)| lock.word + ((time_s - from) / self.period_s).round() as u64);
-        out.fault(kind, time_s, word.min(self.line.map_or(0, |report| report.words)), 1, || detail);
+        let lock = self
+            .events(&[Kind::Lock])
+            .take_while(|lock| lock.0 <= time_s)
+            .last();
+        let word = lock.map_or(0, |(from, lock)| {
+            lock.word + ((time_s - from) / self.period_s).round() as u64
+        });
+        out.fault(
+            kind,
+            time_s,
+            word.min(self.line.map_or(0, |report| report.words)),
+            1,
+            || detail,
+        );
     }
 }

@@ -99,8 +99,10 @@ impl Matcher {
     /// Takes a word that came out.
     pub fn add_later(&mut self, word: Word, out: &mut Outcome) {
         // The delay may be another after a gap.
-        let follows_gap =
-            self.later.last().is_some_and(|last| word.time_s - last.time_s > 1.5 * self.period_s);
+        let follows_gap = self
+            .later
+            .last()
+            .is_some_and(|last| word.time_s - last.time_s > 1.5 * self.period_s);
         if (self.is_certain && follows_gap)
             || (self.later.len() >= self.wanted && !(self.is_sync(&word) && self.starts_sync()))
         {
@@ -123,7 +125,10 @@ impl Matcher {
         let (mut earlier, mut counts) = (self.earlier.iter().peekable(), (0, 0));
         for word in &self.later {
             let due = word.time_s - delay_s;
-            while earlier.next_if(|own| own.time_s < due - self.period_s / 2.0).is_some() {}
+            while earlier
+                .next_if(|own| own.time_s < due - self.period_s / 2.0)
+                .is_some()
+            {}
             if let Some(own) = earlier.next_if(|own| own.time_s < due + self.period_s / 2.0) {
                 counts = (
                     counts.0 + u64::from(own.value == word.value),
@@ -142,11 +147,15 @@ impl Matcher {
             .filter(|pair| pair[0].value != pair[1].value)
             .map(|pair| &pair[1])
             .collect();
-        let anchors = changes.iter().step_by(changes.len() / 6 + 1).copied().chain(self.later.last());
+        let anchors = changes
+            .iter()
+            .step_by(changes.len() / 6 + 1)
+            .copied()
+            .chain(self.later.last());
         let partners = |word: &Word| {
             let (Word { time_s, value, .. }, reach) = (*word, MOST_CLOCKS * self.period_s);
-            let range =
-                [time_s - reach, time_s].map(|time| self.earlier.partition_point(|own| own.time_s <= time));
+            let range = [time_s - reach, time_s]
+                .map(|time| self.earlier.partition_point(|own| own.time_s <= time));
             self.earlier
                 .range(range[0]..range[1].max(range[0]))
                 .filter(move |own| own.value == value)
@@ -159,7 +168,11 @@ impl Matcher {
         let most = scores.iter().map(|score| score.0).max().unwrap_or(0);
         // A long delay leaves the first words with no partner, so it is the share of misses that counts.
         let misses = |&(alike, unlike): &(u64, u64)| {
-            if alike * 2 >= most && alike > unlike { unlike as f64 / alike as f64 } else { f64::MAX }
+            if alike * 2 >= most && alike > unlike {
+                unlike as f64 / alike as f64
+            } else {
+                f64::MAX
+            }
         };
         let least = scores.iter().map(misses).fold(1.0, f64::min);
         delays
@@ -185,10 +198,15 @@ impl Matcher {
             .copied()
             .filter(|_| gaps.len() > 4 || self.period_s == 0.0)
             .unwrap_or(self.period_s);
-        let typical =
-            self.pairing.delay.map_or(0.0, |delay| delay.at(self.period_s)[1]) + self.pairing.cable_s;
-        let (expected, misses) =
-            (self.delay_s.unwrap_or(typical), self.delay_s.map(|delay| self.agreement(delay).1));
+        let typical = self
+            .pairing
+            .delay
+            .map_or(0.0, |delay| delay.at(self.period_s)[1])
+            + self.pairing.cable_s;
+        let (expected, misses) = (
+            self.delay_s.unwrap_or(typical),
+            self.delay_s.map(|delay| self.agreement(delay).1),
+        );
         if misses.is_none_or(|misses| misses > if self.is_certain { 8 } else { 0 }) {
             let found = self.search();
             let is_sure = found.len() == 1 && self.agreement(found[0]).0 >= 4;
@@ -196,9 +214,12 @@ impl Matcher {
                 self.wanted *= 2;
                 return;
             }
-            let nearest =
-                found.into_iter().min_by(|a, b| (a - expected).abs().total_cmp(&(b - expected).abs()));
-            self.delay_s = nearest.or(self.delay_s).or((self.later.len() >= MOST_HELD).then_some(typical));
+            let nearest = found
+                .into_iter()
+                .min_by(|a, b| (a - expected).abs().total_cmp(&(b - expected).abs()));
+            self.delay_s = nearest
+                .or(self.delay_s)
+                .or((self.later.len() >= MOST_HELD).then_some(typical));
             self.is_certain |= is_sure;
         }
         let later = std::mem::take(&mut self.later);
@@ -219,11 +240,26 @@ impl Matcher {
     }
 
     fn pair(&mut self, word: Word, delay_s: f64, in_sync: bool, out: &mut Outcome) {
-        let (Pairing { name, sides: [from, to], .. }, due) = (self.pairing, word.time_s - delay_s);
-        while self.earlier.front().is_some_and(|own| own.time_s < due - self.period_s / 2.0) {
+        let (
+            Pairing {
+                name,
+                sides: [from, to],
+                ..
+            },
+            due,
+        ) = (self.pairing, word.time_s - delay_s);
+        while self
+            .earlier
+            .front()
+            .is_some_and(|own| own.time_s < due - self.period_s / 2.0)
+        {
             self.drop_earliest();
         }
-        let Some(&own) = self.earlier.front().filter(|own| own.time_s < due + self.period_s / 2.0) else {
+        let Some(&own) = self
+            .earlier
+            .front()
+            .filter(|own| own.time_s < due + self.period_s / 2.0)
+        else {
             return;
         };
         self.earlier.pop_front();
@@ -246,11 +282,22 @@ impl Matcher {
     }
 
     fn report_missing(&mut self, next_index: u64, out: &mut Outcome) {
-        let Some((first, count)) = self.missing.take() else { return };
-        let Pairing { sides: [from, to], counts_later, is_judged, .. } = self.pairing;
+        let Some((first, count)) = self.missing.take() else {
+            return;
+        };
+        let Pairing {
+            sides: [from, to],
+            counts_later,
+            is_judged,
+            ..
+        } = self.pairing;
         self.totals.lost += count;
         if is_judged {
-            let word = if counts_later { next_index } else { first.index };
+            let word = if counts_later {
+                next_index
+            } else {
+                first.index
+            };
             out.fault(Kind::WordLost, first.time_s, word, count, || {
                 format!("{} at {from} did not reach {to}", counted(count, "word"))
             });
@@ -268,7 +315,9 @@ impl Matcher {
     fn judge(&mut self, word: Word, delay_s: f64, out: &mut Outcome) {
         let slack = self.pairing.resolution_s + 1e-15;
         if self.pairing.is_judged
-            && self.limits().is_some_and(|[least, most]| delay_s < least - slack || delay_s > most + slack)
+            && self
+                .limits()
+                .is_some_and(|[least, most]| delay_s < least - slack || delay_s > most + slack)
         {
             self.slow.get_or_insert((word, 0, delay_s)).1 += 1;
         } else {
@@ -277,9 +326,12 @@ impl Matcher {
     }
 
     fn report_slow(&mut self, out: &mut Outcome) {
-        let Some(((first, count, delay_s), limits)) = self.slow.take().zip(self.limits()) else { return };
+        let Some(((first, count, delay_s), limits)) = self.slow.take().zip(self.limits()) else {
+            return;
+        };
         out.fault(Kind::Latency, first.time_s, first.index, count, || {
-            let [delay, least, most] = [delay_s, limits[0], limits[1]].map(|seconds| scaled(seconds, 4, "s"));
+            let [delay, least, most] =
+                [delay_s, limits[0], limits[1]].map(|seconds| scaled(seconds, 4, "s"));
             format!(
                 "the {} is {delay} for {}, outside {least} to {most}",
                 self.pairing.name.replace('_', " "),
@@ -290,14 +342,30 @@ impl Matcher {
 
     /// Pairs what is left. `count` is that of the later side's words.
     pub fn finish(mut self, count: u64, out: &mut Outcome) {
-        let (Pairing { name, sides: [from, to], is_judged, .. }, first_s) =
-            (self.pairing, self.earlier.front().map(|word| word.time_s));
+        let (
+            Pairing {
+                name,
+                sides: [from, to],
+                is_judged,
+                ..
+            },
+            first_s,
+        ) = (self.pairing, self.earlier.front().map(|word| word.time_s));
         self.settle(true, out);
-        let due_by = self.earlier.back().map_or(0.0, |last| last.time_s - self.delay_s.unwrap_or(0.0));
-        while self.earlier.front().is_some_and(|word| word.time_s < due_by) {
+        let due_by = self
+            .earlier
+            .back()
+            .map_or(0.0, |last| last.time_s - self.delay_s.unwrap_or(0.0));
+        while self
+            .earlier
+            .front()
+            .is_some_and(|word| word.time_s < due_by)
+        {
             self.drop_earliest();
         }
-        self.missing = self.missing.filter(|missing| missing.1 >= LEAST_LOST_AT_END);
+        self.missing = self
+            .missing
+            .filter(|missing| missing.1 >= LEAST_LOST_AT_END);
         self.report_missing(count, out);
         self.report_slow(out);
         if self.totals.matched == 0 && is_judged {
@@ -315,6 +383,12 @@ impl Matcher {
             .limits()
             .filter(|_| self.period_s > 0.0)
             .map(|limits| limits.map(|seconds| (seconds * 1e12).round() as u64));
-        out.matches.insert(name.to_owned(), MatchReport { limits_ps, ..self.totals });
+        out.matches.insert(
+            name.to_owned(),
+            MatchReport {
+                limits_ps,
+                ..self.totals
+            },
+        );
     }
 }

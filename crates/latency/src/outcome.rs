@@ -30,7 +30,12 @@ impl Outcome {
         *count += 1;
         if *count <= listed_of(kind) {
             let event = reported(&Event::new(kind, 0..0, word), &Timeline::default(), 0);
-            self.events.push(ReportedEvent { time_s: Some(time_s), length, detail: detail(), ..event });
+            self.events.push(ReportedEvent {
+                time_s: Some(time_s),
+                length,
+                detail: detail(),
+                ..event
+            });
         }
     }
 
@@ -40,15 +45,22 @@ impl Outcome {
     }
 
     pub(crate) fn record(&mut self, name: &'static str, seconds: f64) {
-        self.histograms.entry(name).or_default().record((seconds * 1e12).round() as u64);
+        self.histograms
+            .entry(name)
+            .or_default()
+            .record((seconds * 1e12).round() as u64);
     }
 
     /// Adds it all to a report whose samples come at this rate, with sample 0 at `start_s`.
     pub fn add_to(self, report: &mut Report, rate: f64, start_s: f64) {
-        let sample = |event: &ReportedEvent| ((event.time_s.unwrap_or(0.0) - start_s) * rate).round() as u64;
+        let sample =
+            |event: &ReportedEvent| ((event.time_s.unwrap_or(0.0) - start_s) * rate).round() as u64;
         report
             .events
-            .extend(self.events.into_iter().map(|event| ReportedEvent { sample: sample(&event), ..event }));
+            .extend(self.events.into_iter().map(|event| ReportedEvent {
+                sample: sample(&event),
+                ..event
+            }));
         report.events.sort_by_key(|event| event.sample);
         for (kind, count) in self.counts {
             *report.counts.entry(kind).or_default() += count;

@@ -31,11 +31,17 @@ impl BusReceiver {
     pub fn new(simd: Simd, link: &Link, strobe: Strobe, setup: &Setup) -> BusReceiver {
         BusReceiver {
             simd,
-            strobe: Strobe { before_edge: strobe.before_edge.or(Some(setup.edges_are_exact)), ..strobe },
+            strobe: Strobe {
+                before_edge: strobe.before_edge.or(Some(setup.edges_are_exact)),
+                ..strobe
+            },
             wires: link.lanes.len(),
             word_bytes: link.word_bytes(),
             keep: setup.keep,
-            planes: vec![Plane::default(); link.channels() + usize::from(setup.ticks_a_sample.is_some())],
+            planes: vec![
+                Plane::default();
+                link.channels() + usize::from(setup.ticks_a_sample.is_some())
+            ],
             clock: link.channels() - 1,
             anchors: Anchors::default(),
             next: 1,
@@ -63,24 +69,32 @@ impl BusReceiver {
     pub fn step(&mut self, out: &mut Findings) -> bool {
         let (from, to) = (self.next, self.planes[0].end().min(self.next + BATCH));
         if from >= to {
-            self.planes.iter_mut().for_each(|plane| plane.forget_before(from - 1));
+            self.planes
+                .iter_mut()
+                .for_each(|plane| plane.forget_before(from - 1));
             self.anchors.forget_before(from - 1);
             return false;
         }
-        let (clock, early) = (&self.planes[self.clock], u64::from(self.strobe.before_edge == Some(true)));
+        let (clock, early) = (
+            &self.planes[self.clock],
+            u64::from(self.strobe.before_edge == Some(true)),
+        );
         let [rising, falling] =
             [self.strobe.rising, self.strobe.falling].map(|on| if on { u64::MAX } else { 0 });
         let count = (to - from).div_ceil(64) as usize;
-        let mut strobes: Vec<u64> =
-            (clock.whole_windows(from - 1, count).zip(clock.whole_windows(from, count)))
-                .map(|(before, now)| now & !before & rising | before & !now & falling)
-                .collect();
+        let mut strobes: Vec<u64> = (clock
+            .whole_windows(from - 1, count)
+            .zip(clock.whole_windows(from, count)))
+        .map(|(before, now)| now & !before & rising | before & !now & falling)
+        .collect();
         if let Some(level) = self.strobe.enabled_at {
             let enable = self.planes[self.wires].whole_windows(from - early, count);
             strobes
                 .iter_mut()
                 .zip(enable)
-                .for_each(|(strobes, enable)| *strobes &= enable ^ u64::from(level).wrapping_sub(1));
+                .for_each(|(strobes, enable)| {
+                    *strobes &= enable ^ u64::from(level).wrapping_sub(1)
+                });
         }
         strobes[count - 1] &= low_bits((to - from - 1) as u32 % 64 + 1);
         self.next = to;
@@ -89,23 +103,42 @@ impl BusReceiver {
             || self.planes.len() > self.clock + 1;
         let (mut readings, before) = (Buffer::default(), out.words.len());
         if self.keep >= Keep::Words {
-            let words = if one_by_one { &mut readings } else { &mut out.words };
-            self.simd.read_bus(&self.planes[..self.wires], from - early, &strobes, self.word_bytes, words);
+            let words = if one_by_one {
+                &mut readings
+            } else {
+                &mut out.words
+            };
+            self.simd.read_bus(
+                &self.planes[..self.wires],
+                from - early,
+                &strobes,
+                self.word_bytes,
+                words,
+            );
         }
         let mut edges = (from..)
             .step_by(64)
             .zip(&strobes)
-            .flat_map(|(at, &strobes)| crate::receiver::set_bits(strobes).map(move |bit| at + bit as u64));
+            .flat_map(|(at, &strobes)| {
+                crate::receiver::set_bits(strobes).map(move |bit| at + bit as u64)
+            });
         if one_by_one {
             let mut values = readings.chunks(self.word_bytes).map(little_endian);
             edges.for_each(|at| self.take(values.next().unwrap_or(0), at, early, out));
-        } else if let Some((first, last)) =
-            edges.next().zip(strobes.iter().rposition(|&strobes| strobes != 0))
+        } else if let Some((first, last)) = edges
+            .next()
+            .zip(strobes.iter().rposition(|&strobes| strobes != 0))
         {
             self.note_word(first, out);
-            self.note_word(from + 64 * last as u64 + u64::from(strobes[last].ilog2()), out);
+            self.note_word(
+                from + 64 * last as u64 + u64::from(strobes[last].ilog2()),
+                out,
+            );
             out.count += match out.words.len() - before {
-                0 => strobes.iter().map(|strobes| u64::from(strobes.count_ones())).sum(),
+                0 => strobes
+                    .iter()
+                    .map(|strobes| u64::from(strobes.count_ones()))
+                    .sum(),
                 bytes => (bytes / self.word_bytes) as u64,
             };
         }
@@ -115,13 +148,22 @@ impl BusReceiver {
     /// Takes the reading at the edge at sample `at`.
     fn take(&mut self, mut value: u64, at: u64, early: u64, out: &mut Findings) {
         let mut sample = self.anchors.place(at, false);
-        let mut unknown = self.planes.get(self.clock + 1).is_some_and(|unknown| unknown.bit(at - early));
+        let mut unknown = self
+            .planes
+            .get(self.clock + 1)
+            .is_some_and(|unknown| unknown.bit(at - early));
         if let Some(rising_first) = self.strobe.rising_first {
             if self.planes[self.clock].bit(at) == rising_first {
                 return self.half = Some((value, sample, unknown));
             }
-            let Some((first, first_sample, first_unknown)) = self.half.take() else { return };
-            value = if rising_first { first | value << self.wires } else { value | first << self.wires };
+            let Some((first, first_sample, first_unknown)) = self.half.take() else {
+                return;
+            };
+            value = if rising_first {
+                first | value << self.wires
+            } else {
+                value | first << self.wires
+            };
             (sample, unknown) = (first_sample, unknown || first_unknown);
         }
         self.note_word(sample, out);
@@ -133,7 +175,8 @@ impl BusReceiver {
         if self.keep >= Keep::Words {
             out.words.extend(&value.to_le_bytes()[..self.word_bytes]);
         }
-        out.starts.extend((self.keep >= Keep::Marks).then_some(sample));
+        out.starts
+            .extend((self.keep >= Keep::Marks).then_some(sample));
         out.count += 1;
     }
 
@@ -141,7 +184,8 @@ impl BusReceiver {
         match self.last.replace(sample) {
             Some(last) => out.samples += sample - last,
             None => {
-                out.events.push(Event::new(Kind::Lock, sample..sample, out.count));
+                out.events
+                    .push(Event::new(Kind::Lock, sample..sample, out.count));
                 out.begin_run(sample, 0.0, true);
             }
         }

@@ -28,7 +28,9 @@ impl Delay {
 
     /// One after the other.
     pub fn then(self, next: Delay) -> Delay {
-        Delay(std::array::from_fn(|row| [0, 1].map(|part| self.0[row][part] + next.0[row][part])))
+        Delay(std::array::from_fn(|row| {
+            [0, 1].map(|part| self.0[row][part] + next.0[row][part])
+        }))
     }
 }
 

@@ -19,25 +19,37 @@ pub(crate) struct StandInClock {
 
 impl StandInClock {
     pub fn new(simd: Simd, link: &Link, offset: Option<u32>) -> StandInClock {
-        StandInClock { simd, link: link.clone(), offset: offset.map(u64::from) }
+        StandInClock {
+            simd,
+            link: link.clone(),
+            offset: offset.map(u64::from),
+        }
     }
 
     /// Extends the last plane to the end of the others. False while it needs more of them first.
     pub fn extend(&mut self, planes: &mut [Plane], finished: bool) -> bool {
-        let (Some((clock, lanes)), Some(pattern)) = (planes.split_last_mut(), &self.link.clock) else {
+        let (Some((clock, lanes)), Some(pattern)) = (planes.split_last_mut(), &self.link.clock)
+        else {
             return true;
         };
         let (bits, end) = (u64::from(self.link.frame_bits()), lanes[0].end());
         if self.offset.is_none() && end < (LOOK_FRAMES + 1) * bits && !finished {
             return false;
         }
-        let offset = self
-            .offset
-            .unwrap_or_else(|| self.find_offset(lanes, (end / bits).saturating_sub(1).min(LOOK_FRAMES)));
+        let offset = self.offset.unwrap_or_else(|| {
+            self.find_offset(lanes, (end / bits).saturating_sub(1).min(LOOK_FRAMES))
+        });
         let first_slot = (clock.end() + bits - offset % bits) % bits;
         let piece = 64 / bits * bits;
-        let levels =
-            bits_of(pattern.send.iter().copied().cycle().skip(first_slot as usize).take(piece as usize));
+        let levels = bits_of(
+            pattern
+                .send
+                .iter()
+                .copied()
+                .cycle()
+                .skip(first_slot as usize)
+                .take(piece as usize),
+        );
         while clock.end() < end {
             clock.push(levels, piece.min(end - clock.end()) as u32);
         }
@@ -57,6 +69,10 @@ impl StandInClock {
             lanes.iter().enumerate().map(of_lane).sum()
         };
         let best = (0..bits).min_by_key(|&offset| misfits(offset)).unwrap_or(0);
-        if misfits(0) >= 8 && misfits(best) * 8 <= misfits(0) { best } else { 0 }
+        if misfits(0) >= 8 && misfits(best) * 8 <= misfits(0) {
+            best
+        } else {
+            0
+        }
     }
 }

@@ -76,16 +76,21 @@ impl Decoder {
             Family::Parallel(strobe) => {
                 return Decoder(Inner::Bus(BusReceiver::new(simd, link, strobe, &setup)));
             }
-            Family::Coded(code) => {
-                (AnyReceiver::Coded(CodedReceiver::new(simd, link, code, setup.keep)), None)
-            }
+            Family::Coded(code) => (
+                AnyReceiver::Coded(CodedReceiver::new(simd, link, code, setup.keep)),
+                None,
+            ),
             Family::Framed => (
                 AnyReceiver::Framed(Receiver::new(simd, link, setup.keep, setup.frame_offset)),
                 Some(link.frame_bits()),
             ),
         };
         let without_clock = setup.without_clock && link.clock.is_some();
-        let samples_per_bit = if without_clock { Some(1.0) } else { setup.samples_per_bit };
+        let samples_per_bit = if without_clock {
+            Some(1.0)
+        } else {
+            setup.samples_per_bit
+        };
         let captured = link.channels() - usize::from(without_clock);
         Decoder(Inner::Serial(Box::new(Serial {
             aligner: (setup.lateness != [0; 8]).then(|| Aligner::new(captured, &setup.lateness, 0)),
@@ -147,7 +152,9 @@ impl Decoder {
                 AnyReceiver::Framed(receiver) => {
                     receiver.step(&mut serial.sampler.bits, serial.finished, out)
                 }
-                AnyReceiver::Coded(receiver) => receiver.step(&mut serial.sampler.bits, serial.finished, out),
+                AnyReceiver::Coded(receiver) => {
+                    receiver.step(&mut serial.sampler.bits, serial.finished, out)
+                }
             },
         }
     }
@@ -164,7 +171,11 @@ impl Decoder {
     }
 
     fn serial(&self) -> Option<&Serial> {
-        if let Inner::Serial(serial) = &self.0 { Some(serial) } else { None }
+        if let Inner::Serial(serial) = &self.0 {
+            Some(serial)
+        } else {
+            None
+        }
     }
 
     /// The nominal samples or ticks a bit, once given or measured.
@@ -174,7 +185,9 @@ impl Decoder {
 
     /// How late each data lane is against the clock lane, in bits, where that was measured.
     pub fn skews(&self) -> Vec<Option<f64>> {
-        self.serial().map(|serial| serial.sampler.skews()).unwrap_or_default()
+        self.serial()
+            .map(|serial| serial.sampler.skews())
+            .unwrap_or_default()
     }
 
     /// A decoder that another thread can run on the capture from sample `at`, and the earlier sample, a
@@ -189,10 +202,15 @@ impl Decoder {
                 return Some((Decoder(Inner::Bus(bus.fork(from)?)), from));
             }
         };
-        let AnyReceiver::Framed(receiver) = &serial.receiver else { return None };
+        let AnyReceiver::Framed(receiver) = &serial.receiver else {
+            return None;
+        };
         let receiver = AnyReceiver::Framed(receiver.fork()?);
         let (sampler, from) = serial.sampler.fork(at, serial.warm_up_bits)?;
-        let aligner = serial.aligner.as_ref().map(|aligner| aligner.restarted(from));
+        let aligner = serial
+            .aligner
+            .as_ref()
+            .map(|aligner| aligner.restarted(from));
         Some((
             Decoder(Inner::Serial(Box::new(Serial {
                 aligner,
@@ -206,13 +224,21 @@ impl Decoder {
     }
 
     fn framed(&mut self) -> Option<&mut Receiver> {
-        let Inner::Serial(serial) = &mut self.0 else { return None };
-        if let AnyReceiver::Framed(receiver) = &mut serial.receiver { Some(receiver) } else { None }
+        let Inner::Serial(serial) = &mut self.0 else {
+            return None;
+        };
+        if let AnyReceiver::Framed(receiver) = &mut serial.receiver {
+            Some(receiver)
+        } else {
+            None
+        }
     }
 
     /// Makes a fork ready to [`follow`](Self::follow) another decoder from here. `None` if it is not locked.
     pub fn detach(&mut self) -> Option<DecoderState> {
-        self.framed().into_iter().for_each(|receiver| receiver.reader.detach());
+        self.framed()
+            .into_iter()
+            .for_each(|receiver| receiver.reader.detach());
         self.state()
     }
 
@@ -220,8 +246,13 @@ impl Decoder {
     /// on. If so it takes that decoder's place; if not it is of no more use.
     pub fn follow(&mut self, began: &DecoderState, earlier: &Decoder) -> bool {
         earlier.state().as_ref() == Some(began)
-            && match (self.framed(), earlier.serial().map(|serial| &serial.receiver)) {
-                (Some(own), Some(AnyReceiver::Framed(earlier))) => own.reader.follow(&earlier.reader),
+            && match (
+                self.framed(),
+                earlier.serial().map(|serial| &serial.receiver),
+            ) {
+                (Some(own), Some(AnyReceiver::Framed(earlier))) => {
+                    own.reader.follow(&earlier.reader)
+                }
                 _ => true,
             }
     }
@@ -247,7 +278,11 @@ impl Decoder {
 
 impl Serial {
     fn sample(&mut self) {
-        if self.stand_in.as_mut().is_none_or(|clock| clock.extend(self.sampler.input(), self.finished)) {
+        if self
+            .stand_in
+            .as_mut()
+            .is_none_or(|clock| clock.extend(self.sampler.input(), self.finished))
+        {
             self.sampler.process(self.finished);
         }
     }

@@ -23,14 +23,19 @@ impl DisparityTrace {
         while count > 0 {
             if self.words >> self.power == 2 * POINTS as u64 {
                 let pairs = self.points.as_chunks::<2>().0.iter();
-                self.points = pairs.map(|&[first, second]| joined(first, second)).collect();
+                self.points = pairs
+                    .map(|&[first, second]| joined(first, second))
+                    .collect();
                 self.power += 1;
             }
             let stride = (1u64 << self.power).div_ceil(READINGS);
             let frames = count.min(stride - self.words % stride);
             let range = at..at + frames * frame_bits;
             for (now, plane) in self.now.iter_mut().zip(&bits.planes) {
-                let ones: u64 = plane.windows(range.clone()).map(|bits| u64::from(bits.count_ones())).sum();
+                let ones: u64 = plane
+                    .windows(range.clone())
+                    .map(|bits| u64::from(bits.count_ones()))
+                    .sum();
                 *now += 2 * ones as i64 - (frames * frame_bits) as i64;
             }
             let reading = self.now.map(|now| [now; 2]);
@@ -44,5 +49,10 @@ impl DisparityTrace {
 }
 
 fn joined(first: [[i64; 2]; 8], second: [[i64; 2]; 8]) -> [[i64; 2]; 8] {
-    std::array::from_fn(|lane| [first[lane][0].min(second[lane][0]), first[lane][1].max(second[lane][1])])
+    std::array::from_fn(|lane| {
+        [
+            first[lane][0].min(second[lane][0]),
+            first[lane][1].max(second[lane][1]),
+        ]
+    })
 }

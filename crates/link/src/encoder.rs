@@ -56,7 +56,11 @@ impl Encoder {
         Encoder {
             simd,
             map: Arc::new(WordMap::new(link)),
-            coder: if let Family::Coded(code) = link.family { Coder::new(code) } else { None },
+            coder: if let Family::Coded(code) = link.family {
+                Coder::new(code)
+            } else {
+                None
+            },
             word_bits: link.word_bits(),
             word_bytes: link.word_bytes(),
             frame_bits: link.frame_bits(),
@@ -85,13 +89,21 @@ impl Encoder {
                             .chunks_exact(self.word_bytes)
                             .for_each(|word| coder.push(little_endian(word), plane));
                     } else if let Some(shift) = self.map.plain_from {
-                        let packing = Packing { stride, shift, constant: self.map.first().constant };
+                        let packing = Packing {
+                            stride,
+                            shift,
+                            constant: self.map.first().constant,
+                        };
                         self.simd.pack(words, self.word_bytes, packing, plane);
                     } else {
                         self.simd.pack(
                             bytemuck::cast_slice(frames),
                             8,
-                            Packing { stride, shift: 0, constant: 0 },
+                            Packing {
+                                stride,
+                                shift: 0,
+                                constant: 0,
+                            },
                             plane,
                         );
                     }
@@ -127,7 +139,9 @@ impl Encoder {
     ///
     /// Running disparity soon forgets where it began, apart from being odd or even, so the guess is seldom wrong.
     pub fn fork(&self, earlier: &[u8]) -> (Encoder, EncoderState) {
-        let warm_up = &earlier[earlier.len().saturating_sub(WARM_UP_WORDS * self.word_bytes)..];
+        let warm_up = &earlier[earlier
+            .len()
+            .saturating_sub(WARM_UP_WORDS * self.word_bytes)..];
         let skipped = (earlier.len() - warm_up.len()) / self.word_bytes;
         let mut fork = self.clone();
         fork.phase = ((self.phase as usize + skipped) % self.map.period() as usize) as u32;
@@ -143,7 +157,9 @@ impl Encoder {
 
     /// The last bits of a single lane, if they do not fill a byte: the byte, and how many there are.
     pub fn leftover(&self) -> Option<(u8, u32)> {
-        let Line::Serial(plane) = &self.out else { return None };
+        let Line::Serial(plane) = &self.out else {
+            return None;
+        };
         let count = (plane.end() % 8) as u32;
         (count > 0).then(|| (plane.field(plane.end() & !7, count) as u8, count))
     }
@@ -160,14 +176,20 @@ impl Encoder {
             if self.inverts {
                 self.simd.balance(frames, &mut self.running);
                 if self.lanes < 8 {
-                    frames.iter_mut().for_each(|frame| *frame &= (1 << (8 * self.lanes)) - 1);
+                    frames
+                        .iter_mut()
+                        .for_each(|frame| *frame &= (1 << (8 * self.lanes)) - 1);
                 }
             }
             return;
         }
         let mut running = i32::from(self.running[0]);
         let maps = self.map.starting_at(self.phase);
-        for ((word, frame), map) in words.chunks_exact(self.word_bytes).zip(frames.iter_mut()).zip(maps) {
+        for ((word, frame), map) in words
+            .chunks_exact(self.word_bytes)
+            .zip(frames.iter_mut())
+            .zip(maps)
+        {
             let word = little_endian(word);
             *frame = map.encode.apply(word) | map.constant;
             if self.inverts {

@@ -168,6 +168,14 @@ pub struct Event {
 impl Event {
     /// An event of one word period that leaves no word in doubt.
     pub fn new(kind: Kind, samples: Range<u64>, word: u64) -> Event {
-        Event { kind, cause: Cause::Unstated, samples, word, lane: None, length: 1, suspect: 0..0 }
+        Event {
+            kind,
+            cause: Cause::Unstated,
+            samples,
+            word,
+            lane: None,
+            length: 1,
+            suspect: 0..0,
+        }
     }
 }

@@ -61,8 +61,15 @@ impl Findings {
     /// Starts the stretch that follows this one. Its records so far are kept, which spares looking for lesser ones.
     pub fn move_on(&mut self) {
         let lanes = self.lanes.map(|LaneStats { walk, runs }| LaneStats {
-            walk: Walk { end: 0, min: walk.min - walk.end, max: walk.max - walk.end },
-            runs: Runs { longest: runs.longest, ..Runs::default() },
+            walk: Walk {
+                end: 0,
+                min: walk.min - walk.end,
+                max: walk.max - walk.end,
+            },
+            runs: Runs {
+                longest: runs.longest,
+                ..Runs::default()
+            },
         });
         self.clear();
         self.lanes = lanes;
@@ -85,18 +92,30 @@ impl Findings {
     }
 
     /// Counts the next words, which are `count` frames of `frame_bits` from position `at`, and keeps their places.
-    pub(crate) fn add_frames(&mut self, bits: &Bits, at: u64, count: u64, frame_bits: u64, keep: Keep) {
+    pub(crate) fn add_frames(
+        &mut self,
+        bits: &Bits,
+        at: u64,
+        count: u64,
+        frame_bits: u64,
+        keep: Keep,
+    ) {
         const MARK_FRAMES: f64 = 128.0;
         let sample = |frame: u64| bits.sample_at(at + frame * frame_bits);
         if keep == Keep::Starts {
             self.starts.extend((0..count).map(sample));
         }
-        self.disparity.iter_mut().for_each(|trace| trace.add(bits, at, count, frame_bits));
+        self.disparity
+            .iter_mut()
+            .for_each(|trace| trace.add(bits, at, count, frame_bits));
         let spacing = bits.nominal * frame_bits as f64;
         if keep >= Keep::Marks && (bits.nominal != 1.0 || !bits.anchors.is_empty()) {
             // Each stretch of this many samples has its first word marked.
             let stretch = (MARK_FRAMES * spacing) as u64;
-            let (mut low, mut previous) = (0, bits.sample_at(at.saturating_sub(frame_bits).max(bits.first)));
+            let (mut low, mut previous) = (
+                0,
+                bits.sample_at(at.saturating_sub(frame_bits).max(bits.first)),
+            );
             while sample(count - 1) / stretch > previous / stretch {
                 let mut high = count - 1;
                 while low < high {
@@ -108,7 +127,12 @@ impl Findings {
                     };
                 }
                 previous = sample(low);
-                self.marks.push(Mark { word: self.count + low, sample: previous, spacing, begins_run: None });
+                self.marks.push(Mark {
+                    word: self.count + low,
+                    sample: previous,
+                    spacing,
+                    begins_run: None,
+                });
             }
         }
         self.count += count;
@@ -117,19 +141,32 @@ impl Findings {
 
     /// Says that the next word begins a run at this sample, which no run of bits crosses into.
     pub(crate) fn begin_run(&mut self, sample: u64, spacing: f64, clean: bool) {
-        self.lanes.iter_mut().for_each(|lane| lane.runs.extend(Runs::gap()));
-        self.marks.push(Mark { word: self.count, sample, spacing, begins_run: Some(clean) });
+        self.lanes
+            .iter_mut()
+            .for_each(|lane| lane.runs.extend(Runs::gap()));
+        self.marks.push(Mark {
+            word: self.count,
+            sample,
+            spacing,
+            begins_run: Some(clean),
+        });
     }
 
     /// Divides every sample by `fineness`. `spare` carries what is left of their count from stretch to stretch.
     pub fn coarsen(&mut self, fineness: u64, spare: &mut u64) {
-        let ends =
-            self.events.iter_mut().flat_map(|event| [&mut event.samples.start, &mut event.samples.end]);
-        ends.chain(&mut self.starts).for_each(|sample| *sample /= fineness);
+        let ends = self
+            .events
+            .iter_mut()
+            .flat_map(|event| [&mut event.samples.start, &mut event.samples.end]);
+        ends.chain(&mut self.starts)
+            .for_each(|sample| *sample /= fineness);
         for mark in &mut self.marks {
             (mark.sample, mark.spacing) = (mark.sample / fineness, mark.spacing / fineness as f64);
         }
-        (self.samples, *spare) = ((self.samples + *spare) / fineness, (self.samples + *spare) % fineness);
+        (self.samples, *spare) = (
+            (self.samples + *spare) / fineness,
+            (self.samples + *spare) % fineness,
+        );
     }
 
     /// The bytes in use.
@@ -173,13 +210,19 @@ impl Run {
     /// The run that `range` begins with.
     pub fn first_of(plane: &Plane, range: Range<u64>) -> Run {
         let level = plane.bit(range.start);
-        Run { level, length: plane.run_end(range.clone(), level) - range.start }
+        Run {
+            level,
+            length: plane.run_end(range.clone(), level) - range.start,
+        }
     }
 
     /// The run that `range` ends with.
     pub fn last_of(plane: &Plane, range: Range<u64>) -> Run {
         let level = plane.bit(range.end - 1);
-        Run { level, length: range.end - plane.run_start(range, level) }
+        Run {
+            level,
+            length: range.end - plane.run_start(range, level),
+        }
     }
 }
 
@@ -196,7 +239,10 @@ pub(crate) struct Runs {
 impl Runs {
     /// Stands for a gap between words, which no run crosses.
     pub fn gap() -> Runs {
-        Runs { divided: true, ..Runs::default() }
+        Runs {
+            divided: true,
+            ..Runs::default()
+        }
     }
 
     pub fn extend(&mut self, next: Runs) {
@@ -205,8 +251,15 @@ impl Runs {
             (self.last, self.divided) = (next.last, true);
             return;
         }
-        let level = if self.last.length > 0 { self.last.level } else { next.first.level };
-        let joined = Run { level, length: self.last.length + next.first.length };
+        let level = if self.last.length > 0 {
+            self.last.level
+        } else {
+            next.first.level
+        };
+        let joined = Run {
+            level,
+            length: self.last.length + next.first.length,
+        };
         self.longest = self.longest.max(joined.length);
         self.first = if self.divided { self.first } else { joined };
         self.last = if next.divided { next.last } else { joined };

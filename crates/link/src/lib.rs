@@ -25,6 +25,7 @@ pub use encoder::{Encoder, EncoderState};
 pub use event::{Cause, Event, Kind};
 pub use findings::{Findings, Keep, LaneStats, Mark};
 pub use link::{
-    Balance, ClockLane, Code, Family, Link, LockRules, Sequence, SignalLimits, Slot, Strobe, VideoMap, Window,
+    Balance, ClockLane, Code, Family, Link, LockRules, Sequence, SignalLimits, Slot, Strobe,
+    VideoMap, Window,
 };
 pub use receiver::{count_breaches, count_unused};

@@ -198,8 +198,19 @@ impl Link {
 
     /// Bits in a word.
     pub fn word_bits(&self) -> u32 {
-        let paired = matches!(self.family, Family::Parallel(Strobe { rising_first: Some(_), .. }));
-        (self.lanes.iter().flatten().filter(|slot| matches!(slot, Slot::Data(_))).count() as u32)
+        let paired = matches!(
+            self.family,
+            Family::Parallel(Strobe {
+                rising_first: Some(_),
+                ..
+            })
+        );
+        (self
+            .lanes
+            .iter()
+            .flatten()
+            .filter(|slot| matches!(slot, Slot::Data(_)))
+            .count() as u32)
             << u32::from(paired)
     }
 
@@ -210,7 +221,13 @@ impl Link {
 
     /// Data lanes, and the clock lane if there is one.
     pub fn channels(&self) -> usize {
-        let enable = matches!(self.family, Family::Parallel(Strobe { enabled_at: Some(_), .. }));
+        let enable = matches!(
+            self.family,
+            Family::Parallel(Strobe {
+                enabled_at: Some(_),
+                ..
+            })
+        );
         self.lanes.len() + usize::from(enable) + usize::from(self.has_clock())
     }
 
@@ -218,9 +235,10 @@ impl Link {
     pub fn channel_names(&self) -> Vec<String> {
         match self.clock {
             None => vec!["line".to_owned()],
-            Some(_) => {
-                (0..self.lanes.len()).map(|lane| format!("a{lane}")).chain(["ck".to_owned()]).collect()
-            }
+            Some(_) => (0..self.lanes.len())
+                .map(|lane| format!("a{lane}"))
+                .chain(["ck".to_owned()])
+                .collect(),
         }
     }
 
@@ -231,22 +249,35 @@ impl Link {
 
     /// A bus of this many wires, with an enable that is active at this level if it has one.
     pub fn as_bus(&self, wires: u32, enabled_at: Option<bool>) -> Link {
-        let Family::Parallel(strobe) = self.family else { return self.clone() };
+        let Family::Parallel(strobe) = self.family else {
+            return self.clone();
+        };
         let mut bus = self.clone();
         (bus.lanes, bus.family) = (
             (0..wires).map(|bit| vec![Slot::Data(bit)]).collect(),
-            Family::Parallel(Strobe { enabled_at, ..strobe }),
+            Family::Parallel(Strobe {
+                enabled_at,
+                ..strobe
+            }),
         );
-        bus.fields.retain(|(_, bits)| bits.iter().all(|&bit| bit < wires));
+        bus.fields
+            .retain(|(_, bits)| bits.iter().all(|&bit| bit < wires));
         bus
     }
 
     /// The slots that show where a frame begins, on the clock lane or else the only lane.
     pub(crate) fn framing(&self) -> Vec<Option<bool>> {
-        let fixed = |slot: &Slot| if let Slot::Fixed(level) = *slot { Some(level) } else { None };
-        self.clock
-            .as_ref()
-            .map_or_else(|| self.lanes[0].iter().map(fixed).collect(), |clock| clock.accept.clone())
+        let fixed = |slot: &Slot| {
+            if let Slot::Fixed(level) = *slot {
+                Some(level)
+            } else {
+                None
+            }
+        };
+        self.clock.as_ref().map_or_else(
+            || self.lanes[0].iter().map(fixed).collect(),
+            |clock| clock.accept.clone(),
+        )
     }
 
     /// The slots of a lane that carry `wanted`, as bits of a frame.
@@ -262,5 +293,9 @@ pub(crate) fn bytes_for(bits: u32) -> usize {
 
 /// The integer whose bit 0 is the first of `levels`.
 pub(crate) fn bits_of(levels: impl IntoIterator<Item = bool>) -> u64 {
-    levels.into_iter().enumerate().map(|(index, level)| u64::from(level) << index).sum()
+    levels
+        .into_iter()
+        .enumerate()
+        .map(|(index, level)| u64::from(level) << index)
+        .sum()
 }

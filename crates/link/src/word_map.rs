@@ -32,11 +32,21 @@ impl WordMap {
     pub fn new(link: &Link) -> WordMap {
         let Some(sequence) = &link.sequence else {
             let states = vec![StateMap::new(link, &link.lanes, false)];
-            return WordMap { states, state_of_phase: vec![0], plain_from: plain_from(link) };
+            return WordMap {
+                states,
+                state_of_phase: vec![0],
+                plain_from: plain_from(link),
+            };
         };
-        let state = |(&shuffle, &mark)| StateMap::new(link, &[shuffled(&link.lanes[0], shuffle)], mark);
+        let state =
+            |(&shuffle, &mark)| StateMap::new(link, &[shuffled(&link.lanes[0], shuffle)], mark);
         WordMap {
-            states: sequence.shuffles.iter().zip(&sequence.marks).map(state).collect(),
+            states: sequence
+                .shuffles
+                .iter()
+                .zip(&sequence.marks)
+                .map(state)
+                .collect(),
             state_of_phase: (0..sequence.period())
                 .map(|at| (at / sequence.frames_in_state) as usize)
                 .collect(),
@@ -56,7 +66,11 @@ impl WordMap {
 
     /// The map of each frame from this place in the sequence on.
     pub fn starting_at(&self, phase: u32) -> impl Iterator<Item = &StateMap> {
-        self.state_of_phase.iter().cycle().skip(phase as usize).map(|&state| &self.states[state])
+        self.state_of_phase
+            .iter()
+            .cycle()
+            .skip(phase as usize)
+            .map(|&state| &self.states[state])
     }
 }
 
@@ -66,7 +80,16 @@ impl StateMap {
         let mut to_frame = vec![0; link.word_bits() as usize];
         let (mut constant, mut inversion) = (0, 0);
         for (index, lane) in lanes.iter().enumerate() {
-            let data = lane.iter().map(|slot| if let Slot::Data(bit) = slot { 1 << bit } else { 0 }).sum();
+            let data = lane
+                .iter()
+                .map(|slot| {
+                    if let Slot::Data(bit) = slot {
+                        1 << bit
+                    } else {
+                        0
+                    }
+                })
+                .sum();
             // A line code may have a longer frame, and does not use these tables.
             for (at, slot) in (8 * index..64).zip(lane) {
                 match *slot {
@@ -79,13 +102,19 @@ impl StateMap {
                 inversion |= u64::from(matches!(slot, Slot::Data(_) | Slot::Invert)) << at;
             }
         }
-        StateMap { decode: XorMap::new(&to_word), encode: XorMap::new(&to_frame), constant, inversion }
+        StateMap {
+            decode: XorMap::new(&to_word),
+            encode: XorMap::new(&to_frame),
+            constant,
+            inversion,
+        }
     }
 }
 
 fn shuffled(lane: &[Slot], (multiply, add): (usize, usize)) -> Vec<Slot> {
-    let moving: Vec<usize> =
-        (0..lane.len()).filter(|&at| !matches!(lane[at], Slot::Fixed(_) | Slot::Mark)).collect();
+    let moving: Vec<usize> = (0..lane.len())
+        .filter(|&at| !matches!(lane[at], Slot::Fixed(_) | Slot::Mark))
+        .collect();
     let mut sent = lane.to_vec();
     for (index, &at) in moving.iter().enumerate() {
         sent[moving[(multiply * index + add) % moving.len()]] = lane[at];

@@ -25,7 +25,10 @@ pub(crate) struct Counter {
 
 impl Counter {
     pub fn new(bits: u32) -> Counter {
-        Counter { mask: low_bits(bits), ..Counter::default() }
+        Counter {
+            mask: low_bits(bits),
+            ..Counter::default()
+        }
     }
 
     /// The most words in a row that count.
@@ -40,7 +43,14 @@ impl Counter {
     #[inline]
     pub fn take(&mut self, index: u64, word: u64, found: &mut impl FnMut(Flaw)) {
         let own = word.wrapping_sub(index) & self.mask;
-        self.streak = (own, if self.streak.0 == own { self.streak.1 + 1 } else { 1 });
+        self.streak = (
+            own,
+            if self.streak.0 == own {
+                self.streak.1 + 1
+            } else {
+                1
+            },
+        );
         if self.offset == Some(own) && self.wrong.is_empty() {
             self.words += 1;
         } else {
@@ -51,20 +61,27 @@ impl Counter {
     fn doubt(&mut self, index: u64, word: u64, found: &mut impl FnMut(Flaw)) {
         let (own, held) = (self.streak.0, self.streak.1 >= HELD_WORDS);
         let Some(offset) = self.offset else {
-            (self.offset, self.words) = (held.then_some(own), self.words + if held { HELD_WORDS } else { 0 });
+            (self.offset, self.words) = (
+                held.then_some(own),
+                self.words + if held { HELD_WORDS } else { 0 },
+            );
             return;
         };
         self.words += 1;
         if own != offset {
-            self.wrong.push((index, (word ^ offset.wrapping_add(index)) & self.mask));
+            self.wrong
+                .push((index, (word ^ offset.wrapping_add(index)) & self.mask));
         }
         if held && own == offset {
             self.finish(found);
         } else if held {
             // A stuck or flipped high bit looks like a jump too, but never a short one.
-            if (own.wrapping_sub(offset) & self.mask).min(offset.wrapping_sub(own) & self.mask) <= SLIP_WORDS
+            if (own.wrapping_sub(offset) & self.mask).min(offset.wrapping_sub(own) & self.mask)
+                <= SLIP_WORDS
             {
-                found(Flaw::Slip { word: self.wrong[0].0 });
+                found(Flaw::Slip {
+                    word: self.wrong[0].0,
+                });
             }
             (self.offset, self.wrong) = (Some(own), Vec::new());
         } else if self.wrong.len() > MOST_WRONG {
@@ -75,8 +92,14 @@ impl Counter {
 
     /// Believes the wrong words so far, if the count has gone on since.
     pub fn finish(&mut self, found: &mut impl FnMut(Flaw)) {
-        for (word, wrong) in self.wrong.drain(..).filter(|_| self.offset == Some(self.streak.0)) {
-            (0..64).filter(|bit| wrong >> bit & 1 == 1).for_each(|bit| found(Flaw::Error { word, bit }));
+        for (word, wrong) in self
+            .wrong
+            .drain(..)
+            .filter(|_| self.offset == Some(self.streak.0))
+        {
+            (0..64)
+                .filter(|bit| wrong >> bit & 1 == 1)
+                .for_each(|bit| found(Flaw::Error { word, bit }));
         }
     }
 }

@@ -51,8 +51,14 @@ impl FromStr for Expect {
         let prbs = Polynomial::all()
             .find(|polynomial| polynomial.name() == name.to_lowercase().replace('-', ""))
             .map(Expect::Prbs);
-        let known = named.iter().find(|known| known.0 == name).map(|known| known.1).or(prbs);
-        known.ok_or_else(|| "use auto, none, counter, 8b10b, or prbs7, 9, 11, 15, 23 or 31".to_owned())
+        let known = named
+            .iter()
+            .find(|known| known.0 == name)
+            .map(|known| known.1)
+            .or(prbs);
+        known.ok_or_else(|| {
+            "use auto, none, counter, 8b10b, or prbs7, 9, 11, 15, 23 or 31".to_owned()
+        })
     }
 }
 
@@ -148,15 +154,24 @@ impl Inspector {
         if !self.wants_words() {
             return;
         }
-        let whole =
-            |mark: &Mark| Mark { word: first_word + mark.word, sample: offset + mark.sample, ..*mark };
-        let exact = (first_word..).zip(&findings.starts).map(|(word, sample)| Mark {
-            word,
-            sample: offset + sample,
-            ..Mark::default()
-        });
+        let whole = |mark: &Mark| Mark {
+            word: first_word + mark.word,
+            sample: offset + mark.sample,
+            ..*mark
+        };
+        let exact = (first_word..)
+            .zip(&findings.starts)
+            .map(|(word, sample)| Mark {
+                word,
+                sample: offset + sample,
+                ..Mark::default()
+            });
         // A bus has no even spacing, so each of its words has its own place.
-        let is_bus = self.marks.back().or(findings.marks.first()).is_some_and(|mark| mark.spacing == 0.0);
+        let is_bus = self
+            .marks
+            .back()
+            .or(findings.marks.first())
+            .is_some_and(|mark| mark.spacing == 0.0);
         if is_bus && !findings.starts.is_empty() {
             self.marks.extend(exact)
         } else {
@@ -167,16 +182,32 @@ impl Inspector {
             .marks
             .iter()
             .filter_map(|mark| {
-                Some((first_word + mark.word, 0, if mark.begins_run? { 0 } else { EDGE_WORDS }))
+                Some((
+                    first_word + mark.word,
+                    0,
+                    if mark.begins_run? { 0 } else { EDGE_WORDS },
+                ))
             })
             .collect();
-        let gaps = findings.events.iter().filter(|event| matches!(event.kind, Kind::LockLoss | Kind::Idle));
-        seams.extend(gaps.map(|gap| (first_word + gap.word, EDGE_WORDS, gap.suspect.end.max(0) as u64)));
+        let gaps = findings
+            .events
+            .iter()
+            .filter(|event| matches!(event.kind, Kind::LockLoss | Kind::Idle));
+        seams.extend(gaps.map(|gap| {
+            (
+                first_word + gap.word,
+                EDGE_WORDS,
+                gap.suspect.end.max(0) as u64,
+            )
+        }));
         seams.sort_unstable_by_key(|&(word, before, _)| (word, before == 0));
         self.seams.extend(&seams);
 
         let mut breaks = seams.iter().map(|seam| seam.0).peekable();
-        for (first, bytes) in (first_word..).step_by(TILE).zip(findings.words.chunks(TILE * self.bytes)) {
+        for (first, bytes) in (first_word..)
+            .step_by(TILE)
+            .zip(findings.words.chunks(TILE * self.bytes))
+        {
             if !self.wants_words() {
                 break;
             }
@@ -201,7 +232,9 @@ impl Inspector {
             }
             self.consume(held, false);
         }
-        breaks.take(1).for_each(|_| self.video.iter_mut().for_each(VideoWatcher::interrupt));
+        breaks
+            .take(1)
+            .for_each(|_| self.video.iter_mut().for_each(VideoWatcher::interrupt));
     }
 
     /// Checks the waiting words, of which those from `fresh` have just come, as far as is safe.
@@ -211,12 +244,17 @@ impl Inspector {
                 self.varied += usize::from(self.waiting[at] != self.waiting[at - 1]);
                 self.varied == LOOK_WORDS || at == MOST_LOOK_WORDS
             });
-            let Some(count) = enough.or(finished.then_some(self.waiting.len())) else { return };
+            let Some(count) = enough.or(finished.then_some(self.waiting.len())) else {
+                return;
+            };
             self.check = Some(self.recognize(count));
         }
         let held_to = self.first_waiting + self.waiting.len() as u64;
-        while let Some((word, before, after)) =
-            self.seams.front().copied().filter(|seam| seam.0 < held_to || finished)
+        while let Some((word, before, after)) = self
+            .seams
+            .front()
+            .copied()
+            .filter(|seam| seam.0 < held_to || finished)
         {
             self.check_to(word.saturating_sub(before));
             self.end_run();
@@ -225,17 +263,30 @@ impl Inspector {
         }
         self.check_to(held_to.saturating_sub(if finished { 0 } else { EDGE_WORDS }));
         let needed = self.first_waiting.saturating_sub(1 << 14);
-        self.marks.drain(..self.marks.partition_point(|mark| mark.word <= needed).saturating_sub(1));
+        self.marks.drain(
+            ..self
+                .marks
+                .partition_point(|mark| mark.word <= needed)
+                .saturating_sub(1),
+        );
     }
 
     fn stream(&self, words: &[u64], msb_first: bool, plane: &mut Plane) {
-        let packing = Packing { stride: self.bits, shift: 0, constant: 0 };
+        let packing = Packing {
+            stride: self.bits,
+            shift: 0,
+            constant: 0,
+        };
         if msb_first {
-            let reversed: Vec<u64> =
-                words.iter().map(|word| word.reverse_bits() >> (64 - self.bits)).collect();
-            self.simd.pack(bytemuck::cast_slice(&reversed), 8, packing, plane);
+            let reversed: Vec<u64> = words
+                .iter()
+                .map(|word| word.reverse_bits() >> (64 - self.bits))
+                .collect();
+            self.simd
+                .pack(bytemuck::cast_slice(&reversed), 8, packing, plane);
         } else {
-            self.simd.pack(bytemuck::cast_slice(words), 8, packing, plane);
+            self.simd
+                .pack(bytemuck::cast_slice(words), 8, packing, plane);
         }
     }
 
@@ -245,19 +296,30 @@ impl Inspector {
         for msb_first in [false, true] {
             let mut plane = Plane::default();
             self.stream(words, msb_first, &mut plane);
-            let rules = Polynomial::all()
-                .flat_map(|polynomial| [false, true].map(|inverted| Rule { polynomial, inverted }));
+            let rules = Polynomial::all().flat_map(|polynomial| {
+                [false, true].map(|inverted| Rule {
+                    polynomial,
+                    inverted,
+                })
+            });
             let mut rules = rules.filter(|rule| allows(Expect::Prbs(rule.polynomial)));
-            if let Some(rule) =
-                rules.find(|rule| rule.find(self.simd, &plane, 0..plane.end(), CONVINCING_BITS).is_ok())
-            {
-                (self.report.pattern, self.report.inverted, self.report.msb_first) =
-                    (rule.polynomial.name(), rule.inverted, msb_first);
+            if let Some(rule) = rules.find(|rule| {
+                rule.find(self.simd, &plane, 0..plane.end(), CONVINCING_BITS)
+                    .is_ok()
+            }) {
+                (
+                    self.report.pattern,
+                    self.report.inverted,
+                    self.report.msb_first,
+                ) = (rule.polynomial.name(), rule.inverted, msb_first);
                 return Check::Prbs(rule, None);
             }
             if self.bits == 10 && allows(Expect::EightTen) && is_eight_ten(words, msb_first) {
                 self.report.msb_first = msb_first;
-                return Check::EightTen { positive: None, commas: 0 };
+                return Check::EightTen {
+                    positive: None,
+                    commas: 0,
+                };
             }
         }
         if allows(Expect::Counter)
@@ -271,7 +333,10 @@ impl Inspector {
 
     /// Checks the waiting words before word `end`. A run of SYNC is no part of a pattern, which begins afresh after it.
     fn check_to(&mut self, end: u64) {
-        while let Some(sync) = self.sync_word.filter(|_| self.checks() && end > self.first_waiting) {
+        while let Some(sync) = self
+            .sync_word
+            .filter(|_| self.checks() && end > self.first_waiting)
+        {
             let (first, words) = (
                 self.first_waiting,
                 &self.waiting[..((end - self.first_waiting) as usize).min(self.waiting.len())],
@@ -280,15 +345,20 @@ impl Inspector {
             let begins = |&at: &usize| {
                 words[at] == sync && self.waiting[at..].starts_with(&[sync; EDGE_WORDS as usize])
             };
-            let Some(from) = goes_on
-                .then_some(0)
-                .or_else(|| words.contains(&sync).then(|| (0..words.len()).find(begins))?)
-            else {
+            let Some(from) = goes_on.then_some(0).or_else(|| {
+                words
+                    .contains(&sync)
+                    .then(|| (0..words.len()).find(begins))?
+            }) else {
                 self.in_sync &= words.is_empty();
                 break;
             };
-            let after =
-                first + (from + words[from..].iter().take_while(|&&word| word == sync).count()) as u64;
+            let after = first
+                + (from
+                    + words[from..]
+                        .iter()
+                        .take_while(|&&word| word == sync)
+                        .count()) as u64;
             self.check_plain(first + from as u64);
             self.end_run();
             (self.checked_from, self.in_sync) = (self.checked_from.max(after), true);
@@ -301,26 +371,37 @@ impl Inspector {
         let (waiting, first) = (std::mem::take(&mut self.waiting), self.first_waiting);
         let done = (end.saturating_sub(first) as usize).min(waiting.len());
         let from = self.checked_from.clamp(first, first + done as u64);
-        let (words, bits) = (&waiting[(from - first) as usize..done], u64::from(self.bits));
+        let (words, bits) = (
+            &waiting[(from - first) as usize..done],
+            u64::from(self.bits),
+        );
         let (mut check, mut flaws) = (self.check.take(), Vec::new());
         match &mut check {
             Some(Check::Prbs(rule, checker)) if !words.is_empty() => {
-                let checker =
-                    checker.get_or_insert_with(|| Box::new(Checker::new(self.simd, *rule, from * bits)));
+                let checker = checker
+                    .get_or_insert_with(|| Box::new(Checker::new(self.simd, *rule, from * bits)));
                 self.stream(words, self.report.msb_first, &mut checker.plane);
-                checker.check(checker.plane.end(), &mut |finding| flaws.push(self.flaw(finding)));
+                checker.check(checker.plane.end(), &mut |finding| {
+                    flaws.push(self.flaw(finding))
+                });
             }
             Some(Check::Counter(counter)) => (from..)
                 .zip(words)
                 .for_each(|(index, &word)| counter.take(index, word, &mut |flaw| flaws.push(flaw))),
             Some(Check::EightTen { positive, commas }) => {
                 let msb_first = self.report.msb_first;
-                for (index, symbol) in (from..).zip(words.iter().map(|&word| symbol_of(word, msb_first))) {
+                for (index, symbol) in
+                    (from..).zip(words.iter().map(|&word| symbol_of(word, msb_first)))
+                {
                     *commas += u64::from(is_comma(symbol.word));
                     if !symbol.check(positive) {
                         self.raise(
                             Kind::Code,
-                            if symbol.is_valid() { Cause::WrongDisparity } else { Cause::Unstated },
+                            if symbol.is_valid() {
+                                Cause::WrongDisparity
+                            } else {
+                                Cause::Unstated
+                            },
                             index,
                         );
                     }
@@ -337,14 +418,14 @@ impl Inspector {
         let (mut check, mut flaws) = (self.check.take(), Vec::new());
         match &mut check {
             Some(Check::Prbs(_, checker)) => {
-                self.report.bits += checker
-                    .take()
-                    .map_or(0, |checker| checker.finish(&mut |finding| flaws.push(self.flaw(finding))));
+                self.report.bits += checker.take().map_or(0, |checker| {
+                    checker.finish(&mut |finding| flaws.push(self.flaw(finding)))
+                });
             }
             Some(Check::Counter(counter)) => {
                 counter.finish(&mut |flaw| flaws.push(flaw));
-                self.report.bits +=
-                    std::mem::replace(counter, Counter::new(self.bits)).words * u64::from(self.bits);
+                self.report.bits += std::mem::replace(counter, Counter::new(self.bits)).words
+                    * u64::from(self.bits);
             }
             Some(Check::EightTen { positive, .. }) => *positive = None,
             _ => (),
@@ -359,7 +440,11 @@ impl Inspector {
             Finding::Slip(at) => Flaw::Slip { word: at / bits },
             Finding::Error(at) => Flaw::Error {
                 word: at / bits,
-                bit: if self.report.msb_first { last - (at % bits) as u32 } else { (at % bits) as u32 },
+                bit: if self.report.msb_first {
+                    last - (at % bits) as u32
+                } else {
+                    (at % bits) as u32
+                },
             },
         }
     }
@@ -381,11 +466,16 @@ impl Inspector {
     fn raise(&mut self, kind: Kind, cause: Cause, word: u64) {
         let mark = self
             .marks
-            .get(self.marks.partition_point(|mark| mark.word <= word).saturating_sub(1))
+            .get(
+                self.marks
+                    .partition_point(|mark| mark.word <= word)
+                    .saturating_sub(1),
+            )
             .copied()
             .unwrap_or_default();
-        let sample =
-            |word: u64| mark.sample + (word.saturating_sub(mark.word) as f64 * mark.spacing).round() as u64;
+        let sample = |word: u64| {
+            mark.sample + (word.saturating_sub(mark.word) as f64 * mark.spacing).round() as u64
+        };
         self.events.push(Event {
             cause,
             suspect: 0..1,
@@ -398,15 +488,23 @@ impl Inspector {
         self.consume(self.waiting.len(), true);
         self.end_run();
         PayloadReport {
-            pattern: Some(self.report.clone().with_rates()).filter(|report| !report.pattern.is_empty()),
-            commas: if let Some(Check::EightTen { commas, .. }) = self.check { Some(commas) } else { None },
+            pattern: Some(self.report.clone().with_rates())
+                .filter(|report| !report.pattern.is_empty()),
+            commas: if let Some(Check::EightTen { commas, .. }) = self.check {
+                Some(commas)
+            } else {
+                None
+            },
             video: self.video.as_mut().and_then(VideoWatcher::finish),
         }
     }
 
     /// The pictures that are ready.
     pub fn take_pictures(&mut self) -> Vec<Picture> {
-        self.video.as_mut().map(|video| std::mem::take(&mut video.pictures)).unwrap_or_default()
+        self.video
+            .as_mut()
+            .map(|video| std::mem::take(&mut video.pictures))
+            .unwrap_or_default()
     }
 
     /// What some words carry, if they are all there is.
@@ -420,15 +518,25 @@ impl Inspector {
 }
 
 fn symbol_of(word: u64, msb_first: bool) -> unserdes_link::eight_ten::Symbol {
-    SYMBOLS[(if msb_first { word.reverse_bits() >> 54 } else { word } & low_bits(10)) as usize]
+    SYMBOLS[(if msb_first {
+        word.reverse_bits() >> 54
+    } else {
+        word
+    } & low_bits(10)) as usize]
 }
 
 /// Whether nearly all the words are symbols, and they are not just a few that happen to be.
 fn is_eight_ten(words: &[u64], msb_first: bool) -> bool {
     let mut changing = words.to_vec();
     changing.dedup();
-    let (mut positive, symbols) = (None, changing.iter().map(|&word| symbol_of(word, msb_first)));
-    let wrong = symbols.clone().filter(|symbol| !symbol.check(&mut positive)).count();
+    let (mut positive, symbols) = (
+        None,
+        changing.iter().map(|&word| symbol_of(word, msb_first)),
+    );
+    let wrong = symbols
+        .clone()
+        .filter(|symbol| !symbol.check(&mut positive))
+        .count();
     let kinds: std::collections::BTreeSet<u16> = symbols.map(|symbol| symbol.word).collect();
     changing.len() >= 64
         && wrong * 20 <= changing.len()

@@ -41,11 +41,17 @@ impl PatternReport {
         if self.pattern != other.pattern {
             self.pattern = "mixed".to_owned();
         }
-        self.errors_by_bit.resize(self.errors_by_bit.len().max(other.errors_by_bit.len()), 0);
-        let totals =
-            [&mut self.bits, &mut self.errors, &mut self.slips].into_iter().chain(&mut self.errors_by_bit);
+        self.errors_by_bit
+            .resize(self.errors_by_bit.len().max(other.errors_by_bit.len()), 0);
+        let totals = [&mut self.bits, &mut self.errors, &mut self.slips]
+            .into_iter()
+            .chain(&mut self.errors_by_bit);
         totals
-            .zip([other.bits, other.errors, other.slips].into_iter().chain(other.errors_by_bit))
+            .zip(
+                [other.bits, other.errors, other.slips]
+                    .into_iter()
+                    .chain(other.errors_by_bit),
+            )
             .for_each(|(sum, more)| *sum = sum.saturating_add(more));
         self.with_rates()
     }
@@ -71,7 +77,16 @@ pub(crate) enum Flaw {
 
 #[test]
 fn bounds_equal_the_tables() {
-    for (count, table) in [(0, 2.996), (1, 4.744), (3, 7.754), (10, 16.962), (100, 118.08)] {
-        assert!((poisson_bound(count) / table - 1.0).abs() < 0.005, "{count}");
+    for (count, table) in [
+        (0, 2.996),
+        (1, 4.744),
+        (3, 7.754),
+        (10, 16.962),
+        (100, 118.08),
+    ] {
+        assert!(
+            (poisson_bound(count) / table - 1.0).abs() < 0.005,
+            "{count}"
+        );
     }
 }

@@ -55,12 +55,23 @@ pub(crate) struct Rule {
 
 impl Rule {
     fn first_breach(self, simd: Simd, plane: &Plane, range: Range<u64>) -> Option<u64> {
-        simd.first_breach(plane, range, [self.polynomial.order, self.polynomial.tap], self.inverted)
+        simd.first_breach(
+            plane,
+            range,
+            [self.polynomial.order, self.polynomial.tap],
+            self.inverted,
+        )
     }
 
     /// The start of the first `length` bits in `range` that follow the rule and are not all the same; or else
     /// where to look from when there are more.
-    pub fn find(self, simd: Simd, plane: &Plane, range: Range<u64>, length: u64) -> Result<u64, u64> {
+    pub fn find(
+        self,
+        simd: Simd,
+        plane: &Plane,
+        range: Range<u64>,
+        length: u64,
+    ) -> Result<u64, u64> {
         let (order, mut from) = (u64::from(self.polynomial.order), range.start);
         while from + order + length <= range.end {
             let end = from + order + length;
@@ -127,27 +138,48 @@ impl Checker {
     pub fn check(&mut self, end: u64, found: &mut impl FnMut(Finding)) {
         loop {
             if self.held_from.is_none() {
-                match self.rule.find(self.simd, &self.plane, self.at..end, FOUND_BITS) {
+                match self
+                    .rule
+                    .find(self.simd, &self.plane, self.at..end, FOUND_BITS)
+                {
                     Ok(from) => self.begin(from, found),
                     Err(from) => break self.at = from,
                 }
             }
-            let breach = self.rule.first_breach(self.simd, &self.plane, self.at..end.max(self.at));
+            let breach = self
+                .rule
+                .first_breach(self.simd, &self.plane, self.at..end.max(self.at));
             self.at = breach.unwrap_or(end.max(self.at));
-            if self.cluster.last().is_some_and(|last| self.at > last + CLUSTER_GAP) {
-                self.cluster.drain(..).map(Finding::Error).for_each(&mut *found);
+            if self
+                .cluster
+                .last()
+                .is_some_and(|last| self.at > last + CLUSTER_GAP)
+            {
+                self.cluster
+                    .drain(..)
+                    .map(Finding::Error)
+                    .for_each(&mut *found);
             }
             let Some(breach) = breach else { break };
             self.mend(breach, found);
         }
-        self.plane.forget_before(self.at.saturating_sub(LOOK_BACK_BITS + 2 * LOST_BITS));
+        self.plane
+            .forget_before(self.at.saturating_sub(LOOK_BACK_BITS + 2 * LOST_BITS));
     }
 
     /// Says that no more bits count, and returns how many were compared.
     pub fn finish(mut self, found: &mut impl FnMut(Finding)) -> u64 {
         // Many errors at the very end are the start of something else.
-        let end = if self.cluster.len() > 4 { self.cluster[0] } else { self.at };
-        self.cluster.drain(..).filter(|&error| error < end).map(Finding::Error).for_each(found);
+        let end = if self.cluster.len() > 4 {
+            self.cluster[0]
+        } else {
+            self.at
+        };
+        self.cluster
+            .drain(..)
+            .filter(|&error| error < end)
+            .map(Finding::Error)
+            .for_each(found);
         self.compared + self.held_from.map_or(0, |from| end - from)
     }
 
@@ -164,10 +196,18 @@ impl Checker {
             return;
         } else if (self.cluster.len() as u64) < LOST_BITS / 4 {
             // The second half may yet be the start of a slip.
-            let settled = self.cluster.partition_point(|&error| error < first + LOST_BITS / 2);
-            return self.cluster.drain(..settled).map(Finding::Error).for_each(found);
+            let settled = self
+                .cluster
+                .partition_point(|&error| error < first + LOST_BITS / 2);
+            return self
+                .cluster
+                .drain(..settled)
+                .map(Finding::Error)
+                .for_each(found);
         }
-        std::mem::take(&mut self.cluster).into_iter().for_each(|error| self.flip(error));
+        std::mem::take(&mut self.cluster)
+            .into_iter()
+            .for_each(|error| self.flip(error));
         self.compared += self.held_from.take().map_or(0, |from| first - from);
         (self.at, self.floor, self.lost_at) = (first, first, Some(first));
     }
@@ -179,7 +219,9 @@ impl Checker {
         let (mut first, mut errors) = (floor, Vec::new());
         for at in (floor..from).rev() {
             if self.plane.bit(at)
-                != self.plane.bit(at + order) ^ self.plane.bit(at + order - tap) ^ self.rule.inverted
+                != self.plane.bit(at + order)
+                    ^ self.plane.bit(at + order - tap)
+                    ^ self.rule.inverted
             {
                 self.flip(at);
                 errors.push(at);
@@ -199,7 +241,12 @@ impl Checker {
             .take()
             .inspect(|&at| found(Finding::Slip(at)))
             .map_or(first, |at| at + 2 * CLUSTER_GAP);
-        errors.into_iter().rev().filter(|&at| at >= first.max(from_slip)).map(Finding::Error).for_each(found);
+        errors
+            .into_iter()
+            .rev()
+            .filter(|&at| at >= first.max(from_slip))
+            .map(Finding::Error)
+            .for_each(found);
         (self.held_from, self.at) = (Some(first), from + order);
     }
 }

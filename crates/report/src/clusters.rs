@@ -31,13 +31,18 @@ impl Clusters {
 
     fn joined(&self, distance: u64) -> Vec<Cluster> {
         let mut joined = Vec::new();
-        self.held.iter().for_each(|&cluster| join_or_push(&mut joined, cluster, distance));
+        self.held
+            .iter()
+            .for_each(|&cluster| join_or_push(&mut joined, cluster, distance));
         joined
     }
 }
 
 fn join_or_push(clusters: &mut Vec<Cluster>, next: Cluster, distance: u64) {
-    match clusters.last_mut().filter(|last| next.sample <= last.end_sample + distance) {
+    match clusters
+        .last_mut()
+        .filter(|last| next.sample <= last.end_sample + distance)
+    {
         Some(last) => {
             last.sample = last.sample.min(next.sample);
             last.end_sample = last.end_sample.max(next.end_sample);

@@ -10,7 +10,9 @@ pub fn reported(event: &Event, timeline: &Timeline, words: u64) -> ReportedEvent
     let place = |offset: i32| event.word.saturating_add_signed(offset.into()).min(words);
     let suspect = place(event.suspect.start)..place(event.suspect.end);
     let offsets: Vec<u32> = match event.cause {
-        Cause::Alignments { offsets, .. } => (0..64).filter(|offset| offsets >> offset & 1 == 1).collect(),
+        Cause::Alignments { offsets, .. } => (0..64)
+            .filter(|offset| offsets >> offset & 1 == 1)
+            .collect(),
         _ => Vec::new(),
     };
     ReportedEvent {
@@ -23,8 +25,16 @@ pub fn reported(event: &Event, timeline: &Timeline, words: u64) -> ReportedEvent
         suspect_words: (!suspect.is_empty()).then(|| [suspect.start, suspect.end - 1]),
         detail: detail(event, &offsets),
         offsets,
-        read_at: if let Cause::Alignments { chosen, .. } = event.cause { chosen } else { None },
-        bit: if let Cause::WrongBit(bit) = event.cause { Some(bit) } else { None },
+        read_at: if let Cause::Alignments { chosen, .. } = event.cause {
+            chosen
+        } else {
+            None
+        },
+        bit: if let Cause::WrongBit(bit) = event.cause {
+            Some(bit)
+        } else {
+            None
+        },
         input: None,
     }
 }
@@ -43,11 +53,20 @@ fn detail(event: &Event, offsets: &[u32]) -> String {
                 if bits < 0 { "early" } else { "late" }
             )
         }
-        (Cause::Bridged, _) => format!("bad clock edges; {} kept in place", counted(event.length, "word")),
+        (Cause::Bridged, _) => format!(
+            "bad clock edges; {} kept in place",
+            counted(event.length, "word")
+        ),
         (Cause::Alignments { chosen, .. }, _) => {
             let offsets: Vec<String> = offsets.iter().map(u32::to_string).collect();
-            let outcome = chosen.map_or("words left out".to_owned(), |offset| format!("read at {offset}"));
-            format!("frames fit at bit offsets {} for {}; {outcome}", offsets.join(", "), lasting())
+            let outcome = chosen.map_or("words left out".to_owned(), |offset| {
+                format!("read at {offset}")
+            });
+            format!(
+                "frames fit at bit offsets {} for {}; {outcome}",
+                offsets.join(", "),
+                lasting()
+            )
         }
         (Cause::WrongDisparity, _) => "the symbol has the wrong disparity".to_owned(),
         (Cause::NoLevel, _) => "a wire is x or z".to_owned(),

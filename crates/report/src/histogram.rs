@@ -41,7 +41,11 @@ pub struct Summary {
 
 impl Default for Distribution {
     fn default() -> Distribution {
-        Distribution { counts: Histogram::new(3).expect("three digits are allowed"), min: u64::MAX, max: 0 }
+        Distribution {
+            counts: Histogram::new(3).expect("three digits are allowed"),
+            min: u64::MAX,
+            max: 0,
+        }
     }
 }
 
@@ -54,19 +58,26 @@ impl Distribution {
     fn record_many(&mut self, value: u64, count: u64) {
         (self.min, self.max) = (self.min.min(value), self.max.max(value));
         // Unlike `saturating_record`, this grows the histogram to fit.
-        self.counts.record_n(value.min(LARGEST), count).expect("the histogram can grow this far");
+        self.counts
+            .record_n(value.min(LARGEST), count)
+            .expect("the histogram can grow this far");
     }
 
     /// Adds all the values of another.
     pub fn add(&mut self, other: &Distribution) {
-        other.values().for_each(|(value, count)| self.record_many(value, count));
+        other
+            .values()
+            .for_each(|(value, count)| self.record_many(value, count));
         (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
     }
 
     /// Each distinct value and its count, least first.
     pub fn values(&self) -> impl Iterator<Item = (u64, u64)> {
         self.counts.iter_recorded().map(|bucket| {
-            (self.bounded(self.counts.median_equivalent(bucket.value_iterated_to())), bucket.count_at_value())
+            (
+                self.bounded(self.counts.median_equivalent(bucket.value_iterated_to())),
+                bucket.count_at_value(),
+            )
         })
     }
 
@@ -78,8 +89,13 @@ impl Distribution {
     pub fn scaled(&self, factor: f64) -> Distribution {
         let scale = |value: u64| (value as f64 * factor).round() as u64;
         let mut scaled = Distribution::default();
-        self.values().for_each(|(value, count)| scaled.record_many(scale(value), count));
-        Distribution { min: scale(self.min), max: scale(self.max), ..scaled }
+        self.values()
+            .for_each(|(value, count)| scaled.record_many(scale(value), count));
+        Distribution {
+            min: scale(self.min),
+            max: scale(self.max),
+            ..scaled
+        }
     }
 
     /// The value that this share of all values does not exceed.
@@ -95,7 +111,9 @@ impl Distribution {
     /// `None` if there are no values.
     pub fn summary(&self, unit: &str) -> Option<Summary> {
         let mut bytes = Vec::new();
-        V2DeflateSerializer::new().serialize(&self.counts, &mut bytes).ok()?;
+        V2DeflateSerializer::new()
+            .serialize(&self.counts, &mut bytes)
+            .ok()?;
         (!self.counts.is_empty()).then(|| Summary {
             unit: unit.to_owned(),
             count: self.counts.len(),
@@ -112,7 +130,10 @@ impl Distribution {
 impl Summary {
     /// The seconds in its unit, if that is a time.
     pub(crate) fn seconds(&self) -> Option<f64> {
-        [("ps", 1e-12), ("ns", 1e-9)].into_iter().find(|(unit, _)| *unit == self.unit).map(|unit| unit.1)
+        [("ps", 1e-12), ("ns", 1e-9)]
+            .into_iter()
+            .find(|(unit, _)| *unit == self.unit)
+            .map(|unit| unit.1)
     }
 
     /// Its shape, on a logarithmic scale from its least value to its greatest, if those differ.
@@ -121,8 +142,8 @@ impl Summary {
         let position = |value: u64| ((value as f64 + 1.0) / (self.min as f64 + 1.0)).ln();
         let mut bins = vec![0.0; count];
         for (value, times) in distribution.values() {
-            bins[((position(value) / position(self.max) * count as f64) as usize).min(count - 1)] +=
-                times as f64;
+            bins[((position(value) / position(self.max) * count as f64) as usize)
+                .min(count - 1)] += times as f64;
         }
         Some(bins)
     }
@@ -131,6 +152,10 @@ impl Summary {
     pub fn distribution(&self) -> Option<Distribution> {
         let bytes = BASE64.decode(&self.hdr).ok()?;
         let counts: Histogram<u64> = Deserializer::new().deserialize(&mut &bytes[..]).ok()?;
-        (counts.len() == self.count).then_some(Distribution { counts, min: self.min, max: self.max })
+        (counts.len() == self.count).then_some(Distribution {
+            counts,
+            min: self.min,
+            max: self.max,
+        })
     }
 }

@@ -25,11 +25,20 @@ impl Junit {
             Verdict::Fail => TestCaseStatus::non_success(NonSuccessKind::Failure),
             Verdict::Error => TestCaseStatus::non_success(NonSuccessKind::Error),
         };
-        let faults =
-            report.events.iter().filter(|event| event.kind.is_violation()).take(FAULTS_SHOWN).map(event_line);
+        let faults = report
+            .events
+            .iter()
+            .filter(|event| event.kind.is_violation())
+            .take(FAULTS_SHOWN)
+            .map(event_line);
         let lines: Vec<String> = report.diagnosis.iter().cloned().chain(faults).collect();
         status
-            .set_message(report.message.clone().unwrap_or_else(|| fault_counts(report)))
+            .set_message(
+                report
+                    .message
+                    .clone()
+                    .unwrap_or_else(|| fault_counts(report)),
+            )
             .set_description(lines.join("\n"));
         let mut case = TestCase::new(report.input.as_str(), status);
         case.set_classname(report.link.as_deref().unwrap_or("unserdes"));

@@ -15,7 +15,9 @@ use crate::{Exhibits, Summary};
 pub(crate) const SCHEMA: u32 = 1;
 
 /// How a capture came out, best first.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
     /// No violation.
@@ -115,12 +117,20 @@ pub struct Report {
 impl Report {
     /// A report with nothing in it yet.
     pub fn of(input: &str) -> Report {
-        Report { schema: SCHEMA, input: input.to_owned(), ..Report::default() }
+        Report {
+            schema: SCHEMA,
+            input: input.to_owned(),
+            ..Report::default()
+        }
     }
 
     /// The report on a capture that could not be analyzed.
     pub fn error(input: &str, message: String) -> Report {
-        Report { verdict: Verdict::Error, message: Some(message), ..Report::of(input) }
+        Report {
+            verdict: Verdict::Error,
+            message: Some(message),
+            ..Report::of(input)
+        }
     }
 
     /// How many events of a kind there were.

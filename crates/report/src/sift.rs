@@ -28,7 +28,10 @@ impl Sifter {
             return self.take_sync(event, settled);
         }
         self.advance(event.word, settled);
-        if matches!(event.kind, Kind::LockLoss | Kind::Idle | Kind::Deskew | Kind::FalseLockRisk) {
+        if matches!(
+            event.kind,
+            Kind::LockLoss | Kind::Idle | Kind::Deskew | Kind::FalseLockRisk
+        ) {
             let explained = event.cause != Cause::Bridged;
             self.waiting
                 .drain(..)
@@ -43,8 +46,14 @@ impl Sifter {
     }
 
     fn take_sync(&mut self, piece: Event, settled: &mut impl FnMut(Event)) {
-        match self.sync.as_mut().filter(|run| run.samples.end == piece.samples.start) {
-            Some(run) => (run.samples.end, run.length) = (piece.samples.end, run.length + piece.length),
+        match self
+            .sync
+            .as_mut()
+            .filter(|run| run.samples.end == piece.samples.start)
+        {
+            Some(run) => {
+                (run.samples.end, run.length) = (piece.samples.end, run.length + piece.length)
+            }
             None => self
                 .sync
                 .replace(piece)
@@ -65,7 +74,10 @@ impl Sifter {
     }
 
     pub fn finish(&mut self, settled: &mut impl FnMut(Event)) {
-        let sync = self.sync.take().filter(|run| run.length >= LEAST_SYNC_WORDS);
+        let sync = self
+            .sync
+            .take()
+            .filter(|run| run.length >= LEAST_SYNC_WORDS);
         self.waiting.drain(..).chain(sync).for_each(settled);
     }
 }

@@ -11,19 +11,25 @@ pub(crate) const BROKEN: &str = "BROKEN";
 impl Report {
     /// Adds the figures, and a violation for each of the transmitter's limits that is judged and broken.
     pub fn add_signal(&mut self, signal: SignalReport, timeline: &Timeline) {
-        let is_broken =
-            |check: &&Check| check.judged && check.margin < 0.0 && check.name.starts_with("transmitter");
+        let is_broken = |check: &&Check| {
+            check.judged && check.margin < 0.0 && check.name.starts_with("transmitter")
+        };
         for check in signal.checks.iter().filter(is_broken) {
             let [measured, limit] =
                 [check.measured, check.limit].map(|value| quantity(self, value, &check.unit));
-            let detail =
-                format!("{} is {measured} on lane {}, and the limit is {limit}", check.name, check.lane);
+            let detail = format!(
+                "{} is {measured} on lane {}, and the limit is {limit}",
+                check.name, check.lane
+            );
             self.add_violation(Kind::Mask, signal.samples[0], timeline, 0, detail);
         }
         // The decoder knows a lane's skew in whole bits, and roughly within one.
         for (lane, figures) in self.lanes.iter_mut().zip(&signal.lanes) {
-            lane.skew_ui =
-                lane.skew_ui.map(|rough| figures.skew_ui.map_or(rough, |fine| fine + (rough - fine).round()));
+            lane.skew_ui = lane.skew_ui.map(|rough| {
+                figures
+                    .skew_ui
+                    .map_or(rough, |fine| fine + (rough - fine).round())
+            });
         }
         self.jitter = Some(signal);
     }
@@ -48,10 +54,23 @@ pub(crate) fn level(signal: &SignalReport, value: f64) -> String {
 }
 
 /// The data lane with the most jitter.
-pub(crate) fn worst_lane<'a>(report: &Report, signal: &'a SignalReport) -> Option<(usize, &'a LaneFigures)> {
-    let lanes =
-        signal.lanes.iter().take(report.lanes.len().max(1)).enumerate().filter(|(_, lane)| lane.edges > 0);
-    lanes.reduce(|worst, next| if next.1.jitter_rms_ui > worst.1.jitter_rms_ui { next } else { worst })
+pub(crate) fn worst_lane<'a>(
+    report: &Report,
+    signal: &'a SignalReport,
+) -> Option<(usize, &'a LaneFigures)> {
+    let lanes = signal
+        .lanes
+        .iter()
+        .take(report.lanes.len().max(1))
+        .enumerate()
+        .filter(|(_, lane)| lane.edges > 0);
+    lanes.reduce(|worst, next| {
+        if next.1.jitter_rms_ui > worst.1.jitter_rms_ui {
+            next
+        } else {
+            worst
+        }
+    })
 }
 
 pub(crate) fn reference(signal: &SignalReport) -> &'static str {
@@ -63,11 +82,19 @@ pub(crate) fn reference(signal: &SignalReport) -> &'static str {
 }
 
 pub(crate) fn jitter(report: &Report) -> String {
-    let Some(signal) = &report.jitter else { return String::new() };
-    let Some((index, lane)) = worst_lane(report, signal) else { return String::new() };
+    let Some(signal) = &report.jitter else {
+        return String::new();
+    };
+    let Some((index, lane)) = worst_lane(report, signal) else {
+        return String::new();
+    };
     let mut parts = vec![match lane.jitter_rms_ui.zip(lane.jitter_pp_ui) {
         Some((rms, peak_to_peak)) => {
-            let which = if report.lanes.len() > 1 { format!(" on lane {index}") } else { String::new() };
+            let which = if report.lanes.len() > 1 {
+                format!(" on lane {index}")
+            } else {
+                String::new()
+            };
             format!(
                 "{} rms, {peak_to_peak:.3} peak to peak{which}, against {}",
                 quantity(report, rms, "UI"),
@@ -77,25 +104,46 @@ pub(crate) fn jitter(report: &Report) -> String {
         None => "too little to see".to_owned(),
     }];
     let split = lane.random_ui.zip(lane.deterministic_ui);
-    parts.extend(split.map(|(random, bounded)| format!("random {random:.3}, deterministic {bounded:.3}")));
-    parts.extend(signal.floor_ui.map(|floor| format!("the samples' own floor is {floor:.3} UI rms")));
     parts.extend(
-        lane.baseline_wander.map(|share| format!("the baseline wanders {:.2} % of the swing", 100.0 * share)),
+        split.map(|(random, bounded)| format!("random {random:.3}, deterministic {bounded:.3}")),
+    );
+    parts.extend(
+        signal
+            .floor_ui
+            .map(|floor| format!("the samples' own floor is {floor:.3} UI rms")),
+    );
+    parts.extend(
+        lane.baseline_wander
+            .map(|share| format!("the baseline wanders {:.2} % of the swing", 100.0 * share)),
     );
     let [from, to] = signal.samples;
-    parts.extend(
-        signal.partial.then(|| format!("from the first {} samples (--jitter takes all)", grouped(to - from))),
-    );
+    parts.extend(signal.partial.then(|| {
+        format!(
+            "from the first {} samples (--jitter takes all)",
+            grouped(to - from)
+        )
+    }));
     parts.join("; ")
 }
 
 pub(crate) fn eye(report: &Report) -> String {
-    let Some(signal) = &report.jitter else { return String::new() };
-    let eyes = signal.lanes.iter().take(report.lanes.len()).filter_map(|lane| lane.eye.as_ref());
-    let Some(eye) = eyes.min_by(|a, b| (a.height * a.width_ui).total_cmp(&(b.height * b.width_ui))) else {
+    let Some(signal) = &report.jitter else {
         return String::new();
     };
-    let leg = if signal.volts_scale == Some(2.0) { " on one leg" } else { "" };
+    let eyes = signal
+        .lanes
+        .iter()
+        .take(report.lanes.len())
+        .filter_map(|lane| lane.eye.as_ref());
+    let Some(eye) = eyes.min_by(|a, b| (a.height * a.width_ui).total_cmp(&(b.height * b.width_ui)))
+    else {
+        return String::new();
+    };
+    let leg = if signal.volts_scale == Some(2.0) {
+        " on one leg"
+    } else {
+        ""
+    };
     let mut parts = vec![format!(
         "{:.2} UI by {}, swing {}{leg}",
         eye.width_ui,
@@ -103,35 +151,77 @@ pub(crate) fn eye(report: &Report) -> String {
         level(signal, eye.swing)
     )];
     parts.extend(
-        eye.rise_ui.zip(eye.fall_ui).map(|(rise, fall)| format!("rise {rise:.2} UI, fall {fall:.2}")),
+        eye.rise_ui
+            .zip(eye.fall_ui)
+            .map(|(rise, fall)| format!("rise {rise:.2} UI, fall {fall:.2}")),
     );
-    parts.extend(eye.pre_emphasis_db.filter(|&db| db > 0.5).map(|db| format!("pre-emphasis {db:.1} dB")));
-    parts.extend(eye.common_mode.map(|[mean, _]| format!("common mode {}", level(signal, mean))));
+    parts.extend(
+        eye.pre_emphasis_db
+            .filter(|&db| db > 0.5)
+            .map(|db| format!("pre-emphasis {db:.1} dB")),
+    );
+    parts.extend(
+        eye.common_mode
+            .map(|[mean, _]| format!("common mode {}", level(signal, mean))),
+    );
     parts.join("; ")
 }
 
 pub(crate) fn clock(report: &Report) -> String {
-    let Some(signal) = &report.jitter else { return String::new() };
+    let Some(signal) = &report.jitter else {
+        return String::new();
+    };
     let offset = signal.frequency_offset_ppm.zip(signal.nominal_bit_rate_hz);
-    let offset =
-        offset.map(|(ppm, rate)| format!("{:+} ppm from {}", ppm.round() as i64, scaled(rate, 6, "bit/s")));
-    let spread = signal.spread_ppm.map(|ppm| format!("spread over {:.2} %", ppm / 1e4));
-    offset.into_iter().chain(spread).collect::<Vec<_>>().join("; ")
+    let offset = offset.map(|(ppm, rate)| {
+        format!(
+            "{:+} ppm from {}",
+            ppm.round() as i64,
+            scaled(rate, 6, "bit/s")
+        )
+    });
+    let spread = signal
+        .spread_ppm
+        .map(|ppm| format!("spread over {:.2} %", ppm / 1e4));
+    offset
+        .into_iter()
+        .chain(spread)
+        .collect::<Vec<_>>()
+        .join("; ")
 }
 
 /// A heading, and a row for each of the datasheet's limits.
 pub(crate) fn check_rows(report: &Report) -> Vec<Vec<String>> {
     let row = |check: &Check| {
-        let lane = if report.lanes.len() > 1 { check.lane.to_string() } else { String::new() };
+        let lane = if report.lanes.len() > 1 {
+            check.lane.to_string()
+        } else {
+            String::new()
+        };
         let outcome = match (check.judged, check.margin < 0.0) {
             (true, true) => BROKEN,
             (true, false) => "met",
             (false, _) => "not judged",
         };
-        let figures =
-            [check.measured, check.limit, check.margin].map(|value| quantity(report, value, &check.unit));
-        [&[check.name.clone(), lane][..], &figures, &[outcome.to_owned()]].concat()
+        let figures = [check.measured, check.limit, check.margin]
+            .map(|value| quantity(report, value, &check.unit));
+        [
+            &[check.name.clone(), lane][..],
+            &figures,
+            &[outcome.to_owned()],
+        ]
+        .concat()
     };
-    let head = ["datasheet", "lane", "measured", "limit", "margin", ""].map(str::to_owned).to_vec();
-    [head].into_iter().chain(report.jitter.iter().flat_map(|signal| &signal.checks).map(row)).collect()
+    let head = ["datasheet", "lane", "measured", "limit", "margin", ""]
+        .map(str::to_owned)
+        .to_vec();
+    [head]
+        .into_iter()
+        .chain(
+            report
+                .jitter
+                .iter()
+                .flat_map(|signal| &signal.checks)
+                .map(row),
+        )
+        .collect()
 }

@@ -19,11 +19,16 @@ pub fn table_head(width: usize) -> String {
 pub fn table_row(report: &Report, width: usize) -> String {
     let (verdict, input) = (verdict_label(report.verdict), plain(&report.input));
     if let Some(message) = &report.message {
-        let problem = message.strip_prefix(&format!("{}: ", report.input)).unwrap_or(message);
+        let problem = message
+            .strip_prefix(&format!("{}: ", report.input))
+            .unwrap_or(message);
         return format!("{verdict} {input:<width$}  {}", plain(problem));
     }
     let link = plain(report.link.as_deref().unwrap_or_default());
-    let ratio = report.samples_per_bit.map(|ratio| format!("{ratio:.3}")).unwrap_or_default();
+    let ratio = report
+        .samples_per_bit
+        .map(|ratio| format!("{ratio:.3}"))
+        .unwrap_or_default();
     let row = format!(
         "{verdict} {input:<width$}  {link:<12}  {:>15}  {ratio:>11}  {}",
         grouped(report.words),
@@ -34,10 +39,17 @@ pub fn table_row(report: &Report, width: usize) -> String {
 
 /// The last line, from every capture's verdict and their merged report.
 pub fn table_totals(verdicts: &[Verdict], merged: &Report) -> String {
-    let count =
-        |wanted: Verdict| grouped(verdicts.iter().filter(|&&verdict| verdict == wanted).count() as u64);
-    let faults =
-        Some(fault_counts(merged)).filter(|faults| !faults.is_empty()).unwrap_or("no faults".to_owned());
+    let count = |wanted: Verdict| {
+        grouped(
+            verdicts
+                .iter()
+                .filter(|&&verdict| verdict == wanted)
+                .count() as u64,
+        )
+    };
+    let faults = Some(fault_counts(merged))
+        .filter(|faults| !faults.is_empty())
+        .unwrap_or("no faults".to_owned());
     format!(
         "{}: {} passed, {} failed, {} unreadable; {}; {faults}",
         counted(verdicts.len() as u64, "capture"),

@@ -81,19 +81,25 @@ impl Totals {
         let samples = event.samples.clone();
         match event.kind {
             Kind::Lock => drop(self.first_lock.get_or_insert(samples.clone())),
-            Kind::LockLoss => self.to_relock.record(samples.end.saturating_sub(samples.start)),
+            Kind::LockLoss => self
+                .to_relock
+                .record(samples.end.saturating_sub(samples.start)),
             Kind::Idle if event.cause == Cause::Noise => self.noise_words += event.length,
             _ => (),
         }
         if event.kind.is_violation() {
-            self.clusters[stream].add(Cluster { sample: samples.start, end_sample: samples.end, faults: 1 });
+            self.clusters[stream].add(Cluster {
+                sample: samples.start,
+                end_sample: samples.end,
+                faults: 1,
+            });
             match &mut self.last_fault[stream] {
                 Some(last) if samples.start < last.end.max(last.start + 1) => {
                     last.end = last.end.max(samples.end)
                 }
-                Some(last) => {
-                    self.between_faults.record(samples.start - std::mem::replace(last, samples).start)
-                }
+                Some(last) => self
+                    .between_faults
+                    .record(samples.start - std::mem::replace(last, samples).start),
                 None => self.last_fault[stream] = Some(samples),
             }
         }
@@ -107,25 +113,49 @@ impl Totals {
 impl Tally {
     /// A tally for a capture that is read from `first_sample`; `offset` is added to the samples of findings.
     pub fn new(first_sample: u64, offset: u64, timeline: Timeline) -> Tally {
-        Tally { first_sample, offset, timeline, ..Tally::default() }
+        Tally {
+            first_sample,
+            offset,
+            timeline,
+            ..Tally::default()
+        }
     }
 
     /// Adds the next stretch. `settled` sees each event, in the whole capture's terms, once it is certain.
     pub fn add(&mut self, findings: &Findings, mut settled: impl FnMut(&Event, &Timeline)) {
-        let Tally { totals, timeline, sifter, .. } = self;
+        let Tally {
+            totals,
+            timeline,
+            sifter,
+            ..
+        } = self;
         let mut settle = |event: Event| {
             settled(&event, timeline);
             totals.add(event, 0);
         };
         for event in &findings.events {
             let samples = self.offset + event.samples.start..self.offset + event.samples.end;
-            sifter.take(Event { word: self.words + event.word, samples, ..event.clone() }, &mut settle);
+            sifter.take(
+                Event {
+                    word: self.words + event.word,
+                    samples,
+                    ..event.clone()
+                },
+                &mut settle,
+            );
         }
         self.words += findings.count;
         self.word_samples += findings.samples;
         self.controls += findings.controls;
-        self.runs += findings.marks.iter().filter(|mark| mark.begins_run.is_some()).count() as u64;
-        self.lanes.iter_mut().zip(&findings.lanes).for_each(|(lane, next)| lane.extend(next));
+        self.runs += findings
+            .marks
+            .iter()
+            .filter(|mark| mark.begins_run.is_some())
+            .count() as u64;
+        self.lanes
+            .iter_mut()
+            .zip(&findings.lanes)
+            .for_each(|(lane, next)| lane.extend(next));
         sifter.advance(self.words, &mut settle);
     }
 
@@ -136,7 +166,11 @@ impl Tally {
 
     /// Adds the hits on the mask, once every word is in. Each one's word is reckoned from the lock before it.
     pub fn add_mask_hits(&mut self, measured: &Measured, link: &Link) {
-        let locks = self.totals.listed.iter().filter(|event| event.kind == Kind::Lock);
+        let locks = self
+            .totals
+            .listed
+            .iter()
+            .filter(|event| event.kind == Kind::Lock);
         let locks: Vec<(u64, u64)> = locks.map(|lock| (lock.samples.start, lock.word)).collect();
         let word_samples = measured.samples_per_bit * f64::from(link.frame_bits());
         for &(lane, sample) in &measured.hits {
@@ -145,7 +179,13 @@ impl Tally {
             let word = first + ((sample - from as f64) / word_samples) as u64;
             let word = word.min(locks.get(next).map_or(self.words, |lock| lock.1));
             let samples = sample.round() as u64..sample.round() as u64 + 1;
-            self.totals.add(Event { lane: Some(lane), ..Event::new(Kind::Mask, samples, word) }, 2);
+            self.totals.add(
+                Event {
+                    lane: Some(lane),
+                    ..Event::new(Kind::Mask, samples, word)
+                },
+                2,
+            );
         }
         self.totals.counts[Kind::Mask as usize] = measured.hit_count;
     }
@@ -161,9 +201,12 @@ impl Tally {
     /// Notes a break before `sample`, whose time is `start_s` if that is known. `offset` applies from there on.
     pub fn add_break(&mut self, sample: u64, start_s: Option<f64>, offset: u64) {
         self.offset = offset;
-        start_s.into_iter().for_each(|start_s| self.timeline.restart(sample, start_s));
+        start_s
+            .into_iter()
+            .for_each(|start_s| self.timeline.restart(sample, start_s));
         if sample > self.first_sample {
-            self.totals.add(Event::new(Kind::Break, sample..sample, self.words), 0);
+            self.totals
+                .add(Event::new(Kind::Break, sample..sample, self.words), 0);
         }
     }
 
@@ -182,16 +225,26 @@ impl Tally {
         self.end_stretch(|_, _| ());
         let frame_bits = f64::from(link.frame_bits());
         // A bus's words have no length, only the times between them.
-        let periods = self.words - if let Family::Parallel(_) = link.family { self.runs } else { 0 };
-        let measured = (periods > 0).then(|| self.word_samples as f64 / (periods as f64 * frame_bits));
+        let periods = self.words
+            - if let Family::Parallel(_) = link.family {
+                self.runs
+            } else {
+                0
+            };
+        let measured =
+            (periods > 0).then(|| self.word_samples as f64 / (periods as f64 * frame_bits));
         let deskewed = self.totals.counts[Kind::Deskew as usize] > 0;
         let contested = self.totals.counts[Kind::FalseLockRisk as usize] > 0;
         let samples_per_bit = measured.or(about.samples_per_bit.filter(|_| deskewed || contested));
-        self.timeline.rate =
-            self.timeline.rate.or(about.bit_rate.zip(samples_per_bit).map(|(rate, ratio)| rate * ratio));
+        self.timeline.rate = self.timeline.rate.or(about
+            .bit_rate
+            .zip(samples_per_bit)
+            .map(|(rate, ratio)| rate * ratio));
         let sample_rate_hz = self.timeline.rate;
-        let bit_rate_hz =
-            sample_rate_hz.zip(samples_per_bit).map(|(rate, ratio)| rate / ratio).or(about.bit_rate);
+        let bit_rate_hz = sample_rate_hz
+            .zip(samples_per_bit)
+            .map(|(rate, ratio)| rate / ratio)
+            .or(about.bit_rate);
         let lane = |(index, lane): (usize, &LaneStats)| LaneReport {
             disparity_span: lane.disparity_span(),
             longest_run: lane.longest_run(),
@@ -226,24 +279,37 @@ impl Tally {
             input: about.input,
             start_s: sample_rate_hz.and(self.timeline.time_of(self.first_sample)),
             commas: (link.family == Family::Coded(Code::EightTen)).then_some(self.controls),
-            control_blocks: (link.family == Family::Coded(Code::SixtyFourSixtySix)).then_some(self.controls),
+            control_blocks: (link.family == Family::Coded(Code::SixtyFourSixtySix))
+                .then_some(self.controls),
             ..Report::default()
         };
-        report.counts =
-            report.events.iter().map(|event| (event.kind, self.totals.counts[event.kind as usize])).collect();
+        report.counts = report
+            .events
+            .iter()
+            .map(|event| (event.kind, self.totals.counts[event.kind as usize]))
+            .collect();
         self.add_histograms(&mut report);
 
-        let first_word = self.totals.first_lock.as_ref().map_or(self.first_sample, |lock| lock.start);
-        let by_chance = self.words <= CHANCE_WORDS && self.words * CHANCE_SHARE < self.totals.noise_words;
+        let first_word = self
+            .totals
+            .first_lock
+            .as_ref()
+            .map_or(self.first_sample, |lock| lock.start);
+        let by_chance =
+            self.words <= CHANCE_WORDS && self.words * CHANCE_SHARE < self.totals.noise_words;
         if (self.words == 0 || by_chance) && !deskewed && !contested {
             let detail = if self.words == 0 {
                 format!("no {} frames were found", link.name)
             } else {
-                format!("only {} amid noise, which may be chance", counted(self.words, "word"))
+                format!(
+                    "only {} amid noise, which may be chance",
+                    counted(self.words, "word")
+                )
             };
             report.add_violation(Kind::NoLock, self.first_sample, &self.timeline, 0, detail);
-        } else if let Some(detail) =
-            report.word_clock_hz.and_then(|hz| clock_fault(hz, link, about.refclk_hz))
+        } else if let Some(detail) = report
+            .word_clock_hz
+            .and_then(|hz| clock_fault(hz, link, about.refclk_hz))
         {
             report.add_violation(Kind::ClockRange, first_word, &self.timeline, 0, detail);
         }
@@ -257,8 +323,14 @@ impl Tally {
                 detail,
             );
         }
-        report.events.sort_by_key(|event| (event.sample, event.kind, event.lane));
-        report.verdict = if report.violations() > 0 { Verdict::Fail } else { Verdict::Pass };
+        report
+            .events
+            .sort_by_key(|event| (event.sample, event.kind, event.lane));
+        report.verdict = if report.violations() > 0 {
+            Verdict::Fail
+        } else {
+            Verdict::Pass
+        };
         report
     }
 
@@ -278,17 +350,31 @@ impl Tally {
                 Some(rate) => samples.scaled(1e12 / rate).summary("ps"),
                 None => samples.summary("samples"),
             };
-            report.histograms.extend(summary.map(|summary| (name.to_owned(), summary)));
+            report
+                .histograms
+                .extend(summary.map(|summary| (name.to_owned(), summary)));
         }
     }
 }
 
 impl Report {
     /// Adds a violation that only the whole capture shows.
-    pub fn add_violation(&mut self, kind: Kind, sample: u64, timeline: &Timeline, word: u64, detail: String) {
-        let event =
-            ReportedEvent { detail, ..reported(&Event::new(kind, sample..sample, word), timeline, 0) };
-        self.events.insert(self.events.partition_point(|other| other.sample < sample), event);
+    pub fn add_violation(
+        &mut self,
+        kind: Kind,
+        sample: u64,
+        timeline: &Timeline,
+        word: u64,
+        detail: String,
+    ) {
+        let event = ReportedEvent {
+            detail,
+            ..reported(&Event::new(kind, sample..sample, word), timeline, 0)
+        };
+        self.events.insert(
+            self.events.partition_point(|other| other.sample < sample),
+            event,
+        );
         *self.counts.entry(kind).or_default() += 1;
         self.verdict = self.verdict.max(Verdict::Fail);
     }
@@ -297,7 +383,8 @@ impl Report {
 fn clock_fault(word_clock: f64, link: &Link, refclk: Option<f64>) -> Option<String> {
     let hz = |value: f64| scaled(value, 5, "Hz");
     let out_of_range = link.word_clock_hz.as_ref().and_then(|range| {
-        let allowed = range.start() * (1.0 - RANGE_TOLERANCE)..=range.end() * (1.0 + RANGE_TOLERANCE);
+        let allowed =
+            range.start() * (1.0 - RANGE_TOLERANCE)..=range.end() * (1.0 + RANGE_TOLERANCE);
         (!allowed.contains(&word_clock))
             .then(|| format!("outside {} to {}", hz(*range.start()), hz(*range.end())))
     });
@@ -307,5 +394,11 @@ fn clock_fault(word_clock: f64, link: &Link, refclk: Option<f64>) -> Option<Stri
             .then(|| format!("{:.1} % from REFCLK, where 5 % is allowed", 100.0 * apart))
     });
     let faults: Vec<String> = out_of_range.into_iter().chain(off_reference).collect();
-    (!faults.is_empty()).then(|| format!("the word clock, {}, is {}", hz(word_clock), faults.join(", and ")))
+    (!faults.is_empty()).then(|| {
+        format!(
+            "the word clock, {}, is {}",
+            hz(word_clock),
+            faults.join(", and ")
+        )
+    })
 }

@@ -15,11 +15,15 @@ impl Timeline {
 
     /// With sample 0 at `start_s`.
     pub fn new(rate: Option<f64>, start_s: f64) -> Timeline {
-        Timeline { rate, starts: vec![(0, start_s)] }
+        Timeline {
+            rate,
+            starts: vec![(0, start_s)],
+        }
     }
 
     pub(crate) fn restart(&mut self, sample: u64, start_s: f64) {
-        self.starts.extend((self.starts.len() < Timeline::MOST_STARTS).then_some((sample, start_s)));
+        self.starts
+            .extend((self.starts.len() < Timeline::MOST_STARTS).then_some((sample, start_s)));
     }
 
     /// `None` with no time base.
@@ -31,6 +35,8 @@ impl Timeline {
 
     /// The time that sample 0 would have in the latest stretch, at this rate.
     pub fn latest_origin(&self, rate: f64) -> f64 {
-        self.starts.last().map_or(0.0, |&(first, start_s)| start_s - first as f64 / rate)
+        self.starts
+            .last()
+            .map_or(0.0, |&(first, start_s)| start_s - first as f64 / rate)
     }
 }

@@ -3,13 +3,22 @@
 /// `1234567` as `1,234,567`.
 pub fn grouped(number: u64) -> String {
     let digits = number.to_string();
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    let groups: Vec<_> = digits
+        .as_bytes()
+        .rchunks(3)
+        .rev()
+        .map(String::from_utf8_lossy)
+        .collect();
     groups.join(",")
 }
 
 /// A count with its noun, such as `1 word` or `1,024 words`.
 pub fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
+    format!(
+        "{} {noun}{}",
+        grouped(count),
+        if count == 1 { "" } else { "s" }
+    )
 }
 
 /// A quantity with an SI prefix and up to `digits` significant digits, such as `1.44 Gbit/s`.
@@ -19,12 +28,18 @@ pub fn scaled(value: f64, digits: i32, unit: &str) -> String {
         return format!("{value} {unit}");
     }
     // Rounding first keeps 999.99 from printing as 1000.
-    let rounded: f64 = format!("{value:.*e}", digits as usize - 1).parse().unwrap_or(value);
+    let rounded: f64 = format!("{value:.*e}", digits as usize - 1)
+        .parse()
+        .unwrap_or(value);
     let power = (rounded.abs().log10() + 1e-12).floor() as i32;
     let step = power.div_euclid(3).clamp(-4, 4);
     let decimals = (digits - 1 - (power - 3 * step)).max(0) as usize;
     let number = format!("{:.decimals$}", rounded / 1000f64.powi(step));
-    let number = if decimals > 0 { number.trim_end_matches('0').trim_end_matches('.') } else { &number };
+    let number = if decimals > 0 {
+        number.trim_end_matches('0').trim_end_matches('.')
+    } else {
+        &number
+    };
     format!("{number} {}{unit}", PREFIXES[(step + 4) as usize])
 }
 
@@ -34,7 +49,10 @@ mod tests {
 
     #[test]
     fn numbers_read_well() {
-        assert_eq!([0, 999, 1000, 4_320_336].map(grouped), ["0", "999", "1,000", "4,320,336"]);
+        assert_eq!(
+            [0, 999, 1000, 4_320_336].map(grouped),
+            ["0", "999", "1,000", "4,320,336"]
+        );
         assert_eq!(scaled(1.44e9, 6, "bit/s"), "1.44 Gbit/s");
         assert_eq!(scaled(999.99e-9, 3, "s"), "1 µs");
         assert_eq!(scaled(-12.345e-12, 3, "s"), "-12.3 ps");

@@ -20,13 +20,18 @@ fn tail(q: f64) -> f64 {
         0.170_872_77,
     ];
     let t = 1.0 / (1.0 + q.abs() / 8f64.sqrt());
-    let half = t / 2.0 * (TERMS.iter().rev().fold(0.0, |sum, term| sum * t + term) - q * q / 2.0).exp();
+    let half =
+        t / 2.0 * (TERMS.iter().rev().fold(0.0, |sum, term| sum * t + term) - q * q / 2.0).exp();
     if q >= 0.0 { half } else { 1.0 - half }
 }
 
 fn deviations(chance: f64) -> f64 {
     (0..50).fold([-10.0, 10.0], |[low, high]: [f64; 2], _| {
-        if tail(low.midpoint(high)) > chance { [low.midpoint(high), high] } else { [low, low.midpoint(high)] }
+        if tail(low.midpoint(high)) > chance {
+            [low.midpoint(high), high]
+        } else {
+            [low, low.midpoint(high)]
+        }
     })[0]
 }
 
@@ -34,8 +39,13 @@ fn deviations(chance: f64) -> f64 {
 pub(crate) fn fit(errors: &[f64]) -> Option<(f64, f64)> {
     let count = Some(errors.len()).filter(|&count| count >= LEAST_EDGES)? as f64;
     let mean = errors.iter().sum::<f64>() / count;
-    let [second, fourth] =
-        [2, 4].map(|power| errors.iter().map(|error| (error - mean).powi(power)).sum::<f64>() / count);
+    let [second, fourth] = [2, 4].map(|power| {
+        errors
+            .iter()
+            .map(|error| (error - mean).powi(power))
+            .sum::<f64>()
+            / count
+    });
     // Bounded jitter flattens the top. With no sign of that, any split would be noise.
     if fourth / second.powi(2) - 3.0 > -3.0 * (24.0 / count).sqrt() - 0.02 || second == 0.0 {
         return Some((second.sqrt(), 0.0));
@@ -55,22 +65,32 @@ fn fit_tails(errors: &[f64], share: f64) -> (f64, f64, f64) {
     let point = |rank: usize| {
         let q = deviations((rank as f64 + 0.5) / errors.len() as f64 / share);
         // A quantile with more edges beyond it, and a steeper tail, is surer.
-        (q, (errors[errors.len() - 1 - rank] - errors[rank]) / 2.0, rank as f64 * (q * q + 1.0))
+        (
+            q,
+            (errors[errors.len() - 1 - rank] - errors[rank]) / 2.0,
+            rank as f64 * (q * q + 1.0),
+        )
     };
     let points: Vec<(f64, f64, f64)> = ranks.map(point).collect();
     let mean = |value: &dyn Fn(f64, f64) -> f64| {
-        points.iter().map(|&(q, reach, weight)| weight * value(q, reach)).sum::<f64>()
+        points
+            .iter()
+            .map(|&(q, reach, weight)| weight * value(q, reach))
+            .sum::<f64>()
             / points.iter().map(|point| point.2).sum::<f64>()
     };
     let (mean_q, mean_reach) = (mean(&|q, _| q), mean(&|_, reach| reach));
-    let sigma = mean(&|q, reach| (q - mean_q) * (reach - mean_reach)) / mean(&|q, _| (q - mean_q).powi(2));
+    let sigma =
+        mean(&|q, reach| (q - mean_q) * (reach - mean_reach)) / mean(&|q, _| (q - mean_q).powi(2));
     let centre = mean_reach - sigma * mean_q;
     (
         sigma,
         centre,
         points
             .iter()
-            .map(|&(q, reach, weight)| 2.0 * weight * ((reach - centre) / sigma.max(1e-9) - q).powi(2))
+            .map(|&(q, reach, weight)| {
+                2.0 * weight * ((reach - centre) / sigma.max(1e-9) - q).powi(2)
+            })
             .sum(),
     )
 }

@@ -38,18 +38,43 @@ pub(crate) struct Samples {
 impl Samples {
     pub fn new(simd: Simd, own: LaneSetup) -> Samples {
         let searched = if own.swing.is_some() { REACH as u64 } else { 1 };
-        let (near, levels, changes) = (Plane::default(), Plane::default(), vec![0; TILE as usize + 4]);
-        Samples { simd, own, volts: Vec::new(), first_volt: 0, near, levels, searched, changes }
+        let (near, levels, changes) = (
+            Plane::default(),
+            Plane::default(),
+            vec![0; TILE as usize + 4],
+        );
+        Samples {
+            simd,
+            own,
+            volts: Vec::new(),
+            first_volt: 0,
+            near,
+            levels,
+            searched,
+            changes,
+        }
     }
 
     /// Takes the next samples, of which those within `near` of the threshold are marked, and adds their edges.
     pub fn add(&mut self, samples: &LaneSamples, near: f32, edges: &mut Vec<Edge>) {
-        let centring = [self.own.threshold, if self.own.inverted { -1.0 } else { 1.0 }, near];
+        let centring = [
+            self.own.threshold,
+            if self.own.inverted { -1.0 } else { 1.0 },
+            near,
+        ];
         self.levels.push_from(samples.levels, samples.range.clone());
         let room = self.volts().len()..self.volts().len() + samples.volts.len();
         self.volts.resize(self.volts.len().max(room.end), 0.0);
-        self.simd.centre(samples.volts, centring, &mut self.volts[room], &mut self.near);
-        let end = self.levels.end().saturating_sub(self.own.swing.is_some().into());
+        self.simd.centre(
+            samples.volts,
+            centring,
+            &mut self.volts[room],
+            &mut self.near,
+        );
+        let end = self
+            .levels
+            .end()
+            .saturating_sub(self.own.swing.is_some().into());
         while self.searched < end {
             let (from, was_high) = (self.searched, self.levels.bit(self.searched - 1));
             self.searched = end.min(from + TILE);
@@ -63,8 +88,10 @@ impl Samples {
                 edges.extend(self.changes[..count].iter().enumerate().map(edge));
                 continue;
             }
-            let (volts, start) =
-                (&self.volts()[(from - self.first_volt) as usize - REACH..], (from - REACH as u64) as f64);
+            let (volts, start) = (
+                &self.volts()[(from - self.first_volt) as usize - REACH..],
+                (from - REACH as u64) as f64,
+            );
             for changes in self.changes[..count].chunks(BATCH) {
                 let (samples, fractions) = crossings(volts, changes, !was_high);
                 let edge = |index: usize| Edge {
@@ -109,7 +136,8 @@ impl Samples {
     /// The index in `volts` of the first sample from a time on.
     #[inline]
     pub fn index(&self, time: f64) -> usize {
-        (nearest_index(time + 0.5 - self.first_volt as i64 as f64).max(0) as usize).min(self.volts().len())
+        (nearest_index(time + 0.5 - self.first_volt as i64 as f64).max(0) as usize)
+            .min(self.volts().len())
     }
 
     /// Lets go of the volts that no edge from this time on needs.
@@ -140,15 +168,23 @@ fn crossings(volts: &[f32], changes: &[u16], mut rising: bool) -> ([i32; BATCH],
         (*sample, rising) = (at as i32 - 1, !rising);
     }
     let mut fractions = [0.0; BATCH];
-    for (four, fractions) in nearest.as_chunks::<4>().0.iter().zip(fractions.as_chunks_mut().0) {
+    for (four, fractions) in nearest
+        .as_chunks::<4>()
+        .0
+        .iter()
+        .zip(fractions.as_chunks_mut().0)
+    {
         let [before, left, right, after] = f32x4::transpose(four.map(f32x4::from));
         let slope = 1.0 / (right - left);
         let straight = -left * slope;
         // The cubic is the chord plus a bow that is zero at both samples. Steps along the chord's slope undo it.
-        let bends =
-            [before - 2.0 * left + right, left - 2.0 * right + after].map(|bend| bend * slope * (1.0 / 6.0));
+        let bends = [before - 2.0 * left + right, left - 2.0 * right + after]
+            .map(|bend| bend * slope * (1.0 / 6.0));
         let bow = |x: f32x4| x * (x - 1.0) * ((2.0 - x) * bends[0] + (1.0 + x) * bends[1]);
-        *fractions = (straight - bow(straight - bow(straight))).max(f32x4::ZERO).min(f32x4::ONE).into();
+        *fractions = (straight - bow(straight - bow(straight)))
+            .max(f32x4::ZERO)
+            .min(f32x4::ONE)
+            .into();
     }
     (samples, fractions)
 }
@@ -167,7 +203,12 @@ pub(crate) fn interpolation_error(edges: &[Kept], spacing: f64) -> f64 {
             .collect();
         shares.sort_unstable_by(f64::total_cmp);
         let count = shares.len() as f64;
-        let apart = || shares.iter().enumerate().map(|(rank, share)| share - rank as f64 / count);
+        let apart = || {
+            shares
+                .iter()
+                .enumerate()
+                .map(|(rank, share)| share - rank as f64 / count)
+        };
         let mean = apart().sum::<f64>() / count;
         (apart().map(|apart| (apart - mean).powi(2)).sum::<f64>() / count).sqrt()
     };

@@ -63,8 +63,8 @@ impl Eye {
             let phase = phase + index as f32 * step + 1.0;
             let (bit, fraction) = (phase as u32, phase - (phase as u32) as f32);
             let row = (volts * scale + ROWS as f32 / 2.0) as usize;
-            let count =
-                &mut self.counts[row.min(ROWS - 1)][((fraction * COLUMNS as f32) as usize).min(COLUMNS - 1)];
+            let count = &mut self.counts[row.min(ROWS - 1)]
+                [((fraction * COLUMNS as f32) as usize).min(COLUMNS - 1)];
             *count = count.saturating_add(1);
             if (fraction - 0.5).abs() <= 0.05f32.max(step / 2.0) && bit > 0 {
                 let (side, distance) = (usize::from(high), if high { volts } else { -volts });
@@ -80,7 +80,9 @@ impl Eye {
             return;
         }
         let (level, value) = (0.3 * self.swing, |index: usize| {
-            volts.get(index).map(|&volts| if rising { volts } else { -volts })
+            volts
+                .get(index)
+                .map(|&volts| if rising { volts } else { -volts })
         });
         let passing = |index: usize, level: f32| {
             Some(
@@ -95,26 +97,40 @@ impl Eye {
         let after = (at..at + reach)
             .find(|&index| value(index) >= Some(level))
             .and_then(|index| passing(index.checked_sub(1)?, level));
-        self.edge_times[usize::from(rising)]
-            .extend(before.zip(after).map(|(before, after)| after - before).filter(|time| time.is_finite()));
+        self.edge_times[usize::from(rising)].extend(
+            before
+                .zip(after)
+                .map(|(before, after)| after - before)
+                .filter(|time| time.is_finite()),
+        );
     }
 
     pub fn add_common_mode(&mut self, volts: &[f32]) {
         for &volts in volts.iter().filter(|volts| volts.is_finite()) {
             self.common.add(volts);
-            self.common_range = [self.common_range[0].min(volts), self.common_range[1].max(volts)];
+            self.common_range = [
+                self.common_range[0].min(volts),
+                self.common_range[1].max(volts),
+            ];
         }
     }
 
     pub fn figures(&mut self, period: f64, width_ui: f64) -> Option<EyeFigures> {
         let joined = |[first, later]: [Mean; 2]| {
-            Mean { sum: first.sum + later.sum, count: first.count + later.count }.get()
+            Mean {
+                sum: first.sum + later.sum,
+                count: first.count + later.count,
+            }
+            .get()
         };
         let swing_of = |bit: usize| Some(self.levels[0][bit].get()? + self.levels[1][bit].get()?);
         let [fall_ui, rise_ui] = self.edge_times.each_mut().map(|times| {
             times.sort_unstable_by(f32::total_cmp);
             // An edge that is over within a sample shows only the sampling.
-            times.get(times.len() / 2).filter(|&&time| time > 0.7).map(|&time| f64::from(time) / period)
+            times
+                .get(times.len() / 2)
+                .filter(|&&time| time > 0.7)
+                .map(|&time| f64::from(time) / period)
         });
         Some(EyeFigures {
             width_ui,

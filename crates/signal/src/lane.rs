@@ -46,8 +46,15 @@ impl Lane {
     /// Finds the edges in the next samples, and returns the index of the first of them.
     pub fn find_edges(&mut self, samples: &LaneSamples) -> usize {
         let first = self.edges.len();
-        self.samples.add(samples, self.sums.mask.as_ref().map_or(0.0, |mask| mask.reach()), &mut self.edges);
-        self.sums.eye.iter_mut().for_each(|eye| eye.add_common_mode(samples.common_mode));
+        self.samples.add(
+            samples,
+            self.sums.mask.as_ref().map_or(0.0, |mask| mask.reach()),
+            &mut self.edges,
+        );
+        self.sums
+            .eye
+            .iter_mut()
+            .for_each(|eye| eye.add_common_mode(samples.common_mode));
         first
     }
 
@@ -57,7 +64,11 @@ impl Lane {
         let silent_before = self.samples.searched as f64 - silence - REACH as f64;
         let mut rest = &edges[..];
         while let Some(last) = rest.last() {
-            if self.waiting.last().is_some_and(|previous| rest[0].time - previous.edge.time > silence) {
+            if self
+                .waiting
+                .last()
+                .is_some_and(|previous| rest[0].time - previous.edge.time > silence)
+            {
                 self.end_stretch(clock, true);
             }
             let unbroken = match rest.get(GROUP - 1) {
@@ -76,7 +87,11 @@ impl Lane {
             self.take_group(rest.split_off(..unbroken).unwrap_or_default(), clock);
         }
         if ended
-            || (rest.is_empty() && self.waiting.last().is_some_and(|last| last.edge.time < silent_before))
+            || (rest.is_empty()
+                && self
+                    .waiting
+                    .last()
+                    .is_some_and(|last| last.edge.time < silent_before))
         {
             self.end_stretch(clock, true);
         }
@@ -87,17 +102,32 @@ impl Lane {
 
     /// The time of the first edge that is still to be measured.
     pub fn needed_from(&self) -> f64 {
-        let edge = self.sums.last.or(self.waiting.first().copied()).map(|numbered| numbered.edge);
-        edge.or(self.edges.first().copied()).map_or(f64::MAX, |edge| edge.time)
+        let edge = self
+            .sums
+            .last
+            .or(self.waiting.first().copied())
+            .map(|numbered| numbered.edge);
+        edge.or(self.edges.first().copied())
+            .map_or(f64::MAX, |edge| edge.time)
     }
 
     fn take_group(&mut self, edges: &[Edge], clock: Option<&ClockLane>) {
-        let mut quick = self.quick.unwrap_or_else(|| Loop::quick(edges, self.nominal));
+        let mut quick = self
+            .quick
+            .unwrap_or_else(|| Loop::quick(edges, self.nominal));
         self.group.clear();
         quick.number(edges, &mut self.group);
-        let squares: f64 = self.group.iter().map(|numbered| numbered.late * numbered.late).sum();
+        let squares: f64 = self
+            .group
+            .iter()
+            .map(|numbered| numbered.late * numbered.late)
+            .sum();
         // Noise has edges within a bit of each other, which share a number.
-        let crowded = self.group.windows(2).filter(|pair| pair[0].bit == pair[1].bit).count();
+        let crowded = self
+            .group
+            .windows(2)
+            .filter(|pair| pair[0].bit == pair[1].bit)
+            .count();
         let fits = squares <= (FITTING_RMS * quick.period).powi(2) * edges.len() as f64
             && crowded * 8 <= edges.len();
         if !fits || (quick.period / self.nominal - 1.0).abs() > 0.03 {
@@ -117,7 +147,8 @@ impl Lane {
 
     fn commit(&mut self, clock: Option<&ClockLane>, counts: bool) {
         if let Some(quick) = self.quick.filter(|_| counts && !self.waiting.is_empty()) {
-            self.sums.add(&self.waiting, quick.period, &self.samples, clock);
+            self.sums
+                .add(&self.waiting, quick.period, &self.samples, clock);
         }
         self.waiting.clear();
     }

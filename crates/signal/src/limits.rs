@@ -30,7 +30,11 @@ fn in_bits(
             [0, 1].map(|side| sides(fast)[side] + share * (sides(slow)[side] - sides(fast)[side]))
         }
         _ => sides(windows.first()?).map(|side| {
-            side + if keeps_rest { (own - bit_s(windows[0].word_clock_hz)).max(0.0) / 2.0 } else { 0.0 }
+            side + if keeps_rest {
+                (own - bit_s(windows[0].word_clock_hz)).max(0.0) / 2.0
+            } else {
+                0.0
+            }
         }),
     };
     Some(seconds.map(|side| (side / own).min(0.49)))
@@ -43,7 +47,11 @@ pub fn mask(link: &Link, word_clock_hz: Option<f64>) -> Option<Mask> {
         .noise_margin_ui
         .map(|margin| [margin; 2])
         .or_else(|| in_bits(link, &limits.noise_margin, word_clock_hz, true))?;
-    Some(Mask { early, late, volts: limits.threshold_v.unwrap_or(0.0) as f32 })
+    Some(Mask {
+        early,
+        late,
+        volts: limits.threshold_v.unwrap_or(0.0) as f32,
+    })
 }
 
 /// The transmitter's limits are `judged` only `at_transmitter`.
@@ -66,8 +74,9 @@ pub fn judge(
             .zip(&report.lanes)
             .take(link.lanes.len())
             .filter_map(|(lane, figures)| Some((lane, figure(figures)?)));
-        if let Some(((lane, measured), limit)) =
-            figures.max_by(|a, b| (a.1 * sign).total_cmp(&(b.1 * sign))).zip(limit)
+        if let Some(((lane, measured), limit)) = figures
+            .max_by(|a, b| (a.1 * sign).total_cmp(&(b.1 * sign)))
+            .zip(limit)
         {
             checks.push(Check {
                 name: name.to_owned(),
@@ -81,35 +90,70 @@ pub fn judge(
         }
     };
     let receiver = mask(link, word_clock_hz);
-    check("receiver: earliest edge", "UI", receiver.map(|mask| mask.early), 1.0, is_analog, &|lane| {
-        Some(-lane.edge_range_ui?[0])
-    });
-    check("receiver: latest edge", "UI", receiver.map(|mask| mask.late), 1.0, is_analog, &|lane| {
-        Some(lane.edge_range_ui?[1])
-    });
-    check("receiver: level in the mask", "V", limits.threshold_v, -1.0, true, &|lane| {
-        Some(lane.eye.as_ref()?.least_in_mask? * report.volts_scale?)
-    });
+    check(
+        "receiver: earliest edge",
+        "UI",
+        receiver.map(|mask| mask.early),
+        1.0,
+        is_analog,
+        &|lane| Some(-lane.edge_range_ui?[0]),
+    );
+    check(
+        "receiver: latest edge",
+        "UI",
+        receiver.map(|mask| mask.late),
+        1.0,
+        is_analog,
+        &|lane| Some(lane.edge_range_ui?[1]),
+    );
+    check(
+        "receiver: level in the mask",
+        "V",
+        limits.threshold_v,
+        -1.0,
+        true,
+        &|lane| Some(lane.eye.as_ref()?.least_in_mask? * report.volts_scale?),
+    );
 
     let bit_s = word_clock_hz.map(|hz| 1.0 / hz / f64::from(link.frame_bits()));
-    let timed = |windows: &[Window]| in_bits(link, windows, word_clock_hz, false).filter(|_| bit_s.is_some());
+    let timed = |windows: &[Window]| {
+        in_bits(link, windows, word_clock_hz, false).filter(|_| bit_s.is_some())
+    };
     let bounded = timed(&limits.deterministic_jitter).map(|[early, late]| early + late);
-    check("transmitter: deterministic jitter", "UI", bounded, 1.0, at_transmitter, &|lane| {
-        lane.deterministic_ui
-    });
+    check(
+        "transmitter: deterministic jitter",
+        "UI",
+        bounded,
+        1.0,
+        at_transmitter,
+        &|lane| lane.deterministic_ui,
+    );
     check(
         "transmitter: random jitter",
         "UI",
-        limits.random_jitter_s.zip(bit_s).map(|(rms, bit)| rms / bit),
+        limits
+            .random_jitter_s
+            .zip(bit_s)
+            .map(|(rms, bit)| rms / bit),
         1.0,
         at_transmitter,
         &|lane| lane.random_ui,
     );
-    check("transmitter: eye width", "UI", limits.eye_ui, -1.0, at_transmitter, &|lane| {
-        lane.edge_range_ui.map(|[early, late]| 1.0 - (late - early))
-    });
-    let furthest =
-        |lane: &LaneFigures| lane.pulse_position_ui.iter().flatten().map(|late| late.abs()).reduce(f64::max);
+    check(
+        "transmitter: eye width",
+        "UI",
+        limits.eye_ui,
+        -1.0,
+        at_transmitter,
+        &|lane| lane.edge_range_ui.map(|[early, late]| 1.0 - (late - early)),
+    );
+    let furthest = |lane: &LaneFigures| {
+        lane.pulse_position_ui
+            .iter()
+            .flatten()
+            .map(|late| late.abs())
+            .reduce(f64::max)
+    };
     let resolved = report.floor_ui.is_none_or(|floor| floor < 0.03);
     check(
         "transmitter: pulse position",

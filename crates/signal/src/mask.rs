@@ -27,7 +27,12 @@ pub(crate) struct MaskCheck {
 
 impl MaskCheck {
     pub fn new(mask: Mask) -> MaskCheck {
-        MaskCheck { mask, least: f32::MAX, hits: Vec::new(), hit_count: 0 }
+        MaskCheck {
+            mask,
+            least: f32::MAX,
+            hits: Vec::new(),
+            hit_count: 0,
+        }
     }
 
     /// Samples further than this from the threshold can change nothing.
@@ -40,8 +45,10 @@ impl MaskCheck {
     pub fn add(&mut self, edges: &[Numbered], samples: &Samples, period: f64) {
         let (early, late) = (self.mask.early * period, self.mask.late * period);
         // Indices here count from the first sample of `near`.
-        let (near, start) =
-            (samples.near.bytes_from(samples.near.start()), samples.near.start() as f64 - 0.5);
+        let (near, start) = (
+            samples.near.bytes_from(samples.near.start()),
+            samples.near.start() as f64 - 0.5,
+        );
         for (from, to) in edges.iter().zip(&edges[1..]) {
             let first = nearest_index(from.edge.time - from.late + (late - start));
             let length = nearest_index(to.edge.time - to.late - (early + start)) - first;
@@ -61,17 +68,32 @@ impl MaskCheck {
         let (early, late) = (self.mask.early * period, self.mask.late * period);
         let first = samples.index(from.edge.time - from.late + late);
         let end = samples.index(to.edge.time - to.late - early).max(first);
-        let (range, mut low) = (samples.first_volt + first as u64..samples.first_volt + end as u64, None);
-        let off_time =
-            (from.late > late).then_some(from.edge.time).or((to.late < -early).then_some(to.edge.time));
+        let (range, mut low) = (
+            samples.first_volt + first as u64..samples.first_volt + end as u64,
+            None,
+        );
+        let off_time = (from.late > late)
+            .then_some(from.edge.time)
+            .or((to.late < -early).then_some(to.edge.time));
         if off_time.is_some() || samples.near.run_end(range.clone(), false) < range.end {
-            let (inside, sign) = (&samples.volts()[first..end], if from.edge.rising { 1.0 } else { -1.0 });
-            self.least = inside.iter().fold(self.least, |least, volts| least.min(volts * sign));
-            low = inside.iter().position(|volts| volts * sign < self.mask.volts);
+            let (inside, sign) = (
+                &samples.volts()[first..end],
+                if from.edge.rising { 1.0 } else { -1.0 },
+            );
+            self.least = inside
+                .iter()
+                .fold(self.least, |least, volts| least.min(volts * sign));
+            low = inside
+                .iter()
+                .position(|volts| volts * sign < self.mask.volts);
         }
-        if let Some(sample) = low.map(|index| (range.start + index as u64) as f64).or(off_time) {
+        if let Some(sample) = low
+            .map(|index| (range.start + index as u64) as f64)
+            .or(off_time)
+        {
             self.hit_count += 1;
-            self.hits.extend((self.hits.len() < MOST_HITS).then_some(sample));
+            self.hits
+                .extend((self.hits.len() < MOST_HITS).then_some(sample));
         }
     }
 }

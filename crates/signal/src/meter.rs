@@ -92,7 +92,10 @@ impl Meter {
         let is_logic = lanes.iter().any(|lane| lane.swing.is_none());
         Meter {
             setup,
-            lanes: lanes.iter().map(|&lane| Lane::new(simd, setup, lane, KEPT_EDGES / lanes.len())).collect(),
+            lanes: lanes
+                .iter()
+                .map(|&lane| Lane::new(simd, setup, lane, KEPT_EDGES / lanes.len()))
+                .collect(),
             is_logic,
             clock: ClockLane::default(),
         }
@@ -100,12 +103,24 @@ impl Meter {
 
     /// Takes as many samples of each lane.
     pub fn add(&mut self, samples: &[LaneSamples]) {
-        let firsts: Vec<usize> =
-            self.lanes.iter_mut().zip(samples).map(|(lane, samples)| lane.find_edges(samples)).collect();
-        if let Some((clock, &first)) = self.lanes.last().zip(firsts.last()).filter(|_| self.setup.slots > 0) {
-            self.clock
-                .rises
-                .extend(clock.edges[first..].iter().filter(|edge| edge.rising).map(|edge| edge.time));
+        let firsts: Vec<usize> = self
+            .lanes
+            .iter_mut()
+            .zip(samples)
+            .map(|(lane, samples)| lane.find_edges(samples))
+            .collect();
+        if let Some((clock, &first)) = self
+            .lanes
+            .last()
+            .zip(firsts.last())
+            .filter(|_| self.setup.slots > 0)
+        {
+            self.clock.rises.extend(
+                clock.edges[first..]
+                    .iter()
+                    .filter(|edge| edge.rising)
+                    .map(|edge| edge.time),
+            );
         }
         self.measure(false);
     }
@@ -118,12 +133,25 @@ impl Meter {
     fn measure(&mut self, ended: bool) {
         let data_lanes = self.data_lanes();
         for (index, lane) in self.lanes.iter_mut().enumerate() {
-            lane.measure((self.setup.slots > 0 && index < data_lanes).then_some(&self.clock), ended);
+            lane.measure(
+                (self.setup.slots > 0 && index < data_lanes).then_some(&self.clock),
+                ended,
+            );
         }
-        let needed = self.lanes.iter().map(Lane::needed_from).fold(f64::MAX, f64::min);
-        let unneeded = self.clock.rises.partition_point(|&rise| rise < needed).saturating_sub(32);
+        let needed = self
+            .lanes
+            .iter()
+            .map(Lane::needed_from)
+            .fold(f64::MAX, f64::min);
+        let unneeded = self
+            .clock
+            .rises
+            .partition_point(|&rise| rise < needed)
+            .saturating_sub(32);
         self.clock.rises.drain(..unneeded);
-        self.lanes.iter_mut().for_each(|lane| lane.sums.cursor = lane.sums.cursor.saturating_sub(unneeded));
+        self.lanes
+            .iter_mut()
+            .for_each(|lane| lane.sums.cursor = lane.sums.cursor.saturating_sub(unneeded));
     }
 
     fn data_lanes(&self) -> usize {
@@ -133,12 +161,22 @@ impl Meter {
     /// `None` if no lane had enough edges on a steady clock.
     pub fn finish(mut self) -> Option<Measured> {
         self.end_stretch();
-        let floor = if self.is_logic { self.setup.resolution / 12f64.sqrt() } else { 0.0 };
-        let (lanes, rates): (Vec<_>, Vec<_>) =
-            self.lanes.iter_mut().map(|lane| lane.sums.finish(floor)).unzip();
+        let floor = if self.is_logic {
+            self.setup.resolution / 12f64.sqrt()
+        } else {
+            0.0
+        };
+        let (lanes, rates): (Vec<_>, Vec<_>) = self
+            .lanes
+            .iter_mut()
+            .map(|lane| lane.sums.finish(floor))
+            .unzip();
         let (samples_per_bit, spread) = rates.into_iter().flatten().next_back()?;
         let worst = |figure: fn(&crate::LaneFigures) -> Option<f64>| {
-            lanes[..self.data_lanes()].iter().filter_map(figure).reduce(f64::max)
+            lanes[..self.data_lanes()]
+                .iter()
+                .filter_map(figure)
+                .reduce(f64::max)
         };
         let reference = match self.setup.reference {
             Reference::Constant => "constant",
@@ -154,10 +192,14 @@ impl Meter {
             lanes,
             ..SignalReport::default()
         };
-        let masks =
-            || (0..).zip(&self.lanes).filter_map(|(index, lane)| Some((index, lane.sums.mask.as_ref()?)));
-        let mut hits: Vec<(u8, f64)> =
-            masks().flat_map(|(index, mask)| mask.hits.iter().map(move |&sample| (index, sample))).collect();
+        let masks = || {
+            (0..)
+                .zip(&self.lanes)
+                .filter_map(|(index, lane)| Some((index, lane.sums.mask.as_ref()?)))
+        };
+        let mut hits: Vec<(u8, f64)> = masks()
+            .flat_map(|(index, mask)| mask.hits.iter().map(move |&sample| (index, sample)))
+            .collect();
         hits.sort_by(|a, b| a.1.total_cmp(&b.1));
         Some(Measured {
             report,

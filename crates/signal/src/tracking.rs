@@ -29,7 +29,10 @@ impl Loop {
     /// The loop that numbers the edges. It is as quick as a receiver's, so that it never slips where one would
     /// not, and starts in step with these, so that the first are not measured by its pulling in.
     pub fn quick(edges: &[Edge], period: f64) -> Loop {
-        let turns = edges.iter().take(16).map(|edge| ((edge.time - edges[0].time) / period * TAU).sin_cos());
+        let turns = edges
+            .iter()
+            .take(16)
+            .map(|edge| ((edge.time - edges[0].time) / period * TAU).sin_cos());
         let (sine, cosine) = turns.fold((0.0, 0.0), |sum, turn| (sum.0 + turn.0, sum.1 + turn.1));
         Loop {
             time: edges[0].time + sine.atan2(cosine) / TAU * period,
@@ -63,27 +66,38 @@ impl Loop {
     pub fn number(&mut self, mut edges: &[Edge], out: &mut Vec<Numbered>) {
         let rate = 1.0 / self.period;
         while !edges.is_empty() {
-            let Loop { time, bit, period, .. } = *self;
+            let Loop {
+                time, bit, period, ..
+            } = *self;
             let number = |edge: Edge| {
                 let bits = nearest((edge.time - time) * rate).abs();
-                Numbered { edge, bit: bit + bits, late: edge.time - time - bits * period }
+                Numbered {
+                    edge,
+                    bit: bit + bits,
+                    late: edge.time - time - bits * period,
+                }
             };
-            let (last, late) =
-                match edges.first_chunk::<8>().filter(|eight| (eight[7].time - time) * rate < 48.0) {
-                    Some(eight) => {
-                        let numbered: [Numbered; 8] = std::array::from_fn(|index| number(eight[index]));
-                        let pair = |index: usize| numbered[index].late + numbered[index + 1].late;
-                        out.extend_from_slice(&numbered);
-                        edges = &edges[8..];
-                        (numbered[7].bit, (pair(0) + pair(2) + (pair(4) + pair(6))) / 8.0)
-                    }
-                    None => {
-                        let numbered = number(edges[0]);
-                        out.push(numbered);
-                        edges = &edges[1..];
-                        (numbered.bit, numbered.late)
-                    }
-                };
+            let (last, late) = match edges
+                .first_chunk::<8>()
+                .filter(|eight| (eight[7].time - time) * rate < 48.0)
+            {
+                Some(eight) => {
+                    let numbered: [Numbered; 8] = std::array::from_fn(|index| number(eight[index]));
+                    let pair = |index: usize| numbered[index].late + numbered[index + 1].late;
+                    out.extend_from_slice(&numbered);
+                    edges = &edges[8..];
+                    (
+                        numbered[7].bit,
+                        (pair(0) + pair(2) + (pair(4) + pair(6))) / 8.0,
+                    )
+                }
+                None => {
+                    let numbered = number(edges[0]);
+                    out.push(numbered);
+                    edges = &edges[1..];
+                    (numbered.bit, numbered.late)
+                }
+            };
             self.correct(last - bit, late);
         }
     }
@@ -123,7 +137,10 @@ impl ClockLane {
         while self.rises.get(*cursor).is_some_and(|&rise| rise <= time) {
             *cursor += 1;
         }
-        let (first, last) = (self.rises.get(cursor.checked_sub(9)?)?, self.rises[*cursor - 1]);
+        let (first, last) = (
+            self.rises.get(cursor.checked_sub(9)?)?,
+            self.rises[*cursor - 1],
+        );
         let own_period = (last - first) / 8.0 / slots;
         ((own_period / period - 1.0).abs() < 0.02 && time - last < (slots + 0.5) * period)
             .then(|| (time - last) / own_period)

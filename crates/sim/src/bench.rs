@@ -56,21 +56,34 @@ impl<'a> Bench<'a> {
             typical(chip.deserializer_delay) + scenario.timing.cable_delay_s,
         );
         // A line alone begins with its first bit.
-        let first = if scenario.all_pins { period / 2.0 } else { -sending };
+        let first = if scenario.all_pins {
+            period / 2.0
+        } else {
+            -sending
+        };
         let (lag, mut traces) = (((sending + receiving) / period) as u64, Traces::default());
         let prefixes = &["", "back_"][..1 + usize::from(scenario.duplex)];
-        let drivers: Vec<Driver> =
-            prefixes.iter().map(|prefix| Driver::new(scenario, prefix, &mut traces)).collect();
+        let drivers: Vec<Driver> = prefixes
+            .iter()
+            .map(|prefix| Driver::new(scenario, prefix, &mut traces))
+            .collect();
         let way = |(index, driver): (usize, Driver)| {
-            let (pins, deserializer) =
-                (Pins::new(scenario, index == 1), Deserializer::new(scenario, 2 + index as u64));
-            let wires = scenario
-                .all_pins
-                .then(|| Wires::new(scenario, prefixes[index], deserializer.is_some(), &mut traces));
+            let (pins, deserializer) = (
+                Pins::new(scenario, index == 1),
+                Deserializer::new(scenario, 2 + index as u64),
+            );
+            let wires = scenario.all_pins.then(|| {
+                Wires::new(
+                    scenario,
+                    prefixes[index],
+                    deserializer.is_some(),
+                    &mut traces,
+                )
+            });
             let is_locked = deserializer.as_ref().is_none_or(Deserializer::is_locked);
-            wires
-                .iter()
-                .for_each(|wires| wires.set_lock(is_awake(&pins, 0).then_some(is_locked), 0.0, &mut traces));
+            wires.iter().for_each(|wires| {
+                wires.set_lock(is_awake(&pins, 0).then_some(is_locked), 0.0, &mut traces)
+            });
             Way {
                 pins,
                 serializer: Serializer::new(simd, scenario, (sending / period + 0.5) as u64),
@@ -102,22 +115,34 @@ impl<'a> Bench<'a> {
         let is_local = |way: &Way| way.pins.at(Pin::LocalLoop, clock);
         let (mut sent, mut lines) = ([Sent::default(); 2], [Frame::default(); 2]);
         for index in 0..count {
-            let own = if index == 0 { word } else { self.back_words.next().unwrap_or(0) };
+            let own = if index == 0 {
+                word
+            } else {
+                self.back_words.next().unwrap_or(0)
+            };
             let is_looped = self.ways[other(index)].pins.at(Pin::LineLoop, clock);
             sent[index] = self.serialize(
                 index,
                 own,
-                if is_looped { self.ways[other(index)].last_word } else { Some(own) },
+                if is_looped {
+                    self.ways[other(index)].last_word
+                } else {
+                    Some(own)
+                },
             );
             let mut outward = sent[index];
             if is_local(&self.ways[index]) {
-                (outward.frame, outward.oddity) = (outward.frame.silenced(), Some("local_loopback"));
+                (outward.frame, outward.oddity) =
+                    (outward.frame.silenced(), Some("local_loopback"));
             }
             lines[index] = self.transmit(index, &outward);
         }
         for index in 0..count {
-            let heard =
-                if is_local(&self.ways[other(index)]) { sent[other(index)].frame } else { lines[index] };
+            let heard = if is_local(&self.ways[other(index)]) {
+                sent[other(index)].frame
+            } else {
+                lines[index]
+            };
             self.receive(index, &heard);
         }
         self.clock += 1;
@@ -128,8 +153,8 @@ impl<'a> Bench<'a> {
         let (scenario, clock, way) = (self.scenario, self.clock, &mut self.ways[index]);
         let is_fed = way.locks.pop_front() == Some(false) && scenario.feedback;
         if let Some(wires) = &way.wires {
-            let strobe =
-                self.origins_s[0] + scenario.time_of((clock * u64::from(scenario.link.frame_bits())) as f64);
+            let strobe = self.origins_s[0]
+                + scenario.time_of((clock * u64::from(scenario.link.frame_bits())) as f64);
             wires.set_controls(
                 &way.pins,
                 clock,
@@ -145,16 +170,30 @@ impl<'a> Bench<'a> {
                 &mut self.traces,
             );
         }
-        let is_asked = is_fed || way.pins.at(Pin::Sync, clock) || way.pins.at(Pin::SecondSync, clock);
+        let is_asked =
+            is_fed || way.pins.at(Pin::Sync, clock) || way.pins.at(Pin::SecondSync, clock);
         way.serializer.step(&way.pins, clock, is_asked, input)
     }
 
     fn transmit(&mut self, index: usize, sent: &Sent) -> Frame {
-        let (scenario, clock, way, origin) =
-            (self.scenario, self.clock, &mut self.ways[index], self.origins_s[1]);
-        let (passed, from) =
-            (way.channel.pass(clock, sent.frame, way.pins.at(Pin::Cable, clock)), way.driver.bits);
-        way.driver.send(scenario, &passed.wire, origin, way.pins.at(Pin::HighSwing, clock), &mut self.traces);
+        let (scenario, clock, way, origin) = (
+            self.scenario,
+            self.clock,
+            &mut self.ways[index],
+            self.origins_s[1],
+        );
+        let (passed, from) = (
+            way.channel
+                .pass(clock, sent.frame, way.pins.at(Pin::Cable, clock)),
+            way.driver.bits,
+        );
+        way.driver.send(
+            scenario,
+            &passed.wire,
+            origin,
+            way.pins.at(Pin::HighSwing, clock),
+            &mut self.traces,
+        );
         if index == 0 {
             let times = [from, way.driver.bits].map(|bit| origin + scenario.time_of(bit as f64));
             self.words.extend(self.judge.add(sent, &passed, times));
@@ -164,8 +203,10 @@ impl<'a> Bench<'a> {
 
     fn receive(&mut self, index: usize, frame: &Frame) {
         let (scenario, way) = (self.scenario, &mut self.ways[index]);
-        let Some(deserializer) =
-            way.deserializer.as_mut().filter(|_| scenario.all_pins || scenario.feedback || scenario.duplex)
+        let Some(deserializer) = way
+            .deserializer
+            .as_mut()
+            .filter(|_| scenario.all_pins || scenario.feedback || scenario.duplex)
         else {
             return;
         };
@@ -176,21 +217,34 @@ impl<'a> Bench<'a> {
             way.last_word = word;
             let Some(wires) = &way.wires else { return };
             let strobe = self.origins_s[2] + scenario.time_of(bit as f64);
-            wires.set_lock(is_awake.then_some(word.is_some()), strobe - period / 2.0, &mut self.traces);
+            wires.set_lock(
+                is_awake.then_some(word.is_some()),
+                strobe - period / 2.0,
+                &mut self.traces,
+            );
             let shown = word.filter(|_| way.pins.at(Pin::RxEnable, then));
-            wires.set_output(shown, way.pins.at(Pin::RxRising, then), strobe, period, &mut self.traces);
+            wires.set_output(
+                shown,
+                way.pins.at(Pin::RxRising, then),
+                strobe,
+                period,
+                &mut self.traces,
+            );
         });
         way.locks.push_back(deserializer.is_locked());
     }
 
     /// No change that is yet to come is before this time.
     pub fn settled_s(&self) -> f64 {
-        let (timing, frame_bits) = (self.scenario.timing, u64::from(self.scenario.link.frame_bits()));
+        let (timing, frame_bits) = (
+            self.scenario.timing,
+            u64::from(self.scenario.link.frame_bits()),
+        );
         let bits = self.ways[0].driver.bits.min(self.clock * frame_bits) as f64;
         self.origins_s[0]
-            + self
-                .scenario
-                .time_of(bits - 4.0 * frame_bits as f64 - timing.sine.0 - 10.0 * timing.jitter - 16.0)
+            + self.scenario.time_of(
+                bits - 4.0 * frame_bits as f64 - timing.sine.0 - 10.0 * timing.jitter - 16.0,
+            )
     }
 
     /// The faults that are complete. Each is given once.
@@ -202,13 +256,19 @@ impl<'a> Bench<'a> {
     pub fn finish(&mut self) -> f64 {
         self.judge.finish();
         let bits = self.ways[0].driver.bits;
-        let line_end = self.origins_s[1] + self.scenario.time_of(bits as f64 + self.scenario.sine_at(bits));
+        let line_end = self.origins_s[1]
+            + self
+                .scenario
+                .time_of(bits as f64 + self.scenario.sine_at(bits));
         if !self.scenario.all_pins {
             return line_end;
         }
-        let lanes: Vec<usize> =
-            (0..self.traces.0.len()).filter(|&wire| self.traces.0[wire].is_lane).collect();
-        lanes.into_iter().for_each(|lane| self.traces.set(lane, line_end, None));
+        let lanes: Vec<usize> = (0..self.traces.0.len())
+            .filter(|&wire| self.traces.0[wire].is_lane)
+            .collect();
+        lanes
+            .into_iter()
+            .for_each(|lane| self.traces.set(lane, line_end, None));
         line_end + (self.origins_s[2] - self.origins_s[1] - self.scenario.period_s() / 2.0).max(0.0)
     }
 }

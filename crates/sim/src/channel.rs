@@ -30,7 +30,13 @@ impl Channel {
     pub fn new(scenario: &Scenario, is_back: bool) -> Channel {
         let mut channel = Channel {
             channels: scenario.link.channels(),
-            damage: scenario.damage.iter().rev().copied().filter(|_| !is_back).collect(),
+            damage: scenario
+                .damage
+                .iter()
+                .rev()
+                .copied()
+                .filter(|_| !is_back)
+                .collect(),
             noisy_until: 0,
             silent_until: 0,
             error_rate: if is_back { 0.0 } else { scenario.error_rate },
@@ -44,7 +50,11 @@ impl Channel {
 
     fn next_gap(&mut self) -> u64 {
         let gap = (1.0 - self.random.f64()).ln() / (-self.error_rate).ln_1p();
-        if self.error_rate > 0.0 { gap as u64 } else { u64::MAX }
+        if self.error_rate > 0.0 {
+            gap as u64
+        } else {
+            u64::MAX
+        }
     }
 
     pub fn pass(&mut self, clock: u64, mut frame: Frame, is_plugged: bool) -> Passed {
@@ -66,8 +76,10 @@ impl Channel {
         }
         while self.clean_bits < bits * self.channels as u64 {
             frame.lanes[(self.clean_bits / bits) as usize] ^= 1 << (self.clean_bits % bits);
-            (self.clean_bits, cause) =
-                (self.next_gap().saturating_add(self.clean_bits + 1), Some("bit_error"));
+            (self.clean_bits, cause) = (
+                self.next_gap().saturating_add(self.clean_bits + 1),
+                Some("bit_error"),
+            );
         }
         self.clean_bits -= bits * self.channels as u64;
         for (index, lane) in frame.lanes.iter_mut().enumerate() {
@@ -77,17 +89,35 @@ impl Channel {
                 *lane ^ (all * u128::from(self.swapped >> index & 1))
             };
         }
-        cause = cause.or((self.swapped != 0).then_some("swapped")).filter(|_| frame.driven != 0);
+        cause = cause
+            .or((self.swapped != 0).then_some("swapped"))
+            .filter(|_| frame.driven != 0);
         if clock < self.noisy_until {
             frame.lanes[..self.channels].fill_with(|| self.random.u128(..) & all);
             (frame.driven, cause) = ((1 << self.channels) - 1, Some("burst"));
         }
         if clock < self.silent_until || !is_plugged {
-            (frame, cause) = (frame.silenced(), Some(if is_plugged { "dropout" } else { "unplugged" }));
+            (frame, cause) = (
+                frame.silenced(),
+                Some(if is_plugged { "dropout" } else { "unplugged" }),
+            );
         }
-        let (kept, resumed) = (frame.bits / 2 + slip.max(0) as u32, frame.bits / 2 + (-slip).max(0) as u32);
-        let lanes = frame.lanes.map(|lane| lane & ((1 << kept) - 1) | lane >> resumed << kept);
-        let wire = Frame { lanes, bits: frame.bits.wrapping_add_signed(slip), ..frame };
-        Passed { aligned: frame, wire, cause: (slip != 0).then_some("slip").or(cause) }
+        let (kept, resumed) = (
+            frame.bits / 2 + slip.max(0) as u32,
+            frame.bits / 2 + (-slip).max(0) as u32,
+        );
+        let lanes = frame
+            .lanes
+            .map(|lane| lane & ((1 << kept) - 1) | lane >> resumed << kept);
+        let wire = Frame {
+            lanes,
+            bits: frame.bits.wrapping_add_signed(slip),
+            ..frame
+        };
+        Passed {
+            aligned: frame,
+            wire,
+            cause: (slip != 0).then_some("slip").or(cause),
+        }
     }
 }

@@ -65,7 +65,8 @@ impl Deserializer {
             .deserializer_delay
             .filter(|_| link.clock.is_none() && link.family == unserdes_link::Family::Framed)?;
         let typical = |time: &unserdes_link::LockTime| {
-            time.at(period).map(|[typical, _]| (typical / period).round() as u64)
+            time.at(period)
+                .map(|[typical, _]| (typical / period).round() as u64)
         };
         let sync_time = if link.chip.model == Model::Ds92lv16 {
             Some(LV16_SYNC_CLOCKS)
@@ -75,12 +76,17 @@ impl Deserializer {
         let mut deserializer = Deserializer {
             link: link.clone(),
             sync_time: scenario.lock_time.or(sync_time).unwrap_or(u64::MAX),
-            power_time: scenario.lock_time.or(typical(&link.chip.power_lock)).unwrap_or(0),
+            power_time: scenario
+                .lock_time
+                .or(typical(&link.chip.power_lock))
+                .unwrap_or(0),
             random_time: scenario
                 .lock_time
                 .or(typical(&link.chip.random_lock).filter(|_| link.lock.sync_word.is_none())),
             has_reference: link.chip.sync_clocks == 0
-                || scenario.refclk_hz.is_none_or(|hz| (hz * period - 1.0).abs() <= 0.05),
+                || scenario
+                    .refclk_hz
+                    .is_none_or(|hz| (hz * period - 1.0).abs() <= 0.05),
             random: scenario.random(purpose),
             state: State::Locked { bad_edges: 0 },
             awake_for: u64::MAX / 2,
@@ -121,10 +127,17 @@ impl Deserializer {
                 State::Locked { .. } if !is_awake => self.hunt(),
                 State::Locked { .. } if edges & 1 == 1 => State::Locked { bad_edges: 0 },
                 State::Locked { bad_edges } if bad_edges + 1 < self.link.lock.lost_after => {
-                    State::Locked { bad_edges: bad_edges + 1 }
+                    State::Locked {
+                        bad_edges: bad_edges + 1,
+                    }
                 }
                 State::Locked { .. } => self.hunt(),
-                State::Hunting { edges: steady, frames, syncs, needed } => {
+                State::Hunting {
+                    edges: steady,
+                    frames,
+                    syncs,
+                    needed,
+                } => {
                     let (steady, frames) = if steady & edges != 0 && is_awake {
                         (steady & edges, frames + 1)
                     } else {
@@ -132,8 +145,13 @@ impl Deserializer {
                     };
                     let is_sync = edges.count_ones() == 1
                         && (self.held >> 1 & ((1 << bits) - 1)).count_ones() == bits / 2;
-                    let syncs = if is_sync && frames > 1 { syncs + 1 } else { u64::from(is_sync) };
-                    let is_due = frames + PIPELINE > needed && !is_sync || syncs + PIPELINE > self.sync_time;
+                    let syncs = if is_sync && frames > 1 {
+                        syncs + 1
+                    } else {
+                        u64::from(is_sync)
+                    };
+                    let is_due =
+                        frames + PIPELINE > needed && !is_sync || syncs + PIPELINE > self.sync_time;
                     // A second steady edge (RMT) withholds lock.
                     if is_due
                         && steady.count_ones() == 1
@@ -144,29 +162,40 @@ impl Deserializer {
                         skipped = steady.trailing_zeros();
                         State::Locked { bad_edges: 0 }
                     } else {
-                        State::Hunting { edges: steady, frames, syncs, needed }
+                        State::Hunting {
+                            edges: steady,
+                            frames,
+                            syncs,
+                            needed,
+                        }
                     }
                 }
             };
             if skipped == 0 {
                 out(Received {
                     bit: self.bit,
-                    word: self.is_locked().then(|| self.word(self.held >> 1, frame.number)),
+                    word: self
+                        .is_locked()
+                        .then(|| self.word(self.held >> 1, frame.number)),
                 });
             }
             let used = if skipped == 0 { bits } else { skipped };
-            (self.held, self.count, self.bit) =
-                (self.held >> used, self.count - used, self.bit + u64::from(used));
+            (self.held, self.count, self.bit) = (
+                self.held >> used,
+                self.count - used,
+                self.bit + u64::from(used),
+            );
         }
     }
 
     fn word(&self, frame: u128, number: u64) -> u64 {
         let slots = &self.link.lanes[0];
-        let places: Vec<usize> =
-            (0..slots.len()).filter(|&at| !matches!(slots[at], Slot::Fixed(_) | Slot::Mark)).collect();
+        let places: Vec<usize> = (0..slots.len())
+            .filter(|&at| !matches!(slots[at], Slot::Fixed(_) | Slot::Mark))
+            .collect();
         let state = |sequence: &unserdes_link::Sequence| {
-            sequence.shuffles
-                [(number % u64::from(sequence.period()) / u64::from(sequence.frames_in_state)) as usize]
+            sequence.shuffles[(number % u64::from(sequence.period())
+                / u64::from(sequence.frames_in_state)) as usize]
         };
         let (multiply, add) = self.link.sequence.as_ref().map_or((1, 0), state);
         let (mut word, mut inversion) = (0, 0);

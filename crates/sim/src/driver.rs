@@ -8,8 +8,14 @@ use crate::serializer::Frame;
 use crate::{Scenario, Traces};
 
 /// The DS90CR485's pre-emphasis by the ohms on PRE.
-const PRE_EMPHASIS: [[f64; 2]; 6] =
-    [[50.0, 1.0], [500.0, 0.75], [900.0, 0.5], [1750.0, 0.25], [3500.0, 0.125], [10_000.0, 0.0]];
+const PRE_EMPHASIS: [[f64; 2]; 6] = [
+    [50.0, 1.0],
+    [500.0, 0.75],
+    [900.0, 0.5],
+    [1750.0, 0.25],
+    [3500.0, 0.125],
+    [10_000.0, 0.0],
+];
 
 pub(crate) struct Driver {
     first_wire: usize,
@@ -54,7 +60,9 @@ impl Driver {
             let wire = traces.add(format!("{prefix}{name}"));
             traces.0[wire].is_lane = true;
         }
-        let boost = scenario.pre_emphasis_ohms.map_or(0.0, |ohms| boost_volts(link.chip.model, ohms));
+        let boost = scenario
+            .pre_emphasis_ohms
+            .map_or(0.0, |ohms| boost_volts(link.chip.model, ohms));
         Driver {
             first_wire,
             bits: 0,
@@ -73,11 +81,19 @@ impl Driver {
         high_swing: bool,
         traces: &mut Traces,
     ) {
-        let (timing, peak) = (&scenario.timing, peak_volts(scenario.link.chip.model, high_swing));
+        let (timing, peak) = (
+            &scenario.timing,
+            peak_volts(scenario.link.chip.model, high_swing),
+        );
         for lane in 0..scenario.link.channels() {
-            let skew = if lane < scenario.link.lanes.len() { timing.skews[lane] } else { 0.0 };
+            let skew = if lane < scenario.link.lanes.len() {
+                timing.skews[lane]
+            } else {
+                0.0
+            };
             for slot in 0..frame.bits {
-                let level = (frame.driven >> lane & 1 == 1).then_some(frame.lanes[lane] >> slot & 1 == 1);
+                let level =
+                    (frame.driven >> lane & 1 == 1).then_some(frame.lanes[lane] >> slot & 1 == 1);
                 let is_edge = std::mem::replace(&mut self.last[lane], level) != level;
                 if !is_edge && self.boost == 0.0 && slot > 0 {
                     continue;
@@ -90,7 +106,11 @@ impl Driver {
                 late += scenario.sine_at(bit);
                 let size = peak + if is_edge { self.boost } else { 0.0 };
                 let time = origin_s
-                    + if bit == 0 && origin_s == 0.0 { 0.0 } else { scenario.time_of(bit as f64 + late) };
+                    + if bit == 0 && origin_s == 0.0 {
+                        0.0
+                    } else {
+                        scenario.time_of(bit as f64 + late)
+                    };
                 traces.set_volts(
                     self.first_wire + lane,
                     time,

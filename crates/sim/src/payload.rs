@@ -36,9 +36,9 @@ impl FromStr for Pattern {
             ("walking-ones", _) => Pattern::WalkingOnes,
             ("random", _) => Pattern::Random,
             ("bars", _) => Pattern::Bars,
-            _ => {
-                Pattern::Constant(u64::from_str_radix(name.strip_prefix("0x").ok_or(())?, 16).map_err(drop)?)
-            }
+            _ => Pattern::Constant(
+                u64::from_str_radix(name.strip_prefix("0x").ok_or(())?, 16).map_err(drop)?,
+            ),
         })
     }
 }
@@ -46,20 +46,28 @@ impl FromStr for Pattern {
 impl Pattern {
     /// Its words. Only a picture's come to an end.
     pub fn words(self, link: &Link, seed: u64) -> Box<dyn Iterator<Item = u64>> {
-        let bits = if link.family == Family::Coded(Code::EightTen) { 8 } else { link.word_bits() };
+        let bits = if link.family == Family::Coded(Code::EightTen) {
+            8
+        } else {
+            link.word_bits()
+        };
         let (mask, mut random) = (low_bits(bits), fastrand::Rng::with_seed(seed));
         match self {
             Pattern::Prbs(polynomial) => {
                 let mut stream = polynomial.bits();
-                Box::new(
-                    (0u64..)
-                        .map(move |_| (0..bits).zip(&mut stream).map(|(at, bit)| u64::from(bit) << at).sum()),
-                )
+                Box::new((0u64..).map(move |_| {
+                    (0..bits)
+                        .zip(&mut stream)
+                        .map(|(at, bit)| u64::from(bit) << at)
+                        .sum()
+                }))
             }
             Pattern::Counter => Box::new((0..).map(move |count| count & mask)),
-            Pattern::Checkerboard => {
-                Box::new([(u64::MAX / 3) & mask, !(u64::MAX / 3) & mask].into_iter().cycle())
-            }
+            Pattern::Checkerboard => Box::new(
+                [(u64::MAX / 3) & mask, !(u64::MAX / 3) & mask]
+                    .into_iter()
+                    .cycle(),
+            ),
             Pattern::WalkingOnes => Box::new((0..bits).map(|bit| 1 << bit).cycle()),
             Pattern::Random => Box::new(std::iter::repeat_with(move || random.u64(..) & mask)),
             Pattern::Constant(word) => Box::new(std::iter::repeat(word & mask)),
@@ -85,6 +93,13 @@ fn bars() -> Picture {
         true => [1, 2, 0].map(|bit| 255 * ((7 - x * 8 / SIZE[0]) >> bit & 1)),
         false => [x * 255 / (SIZE[0] - 1); 3],
     };
-    let values = (0..SIZE[1]).flat_map(|y| (0..SIZE[0]).flat_map(move |x| pixel(x, y))).collect();
-    Picture { width: SIZE[0].into(), colours: 3, depth: 8, values }
+    let values = (0..SIZE[1])
+        .flat_map(|y| (0..SIZE[0]).flat_map(move |x| pixel(x, y)))
+        .collect();
+    Picture {
+        width: SIZE[0].into(),
+        colours: 3,
+        depth: 8,
+        values,
+    }
 }

@@ -4,7 +4,9 @@ use std::collections::VecDeque;
 use std::f64::consts::PI;
 
 use fastrand::Rng;
-use unserdes_capture::{Column, FileError, Format, Output, SampleWriter, TimeAxis, Track, VcdChanges};
+use unserdes_capture::{
+    Column, FileError, Format, Output, SampleWriter, TimeAxis, Track, VcdChanges,
+};
 use unserdes_simd::{Plane, Simd};
 
 use crate::Traces;
@@ -80,20 +82,46 @@ impl Recorder {
         traces: &Traces,
         sampling: Sampling,
     ) -> Result<Recorder, FileError> {
-        let track =
-            |trace: &Trace| Track { name: trace.name.clone(), analog: trace.is_lane && sampling.is_analog };
-        let axis = TimeAxis { rate: Some(sampling.rate), start_s: 0.0 };
-        let writer =
-            SampleWriter::new(simd, output, format, &traces.0.iter().map(track).collect::<Vec<_>>(), axis)?;
+        let track = |trace: &Trace| Track {
+            name: trace.name.clone(),
+            analog: trace.is_lane && sampling.is_analog,
+        };
+        let axis = TimeAxis {
+            rate: Some(sampling.rate),
+            start_s: 0.0,
+        };
+        let writer = SampleWriter::new(
+            simd,
+            output,
+            format,
+            &traces.0.iter().map(track).collect::<Vec<_>>(),
+            axis,
+        )?;
         let mut seeds = Rng::with_seed(sampling.seed);
-        let probes =
-            traces.0.iter().map(|_| Probe { value: 0.0, filtered: None, random: seeds.fork() }).collect();
-        Ok(Recorder(Way::Sampled(Box::new(Sampler { writer, sampling, samples: 0, probes }))))
+        let probes = traces
+            .0
+            .iter()
+            .map(|_| Probe {
+                value: 0.0,
+                filtered: None,
+                random: seeds.fork(),
+            })
+            .collect();
+        Ok(Recorder(Way::Sampled(Box::new(Sampler {
+            writer,
+            sampling,
+            samples: 0,
+            probes,
+        }))))
     }
 
     /// The file's samples or ticks a second.
     pub fn rate(&self) -> f64 {
-        if let Way::Sampled(sampler) = &self.0 { sampler.sampling.rate } else { 1e12 }
+        if let Way::Sampled(sampler) = &self.0 {
+            sampler.sampling.rate
+        } else {
+            1e12
+        }
     }
 
     /// Writes up to a time before which there will be no more changes.
@@ -108,8 +136,9 @@ impl Recorder {
                     {
                         trace.changes.push_front((0.0, 0.0));
                     }
-                    for (time, value) in
-                        trace.changes.drain(..trace.changes.partition_point(|change| change.0 < until_s))
+                    for (time, value) in trace
+                        .changes
+                        .drain(..trace.changes.partition_point(|change| change.0 < until_s))
                     {
                         let level = (value != 0.0).then_some(value > 0.0);
                         changes.extend((last.replace(level) != Some(level)).then_some((
@@ -120,7 +149,9 @@ impl Recorder {
                     }
                 }
                 changes.sort_by_key(|change| change.0);
-                changes.into_iter().try_for_each(|(tick, wire, level)| writer.put(tick, wire, level))
+                changes
+                    .into_iter()
+                    .try_for_each(|(tick, wire, level)| writer.put(tick, wire, level))
             }
             Way::Sampled(sampler) => sampler.record(traces, until_s),
         }
@@ -145,15 +176,26 @@ impl Sampler {
                 if !trace.is_lane || !sampling.needs_volts() {
                     return Column::Logic(probe.levels(trace, samples.clone(), sampling.rate));
                 }
-                let (volts, mut plane) =
-                    (probe.volts(&mut trace.changes, samples.clone(), sampling), Plane::default());
+                let (volts, mut plane) = (
+                    probe.volts(&mut trace.changes, samples.clone(), sampling),
+                    Plane::default(),
+                );
                 if sampling.is_analog {
                     return Column::Analog(volts);
                 }
-                volts.into_iter().for_each(|volts| plane.push(u64::from(volts > 1e-3), 1));
+                volts
+                    .into_iter()
+                    .for_each(|volts| plane.push(u64::from(volts > 1e-3), 1));
                 Column::Logic(plane)
             };
-            self.writer.put(&traces.0.iter_mut().zip(&mut self.probes).map(column).collect::<Vec<_>>())?;
+            self.writer.put(
+                &traces
+                    .0
+                    .iter_mut()
+                    .zip(&mut self.probes)
+                    .map(column)
+                    .collect::<Vec<_>>(),
+            )?;
             self.samples = samples.end;
         }
         Ok(())
@@ -164,9 +206,16 @@ impl Probe {
     fn levels(&mut self, trace: &mut Trace, samples: std::ops::Range<u64>, rate: f64) -> Plane {
         let mut plane = Plane::default();
         loop {
-            let next = trace.changes.front().map_or(u64::MAX, |change| (change.0 * rate + 0.5) as u64);
+            let next = trace
+                .changes
+                .front()
+                .map_or(u64::MAX, |change| (change.0 * rate + 0.5) as u64);
             let level = self.value > 0.0 || (self.value == 0.0 && trace.is_pulled_up);
-            plane.push_run(level, next.min(samples.end).saturating_sub(samples.start + plane.end()));
+            plane.push_run(
+                level,
+                next.min(samples.end)
+                    .saturating_sub(samples.start + plane.end()),
+            );
             if next >= samples.end {
                 return plane;
             }
@@ -181,28 +230,47 @@ impl Probe {
         samples: std::ops::Range<u64>,
         sampling: Sampling,
     ) -> Vec<f32> {
-        let Sampling { rate, bit_rate, loss_db, noise_volts, .. } = sampling;
-        let step_s = (RISE_S / RISE_SHARE).max(3.0 / rate).min(LONGEST_STEP / bit_rate);
+        let Sampling {
+            rate,
+            bit_rate,
+            loss_db,
+            noise_volts,
+            ..
+        } = sampling;
+        let step_s = (RISE_S / RISE_SHARE)
+            .max(3.0 / rate)
+            .min(LONGEST_STEP / bit_rate);
         let time_constant = (10f64.powf(loss_db / 10.0) - 1.0).sqrt() / (PI * bit_rate);
         let kept = (-1.0 / (time_constant * rate)).exp();
         let sample = |sample: u64| {
             let now = (sample as f64 + 0.5) / rate;
-            while let Some(&(_, value)) =
-                changes.front().filter(|change| change.0 + step_s / 2.0 <= now || change.0 == 0.0)
+            while let Some(&(_, value)) = changes
+                .front()
+                .filter(|change| change.0 + step_s / 2.0 <= now || change.0 == 0.0)
             {
                 self.value = value;
                 changes.pop_front();
             }
             let (mut volts, mut before) = (f64::from(self.value), self.value);
-            for &(time, value) in changes.iter().take_while(|change| change.0 - step_s / 2.0 < now) {
+            for &(time, value) in changes
+                .iter()
+                .take_while(|change| change.0 - step_s / 2.0 < now)
+            {
                 let done = (now - time) / step_s + 0.5;
                 volts += f64::from(value - std::mem::replace(&mut before, value))
                     * done
                     * done
                     * (3.0 - 2.0 * done);
             }
-            let filtered = *self.filtered.insert(volts + (self.filtered.unwrap_or(volts) - volts) * kept);
-            (filtered + if noise_volts > 0.0 { noise_volts * normal(&mut self.random) } else { 0.0 }) as f32
+            let filtered = *self
+                .filtered
+                .insert(volts + (self.filtered.unwrap_or(volts) - volts) * kept);
+            (filtered
+                + if noise_volts > 0.0 {
+                    noise_volts * normal(&mut self.random)
+                } else {
+                    0.0
+                }) as f32
         };
         samples.map(sample).collect()
     }

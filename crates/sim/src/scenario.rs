@@ -29,7 +29,9 @@ impl Damage {
     pub fn wrong_bits(self, frame_bits: u32) -> f64 {
         match self {
             Damage::Flip { slots, .. } => slots.count_ones().min(frame_bits).into(),
-            Damage::Burst(frames) | Damage::Dropout(frames) => frames as f64 * f64::from(frame_bits) / 2.0,
+            Damage::Burst(frames) | Damage::Dropout(frames) => {
+                frames as f64 * f64::from(frame_bits) / 2.0
+            }
             Damage::Slip(_) => 16.0 * f64::from(frame_bits),
         }
     }
@@ -110,7 +112,11 @@ impl Scenario {
     /// How late sine jitter makes this bit, in bits.
     pub(crate) fn sine_at(&self, bit: u64) -> f64 {
         let (peak, hz) = self.timing.sine;
-        if peak > 0.0 { peak * (TAU * hz * bit as f64 / self.bit_rate_hz()).sin() } else { 0.0 }
+        if peak > 0.0 {
+            peak * (TAU * hz * bit as f64 / self.bit_rate_hz()).sin()
+        } else {
+            0.0
+        }
     }
 
     /// When the transmitter's clock has counted this many bits.

@@ -24,7 +24,11 @@ pub(crate) struct Frame {
 
 impl Frame {
     pub fn silenced(self) -> Frame {
-        Frame { lanes: [0; 9], driven: 0, ..self }
+        Frame {
+            lanes: [0; 9],
+            driven: 0,
+            ..self
+        }
     }
 }
 
@@ -66,17 +70,29 @@ impl Serializer {
         let pll_time = scenario.pll_time.unwrap_or(match link.chip.model {
             Model::Plain => 0,
             Model::Scan921025 | Model::Ds92lv16 => 511,
-            Model::Ds90c241 | Model::Ds90cr485 => ((10e-3 * scenario.word_clock_hz) as u64).saturating_sub(2),
+            Model::Ds90c241 | Model::Ds90cr485 => {
+                ((10e-3 * scenario.word_clock_hz) as u64).saturating_sub(2)
+            }
         });
         let pattern = |order| -> Box<dyn Iterator<Item = bool>> {
-            Box::new(Polynomial::all().filter(move |known| known.order == order).flat_map(Polynomial::bits))
+            Box::new(
+                Polynomial::all()
+                    .filter(move |known| known.order == order)
+                    .flat_map(Polynomial::bits),
+            )
         };
         let clock = link.clock.iter().flat_map(|clock| &clock.send);
         Serializer {
             link: link.clone(),
             encoder: Encoder::new(simd, link),
-            rebalanced: scenario.rebalanced.as_ref().map(|link| Encoder::new(simd, link)),
-            clock_lane: clock.enumerate().map(|(slot, &level)| u128::from(level) << slot).sum(),
+            rebalanced: scenario
+                .rebalanced
+                .as_ref()
+                .map(|link| Encoder::new(simd, link)),
+            clock_lane: clock
+                .enumerate()
+                .map(|(slot, &level)| u128::from(level) << slot)
+                .sum(),
             lag,
             pll_time,
             awake_for: if scenario.power_up { lag } else { pll_time },
@@ -88,15 +104,35 @@ impl Serializer {
     }
 
     /// `input` is `None` when a loopback has no word to send.
-    pub fn step(&mut self, pins: &Pins, clock: u64, sync_is_high: bool, input: Option<u64>) -> Sent {
+    pub fn step(
+        &mut self,
+        pins: &Pins,
+        clock: u64,
+        sync_is_high: bool,
+        input: Option<u64>,
+    ) -> Sent {
         let (lanes, bits) = (self.link.lanes.len(), self.link.frame_bits());
-        let mut sent =
-            Sent { frame: Frame { bits, number: self.number, ..Frame::default() }, ..Sent::default() };
-        let is_awake = [Pin::TxSupply, Pin::TxAwake].iter().all(|&pin| pins.at(pin, clock + self.lag));
+        let mut sent = Sent {
+            frame: Frame {
+                bits,
+                number: self.number,
+                ..Frame::default()
+            },
+            ..Sent::default()
+        };
+        let is_awake = [Pin::TxSupply, Pin::TxAwake]
+            .iter()
+            .all(|&pin| pins.at(pin, clock + self.lag));
         self.awake_for = if is_awake { self.awake_for + 1 } else { 0 };
         let sync_word = self.sync_word(sync_is_high && is_awake);
-        let Some(word) = sync_word.or(input).filter(|_| self.awake_for > self.pll_time) else {
-            return Sent { oddity: Some("power_down"), ..sent };
+        let Some(word) = sync_word
+            .or(input)
+            .filter(|_| self.awake_for > self.pll_time)
+        else {
+            return Sent {
+                oddity: Some("power_down"),
+                ..sent
+            };
         };
         self.sync_owed = self.sync_owed.saturating_sub(1);
         sent.frame.driven = (1 << self.link.channels()) - 1;
@@ -121,12 +157,20 @@ impl Serializer {
     }
 
     fn sync_word(&mut self, is_high: bool) -> Option<u64> {
-        self.sync_high_for = if is_high { self.sync_high_for.saturating_add(1) } else { 0 };
+        self.sync_high_for = if is_high {
+            self.sync_high_for.saturating_add(1)
+        } else {
+            0
+        };
         if self.awake_for == 0 {
             self.sync_owed = 0;
         } else if self.sync_high_for >= self.link.chip.sync_clocks.max(1) && self.sync_owed == 0 {
             let is_new = self.sync_high_for == self.link.chip.sync_clocks;
-            self.sync_owed = if is_new && self.link.chip.model == Model::Scan921025 { 1024 } else { 1 };
+            self.sync_owed = if is_new && self.link.chip.model == Model::Scan921025 {
+                1024
+            } else {
+                1
+            };
         }
         let word = self.link.lock.sync_word.filter(|_| self.sync_owed > 0);
         // A single pattern is owed only for as long as the pin is high.
@@ -148,11 +192,15 @@ impl Serializer {
         (sent.frame.lanes, sent.word, self.number) = (own, Some((word, own)), self.number + 1);
         if pins.at(Pin::Prbs, clock) {
             let pattern = &mut self.patterns[usize::from(pins.at(Pin::LongPrbs, clock))];
-            let bits =
-                (0..self.link.frame_bits()).zip(pattern).map(|(slot, bit)| u128::from(bit) << slot).sum();
+            let bits = (0..self.link.frame_bits())
+                .zip(pattern)
+                .map(|(slot, bit)| u128::from(bit) << slot)
+                .sum();
             (sent.frame.lanes, sent.oddity) = (with_clock([bits; 8]), Some("prbs_en"));
-        } else if let Some(other) =
-            self.rebalanced.as_mut().filter(|_| is_balanced != self.link.balance.exact)
+        } else if let Some(other) = self
+            .rebalanced
+            .as_mut()
+            .filter(|_| is_balanced != self.link.balance.exact)
         {
             (sent.frame.lanes, sent.oddity) = (with_clock(other.frame(word)), Some("bal"));
         }

@@ -21,7 +21,10 @@ pub struct Traces(pub(crate) Vec<Trace>);
 impl Traces {
     /// Adds a logic wire, and returns its index.
     pub fn add(&mut self, name: String) -> usize {
-        self.0.push(Trace { name, ..Trace::default() });
+        self.0.push(Trace {
+            name,
+            ..Trace::default()
+        });
         self.0.len() - 1
     }
 
@@ -42,11 +45,20 @@ impl Traces {
 
     /// `None` is undriven.
     pub fn set(&mut self, wire: usize, time_s: f64, level: Option<bool>) {
-        self.set_volts(wire, time_s, level.map_or(0.0, |high| if high { 1.0 } else { -1.0 }));
+        self.set_volts(
+            wire,
+            time_s,
+            level.map_or(0.0, |high| if high { 1.0 } else { -1.0 }),
+        );
     }
 
     /// Sets wires in a row, from the word's lowest bit.
-    pub(crate) fn set_bus(&mut self, wires: std::ops::Range<usize>, time_s: f64, word: Option<u64>) {
+    pub(crate) fn set_bus(
+        &mut self,
+        wires: std::ops::Range<usize>,
+        time_s: f64,
+        word: Option<u64>,
+    ) {
         wires
             .enumerate()
             .for_each(|(bit, wire)| self.set(wire, time_s, word.map(|word| word >> bit & 1 == 1)));

@@ -53,7 +53,11 @@ struct Disparity {
 
 impl Default for Disparity {
     fn default() -> Disparity {
-        Disparity { possible: (-6..=7).collect(), sum: 0, range: [0; 2] }
+        Disparity {
+            possible: (-6..=7).collect(),
+            sum: 0,
+            range: [0; 2],
+        }
     }
 }
 
@@ -70,7 +74,9 @@ impl Disparity {
         self.sum += weight(frame, bits);
         self.range = [self.range[0].min(self.sum), self.range[1].max(self.sum)];
         let breaks = (rules.exact && self.possible.is_empty())
-            || rules.max_disparity.is_some_and(|most| self.range[1] - self.range[0] > most.into());
+            || rules
+                .max_disparity
+                .is_some_and(|most| self.range[1] - self.range[0] > most.into());
         if breaks {
             *self = Disparity::default();
         }
@@ -123,23 +129,42 @@ impl Judge {
             last_bit: 0,
             seen: Default::default(),
             rivals: None,
-            faults: if is_in_range { Vec::new() } else { vec![range_fault] },
+            faults: if is_in_range {
+                Vec::new()
+            } else {
+                vec![range_fault]
+            },
         }
     }
 
     /// Takes a frame that lasts over these times, and returns its word if that went out on the line.
-    pub fn add(&mut self, sent: &Sent, passed: &Passed, [time_s, end_time_s]: [f64; 2]) -> Option<u64> {
+    pub fn add(
+        &mut self,
+        sent: &Sent,
+        passed: &Passed,
+        [time_s, end_time_s]: [f64; 2],
+    ) -> Option<u64> {
         let cause = passed.cause.or(sent.oddity);
         self.last_cause = cause.unwrap_or(self.last_cause);
-        let here =
-            Fault { cause: self.last_cause, kind: None, word: self.words, lane: None, time_s, end_time_s };
+        let here = Fault {
+            cause: self.last_cause,
+            kind: None,
+            word: self.words,
+            lane: None,
+            time_s,
+            end_time_s,
+        };
         let (kind, lanes) = self.gravest(sent, passed);
         let is_lost = kind == Some(Kind::LockLoss);
         // After a slip, the old alignment may fit for as long as any rival does.
         let lingers = self.rivals.is_some() && self.open.as_ref().is_some_and(|open| open.has_slip);
         if cause.is_some() || kind.is_some() || lingers {
-            let is_withheld = self.rivals.as_ref().is_some_and(|rivals| rivals.1 > RMT_FRAMES);
-            let is_at_start = (self.sound_frames < 4 && is_lost) || (is_withheld && self.open.is_none());
+            let is_withheld = self
+                .rivals
+                .as_ref()
+                .is_some_and(|rivals| rivals.1 > RMT_FRAMES);
+            let is_at_start =
+                (self.sound_frames < 4 && is_lost) || (is_withheld && self.open.is_none());
             let open = self.open.get_or_insert(Open {
                 fault: here.clone(),
                 lanes: 0,
@@ -148,10 +173,17 @@ impl Judge {
                 has_slip: false,
             });
             open.fault.kind = open.fault.kind.into_iter().chain(kind).min();
-            (open.is_at_start, open.has_slip) =
-                (open.is_at_start | is_at_start, open.has_slip | (passed.wire.bits != passed.aligned.bits));
-            let after = if open.has_slip { SLIP_FRAMES * (end_time_s - time_s) } else { 0.0 };
-            (open.fault.end_time_s, open.lanes, open.quiet) = (end_time_s + after, open.lanes | lanes, 0);
+            (open.is_at_start, open.has_slip) = (
+                open.is_at_start | is_at_start,
+                open.has_slip | (passed.wire.bits != passed.aligned.bits),
+            );
+            let after = if open.has_slip {
+                SLIP_FRAMES * (end_time_s - time_s)
+            } else {
+                0.0
+            };
+            (open.fault.end_time_s, open.lanes, open.quiet) =
+                (end_time_s + after, open.lanes | lanes, 0);
         } else {
             self.sound_frames += 1;
             self.open.iter_mut().for_each(|open| open.quiet += 1);
@@ -160,14 +192,24 @@ impl Judge {
         }
         self.watch_rivals(passed, is_lost || self.sound_frames == 0, here);
         self.last_bit = passed.aligned.lanes[0] >> (passed.aligned.bits - 1);
-        let word = sent.word.filter(|_| sent.frame.driven != 0).map(|word| word.0);
+        let word = sent
+            .word
+            .filter(|_| sent.frame.driven != 0)
+            .map(|word| word.0);
         self.words += u64::from(word.is_some());
         word
     }
 
     /// What a frame shows as, and the data lanes that are wrong in it.
-    fn gravest(&mut self, sent: &Sent, Passed { aligned, wire, .. }: &Passed) -> (Option<Kind>, u16) {
-        let (link, own) = (&self.link, sent.word.map_or(sent.frame.lanes, |word| word.1));
+    fn gravest(
+        &mut self,
+        sent: &Sent,
+        Passed { aligned, wire, .. }: &Passed,
+    ) -> (Option<Kind>, u16) {
+        let (link, own) = (
+            &self.link,
+            sent.word.map_or(sent.frame.lanes, |word| word.1),
+        );
         let wrong = |lane: usize, fits: &dyn Fn(Slot) -> bool| {
             (0..)
                 .zip(&link.lanes[lane])
@@ -183,21 +225,36 @@ impl Judge {
             ),
             Some(_) if sent.word.is_none() && clock_lane == own[link.lanes.len()] => (false, false),
             Some(clock) => {
-                let is_bad =
-                    (0..).zip(&clock.accept).any(|(at, level)| *level == Some(clock_lane >> at & 1 == 0));
+                let is_bad = (0..)
+                    .zip(&clock.accept)
+                    .any(|(at, level)| *level == Some(clock_lane >> at & 1 == 0));
                 (is_bad, is_bad)
             }
         };
         self.bad_edges = if is_bad_edge { self.bad_edges + 1 } else { 0 };
         let mut lanes = (0..link.lanes.len())
-            .map(|lane| u16::from(wrong(lane, &|slot| matches!(slot, Slot::Data(_) | Slot::Invert))) << lane)
+            .map(|lane| {
+                u16::from(wrong(lane, &|slot| {
+                    matches!(slot, Slot::Data(_) | Slot::Invert)
+                })) << lane
+            })
             .sum();
         let is_lost = self.bad_edges >= link.lock.lost_after || wire.bits != aligned.bits;
         let kinds = [
             (is_lost, Kind::LockLoss),
-            (is_bad_frame, if link.clock.is_some() { Kind::ClockPattern } else { Kind::Framing }),
+            (
+                is_bad_frame,
+                if link.clock.is_some() {
+                    Kind::ClockPattern
+                } else {
+                    Kind::Framing
+                },
+            ),
             (wrong(0, &|slot| slot == Slot::Mark), Kind::Sequence),
-            (lanes != 0 && self.payload_is_checkable && sent.word.is_some(), Kind::Prbs),
+            (
+                lanes != 0 && self.payload_is_checkable && sent.word.is_some(),
+                Kind::Prbs,
+            ),
         ];
         let mut kind = kinds.into_iter().find(|kind| kind.0).map(|kind| kind.1);
         let is_unlocked = is_lost
@@ -209,7 +266,10 @@ impl Judge {
             if is_unlocked || sent.word.is_none() {
                 *seen = Disparity::default();
             } else if seen.breaks(link.balance, aligned.lanes[lane], aligned.bits) {
-                (kind, lanes) = (kind.into_iter().chain([Kind::DcBalance]).min(), lanes | 1 << lane);
+                (kind, lanes) = (
+                    kind.into_iter().chain([Kind::DcBalance]).min(),
+                    lanes | 1 << lane,
+                );
             }
         }
         (kind, lanes)
@@ -219,10 +279,19 @@ impl Judge {
         let is_first = self.sound_frames == 1 && self.open.is_none();
         if (restarts || is_first) && self.link.lock.withheld_by_rmt {
             self.settle_rivals();
-            self.rivals =
-                Some((u128::MAX, 0, Fault { cause: "rmt", kind: Some(Kind::FalseLockRisk), ..here.clone() }));
+            self.rivals = Some((
+                u128::MAX,
+                0,
+                Fault {
+                    cause: "rmt",
+                    kind: Some(Kind::FalseLockRisk),
+                    ..here.clone()
+                },
+            ));
         }
-        let Some((edges, frames, fault)) = self.rivals.as_mut().filter(|_| !restarts) else { return };
+        let Some((edges, frames, fault)) = self.rivals.as_mut().filter(|_| !restarts) else {
+            return;
+        };
         *edges &= rising_edges(passed.aligned.lanes[0] << 1, passed.aligned.bits);
         (*frames, fault.end_time_s) = (*frames + 1, here.end_time_s);
         if edges.count_ones() <= 1 {
@@ -231,14 +300,29 @@ impl Judge {
     }
 
     fn settle_rivals(&mut self) {
-        let is_of_slip = self.open.as_ref().is_some_and(|open| open.has_slip && !open.is_at_start);
+        let is_of_slip = self
+            .open
+            .as_ref()
+            .is_some_and(|open| open.has_slip && !open.is_at_start);
         self.faults.extend(
-            self.rivals.take().filter(|rivals| rivals.1 > RMT_FRAMES && !is_of_slip).map(|rivals| rivals.2),
+            self.rivals
+                .take()
+                .filter(|rivals| rivals.1 > RMT_FRAMES && !is_of_slip)
+                .map(|rivals| rivals.2),
         );
     }
 
     fn close(&mut self, open: Option<Open>, is_at_end: bool) {
-        let Some(Open { mut fault, lanes, quiet, is_at_start, .. }) = open else { return };
+        let Some(Open {
+            mut fault,
+            lanes,
+            quiet,
+            is_at_start,
+            ..
+        }) = open
+        else {
+            return;
+        };
         // A line that has not begun, or never comes back, has not lost lock.
         if fault.kind == Some(Kind::LockLoss) && (is_at_start || (is_at_end && quiet < 8)) {
             fault.kind = (self.sound_frames == 0).then_some(Kind::NoLock);

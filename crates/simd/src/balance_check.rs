@@ -23,7 +23,11 @@ const UNBOUNDED: i8 = 127;
 
 impl LaneSummary {
     const EMPTY: LaneSummary = LaneSummary {
-        walk: Walk { end: 0, min: 0, max: 0 },
+        walk: Walk {
+            end: 0,
+            min: 0,
+            max: 0,
+        },
         least_start: -(UNBOUNDED as i64),
         greatest_start: UNBOUNDED as i64,
     };
@@ -49,7 +53,11 @@ impl LaneSummary {
         let lowest = |values: [i8; N]| i64::from(values.into_iter().fold(i8::MAX, i8::min));
         let highest = |values: [i8; N]| i64::from(values.into_iter().fold(i8::MIN, i8::max));
         let mut summary = LaneSummary {
-            walk: Walk { end: level[0].into(), min: lowest(min), max: highest(max) },
+            walk: Walk {
+                end: level[0].into(),
+                min: lowest(min),
+                max: highest(max),
+            },
             least_start: highest(least),
             greatest_start: lowest(greatest),
         };
@@ -111,7 +119,11 @@ mod portable {
             (min, max) = (min.min(after), max.max(after));
             level += i8x16::splat(sums.to_array()[15]);
         }
-        LaneSummary::gather([level, min, max, least, greatest].map(i8x16::to_array), rest, flag)
+        LaneSummary::gather(
+            [level, min, max, least, greatest].map(i8x16::to_array),
+            rest,
+            flag,
+        )
     }
 }
 
@@ -139,20 +151,28 @@ mod avx2 {
             sums = _mm256_add_epi8(sums, _mm256_bslli_epi128::<8>(sums));
             let totals = _mm256_shuffle_epi8(sums, _mm256_set1_epi8(15));
             let swapped = _mm256_permute2x128_si256::<0x01>(totals, totals);
-            let after =
-                _mm256_add_epi8(_mm256_add_epi8(sums, _mm256_blend_epi32::<0xf0>(zero, swapped)), level);
+            let after = _mm256_add_epi8(
+                _mm256_add_epi8(sums, _mm256_blend_epi32::<0xf0>(zero, swapped)),
+                level,
+            );
 
             let minus_before = _mm256_sub_epi8(disparity, after);
             let minus_strict =
                 _mm256_cmpeq_epi8(_mm256_and_si256(frames, _mm256_set1_epi8(flag as i8)), zero);
-            let (upper, lower) =
-                (_mm256_add_epi8(minus_before, minus_strict), _mm256_sub_epi8(minus_before, minus_strict));
+            let (upper, lower) = (
+                _mm256_add_epi8(minus_before, minus_strict),
+                _mm256_sub_epi8(minus_before, minus_strict),
+            );
             greatest = _mm256_min_epi8(greatest, _mm256_blendv_epi8(upper, no_greatest, disparity));
             least = _mm256_max_epi8(least, _mm256_blendv_epi8(no_least, lower, disparity));
             (min, max) = (_mm256_min_epi8(min, after), _mm256_max_epi8(max, after));
             level = _mm256_add_epi8(level, _mm256_add_epi8(totals, swapped));
         }
-        LaneSummary::gather::<32>(bytemuck::cast([level, min, max, least, greatest]), rest, flag)
+        LaneSummary::gather::<32>(
+            bytemuck::cast([level, min, max, least, greatest]),
+            rest,
+            flag,
+        )
     }
 }
 
@@ -168,20 +188,28 @@ mod avx512 {
     #[inline]
     #[target_feature(enable = "avx512bw,avx512vbmi")]
     fn running(values: __m512i) -> __m512i {
-        let quarter_ends = |back: usize| build::<u8, 64, _>(|i| (i | 15).wrapping_sub(16 * back) as u8);
+        let quarter_ends =
+            |back: usize| build::<u8, 64, _>(|i| (i | 15).wrapping_sub(16 * back) as u8);
         let mut sums = _mm512_add_epi8(values, _mm512_bslli_epi128::<1>(values));
         sums = _mm512_add_epi8(sums, _mm512_bslli_epi128::<2>(sums));
         sums = _mm512_add_epi8(sums, _mm512_bslli_epi128::<4>(sums));
         sums = _mm512_add_epi8(sums, _mm512_bslli_epi128::<8>(sums));
-        sums = _mm512_add_epi8(sums, _mm512_maskz_permutexvar_epi8(u64::MAX << 16, quarter_ends(1), sums));
-        _mm512_add_epi8(sums, _mm512_maskz_permutexvar_epi8(u64::MAX << 32, quarter_ends(2), sums))
+        sums = _mm512_add_epi8(
+            sums,
+            _mm512_maskz_permutexvar_epi8(u64::MAX << 16, quarter_ends(1), sums),
+        );
+        _mm512_add_epi8(
+            sums,
+            _mm512_maskz_permutexvar_epi8(u64::MAX << 32, quarter_ends(2), sums),
+        )
     }
 
     #[inline]
     #[target_feature(enable = "avx512bw")]
     fn lowest(bytes: __m512i) -> i64 {
         let pairs = _mm512_min_epi8(bytes, _mm512_slli_epi32::<8>(bytes));
-        (_mm512_reduce_min_epi32(_mm512_min_epi8(pairs, _mm512_slli_epi32::<16>(pairs))) >> 24).into()
+        (_mm512_reduce_min_epi32(_mm512_min_epi8(pairs, _mm512_slli_epi32::<16>(pairs))) >> 24)
+            .into()
     }
 
     /// The even bytes of two vectors, and the odd.
@@ -204,13 +232,19 @@ mod avx512 {
         valid: [u64; 4],
         tables: [[__m512i; 2]; 2],
     ) -> [__m512i; 5] {
-        let ([a, b], [c, d]) =
-            (deal(load(frames, 0), load(frames, 64)), deal(load(frames, 128), load(frames, 192)));
+        let ([a, b], [c, d]) = (
+            deal(load(frames, 0), load(frames, 64)),
+            deal(load(frames, 128), load(frames, 192)),
+        );
         let ([first, third], [second, fourth]) = (deal(a, c), deal(b, d));
         let [mut level, mut min, mut max] = [_mm512_setzero_si512(); 3];
         let (mut least, mut greatest) = (_mm512_set1_epi8(-UNBOUNDED), _mm512_set1_epi8(UNBOUNDED));
-        for (frames, valid) in [(first, valid[0]), (second, valid[1]), (third, valid[2]), (fourth, valid[3])]
-        {
+        for (frames, valid) in [
+            (first, valid[0]),
+            (second, valid[1]),
+            (third, valid[2]),
+            (fourth, valid[3]),
+        ] {
             let bound = |[low, high]: [__m512i; 2]| {
                 _mm512_sub_epi8(_mm512_permutex2var_epi8(low, frames, high), level)
             };
@@ -236,7 +270,8 @@ mod avx512 {
         const FAR: i8 = 96;
         let bounds = |top: usize| {
             let frames = build::<u8, 64, _>(|i| (top + i) as u8);
-            let minus_strict = _mm512_movm_epi8(_mm512_testn_epi8_mask(frames, _mm512_set1_epi8(flag as i8)));
+            let minus_strict =
+                _mm512_movm_epi8(_mm512_testn_epi8_mask(frames, _mm512_set1_epi8(flag as i8)));
             let falls = _mm512_movepi8_mask(disparity_of_seven(frames));
             [
                 _mm512_mask_abs_epi8(_mm512_set1_epi8(-FAR), falls, minus_strict),
@@ -246,13 +281,21 @@ mod avx512 {
         let (low, high) = (bounds(0), bounds(64));
         let tables = [[low[0], high[0]], [low[1], high[1]]];
         let zero = _mm512_setzero_si512();
-        let mut kept = [zero, zero, zero, _mm512_set1_epi8(-UNBOUNDED), _mm512_set1_epi8(UNBOUNDED)];
+        let mut kept = [
+            zero,
+            zero,
+            zero,
+            _mm512_set1_epi8(-UNBOUNDED),
+            _mm512_set1_epi8(UNBOUNDED),
+        ];
         let (groups, rest) = frames.as_chunks();
         let mut padded = [0; 256];
         padded[..rest.len()].copy_from_slice(rest);
         let last = [3, 2, 1, 0].map(|spare| low_bits((rest.len() as u32 + spare) / 4));
         for index in 0..frames.len().div_ceil(256) {
-            let (group, valid) = groups.get(index).map_or((&padded, &last), |group| (group, &[u64::MAX; 4]));
+            let (group, valid) = groups
+                .get(index)
+                .map_or((&padded, &last), |group| (group, &[u64::MAX; 4]));
             kept = add(kept, group, *valid, tables);
         }
         let not = |values| _mm512_xor_si512(values, _mm512_set1_epi8(-1));
@@ -266,8 +309,11 @@ mod avx512 {
             greatest_start: lowest(kept[4]),
         };
         for start in [&mut summary.least_start, &mut summary.greatest_start] {
-            *start =
-                if start.abs() > i64::from(FAR / 2) { start.signum() * i64::from(UNBOUNDED) } else { *start };
+            *start = if start.abs() > i64::from(FAR / 2) {
+                start.signum() * i64::from(UNBOUNDED)
+            } else {
+                *start
+            };
         }
         summary
     }

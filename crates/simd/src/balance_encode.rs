@@ -71,7 +71,10 @@ mod avx2 {
         for (&plain, leaning) in plain.iter().zip(leaning) {
             let plain = _mm_cvtsi64_si128(plain as i64);
             let nudged = _mm_add_epi8(doubled, _mm_sign_epi8(_mm_set1_epi8(1), plain));
-            doubled = _mm_sub_epi8(doubled, _mm_sign_epi8(_mm_abs_epi8(_mm_add_epi8(plain, plain)), nudged));
+            doubled = _mm_sub_epi8(
+                doubled,
+                _mm_sign_epi8(_mm_abs_epi8(_mm_add_epi8(plain, plain)), nudged),
+            );
             *leaning = _mm_cvtsi128_si64(nudged) as u64;
         }
         *running = cast::<_, [i8; 8]>(_mm_cvtsi128_si64(doubled)).map(|level| level / 2);
@@ -84,12 +87,21 @@ mod avx2 {
         for tile in vectors.chunks_mut(TILE / 4) {
             for (frames, plain) in tile.iter().zip(&mut plain) {
                 let ones = ones_by_byte(cast(*frames));
-                *plain = cast(_mm256_sub_epi8(_mm256_add_epi8(ones, ones), _mm256_set1_epi8(7)));
+                *plain = cast(_mm256_sub_epi8(
+                    _mm256_add_epi8(ones, ones),
+                    _mm256_set1_epi8(7),
+                ));
             }
-            lean(plain[..tile.len()].as_flattened(), leaning.as_flattened_mut(), running);
+            lean(
+                plain[..tile.len()].as_flattened(),
+                leaning.as_flattened_mut(),
+                running,
+            );
             for ((frames, &plain), &leaning) in tile.iter_mut().zip(&plain).zip(&leaning) {
-                let keep =
-                    _mm256_cmpgt_epi8(_mm256_setzero_si256(), _mm256_xor_si256(cast(plain), cast(leaning)));
+                let keep = _mm256_cmpgt_epi8(
+                    _mm256_setzero_si256(),
+                    _mm256_xor_si256(cast(plain), cast(leaning)),
+                );
                 let flips = _mm256_andnot_si256(keep, _mm256_set1_epi8(WHOLE_FRAME as i8));
                 *frames = cast(_mm256_xor_si256(cast(*frames), flips));
             }
@@ -131,7 +143,10 @@ mod avx512 {
         let (tiles, rest) = words.as_chunks_mut::<{ 64 * GROUPS }>();
         let mut kept = [[0; 8]; GROUPS];
         for tile in tiles {
-            let (vectors, first) = (tile.as_chunks_mut::<8>().0, _mm512_set1_epi64(cast(*running)));
+            let (vectors, first) = (
+                tile.as_chunks_mut::<8>().0,
+                _mm512_set1_epi64(cast(*running)),
+            );
             // No real course meets this one.
             let mut course = [_mm512_set1_epi8(i8::MAX); GROUPS];
             let mut starts = first;
@@ -139,7 +154,9 @@ mod avx512 {
                 let mut level = starts;
                 for group in 0..GROUPS {
                     level = advance(level, &vectors[group..], &mut kept[group]);
-                    if _mm512_cmpneq_epi8_mask(std::mem::replace(&mut course[group], level), level) == 0 {
+                    if _mm512_cmpneq_epi8_mask(std::mem::replace(&mut course[group], level), level)
+                        == 0
+                    {
                         break;
                     }
                 }
@@ -149,10 +166,12 @@ mod avx512 {
                 }
             }
             *running = cast::<_, [[i8; 8]; 8]>(course[GROUPS - 1])[7];
-            kept.iter_mut().for_each(|kept| *kept = cast(transpose_bytes(cast(*kept))));
+            kept.iter_mut()
+                .for_each(|kept| *kept = cast(transpose_bytes(cast(*kept))));
             for (stretch, vectors) in vectors.chunks_exact_mut(GROUPS).enumerate() {
                 for (frames, kept) in vectors.iter_mut().zip(&kept) {
-                    let inverted = _mm512_xor_si512(cast(*frames), _mm512_set1_epi8(WHOLE_FRAME as i8));
+                    let inverted =
+                        _mm512_xor_si512(cast(*frames), _mm512_set1_epi8(WHOLE_FRAME as i8));
                     *frames = cast(_mm512_mask_mov_epi8(inverted, kept[stretch], cast(*frames)));
                 }
             }

@@ -57,15 +57,25 @@ impl Simd {
         plane: &mut Plane,
     ) {
         const TILE: usize = 64;
-        let band = Band { codes, low: *band.start() as f32, high: *band.end() as f32 };
+        let band = Band {
+            codes,
+            low: *band.start() as f32,
+            high: *band.end() as f32,
+        };
         let (mut masks, mut padded) = ([[0; 2]; TILE], [0; 256]);
         for tile in samples.chunks(TILE * 64 * band.codes.size()) {
-            let (count, whole) = (tile.len() / band.codes.size(), tile.len() / (64 * band.codes.size()));
+            let (count, whole) = (
+                tile.len() / band.codes.size(),
+                tile.len() / (64 * band.codes.size()),
+            );
             let (body, tail) = tile.split_at(whole * 64 * band.codes.size());
             dispatch!(self, compare(body, band, &mut masks));
             if !tail.is_empty() {
                 padded[..tail.len()].copy_from_slice(tail);
-                dispatch!(self, compare(&padded[..64 * band.codes.size()], band, &mut masks[whole..]));
+                dispatch!(
+                    self,
+                    compare(&padded[..64 * band.codes.size()], band, &mut masks[whole..])
+                );
             }
             if inverted {
                 masks.iter_mut().for_each(|masks| masks.reverse());
@@ -80,14 +90,21 @@ mod scalar {
     use crate::vector::load;
 
     pub(super) fn compare(samples: &[u8], band: Band, masks: &mut [[u64; 2]]) {
-        let (low, high) = band.in_integers(if band.codes == Codes::I16 { 32768.0 } else { 128.0 });
+        let (low, high) = band.in_integers(if band.codes == Codes::I16 {
+            32768.0
+        } else {
+            128.0
+        });
         let place = |sample: &[u8]| match band.codes {
             Codes::I8 | Codes::U8 => [
                 i16::from(sample[0] as i8 ^ band.flip()) > high,
                 i16::from(sample[0] as i8 ^ band.flip()) < low,
             ],
             Codes::I16 => [load::<i16>(sample, 0) > high, load::<i16>(sample, 0) < low],
-            Codes::F32 => [load::<f32>(sample, 0) > band.high, load::<f32>(sample, 0) < band.low],
+            Codes::F32 => [
+                load::<f32>(sample, 0) > band.high,
+                load::<f32>(sample, 0) < band.low,
+            ],
         };
         for (group, masks) in samples.chunks_exact(64 * band.codes.size()).zip(masks) {
             let mask = |side: usize| {
@@ -105,7 +122,10 @@ mod scalar {
 /// Fills `masks` from `step`, which gives the high and low bits of the `COUNT` samples in its `BYTES`.
 macro_rules! in_steps {
     ($samples:expr, $masks:expr, $count:literal, $bytes:literal, |$vector:ident| $step:expr) => {
-        for (group, masks) in $samples.chunks_exact(64 / $count * $bytes).zip($masks.iter_mut()) {
+        for (group, masks) in $samples
+            .chunks_exact(64 / $count * $bytes)
+            .zip($masks.iter_mut())
+        {
             *masks = [0; 2];
             for index in 0..64 / $count {
                 let $vector = &group[index * $bytes..][..$bytes];
@@ -131,7 +151,10 @@ mod portable {
                 let [low, high, flip] = [low as i8, high as i8, band.flip()].map(i8x16::splat);
                 in_steps!(samples, masks, 16, 16, |bytes| {
                     let codes = load::<i8x16>(bytes, 0) ^ flip;
-                    [codes.simd_gt(high).to_bitmask(), codes.simd_lt(low).to_bitmask()]
+                    [
+                        codes.simd_gt(high).to_bitmask(),
+                        codes.simd_lt(low).to_bitmask(),
+                    ]
                 });
             }
             Codes::I16 => {
@@ -183,8 +206,9 @@ mod avx2 {
                 let (low, high) = band.in_integers(32768.0);
                 let (low, high) = (_mm256_set1_epi16(low), _mm256_set1_epi16(high));
                 let signs = |a, b| {
-                    _mm256_movemask_epi8(_mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packs_epi16(a, b)))
-                        as u32
+                    _mm256_movemask_epi8(_mm256_permute4x64_epi64::<0b11_01_10_00>(
+                        _mm256_packs_epi16(a, b),
+                    )) as u32
                 };
                 in_steps!(samples, masks, 32, 64, |bytes| {
                     let (a, b) = (load(bytes, 0), load(bytes, 32));
@@ -224,7 +248,10 @@ mod avx512 {
                 );
                 for (&group, masks) in samples.as_chunks::<64>().0.iter().zip(masks) {
                     let codes = _mm512_xor_si512(bytemuck::cast(group), flip);
-                    *masks = [_mm512_cmpgt_epi8_mask(codes, high), _mm512_cmpgt_epi8_mask(low, codes)];
+                    *masks = [
+                        _mm512_cmpgt_epi8_mask(codes, high),
+                        _mm512_cmpgt_epi8_mask(low, codes),
+                    ];
                 }
             }
             Codes::I16 => {

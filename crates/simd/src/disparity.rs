@@ -21,7 +21,11 @@ impl Walk {
     /// Adds one frame of this disparity.
     #[inline(always)]
     pub fn step(&mut self, disparity: i64) {
-        self.extend(Walk { end: disparity, min: disparity, max: disparity });
+        self.extend(Walk {
+            end: disparity,
+            min: disparity,
+            max: disparity,
+        });
     }
 
     /// Adds a walk that starts where this one ends.
@@ -49,7 +53,10 @@ struct Frames<'a> {
 
 impl Frames<'_> {
     fn skip(self, count: u64) -> Self {
-        Frames { at: self.at + count * u64::from(self.bits), ..self }
+        Frames {
+            at: self.at + count * u64::from(self.bits),
+            ..self
+        }
     }
 
     fn disparity(self, range: Range<u64>) -> i64 {
@@ -64,7 +71,11 @@ impl Simd {
     /// Counting the ones of each cache line is much cheaper than following frames, and shows which lines
     /// cannot set a record. On a line that is kept in balance they all can, so use [`follow`](Self::follow).
     pub fn walk(self, plane: &Plane, at: u64, frame_bits: u32, count: u64, walk: &mut Walk) {
-        let frames = Frames { plane, at, bits: frame_bits };
+        let frames = Frames {
+            plane,
+            at,
+            bits: frame_bits,
+        };
         let (mut from, end) = (at.next_multiple_of(LINE_BITS), frames.skip(count).at);
         let mut left = (end.saturating_sub(from) / LINE_BITS) as usize;
         if left < STEP_LINES || self.tier() == crate::Tier::Scalar {
@@ -75,17 +86,28 @@ impl Simd {
         let mut levels = [0; TILE_LINES];
         while left > 0 {
             let levels = &mut levels[..left.min(TILE_LINES)];
-            let [low, high] = dispatch!(self, line_levels(plane.words_from(from).as_chunks().0, levels));
+            let [low, high] = dispatch!(
+                self,
+                line_levels(plane.words_from(from).as_chunks().0, levels)
+            );
             // Some frame ends within a frame's length of every line's end.
             let slack = i64::from(frame_bits) + 1;
-            let records =
-                [walk.min.min(level + i64::from(low) + slack), walk.max.max(level + i64::from(high) - slack)];
+            let records = [
+                walk.min.min(level + i64::from(low) + slack),
+                walk.max.max(level + i64::from(high) - slack),
+            ];
             // Within a line, the level is no further than half a line from the mean of those at its ends.
-            let [floor, ceiling] =
-                [2 * (records[0] - level) + LINE_BITS as i64, 2 * (records[1] - level) - LINE_BITS as i64];
+            let [floor, ceiling] = [
+                2 * (records[0] - level) + LINE_BITS as i64,
+                2 * (records[1] - level) - LINE_BITS as i64,
+            ];
             if 2 * i64::from(low) < floor || 2 * i64::from(high) > ceiling {
-                let before = |line: usize| line.checked_sub(1).map_or(0, |line| i64::from(levels[line]));
-                let matters = |&line: &usize| !(floor..=ceiling).contains(&(before(line) + before(line + 1)));
+                let before = |line: usize| {
+                    line.checked_sub(1)
+                        .map_or(0, |line| i64::from(levels[line]))
+                };
+                let matters =
+                    |&line: &usize| !(floor..=ceiling).contains(&(before(line) + before(line + 1)));
                 let mut last = 0;
                 while let Some(first) = (last..levels.len()).find(matters) {
                     last = first + 1;
@@ -105,25 +127,48 @@ impl Simd {
 
     /// Takes into the records of `walk` the frames that end within `bits`, which begin at `level`.
     fn seek_records(self, frames: Frames, bits: Range<u64>, level: i64, walk: &mut Walk) {
-        let [first, last] = [bits.start, bits.end].map(|at| (at - frames.at) / u64::from(frames.bits));
+        let [first, last] =
+            [bits.start, bits.end].map(|at| (at - frames.at) / u64::from(frames.bits));
         let start = frames.skip(first).at;
         let (level, part) = (
             level - frames.disparity(start..bits.start),
             self.follow(frames.plane, start, frames.bits, last - first),
         );
-        (walk.min, walk.max) = (walk.min.min(level + part.min), walk.max.max(level + part.max));
+        (walk.min, walk.max) = (
+            walk.min.min(level + part.min),
+            walk.max.max(level + part.max),
+        );
     }
 
     /// The walk of `count` frames of `frame_bits` from position `at`, found by following every one.
     pub fn follow(self, plane: &Plane, at: u64, frame_bits: u32, count: u64) -> Walk {
         // The tiers work in 16 bits, which hold the disparity of 1024 frames. One of them follows two such at once.
-        let tile = if self.tier() == crate::Tier::Avx512 { 2048 } else { 1024 };
-        let (frames, mut walk) = (Frames { plane, at, bits: frame_bits }, Walk::default());
-        let in_vectors = if frame_bits < 32 { count / STEP_FRAMES * STEP_FRAMES } else { 0 };
+        let tile = if self.tier() == crate::Tier::Avx512 {
+            2048
+        } else {
+            1024
+        };
+        let (frames, mut walk) = (
+            Frames {
+                plane,
+                at,
+                bits: frame_bits,
+            },
+            Walk::default(),
+        );
+        let in_vectors = if frame_bits < 32 {
+            count / STEP_FRAMES * STEP_FRAMES
+        } else {
+            0
+        };
         for first in (0..in_vectors).step_by(tile as usize) {
             walk.extend(dispatch!(
                 self,
-                follow(self, frames.skip(first), tile.min(in_vectors - first) as usize)
+                follow(
+                    self,
+                    frames.skip(first),
+                    tile.min(in_vectors - first) as usize
+                )
             ));
         }
         for frame in in_vectors..count {
@@ -141,7 +186,12 @@ impl Simd {
 fn unpacked(simd: Simd, frames: Frames, count: usize, walk: impl Fn(&[u8], i32) -> Walk) -> Walk {
     let mut room = [0; 4096];
     let fields = Fields::at(frames.at, frames.bits, frames.bits);
-    simd.unpack(frames.plane.bytes_from(frames.at), fields, 4, &mut room[..4 * count]);
+    simd.unpack(
+        frames.plane.bytes_from(frames.at),
+        fields,
+        4,
+        &mut room[..4 * count],
+    );
     walk(&room[..4 * count], frames.bits as i32)
 }
 
@@ -162,7 +212,11 @@ mod scalar {
         levels: &mut [i32],
     ) -> [i32; 2] {
         for (line, after) in lines.iter().zip(levels) {
-            level += 2 * line.iter().map(|word| word.count_ones() as i32).sum::<i32>() - LINE_BITS as i32;
+            level += 2 * line
+                .iter()
+                .map(|word| word.count_ones() as i32)
+                .sum::<i32>()
+                - LINE_BITS as i32;
             (*after, low, high) = (level, low.min(level), high.max(level));
         }
         [low, high]
@@ -217,7 +271,9 @@ mod avx2 {
 
     #[target_feature(enable = "avx2")]
     pub(super) fn follow(simd: Simd, frames: Frames, count: usize) -> Walk {
-        unpacked(simd, frames, count, |frames, bits| walk_frames(frames, bits))
+        unpacked(simd, frames, count, |frames, bits| {
+            walk_frames(frames, bits)
+        })
     }
 
     #[target_feature(enable = "avx2")]
@@ -225,8 +281,12 @@ mod avx2 {
         let [mut level, mut min, mut max] = [_mm256_setzero_si256(); 3];
         let last_of_half = _mm256_set1_epi16(0x0f0e);
         for sixteen in frames.chunks_exact(64) {
-            let pairs = |at| _mm256_maddubs_epi16(ones_by_byte(load(sixteen, at)), _mm256_set1_epi8(1));
-            let ones = _mm256_maddubs_epi16(_mm256_packus_epi16(pairs(0), pairs(32)), _mm256_set1_epi8(2));
+            let pairs =
+                |at| _mm256_maddubs_epi16(ones_by_byte(load(sixteen, at)), _mm256_set1_epi8(1));
+            let ones = _mm256_maddubs_epi16(
+                _mm256_packus_epi16(pairs(0), pairs(32)),
+                _mm256_set1_epi8(2),
+            );
             let ones = _mm256_permute4x64_epi64::<0b11_01_10_00>(ones);
             let mut sums = _mm256_sub_epi16(ones, _mm256_set1_epi16(frame_bits as i16));
             sums = _mm256_add_epi16(sums, _mm256_bslli_epi128::<2>(sums));
@@ -265,10 +325,15 @@ mod avx512 {
                 _mm512_popcnt_epi64(cast(lines[line + 1])),
             )
         };
-        let packed =
-            _mm512_packus_epi16(_mm512_packus_epi32(two(0), two(2)), _mm512_packus_epi32(two(4), two(6)));
+        let packed = _mm512_packus_epi16(
+            _mm512_packus_epi32(two(0), two(2)),
+            _mm512_packus_epi32(two(4), two(6)),
+        );
         let in_order = build::<u8, 64, _>(|i| (i % 8 / 2 * 16 + i / 8 * 2 + i % 2) as u8);
-        _mm512_sad_epu8(_mm512_permutexvar_epi8(in_order, packed), _mm512_setzero_si512())
+        _mm512_sad_epu8(
+            _mm512_permutexvar_epi8(in_order, packed),
+            _mm512_setzero_si512(),
+        )
     }
 
     /// The sums of each 32-bit element and all before it.
@@ -286,19 +351,38 @@ mod avx512 {
     pub(super) fn line_levels(lines: &[[u64; 8]], levels: &mut [i32]) -> [i32; 2] {
         let [mut level, mut low, mut high] = [_mm512_setzero_si512(); 3];
         let (steps, rest) = levels.as_chunks_mut::<STEP_LINES>();
-        for (lines, after) in lines.as_chunks::<STEP_LINES>().0.iter().zip(steps.iter_mut()) {
+        for (lines, after) in lines
+            .as_chunks::<STEP_LINES>()
+            .0
+            .iter()
+            .zip(steps.iter_mut())
+        {
             let even = build::<u32, 16, _>(|i| 2 * i as u32);
-            let ones = _mm512_permutex2var_epi32(ones_by_line(&lines[..8]), even, ones_by_line(&lines[8..]));
-            let disparities =
-                _mm512_sub_epi32(_mm512_add_epi32(ones, ones), _mm512_set1_epi32(LINE_BITS as i32));
+            let ones = _mm512_permutex2var_epi32(
+                ones_by_line(&lines[..8]),
+                even,
+                ones_by_line(&lines[8..]),
+            );
+            let disparities = _mm512_sub_epi32(
+                _mm512_add_epi32(ones, ones),
+                _mm512_set1_epi32(LINE_BITS as i32),
+            );
             let sums = running(disparities, |a, b| _mm512_add_epi32(a, b));
             let values = _mm512_add_epi32(sums, level);
-            (*after, low, high) =
-                (cast(values), _mm512_min_epi32(low, values), _mm512_max_epi32(high, values));
+            (*after, low, high) = (
+                cast(values),
+                _mm512_min_epi32(low, values),
+                _mm512_max_epi32(high, values),
+            );
             level = _mm512_add_epi32(level, _mm512_permutexvar_epi32(_mm512_set1_epi32(15), sums));
         }
         let reach = [_mm512_reduce_min_epi32(low), _mm512_reduce_max_epi32(high)];
-        scalar::levels_after(cast::<_, [i32; 16]>(level)[0], reach, &lines[STEP_LINES * steps.len()..], rest)
+        scalar::levels_after(
+            cast::<_, [i32; 16]>(level)[0],
+            reach,
+            &lines[STEP_LINES * steps.len()..],
+            rest,
+        )
     }
 
     /// The two halves of the frames are followed side by side, in the halves of each 32-bit element.
@@ -310,19 +394,27 @@ mod avx512 {
             _mm512_mullo_epi32(build::<u32, 16, _>(|i| i as u32), frame_bits),
             _mm512_set1_epi32(frames.at as i32 & 7),
         );
-        let first_bytes = _mm512_mullo_epi32(_mm512_srli_epi32::<3>(places), _mm512_set1_epi32(0x0101_0101));
-        let [gather, gather_fifth] =
-            [0x0302_0100, 0x0404_0404].map(|bytes| _mm512_add_epi8(first_bytes, _mm512_set1_epi32(bytes)));
+        let first_bytes = _mm512_mullo_epi32(
+            _mm512_srli_epi32::<3>(places),
+            _mm512_set1_epi32(0x0101_0101),
+        );
+        let [gather, gather_fifth] = [0x0302_0100, 0x0404_0404]
+            .map(|bytes| _mm512_add_epi8(first_bytes, _mm512_set1_epi32(bytes)));
         let (whole, shifts) = (
             _mm512_set1_epi32(crate::low_bits(frames.bits) as i32),
             _mm512_and_si512(places, _mm512_set1_epi32(7)),
         );
         // Only the count matters, so what a frame has in a fifth byte takes the place of bits before the frame.
-        let (own, wrapped) = (_mm512_sllv_epi32(whole, shifts), _mm512_rolv_epi32(whole, shifts));
+        let (own, wrapped) = (
+            _mm512_sllv_epi32(whole, shifts),
+            _mm512_rolv_epi32(whole, shifts),
+        );
         let ones = |bytes: &[u8], at: usize| {
             let bytes = load(bytes, at);
-            let (four, fifth) =
-                (_mm512_permutexvar_epi8(gather, bytes), _mm512_permutexvar_epi8(gather_fifth, bytes));
+            let (four, fifth) = (
+                _mm512_permutexvar_epi8(gather, bytes),
+                _mm512_permutexvar_epi8(gather_fifth, bytes),
+            );
             _mm512_popcnt_epi32(_mm512_and_si512(
                 _mm512_ternarylogic_epi32::<0xca>(own, four, fifth),
                 wrapped,
@@ -331,18 +423,26 @@ mod avx512 {
         let bytes = frames.plane.bytes_from(frames.at);
         let [mut level, mut min, mut max] = [_mm512_setzero_si512(); 3];
         for step in 0..count / STEP_FRAMES as usize {
-            let (early, late) = (ones(bytes, 2 * bits * step), ones(bytes, half + 2 * bits * step));
-            let doubled = _mm512_or_si512(_mm512_add_epi32(early, early), _mm512_slli_epi32::<17>(late));
-            let sums = running(_mm512_sub_epi16(doubled, _mm512_set1_epi16(bits as i16)), |a, b| {
-                _mm512_add_epi16(a, b)
-            });
+            let (early, late) = (
+                ones(bytes, 2 * bits * step),
+                ones(bytes, half + 2 * bits * step),
+            );
+            let doubled = _mm512_or_si512(
+                _mm512_add_epi32(early, early),
+                _mm512_slli_epi32::<17>(late),
+            );
+            let sums = running(
+                _mm512_sub_epi16(doubled, _mm512_set1_epi16(bits as i16)),
+                |a, b| _mm512_add_epi16(a, b),
+            );
             let values = _mm512_add_epi16(sums, level);
             (min, max) = (_mm512_min_epi16(min, values), _mm512_max_epi16(max, values));
             level = _mm512_add_epi16(level, _mm512_permutexvar_epi32(_mm512_set1_epi32(15), sums));
         }
         let walk_of = |shift: i32| {
-            let widened =
-                |values| _mm512_srai_epi32::<16>(_mm512_sllv_epi32(values, _mm512_set1_epi32(shift)));
+            let widened = |values| {
+                _mm512_srai_epi32::<16>(_mm512_sllv_epi32(values, _mm512_set1_epi32(shift)))
+            };
             Walk {
                 end: cast::<_, [i32; 16]>(widened(level))[0].into(),
                 min: _mm512_reduce_min_epi32(widened(min)).into(),

@@ -32,7 +32,9 @@ impl Tier {
         use std::arch::is_x86_feature_detected as has;
         match self {
             Tier::Scalar | Tier::Portable => true,
-            Tier::Avx2 => has!("avx2") && has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt"),
+            Tier::Avx2 => {
+                has!("avx2") && has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt")
+            }
             Tier::Avx512 => {
                 Tier::Avx2.is_supported()
                     && has!("avx512f")

@@ -17,13 +17,23 @@ impl Simd {
     /// earliest, and bit `n` of a sample is lane `n`.
     pub fn interleave(self, words: &[u64], slots: Slots, samples: &mut Buffer) {
         // Stores are a whole vector wide, and each overwrites the excess of the one before.
-        dispatch!(self, interleave(words, slots, samples.grow_past(words.len() * 2 * slots.count, 64)));
+        dispatch!(
+            self,
+            interleave(
+                words,
+                slots,
+                samples.grow_past(words.len() * 2 * slots.count, 64)
+            )
+        );
     }
 }
 
 /// The distances and masks of the three exchanges that transpose an 8 by 8 matrix of bits.
-pub(crate) const EXCHANGES: [(u32, u64); 3] =
-    [(7, 0x00aa_00aa_00aa_00aa), (14, 0x0000_cccc_0000_cccc), (28, 0x0000_0000_f0f0_f0f0)];
+pub(crate) const EXCHANGES: [(u32, u64); 3] = [
+    (7, 0x00aa_00aa_00aa_00aa),
+    (14, 0x0000_cccc_0000_cccc),
+    (28, 0x0000_0000_f0f0_f0f0),
+];
 
 mod scalar {
     use super::*;
@@ -31,9 +41,14 @@ mod scalar {
     pub(super) fn interleave(words: &[u64], slots: Slots, samples: &mut [u8]) {
         for (index, word) in words.iter().enumerate() {
             for slot in 0..slots.count {
-                let lanes: u16 =
-                    (0..8).map(|lane| (word >> (8 * lane + slot) & 1) as u16 * (1 << lane)).sum();
-                store(samples, 2 * (index * slots.count + slot), lanes | slots.extra[slot]);
+                let lanes: u16 = (0..8)
+                    .map(|lane| (word >> (8 * lane + slot) & 1) as u16 * (1 << lane))
+                    .sum();
+                store(
+                    samples,
+                    2 * (index * slots.count + slot),
+                    lanes | slots.extra[slot],
+                );
             }
         }
     }
@@ -47,11 +62,17 @@ mod portable {
         let (pairs, rest) = words.as_chunks::<2>();
         let (size, extra) = (2 * slots.count, u16x8::new(slots.extra));
         for (index, &pair) in pairs.iter().enumerate() {
-            let transposed = EXCHANGES.iter().fold(u64x2::new(pair), |bits, &(distance, mask)| {
-                let differing = (bits ^ bits >> distance) & u64x2::splat(mask);
-                bits ^ differing ^ differing << distance
-            });
-            store(samples, 2 * index * size, u16x8::from_u8x16_low(bytemuck::cast(transposed)) | extra);
+            let transposed = EXCHANGES
+                .iter()
+                .fold(u64x2::new(pair), |bits, &(distance, mask)| {
+                    let differing = (bits ^ bits >> distance) & u64x2::splat(mask);
+                    bits ^ differing ^ differing << distance
+                });
+            store(
+                samples,
+                2 * index * size,
+                u16x8::from_u8x16_low(bytemuck::cast(transposed)) | extra,
+            );
             store(
                 samples,
                 (2 * index + 1) * size,
@@ -83,10 +104,14 @@ mod avx2 {
                     _mm256_sll_epi64(differing, distance),
                 );
             }
-            let even: [__m128i; 2] =
-                cast(_mm256_or_si256(_mm256_unpacklo_epi8(bits, _mm256_setzero_si256()), extra));
-            let odd: [__m128i; 2] =
-                cast(_mm256_or_si256(_mm256_unpackhi_epi8(bits, _mm256_setzero_si256()), extra));
+            let even: [__m128i; 2] = cast(_mm256_or_si256(
+                _mm256_unpacklo_epi8(bits, _mm256_setzero_si256()),
+                extra,
+            ));
+            let odd: [__m128i; 2] = cast(_mm256_or_si256(
+                _mm256_unpackhi_epi8(bits, _mm256_setzero_si256()),
+                extra,
+            ));
             let out = &mut samples[4 * index * size..][..64];
             for (word, vector) in [even[0], odd[0], even[1], odd[1]].into_iter().enumerate() {
                 store(out, word * size, vector);
@@ -115,7 +140,8 @@ mod avx512 {
         // The affine instruction reads its matrix last row first.
         let last_lane_first: __m512i = build::<u8, 64, _>(|i| (i % 16) as u8 ^ 7);
         let identity: __m512i = build::<u8, 64, _>(|i| 1 << (i % 8));
-        let first_four: __m512i = build::<u8, 64, _>(|i| (8 * (i / (2 * COUNT)) + i % (2 * COUNT) / 2) as u8);
+        let first_four: __m512i =
+            build::<u8, 64, _>(|i| (8 * (i / (2 * COUNT)) + i % (2 * COUNT) / 2) as u8);
         let last_four = _mm512_add_epi8(first_four, _mm512_set1_epi8(32));
         let extra = _mm512_permutexvar_epi16(
             build::<u16, 32, _>(|i| (i % COUNT) as u16),
@@ -124,8 +150,12 @@ mod avx512 {
         for (index, &eight) in eights.iter().enumerate() {
             let matrices = _mm512_shuffle_epi8(bytemuck::cast(eight), last_lane_first);
             let transposed = _mm512_gf2p8affine_epi64_epi8::<0>(identity, matrices);
-            let four =
-                |spread| _mm512_or_si512(_mm512_maskz_permutexvar_epi8(LOW_BYTES, spread, transposed), extra);
+            let four = |spread| {
+                _mm512_or_si512(
+                    _mm512_maskz_permutexvar_epi8(LOW_BYTES, spread, transposed),
+                    extra,
+                )
+            };
             let out = &mut samples[8 * index * size..][..4 * size + 64];
             store(out, 0, four(first_four));
             store(out, 4 * size, four(last_four));

@@ -49,13 +49,20 @@ pub use xor_map::{COLUMN_ROWS, Columns, XorMap};
 /// An integer whose low `width` bits are set, for widths up to 64.
 #[inline(always)]
 pub const fn low_bits(width: u32) -> u64 {
-    if width >= 64 { u64::MAX } else { (1 << width) - 1 }
+    if width >= 64 {
+        u64::MAX
+    } else {
+        (1 << width) - 1
+    }
 }
 
 /// The little-endian integer in up to eight `bytes`.
 #[inline(always)]
 pub fn little_endian(bytes: &[u8]) -> u64 {
-    bytes.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte))
+    bytes
+        .iter()
+        .rev()
+        .fold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 
 /// Fills `out` with the low `size` bytes of each word: 1, 2, 4 or 8.

@@ -23,9 +23,14 @@ mod scalar {
     pub(super) fn majority(samples: &[u64], radius: usize, out: &mut [u64]) -> bool {
         let margin = radius.div_ceil(64);
         for (index, word) in out.iter_mut().enumerate() {
-            let ones_around =
-                |at: usize| (at - radius..=at + radius).map(|at| sample(samples, at)).sum::<usize>();
-            *word = (0..64).map(|i| u64::from(ones_around(64 * (index + margin) + i) > radius) << i).sum();
+            let ones_around = |at: usize| {
+                (at - radius..=at + radius)
+                    .map(|at| sample(samples, at))
+                    .sum::<usize>()
+            };
+            *word = (0..64)
+                .map(|i| u64::from(ones_around(64 * (index + margin) + i) > radius) << i)
+                .sum();
         }
         *out != samples[margin..][..out.len()]
     }
@@ -79,8 +84,11 @@ mod portable {
     #[inline(always)]
     fn narrow<const RADIUS: usize>(samples: &[u64], out: &mut [u64]) -> bool {
         let mut changed = 0;
-        for (((out, &earlier), &word), &later) in
-            out.iter_mut().zip(samples).zip(&samples[1..]).zip(&samples[2..])
+        for (((out, &earlier), &word), &later) in out
+            .iter_mut()
+            .zip(samples)
+            .zip(&samples[1..])
+            .zip(&samples[2..])
         {
             // Element `k` marks the samples with more than `k` ones among the neighbours counted so far.
             let mut more_than = [word, 0, 0, 0, 0];
@@ -123,8 +131,13 @@ mod portable {
                 if run_end - run_start <= radius {
                     for at in run_start.max(first)..run_end.min(last) {
                         ones = match at == counted.wrapping_add(1) {
-                            true => ones + sample(samples, at + radius) - sample(samples, at - radius - 1),
-                            false => (at - radius..=at + radius).map(|at| sample(samples, at)).sum(),
+                            true => {
+                                ones + sample(samples, at + radius)
+                                    - sample(samples, at - radius - 1)
+                            }
+                            false => (at - radius..=at + radius)
+                                .map(|at| sample(samples, at))
+                                .sum(),
                         };
                         counted = at;
                         let flips = usize::from(ones > radius) != sample(samples, at);

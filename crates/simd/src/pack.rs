@@ -20,7 +20,10 @@ impl Simd {
         let mut values = values;
         // From a byte's edge, every eight frames end on one again. Getting there takes under eight.
         while !plane.end().is_multiple_of(8) && !values.is_empty() {
-            plane.push(little_endian(&values[..size]) << packing.shift | packing.constant, packing.stride);
+            plane.push(
+                little_endian(&values[..size]) << packing.shift | packing.constant,
+                packing.stride,
+            );
             values = &values[size..];
         }
         let at = plane.end();
@@ -40,9 +43,11 @@ mod scalar {
     use super::*;
 
     pub(super) fn pack<const SIZE: usize>(values: &[u8], packing: Packing, stream: &mut [u8]) {
-        let frames =
-            values.chunks_exact(SIZE).map(|value| little_endian(value) << packing.shift | packing.constant);
-        let bits = frames.flat_map(|frame| (0..packing.stride).map(move |slot| (frame >> slot & 1) as u8));
+        let frames = values
+            .chunks_exact(SIZE)
+            .map(|value| little_endian(value) << packing.shift | packing.constant);
+        let bits =
+            frames.flat_map(|frame| (0..packing.stride).map(move |slot| (frame >> slot & 1) as u8));
         for (at, bit) in bits.enumerate() {
             stream[at / 8] = stream[at / 8] & !(1 << (at % 8)) | bit << (at % 8);
         }
@@ -55,7 +60,11 @@ mod portable {
 
     #[inline(always)]
     pub(super) fn pack<const SIZE: usize>(values: &[u8], packing: Packing, stream: &mut [u8]) {
-        let mut writer = Writer { stream, at: 0, pending: 0 };
+        let mut writer = Writer {
+            stream,
+            at: 0,
+            pending: 0,
+        };
         let value = |values: &[u8], index: usize| little_endian(&values[index * SIZE..][..SIZE]);
         let mut rest = values;
         if packing.stride <= 28 {
@@ -66,7 +75,9 @@ mod portable {
             for four in fours {
                 let earlier = u64x2::new([value(four, 0), value(four, 2)]);
                 let later = u64x2::new([value(four, 1), value(four, 3)]);
-                for pair in ((earlier | later << packing.stride) << packing.shift | constant).to_array() {
+                for pair in
+                    ((earlier | later << packing.stride) << packing.shift | constant).to_array()
+                {
                     writer.put(pair, 2 * packing.stride);
                 }
             }
@@ -138,14 +149,17 @@ mod avx2 {
         let (stride, half) = (joining.stride, joining.stride / 2);
         // A shuffle stays within its half; the one byte that the halves share comes from a swapped copy.
         let moves = |parity: usize, swapped: bool| -> __m256i {
-            build::<u8, 32, _>(|i| match joining.source(i % 16 + i / 16 * half, parity, 8) {
-                Some(source) if (source / 16 != i / 16) == swapped => (source % 16) as u8,
-                _ => 0x80,
-            })
+            build::<u8, 32, _>(
+                |i| match joining.source(i % 16 + i / 16 * half, parity, 8) {
+                    Some(source) if (source / 16 != i / 16) == swapped => (source % 16) as u8,
+                    _ => 0x80,
+                },
+            )
         };
         let (even, odd, shared) = (moves(0, false), moves(1, false), moves(1, true));
         let shifts: __m256i = build::<u32, 8, _>(|i| (i * stride % 8) as u32 + packing.shift);
-        let constants: __m256i = build::<u32, 8, _>(|i| (packing.constant as u32) << (i * stride % 8));
+        let constants: __m256i =
+            build::<u32, 8, _>(|i| (packing.constant as u32) << (i * stride % 8));
         let groups = values.chunks_exact(8 * SIZE);
         let (rest, done) = (groups.remainder(), groups.len() * stride);
         for (index, group) in groups.enumerate() {
@@ -156,11 +170,18 @@ mod avx2 {
             };
             let frames = _mm256_or_si256(_mm256_sllv_epi32(values, shifts), constants);
             let joined = _mm256_or_si256(
-                _mm256_or_si256(_mm256_shuffle_epi8(frames, even), _mm256_shuffle_epi8(frames, odd)),
+                _mm256_or_si256(
+                    _mm256_shuffle_epi8(frames, even),
+                    _mm256_shuffle_epi8(frames, odd),
+                ),
                 _mm256_shuffle_epi8(_mm256_permute4x64_epi64::<0b01_00_11_10>(frames), shared),
             );
             store(stream, index * stride, _mm256_castsi256_si128(joined));
-            store(stream, index * stride + half, _mm256_extracti128_si256::<1>(joined));
+            store(
+                stream,
+                index * stride + half,
+                _mm256_extracti128_si256::<1>(joined),
+            );
         }
         portable::pack::<SIZE>(rest, packing, &mut stream[done..]);
     }
@@ -179,12 +200,18 @@ mod avx512 {
         };
         let stride = joining.stride;
         let moves = |parity: usize| -> (u64, __m512i) {
-            let used = (0..64).map(|at| u64::from(joining.source(at, parity, 16).is_some()) << at).sum();
-            (used, build::<u8, 64, _>(|at| joining.source(at, parity, 16).unwrap_or(0) as u8))
+            let used = (0..64)
+                .map(|at| u64::from(joining.source(at, parity, 16).is_some()) << at)
+                .sum();
+            (
+                used,
+                build::<u8, 64, _>(|at| joining.source(at, parity, 16).unwrap_or(0) as u8),
+            )
         };
         let (even, odd) = (moves(0), moves(1));
         let shifts: __m512i = build::<u32, 16, _>(|i| (i * stride % 8) as u32 + packing.shift);
-        let constants: __m512i = build::<u32, 16, _>(|i| (packing.constant as u32) << (i * stride % 8));
+        let constants: __m512i =
+            build::<u32, 16, _>(|i| (packing.constant as u32) << (i * stride % 8));
         let groups = values.chunks_exact(16 * SIZE);
         let (rest, done) = (groups.remainder(), groups.len() * 2 * stride);
         for (index, group) in groups.enumerate() {

@@ -31,8 +31,11 @@ impl Pattern {
         let period = slots.len();
         let span = STEP * (period >> period.trailing_zeros().min((8 * STEP).ilog2()));
         let unroll = |first: usize, is_set: fn(Option<bool>) -> bool| -> Vec<u8> {
-            let byte =
-                |at: usize| (0..8).map(|i| u8::from(is_set(slots[(first + 8 * at + i) % period])) << i).sum();
+            let byte = |at: usize| {
+                (0..8)
+                    .map(|i| u8::from(is_set(slots[(first + 8 * at + i) % period])) << i)
+                    .sum()
+            };
             (0..period)
                 .map(byte)
                 .collect::<Vec<u8>>()
@@ -47,14 +50,21 @@ impl Pattern {
                 levels: unroll(first, |slot| slot == Some(true)),
             })
             .collect();
-        Pattern { slots, span, copies }
+        Pattern {
+            slots,
+            span,
+            copies,
+        }
     }
 
     /// The fixed bits and their levels, for one span that starts at `slot`.
     #[inline(always)]
     fn span_from(&self, slot: usize) -> (&[u8], &[u8]) {
         let copy = &self.copies[slot % 8];
-        (&copy.fixed[slot / 8..][..self.span], &copy.levels[slot / 8..][..self.span])
+        (
+            &copy.fixed[slot / 8..][..self.span],
+            &copy.levels[slot / 8..][..self.span],
+        )
     }
 
     /// The slot `back` bits before `slot`.
@@ -95,13 +105,17 @@ mod scalar {
         pattern: &Pattern,
         slot: usize,
     ) -> Option<u64> {
-        range.clone().find(|&at| !pattern.accepts(at - range.start + slot as u64, plane.bit(at)))
+        range
+            .clone()
+            .find(|&at| !pattern.accepts(at - range.start + slot as u64, plane.bit(at)))
     }
 
     pub(super) fn first_match(plane: &Plane, range: Range<u64>, pattern: &Pattern) -> Option<u64> {
         (range.start.next_multiple_of(32)..range.end.saturating_sub(31))
             .step_by(32)
-            .find(|&first| (first..first + 32).all(|at| pattern.accepts(at - range.start, plane.bit(at))))
+            .find(|&first| {
+                (first..first + 32).all(|at| pattern.accepts(at - range.start, plane.bit(at)))
+            })
     }
 }
 
@@ -117,7 +131,11 @@ mod portable {
     fn fold<const MATCH: bool>(seen: &mut Lanes, bytes: Lanes, fixed: &Lanes, levels: &Lanes) {
         for lane in 0..seen.len() {
             let differing = bytes[lane] ^ levels[lane];
-            seen[lane] = if MATCH { seen[lane].min(differing) } else { seen[lane] | differing & fixed[lane] };
+            seen[lane] = if MATCH {
+                seen[lane].min(differing)
+            } else {
+                seen[lane] | differing & fixed[lane]
+            };
         }
     }
 
@@ -132,9 +150,17 @@ mod portable {
         let mut seen = [if MATCH { u32::MAX } else { 0 }; STEP / 4];
         let bytes = &bytes.as_chunks::<STEP>().0[..TIMES * steps];
         for step in 0..steps {
-            let (fixed, levels) = (load(span.0, STEP * (first + step)), load(span.1, STEP * (first + step)));
+            let (fixed, levels) = (
+                load(span.0, STEP * (first + step)),
+                load(span.1, STEP * (first + step)),
+            );
             for repeat in 0..TIMES {
-                fold::<MATCH>(&mut seen, bytemuck::cast(bytes[repeat * steps + step]), &fixed, &levels);
+                fold::<MATCH>(
+                    &mut seen,
+                    bytemuck::cast(bytes[repeat * steps + step]),
+                    &fixed,
+                    &levels,
+                );
             }
         }
         let mut any = false;
@@ -148,7 +174,11 @@ mod portable {
     ///
     /// Plain loops keep it all inlined: a closure or adapter left out of line loses the caller's instruction set.
     #[inline(always)]
-    fn find_step<const MATCH: bool>(bytes: &[u8], from: usize, span: (&[u8], &[u8])) -> Option<usize> {
+    fn find_step<const MATCH: bool>(
+        bytes: &[u8],
+        from: usize,
+        span: (&[u8], &[u8]),
+    ) -> Option<usize> {
         let (steps, period) = (bytes.len() / STEP, span.0.len() / STEP);
         let (mut step, mut phase) = (from, from % period);
         // Where faults are dense the next is near, so whole tiles are tried only after a clean span.
@@ -156,7 +186,8 @@ mod portable {
         while step < steps {
             if phase == 0 && step >= singly_to {
                 let tile = SHARING * period;
-                while step + tile <= steps && !found::<MATCH, SHARING>(&bytes[step * STEP..], span, 0, period)
+                while step + tile <= steps
+                    && !found::<MATCH, SHARING>(&bytes[step * STEP..], span, 0, period)
                 {
                     step += tile;
                 }
@@ -175,7 +206,8 @@ mod portable {
     /// The whole steps that cover `from..to`.
     #[inline(always)]
     fn covering(plane: &Plane, from: u64, to: u64) -> &[u8] {
-        &plane.bytes_from(from)[..(to.saturating_sub(from).div_ceil(8) as usize).next_multiple_of(STEP)]
+        &plane.bytes_from(from)
+            [..(to.saturating_sub(from).div_ceil(8) as usize).next_multiple_of(STEP)]
     }
 
     #[inline(always)]
@@ -195,10 +227,12 @@ mod portable {
             for at in (std::mem::take(&mut first)..STEP).step_by(8) {
                 let position = from + 8 * (step * STEP + at) as u64;
                 let in_range = u64::MAX << range.start.saturating_sub(position);
-                let differing = load::<u64>(bytes, step * STEP + at) ^ load::<u64>(levels, phase + at);
+                let differing =
+                    load::<u64>(bytes, step * STEP + at) ^ load::<u64>(levels, phase + at);
                 let wrong = differing & load::<u64>(fixed, phase + at) & in_range;
                 if wrong != 0 {
-                    return Some(position + u64::from(wrong.trailing_zeros())).filter(|&at| at < range.end);
+                    return Some(position + u64::from(wrong.trailing_zeros()))
+                        .filter(|&at| at < range.end);
                 }
             }
             step = find_step::<false>(bytes, step + 1, (fixed, levels))?;

@@ -24,12 +24,17 @@ impl Segment {
     /// The phase as `sample` begins, which may be before the segment.
     pub fn phase_at(&self, sample: u64) -> u64 {
         let elapsed = sample.wrapping_sub(self.sample) as i64;
-        self.phase.wrapping_add(((i128::from(elapsed) * i128::from(self.step)) >> 6) as u64)
+        self.phase
+            .wrapping_add(((i128::from(elapsed) * i128::from(self.step)) >> 6) as u64)
     }
 
     /// The same line, starting at `sample`.
     pub fn moved_to(&self, sample: u64) -> Segment {
-        Segment { sample, phase: self.phase_at(sample), step: self.step }
+        Segment {
+            sample,
+            phase: self.phase_at(sample),
+            step: self.step,
+        }
     }
 }
 
@@ -77,22 +82,36 @@ pub struct PhaseLoop {
 
 impl PhaseLoop {
     /// A loop that removes `proportional` of the mean error in each stride, and adds `integral` of it to the rate.
-    pub fn new(tables: PhaseTables, stride_words: usize, proportional: f64, integral: f64) -> PhaseLoop {
+    pub fn new(
+        tables: PhaseTables,
+        stride_words: usize,
+        proportional: f64,
+        integral: f64,
+    ) -> PhaseLoop {
         let gains = std::array::from_fn(|edges| {
             // Two more than there are, so that a lone edge pulls less than a crowd.
             let unit = ((UI / 32) << 16) as f64 / ((edges + 2) * stride_words) as f64;
             ((unit * proportional) as i64, (unit * integral) as i64)
         });
-        PhaseLoop { tables, stride_words, gains }
+        PhaseLoop {
+            tables,
+            stride_words,
+            gains,
+        }
     }
 
     /// Takes one stride's errors: returns the stride's segment and moves `clock` past it.
     pub fn advance(&self, clock: &mut Segment, errors: EdgeErrors) -> Segment {
         let [proportional, integral] = self.corrections(errors.edges, errors.lateness());
-        let stride = Segment { step: clock.step.wrapping_sub(proportional), ..*clock };
+        let stride = Segment {
+            step: clock.step.wrapping_sub(proportional),
+            ..*clock
+        };
         *clock = Segment {
             sample: clock.sample + 64 * self.stride_words as u64,
-            phase: clock.phase.wrapping_add(stride.step * self.stride_words as u64),
+            phase: clock
+                .phase
+                .wrapping_add(stride.step * self.stride_words as u64),
             step: self.tables.clamp(clock.step.wrapping_sub(integral)),
         };
         stride
@@ -101,7 +120,10 @@ impl PhaseLoop {
     #[inline(always)]
     fn corrections(&self, edges: u32, lateness: i64) -> [u64; 2] {
         let (proportional, integral) = self.gains[(edges as usize).min(self.gains.len() - 1)];
-        [((lateness * proportional) >> 16) as u64, ((lateness * integral) >> 16) as u64]
+        [
+            ((lateness * proportional) >> 16) as u64,
+            ((lateness * integral) >> 16) as u64,
+        ]
     }
 }
 
@@ -131,7 +153,11 @@ impl Simd {
         strides: usize,
         out: &mut Vec<Segment>,
     ) {
-        by_stride!(self, lock.stride_words, track(plane, lock, clock, strides, out));
+        by_stride!(
+            self,
+            lock.stride_words,
+            track(plane, lock, clock, strides, out)
+        );
     }
 
     /// Measures the edges under `segments`, which end at sample `end`, with `offset` added to their phase.
@@ -163,7 +189,12 @@ fn track_with(
 ) {
     let mut words = plane.words_from(clock.sample - 64);
     for _ in 0..strides {
-        let errors = measure(&lock.tables, &words[..=lock.stride_words], clock.phase, clock.step);
+        let errors = measure(
+            &lock.tables,
+            &words[..=lock.stride_words],
+            clock.phase,
+            clock.step,
+        );
         if errors.edges == 0 || errors.strays != 0 {
             break;
         }
@@ -187,7 +218,11 @@ fn each_segment(
         } else {
             segment.moved_to(segment.sample.next_multiple_of(64))
         };
-        let words = segments.get(index + 1).map_or(end, |next| next.sample).saturating_sub(first.sample) / 64;
+        let words = segments
+            .get(index + 1)
+            .map_or(end, |next| next.sample)
+            .saturating_sub(first.sample)
+            / 64;
         measure(
             &plane.words_from(first.sample - 64)[..words as usize + 1],
             first.phase.wrapping_add(offset),
@@ -224,7 +259,11 @@ mod scalar {
         let sample = |at: u64| words[at as usize / 64] >> (at % 64) & 1;
         let mut errors = EdgeErrors::default();
         for at in (64..64 * words.len() as u64).filter(|&at| sample(at) != sample(at - 1)) {
-            let sixteenth = sixteenth(phase.wrapping_add((at / 64 - 1) * step), tables.clamp(step), at % 64);
+            let sixteenth = sixteenth(
+                phase.wrapping_add((at / 64 - 1) * step),
+                tables.clamp(step),
+                at % 64,
+            );
             errors.add(EdgeErrors {
                 edges: 1,
                 strays: is_stray(sixteenth).into(),
@@ -269,7 +308,9 @@ mod portable {
             errors.add(EdgeErrors {
                 edges: edges.count_ones(),
                 strays: (edges & masks.stray).count_ones(),
-                sixteenths: (0..4).map(|bit| (edges & masks.sixteenth[bit]).count_ones() << bit).sum(),
+                sixteenths: (0..4)
+                    .map(|bit| (edges & masks.sixteenth[bit]).count_ones() << bit)
+                    .sum(),
             });
             (previous, phase) = (word, phase.wrapping_add(step));
         }
@@ -318,9 +359,12 @@ mod avx2 {
         }
         let mut done = out.len();
         out.resize(done + strides, *clock);
-        while let count @ 1.. =
-            with_one_table::<WORDS>(plane.words_from(clock.sample - 64), lock, clock, &mut out[done..])
-        {
+        while let count @ 1.. = with_one_table::<WORDS>(
+            plane.words_from(clock.sample - 64),
+            lock,
+            clock,
+            &mut out[done..],
+        ) {
             done += count;
         }
         out.truncate(done);
@@ -336,14 +380,25 @@ mod avx2 {
         clock: &mut Segment,
         out: &mut [Segment],
     ) -> usize {
-        let (table, bin) = (lock.tables.for_step(clock.step), lock.tables.clamp(clock.step) >> STEP_SHIFT);
+        let (table, bin) = (
+            lock.tables.for_step(clock.step),
+            lock.tables.clamp(clock.step) >> STEP_SHIFT,
+        );
         let least = lock.tables.clamp(bin << STEP_SHIFT);
         let span = lock.tables.clamp(((bin + 1) << STEP_SHIFT) - 1) - least;
-        let (Segment { mut sample, mut phase, mut step }, mut done) = (*clock, 0);
+        let (
+            Segment {
+                mut sample,
+                mut phase,
+                mut step,
+            },
+            mut done,
+        ) = (*clock, 0);
         for (stride, out) in words.windows(WORDS + 1).step_by(WORDS).zip(out) {
             let (mut count, mut strays, mut sum) = (0, 0, 0);
             for word in 0..WORDS {
-                let edges = stride[word + 1] ^ (stride[word + 1] << 1).wrapping_add(stride[word] >> 63);
+                let edges =
+                    stride[word + 1] ^ (stride[word + 1] << 1).wrapping_add(stride[word] >> 63);
                 let masks = table.at(phase.wrapping_add(word as u64 * step));
                 let ones = |bit: usize| i64::from((edges & masks.sixteenth[bit]).count_ones());
                 sum += (ones(0) + 2 * ones(1)) + 4 * (ones(2) + 2 * ones(3));
@@ -353,15 +408,26 @@ mod avx2 {
                 break;
             }
             let [proportional, integral] = lock.corrections(count, lateness(count, sum));
-            *out = Segment { sample, phase, step: step.wrapping_sub(proportional) };
-            (sample, phase) = (sample + 64 * WORDS as u64, phase.wrapping_add(out.step * WORDS as u64));
+            *out = Segment {
+                sample,
+                phase,
+                step: step.wrapping_sub(proportional),
+            };
+            (sample, phase) = (
+                sample + 64 * WORDS as u64,
+                phase.wrapping_add(out.step * WORDS as u64),
+            );
             (step, done) = (step.wrapping_sub(integral), done + 1);
             if step.wrapping_sub(least) > span {
                 break;
             }
         }
         if done > 0 {
-            *clock = Segment { sample, phase, step: lock.tables.clamp(step) };
+            *clock = Segment {
+                sample,
+                phase,
+                step: lock.tables.clamp(step),
+            };
         }
         done
     }
@@ -408,7 +474,9 @@ mod avx512 {
         EdgeErrors {
             edges: counts.all as u32,
             strays: counts.stray as u32,
-            sixteenths: (0..4).map(|bit| (counts.sixteenth[bit] as u32) << bit).sum(),
+            sixteenths: (0..4)
+                .map(|bit| (counts.sixteenth[bit] as u32) << bit)
+                .sum(),
         }
     }
 }

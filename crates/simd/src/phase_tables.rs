@@ -40,7 +40,10 @@ impl PhaseTables {
     /// Tables for steps in this range, which ends below 40 bits.
     pub fn new(steps: RangeInclusive<u64>) -> PhaseTables {
         let masks = |phase: u64, step: u64| {
-            let mut masks = Masks { all: u64::MAX, ..Masks::default() };
+            let mut masks = Masks {
+                all: u64::MAX,
+                ..Masks::default()
+            };
             for i in 0..64 {
                 let sixteenth = sixteenth(phase, step, i);
                 (0..4).for_each(|bit| masks.sixteenth[bit] |= (sixteenth >> bit & 1) << i);
@@ -49,15 +52,26 @@ impl PhaseTables {
             masks
         };
         let centres = |phase: u64, step: u64| {
-            (0..64).fold(1 << 63, |mask, i| mask | u64::from(holds_centre(phase, step, i)) << i)
+            (0..64).fold(1 << 63, |mask, i| {
+                mask | u64::from(holds_centre(phase, step, i)) << i
+            })
         };
-        fn tabulate<T>(steps: &RangeInclusive<u64>, entry: impl Fn(u64, u64) -> T) -> Vec<[T; PHASES]> {
+        fn tabulate<T>(
+            steps: &RangeInclusive<u64>,
+            entry: impl Fn(u64, u64) -> T,
+        ) -> Vec<[T; PHASES]> {
             let table = |bin: u64| {
                 std::array::from_fn(|phase| entry((phase as u64) << PHASE_SHIFT, bin << STEP_SHIFT))
             };
-            (steps.start() >> STEP_SHIFT..=steps.end() >> STEP_SHIFT).map(table).collect()
+            (steps.start() >> STEP_SHIFT..=steps.end() >> STEP_SHIFT)
+                .map(table)
+                .collect()
         }
-        PhaseTables { tables: tabulate(&steps, masks), centres: tabulate(&steps, centres), steps }
+        PhaseTables {
+            tables: tabulate(&steps, masks),
+            centres: tabulate(&steps, centres),
+            steps,
+        }
     }
 
     /// The nearest step that has a table.

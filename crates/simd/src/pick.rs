@@ -29,7 +29,13 @@ impl Simd {
         offset: u64,
         bits: &mut Plane,
     ) {
-        let picking = Picking { samples, tables: &lock.tables, segments, end, offset };
+        let picking = Picking {
+            samples,
+            tables: &lock.tables,
+            segments,
+            end,
+            offset,
+        };
         by_stride!(self, lock.stride_words, pick(picking, bits));
     }
 }
@@ -46,7 +52,13 @@ fn pick_with<T: Fn(u64, u64) -> u64>(
     taker: impl Fn(u64) -> T,
     many: impl Fn(&[Segment], u64, &mut Writer) -> usize,
 ) {
-    let Picking { samples, segments, end, offset, .. } = picking;
+    let Picking {
+        samples,
+        segments,
+        end,
+        offset,
+        ..
+    } = picking;
     let Some(last) = segments.last() else { return };
     let base = bits.start();
     let relative = |phase: u64| phase.wrapping_add(offset).wrapping_sub(base << 32);
@@ -61,7 +73,14 @@ fn pick_with<T: Fn(u64, u64) -> u64>(
             out = Writer::at(out.bytes, phase / UI);
         }
         if index == 0 || segment.phase != segments[index - 1].phase_after(segment.sample) {
-            out.put(if samples.bit(segment.sample) { u64::MAX } else { 0 }, phase / UI);
+            out.put(
+                if samples.bit(segment.sample) {
+                    u64::MAX
+                } else {
+                    0
+                },
+                phase / UI,
+            );
         }
         if let done @ 1.. = many(&segments[index..], phase, &mut out) {
             index += done;
@@ -99,7 +118,11 @@ impl Writer<'_> {
     #[inline(always)]
     fn at(bytes: &mut [u8], written: u64) -> Writer<'_> {
         let pending = u64::from(bytes[written as usize / 8]) & low_bits(written as u32 % 8);
-        Writer { bytes, written, pending }
+        Writer {
+            bytes,
+            written,
+            pending,
+        }
     }
 
     /// Adds low bits of `value`, up to position `until`.
@@ -116,7 +139,8 @@ impl Segment {
     /// [`phase_at`](Segment::phase_at) for a sample a little after the start.
     #[inline(always)]
     fn phase_after(&self, sample: u64) -> u64 {
-        self.phase.wrapping_add((sample - self.sample).wrapping_mul(self.step) / 64)
+        self.phase
+            .wrapping_add((sample - self.sample).wrapping_mul(self.step) / 64)
     }
 }
 
@@ -126,9 +150,12 @@ mod scalar {
     pub(super) fn pick<const WORDS: usize>(picking: Picking, bits: &mut Plane) {
         let taker = |step| {
             move |word: u64, phase| {
-                let centres =
-                    (0..64).filter(|&i| i == 63 || holds_centre(phase, picking.tables.clamp(step), i));
-                centres.enumerate().map(|(bit, i)| (word >> i & 1) << bit).sum()
+                let centres = (0..64)
+                    .filter(|&i| i == 63 || holds_centre(phase, picking.tables.clamp(step), i));
+                centres
+                    .enumerate()
+                    .map(|(bit, i)| (word >> i & 1) << bit)
+                    .sum()
             }
         };
         pick_with(picking, bits, taker, |_, _, _| 0);
@@ -172,11 +199,16 @@ mod avx2 {
             move |word, phase| _pext_u64(word, *table.at(phase))
         };
         let fits_a_store = WORDS as u64 * picking.tables.clamp(u64::MAX) < 55 * UI;
-        pick_with(picking, bits, taker, |segments, phase, out| match fits_a_store {
-            _ if WORDS == 0 || segments[0].sample % 64 != 0 => 0,
-            true => whole_strides::<WORDS, false>(picking, segments, phase, out),
-            false => whole_strides::<WORDS, true>(picking, segments, phase, out),
-        });
+        pick_with(
+            picking,
+            bits,
+            taker,
+            |segments, phase, out| match fits_a_store {
+                _ if WORDS == 0 || segments[0].sample % 64 != 0 => 0,
+                true => whole_strides::<WORDS, false>(picking, segments, phase, out),
+                false => whole_strides::<WORDS, true>(picking, segments, phase, out),
+            },
+        );
     }
 
     /// Picks for as long as each segment is a whole stride that the next goes on from, which is nearly all.
@@ -189,13 +221,18 @@ mod avx2 {
         out: &mut Writer,
     ) -> usize {
         let (bytes, mut value, mut done) = (&mut *out.bytes, out.pending, 0);
-        for (pair, words) in
-            segments.windows(2).zip(picking.samples.words_from(segments[0].sample).chunks_exact(WORDS))
-        {
+        for (pair, words) in segments.windows(2).zip(
+            picking
+                .samples
+                .words_from(segments[0].sample)
+                .chunks_exact(WORDS),
+        ) {
             let step = pair[0].step;
             let goes_on = pair[1].sample == pair[0].sample + 64 * WORDS as u64
                 && pair[1].phase == pair[0].phase.wrapping_add(WORDS as u64 * step);
-            let Some(table) = picking.tables.own_centres(step).filter(|_| goes_on) else { break };
+            let Some(table) = picking.tables.own_centres(step).filter(|_| goes_on) else {
+                break;
+            };
             let halves = words.split_at(if IN_HALVES { WORDS / 2 } else { WORDS });
             for words in &[halves.0, halves.1][..1 + usize::from(IN_HALVES)] {
                 let mut within = phase % (8 * UI);
@@ -205,7 +242,10 @@ mod avx2 {
                     within += step;
                 }
                 store(bytes, (phase / (8 * UI)) as usize, value);
-                (value, phase) = (value >> ((within / UI) & 56), phase + words.len() as u64 * step);
+                (value, phase) = (
+                    value >> ((within / UI) & 56),
+                    phase + words.len() as u64 * step,
+                );
             }
             done += 1;
         }

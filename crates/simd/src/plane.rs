@@ -34,7 +34,11 @@ impl Default for Plane {
 impl Plane {
     /// An empty plane whose next bit has position `at`.
     pub fn starting_at(at: u64) -> Plane {
-        let mut plane = Plane { lines: Vec::new(), start: at / LINE_BITS * LINE_BITS, end: at };
+        let mut plane = Plane {
+            lines: Vec::new(),
+            start: at / LINE_BITS * LINE_BITS,
+            end: at,
+        };
         plane.set_end(at);
         plane
     }
@@ -84,14 +88,20 @@ impl Plane {
 
     /// The bits of `range`, 64 at a time, the last piece padded with zeros.
     pub fn windows(&self, range: Range<u64>) -> impl Iterator<Item = u64> {
-        range.clone().step_by(64).map(move |at| self.field(at, (range.end - at).min(64) as u32))
+        range
+            .clone()
+            .step_by(64)
+            .map(move |at| self.field(at, (range.end - at).min(64) as u32))
     }
 
     /// The `count` windows from position `at`, in a form that a loop can take several at a time.
     #[inline]
     pub fn whole_windows(&self, at: u64, count: usize) -> impl Iterator<Item = u64> {
         let words = &self.words_from(at)[..count + 1];
-        words.iter().zip(&words[1..]).map(move |(word, next)| word >> (at % 64) | next << 1 << (!at % 64))
+        words
+            .iter()
+            .zip(&words[1..])
+            .map(move |(word, next)| word >> (at % 64) | next << 1 << (!at % 64))
     }
 
     /// The first position in `range` whose bit is not `level`, or else the range's end.
@@ -173,9 +183,13 @@ impl Plane {
     pub fn push_from(&mut self, other: &Plane, range: Range<u64>) {
         let end = self.end + range.end - range.start;
         if self.end.is_multiple_of(8) && range.start.is_multiple_of(8) {
-            self.push_bytes(&other.bytes_from(range.start)[..(range.end - range.start).div_ceil(8) as usize]);
+            self.push_bytes(
+                &other.bytes_from(range.start)[..(range.end - range.start).div_ceil(8) as usize],
+            );
         } else {
-            range.step_by(64).for_each(|at| self.push(other.window(at), 64));
+            range
+                .step_by(64)
+                .for_each(|at| self.push(other.window(at), 64));
         }
         self.set_end(end);
     }
@@ -198,7 +212,10 @@ impl Plane {
         });
         let shift = (at % 64) as u32;
         if shift == 0 {
-            return words.iter_mut().zip(latched).for_each(|(word, levels)| *word = levels);
+            return words
+                .iter_mut()
+                .zip(latched)
+                .for_each(|(word, levels)| *word = levels);
         }
         let mut pending = words[0] & low_bits(shift);
         for (word, levels) in words.iter_mut().zip(latched) {
@@ -230,7 +247,10 @@ impl Plane {
 
     /// Lets go of the bits before position `at`, but never of the last.
     pub fn forget_before(&mut self, at: u64) {
-        let dropped = (at.min(self.end.saturating_sub(1)).saturating_sub(self.start) / LINE_BITS) as usize;
+        let dropped = (at
+            .min(self.end.saturating_sub(1))
+            .saturating_sub(self.start)
+            / LINE_BITS) as usize;
         let held = (self.end - self.start).div_ceil(LINE_BITS) as usize;
         if dropped > 0 {
             self.lines.copy_within(dropped..held, 0);

@@ -30,7 +30,9 @@ mod scalar {
     ) -> Option<u64> {
         range.find(|&at| {
             plane.bit(at)
-                != plane.bit(at - u64::from(lags[0])) ^ plane.bit(at - u64::from(lags[1])) ^ inverted
+                != plane.bit(at - u64::from(lags[0]))
+                    ^ plane.bit(at - u64::from(lags[1]))
+                    ^ inverted
         })
     }
 }
@@ -72,7 +74,8 @@ mod portable {
                 }
                 at += 64;
             }
-            while at + 1024 <= range.end && is_clean(plane.bytes_from((at & !63) - 64), lags, flip) {
+            while at + 1024 <= range.end && is_clean(plane.bytes_from((at & !63) - 64), lags, flip)
+            {
                 at = (at & !63) + 1024;
             }
         }

@@ -110,7 +110,11 @@ mod portable {
                 }
                 // A run may start in the byte before its pair.
                 let pair = line + 512 * clear as u64;
-                at = if clear > 0 { plane.run_start(pair - 8..pair, plane.bit(pair)) } else { at };
+                at = if clear > 0 {
+                    plane.run_start(pair - 8..pair, plane.bit(pair))
+                } else {
+                    at
+                };
                 least_stop = pair + 512;
                 continue;
             }

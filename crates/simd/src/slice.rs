@@ -8,14 +8,18 @@ impl Simd {
     ///
     /// The planes must end at the same position.
     pub fn slice(self, samples: &[u8], unit: usize, channels: &[u32], planes: &mut [Plane]) {
-        let Some(at) = planes.first().map(Plane::end) else { return };
+        let Some(at) = planes.first().map(Plane::end) else {
+            return;
+        };
         let to_word_edge = at.wrapping_neg() as usize % 64 * unit;
         let (head, rest) = samples.split_at(to_word_edge.min(samples.len()));
         let (body, tail) = rest.split_at(rest.len() - rest.len() % (64 * unit));
 
         push_samples(head, unit, channels, planes);
         let at = planes[0].end();
-        planes.iter_mut().for_each(|plane| plane.set_end(at + (body.len() / unit) as u64));
+        planes
+            .iter_mut()
+            .for_each(|plane| plane.set_end(at + (body.len() / unit) as u64));
         let mut lanes: Vec<Lane> = channels
             .iter()
             .zip(planes.iter_mut())
@@ -61,7 +65,10 @@ fn by_columns(
 fn push_samples(samples: &[u8], unit: usize, channels: &[u32], planes: &mut [Plane]) {
     for sample in samples.chunks_exact(unit) {
         for (&channel, plane) in channels.iter().zip(planes.iter_mut()) {
-            plane.push(u64::from(sample[channel as usize / 8] >> (channel % 8) & 1), 1);
+            plane.push(
+                u64::from(sample[channel as usize / 8] >> (channel % 8) & 1),
+                1,
+            );
         }
     }
 }
@@ -105,14 +112,20 @@ mod portable {
                     *out = (u32::from_le_bytes(*sample) >> shift) as u8;
                 }
             }
-            _ => samples.chunks_exact(unit).zip(column).for_each(|(sample, out)| *out = sample[byte]),
+            _ => samples
+                .chunks_exact(unit)
+                .zip(column)
+                .for_each(|(sample, out)| *out = sample[byte]),
         }
     }
 
     fn bit_column(bytes: &[u8], bit: u32, words: &mut [u64]) {
         for (group, word) in bytes.chunks_exact(64).zip(words) {
-            let signs = |at| bytemuck::cast::<_, u8x16>(load::<u64x2>(group, at) << (7 - bit)).to_bitmask();
-            *word = (0..4).map(|quarter| u64::from(signs(16 * quarter)) << (16 * quarter)).sum();
+            let signs =
+                |at| bytemuck::cast::<_, u8x16>(load::<u64x2>(group, at) << (7 - bit)).to_bitmask();
+            *word = (0..4)
+                .map(|quarter| u64::from(signs(16 * quarter)) << (16 * quarter))
+                .sum();
         }
     }
 }
@@ -139,20 +152,23 @@ mod avx2 {
         if unit != 2 {
             return portable::byte_column(samples, unit, byte, column);
         }
-        let select: __m256i = crate::vector::build::<u8, 32, _>(|i| [(i % 16 + byte) as u8, 0x80][i % 2]);
+        let select: __m256i =
+            crate::vector::build::<u8, 32, _>(|i| [(i % 16 + byte) as u8, 0x80][i % 2]);
         for (pair, out) in samples.chunks_exact(64).zip(column.as_chunks_mut::<32>().0) {
             let half = |at| _mm256_shuffle_epi8(load(pair, at), select);
-            *out = bytemuck::cast(_mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packus_epi16(
-                half(0),
-                half(32),
-            )));
+            *out = bytemuck::cast(_mm256_permute4x64_epi64::<0b11_01_10_00>(
+                _mm256_packus_epi16(half(0), half(32)),
+            ));
         }
     }
 
     #[target_feature(enable = "avx2")]
     fn bit_column(bytes: &[u8], bit: u32, words: &mut [u64]) {
         let shift = _mm256_set1_epi32(7 - bit as i32);
-        for (group, word) in bytes.chunks_exact(64).zip(bytemuck::cast_slice_mut::<_, [i32; 2]>(words)) {
+        for (group, word) in bytes
+            .chunks_exact(64)
+            .zip(bytemuck::cast_slice_mut::<_, [i32; 2]>(words))
+        {
             let signs = |at| _mm256_movemask_epi8(_mm256_sllv_epi32(load(group, at), shift));
             *word = [signs(0), signs(32)];
         }
@@ -173,9 +189,14 @@ mod avx512 {
             2 => by_lines::<2>(samples, lanes),
             _ => 0,
         };
-        by_columns(samples, unit, lanes, first, portable::byte_column, |bytes, bit, words| {
-            bit_column(bytes, bit, words)
-        });
+        by_columns(
+            samples,
+            unit,
+            lanes,
+            first,
+            portable::byte_column,
+            |bytes, bit, words| bit_column(bytes, bit, words),
+        );
     }
 
     /// Fills whole cache lines of every lane in one pass, and says how many words that was.
@@ -196,7 +217,11 @@ mod avx512 {
     /// Fills a line of each lane that is in byte `BYTE` of 512 samples.
     #[inline]
     #[target_feature(enable = "avx512bw,avx512vbmi,gfni")]
-    fn slice_byte<const UNIT: usize, const BYTE: usize>(group: &[u8], line: usize, lanes: &mut [Lane]) {
+    fn slice_byte<const UNIT: usize, const BYTE: usize>(
+        group: &[u8],
+        line: usize,
+        lanes: &mut [Lane],
+    ) {
         // The affine instruction reads its matrix last row first.
         let [forward, backward] = [
             build::<u8, 64, _>(|i| (UNIT * i + BYTE) as u8),
@@ -230,8 +255,10 @@ mod avx512 {
             let even = build::<u8, 64, _>(|i| (i / 8 % 2 * 64 + i % 8 * 8 + i / 16 * 2) as u8);
             let odd = _mm512_add_epi8(even, _mm512_set1_epi8(1));
             let (first, second) = (bits(word), bits(word + 1));
-            (rows[word], rows[word + 1]) =
-                (_mm512_permutex2var_epi8(first, even, second), _mm512_permutex2var_epi8(first, odd, second));
+            (rows[word], rows[word + 1]) = (
+                _mm512_permutex2var_epi8(first, even, second),
+                _mm512_permutex2var_epi8(first, odd, second),
+            );
         }
         let lines = exchange::<4>(exchange::<2>(rows));
         for (channel, words) in lanes {

@@ -6,7 +6,14 @@ use crate::{Buffer, Plane, Simd};
 impl Simd {
     /// Appends a word of `size` bytes for each set bit of `strobes`, whose first is for position `at`.
     /// Bit `n` of each word is from plane `n`.
-    pub fn read_bus(self, planes: &[Plane], at: u64, strobes: &[u64], size: usize, words: &mut Buffer) {
+    pub fn read_bus(
+        self,
+        planes: &[Plane],
+        at: u64,
+        strobes: &[u64],
+        size: usize,
+        words: &mut Buffer,
+    ) {
         dispatch!(self, read_bus(planes, at, strobes, size, words));
     }
 
@@ -43,10 +50,15 @@ fn keep(plane: &Plane, at: u64, strobes: &[u64], select: impl Fn(u64, u64) -> u6
     let out = kept.words_from_mut(0);
     let (mut written, mut pending) = (0u64, 0);
     for (index, &strobes) in strobes.iter().enumerate() {
-        let bits = u128::from(select(plane.window(at + 64 * index as u64), strobes)) << (written % 64);
+        let bits =
+            u128::from(select(plane.window(at + 64 * index as u64), strobes)) << (written % 64);
         let next = written + u64::from(strobes.count_ones());
         out[written as usize / 64] = pending | bits as u64;
-        pending = if next / 64 > written / 64 { (bits >> 64) as u64 } else { pending | bits as u64 };
+        pending = if next / 64 > written / 64 {
+            (bits >> 64) as u64
+        } else {
+            pending | bits as u64
+        };
         written = next;
     }
     out[written as usize / 64] = pending;
@@ -57,17 +69,33 @@ fn keep(plane: &Plane, at: u64, strobes: &[u64], select: impl Fn(u64, u64) -> u6
 mod scalar {
     use super::*;
 
-    pub(super) fn read_bus(planes: &[Plane], at: u64, strobes: &[u64], size: usize, words: &mut Buffer) {
-        for index in (0..64 * strobes.len()).filter(|index| strobes[index / 64] >> (index % 64) & 1 == 1) {
+    pub(super) fn read_bus(
+        planes: &[Plane],
+        at: u64,
+        strobes: &[u64],
+        size: usize,
+        words: &mut Buffer,
+    ) {
+        for index in
+            (0..64 * strobes.len()).filter(|index| strobes[index / 64] >> (index % 64) & 1 == 1)
+        {
             let mut word = [0];
-            gather(&planes.iter().collect::<Vec<_>>(), at + index as u64, &mut word);
+            gather(
+                &planes.iter().collect::<Vec<_>>(),
+                at + index as u64,
+                &mut word,
+            );
             words.extend(&word[0].to_le_bytes()[..size]);
         }
     }
 
     pub(super) fn gather(planes: &[&Plane], at: u64, words: &mut [u64]) {
         for (at, word) in (at..).zip(words) {
-            *word = planes.iter().enumerate().map(|(bit, plane)| u64::from(plane.bit(at)) << bit).sum();
+            *word = planes
+                .iter()
+                .enumerate()
+                .map(|(bit, plane)| u64::from(plane.bit(at)) << bit)
+                .sum();
         }
     }
 }
@@ -75,7 +103,13 @@ mod scalar {
 mod portable {
     use super::*;
 
-    pub(super) fn read_bus(planes: &[Plane], at: u64, strobes: &[u64], size: usize, words: &mut Buffer) {
+    pub(super) fn read_bus(
+        planes: &[Plane],
+        at: u64,
+        strobes: &[u64],
+        size: usize,
+        words: &mut Buffer,
+    ) {
         wire_by_wire(planes, at, strobes, size, words, |bits, mut strobes| {
             let (mut selected, mut count) = (0, 0);
             while strobes != 0 {
@@ -105,7 +139,10 @@ mod portable {
                         *matrix ^= differing ^ differing << distance;
                     }
                 }
-                for (word, &bits) in whole.iter_mut().zip(bytemuck::cast_ref::<_, [u8; 64]>(&matrices)) {
+                for (word, &bits) in whole
+                    .iter_mut()
+                    .zip(bytemuck::cast_ref::<_, [u8; 64]>(&matrices))
+                {
                     *word |= u64::from(bits) << (8 * byte);
                 }
             }
@@ -119,7 +156,13 @@ mod avx2 {
     use super::*;
 
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-    pub(super) fn read_bus(planes: &[Plane], at: u64, strobes: &[u64], size: usize, words: &mut Buffer) {
+    pub(super) fn read_bus(
+        planes: &[Plane],
+        at: u64,
+        strobes: &[u64],
+        size: usize,
+        words: &mut Buffer,
+    ) {
         if crate::dispatch::has_slow_pext() {
             return portable::read_bus(planes, at, strobes, size, words);
         }
@@ -142,8 +185,17 @@ mod avx512 {
     use std::arch::x86_64::*;
 
     #[target_feature(enable = "avx512bw,avx512vbmi,avx512vbmi2,avx512vpopcntdq,gfni,popcnt")]
-    pub(super) fn read_bus(planes: &[Plane], at: u64, strobes: &[u64], size: usize, words: &mut Buffer) {
-        let count: usize = strobes.iter().map(|strobes| strobes.count_ones() as usize).sum();
+    pub(super) fn read_bus(
+        planes: &[Plane],
+        at: u64,
+        strobes: &[u64],
+        size: usize,
+        words: &mut Buffer,
+    ) {
+        let count: usize = strobes
+            .iter()
+            .map(|strobes| strobes.count_ones() as usize)
+            .sum();
         // Stores are a whole vector wide.
         let words = words.grow_past(count * size, 64);
         if size == 1 {
@@ -153,14 +205,18 @@ mod avx512 {
         words.fill(0);
         for (byte, planes) in planes.chunks(8).enumerate() {
             eight_wires(planes, at, strobes, &mut column);
-            words.chunks_exact_mut(size).zip(&column).for_each(|(word, &bits)| word[byte] = bits);
+            words
+                .chunks_exact_mut(size)
+                .zip(&column)
+                .for_each(|(word, &bits)| word[byte] = bits);
         }
     }
 
     /// Makes a byte of each sample again, and moves the strobed ones together.
     #[target_feature(enable = "avx512bw,avx512vbmi,avx512vbmi2,gfni,popcnt")]
     fn eight_wires(planes: &[Plane], at: u64, strobes: &[u64], column: &mut [u8]) {
-        let wires: [Option<&[u8]>; 8] = std::array::from_fn(|wire| Some(planes.get(wire)?.bytes_from(at)));
+        let wires: [Option<&[u8]>; 8] =
+            std::array::from_fn(|wire| Some(planes.get(wire)?.bytes_from(at)));
         let (shift, mut written) = (_mm512_set1_epi64(at as i64 % 8), 0);
         // The affine instruction reads its matrix last row first.
         let matrices = build::<u8, 64, _>(|i| (8 * (7 - i % 8) + i / 8) as u8);
@@ -174,9 +230,15 @@ mod avx512 {
                 }
             }
             for (&wires, &strobes) in transpose(rows).iter().zip(strobes) {
-                let samples =
-                    _mm512_gf2p8affine_epi64_epi8::<0>(identity, _mm512_permutexvar_epi8(matrices, wires));
-                store(column, written, _mm512_maskz_compress_epi8(strobes, samples));
+                let samples = _mm512_gf2p8affine_epi64_epi8::<0>(
+                    identity,
+                    _mm512_permutexvar_epi8(matrices, wires),
+                );
+                store(
+                    column,
+                    written,
+                    _mm512_maskz_compress_epi8(strobes, samples),
+                );
                 written += strobes.count_ones() as usize;
             }
         }

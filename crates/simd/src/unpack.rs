@@ -17,7 +17,11 @@ pub struct Fields {
 impl Fields {
     /// Fields from position `at` of a plane, to go with `plane.bytes_from(at)`.
     pub fn at(at: u64, stride: u32, width: u32) -> Fields {
-        Fields { first: (at % 8) as usize, stride: stride as usize, width }
+        Fields {
+            first: (at % 8) as usize,
+            stride: stride as usize,
+            width,
+        }
     }
 
     fn position(self, index: usize) -> usize {
@@ -53,7 +57,9 @@ fn in_steps<const COUNT: usize, const REACH: usize, const SIZE: usize>(
     let (body, tail) = out.split_at_mut(steps * COUNT * SIZE);
     let mut rest = stream;
     for out in body.chunks_exact_mut(COUNT * SIZE) {
-        let Some(window) = rest.first_chunk() else { break };
+        let Some(window) = rest.first_chunk() else {
+            break;
+        };
         step(window, out);
         rest = &rest[advance.min(REACH)..];
     }
@@ -66,7 +72,9 @@ mod scalar {
     pub(super) fn unpack<const SIZE: usize>(stream: &[u8], fields: Fields, out: &mut [u8]) {
         for (index, out) in out.chunks_exact_mut(SIZE).enumerate() {
             let bit = |at: usize| u64::from(stream[at / 8] >> (at % 8) & 1);
-            let value: u64 = (0..fields.width as usize).map(|i| bit(fields.position(index) + i) << i).sum();
+            let value: u64 = (0..fields.width as usize)
+                .map(|i| bit(fields.position(index) + i) << i)
+                .sum();
             out.copy_from_slice(&value.to_le_bytes()[..SIZE]);
         }
     }
@@ -87,7 +95,8 @@ mod portable {
                 let mut packed = u64x2::splat(0);
                 for slot in 0..8 / SIZE {
                     let at = fields.position(word * (8 / SIZE) + slot);
-                    let pair = u64x2::new([load(window, at / 8), load(window, at / 8 + fields.stride)]);
+                    let pair =
+                        u64x2::new([load(window, at / 8), load(window, at / 8 + fields.stride)]);
                     packed |= (pair >> (at % 8) as u32 & mask) << (8 * SIZE * slot) as u32;
                 }
                 store(out, 8 * word, packed.to_array()[0]);
@@ -103,7 +112,10 @@ mod portable {
             let bytes = &stream[at / 8..];
             let window = match bytes.first_chunk() {
                 Some(&window) => u128::from_le_bytes(window),
-                None => bytes.iter().rev().fold(0, |value, &byte| value << 8 | u128::from(byte)),
+                None => bytes
+                    .iter()
+                    .rev()
+                    .fold(0, |value, &byte| value << 8 | u128::from(byte)),
             };
             out.copy_from_slice(
                 &((window >> (at % 8)) as u64 & low_bits(fields.width)).to_le_bytes()[..SIZE],
@@ -133,24 +145,35 @@ mod avx2 {
     /// Each half of a vector takes eight fields, two bytes each; a multiplication stands in for the shift.
     #[target_feature(enable = "avx2")]
     fn to_bytes(stream: &[u8], fields: Fields, out: &mut [u8]) {
-        let gather: __m256i = build::<u8, 32, _>(|i| (fields.position(i % 16 / 2) / 8 + i % 2) as u8);
+        let gather: __m256i =
+            build::<u8, 32, _>(|i| (fields.position(i % 16 / 2) / 8 + i % 2) as u8);
         let scale: __m256i = build::<u16, 16, _>(|i| 256 >> (fields.position(i % 8) % 8));
         let mask = _mm256_set1_epi8(low_bits(fields.width) as i8);
         let group = fields.stride.min(15);
         let step = |window: &[u8; 64], out: &mut [u8]| {
             let sixteen = |first: usize| {
-                let bytes =
-                    _mm256_shuffle_epi8(load_halves(window, first * group, (first + 2) * group), gather);
+                let bytes = _mm256_shuffle_epi8(
+                    load_halves(window, first * group, (first + 2) * group),
+                    gather,
+                );
                 _mm256_srli_epi16::<8>(_mm256_mullo_epi16(bytes, scale))
             };
-            store(out, 0, _mm256_and_si256(_mm256_packus_epi16(sixteen(0), sixteen(1)), mask));
+            store(
+                out,
+                0,
+                _mm256_and_si256(_mm256_packus_epi16(sixteen(0), sixteen(1)), mask),
+            );
         };
         in_steps::<32, 64, 1>(stream, fields, out, step, portable::unpack::<1>);
     }
 
     /// Each half of a vector takes four fields. A field of over 25 bits may reach a `FIFTH` byte.
     #[target_feature(enable = "avx2")]
-    fn to_integers<const SIZE: usize, const FIFTH: bool>(stream: &[u8], fields: Fields, out: &mut [u8]) {
+    fn to_integers<const SIZE: usize, const FIFTH: bool>(
+        stream: &[u8],
+        fields: Fields,
+        out: &mut [u8],
+    ) {
         let (group, half) = (fields.stride.min(30), (fields.position(4) / 8).min(15));
         let byte = |field: usize| fields.position(field) / 8 - field / 4 * half;
         let gather: __m256i = build::<u8, 32, _>(|i| (byte(i / 4) + i % 4) as u8);
@@ -174,7 +197,10 @@ mod avx2 {
                 store(
                     out,
                     0,
-                    _mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packus_epi32(eight(0), eight(group))),
+                    _mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packus_epi32(
+                        eight(0),
+                        eight(group),
+                    )),
                 );
             } else {
                 store(out, 0, [eight(0), eight(group)]);
@@ -207,7 +233,11 @@ mod avx512 {
         let mask = _mm512_set1_epi8(low_bits(fields.width) as i8);
         let step = |window: &[u8; 64], out: &mut [u8]| {
             let groups = _mm512_permutexvar_epi8(gather, load(window, 0));
-            store(out, 0, _mm512_and_si512(_mm512_multishift_epi64_epi8(shifts, groups), mask));
+            store(
+                out,
+                0,
+                _mm512_and_si512(_mm512_multishift_epi64_epi8(shifts, groups), mask),
+            );
         };
         in_steps::<64, 64, 1>(stream, fields, out, step, portable::unpack::<1>);
     }

@@ -59,7 +59,10 @@ pub(crate) mod ymm {
         let nibble = _mm256_set1_epi8(0x0f);
         _mm256_add_epi8(
             _mm256_shuffle_epi8(table, _mm256_and_si256(bytes, nibble)),
-            _mm256_shuffle_epi8(table, _mm256_and_si256(_mm256_srli_epi16::<4>(bytes), nibble)),
+            _mm256_shuffle_epi8(
+                table,
+                _mm256_and_si256(_mm256_srli_epi16::<4>(bytes), nibble),
+            ),
         )
     }
 }

@@ -4,7 +4,14 @@ use crate::{Codes, Plane, Simd};
 
 impl Simd {
     /// Appends `code * gain + zero` for each sample.
-    pub fn to_volts(self, samples: &[u8], codes: Codes, gain: f32, zero: f32, volts: &mut Vec<f32>) {
+    pub fn to_volts(
+        self,
+        samples: &[u8],
+        codes: Codes,
+        gain: f32,
+        zero: f32,
+        volts: &mut Vec<f32>,
+    ) {
         dispatch!(self, to_volts(samples, codes, gain, zero, volts));
     }
 
@@ -24,14 +31,24 @@ mod scalar {
     use super::*;
     use crate::vector::load;
 
-    pub(super) fn to_volts(samples: &[u8], codes: Codes, gain: f32, zero: f32, volts: &mut Vec<f32>) {
+    pub(super) fn to_volts(
+        samples: &[u8],
+        codes: Codes,
+        gain: f32,
+        zero: f32,
+        volts: &mut Vec<f32>,
+    ) {
         let code = |sample: &[u8]| match codes {
             Codes::I8 => f32::from(sample[0] as i8),
             Codes::U8 => f32::from(sample[0]),
             Codes::I16 => f32::from(load::<i16>(sample, 0)),
             Codes::F32 => load(sample, 0),
         };
-        volts.extend(samples.chunks_exact(codes.size()).map(|sample| code(sample) * gain + zero));
+        volts.extend(
+            samples
+                .chunks_exact(codes.size())
+                .map(|sample| code(sample) * gain + zero),
+        );
     }
 
     pub(super) fn centre(
@@ -53,17 +70,41 @@ mod portable {
     use super::*;
 
     #[inline(always)]
-    fn each<const SIZE: usize>(samples: &[u8], volts: &mut Vec<f32>, value: impl Fn([u8; SIZE]) -> f32) {
-        volts.extend(samples.as_chunks::<SIZE>().0.iter().map(|&sample| value(sample)));
+    fn each<const SIZE: usize>(
+        samples: &[u8],
+        volts: &mut Vec<f32>,
+        value: impl Fn([u8; SIZE]) -> f32,
+    ) {
+        volts.extend(
+            samples
+                .as_chunks::<SIZE>()
+                .0
+                .iter()
+                .map(|&sample| value(sample)),
+        );
     }
 
     #[inline(always)]
-    pub(super) fn to_volts(samples: &[u8], codes: Codes, gain: f32, zero: f32, volts: &mut Vec<f32>) {
+    pub(super) fn to_volts(
+        samples: &[u8],
+        codes: Codes,
+        gain: f32,
+        zero: f32,
+        volts: &mut Vec<f32>,
+    ) {
         match codes {
-            Codes::I8 => each(samples, volts, |code| f32::from(i8::from_le_bytes(code)) * gain + zero),
-            Codes::U8 => each(samples, volts, |code| f32::from(u8::from_le_bytes(code)) * gain + zero),
-            Codes::I16 => each(samples, volts, |code| f32::from(i16::from_le_bytes(code)) * gain + zero),
-            Codes::F32 => each(samples, volts, |code| f32::from_le_bytes(code) * gain + zero),
+            Codes::I8 => each(samples, volts, |code| {
+                f32::from(i8::from_le_bytes(code)) * gain + zero
+            }),
+            Codes::U8 => each(samples, volts, |code| {
+                f32::from(u8::from_le_bytes(code)) * gain + zero
+            }),
+            Codes::I16 => each(samples, volts, |code| {
+                f32::from(i16::from_le_bytes(code)) * gain + zero
+            }),
+            Codes::F32 => each(samples, volts, |code| {
+                f32::from_le_bytes(code) * gain + zero
+            }),
         }
     }
 

@@ -44,13 +44,32 @@ impl XorMap {
 impl Simd {
     /// Maps each little-endian input of `size` bytes, which holds all the map's inputs, to an output of `out_size`.
     /// Both sizes are 1, 2, 4 or 8.
-    pub fn map_rows(self, map: &XorMap, inputs: &[u8], size: usize, outputs: &mut [u8], out_size: usize) {
+    pub fn map_rows(
+        self,
+        map: &XorMap,
+        inputs: &[u8],
+        size: usize,
+        outputs: &mut [u8],
+        out_size: usize,
+    ) {
         let inputs = &inputs[..outputs.len() / out_size * size];
         match out_size {
-            1 => dispatch!(self, map_rows::<1>(map, inputs, size, outputs.as_chunks_mut().0)),
-            2 => dispatch!(self, map_rows::<2>(map, inputs, size, outputs.as_chunks_mut().0)),
-            4 => dispatch!(self, map_rows::<4>(map, inputs, size, outputs.as_chunks_mut().0)),
-            _ => dispatch!(self, map_rows::<8>(map, inputs, size, outputs.as_chunks_mut().0)),
+            1 => dispatch!(
+                self,
+                map_rows::<1>(map, inputs, size, outputs.as_chunks_mut().0)
+            ),
+            2 => dispatch!(
+                self,
+                map_rows::<2>(map, inputs, size, outputs.as_chunks_mut().0)
+            ),
+            4 => dispatch!(
+                self,
+                map_rows::<4>(map, inputs, size, outputs.as_chunks_mut().0)
+            ),
+            _ => dispatch!(
+                self,
+                map_rows::<8>(map, inputs, size, outputs.as_chunks_mut().0)
+            ),
         }
     }
 
@@ -71,7 +90,9 @@ mod scalar {
 
     fn by_bits(map: &XorMap, input: u64) -> u64 {
         let set = (0..8 * map.tables.len()).filter(|bit| input >> bit & 1 == 1);
-        set.fold(0, |output, bit| output ^ map.tables[bit / 8][1 << (bit % 8)])
+        set.fold(0, |output, bit| {
+            output ^ map.tables[bit / 8][1 << (bit % 8)]
+        })
     }
 
     pub(super) fn map_rows<const OUT: usize>(
@@ -87,7 +108,10 @@ mod scalar {
 
     pub(super) fn map_columns(map: &XorMap, columns: &Columns, outputs: &mut [u64]) {
         for (row, output) in outputs.iter_mut().enumerate() {
-            *output = by_bits(map, u64::from_le_bytes(columns.each_ref().map(|column| column[row])));
+            *output = by_bits(
+                map,
+                u64::from_le_bytes(columns.each_ref().map(|column| column[row])),
+            );
         }
     }
 }
@@ -101,7 +125,10 @@ mod portable {
         size: usize,
         outputs: &mut [[u8; OUT]],
     ) {
-        unrolled!(map.tables.len(), rows::<OUT>(&map.tables, inputs, size, outputs));
+        unrolled!(
+            map.tables.len(),
+            rows::<OUT>(&map.tables, inputs, size, outputs)
+        );
     }
 
     pub(super) fn map_columns(map: &XorMap, columns: &Columns, outputs: &mut [u64]) {
@@ -117,17 +144,23 @@ mod portable {
         let tables = &tables[..BYTES];
         assert!(size >= BYTES, "inputs are narrower than the map");
         for (input, output) in inputs.chunks_exact(size).zip(outputs) {
-            let mapped: u64 =
-                (0..BYTES).fold(0, |output, byte| output ^ tables[byte][usize::from(input[byte])]);
+            let mapped: u64 = (0..BYTES).fold(0, |output, byte| {
+                output ^ tables[byte][usize::from(input[byte])]
+            });
             output.copy_from_slice(&mapped.to_le_bytes()[..OUT]);
         }
     }
 
-    fn by_column<const BYTES: usize>(tables: &[[u64; 256]], columns: &Columns, outputs: &mut [u64]) {
+    fn by_column<const BYTES: usize>(
+        tables: &[[u64; 256]],
+        columns: &Columns,
+        outputs: &mut [u64],
+    ) {
         let tables = &tables[..BYTES];
         for (row, output) in (0..COLUMN_ROWS).zip(outputs) {
-            *output =
-                (0..BYTES).fold(0, |output, byte| output ^ tables[byte][usize::from(columns[byte][row])]);
+            *output = (0..BYTES).fold(0, |output, byte| {
+                output ^ tables[byte][usize::from(columns[byte][row])]
+            });
         }
     }
 }
@@ -160,12 +193,17 @@ mod avx512 {
         for to in 0..8 {
             // The instruction takes the row of output bit 0 from the matrix's highest byte.
             let matrix = |toggles: &[u64]| -> u64 {
-                let cells = (0..8).flat_map(|row| toggles.iter().enumerate().map(move |cell| (row, cell)));
+                let cells =
+                    (0..8).flat_map(|row| toggles.iter().enumerate().map(move |cell| (row, cell)));
                 cells
-                    .map(|(row, (column, toggle))| (toggle >> (8 * to + row) & 1) << (8 * (7 - row) + column))
+                    .map(|(row, (column, toggle))| {
+                        (toggle >> (8 * to + row) & 1) << (8 * (7 - row) + column)
+                    })
                     .sum()
             };
-            let used = (0..).zip(toggles.chunks(8).map(matrix)).filter(|&(_, matrix)| matrix != 0);
+            let used = (0..)
+                .zip(toggles.chunks(8).map(matrix))
+                .filter(|&(_, matrix)| matrix != 0);
             for (index, (source, matrix)) in used.enumerate() {
                 terms.resize(terms.len().max(index + 1), Term::default());
                 (terms[index].sources[to], terms[index].matrices[to]) = (source, matrix);
@@ -187,7 +225,10 @@ mod avx512 {
         let mut prepared = [[_mm512_setzero_si512(); 2]; TERMS];
         for (term, prepared) in map.terms.iter().zip(&mut prepared) {
             let sources = _mm512_permutexvar_epi8(bytes, _mm512_set1_epi64(cast(term.sources)));
-            let places = _mm512_add_epi8(starts, _mm512_sllv_epi64(sources, _mm512_set1_epi64(spread)));
+            let places = _mm512_add_epi8(
+                starts,
+                _mm512_sllv_epi64(sources, _mm512_set1_epi64(spread)),
+            );
             *prepared = [places, _mm512_permutexvar_epi64(bytes, cast(term.matrices))];
         }
         prepared
@@ -211,7 +252,10 @@ mod avx512 {
         size: usize,
         outputs: &mut [[u8; OUT]],
     ) {
-        let done = unrolled!(map.terms.len(), rows::<OUT>(map, inputs, size, outputs.as_flattened_mut()));
+        let done = unrolled!(
+            map.terms.len(),
+            rows::<OUT>(map, inputs, size, outputs.as_flattened_mut())
+        );
         portable::map_rows(map, &inputs[size * done..], size, &mut outputs[done..]);
     }
 
@@ -229,12 +273,19 @@ mod avx512 {
         let starts = _mm512_sllv_epi64(indices, _mm512_set1_epi64(size.ilog2().into()));
         let terms = prepare::<TERMS>(map, build::<u8, 64, _>(|i| (i / 8 % OUT) as u8), starts, 0);
         let back = build::<u8, 64, _>(|i| (8 * (i / OUT / 8 * OUT + i % OUT) + i / OUT % 8) as u8);
-        let steps =
-            steps_within(inputs.len(), count * size, 64).min(steps_within(outputs.len(), count * OUT, 64));
+        let steps = steps_within(inputs.len(), count * size, 64).min(steps_within(
+            outputs.len(),
+            count * OUT,
+            64,
+        ));
         for step in 0..steps {
             fetch_ahead(inputs, count * size * step);
             let mapped = apply(&terms, load(inputs, count * size * step));
-            crate::vector::store(outputs, count * OUT * step, _mm512_permutexvar_epi8(back, mapped));
+            crate::vector::store(
+                outputs,
+                count * OUT * step,
+                _mm512_permutexvar_epi8(back, mapped),
+            );
         }
         count * steps
     }
@@ -253,8 +304,10 @@ mod avx512 {
             3,
         );
         for (row, outputs) in (0..COLUMN_ROWS).step_by(8).zip(outputs.chunks_mut(8)) {
-            let eight: [u64; 8] =
-                cast(transpose_bytes(apply(&terms, build::<u64, 8, _>(|byte| load(&columns[byte], row)))));
+            let eight: [u64; 8] = cast(transpose_bytes(apply(
+                &terms,
+                build::<u64, 8, _>(|byte| load(&columns[byte], row)),
+            )));
             match <&mut [u64; 8]>::try_from(&mut *outputs) {
                 Ok(whole) => *whole = eight,
                 Err(_) => outputs.copy_from_slice(&eight[..outputs.len()]),

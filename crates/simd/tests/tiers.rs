@@ -10,7 +10,11 @@ fn agree<T: PartialEq + Debug>(cases: u64, kernel: impl Fn(Simd, &mut Rng) -> T)
     for seed in 0..cases {
         let model = kernel(Simd::new(Tier::Scalar).unwrap(), &mut Rng::with_seed(seed));
         for simd in Simd::available().skip(1) {
-            assert_eq!(kernel(simd, &mut Rng::with_seed(seed)), model, "{simd:?}, seed {seed}");
+            assert_eq!(
+                kernel(simd, &mut Rng::with_seed(seed)),
+                model,
+                "{simd:?}, seed {seed}"
+            );
         }
     }
 }
@@ -32,7 +36,10 @@ fn random_runs(rng: &mut Rng, count: usize, lengths: std::ops::RangeInclusive<u6
 }
 
 fn contents(plane: &Plane) -> (u64, Vec<u64>) {
-    (plane.end(), plane.windows(plane.start()..plane.end()).collect())
+    (
+        plane.end(),
+        plane.windows(plane.start()..plane.end()).collect(),
+    )
 }
 
 #[test]
@@ -47,14 +54,23 @@ fn tiers_under_test() {
 fn slice() {
     agree(200, |simd, rng| {
         let unit = [1, 2, 3, 4, 5, 8][rng.usize(..6)];
-        let channels: Vec<u32> = (0..rng.usize(1..20)).map(|_| rng.u32(..8 * unit as u32)).collect();
+        let channels: Vec<u32> = (0..rng.usize(1..20))
+            .map(|_| rng.u32(..8 * unit as u32))
+            .collect();
         let mut planes = vec![Plane::starting_at(rng.u64(..200)); channels.len()];
-        let count = if rng.u8(..3) == 0 { 9000 } else { rng.usize(..400) };
+        let count = if rng.u8(..3) == 0 {
+            9000
+        } else {
+            rng.usize(..400)
+        };
         let samples = bytes(rng, count * unit);
         let first = planes[0].end();
         simd.slice(&samples, unit, &channels, &mut planes);
         for (index, sample) in samples.chunks(unit).enumerate() {
-            assert_eq!(planes[0].bit(first + index as u64), little_endian(sample) >> channels[0] & 1 == 1);
+            assert_eq!(
+                planes[0].bit(first + index as u64),
+                little_endian(sample) >> channels[0] & 1 == 1
+            );
         }
         planes.iter().map(contents).collect::<Vec<_>>()
     });
@@ -66,7 +82,11 @@ fn unpack() {
         let size = 1 << rng.usize(..4);
         let stride = rng.usize(1..=64);
         let widest = stride.min(8 * size) as u32;
-        let fields = Fields { first: rng.usize(..8), stride, width: rng.u32(1..=2 * widest).min(widest) };
+        let fields = Fields {
+            first: rng.usize(..8),
+            stride,
+            width: rng.u32(1..=2 * widest).min(widest),
+        };
         let count = rng.usize(..200);
         let stream = bytes(rng, (fields.first + count * stride).div_ceil(8));
         let mut out = vec![0xee; count * size];
@@ -90,7 +110,11 @@ fn pack() {
         simd.pack(
             &values,
             size,
-            Packing { stride, shift, constant: rng.u64(..) & low_bits(shift) },
+            Packing {
+                stride,
+                shift,
+                constant: rng.u64(..) & low_bits(shift),
+            },
             &mut plane,
         );
         contents(&plane)
@@ -102,20 +126,30 @@ fn patterns() {
     agree(250, |simd, rng| {
         let period = [3, 7, 12, 18, 28, 34, 896][rng.usize(..7)];
         let levels: Vec<bool> = (0..period).map(|_| rng.bool()).collect();
-        let open = Pattern::new(levels.iter().map(|&level| rng.bool().then_some(level)).collect());
+        let open = Pattern::new(
+            levels
+                .iter()
+                .map(|&level| rng.bool().then_some(level))
+                .collect(),
+        );
         let full = Pattern::new(levels.iter().copied().map(Some).collect());
         let (start, length, slot) = (rng.usize(..700), rng.usize(..90_000), rng.usize(..period));
         let level = |at: usize, slot: usize| levels[(at + slot + 700 * period - start) % period];
         let range = start as u64..(start + length) as u64;
 
         let damaged = plane_of(
-            (0..start + length + 70).map(|at| level(at, slot) ^ (at < start || rng.u16(..40_000) == 0)),
+            (0..start + length + 70)
+                .map(|at| level(at, slot) ^ (at < start || rng.u16(..40_000) == 0)),
         );
         let island = rng.usize(..90_000);
         let island = island..island + rng.usize(..100);
-        let hidden =
-            plane_of((0..start + length + 70).map(|at| level(at, 0) ^ (!island.contains(&at) && rng.bool())));
-        (simd.first_mismatch(&damaged, range.clone(), &open, slot), simd.first_match(&hidden, range, &full))
+        let hidden = plane_of(
+            (0..start + length + 70).map(|at| level(at, 0) ^ (!island.contains(&at) && rng.bool())),
+        );
+        (
+            simd.first_mismatch(&damaged, range.clone(), &open, slot),
+            simd.first_match(&hidden, range, &full),
+        )
     });
 }
 
@@ -129,18 +163,30 @@ fn runs() {
             plane.push_run(run % 2 == 0, rng.u64(1..=longest));
         }
         let start = rng.u64(..plane.end().min(200));
-        simd.first_run(&plane, start..rng.u64(start..=plane.end()), usual + rng.u64(..3))
+        simd.first_run(
+            &plane,
+            start..rng.u64(start..=plane.end()),
+            usual + rng.u64(..3),
+        )
     });
 }
 
 #[test]
 fn a_lone_run_at_every_place() {
-    for (least, at) in [17, 23, 24, 40].into_iter().flat_map(|least| (990..1560).map(move |at| (least, at))) {
+    for (least, at) in [17, 23, 24, 40]
+        .into_iter()
+        .flat_map(|least| (990..1560).map(move |at| (least, at)))
+    {
         let plane = plane_of((0..3000).map(|bit| {
-            if bit < at { (at - bit) % 2 == 0 } else { bit < at + least || (bit - at - least) % 2 == 1 }
+            if bit < at {
+                (at - bit) % 2 == 0
+            } else {
+                bit < at + least || (bit - at - least) % 2 == 1
+            }
         }));
         assert!(
-            Simd::available().all(|simd| simd.first_run(&plane, 3..3000, least) == Some(at..at + least)),
+            Simd::available()
+                .all(|simd| simd.first_run(&plane, 3..3000, least) == Some(at..at + least)),
             "{least} at {at}"
         );
     }
@@ -150,10 +196,18 @@ fn a_lone_run_at_every_place() {
 fn disparity() {
     agree(150, |simd, rng| {
         let (frame_bits, at) = (rng.u32(3..=34), rng.u64(..130));
-        let count = if rng.u8(..5) == 0 { 50_000 } else { rng.u64(..2500) };
+        let count = if rng.u8(..5) == 0 {
+            50_000
+        } else {
+            rng.u64(..2500)
+        };
         let bias = [0.0, 0.3, 0.5, 0.5, 0.51, 1.0][rng.usize(..6)];
         let plane = plane_of((0..at + count * u64::from(frame_bits)).map(|_| rng.f32() < bias));
-        let mut walk = Walk { end: 0, min: -rng.i64(0..900), max: rng.i64(0..900) };
+        let mut walk = Walk {
+            end: 0,
+            min: -rng.i64(0..900),
+            max: rng.i64(0..900),
+        };
         simd.walk(&plane, at, frame_bits, count, &mut walk);
         (walk, simd.follow(&plane, at, frame_bits, count))
     });
@@ -164,15 +218,25 @@ fn balance() {
     agree(600, |simd, rng| {
         let start: [i8; 8] = std::array::from_fn(|_| rng.i8(-6..=7));
         // A lane that repeats itself may never forget where its running disparity began.
-        let (still, busy) = (rng.u64(..), [u64::MAX, 0, rng.u64(..) & rng.u64(..)][rng.usize(..3)]);
-        let count = if rng.u8(..4) == 0 { 5000 } else { rng.usize(..10) * rng.usize(..70) };
-        let mut words: Vec<u64> =
-            (0..count).map(|_| (still ^ rng.u64(..) & busy) & 0x3f3f_3f3f_3f3f_3f3f).collect();
+        let (still, busy) = (
+            rng.u64(..),
+            [u64::MAX, 0, rng.u64(..) & rng.u64(..)][rng.usize(..3)],
+        );
+        let count = if rng.u8(..4) == 0 {
+            5000
+        } else {
+            rng.usize(..10) * rng.usize(..70)
+        };
+        let mut words: Vec<u64> = (0..count)
+            .map(|_| (still ^ rng.u64(..) & busy) & 0x3f3f_3f3f_3f3f_3f3f)
+            .collect();
         let mut running = start;
         simd.balance(&mut words, &mut running);
 
         let mut lane: Vec<u8> = words.iter().map(|&word| word as u8).collect();
-        let healthy = simd.check_balance(&lane, 0x40).expect("the encoder keeps the rule");
+        let healthy = simd
+            .check_balance(&lane, 0x40)
+            .expect("the encoder keeps the rule");
         assert!((healthy.least_start..=healthy.greatest_start).contains(&start[0].into()));
         assert_eq!(healthy.walk.end, i64::from(running[0] - start[0]));
 
@@ -189,7 +253,10 @@ fn balance() {
 #[test]
 fn interleave() {
     agree(300, |simd, rng| {
-        let slots = Slots { count: rng.usize(2..=8), extra: std::array::from_fn(|_| rng.u16(..) & 0xff00) };
+        let slots = Slots {
+            count: rng.usize(2..=8),
+            extra: std::array::from_fn(|_| rng.u16(..) & 0xff00),
+        };
         let words: Vec<u64> = (0..rng.usize(..50)).map(|_| rng.u64(..)).collect();
         let mut samples = Buffer::default();
         samples.extend(&[1, 2, 3]);
@@ -206,7 +273,10 @@ fn majority() {
         let shortest = rng.u64(1..=radius as u64 + 1);
         let plane = random_runs(rng, 1600, shortest..=3 * radius as u64 + 2);
         let mut out = vec![0; count];
-        (simd.majority(&plane.words_from(0)[..count + 2 * margin], radius, &mut out), out)
+        (
+            simd.majority(&plane.words_from(0)[..count + 2 * margin], radius, &mut out),
+            out,
+        )
     });
 }
 
@@ -215,8 +285,9 @@ fn clock_recovery() {
     agree(150, |simd, rng| {
         let ratio = 2.3 + 40.0 * rng.f64().powi(5);
         let levels: Vec<bool> = (0..3000).map(|_| rng.bool()).collect();
-        let samples =
-            plane_of((0..(2900.0 * ratio) as usize).map(|at| levels[((at as f64 + 0.5) / ratio) as usize]));
+        let samples = plane_of(
+            (0..(2900.0 * ratio) as usize).map(|at| levels[((at as f64 + 0.5) / ratio) as usize]),
+        );
         let step = (64.0 / ratio * UI as f64) as u64;
         let lock = PhaseLoop::new(
             PhaseTables::new(step - step / 200..=step + step / 200),
@@ -224,7 +295,11 @@ fn clock_recovery() {
             0.4,
             0.05,
         );
-        let mut clock = Segment { sample: 64, phase: UI / 2 + step, step: step + step / 1000 };
+        let mut clock = Segment {
+            sample: 64,
+            phase: UI / 2 + step,
+            step: step + step / 1000,
+        };
         let mut segments = Vec::new();
         simd.track(&samples, &lock, &mut clock, 40, &mut segments);
         assert_eq!(segments.len(), 40, "{ratio}");
@@ -241,7 +316,12 @@ fn clock_recovery() {
         let (offset, end) = (rng.u64(..UI / 2), clock.sample - rng.u64(..64));
         let mut jumped = Plane::starting_at(first);
         simd.pick(&samples, &lock, &segments, end, offset, &mut jumped);
-        (clock, simd.edge_errors(&samples, &lock.tables, &segments, end, offset), contents(&jumped), segments)
+        (
+            clock,
+            simd.edge_errors(&samples, &lock.tables, &segments, end, offset),
+            contents(&jumped),
+            segments,
+        )
     });
 }
 
@@ -250,18 +330,37 @@ fn xor_maps_equal_their_definition() {
     let mut rng = Rng::with_seed(1);
     for width in 1..=64usize {
         let sparse = rng.bool();
-        let toggles: Vec<u64> =
-            (0..width).map(|_| if sparse { 1 << rng.u32(..64) } else { rng.u64(..) }).collect();
-        let inputs: Vec<u64> = (0..rng.usize(..=COLUMN_ROWS)).map(|_| rng.u64(..)).collect();
-        let toggled =
-            |input: &u64| (0..width).filter(|i| input >> i & 1 == 1).fold(0, |sum, i| sum ^ toggles[i]);
+        let toggles: Vec<u64> = (0..width)
+            .map(|_| {
+                if sparse {
+                    1 << rng.u32(..64)
+                } else {
+                    rng.u64(..)
+                }
+            })
+            .collect();
+        let inputs: Vec<u64> = (0..rng.usize(..=COLUMN_ROWS))
+            .map(|_| rng.u64(..))
+            .collect();
+        let toggled = |input: &u64| {
+            (0..width)
+                .filter(|i| input >> i & 1 == 1)
+                .fold(0, |sum, i| sum ^ toggles[i])
+        };
         let expected: Vec<u64> = inputs.iter().map(toggled).collect();
         let map = XorMap::new(&toggles);
-        assert!(inputs.iter().map(|&input| map.apply(input)).eq(expected.iter().copied()));
+        assert!(
+            inputs
+                .iter()
+                .map(|&input| map.apply(input))
+                .eq(expected.iter().copied())
+        );
 
         let size = width.div_ceil(8).next_power_of_two();
-        let rows: Vec<u8> =
-            inputs.iter().flat_map(|input| input.to_le_bytes().into_iter().take(size)).collect();
+        let rows: Vec<u8> = inputs
+            .iter()
+            .flat_map(|input| input.to_le_bytes().into_iter().take(size))
+            .collect();
         let columns: Columns = std::array::from_fn(|byte| {
             std::array::from_fn(|row| inputs.get(row).map_or(0, |input| input.to_le_bytes()[byte]))
         });
@@ -271,14 +370,20 @@ fn xor_maps_equal_their_definition() {
             for out_size in [1, 2, 4] {
                 let mut narrow = vec![0; out_size * inputs.len()];
                 simd.map_rows(&map, &rows, size, &mut narrow, out_size);
-                let low = expected.iter().map(|output| output & low_bits(8 * out_size as u32));
+                let low = expected
+                    .iter()
+                    .map(|output| output & low_bits(8 * out_size as u32));
                 assert!(
                     narrow.chunks(out_size).map(little_endian).eq(low),
                     "{simd:?}, {width} bits to {out_size}"
                 );
             }
             simd.map_columns(&map, &columns, &mut by_columns);
-            assert_eq!((&by_rows, &by_columns), (&expected, &expected), "{simd:?}, {width} bits");
+            assert_eq!(
+                (&by_rows, &by_columns),
+                (&expected, &expected),
+                "{simd:?}, {width} bits"
+            );
         }
     }
 }
@@ -286,12 +391,22 @@ fn xor_maps_equal_their_definition() {
 #[test]
 fn compare() {
     agree(300, |simd, rng| {
-        let (codes, size) =
-            [(Codes::I8, 1), (Codes::U8, 1), (Codes::I16, 2), (Codes::F32, 4)][rng.usize(..4)];
+        let (codes, size) = [
+            (Codes::I8, 1),
+            (Codes::U8, 1),
+            (Codes::I16, 2),
+            (Codes::F32, 4),
+        ][rng.usize(..4)];
         let (low, mut plane) = ((rng.f64() - 0.4) * 300.0, Plane::default());
         for _ in 0..3 {
             let count = size * rng.usize(..5000);
-            simd.compare(&bytes(rng, count), codes, low..=low + rng.f64() * 100.0, rng.bool(), &mut plane);
+            simd.compare(
+                &bytes(rng, count),
+                codes,
+                low..=low + rng.f64() * 100.0,
+                rng.bool(),
+                &mut plane,
+            );
         }
         contents(&plane)
     });
@@ -305,9 +420,20 @@ fn volts() {
             let count = rng.usize(..5000);
             simd.to_volts(&bytes(rng, count), codes, rng.f32(), rng.f32(), &mut volts);
             centred.resize(volts.len(), 0.0);
-            simd.centre(&volts, [rng.f32(), -1.0, 50.0 * rng.f32()], &mut centred, &mut near);
+            simd.centre(
+                &volts,
+                [rng.f32(), -1.0, 50.0 * rng.f32()],
+                &mut centred,
+                &mut near,
+            );
         }
-        (centred.iter().map(|volts| (!volts.is_nan()).then_some(*volts)).collect::<Vec<_>>(), contents(&near))
+        (
+            centred
+                .iter()
+                .map(|volts| (!volts.is_nan()).then_some(*volts))
+                .collect::<Vec<_>>(),
+            contents(&near),
+        )
     });
 }
 
@@ -339,13 +465,26 @@ fn hysteresis_holds_the_level_before() {
 #[test]
 fn gather_and_read_bus() {
     agree(200, |simd, rng| {
-        let planes: Vec<Plane> = (0..rng.usize(1..=64)).map(|_| random_runs(rng, 1500, 1..=4)).collect();
-        let (at, mut words, mut kept) = (rng.u64(..200), vec![0; rng.usize(..1000)], Buffer::default());
+        let planes: Vec<Plane> = (0..rng.usize(1..=64))
+            .map(|_| random_runs(rng, 1500, 1..=4))
+            .collect();
+        let (at, mut words, mut kept) = (
+            rng.u64(..200),
+            vec![0; rng.usize(..1000)],
+            Buffer::default(),
+        );
         simd.gather(&planes.iter().collect::<Vec<_>>(), at, &mut words);
         for wires in [planes.len(), planes.len().div_ceil(4)] {
-            let strobes: Vec<u64> =
-                (0..rng.usize(..20)).map(|_| [0, u64::MAX, rng.u64(..)][rng.usize(..3)]).collect();
-            simd.read_bus(&planes[..wires], at, &strobes, wires.div_ceil(8).next_power_of_two(), &mut kept);
+            let strobes: Vec<u64> = (0..rng.usize(..20))
+                .map(|_| [0, u64::MAX, rng.u64(..)][rng.usize(..3)])
+                .collect();
+            simd.read_bus(
+                &planes[..wires],
+                at,
+                &strobes,
+                wires.div_ceil(8).next_power_of_two(),
+                &mut kept,
+            );
         }
         (words, kept.to_vec())
     });
@@ -358,8 +497,16 @@ fn recurrence() {
         let mut plane = random_runs(rng, 64, 1..=3);
         while plane.end() < 9000 {
             let earlier = lags.map(|lag| plane.bit(plane.end() - u64::from(lag)));
-            plane.push((earlier[0] ^ earlier[1] ^ inverted ^ (rng.u16(..6000) == 0)).into(), 1);
+            plane.push(
+                (earlier[0] ^ earlier[1] ^ inverted ^ (rng.u16(..6000) == 0)).into(),
+                1,
+            );
         }
-        simd.first_breach(&plane, rng.u64(200..400)..rng.u64(400..9000), lags, inverted)
+        simd.first_breach(
+            &plane,
+            rng.u64(200..400)..rng.u64(400..9000),
+            lags,
+            inverted,
+        )
     });
 }

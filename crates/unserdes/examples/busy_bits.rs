@@ -16,7 +16,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     })?;
     print!("{report}");
     for (bit, ones) in ones.into_iter().enumerate() {
-        println!("bit {bit:2} is set in {:.1} % of the words", 100.0 * ones as f64 / report.words() as f64);
+        println!(
+            "bit {bit:2} is set in {:.1} % of the words",
+            100.0 * ones as f64 / report.words() as f64
+        );
     }
     Ok(())
 }

@@ -17,7 +17,15 @@ fn main() -> Result<(), Error> {
         decoder.decode(block, &mut received);
     }
     let report = decoder.finish(&mut received);
-    println!("{} words, {}", received.len(), if received == sent { "all as sent" } else { "some wrong" });
+    println!(
+        "{} words, {}",
+        received.len(),
+        if received == sent {
+            "all as sent"
+        } else {
+            "some wrong"
+        }
+    );
     for event in report.events().filter(|event| event.is_violation) {
         println!("{} at word {}: {}", event.kind, event.word, event.detail);
     }

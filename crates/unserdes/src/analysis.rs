@@ -28,7 +28,12 @@ pub(crate) struct Analysis<'a> {
 
 impl<'a> Analysis<'a> {
     pub fn new(request: &'a Request, input: String, plan: Plan, means: Means<'a>) -> Analysis<'a> {
-        Analysis { request, means, input, plan }
+        Analysis {
+            request,
+            means,
+            input,
+            plan,
+        }
     }
 
     /// The same, from a path.
@@ -42,8 +47,15 @@ impl<'a> Analysis<'a> {
     }
 
     /// The inner error is the report on a capture that has no link to decode.
-    pub fn plan(request: &Request, path: &Path, stop: &Stop) -> Result<std::result::Result<Plan, Report>> {
-        let paths: Vec<PathBuf> = [path.to_owned()].into_iter().chain(request.with.iter().cloned()).collect();
+    pub fn plan(
+        request: &Request,
+        path: &Path,
+        stop: &Stop,
+    ) -> Result<std::result::Result<Plan, Report>> {
+        let paths: Vec<PathBuf> = [path.to_owned()]
+            .into_iter()
+            .chain(request.with.iter().cloned())
+            .collect();
         let capture = Capture::open(
             &paths,
             request.format,
@@ -82,13 +94,25 @@ impl<'a> Analysis<'a> {
         output: Option<(&mut Writer, Needs)>,
         on_fault: &mut dyn FnMut(&dyn Fn() -> ReportedEvent),
     ) -> Result<Report> {
-        let (request, means, Plan { capture, link, lanes, .. }) = (self.request, self.means, &self.plan);
+        let (
+            request,
+            means,
+            Plan {
+                capture,
+                link,
+                lanes,
+                ..
+            },
+        ) = (self.request, self.means, &self.plan);
         let is_bus = matches!(link.family, Family::Parallel(_));
         let options = request.read_options(capture, &lanes[0], is_bus)?;
         let reading = capture.select(
             request.simd,
             lanes,
-            &ReadOptions { may_overlap: means.threads > 1, ..options },
+            &ReadOptions {
+                may_overlap: means.threads > 1,
+                ..options
+            },
         )?;
         let axis = request.rates.axis(&reading);
         let setup = Setup {
@@ -112,8 +136,9 @@ impl<'a> Analysis<'a> {
                 .into());
         }
 
-        let (writer, needs) =
-            output.map_or((None, Needs::default()), |(writer, needs)| (Some(writer), needs));
+        let (writer, needs) = output.map_or((None, Needs::default()), |(writer, needs)| {
+            (Some(writer), needs)
+        });
         let first = reading.first_sample();
         let for_page = request.signal.is_some_and(|signal| signal.for_page);
         let mut collector = Collector {
@@ -125,7 +150,12 @@ impl<'a> Analysis<'a> {
                 if reading.step.is_some() { 0 } else { first },
                 Timeline::new(axis.rate, axis.start_s),
             ),
-            inspector: Inspector::new(request.simd, link, request.payload, needs.pictures || for_page),
+            inspector: Inspector::new(
+                request.simd,
+                link,
+                request.payload,
+                needs.pictures || for_page,
+            ),
             shown: for_page.then(Vec::new),
             is_anchored: reading.step.is_some(),
             first_words: Vec::new(),
@@ -137,13 +167,20 @@ impl<'a> Analysis<'a> {
         };
         // A bit's time is known from the recovered clock, which may be a sample out either way.
         let resolution_s = axis.rate.map(|rate| {
-            2.0 * reading.resolution * reading.step.unwrap_or(1) as f64 / reading.fineness as f64 / rate
+            2.0 * reading.resolution * reading.step.unwrap_or(1) as f64
+                / reading.fineness as f64
+                / rate
         });
         let ((ended, measured), mut outcome, _) =
             Tracker::run(request, capture, Some(link), resolution_s, |tracker| {
-                let (ended, measured) =
-                    Gauge::beside(Gauge::new(request, &self.plan, &reading)?, means.threads, |tap| {
-                        let extras = Extras { tap, disparity: for_page };
+                let (ended, measured) = Gauge::beside(
+                    Gauge::new(request, &self.plan, &reading)?,
+                    means.threads,
+                    |tap| {
+                        let extras = Extras {
+                            tap,
+                            disparity: for_page,
+                        };
                         Pipeline::run(
                             request.simd,
                             link,
@@ -151,9 +188,14 @@ impl<'a> Analysis<'a> {
                             &reading,
                             means,
                             extras,
-                            &mut Tracked { collector: &mut collector, tracker, axis },
+                            &mut Tracked {
+                                collector: &mut collector,
+                                tracker,
+                                axis,
+                            },
                         )
-                    });
+                    },
+                );
                 Ok((ended?, measured))
             })?;
         let payload = collector.inspector.finish();
@@ -169,7 +211,9 @@ impl<'a> Analysis<'a> {
             return Err(capture
                 .error(format!(
                     "there are no samples to read: {}",
-                    ended.cut_short.map_or(why.to_owned(), |cut| format!("{cut}; check --format"))
+                    ended
+                        .cut_short
+                        .map_or(why.to_owned(), |cut| format!("{cut}; check --format"))
                 ))
                 .into());
         }
@@ -191,35 +235,68 @@ impl<'a> Analysis<'a> {
         let timeline = collector.tally.timeline.clone();
         let mut measured = measured.filter(|_| collector.tally.words() > 0);
         if let Some(measured) = &mut measured {
-            let nominal =
-                request.rates.bit_rate.or(request.refclk.map(|hz| hz * f64::from(link.frame_bits())));
+            let nominal = request
+                .rates
+                .bit_rate
+                .or(request.refclk.map(|hz| hz * f64::from(link.frame_bits())));
             let at_transmitter = request.signal.is_some_and(|signal| signal.at_transmitter);
             signal::judge(measured, link, axis.rate, nominal, at_transmitter);
             collector.tally.add_mask_hits(measured, link);
         }
         let mut report = collector.tally.finish(link, about);
-        measured.into_iter().for_each(|measured| report.add_signal(measured.report, &timeline));
-        (report.detection, report.prbs, report.commas) =
-            (self.plan.detection.clone(), payload.pattern, report.commas.or(payload.commas));
+        measured
+            .into_iter()
+            .for_each(|measured| report.add_signal(measured.report, &timeline));
+        (report.detection, report.prbs, report.commas) = (
+            self.plan.detection.clone(),
+            payload.pattern,
+            report.commas.or(payload.commas),
+        );
         report.video = payload.video.map(|video| {
-            let frame_rate_hz =
-                report.word_clock_hz.zip(video.frame_clocks).map(|(hz, clocks)| hz / clocks as f64);
-            unserdes_payload::VideoReport { frame_rate_hz, ..video }
+            let frame_rate_hz = report
+                .word_clock_hz
+                .zip(video.frame_clocks)
+                .map(|(hz, clocks)| hz / clocks as f64);
+            unserdes_payload::VideoReport {
+                frame_rate_hz,
+                ..video
+            }
         });
         let is_missing = !matches!(request.payload, Expect::Anything | Expect::Nothing)
             && report.prbs.is_none()
             && report.commas.is_none();
-        let missing = is_missing
-            .then(|| (Kind::Prbs, "the words do not carry the --payload that was named".to_owned()));
-        for (kind, detail) in self.plan.lane_check.violation.clone().into_iter().chain(missing) {
+        let missing = is_missing.then(|| {
+            (
+                Kind::Prbs,
+                "the words do not carry the --payload that was named".to_owned(),
+            )
+        });
+        for (kind, detail) in self
+            .plan
+            .lane_check
+            .violation
+            .clone()
+            .into_iter()
+            .chain(missing)
+        {
             report.add_violation(kind, first, &timeline, 0, detail);
         }
         report.diagnosis = diagnose::explain(request, &self.plan, &report, &collector.first_words);
-        sides::judge_pins(request, capture, Some(link), Some(&report), report.word_clock_hz, &mut outcome)?;
+        sides::judge_pins(
+            request,
+            capture,
+            Some(link),
+            Some(&report),
+            report.word_clock_hz,
+            &mut outcome,
+        )?;
         outcome.add_to(&mut report, axis.rate.unwrap_or(1.0), axis.start_s);
         report.exhibits = collector.shown.map(|pictures| {
             let closeups = signal::closeups(&reading, link, &report);
-            let lanes = lanes.iter().map(|lane| name_of(lane.signals[0], capture.channels())).collect();
+            let lanes = lanes
+                .iter()
+                .map(|lane| name_of(lane.signals[0], capture.channels()))
+                .collect();
             Box::new(Exhibits {
                 link: link.clone(),
                 lanes,

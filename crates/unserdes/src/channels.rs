@@ -10,20 +10,25 @@ pub(crate) fn find(text: &str, channels: &[Channel]) -> Result<Vec<Signal>, Stri
     if let Some(channel) = by_name(text, channels)? {
         return signals_of(channel, channels);
     } else if let Some(names) = range(text) {
-        return Ok(names.iter().map(|name| find(name, channels)).collect::<Result<Vec<_>, _>>()?.concat());
+        return Ok(names
+            .iter()
+            .map(|name| find(name, channels))
+            .collect::<Result<Vec<_>, _>>()?
+            .concat());
     } else if let Some(channel) = text.parse().ok().filter(|&index| index < channels.len()) {
         return signals_of(channel, channels);
     } else if let Some((stem, index)) = indexed(text)
         && let Some(channel) = by_name(stem, channels)?
     {
         let bit = if let ChannelKind::Bus(high, low) = channels[channel].kind {
-            Some(index.abs_diff(low) as u32).filter(|_| (low.min(high)..=low.max(high)).contains(&index))
+            Some(index.abs_diff(low) as u32)
+                .filter(|_| (low.min(high)..=low.max(high)).contains(&index))
         } else {
             None
         };
-        return bit
-            .map(|bit| vec![Signal { channel, bit }])
-            .ok_or_else(|| format!("`{stem}` has no bit {index}; `unserdes info` lists the channels"));
+        return bit.map(|bit| vec![Signal { channel, bit }]).ok_or_else(|| {
+            format!("`{stem}` has no bit {index}; `unserdes info` lists the channels")
+        });
     }
     // Some tools save a bus as a channel for each bit.
     let bit_of = |(channel, own): (usize, &Channel)| {
@@ -55,7 +60,8 @@ pub(crate) fn find_one(text: &str, channels: &[Channel]) -> Result<Signal, Strin
 /// The shortest name by which [`find`] finds a signal.
 pub(crate) fn name_of(signal: Signal, channels: &[Channel]) -> String {
     let Channel { name, kind, .. } = &channels[signal.channel];
-    let finds = |text: &&str| !text.contains(',') && by_name(text, channels) == Ok(Some(signal.channel));
+    let finds =
+        |text: &&str| !text.contains(',') && by_name(text, channels) == Ok(Some(signal.channel));
     let own = name
         .rsplit('.')
         .take(1)
@@ -65,20 +71,27 @@ pub(crate) fn name_of(signal: Signal, channels: &[Channel]) -> String {
     match *kind {
         ChannelKind::Bus(high, low) => format!(
             "{own}[{}]",
-            if high >= low { low + i64::from(signal.bit) } else { low - i64::from(signal.bit) }
+            if high >= low {
+                low + i64::from(signal.bit)
+            } else {
+                low - i64::from(signal.bit)
+            }
         ),
         _ => own,
     }
 }
 
 fn is_called(name: &str, text: &str) -> bool {
-    name.strip_suffix(text).is_some_and(|scopes| scopes.is_empty() || scopes.ends_with(['.', '/', '|']))
+    name.strip_suffix(text)
+        .is_some_and(|scopes| scopes.is_empty() || scopes.ends_with(['.', '/', '|']))
 }
 
 /// The channel with this name, with or without its scopes. Of several, the one in the outermost scope.
 fn by_name(text: &str, channels: &[Channel]) -> Result<Option<usize>, String> {
     let called = |fits: &dyn Fn(&str) -> bool| {
-        (0..channels.len()).filter(|&index| fits(&channels[index].name)).collect::<Vec<_>>()
+        (0..channels.len())
+            .filter(|&index| fits(&channels[index].name))
+            .collect::<Vec<_>>()
     };
     let squeezed = |name: &str| name.to_lowercase().replace(' ', "");
     let mut found = called(&|name| is_called(name, text));
@@ -97,8 +110,9 @@ fn by_name(text: &str, channels: &[Channel]) -> Result<Option<usize>, String> {
 }
 
 fn signals_of(channel: usize, channels: &[Channel]) -> Result<Vec<Signal>, String> {
-    let signals: Vec<Signal> =
-        (0..channels[channel].kind.width()).map(|bit| Signal { channel, bit }).collect();
+    let signals: Vec<Signal> = (0..channels[channel].kind.width())
+        .map(|bit| Signal { channel, bit })
+        .collect();
     let usable = (1..=MOST_SIGNALS as usize).contains(&signals.len());
     if usable {
         Ok(signals)
@@ -130,14 +144,23 @@ fn range(text: &str) -> Option<Vec<String>> {
     {
         Some((stem, bounds)) => {
             let (high, low) = bounds.split_once(':').or(bounds.split_once(".."))?;
-            ((&text[..=stem.len()], low.parse().ok()?, "]"), ("", high.parse().ok()?, ""))
+            (
+                (&text[..=stem.len()], low.parse().ok()?, "]"),
+                ("", high.parse().ok()?, ""),
+            )
         }
-        None => text.split_once("..").and_then(|(first, last)| numbered(first).zip(numbered(last)))?,
+        None => text
+            .split_once("..")
+            .and_then(|(first, last)| numbered(first).zip(numbered(last)))?,
     };
     let step = if first <= last { 1 } else { -1 };
     let count = Some(first.abs_diff(last))
         .filter(|&count| count < MOST_SIGNALS as u64 && (other == stem || other.is_empty()))?;
-    Some((0..=count as i64).map(|index| format!("{stem}{}{tail}", first + step * index)).collect())
+    Some(
+        (0..=count as i64)
+            .map(|index| format!("{stem}{}{tail}", first + step * index))
+            .collect(),
+    )
 }
 
 fn missing(text: &str, channels: &[Channel]) -> String {
@@ -148,7 +171,11 @@ fn missing(text: &str, channels: &[Channel]) -> String {
         }
         _ => format!(
             "its channels are {}",
-            channels.iter().map(|channel| channel.name.as_str()).collect::<Vec<_>>().join(", ")
+            channels
+                .iter()
+                .map(|channel| channel.name.as_str())
+                .collect::<Vec<_>>()
+                .join(", ")
         ),
     };
     format!("it has no channel `{text}`: {known}; check --lanes, --clock and --format")

@@ -49,13 +49,14 @@ fn pass_on(
     if let Some(faults) = faults {
         // A bad frame in a gap has no word of its own to be flagged.
         let is_on_word = event.kind.is_violation()
-            && !(matches!(event.kind, Kind::Framing | Kind::ClockPattern) && event.suspect.is_empty());
+            && !(matches!(event.kind, Kind::Framing | Kind::ClockPattern)
+                && event.suspect.is_empty());
         let place = |offset: i32| event.word.saturating_add_signed(offset.into());
         let flag = is_on_word.then(|| (event.word, event.kind.name(), describe().detail));
-        faults.extend(
-            (is_on_word || !event.suspect.is_empty())
-                .then(|| Fault { flag, suspect: place(event.suspect.start)..place(event.suspect.end) }),
-        );
+        faults.extend((is_on_word || !event.suspect.is_empty()).then(|| Fault {
+            flag,
+            suspect: place(event.suspect.start)..place(event.suspect.end),
+        }));
     }
 }
 
@@ -67,13 +68,20 @@ impl Collector<'_, '_> {
                 &event,
                 &self.tally.timeline,
                 self.on_fault,
-                self.needs.annotations.then_some(&mut self.batch.words.faults),
+                self.needs
+                    .annotations
+                    .then_some(&mut self.batch.words.faults),
             );
             self.tally.add_payload_fault(event);
         }
         self.batch.pictures = self.inspector.take_pictures();
         if let Some(shown) = &mut self.shown {
-            shown.extend(self.batch.pictures.drain(..).take(PICTURES_SHOWN - shown.len()));
+            shown.extend(
+                self.batch
+                    .pictures
+                    .drain(..)
+                    .take(PICTURES_SHOWN - shown.len()),
+            );
             self.inspector
                 .video
                 .iter_mut()
@@ -81,9 +89,14 @@ impl Collector<'_, '_> {
                 .for_each(VideoWatcher::keep_no_more);
         }
         let timeline = &self.tally.timeline;
-        let rate =
-            timeline.rate.or(self.bit_rate.zip(self.bit_spacing).map(|(bits, samples)| bits * samples));
-        self.batch.words.axis = TimeAxis { rate, start_s: timeline.latest_origin(rate.unwrap_or(1.0)) };
+        let rate = timeline.rate.or(self
+            .bit_rate
+            .zip(self.bit_spacing)
+            .map(|(bits, samples)| bits * samples));
+        self.batch.words.axis = TimeAxis {
+            rate,
+            start_s: timeline.latest_origin(rate.unwrap_or(1.0)),
+        };
         match &mut self.writer {
             Some(writer) => writer.put(&mut self.batch, arrived),
             None => self.meter.record(Stage::EndToEnd, arrived.elapsed()),
@@ -94,7 +107,12 @@ impl Collector<'_, '_> {
     pub fn end_stretch(&mut self) {
         let faults = &mut self.batch.words.faults;
         self.tally.end_stretch(|event, timeline| {
-            pass_on(event, timeline, self.on_fault, self.needs.annotations.then_some(&mut *faults))
+            pass_on(
+                event,
+                timeline,
+                self.on_fault,
+                self.needs.annotations.then_some(&mut *faults),
+            )
         });
         self.hand_on(Instant::now());
     }
@@ -116,19 +134,35 @@ impl Consumer for Collector<'_, '_> {
     fn take(&mut self, findings: &mut Findings, arrived: Instant) {
         let (link, offset) = (&self.plan.link, self.tally.offset());
         let room = diagnose::words_wanted(self.plan) - self.first_words.len();
-        self.first_words.extend(findings.words.chunks(link.word_bytes()).take(room).map(little_endian));
-        self.bit_spacing = self
-            .bit_spacing
-            .or(findings.marks.first().map(|mark| mark.spacing / f64::from(link.frame_bits())));
+        self.first_words.extend(
+            findings
+                .words
+                .chunks(link.word_bytes())
+                .take(room)
+                .map(little_endian),
+        );
+        self.bit_spacing = self.bit_spacing.or(findings
+            .marks
+            .first()
+            .map(|mark| mark.spacing / f64::from(link.frame_bits())));
         self.inspector.add(findings, self.tally.words(), offset);
         let faults = &mut self.batch.words.faults;
         self.tally.add(findings, |event, timeline| {
-            pass_on(event, timeline, self.on_fault, self.needs.annotations.then_some(&mut *faults))
+            pass_on(
+                event,
+                timeline,
+                self.on_fault,
+                self.needs.annotations.then_some(&mut *faults),
+            )
         });
         if self.needs.words {
             std::mem::swap(&mut self.batch.words.bytes, &mut findings.words);
             self.batch.words.starts.extend(
-                findings.starts.iter().filter(|_| self.needs.annotations).map(|start| offset + start),
+                findings
+                    .starts
+                    .iter()
+                    .filter(|_| self.needs.annotations)
+                    .map(|start| offset + start),
             );
         }
         self.hand_on(arrived);
@@ -136,7 +170,11 @@ impl Consumer for Collector<'_, '_> {
 
     fn break_before(&mut self, sample: u64, gap: Break) {
         self.end_stretch();
-        self.tally.add_break(sample, gap.start_s, if self.is_anchored { 0 } else { sample });
+        self.tally.add_break(
+            sample,
+            gap.start_s,
+            if self.is_anchored { 0 } else { sample },
+        );
     }
 }
 
@@ -149,12 +187,19 @@ pub(crate) struct Tracked<'a, 'b, 'c, 'd> {
 
 impl Consumer for Tracked<'_, '_, '_, '_> {
     fn keep(&self) -> Keep {
-        if self.tracker.is_some() { Keep::Starts } else { self.collector.keep() }
+        if self.tracker.is_some() {
+            Keep::Starts
+        } else {
+            self.collector.keep()
+        }
     }
 
     fn take(&mut self, findings: &mut Findings, arrived: Instant) {
         if let Some((tracker, rate)) = self.tracker.as_mut().zip(self.axis.rate) {
-            let words = findings.words.chunks(self.collector.plan.link.word_bytes()).map(little_endian);
+            let words = findings
+                .words
+                .chunks(self.collector.plan.link.word_bytes())
+                .map(little_endian);
             for (word, start) in words.zip(&findings.starts) {
                 tracker.add_line(
                     self.axis.start_s + (self.collector.tally.offset() + start) as f64 / rate,

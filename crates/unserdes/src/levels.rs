@@ -44,14 +44,32 @@ impl<'a> Levels<'a> {
         options: &ReadOptions,
     ) -> Result<Levels<'a>> {
         let lanes: Vec<Lane> = pins.iter().copied().map(Lane::of).collect();
-        let options = ReadOptions { in_order_only: true, may_refine: false, ..options.clone() };
-        Ok(Levels { reading: capture.select(simd, &lanes, &options)?, pins: pins.len(), end_sample: 0 })
+        let options = ReadOptions {
+            in_order_only: true,
+            may_refine: false,
+            ..options.clone()
+        };
+        Ok(Levels {
+            reading: capture.select(simd, &lanes, &options)?,
+            pins: pins.len(),
+            end_sample: 0,
+        })
     }
 
     /// Gives `take` each change of the first `watched` pins, until it returns false.
-    pub fn watch(&mut self, watched: usize, pass: Pass, mut take: impl FnMut(Moment) -> bool) -> Ending {
+    pub fn watch(
+        &mut self,
+        watched: usize,
+        pass: Pass,
+        mut take: impl FnMut(Moment) -> bool,
+    ) -> Ending {
         let (reading, pins) = (&self.reading, self.pins);
-        let fresh = || (vec![Plane::default(); reading.slicer.lanes()], Anchors::default());
+        let fresh = || {
+            (
+                vec![Plane::default(); reading.slicer.lanes()],
+                Anchors::default(),
+            )
+        };
         let ((mut planes, mut anchors), mut first, mut end) =
             (fresh(), reading.first_sample(), reading.first_sample());
         let ending = reading.read(pass, &mut |block| {
@@ -62,30 +80,57 @@ impl<'a> Levels<'a> {
             end += block.ticks().unwrap_or(block.count());
             for start in block.samples.clone().step_by(PIECE as usize) {
                 let from = planes[0].end();
-                reading.slicer.append(&block, start..block.samples.end.min(start + PIECE), &mut planes);
+                reading.slicer.append(
+                    &block,
+                    start..block.samples.end.min(start + PIECE),
+                    &mut planes,
+                );
                 let levels = |at: u64| {
-                    planes[..pins].iter().rev().fold(0, |high, plane| high << 1 | u128::from(plane.bit(at)))
+                    planes[..pins]
+                        .iter()
+                        .rev()
+                        .fold(0, |high, plane| high << 1 | u128::from(plane.bit(at)))
                 };
                 for at in (from..planes[0].end()).step_by(64) {
-                    let earlier =
-                        |plane: &Plane| if at == 0 { plane.window(0) << 1 } else { plane.window(at - 1) };
+                    let earlier = |plane: &Plane| {
+                        if at == 0 {
+                            plane.window(0) << 1
+                        } else {
+                            plane.window(at - 1)
+                        }
+                    };
                     // A lone pin's loss of level is a change of its own.
-                    let moving = planes[..watched].iter().chain(planes.get(pins).filter(|_| pins == 1));
-                    let changes =
-                        moving.fold(u64::from(at == 0), |any, plane| any | plane.window(at) ^ earlier(plane));
+                    let moving = planes[..watched]
+                        .iter()
+                        .chain(planes.get(pins).filter(|_| pins == 1));
+                    let changes = moving.fold(u64::from(at == 0), |any, plane| {
+                        any | plane.window(at) ^ earlier(plane)
+                    });
                     let mut changes = changes & low_bits((planes[0].end() - at).min(64) as u32);
                     while changes != 0 {
                         let now = at + u64::from(changes.trailing_zeros());
                         changes &= changes - 1;
                         let both = [now.saturating_sub(1), now];
-                        let sample = if anchors.is_empty() { first + now } else { anchors.place(now, false) };
-                        let undriven = both.map(|at| planes.get(pins).is_some_and(|plane| plane.bit(at)));
-                        take(Moment { sample, before: levels(both[0]), now: levels(now), undriven })
-                            .then_some(())?;
+                        let sample = if anchors.is_empty() {
+                            first + now
+                        } else {
+                            anchors.place(now, false)
+                        };
+                        let undriven =
+                            both.map(|at| planes.get(pins).is_some_and(|plane| plane.bit(at)));
+                        take(Moment {
+                            sample,
+                            before: levels(both[0]),
+                            now: levels(now),
+                            undriven,
+                        })
+                        .then_some(())?;
                     }
                 }
                 let done = planes[0].end();
-                planes.iter_mut().for_each(|plane| plane.forget_before(done));
+                planes
+                    .iter_mut()
+                    .for_each(|plane| plane.forget_before(done));
                 anchors.forget_before(done);
             }
             Some(block.into_spare())

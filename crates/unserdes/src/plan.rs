@@ -47,10 +47,18 @@ impl Plan {
             None => match detect::search(request, &capture)? {
                 None => return Ok(Err(capture)),
                 Some(found) => {
-                    let capture =
-                        if let Some(format) = found.format { capture.as_format(format)? } else { capture };
+                    let capture = if let Some(format) = found.format {
+                        capture.as_format(format)?
+                    } else {
+                        capture
+                    };
                     let detection = found.describe(&capture);
-                    (capture, request.limited(found.link), found.lanes, Some(detection))
+                    (
+                        capture,
+                        request.limited(found.link),
+                        found.lanes,
+                        Some(detection),
+                    )
                 }
             },
         };
@@ -61,19 +69,39 @@ impl Plan {
             lanes = in_best_order(request, &capture, &link, lanes)?;
         }
         let lane_check = lanes::check(request, &capture, &link, &lanes)?;
-        Ok(Ok(Plan { capture, link, lanes, detection, lane_check }))
+        Ok(Ok(Plan {
+            capture,
+            link,
+            lanes,
+            detection,
+            lane_check,
+        }))
     }
 }
 
 /// A bus holds its earliest bit lowest or highest; only one order shows frames.
-fn in_best_order(request: &Request, capture: &Capture, link: &Link, lanes: Vec<Lane>) -> Result<Vec<Lane>> {
+fn in_best_order(
+    request: &Request,
+    capture: &Capture,
+    link: &Link,
+    lanes: Vec<Lane>,
+) -> Result<Vec<Lane>> {
     let reversed: Vec<Lane> = lanes
         .iter()
-        .map(|lane| Lane { signals: lane.signals.iter().rev().copied().collect(), ..lane.clone() })
+        .map(|lane| Lane {
+            signals: lane.signals.iter().rev().copied().collect(),
+            ..lane.clone()
+        })
         .collect();
     let frames = |lanes: &[Lane]| -> Result<u64> {
-        let planes = capture.select(request.simd, lanes, &ReadOptions::default())?.prefix(BUS_LOOK)?;
+        let planes = capture
+            .select(request.simd, lanes, &ReadOptions::default())?
+            .prefix(BUS_LOOK)?;
         Ok(Trial::run(request.simd, link, &planes.iter().collect::<Vec<_>>(), None).good_frames())
     };
-    Ok(if frames(&reversed)? > frames(&lanes)? { reversed } else { lanes })
+    Ok(if frames(&reversed)? > frames(&lanes)? {
+        reversed
+    } else {
+        lanes
+    })
 }

@@ -75,19 +75,31 @@ impl Request {
     }
 
     /// How to read lanes like this one.
-    pub fn read_options(&self, capture: &Capture, lane: &Lane, in_order_only: bool) -> Result<ReadOptions> {
+    pub fn read_options(
+        &self,
+        capture: &Capture,
+        lane: &Lane,
+        in_order_only: bool,
+    ) -> Result<ReadOptions> {
         let own = capture.axis(lane.signals[0].channel);
         let axis = TimeAxis {
-            rate: self.rates.sample_rate.or(own.rate).map(|rate| rate * lane.signals.len() as f64),
+            rate: self
+                .rates
+                .sample_rate
+                .or(own.rate)
+                .map(|rate| rate * lane.signals.len() as f64),
             ..own
         };
         let untimed = || {
             Error::Options(
-                "a time in --start or --end needs --sample-rate; or give a sample number".to_owned(),
+                "a time in --start or --end needs --sample-rate; or give a sample number"
+                    .to_owned(),
             )
         };
         let sample = |position: Option<Position>, otherwise| {
-            position.map_or(Some(otherwise), |position| position.sample(axis)).ok_or_else(untimed)
+            position
+                .map_or(Some(otherwise), |position| position.sample(axis))
+                .ok_or_else(untimed)
         };
         let range = sample(self.start, 0)?..sample(self.end, u64::MAX)?;
         if range.is_empty() {
@@ -115,23 +127,36 @@ pub(crate) struct Rates {
 impl Rates {
     /// Fills in what follows from the rest.
     pub fn completed(self) -> Result<Rates> {
-        let implied = self.sample_rate.zip(self.bit_rate).map(|(samples, bits)| samples / bits);
-        if let Some((implied, given)) =
-            implied.zip(self.samples_per_bit).filter(|(a, b)| (a / b - 1.0).abs() > 0.01)
+        let implied = self
+            .sample_rate
+            .zip(self.bit_rate)
+            .map(|(samples, bits)| samples / bits);
+        if let Some((implied, given)) = implied
+            .zip(self.samples_per_bit)
+            .filter(|(a, b)| (a / b - 1.0).abs() > 0.01)
         {
             return Err(Error::Options(format!(
                 "the two rates make {implied:.3} samples a bit, not {given}; leave one of the three out"
             )));
         }
-        let sample_rate =
-            self.sample_rate.or(self.bit_rate.zip(self.samples_per_bit).map(|(bits, ratio)| bits * ratio));
-        Ok(Rates { sample_rate, samples_per_bit: self.samples_per_bit.or(implied), ..self })
+        let sample_rate = self.sample_rate.or(self
+            .bit_rate
+            .zip(self.samples_per_bit)
+            .map(|(bits, ratio)| bits * ratio));
+        Ok(Rates {
+            sample_rate,
+            samples_per_bit: self.samples_per_bit.or(implied),
+            ..self
+        })
     }
 
     /// The same for a line that is to be written.
     pub fn for_writing(self) -> Result<Rates> {
         let rates = self.completed()?;
-        match rates.samples_per_bit.filter(|ratio| !(1.0..=MOST_OVERSAMPLING).contains(ratio)) {
+        match rates
+            .samples_per_bit
+            .filter(|ratio| !(1.0..=MOST_OVERSAMPLING).contains(ratio))
+        {
             Some(ratio) => Err(Error::Options(format!(
                 "a line is written with 1 to a million samples a bit, not {ratio:.3}"
             ))),
@@ -152,9 +177,14 @@ impl Rates {
 
     /// The samples of a reading's planes in a bit, if the user has said. Refuses what cannot be decoded.
     pub fn in_samples(self, reading: &Reading) -> Result<Option<f64>> {
-        let by_rates = self.axis(reading).rate.zip(self.bit_rate).map(|(samples, bits)| samples / bits);
-        let Some(ratio) =
-            by_rates.or(self.samples_per_bit).map(|ratio| ratio / reading.step.unwrap_or(1) as f64)
+        let by_rates = self
+            .axis(reading)
+            .rate
+            .zip(self.bit_rate)
+            .map(|(samples, bits)| samples / bits);
+        let Some(ratio) = by_rates
+            .or(self.samples_per_bit)
+            .map(|ratio| ratio / reading.step.unwrap_or(1) as f64)
         else {
             return Ok(None);
         };
@@ -171,25 +201,40 @@ impl Rates {
 /// A built-in link by its name, or a link file by its path.
 pub(crate) fn definition(name: &str) -> Result<Definition> {
     let built_in = Definition::named(name);
-    let is_path = name.to_lowercase().ends_with(".toml") || Path::new(name).components().count() > 1;
+    let is_path =
+        name.to_lowercase().ends_with(".toml") || Path::new(name).components().count() > 1;
     if built_in.is_ok() || !(is_path || Path::new(name).is_file()) {
         return Ok(built_in?);
     }
-    Ok(Definition::parse(name, &read_text(Path::new(name), "link")?)?)
+    Ok(Definition::parse(
+        name,
+        &read_text(Path::new(name), "link")?,
+    )?)
 }
 
 /// A small text file of some kind, in any encoding that an editor saves.
 pub(crate) fn read_text(path: &Path, kind: &str) -> Result<String> {
     let (name, mut text) = (path.display().to_string(), Vec::new());
-    let read = std::fs::File::open(path)
-        .and_then(|file| unserdes_capture::as_utf8(file).take(LARGEST_TEXT + 1).read_to_end(&mut text));
+    let read = std::fs::File::open(path).and_then(|file| {
+        unserdes_capture::as_utf8(file)
+            .take(LARGEST_TEXT + 1)
+            .read_to_end(&mut text)
+    });
     if read.map_err(|error| FileError::io(&name, "read", &error))? as u64 > LARGEST_TEXT {
-        return Err(FileError::new(&name, format!("it is over 4 MiB, so it is not a {kind} file")).into());
+        return Err(FileError::new(
+            &name,
+            format!("it is over 4 MiB, so it is not a {kind} file"),
+        )
+        .into());
     }
     Ok(String::from_utf8_lossy(&text).into_owned())
 }
 
 /// The raw layout that a link's line has unless told otherwise.
 pub(crate) fn usual_layout(link: &Link) -> Layout {
-    if link.has_clock() { Layout::Logic(2) } else { Layout::Bits }
+    if link.has_clock() {
+        Layout::Logic(2)
+    } else {
+        Layout::Bits
+    }
 }

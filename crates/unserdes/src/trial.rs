@@ -6,8 +6,10 @@ use unserdes_simd::{Plane, Simd, little_endian};
 
 /// A built-in link.
 pub(crate) fn built_in(name: &str, settings: &[(&str, &str)]) -> Link {
-    let settings: Vec<(String, String)> =
-        settings.iter().map(|&(name, value)| (name.to_owned(), value.to_owned())).collect();
+    let settings: Vec<(String, String)> = settings
+        .iter()
+        .map(|&(name, value)| (name.to_owned(), value.to_owned()))
+        .collect();
     Definition::named(name)
         .and_then(|definition| definition.link(&settings))
         .expect("tests use every link that is named in the code")
@@ -35,15 +37,28 @@ pub(crate) fn recover_bits(
     frame_bits: Option<u32>,
     samples_per_bit: Option<f64>,
 ) -> (Vec<Plane>, f64) {
-    let mut sampler = Sampler::new(simd, planes.len(), frame_bits, samples_per_bit, Anchors::default());
-    sampler.input().iter_mut().zip(planes).for_each(|(input, plane)| input.push_from(plane, 0..plane.end()));
+    let mut sampler = Sampler::new(
+        simd,
+        planes.len(),
+        frame_bits,
+        samples_per_bit,
+        Anchors::default(),
+    );
+    sampler
+        .input()
+        .iter_mut()
+        .zip(planes)
+        .for_each(|(input, plane)| input.push_from(plane, 0..plane.end()));
     sampler.process(true);
     let from_zero = |plane: &Plane| {
         let mut bits = Plane::default();
         bits.push_from(plane, sampler.bits.first..sampler.bits.end);
         bits
     };
-    (sampler.bits.planes.iter().map(from_zero).collect(), sampler.bits.nominal)
+    (
+        sampler.bits.planes.iter().map(from_zero).collect(),
+        sampler.bits.nominal,
+    )
 }
 
 /// What one reading found.
@@ -64,7 +79,10 @@ impl Trial {
         };
         let (mut decoder, mut findings) = (Decoder::new(simd, link, setup), Findings::default());
         decoder.feed(|inputs| {
-            inputs.iter_mut().zip(planes).for_each(|(input, plane)| input.push_from(plane, 0..plane.end()))
+            inputs
+                .iter_mut()
+                .zip(planes)
+                .for_each(|(input, plane)| input.push_from(plane, 0..plane.end()))
         });
         decoder.finish();
         while decoder.step(&mut findings) && findings.events.len() < 1 << 18 {}
@@ -77,22 +95,37 @@ impl Trial {
 
     /// The mean over its words, which is closer than the nominal figure.
     pub fn mean_samples_per_bit(&self, link: &Link) -> f64 {
-        let mean = self.findings.samples as f64 / (self.findings.count * u64::from(link.frame_bits())) as f64;
-        if (mean / self.samples_per_bit - 1.0).abs() < 0.02 { mean } else { self.samples_per_bit }
+        let mean = self.findings.samples as f64
+            / (self.findings.count * u64::from(link.frame_bits())) as f64;
+        if (mean / self.samples_per_bit - 1.0).abs() < 0.02 {
+            mean
+        } else {
+            self.samples_per_bit
+        }
     }
 
     pub fn count(&self, kinds: &[Kind]) -> u64 {
-        self.findings.events.iter().filter(|event| kinds.contains(&event.kind)).count() as u64
+        self.findings
+            .events
+            .iter()
+            .filter(|event| kinds.contains(&event.kind))
+            .count() as u64
     }
 
     /// The word periods that events of a kind lasted.
     pub fn lasted(&self, kind: Kind) -> u64 {
-        self.findings.events.iter().filter(|event| event.kind == kind).map(|event| event.length).sum()
+        self.findings
+            .events
+            .iter()
+            .filter(|event| event.kind == kind)
+            .map(|event| event.length)
+            .sum()
     }
 
     /// Frames that fit, whether or not they gave words, less a price for each fault in their framing.
     pub fn good_frames(&self) -> u64 {
-        let framed = self.findings.count.max(self.lasted(Kind::FalseLockRisk)) + self.lasted(Kind::Deskew);
+        let framed =
+            self.findings.count.max(self.lasted(Kind::FalseLockRisk)) + self.lasted(Kind::Deskew);
         framed.saturating_sub(
             3 * self.count(&[Kind::Framing, Kind::ClockPattern, Kind::Code])
                 + 12 * self.count(&[Kind::LockLoss]),
@@ -100,20 +133,34 @@ impl Trial {
     }
 
     pub fn words(&self) -> impl Iterator<Item = u64> {
-        self.findings.words.chunks(self.word_bytes).map(little_endian)
+        self.findings
+            .words
+            .chunks(self.word_bytes)
+            .map(little_endian)
     }
 
     /// How many different words there are, counted up to 64.
     pub fn variety(&self) -> usize {
         let mut seen = std::collections::BTreeSet::new();
-        self.words().take_while(|&word| !(seen.insert(word) && seen.len() == 64)).for_each(drop);
+        self.words()
+            .take_while(|&word| !(seen.insert(word) && seen.len() == 64))
+            .for_each(drop);
         seen.len()
     }
 
     /// The first sample and count of the longest unbroken run of words, for a trial at one sample a bit.
     pub fn longest_run(&self) -> (u64, u64) {
-        let starts: Vec<_> = self.findings.marks.iter().filter(|mark| mark.begins_run.is_some()).collect();
-        let ends = starts.iter().skip(1).map(|mark| mark.word).chain([self.findings.count]);
+        let starts: Vec<_> = self
+            .findings
+            .marks
+            .iter()
+            .filter(|mark| mark.begins_run.is_some())
+            .collect();
+        let ends = starts
+            .iter()
+            .skip(1)
+            .map(|mark| mark.word)
+            .chain([self.findings.count]);
         starts
             .iter()
             .zip(ends)

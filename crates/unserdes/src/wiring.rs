@@ -25,13 +25,20 @@ pub(crate) struct Wiring {
 }
 
 fn find_all(names: &[String], channels: &[Channel]) -> Result<Vec<Signal>, String> {
-    Ok(names.iter().map(|name| find(name, channels)).collect::<Result<Vec<_>, _>>()?.concat())
+    Ok(names
+        .iter()
+        .map(|name| find(name, channels))
+        .collect::<Result<Vec<_>, _>>()?
+        .concat())
 }
 
 /// Every signal that could be a lane, in order.
 pub(crate) fn every_signal(channels: &[Channel]) -> impl Iterator<Item = Signal> {
     let own = channels.iter().enumerate().filter(|(_, own)| {
-        !["_TRIGGER", "_WINDOW", "_GAP"].iter().any(|name| own.name.ends_with(name)) && own.name != "TRIGGER"
+        !["_TRIGGER", "_WINDOW", "_GAP"]
+            .iter()
+            .any(|name| own.name.ends_with(name))
+            && own.name != "TRIGGER"
     });
     own.flat_map(|(channel, own)| (0..own.kind.width()).map(move |bit| Signal { channel, bit }))
 }
@@ -42,7 +49,13 @@ impl Wiring {
     }
 
     pub fn named_clock(&self, channels: &[Channel]) -> Result<Vec<Signal>, String> {
-        find_all(self.clock.clone().filter(|clock| clock != "none").as_slice(), channels)
+        find_all(
+            self.clock
+                .clone()
+                .filter(|clock| clock != "none")
+                .as_slice(),
+            channels,
+        )
     }
 
     pub fn named_others(&self, channels: &[Channel]) -> Result<Vec<Signal>, String> {
@@ -52,19 +65,36 @@ impl Wiring {
     /// The link, with a bus's width settled, and its lanes: the data, any enable, and the clock if it was captured.
     pub fn resolve(&self, link: &Link, channels: &[Channel]) -> Result<(Link, Vec<Lane>), String> {
         let (mut data, mut clock) = (self.named_lanes(channels)?, self.named_clock(channels)?);
-        let (data_n, clock_n) =
-            (find_all(&self.lanes_n, channels)?, find_all(self.clock_n.as_slice(), channels)?);
-        let enable = self.enable.as_ref().map(|(name, _)| find_one(name, channels)).transpose()?;
+        let (data_n, clock_n) = (
+            find_all(&self.lanes_n, channels)?,
+            find_all(self.clock_n.as_slice(), channels)?,
+        );
+        let enable = self
+            .enable
+            .as_ref()
+            .map(|(name, _)| find_one(name, channels))
+            .transpose()?;
         let is_bus = matches!(link.family, Family::Parallel(_));
         if !clock.is_empty() && !link.has_clock() {
-            return Err(format!("{} has no clock lane; leave out --clock", link.name));
+            return Err(format!(
+                "{} has no clock lane; leave out --clock",
+                link.name
+            ));
         } else if is_bus && clock.len() != 1 {
-            return Err("a parallel bus needs one channel for its clock; name it with --clock".to_owned());
+            return Err(
+                "a parallel bus needs one channel for its clock; name it with --clock".to_owned(),
+            );
         } else if enable.is_some() && !is_bus {
             return Err("only --link parallel has an enable; leave out --enable".to_owned());
         }
-        let taken: Vec<Signal> =
-            [&clock[..], &data_n, &clock_n, enable.as_slice(), &self.named_others(channels)?].concat();
+        let taken: Vec<Signal> = [
+            &clock[..],
+            &data_n,
+            &clock_n,
+            enable.as_slice(),
+            &self.named_others(channels)?,
+        ]
+        .concat();
         let free = |data: &[Signal]| {
             every_signal(channels)
                 .filter(|signal| !taken.contains(signal) && !data.contains(signal))
@@ -97,10 +127,17 @@ impl Wiring {
                 ));
             }
         }
-        let link = link.as_bus(data.len() as u32, self.enable.as_ref().map(|enable| enable.1));
+        let link = link.as_bus(
+            data.len() as u32,
+            self.enable.as_ref().map(|enable| enable.1),
+        );
         let width = data.len() / link.lanes.len();
         if data.len() != width * link.lanes.len() {
-            let hint = if link.options.contains_key("lanes") { ", or --set lanes" } else { "" };
+            let hint = if link.options.contains_key("lanes") {
+                ", or --set lanes"
+            } else {
+                ""
+            };
             return Err(format!(
                 "--lanes names {}, and {} needs {}; change --lanes{hint}",
                 counted(data.len() as u64, "channel"),
@@ -114,7 +151,11 @@ impl Wiring {
             ));
         } else if clock.is_empty() && link.has_clock() && self.clock.is_none() && width == 1 {
             let free = free(&data);
-            clock.extend(free.iter().find(|&signal| Some(signal) > data.iter().max()).or(free.first()));
+            clock.extend(
+                free.iter()
+                    .find(|&signal| Some(signal) > data.iter().max())
+                    .or(free.first()),
+            );
         }
         if ![0, width].contains(&clock.len())
             || ![0, link.lanes.len()].contains(&data_n.len())
@@ -142,8 +183,12 @@ impl Wiring {
         });
         let mut lanes: Vec<Lane> = data.chain(enable.map(Lane::of)).chain(clock).collect();
         for name in &self.swapped {
-            let missing = || "the clock lane is not in the capture; leave it out of --swapped".to_owned();
-            lanes.get_mut(lane_named(name, &link)?).ok_or_else(missing)?.inverted ^= true;
+            let missing =
+                || "the clock lane is not in the capture; leave it out of --swapped".to_owned();
+            lanes
+                .get_mut(lane_named(name, &link)?)
+                .ok_or_else(missing)?
+                .inverted ^= true;
         }
         Ok((link, lanes))
     }
@@ -157,7 +202,10 @@ pub(crate) fn lane_named(name: &str, link: &Link) -> Result<usize, String> {
         name.parse().ok().filter(|&lane| lane < link.lanes.len())
     };
     lane.ok_or_else(|| {
-        format!("the lanes are 0 to {}, or `clock` if there is one, and not `{name}`", link.lanes.len() - 1)
+        format!(
+            "the lanes are 0 to {}, or `clock` if there is one, and not `{name}`",
+            link.lanes.len() - 1
+        )
     })
 }
 
@@ -165,10 +213,18 @@ pub(crate) fn lane_named(name: &str, link: &Link) -> Result<usize, String> {
 pub(crate) fn options_for(link: &Link, lanes: &[Lane], channels: &[Channel]) -> Vec<String> {
     let (data, clock) = lanes.split_at(link.lanes.len());
     let list = |signals: Vec<Signal>| {
-        let names: Vec<String> = signals.iter().map(|&signal| name_of(signal, channels)).collect();
-        let range = names.first().zip(names.last()).map(|(first, last)| format!("{first}..{last}"));
+        let names: Vec<String> = signals
+            .iter()
+            .map(|&signal| name_of(signal, channels))
+            .collect();
+        let range = names
+            .first()
+            .zip(names.last())
+            .map(|(first, last)| format!("{first}..{last}"));
         range
-            .filter(|range| names.len() > 2 && find(range, channels).is_ok_and(|found| found == signals))
+            .filter(|range| {
+                names.len() > 2 && find(range, channels).is_ok_and(|found| found == signals)
+            })
             .unwrap_or(names.join(","))
     };
     let mut options = Vec::new();
@@ -196,10 +252,19 @@ pub(crate) fn options_for(link: &Link, lanes: &[Lane], channels: &[Channel]) -> 
         .enumerate()
         .filter(|(_, lane)| lane.inverted != data[0].inverted)
         .map(|(index, _)| index.to_string());
-    let swapped: Vec<String> =
-        odd.chain(clock.iter().filter(|lane| lane.inverted).map(|_| "clock".to_owned())).collect();
+    let swapped: Vec<String> = odd
+        .chain(
+            clock
+                .iter()
+                .filter(|lane| lane.inverted)
+                .map(|_| "clock".to_owned()),
+        )
+        .collect();
     options.extend(
-        (!swapped.is_empty()).then(|| ["--swapped".to_owned(), swapped.join(",")]).into_iter().flatten(),
+        (!swapped.is_empty())
+            .then(|| ["--swapped".to_owned(), swapped.join(",")])
+            .into_iter()
+            .flatten(),
     );
     options
 }
@@ -207,8 +272,14 @@ pub(crate) fn options_for(link: &Link, lanes: &[Lane], channels: &[Channel]) -> 
 /// Words as they would be typed to a shell.
 pub(crate) fn shell_words(words: impl Iterator<Item = String>) -> String {
     let quoted = |word: String| {
-        let plain = word.chars().all(|symbol| symbol.is_ascii_alphanumeric() || "-_=.,/".contains(symbol));
-        if plain { word } else { format!("'{}'", word.replace('\'', "'\\''")) }
+        let plain = word
+            .chars()
+            .all(|symbol| symbol.is_ascii_alphanumeric() || "-_=.,/".contains(symbol));
+        if plain {
+            word
+        } else {
+            format!("'{}'", word.replace('\'', "'\\''"))
+        }
     };
     words.map(quoted).collect::<Vec<_>>().join(" ")
 }

@@ -44,6 +44,10 @@ pub(crate) trait ChangeSink {
 pub(crate) fn symbol_at(symbols: &[u8], bit: usize) -> u8 {
     match symbols.len().checked_sub(bit + 1) {
         Some(at) => symbols[at],
-        None => symbols.first().copied().filter(|&first| first != b'1').unwrap_or(b'0'),
+        None => symbols
+            .first()
+            .copied()
+            .filter(|&first| first != b'1')
+            .unwrap_or(b'0'),
     }
 }

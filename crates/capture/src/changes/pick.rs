@@ -47,11 +47,23 @@ pub(crate) struct Picker<'a, 'b> {
 
 impl<'a, 'b> Picker<'a, 'b> {
     pub fn new(wanted: &[Tap], take: &'a mut TakeBatch<'b>) -> Picker<'a, 'b> {
-        let mut taps = vec![Vec::new(); wanted.iter().map(|tap| tap.stream as usize + 1).max().unwrap_or(0)];
+        let mut taps = vec![
+            Vec::new();
+            wanted
+                .iter()
+                .map(|tap| tap.stream as usize + 1)
+                .max()
+                .unwrap_or(0)
+        ];
         wanted.iter().for_each(|tap| {
             taps[tap.stream as usize].push((tap.bit as usize, tap.signal, UNKNOWN.to_bits()))
         });
-        Picker { taps, batch: Batch::default(), take, going: true }
+        Picker {
+            taps,
+            batch: Batch::default(),
+            take,
+            going: true,
+        }
     }
 
     #[inline]
@@ -61,7 +73,11 @@ impl<'a, 'b> Picker<'a, 'b> {
             // Whether a level changes is a coin toss, so it is added and perhaps taken back, with no branch.
             let kept = self.batch.changes.len()
                 + usize::from(std::mem::replace(last, value.to_bits()) != value.to_bits());
-            self.batch.changes.push(Change { tick: self.batch.until, signal: *signal, value });
+            self.batch.changes.push(Change {
+                tick: self.batch.until,
+                signal: *signal,
+                value,
+            });
             self.batch.changes.truncate(kept);
         }
     }
@@ -69,8 +85,16 @@ impl<'a, 'b> Picker<'a, 'b> {
 
 const LEVELS: [f32; 256] = {
     let mut levels = [UNKNOWN; 256];
-    (levels[b'0' as usize], levels[b'l' as usize], levels[b'L' as usize]) = (0.0, 0.0, 0.0);
-    (levels[b'1' as usize], levels[b'h' as usize], levels[b'H' as usize]) = (1.0, 1.0, 1.0);
+    (
+        levels[b'0' as usize],
+        levels[b'l' as usize],
+        levels[b'L' as usize],
+    ) = (0.0, 0.0, 0.0);
+    (
+        levels[b'1' as usize],
+        levels[b'h' as usize],
+        levels[b'H' as usize],
+    ) = (1.0, 1.0, 1.0);
     (levels[b'z' as usize], levels[b'Z' as usize]) = (UNDRIVEN, UNDRIVEN);
     levels
 };

@@ -61,7 +61,10 @@ impl<'a, 'b> Raster<'a, 'b> {
         range: Range<u64>,
         emit: &'a mut Emit<'b>,
     ) -> Self {
-        let kinds = analog.iter().copied().chain((grid == Grid::Changes).then_some(false));
+        let kinds = analog
+            .iter()
+            .copied()
+            .chain((grid == Grid::Changes).then_some(false));
         Raster {
             grid,
             scale,
@@ -107,7 +110,11 @@ impl<'a, 'b> Raster<'a, 'b> {
     /// Draws up to the end of the capture, or of a stretch of it.
     pub fn finish(&mut self, end: u64) {
         // A change on the very last tick is still an edge to strobe on.
-        let last = if self.grid == Grid::Changes { end.max(self.now + 1) } else { end };
+        let last = if self.grid == Grid::Changes {
+            end.max(self.now + 1)
+        } else {
+            end
+        };
         if last.min(self.range.end) > self.now {
             self.advance(last.min(self.range.end));
         }
@@ -126,11 +133,16 @@ impl<'a, 'b> Raster<'a, 'b> {
     }
 
     fn step(&self) -> u64 {
-        if let Grid::Every(step) = self.grid { step } else { 1 }
+        if let Grid::Every(step) = self.grid {
+            step
+        } else {
+            1
+        }
     }
 
     fn anchor(&mut self, sample: u64, tick: u64) {
-        self.anchors.push([sample * self.scale, tick.saturating_mul(self.scale)]);
+        self.anchors
+            .push([sample * self.scale, tick.saturating_mul(self.scale)]);
     }
 
     /// Moves on from the changes of the last tick to a later one.
@@ -156,7 +168,10 @@ impl<'a, 'b> Raster<'a, 'b> {
                 self.anchor(sample, tick);
             } else if self.grid != Grid::Ticks && sample - self.sample > LONGEST_SILENCE {
                 sample = self.sample + LONGEST_SILENCE;
-                self.anchor(sample - LONGEST_SILENCE / 2, tick - LONGEST_SILENCE / 2 * step);
+                self.anchor(
+                    sample - LONGEST_SILENCE / 2,
+                    tick - LONGEST_SILENCE / 2 * step,
+                );
                 self.origin = Some([sample, tick]);
             }
             self.sample = sample;
@@ -168,8 +183,11 @@ impl<'a, 'b> Raster<'a, 'b> {
     }
 
     fn draw_unknown(&mut self) {
-        let unknown =
-            self.values.iter().zip(&self.columns).any(|(&value, column)| {
+        let unknown = self
+            .values
+            .iter()
+            .zip(&self.columns)
+            .any(|(&value, column)| {
                 value.is_nan() || (value < 0.0 && matches!(column, Column::Logic(_)))
             });
         if let Some(Column::Logic(plane)) = self.columns.last_mut() {
@@ -181,7 +199,11 @@ impl<'a, 'b> Raster<'a, 'b> {
     fn apply(&mut self, change: &Change) {
         let signal = change.signal as usize;
         let old = std::mem::replace(&mut self.values[signal], change.value);
-        draw(&mut self.columns[signal], old, self.sample - self.block_sample);
+        draw(
+            &mut self.columns[signal],
+            old,
+            self.sample - self.block_sample,
+        );
         if change.value.is_nan() || old.is_nan() {
             self.lost = self.lost + usize::from(change.value.is_nan())
                 - usize::from(old.is_nan() && self.known[signal]);
@@ -192,18 +214,30 @@ impl<'a, 'b> Raster<'a, 'b> {
     }
 
     fn flush(&mut self) {
-        let (count, ticks) = (self.sample - self.block_sample, self.now.saturating_sub(self.block_tick));
+        let (count, ticks) = (
+            self.sample - self.block_sample,
+            self.now.saturating_sub(self.block_tick),
+        );
         if count == 0 || !self.going {
             return;
         }
-        self.columns.iter_mut().zip(&self.values).for_each(|(column, &value)| draw(column, value, count));
-        let fresh =
-            self.columns.iter().map(|column| Column::empty(matches!(column, Column::Analog(_)))).collect();
+        self.columns
+            .iter_mut()
+            .zip(&self.values)
+            .for_each(|(column, &value)| draw(column, value, count));
+        let fresh = self
+            .columns
+            .iter()
+            .map(|column| Column::empty(matches!(column, Column::Analog(_))))
+            .collect();
         let block = Block {
             ticks: Some(ticks.saturating_mul(self.scale)),
             anchors: std::mem::take(&mut self.anchors),
             after_break: self.after_break.take(),
-            ..Block::new(Data::Columns(std::mem::replace(&mut self.columns, fresh)), 0..count)
+            ..Block::new(
+                Data::Columns(std::mem::replace(&mut self.columns, fresh)),
+                0..count,
+            )
         };
         (self.block_sample, self.block_tick) = (self.sample, self.now);
         self.going = (self.emit)(block).is_some();
@@ -215,6 +249,8 @@ impl<'a, 'b> Raster<'a, 'b> {
 fn draw(column: &mut Column, value: f32, count: u64) {
     match column {
         Column::Logic(plane) => plane.push_run(value > 0.5, count - plane.end()),
-        Column::Analog(volts) => volts.resize(count as usize, if value.is_nan() { 0.0 } else { value }),
+        Column::Analog(volts) => {
+            volts.resize(count as usize, if value.is_nan() { 0.0 } else { value })
+        }
     }
 }

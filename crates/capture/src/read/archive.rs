@@ -26,10 +26,18 @@ pub(crate) struct Members {
 /// Which of the zipped formats this is.
 pub(crate) fn kind(input: &Input) -> Result<Format, FileError> {
     let archive = Archive::open(input)?;
-    let known = [("metadata", Format::Sigrok), ("header", Format::DsView), ("meta.json", Format::Saleae)];
-    let found = known.into_iter().find(|(name, _)| archive.0.index_for_name(name).is_some());
+    let known = [
+        ("metadata", Format::Sigrok),
+        ("header", Format::DsView),
+        ("meta.json", Format::Saleae),
+    ];
+    let found = known
+        .into_iter()
+        .find(|(name, _)| archive.0.index_for_name(name).is_some());
     found.map(|(_, format)| format).ok_or_else(|| {
-        input.error("it is a zip file, but not sigrok's or DSView's; unpack it, or save a workbook as CSV")
+        input.error(
+            "it is a zip file, but not sigrok's or DSView's; unpack it, or save a workbook as CSV",
+        )
     })
 }
 
@@ -37,26 +45,39 @@ impl Archive {
     pub fn open(input: &Input) -> Result<Archive, FileError> {
         let opened = ZipArchive::new(FileAt::new(&input.seekable()?.0, 0));
         opened.map(Archive).map_err(|error| {
-            input.error(format!("this zip file is cut short or damaged ({error}); save or copy it again"))
+            input.error(format!(
+                "this zip file is cut short or damaged ({error}); save or copy it again"
+            ))
         })
     }
 
     /// Every `key = value` of a member, whatever its section.
-    pub fn settings(&mut self, input: &Input, name: &str) -> Result<BTreeMap<String, String>, FileError> {
-        let member = self
-            .0
-            .by_name(name)
-            .map_err(|error| input.error(format!("cannot read its `{name}`: {error}; check --format")))?;
+    pub fn settings(
+        &mut self,
+        input: &Input,
+        name: &str,
+    ) -> Result<BTreeMap<String, String>, FileError> {
+        let member = self.0.by_name(name).map_err(|error| {
+            input.error(format!("cannot read its `{name}`: {error}; check --format"))
+        })?;
         let mut bytes = Vec::new();
-        if member.take(LONGEST_SETTINGS).read_to_end(&mut bytes).map_err(|error| input.unreadable(&error))?
-            as u64
+        if member
+            .take(LONGEST_SETTINGS)
+            .read_to_end(&mut bytes)
+            .map_err(|error| input.unreadable(&error))? as u64
             == LONGEST_SETTINGS
         {
-            return Err(input.error(format!("its `{name}` is over 1 MiB, so it is damaged; save it again")));
+            return Err(input.error(format!(
+                "its `{name}` is over 1 MiB, so it is damaged; save it again"
+            )));
         }
         let unescape = |value: &str| {
             let pieces = value.split("\\\\").map(|piece| {
-                piece.replace("\\s", " ").replace("\\n", "\n").replace("\\t", "\t").replace("\\r", "\r")
+                piece
+                    .replace("\\s", " ")
+                    .replace("\\n", "\n")
+                    .replace("\\t", "\t")
+                    .replace("\\r", "\r")
             });
             pieces.collect::<Vec<_>>().join("\\")
         };
@@ -69,22 +90,44 @@ impl Archive {
     }
 
     /// The member `whole`, or else those named `stem` and a number, which must count on from `first` with no gap.
-    pub fn members(&self, input: &Input, whole: &str, stem: &str, first: u64) -> Result<Members, FileError> {
-        let numbered = (first..).map_while(|number| self.0.index_for_name(&format!("{stem}{number}")));
-        let indices: Vec<usize> =
-            self.0.index_for_name(whole).map_or_else(|| numbered.collect(), |index| vec![index]);
+    pub fn members(
+        &self,
+        input: &Input,
+        whole: &str,
+        stem: &str,
+        first: u64,
+    ) -> Result<Members, FileError> {
+        let numbered =
+            (first..).map_while(|number| self.0.index_for_name(&format!("{stem}{number}")));
+        let indices: Vec<usize> = self
+            .0
+            .index_for_name(whole)
+            .map_or_else(|| numbered.collect(), |index| vec![index]);
         let missing = first + indices.len() as u64;
         if indices.is_empty()
-            || (1..=16).any(|later| self.0.index_for_name(&format!("{stem}{}", missing + later)).is_some())
+            || (1..=16).any(|later| {
+                self.0
+                    .index_for_name(&format!("{stem}{}", missing + later))
+                    .is_some()
+            })
         {
-            return Err(input.error(format!("its member `{stem}{missing}` is missing; save it again")));
+            return Err(input.error(format!(
+                "its member `{stem}{missing}` is missing; save it again"
+            )));
         }
-        Ok(Members { archive: self.clone(), indices, samples: None })
+        Ok(Members {
+            archive: self.clone(),
+            indices,
+            samples: None,
+        })
     }
 }
 
 /// The number and value of each setting such as `probe3`, by number.
-pub(super) fn numbered<'a>(settings: &'a BTreeMap<String, String>, stem: &str) -> BTreeMap<usize, &'a str> {
+pub(super) fn numbered<'a>(
+    settings: &'a BTreeMap<String, String>,
+    stem: &str,
+) -> BTreeMap<usize, &'a str> {
     settings
         .iter()
         .filter_map(|(key, value)| Some((key.strip_prefix(stem)?.parse().ok()?, value.as_str())))
@@ -100,12 +143,16 @@ impl Members {
     ) -> Ending {
         let (mut archive, mut left) = (self.archive.0.clone(), self.samples);
         for (place, &index) in self.indices.iter().enumerate() {
-            let mut member = archive
-                .by_index(index)
-                .map_err(|error| input.error(format!("a member is damaged: {error}; save it again")))?;
+            let mut member = archive.by_index(index).map_err(|error| {
+                input.error(format!("a member is damaged: {error}; save it again"))
+            })?;
             // Only planes of bits have a limit, and each but the last is whole.
             let own = left.map(|left| {
-                if place + 1 == self.indices.len() { left } else { left.min(member.size().saturating_mul(8)) }
+                if place + 1 == self.indices.len() {
+                    left
+                } else {
+                    left.min(member.size().saturating_mul(8))
+                }
             });
             match pump(&mut member, own)? {
                 Pumped::Whole => left = left.zip(own).map(|(left, own)| left - own),

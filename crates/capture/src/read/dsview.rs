@@ -12,13 +12,22 @@ const DIVISIONS: f64 = 10.0;
 pub(super) fn open(input: &Input) -> Result<Vec<Part>, FileError> {
     let mut archive = Archive::open(input)?;
     let settings = archive.settings(input, "header")?;
-    let number = |key: &str| settings.get(key).and_then(|value| value.parse::<f64>().ok());
-    let axis = TimeAxis { rate: settings.get("samplerate").and_then(|rate| text::hertz(rate)), start_s: 0.0 };
+    let number = |key: &str| {
+        settings
+            .get(key)
+            .and_then(|value| value.parse::<f64>().ok())
+    };
+    let axis = TimeAxis {
+        rate: settings
+            .get("samplerate")
+            .and_then(|rate| text::hertz(rate)),
+        start_s: 0.0,
+    };
     let mode = number("device mode").unwrap_or(0.0);
     if number("version") == Some(1.0) || mode > 1.0 {
-        return Err(
-            input.error("it is from DSView's first format or its data-acquisition mode; export it as CSV")
-        );
+        return Err(input.error(
+            "it is from DSView's first format or its data-acquisition mode; export it as CSV",
+        ));
     }
     let part = |(probe, name): (usize, &str)| {
         if mode == 0.0 {
@@ -32,7 +41,8 @@ pub(super) fn open(input: &Input) -> Result<Vec<Part>, FileError> {
                 Store::new(Layout::Bits, Place::Archive(members)),
             ));
         }
-        let setting = |key: &str, otherwise: f64| number(&format!("{key}{probe}")).unwrap_or(otherwise);
+        let setting =
+            |key: &str, otherwise: f64| number(&format!("{key}{probe}")).unwrap_or(otherwise);
         // A higher code is a lower voltage.
         let gain = -setting("vDiv", 1000.0) * 1e-3 * setting("vFactor", 1.0) * DIVISIONS / 255.0;
         let store = Store::new(
@@ -43,7 +53,10 @@ pub(super) fn open(input: &Input) -> Result<Vec<Part>, FileError> {
             input,
             name,
             axis,
-            Store { scale: scale(input, gain, -gain * setting("vOffset", 128.0))?, ..store },
+            Store {
+                scale: scale(input, gain, -gain * setting("vOffset", 128.0))?,
+                ..store
+            },
         ))
     };
     numbered(&settings, "probe").into_iter().map(part).collect()

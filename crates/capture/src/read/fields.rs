@@ -41,7 +41,10 @@ impl Header {
         if bytes.len() < size {
             Err(cut_short(input, "within a header"))
         } else {
-            Ok(Header { bytes, big_endian: false })
+            Ok(Header {
+                bytes,
+                big_endian: false,
+            })
         }
     }
 

@@ -19,7 +19,8 @@ pub(crate) fn looks_like_hex(text: &[u8]) -> Option<bool> {
         Ok(())
     });
     // One bad line among many good ones is bad hex, to be reported as that.
-    let evident = numbers >= 8 || (understood.is_ok() && lexer.line > 0 && (numbers > 0 || text.len() >= 64));
+    let evident =
+        numbers >= 8 || (understood.is_ok() && lexer.line > 0 && (numbers > 0 || text.len() >= 64));
     (evident || understood.is_err()).then_some(evident)
 }
 
@@ -59,7 +60,9 @@ impl Lexer {
             self.line += u64::from(byte == b'\n');
         }
         if self.digits.len() > LONGEST_NUMBER {
-            return Err(format!("a number has over {LONGEST_NUMBER} digits; put one on each line"));
+            return Err(format!(
+                "a number has over {LONGEST_NUMBER} digits; put one on each line"
+            ));
         }
         Ok(())
     }
@@ -82,17 +85,21 @@ impl Lexer {
                 Place::Open
             }
             (Place::Open, b'x' | b'X' | b'z' | b'Z') => {
-                return Err(format!("`{}` is an unknown level; give every bit a value", byte as char));
+                return Err(format!(
+                    "`{}` is an unknown level; give every bit a value",
+                    byte as char
+                ));
             }
             (Place::Open, _) => return Err(not_hex(byte)),
             (Place::AfterSlash, b'/') => Place::LineComment,
             (Place::AfterSlash, b'*') => Place::BlockComment { after_star: false },
             (Place::AfterSlash, _) => return Err(not_hex(b'/')),
-            (Place::LineComment, b'\n' | b'\r') | (Place::BlockComment { after_star: true }, b'/') => {
-                Place::Open
-            }
+            (Place::LineComment, b'\n' | b'\r')
+            | (Place::BlockComment { after_star: true }, b'/') => Place::Open,
             (Place::LineComment, _) => Place::LineComment,
-            (Place::BlockComment { .. }, _) => Place::BlockComment { after_star: byte == b'*' },
+            (Place::BlockComment { .. }, _) => Place::BlockComment {
+                after_star: byte == b'*',
+            },
         })
     }
 
@@ -108,7 +115,10 @@ impl Lexer {
             take(&self.digits)?;
             self.numbers += 1;
         } else if value_of(&self.digits) != Some(self.numbers) {
-            return Err(format!("an address other than @{:x} leaves a gap; remove it", self.numbers));
+            return Err(format!(
+                "an address other than @{:x} leaves a gap; remove it",
+                self.numbers
+            ));
         }
         self.digits.clear();
         self.prefixed = false;
@@ -125,12 +135,17 @@ impl Lexer {
 }
 
 fn not_hex(byte: u8) -> String {
-    format!("`{}` is not a hex digit; if this is not hex text, name its --format", byte.escape_ascii())
+    format!(
+        "`{}` is not a hex digit; if this is not hex text, name its --format",
+        byte.escape_ascii()
+    )
 }
 
 /// The value of some digits, if it fits.
 pub(crate) fn value_of(digits: &[u8]) -> Option<u64> {
-    digits.iter().try_fold(0u64, |value, &digit| Some(value.checked_mul(16)? | u64::from(digit)))
+    digits.iter().try_fold(0u64, |value, &digit| {
+        Some(value.checked_mul(16)? | u64::from(digit))
+    })
 }
 
 /// Reads a piece of text at a time, has `take` put each number's digits into `state`, and has `flush` pass
@@ -142,10 +157,15 @@ pub(crate) fn read_numbers<T>(
     take: impl Fn(&mut T, &[u8]) -> Result<(), String>,
     mut flush: impl FnMut(&mut T) -> Option<()>,
 ) -> Result<(), FileError> {
-    let (mut text, mut piece, mut lexer) =
-        (as_utf8(input.stream(pass)), vec![0; BLOCK_BYTES], Lexer::default());
+    let (mut text, mut piece, mut lexer) = (
+        as_utf8(input.stream(pass)),
+        vec![0; BLOCK_BYTES],
+        Lexer::default(),
+    );
     loop {
-        let count = text.read(&mut piece).map_err(|error| input.unreadable(&error))?;
+        let count = text
+            .read(&mut piece)
+            .map_err(|error| input.unreadable(&error))?;
         let mut take = |digits: &[u8]| take(state, digits);
         let scanned = match count {
             // What was interrupted may end in half a number.
@@ -165,9 +185,9 @@ pub(crate) fn read_numbers<T>(
 /// A capture of one channel: four samples a digit, each number's bit 0 earliest.
 pub(crate) fn read_samples(input: &Input, pass: Pass, emit: &mut Emit) -> Ending {
     let take = |samples: &mut Plane, digits: &[u8]| {
-        digits
-            .rchunks(16)
-            .for_each(|digits| samples.push(value_of(digits).unwrap_or(0), 4 * digits.len() as u32));
+        digits.rchunks(16).for_each(|digits| {
+            samples.push(value_of(digits).unwrap_or(0), 4 * digits.len() as u32)
+        });
         Ok(())
     };
     let mut spare = Buffer::default();

@@ -9,16 +9,22 @@ const LONGEST_HEADER: usize = 1 << 14;
 
 pub(super) fn open(input: &Input) -> Result<Part, FileError> {
     let start = input.peek(LONGEST_HEADER)?;
-    let curve =
-        memchr::memmem::find(&start, b":CURV").ok_or_else(|| cut_short(input, "before its :CURVE"))?;
+    let curve = memchr::memmem::find(&start, b":CURV")
+        .ok_or_else(|| cut_short(input, "before its :CURVE"))?;
     let text = String::from_utf8_lossy(&start[..curve]);
     // Keys may be abbreviated, and the last of a name counts.
     let item = |short: &str| {
-        let items = text.rsplit(';').filter_map(|item| item.trim().split_once(' '));
+        let items = text
+            .rsplit(';')
+            .filter_map(|item| item.trim().split_once(' '));
         let mut named = items.filter(|(key, _)| {
-            key.rsplit(':').next().is_some_and(|key| key.to_uppercase().starts_with(short))
+            key.rsplit(':')
+                .next()
+                .is_some_and(|key| key.to_uppercase().starts_with(short))
         });
-        named.next().map(|(_, value)| value.trim().trim_matches('"'))
+        named
+            .next()
+            .map(|(_, value)| value.trim().trim_matches('"'))
     };
     let number = |short: &str| item(short).and_then(|value| value.parse::<f64>().ok());
     if item("XUN").is_some_and(|unit| unit.eq_ignore_ascii_case("Hz")) {
@@ -37,16 +43,24 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
         ("RP", "4") => Number::U32,
         ("FP", "4") => Number::F32,
         (kind, size) => {
-            return Err(input
-                .error(format!("its samples are {kind} of {size} bytes, which is unknown; save it as CSV")));
+            return Err(input.error(format!(
+                "its samples are {kind} of {size} bytes, which is unknown; save it as CSV"
+            )));
         }
     };
     let (offset, bytes) =
         block(&start, curve).ok_or_else(|| cut_short(input, "where its samples should begin"))?;
-    let (layout, gain, interval) =
-        (Layout::Analog(number_type), number("YMU").unwrap_or(1.0), number("XIN").unwrap_or(0.0));
+    let (layout, gain, interval) = (
+        Layout::Analog(number_type),
+        number("YMU").unwrap_or(1.0),
+        number("XIN").unwrap_or(0.0),
+    );
     let store = Store {
-        scale: scale(input, gain, number("YZE").unwrap_or(0.0) - number("YOF").unwrap_or(0.0) * gain)?,
+        scale: scale(
+            input,
+            gain,
+            number("YZE").unwrap_or(0.0) - number("YOF").unwrap_or(0.0) * gain,
+        )?,
         big_endian: item("BYT_O") != Some("LSB") && number_type.bytes() > 1,
         ..Store::at(layout, offset, Some(layout.samples_in(bytes)))
     };
@@ -55,12 +69,30 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
         12,
         number("XZE").unwrap_or(0.0) - number("PT_O").unwrap_or(0.0) * interval,
     );
-    Ok(Part::analog(input, item("WFI").and_then(|about| about.split(',').next()).unwrap_or("0"), axis, store))
+    Ok(Part::analog(
+        input,
+        item("WFI")
+            .and_then(|about| about.split(',').next())
+            .unwrap_or("0"),
+        axis,
+        store,
+    ))
 }
 
 /// The offset and size of the data after `#`, a count of digits, and those digits.
 fn block(start: &[u8], curve: usize) -> Option<(u64, u64)> {
-    let at = curve + start[curve..].iter().take(16).position(|&byte| byte == b'#')? + 2;
+    let at = curve
+        + start[curve..]
+            .iter()
+            .take(16)
+            .position(|&byte| byte == b'#')?
+        + 2;
     let digits = char::from(*start.get(at - 1)?).to_digit(16)? as usize;
-    Some(((at + digits) as u64, std::str::from_utf8(start.get(at..at + digits)?).ok()?.parse().ok()?))
+    Some((
+        (at + digits) as u64,
+        std::str::from_utf8(start.get(at..at + digits)?)
+            .ok()?
+            .parse()
+            .ok()?,
+    ))
 }

@@ -37,17 +37,27 @@ const V1: Template = Template {
 
 pub(super) fn open(input: &Input) -> Result<Part, FileError> {
     let start = memchr::memmem::find(&input.peek(64)?, b"WAVEDESC").filter(|&at| at < 64);
-    let start =
-        start.ok_or_else(|| input.error("it has no WAVEDESC, so it is not a LeCroy .trc; check --format"))?;
+    let start = start.ok_or_else(|| {
+        input.error("it has no WAVEDESC, so it is not a LeCroy .trc; check --format")
+    })?;
     let mut header = Header::first(input, start + 346)?;
     header.bytes.drain(..start);
     header.big_endian = header.bytes[34] == 0;
-    let template = if header.text(16, 16).starts_with("LECROY_1") { V1 } else { V2 };
+    let template = if header.text(16, 16).starts_with("LECROY_1") {
+        V1
+    } else {
+        V2
+    };
     let length = |at: usize| u64::from(header.u32(at));
 
-    let layout = Layout::Analog(if header.u16(32) == 0 { Number::I8 } else { Number::I16 });
+    let layout = Layout::Analog(if header.u16(32) == 0 {
+        Number::I8
+    } else {
+        Number::I16
+    });
     let times_at = start as u64 + length(36) + length(40);
-    let data_at = times_at + length(template.trigger_times) + template.interleave_times.map_or(0, length);
+    let data_at =
+        times_at + length(template.trigger_times) + template.interleave_times.map_or(0, length);
     let (samples, count) = (length(template.samples), length(template.segments).max(1));
     if count > MOST_SEGMENTS || samples % count != 0 {
         return Err(input.error(format!(
@@ -55,12 +65,24 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
         )));
     }
     if input.file().is_some_and(|(_, size)| size <= data_at) {
-        return Err(cut_short(input, &format!("with none of the {samples} samples that it declares")));
+        return Err(cut_short(
+            input,
+            &format!("with none of the {samples} samples that it declares"),
+        ));
     }
-    let axis = TimeAxis::every(header.f32(template.interval).into(), 7, header.f64(template.interval + 4));
+    let axis = TimeAxis::every(
+        header.f32(template.interval).into(),
+        7,
+        header.f64(template.interval + 4),
+    );
     let timed = count > 1 && length(template.trigger_times) >= 16 * count;
-    let times = timed.then(|| Header::at(input, times_at, 16 * count as usize)).transpose()?;
-    let times = times.map(|times| Header { big_endian: header.big_endian, ..times });
+    let times = timed
+        .then(|| Header::at(input, times_at, 16 * count as usize))
+        .transpose()?;
+    let times = times.map(|times| Header {
+        big_endian: header.big_endian,
+        ..times
+    });
     let segment = |index: u64| Segment {
         offset: data_at + layout.bytes_of(0..index * (samples / count)).end,
         samples: Some(samples / count),
@@ -69,14 +91,22 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
             .map(|times| times.f64(16 * index as usize) + times.f64(16 * index as usize + 8)),
     };
     let store = Store {
-        scale: scale(input, header.f32(template.gain).into(), -f64::from(header.f32(template.gain + 4)))?,
+        scale: scale(
+            input,
+            header.f32(template.gain).into(),
+            -f64::from(header.f32(template.gain + 4)),
+        )?,
         big_endian: header.big_endian && layout != Layout::Analog(Number::I8),
         ..Store::new(layout, Place::Segments((0..count).map(segment).collect()))
     };
     let source = header.u16(template.source);
     Ok(Part::analog(
         input,
-        if source < 8 { format!("C{}", source + 1) } else { "trace".to_owned() },
+        if source < 8 {
+            format!("C{}", source + 1)
+        } else {
+            "trace".to_owned()
+        },
         axis,
         store,
     ))

@@ -27,7 +27,12 @@ pub(crate) const BLOCK_BYTES: usize = 1 << 18;
 /// Reads a capture's header.
 pub(crate) fn open(input: &Input, format: Format) -> Result<Vec<Part>, FileError> {
     let bare = |store: Store| {
-        Ok(vec![Part::of_samples(input, Channel::numbered(store.layout), TimeAxis::default(), store)])
+        Ok(vec![Part::of_samples(
+            input,
+            Channel::numbered(store.layout),
+            TimeAxis::default(),
+            store,
+        )])
     };
     match format {
         Format::Raw(layout) => bare(Store::at(layout, 0, None)),

@@ -21,17 +21,26 @@ pub(crate) struct Array {
 
 pub(crate) fn array(input: &Input) -> Result<Array, FileError> {
     let lead = Header::first(input, 12)?;
-    let (start, length) =
-        if lead.bytes[6] == 1 { (10, lead.u16(8) as usize) } else { (12, lead.u32(8) as usize) };
+    let (start, length) = if lead.bytes[6] == 1 {
+        (10, lead.u16(8) as usize)
+    } else {
+        (12, lead.u32(8) as usize)
+    };
     if !lead.bytes.starts_with(b"\x93NUMPY") || length > LONGEST_HEADER {
         return Err(input.error("it does not begin as a .npy file does; check --format"));
     }
     let text = Header::first(input, start + length)?.text(start, length);
     let after = |key: &str| {
-        text.split_once(key).and_then(|(_, rest)| rest.split_once(':')).map(|(_, value)| value.trim_start())
+        text.split_once(key)
+            .and_then(|(_, rest)| rest.split_once(':'))
+            .map(|(_, value)| value.trim_start())
     };
     let parse = || {
-        let mut kind = after("'descr'")?.strip_prefix('\'')?.split('\'').next()?.chars();
+        let mut kind = after("'descr'")?
+            .strip_prefix('\'')?
+            .split('\'')
+            .next()?
+            .chars();
         let (order, letter, size) = (kind.next()?, kind.next()?, kind.as_str().parse().ok()?);
         let lengths = after("'shape'")?
             .strip_prefix('(')?
@@ -40,7 +49,9 @@ pub(crate) fn array(input: &Input) -> Result<Array, FileError> {
             .split(',')
             .map(str::trim)
             .filter(|length| !length.is_empty());
-        let mut shape = lengths.map(|length| length.parse().ok()).collect::<Option<Vec<u64>>>()?;
+        let mut shape = lengths
+            .map(|length| length.parse().ok())
+            .collect::<Option<Vec<u64>>>()?;
         shape.retain(|&length| length != 1);
         if after("'fortran_order'")?.starts_with("True") {
             shape.reverse();
@@ -55,26 +66,35 @@ pub(crate) fn array(input: &Input) -> Result<Array, FileError> {
         })
     };
     parse().ok_or_else(|| {
-        input.error("it is not an array of plain numbers in one or two dimensions; save one that is")
+        input
+            .error("it is not an array of plain numbers in one or two dimensions; save one that is")
     })
 }
 
 pub(super) fn open(input: &Input) -> Result<Vec<Part>, FileError> {
-    let Array { data_at, kind, size, big_endian, shape } = array(input)?;
+    let Array {
+        data_at,
+        kind,
+        size,
+        big_endian,
+        shape,
+    } = array(input)?;
     let layout = match (kind, size) {
         ('b' | 'u', _) => Layout::Logic(size),
-        ('i', _) => {
-            Layout::Analog([Number::I8, Number::I16, Number::I32, Number::I64][size.ilog2() as usize])
-        }
+        ('i', _) => Layout::Analog(
+            [Number::I8, Number::I16, Number::I32, Number::I64][size.ilog2() as usize],
+        ),
         ('f', 4 | 8) => Layout::Analog(if size == 4 { Number::F32 } else { Number::F64 }),
         _ => return Err(input.error("its numbers are half floats; save them as float32")),
     };
-    let (samples, columns) =
-        (shape.iter().copied().max().unwrap_or(1), if let [a, b] = shape[..] { a.min(b) } else { 1 });
+    let (samples, columns) = (
+        shape.iter().copied().max().unwrap_or(1),
+        if let [a, b] = shape[..] { a.min(b) } else { 1 },
+    );
     if columns > MOST_COLUMNS {
-        return Err(
-            input.error(format!("both its axes are longer than {MOST_COLUMNS}; save samples by channels"))
-        );
+        return Err(input.error(format!(
+            "both its axes are longer than {MOST_COLUMNS}; save samples by channels"
+        )));
     } else if columns == 0 || samples == 0 {
         return Err(cut_short(input, "with no samples"));
     } else if columns > 1 {
@@ -95,9 +115,20 @@ pub(super) fn open(input: &Input) -> Result<Vec<Part>, FileError> {
         };
         // In a table each column is one channel; a lone unsigned column has one for each bit.
         let one_level = kind == 'b' || (kind == 'u' && columns > 1);
-        let channels =
-            if one_level { vec![Channel::new("", ChannelKind::Logic, 0)] } else { Channel::numbered(layout) };
-        Part::of_samples(input, channels, TimeAxis::default(), Store { big_endian, ..store })
+        let channels = if one_level {
+            vec![Channel::new("", ChannelKind::Logic, 0)]
+        } else {
+            Channel::numbered(layout)
+        };
+        Part::of_samples(
+            input,
+            channels,
+            TimeAxis::default(),
+            Store {
+                big_endian,
+                ..store
+            },
+        )
     };
     Ok((0..columns).map(part).collect())
 }

@@ -16,12 +16,14 @@ fn each_packet(
 ) -> Result<(), FileError> {
     let mut count = 0u64;
     let mut take = |packet: &[u8]| take(packet).inspect(|_| count += 1);
-    let damaged =
-        |error: &dyn std::error::Error| format!("it is cut short or damaged ({error}); save it again");
+    let damaged = |error: &dyn std::error::Error| {
+        format!("it is cut short or damaged ({error}); save it again")
+    };
     let is_classic = !input.peek(4)?.starts_with(&[0x0a, 0x0d]);
     let mut read = || -> Result<(), String> {
         if is_classic {
-            let mut reader = PcapReader::new(input.stream(pass)).map_err(|error| damaged(&error))?;
+            let mut reader =
+                PcapReader::new(input.stream(pass)).map_err(|error| damaged(&error))?;
             while let Some(packet) = reader.next_raw_packet()
                 && take(&packet.map_err(|error| damaged(&error))?.data)?
             {}

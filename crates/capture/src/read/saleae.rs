@@ -7,7 +7,9 @@ use super::fields::Header;
 use crate::changes::{ChangeList, ChangeSink};
 use crate::part::{Body, Part};
 use crate::store::{MOST_SEGMENTS, Place, Segment, Store};
-use crate::{Break, Channel, ChannelKind, Ending, FileError, Input, Layout, Number, Pass, TimeAxis};
+use crate::{
+    Break, Channel, ChannelKind, Ending, FileError, Input, Layout, Number, Pass, TimeAxis,
+};
 
 /// The export has times in seconds and no sample rate, so we count in picoseconds.
 const TICKS_A_SECOND: f64 = 1e12;
@@ -19,7 +21,9 @@ pub(crate) fn export_in(folder: &Path) -> Option<Vec<PathBuf>> {
         let path = entry.path();
         match channel_of(&path) {
             Some(channel) => files.push((channel, path)),
-            None if path.is_dir() || path.extension().is_some_and(|extension| extension == "bin") => {
+            None if path.is_dir()
+                || path.extension().is_some_and(|extension| extension == "bin") =>
+            {
                 return None;
             }
             None => (),
@@ -31,13 +35,23 @@ pub(crate) fn export_in(folder: &Path) -> Option<Vec<PathBuf>> {
 
 /// Whether a file's name says that it is analog, and its channel's number.
 fn channel_of(path: &Path) -> Option<(bool, u32)> {
-    let (kind, number) = path.file_name()?.to_str()?.strip_suffix(".bin")?.split_once('_')?;
-    ["digital", "analog"].contains(&kind).then_some((kind == "analog", number.parse().ok()?))
+    let (kind, number) = path
+        .file_name()?
+        .to_str()?
+        .strip_suffix(".bin")?
+        .split_once('_')?;
+    ["digital", "analog"]
+        .contains(&kind)
+        .then_some((kind == "analog", number.parse().ok()?))
 }
 
 pub(super) fn open(input: &Input) -> Result<Part, FileError> {
     let header = Header::first(input, 48).or_else(|_| Header::first(input, 44))?;
-    let name = Path::new(&input.name).file_stem().unwrap_or_default().to_string_lossy().into_owned();
+    let name = Path::new(&input.name)
+        .file_stem()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned();
     match (header.bytes.starts_with(b"<SALEAE>"), header.u32(8), header.u32(12)) {
         (true, version @ (0 | 1), 0) => {
             let start_s = Some(header.f64(if version == 0 { 20 } else { 36 }))
@@ -70,8 +84,16 @@ fn analog_waveforms(input: &Input, name: String, count: u64) -> Result<Part, Fil
     let (mut segments, mut axis, mut at) = (Vec::new(), None, 24u64);
     for _ in 0..count.min(MOST_SEGMENTS) {
         let wave = Header::at(input, at, 40)?;
-        axis.get_or_insert(TimeAxis::every(wave.u64(24) as f64 / wave.f64(16), 15, wave.f64(0)));
-        segments.push(Segment { offset: at + 40, samples: Some(wave.u64(32)), start_s: Some(wave.f64(0)) });
+        axis.get_or_insert(TimeAxis::every(
+            wave.u64(24) as f64 / wave.f64(16),
+            15,
+            wave.f64(0),
+        ));
+        segments.push(Segment {
+            offset: at + 40,
+            samples: Some(wave.u64(32)),
+            start_s: Some(wave.f64(0)),
+        });
         at = wave.u64(32).saturating_mul(4).saturating_add(at + 40);
     }
     Ok(Part::analog(
@@ -117,13 +139,21 @@ impl Digital {
                 .ok_or_else(|| std::io::Error::other("its times are out of order; export it again"))
         };
         take::<16>(stream)?;
-        let chunks = if self.version == 0 { 1 } else { u64::from_le_bytes(take(stream)?) };
+        let chunks = if self.version == 0 {
+            1
+        } else {
+            u64::from_le_bytes(take(stream)?)
+        };
         for chunk in 0..chunks {
             let mut level = take::<4>(stream)? != [0; 4];
             if self.version == 1 {
                 take::<8>(stream)?;
             }
-            let (begin, end, count) = (take(stream)?, take(stream)?, u64::from_le_bytes(take(stream)?));
+            let (begin, end, count) = (
+                take(stream)?,
+                take(stream)?,
+                u64::from_le_bytes(take(stream)?),
+            );
             if chunk > 0 {
                 sink.gap(Break { start_s: None });
                 sink.levels(0, b"x");

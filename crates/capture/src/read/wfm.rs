@@ -9,9 +9,9 @@ const DIGITAL: u32 = 6;
 
 pub(super) fn open(input: &Input) -> Result<Part, FileError> {
     if input.peek(7)?.get(2..7) != Some(b":WFM#") {
-        return Err(
-            input.error("it is not a Tektronix .wfm; Rigol's differs by model, so save it as .bin or CSV")
-        );
+        return Err(input.error(
+            "it is not a Tektronix .wfm; Rigol's differs by model, so save it as .bin or CSV",
+        ));
     }
     let mut header = Header::first(input, 838)?;
     header.big_endian = header.bytes[0] == 0xf0;
@@ -35,19 +35,28 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
         (DIGITAL, _) if header.bytes[15] == 1 => Layout::Logic(1),
         (2, Some(&number)) if number.bytes() == header.bytes[15].into() => Layout::Analog(number),
         _ => {
-            return Err(
-                input.error("it is not a plain analog or digital waveform; save a channel against time")
-            );
+            return Err(input.error(
+                "it is not a plain analog or digital waveform; save a channel against time",
+            ));
         }
     };
-    let (first, end, frame_bytes) =
-        (u64::from(header.u32(curve)), u64::from(header.u32(curve + 4)), u64::from(header.u32(curve + 12)));
+    let (first, end, frame_bytes) = (
+        u64::from(header.u32(curve)),
+        u64::from(header.u32(curve + 4)),
+        u64::from(header.u32(curve + 12)),
+    );
     let frames = u64::from(header.u32(72)) + 1;
     if end < first || frames > MOST_SEGMENTS || (frames > 1 && frame_bytes < end) {
-        return Err(input.error("its header is damaged: its samples end before they begin; save it again"));
+        return Err(
+            input.error("its header is damaged: its samples end before they begin; save it again")
+        );
     }
     let interval = header.f64(horizontal);
-    let axis = TimeAxis::every(interval, 12, header.f64(horizontal + 8) + header.f64(fraction) * interval);
+    let axis = TimeAxis::every(
+        interval,
+        12,
+        header.f64(horizontal + 8) + header.f64(fraction) * interval,
+    );
     let frame = |index: u64| Segment {
         offset: u64::from(header.u32(16)) + index * frame_bytes + first,
         samples: Some(layout.samples_in(end - first)),
@@ -55,7 +64,9 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
     };
     let store = Store::new(layout, Place::Segments((0..frames).map(frame).collect()));
     if layout == Layout::Logic(1) {
-        let channels = (0..8).map(|bit| Channel::new(format!("D{bit}"), ChannelKind::Logic, bit)).collect();
+        let channels = (0..8)
+            .map(|bit| Channel::new(format!("D{bit}"), ChannelKind::Logic, bit))
+            .collect();
         return Ok(Part::of_samples(input, channels, axis, store));
     }
     let store = Store {

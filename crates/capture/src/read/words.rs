@@ -28,7 +28,11 @@ impl WordLayout {
     /// Words of this many bits, stored in `stored_bytes` each or else the usual number.
     pub fn new(bits: u32, stored_bytes: Option<u8>) -> WordLayout {
         let bytes = bits.div_ceil(8).next_power_of_two() as usize;
-        WordLayout { bits, bytes, stored_bytes: stored_bytes.map_or(bytes, usize::from) }
+        WordLayout {
+            bits,
+            bytes,
+            stored_bytes: stored_bytes.map_or(bytes, usize::from),
+        }
     }
 
     pub(super) fn block(self, words: Buffer) -> Block {
@@ -61,11 +65,20 @@ pub struct WordSource {
 
 impl WordSource {
     /// `wanted` is the size of the link's words.
-    pub fn open(input: Input, stated: Option<Format>, wanted: WordLayout) -> Result<WordSource, FileError> {
+    pub fn open(
+        input: Input,
+        stated: Option<Format>,
+        wanted: WordLayout,
+    ) -> Result<WordSource, FileError> {
         if input.peek(1)?.is_empty() && !input.stop.is_requested() {
             return Err(input.error("it is empty, so there are no words to encode"));
         }
-        let format = if stated.is_some() { stated } else { Format::detect(&input)? }.unwrap_or(Format::Words);
+        let format = if stated.is_some() {
+            stated
+        } else {
+            Format::detect(&input)?
+        }
+        .unwrap_or(Format::Words);
         let (layout, is_payload) = match format {
             Format::Words | Format::Hex | Format::Npy | Format::Csv => (wanted, false),
             Format::Pcap | Format::PcapNg => match packets::word_bits(&input)? {
@@ -73,12 +86,19 @@ impl WordSource {
                 None => (WordLayout::new(8, None), true),
             },
             other => {
-                let problem =
-                    format!("`{}` holds a line, not words; use `transcode`, or --format words", other.name());
+                let problem = format!(
+                    "`{}` holds a line, not words; use `transcode`, or --format words",
+                    other.name()
+                );
                 return Err(input.error(problem));
             }
         };
-        Ok(WordSource { input, format, layout, is_payload })
+        Ok(WordSource {
+            input,
+            format,
+            layout,
+            is_payload,
+        })
     }
 
     /// Gives `emit` the words, `layout.bytes` each, every one checked to fit.
@@ -99,7 +119,9 @@ impl WordSource {
                 flush,
             ),
             Format::Csv => self.read_csv(&mut flush),
-            Format::Pcap | Format::PcapNg => packets::read(input, self.is_payload, layout, &mut flush),
+            Format::Pcap | Format::PcapNg => {
+                packets::read(input, self.is_payload, layout, &mut flush)
+            }
             Format::Npy => {
                 let array = npy::array(input)?;
                 if array.kind == 'f' || array.shape.len() > 1 {
@@ -110,7 +132,14 @@ impl WordSource {
                     array.data_at,
                     Some(array.shape.first().copied().unwrap_or(1)),
                 );
-                self.read_stored(Store { big_endian: array.big_endian, ..store }, array.size, emit)
+                self.read_stored(
+                    Store {
+                        big_endian: array.big_endian,
+                        ..store
+                    },
+                    array.size,
+                    emit,
+                )
             }
             _ => self.read_stored(
                 Store::at(Layout::Logic(layout.stored_bytes), 0, None),
@@ -130,32 +159,45 @@ impl WordSource {
                     let value_in = |separator| {
                         Some((
                             separator,
-                            cells::split(line, separator).iter().position(|cell| cell == b"value")?,
+                            cells::split(line, separator)
+                                .iter()
+                                .position(|cell| cell == b"value")?,
                         ))
                     };
                     place = b",;\t".iter().copied().find_map(value_in);
                     continue;
                 };
                 let cell = String::from_utf8_lossy(
-                    cells::split(line, separator).get(column).map_or(&[][..], Vec::as_slice),
+                    cells::split(line, separator)
+                        .get(column)
+                        .map_or(&[][..], Vec::as_slice),
                 )
                 .into_owned();
                 let word = cell
                     .strip_prefix("0x")
                     .map_or_else(|| cell.parse(), |digits| u64::from_str_radix(digits, 16));
                 let pushed = match word {
-                    Err(_) if line.iter().all(|byte| *byte == separator || byte.is_ascii_whitespace()) => {
+                    Err(_)
+                        if line
+                            .iter()
+                            .all(|byte| *byte == separator || byte.is_ascii_whitespace()) =>
+                    {
                         Ok(())
                     }
-                    Err(_) => Err(format!("`{cell:.40}` is not a word; write it as 0x1f or 31")),
+                    Err(_) => Err(format!(
+                        "`{cell:.40}` is not a word; write it as 0x1f or 31"
+                    )),
                     Ok(word) => self.layout.push(Some(word), &mut words),
                 };
-                pushed.map_err(|problem| self.input.error(format!("line {line_number}: {problem}")))?;
+                pushed.map_err(|problem| {
+                    self.input.error(format!("line {line_number}: {problem}"))
+                })?;
             }
             Ok(flush(&mut words).is_some())
         })?;
         place.map(drop).ok_or_else(|| {
-            self.input.error("it has no `value` column of words; for a captured line, use `transcode`")
+            self.input
+                .error("it has no `value` column of words; for a captured line, use `transcode`")
         })
     }
 
@@ -175,9 +217,15 @@ impl WordSource {
             Some(block.into_spare())
         })?;
         checked?;
-        let ragged =
-            |cut| self.input.error(format!("{cut}, after word {count}; check --word-bytes and --format"));
-        self.input.cut_short().or(cut).map_or(Ok(()), |cut| Err(ragged(cut)))
+        let ragged = |cut| {
+            self.input.error(format!(
+                "{cut}, after word {count}; check --word-bytes and --format"
+            ))
+        };
+        self.input
+            .cut_short()
+            .or(cut)
+            .map_or(Ok(()), |cut| Err(ragged(cut)))
     }
 
     fn check(&self, stored: &[u8], size: usize, first: u64) -> Result<(), FileError> {
@@ -187,17 +235,25 @@ impl WordSource {
         }
         if size.is_power_of_two() {
             let (eights, rest) = stored.as_chunks::<8>();
-            let any = eights.iter().fold(little_endian(rest), |any, &eight| any | u64::from_le_bytes(eight));
-            if any.to_le_bytes().chunks(size).all(|word| little_endian(word) <= allowed) {
+            let any = eights.iter().fold(little_endian(rest), |any, &eight| {
+                any | u64::from_le_bytes(eight)
+            });
+            if any
+                .to_le_bytes()
+                .chunks(size)
+                .all(|word| little_endian(word) <= allowed)
+            {
                 return Ok(());
             }
         }
         let mut words = (first..).zip(stored.chunks_exact(size).map(little_endian));
-        words.find(|&(_, word)| word > allowed).map_or(Ok(()), |(index, word)| {
-            Err(self.input.error(
-                self.layout.too_wide(&format!("word {index}, {word:#x},"))
-                    + "; check --word-bytes, --link and --set",
-            ))
-        })
+        words
+            .find(|&(_, word)| word > allowed)
+            .map_or(Ok(()), |(index, word)| {
+                Err(self.input.error(
+                    self.layout.too_wide(&format!("word {index}, {word:#x},"))
+                        + "; check --word-bytes, --link and --set",
+                ))
+            })
     }
 }

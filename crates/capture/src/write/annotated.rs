@@ -21,7 +21,11 @@ pub struct Field {
 
 impl Field {
     pub(super) fn of(&self, word: u64) -> u64 {
-        self.bits.iter().enumerate().map(|(place, bit)| (word >> bit & 1) << place).sum()
+        self.bits
+            .iter()
+            .enumerate()
+            .map(|(place, bit)| (word >> bit & 1) << place)
+            .sum()
     }
 }
 
@@ -75,13 +79,21 @@ pub(super) struct Annotator {
 
 impl Annotator {
     pub fn new(format: impl WordFormat + 'static) -> Annotator {
-        Annotator { format: Box::new(format), held: VecDeque::new(), faults: VecDeque::new(), count: 0 }
+        Annotator {
+            format: Box::new(format),
+            held: VecDeque::new(),
+            faults: VecDeque::new(),
+            count: 0,
+        }
     }
 
     pub fn put(&mut self, words: &Words, size: usize) -> Result<(), FileError> {
         self.faults.extend(words.faults.iter().cloned());
         for (bytes, &sample) in words.bytes.chunks_exact(size).zip(&words.starts) {
-            let time_s = words.axis.rate.map(|rate| words.axis.start_s + sample as f64 / rate);
+            let time_s = words
+                .axis
+                .rate
+                .map(|rate| words.axis.start_s + sample as f64 / rate);
             self.held.push_back(Word {
                 index: self.count,
                 value: little_endian(bytes),
@@ -105,14 +117,35 @@ impl Annotator {
     }
 
     fn release(&mut self) -> Result<(), FileError> {
-        let Some(mut word) = self.held.pop_front() else { return Ok(()) };
-        let reach = |fault: &Fault| fault.flag.as_ref().map_or(0, |flag| flag.0 + 1).max(fault.suspect.end);
-        self.faults.drain(..self.faults.iter().take_while(|fault| reach(fault) <= word.index).count());
-        for fault in self.faults.iter().take_while(|fault| reach(fault) <= word.index + 2 * HELD_WORDS as u64)
+        let Some(mut word) = self.held.pop_front() else {
+            return Ok(());
+        };
+        let reach = |fault: &Fault| {
+            fault
+                .flag
+                .as_ref()
+                .map_or(0, |flag| flag.0 + 1)
+                .max(fault.suspect.end)
+        };
+        self.faults.drain(
+            ..self
+                .faults
+                .iter()
+                .take_while(|fault| reach(fault) <= word.index)
+                .count(),
+        );
+        for fault in self
+            .faults
+            .iter()
+            .take_while(|fault| reach(fault) <= word.index + 2 * HELD_WORDS as u64)
         {
             word.suspect |= fault.suspect.contains(&word.index);
             word.faults.extend(
-                fault.flag.iter().filter(|flag| flag.0 == word.index).map(|flag| (flag.1, flag.2.clone())),
+                fault
+                    .flag
+                    .iter()
+                    .filter(|flag| flag.0 == word.index)
+                    .map(|flag| (flag.1, flag.2.clone())),
             );
         }
         self.format.word(word)

@@ -9,7 +9,11 @@ use crate::{Column, FileError, Output, TimeAxis};
 
 /// A user's text as a cell that a spreadsheet takes for text, and not for a formula.
 fn cell(text: &str) -> String {
-    let guard = if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { "'" } else { "" };
+    let guard = if text.starts_with(['=', '+', '-', '@', '\t', '\r']) {
+        "'"
+    } else {
+        ""
+    };
     let text = text.replace(['\n', '\r'], " ");
     if text.contains([',', '"', ';']) {
         format!("\"{guard}{}\"", text.replace('"', "\"\""))
@@ -26,7 +30,13 @@ fn push_seconds(text: &mut Vec<u8>, seconds: f64) {
     let point = text.len();
     push_decimal(text, 10u64.pow(15) + femtoseconds % 10u64.pow(15));
     text[point] = b'.';
-    text.truncate(text.iter().rposition(|&digit| digit != b'0').unwrap_or(0).max(point + 1) + 1);
+    text.truncate(
+        text.iter()
+            .rposition(|&digit| digit != b'0')
+            .unwrap_or(0)
+            .max(point + 1)
+            + 1,
+    );
 }
 
 pub(super) struct CsvWords {
@@ -38,7 +48,10 @@ pub(super) struct CsvWords {
 
 impl CsvWords {
     pub fn new(output: Output, bits: u32, fields: &[Field]) -> CsvWords {
-        let names: String = fields.iter().map(|field| format!(",{}", cell(&field.name))).collect();
+        let names: String = fields
+            .iter()
+            .map(|field| format!(",{}", cell(&field.name)))
+            .collect();
         CsvWords {
             output,
             digits: bits.div_ceil(4),
@@ -51,15 +64,21 @@ impl CsvWords {
 impl WordFormat for CsvWords {
     fn word(&mut self, word: Word) -> Result<(), FileError> {
         let text = &mut self.text;
-        word.time_s.into_iter().for_each(|time| push_seconds(text, time));
+        word.time_s
+            .into_iter()
+            .for_each(|time| push_seconds(text, time));
         text.push(b',');
         push_decimal(text, word.sample);
         text.extend(b",0x");
         push_hex(text, word.value, self.digits);
         text.push(b',');
         if word.suspect || !word.faults.is_empty() {
-            let mut flags: Vec<&str> =
-                word.faults.iter().map(|fault| fault.0).chain(word.suspect.then_some("suspect")).collect();
+            let mut flags: Vec<&str> = word
+                .faults
+                .iter()
+                .map(|fault| fault.0)
+                .chain(word.suspect.then_some("suspect"))
+                .collect();
             flags.dedup();
             text.extend(flags.join(" ").bytes());
         }
@@ -90,10 +109,19 @@ pub(super) struct CsvSamples {
 
 impl CsvSamples {
     pub fn new(output: Output, names: &[String], axis: TimeAxis) -> CsvSamples {
-        let first =
-            axis.rate.map_or("Sample".to_owned(), |rate| format!("# Sample rate: {rate} Hz\nTime [s]"));
-        let names: String = names.iter().map(|name| format!(",{}", cell(name))).collect();
-        CsvSamples { output, rate: axis.rate, count: 0, text: format!("{first}{names}\n").into_bytes() }
+        let first = axis.rate.map_or("Sample".to_owned(), |rate| {
+            format!("# Sample rate: {rate} Hz\nTime [s]")
+        });
+        let names: String = names
+            .iter()
+            .map(|name| format!(",{}", cell(name)))
+            .collect();
+        CsvSamples {
+            output,
+            rate: axis.rate,
+            count: 0,
+            text: format!("{first}{names}\n").into_bytes(),
+        }
     }
 }
 
@@ -106,8 +134,12 @@ impl SampleFormat for CsvSamples {
             }
             for column in columns {
                 match column {
-                    Column::Logic(plane) => self.text.extend([b',', b'0' + u8::from(plane.bit(at))]),
-                    Column::Analog(volts) => write!(self.text, ",{:.5}", volts[at as usize]).unwrap_or(()),
+                    Column::Logic(plane) => {
+                        self.text.extend([b',', b'0' + u8::from(plane.bit(at))])
+                    }
+                    Column::Analog(volts) => {
+                        write!(self.text, ",{:.5}", volts[at as usize]).unwrap_or(())
+                    }
                 }
             }
             self.text.push(b'\n');

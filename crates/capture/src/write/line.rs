@@ -39,15 +39,26 @@ impl LineWriter {
         samples_per_bit: f64,
         axis: TimeAxis,
     ) -> Result<LineWriter, FileError> {
-        let direct = |output, unit| Ok(LineWriter(Way::Direct { output, unit, resized: Buffer::default() }));
+        let direct = |output, unit| {
+            Ok(LineWriter(Way::Direct {
+                output,
+                unit,
+                resized: Buffer::default(),
+            }))
+        };
         match (format, names.len(), samples_per_bit == 1.0) {
             (Format::Raw(Layout::Bits), 1, true) | (Format::Raw(Layout::Logic(2)), 2.., true) => {
                 direct(output, None)
             }
             (Format::Raw(Layout::Logic(unit)), 2.., true) => direct(output, Some(unit)),
             _ => {
-                let tracks: Vec<Track> =
-                    names.iter().map(|name| Track { name: name.clone(), analog: false }).collect();
+                let tracks: Vec<Track> = names
+                    .iter()
+                    .map(|name| Track {
+                        name: name.clone(),
+                        analog: false,
+                    })
+                    .collect();
                 let writer = SampleWriter::new(simd, output, format, &tracks, axis)?;
                 Ok(LineWriter(Way::Sampled {
                     simd,
@@ -78,21 +89,44 @@ impl LineWriter {
 
     fn put_bits(&mut self, line: &[u8], most: u64) -> Result<(), FileError> {
         match &mut self.0 {
-            Way::Direct { output, unit: None, .. } => output.put(line),
-            Way::Direct { output, unit: Some(unit), resized } => {
+            Way::Direct {
+                output, unit: None, ..
+            } => output.put(line),
+            Way::Direct {
+                output,
+                unit: Some(unit),
+                resized,
+            } => {
                 resized.clear();
                 resize(line, 2, *unit, resized);
                 output.put(resized)
             }
-            Way::Sampled { simd, writer, channels, samples_per_bit, bits } => {
-                let layout = if channels.len() == 1 { Layout::Bits } else { Layout::Logic(2) };
+            Way::Sampled {
+                simd,
+                writer,
+                channels,
+                samples_per_bit,
+                bits,
+            } => {
+                let layout = if channels.len() == 1 {
+                    Layout::Bits
+                } else {
+                    Layout::Logic(2)
+                };
                 let (count, piece) = (
                     layout.samples_in(line.len() as u64).min(most),
                     (PIECE_SAMPLES / *samples_per_bit).ceil() as u64,
                 );
                 for from in (0..count).step_by(piece as usize) {
                     let mut planes = vec![Plane::default(); channels.len()];
-                    slice_logic(*simd, line, layout, from..count.min(from + piece), channels, &mut planes);
+                    slice_logic(
+                        *simd,
+                        line,
+                        layout,
+                        from..count.min(from + piece),
+                        channels,
+                        &mut planes,
+                    );
                     let first = std::mem::replace(bits, *bits + planes[0].end());
                     writer.put(
                         &planes

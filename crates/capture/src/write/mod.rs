@@ -14,7 +14,11 @@ pub use annotated::{Fault, Field, Words};
 
 /// Appends `value` as this many hex digits.
 fn push_hex(text: &mut Vec<u8>, value: u64, digits: u32) {
-    text.extend((0..digits).rev().map(|place| HEX_DIGITS[(value >> (4 * place) & 15) as usize]));
+    text.extend(
+        (0..digits)
+            .rev()
+            .map(|place| HEX_DIGITS[(value >> (4 * place) & 15) as usize]),
+    );
 }
 
 fn push_decimal(text: &mut Vec<u8>, value: u64) {

@@ -36,7 +36,10 @@ pub(crate) struct Packet<'a> {
 impl Packet<'_> {
     /// `None` if it is someone else's.
     pub fn parse(bytes: &[u8]) -> Result<Option<Packet<'_>>, String> {
-        let Some(header) = bytes.get(..FIXED_BYTES).filter(|header| header.starts_with(MAGIC)) else {
+        let Some(header) = bytes
+            .get(..FIXED_BYTES)
+            .filter(|header| header.starts_with(MAGIC))
+        else {
             return Ok(None);
         };
         if header[4] != VERSION {
@@ -45,11 +48,15 @@ impl Packet<'_> {
                 header[4]
             ));
         }
-        let (word_bits, count) = (u32::from(header[5]), little_endian(&header[24..26]) as usize);
+        let (word_bits, count) = (
+            u32::from(header[5]),
+            little_endian(&header[24..26]) as usize,
+        );
         let words = bytes
             .get(FIXED_BYTES + little_endian(&header[26..28]) as usize..)
             .filter(|_| (1..=64).contains(&word_bits));
-        let words = words.filter(|words| words.len() == count * WordLayout::new(word_bits, None).bytes);
+        let words =
+            words.filter(|words| words.len() == count * WordLayout::new(word_bits, None).bytes);
         words
             .map(|words| Some(Packet { word_bits, words }))
             .ok_or_else(|| "its length does not fit its header; export it again".to_owned())
@@ -76,28 +83,56 @@ impl PcapNg {
         fields: &[Field],
     ) -> Result<PcapNg, FileError> {
         let field = |field: &Field| {
-            format!("{}={}", field.name, field.bits.iter().map(u32::to_string).collect::<Vec<_>>().join(","))
+            format!(
+                "{}={}",
+                field.name,
+                field
+                    .bits
+                    .iter()
+                    .map(u32::to_string)
+                    .collect::<Vec<_>>()
+                    .join(",")
+            )
         };
         let options = vec![
             InterfaceDescriptionOption::IfName(link.into()),
             InterfaceDescriptionOption::IfTsResol(InterfaceTsResolution::NANO),
         ];
-        let interface = InterfaceDescriptionBlock { linktype: DataLink::USER0, snaplen: 0, options };
+        let interface = InterfaceDescriptionBlock {
+            linktype: DataLink::USER0,
+            snaplen: 0,
+            options,
+        };
         let writer = PcapNgWriter::new(Vec::new())
             .and_then(|mut writer| writer.write_pcapng_block(interface).map(|_| writer));
         let writer = writer.map_err(|error| FileError::new(output.name(), error.to_string()))?;
         let fields = fields.iter().map(field).collect::<Vec<_>>().join(";");
-        Ok(PcapNg { output, writer, layout, fields, first: None, words: Vec::new(), origin_s: None })
+        Ok(PcapNg {
+            output,
+            writer,
+            layout,
+            fields,
+            first: None,
+            words: Vec::new(),
+            origin_s: None,
+        })
     }
 
     fn send(&mut self) -> Result<(), FileError> {
-        let Some(first) = self.first.take() else { return Ok(()) };
+        let Some(first) = self.first.take() else {
+            return Ok(());
+        };
         let flags = u8::from(!first.faults.is_empty())
             | u8::from(first.suspect) << 1
             | u8::from(first.time_s.is_none()) << 2;
         let data = [
             &MAGIC[..],
-            &[VERSION, self.layout.bits as u8, self.layout.bytes as u8, flags],
+            &[
+                VERSION,
+                self.layout.bits as u8,
+                self.layout.bytes as u8,
+                flags,
+            ],
             &first.index.to_le_bytes(),
             &first.sample.to_le_bytes(),
             &((self.words.len() / self.layout.bytes) as u16).to_le_bytes(),
@@ -110,17 +145,32 @@ impl PcapNg {
         let errors = first
             .faults
             .iter()
-            .map(|fault| if fault.0 == "framing" { DELIMITER_ERROR } else { SYMBOL_ERROR })
+            .map(|fault| {
+                if fault.0 == "framing" {
+                    DELIMITER_ERROR
+                } else {
+                    SYMBOL_ERROR
+                }
+            })
             .reduce(|all, one| all | one);
-        let lines = first.faults.iter().map(|(kind, line)| format!("{kind}: {line}"));
+        let lines = first
+            .faults
+            .iter()
+            .map(|(kind, line)| format!("{kind}: {line}"));
+        let comments = lines
+            .chain((first.suspect && errors.is_none()).then(|| "suspect: near a fault".to_owned()));
         let comments =
-            lines.chain((first.suspect && errors.is_none()).then(|| "suspect: near a fault".to_owned()));
-        let comments = comments.map(|text| EnhancedPacketOption::Common(CommonOption::Comment(text.into())));
+            comments.map(|text| EnhancedPacketOption::Common(CommonOption::Comment(text.into())));
         // Stamps cannot be negative.
         let time = first.time_s.unwrap_or(first.sample as f64 * 1e-9);
-        let timestamp =
-            Duration::from_nanos(((time - *self.origin_s.get_or_insert(time.min(0.0))) * 1e9).round() as u64);
-        let options = errors.map(EnhancedPacketOption::Flags).into_iter().chain(comments).collect();
+        let timestamp = Duration::from_nanos(
+            ((time - *self.origin_s.get_or_insert(time.min(0.0))) * 1e9).round() as u64,
+        );
+        let options = errors
+            .map(EnhancedPacketOption::Flags)
+            .into_iter()
+            .chain(comments)
+            .collect();
         let packet = EnhancedPacketBlock {
             interface_id: 0,
             timestamp,
@@ -144,7 +194,8 @@ impl WordFormat for PcapNg {
         {
             self.send()?;
         }
-        self.words.extend(&word.value.to_le_bytes()[..self.layout.bytes]);
+        self.words
+            .extend(&word.value.to_le_bytes()[..self.layout.bytes]);
         self.first.get_or_insert(word);
         Ok(())
     }

@@ -38,7 +38,10 @@ impl SampleWriter {
         tracks: &[Track],
         axis: TimeAxis,
     ) -> Result<SampleWriter, FileError> {
-        let (count, analog) = (tracks.len(), tracks.iter().filter(|track| track.analog).count());
+        let (count, analog) = (
+            tracks.len(),
+            tracks.iter().filter(|track| track.analog).count(),
+        );
         let raw = |sink, layout| {
             Box::new(Raw {
                 simd,
@@ -49,7 +52,11 @@ impl SampleWriter {
                 bytes: Buffer::default(),
             })
         };
-        let layout = if let Format::Raw(layout) = format { layout } else { Layout::Bits };
+        let layout = if let Format::Raw(layout) = format {
+            layout
+        } else {
+            Layout::Bits
+        };
         let holds = if let Layout::Analog(_) = layout {
             count == 1
         } else {
@@ -59,16 +66,23 @@ impl SampleWriter {
             Format::Vcd => Box::new(VcdSamples::new(output, tracks, axis)),
             Format::Csv => Box::new(CsvSamples::new(
                 output,
-                &tracks.iter().map(|track| track.name.clone()).collect::<Vec<_>>(),
+                &tracks
+                    .iter()
+                    .map(|track| track.name.clone())
+                    .collect::<Vec<_>>(),
                 axis,
             )),
             Format::Sigrok => Box::new(Sigrok::new(simd, output, tracks, axis)?),
-            Format::Npy if analog > 0 => {
-                raw(RawSink::Npy(Npy::new(output, 'f', 4, count)?), Layout::Analog(Number::F32))
-            }
+            Format::Npy if analog > 0 => raw(
+                RawSink::Npy(Npy::new(output, 'f', 4, count)?),
+                Layout::Analog(Number::F32),
+            ),
             Format::Npy if count <= 64 => {
                 let unit = count.div_ceil(8).next_power_of_two();
-                raw(RawSink::Npy(Npy::new(output, 'u', unit, 1)?), Layout::Logic(unit))
+                raw(
+                    RawSink::Npy(Npy::new(output, 'u', unit, 1)?),
+                    Layout::Logic(unit),
+                )
             }
             Format::Raw(_) | Format::Hex if holds => raw(RawSink::Plain(output), layout),
             Format::Raw(_) | Format::Hex | Format::Npy => {
@@ -79,7 +93,10 @@ impl SampleWriter {
                 };
                 return Err(FileError::new(
                     output.name(),
-                    format!("`{}` cannot hold {count} {what}; use --to {way_out}", format.name()),
+                    format!(
+                        "`{}` cannot hold {count} {what}; use --to {way_out}",
+                        format.name()
+                    ),
                 ));
             }
             _ => {
@@ -110,7 +127,13 @@ pub(super) fn pack_logic(simd: Simd, columns: &[Column], unit: usize, bytes: &mu
     const TILE: usize = 512;
     let planes: Vec<&Plane> = columns
         .iter()
-        .filter_map(|column| if let Column::Logic(plane) = column { Some(plane) } else { None })
+        .filter_map(|column| {
+            if let Column::Logic(plane) = column {
+                Some(plane)
+            } else {
+                None
+            }
+        })
         .collect();
     let (mut words, count) = ([0; TILE], columns[0].count());
     for at in (0..count).step_by(TILE) {
@@ -123,7 +146,10 @@ pub(super) fn pack_logic(simd: Simd, columns: &[Column], unit: usize, bytes: &mu
         let samples = bytes.grow(words.len() * unit);
         for (byte, planes) in planes.chunks(8).enumerate() {
             simd.gather(planes, at, words);
-            samples.chunks_exact_mut(unit).zip(&*words).for_each(|(sample, &word)| sample[byte] = word as u8);
+            samples
+                .chunks_exact_mut(unit)
+                .zip(&*words)
+                .for_each(|(sample, &word)| sample[byte] = word as u8);
         }
     }
 }
@@ -154,7 +180,9 @@ impl Raw {
             self.bytes.extend(whole)
         }
         if self.layout == Layout::BitsMsb {
-            self.bytes.iter_mut().for_each(|byte| *byte = byte.reverse_bits());
+            self.bytes
+                .iter_mut()
+                .for_each(|byte| *byte = byte.reverse_bits());
         }
         self.bits.forget_before(self.bits.end() & !7);
     }

@@ -23,20 +23,39 @@ pub(super) struct Sigrok {
 }
 
 impl Sigrok {
-    pub fn new(simd: Simd, output: Output, tracks: &[Track], axis: TimeAxis) -> Result<Sigrok, FileError> {
-        let (analog, logic): (Vec<&Track>, Vec<&Track>) = tracks.iter().partition(|track| track.analog);
+    pub fn new(
+        simd: Simd,
+        output: Output,
+        tracks: &[Track],
+        axis: TimeAxis,
+    ) -> Result<Sigrok, FileError> {
+        let (analog, logic): (Vec<&Track>, Vec<&Track>) =
+            tracks.iter().partition(|track| track.analog);
         let unit = logic.len().div_ceil(8);
         let mut lines = vec!["[global]\nsigrok version=0.5.2\n\n[device 1]".to_owned()];
+        lines.extend((unit > 0).then(|| {
+            format!(
+                "capturefile=logic-1\ntotal probes={}\nunitsize={unit}",
+                logic.len()
+            )
+        }));
         lines.extend(
-            (unit > 0).then(|| format!("capturefile=logic-1\ntotal probes={}\nunitsize={unit}", logic.len())),
+            axis.rate
+                .map(|rate| format!("samplerate={} Hz", rate.round())),
         );
-        lines.extend(axis.rate.map(|rate| format!("samplerate={} Hz", rate.round())));
         lines.push(format!("total analog={}", analog.len()));
         for (number, track) in (1..).zip(logic.iter().chain(&analog)) {
-            let name = track.name.replace('\\', "\\\\").replace(char::is_control, " ");
-            lines.push(format!("{}{number}={name}", if track.analog { "analog" } else { "probe" }));
+            let name = track
+                .name
+                .replace('\\', "\\\\")
+                .replace(char::is_control, " ");
+            lines.push(format!(
+                "{}{number}={name}",
+                if track.analog { "analog" } else { "probe" }
+            ));
         }
-        let analog_stems = (1..=analog.len()).map(|number| format!("analog-1-{}", logic.len() + number));
+        let analog_stems =
+            (1..=analog.len()).map(|number| format!("analog-1-{}", logic.len() + number));
         let streams = (unit > 0)
             .then(|| "logic-1".to_owned())
             .into_iter()
@@ -61,7 +80,10 @@ impl Sigrok {
         let options = SimpleFileOptions::default()
             .compression_method(zip::CompressionMethod::Deflated)
             .compression_level(Some(2));
-        let started = self.zip.start_file(name, options).map_err(std::io::Error::from);
+        let started = self
+            .zip
+            .start_file(name, options)
+            .map_err(std::io::Error::from);
         started
             .and_then(|()| self.zip.write_all(bytes))
             .map_err(|error| FileError::io(&self.name, "write", &error))
@@ -86,12 +108,22 @@ impl SampleFormat for Sigrok {
             .by_ref()
             .take(self.unit.min(1))
             .for_each(|bytes| pack_logic(self.simd, columns, self.unit, bytes));
-        let analog = columns
-            .iter()
-            .filter_map(|column| if let Column::Analog(volts) = column { Some(volts) } else { None });
-        streams.zip(analog).for_each(|(bytes, volts)| bytes.extend(bytemuck::cast_slice(volts)));
+        let analog = columns.iter().filter_map(|column| {
+            if let Column::Analog(volts) = column {
+                Some(volts)
+            } else {
+                None
+            }
+        });
+        streams
+            .zip(analog)
+            .for_each(|(bytes, volts)| bytes.extend(bytemuck::cast_slice(volts)));
         self.held += columns[0].count();
-        if self.held >= CHUNK_SAMPLES { self.write_chunk() } else { Ok(()) }
+        if self.held >= CHUNK_SAMPLES {
+            self.write_chunk()
+        } else {
+            Ok(())
+        }
     }
 
     fn finish(mut self: Box<Self>) -> Result<(), FileError> {

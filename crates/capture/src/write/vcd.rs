@@ -13,7 +13,10 @@ pub(crate) const RATE_NOTE: &str = "unserdes samples at ";
 fn id(index: usize) -> String {
     // `#` and `$` are allowed, but trip simple readers.
     let digit = |value: usize| char::from(b'%' + (value % 90) as u8);
-    [digit(index)].into_iter().chain((index >= 90).then(|| digit(index / 90))).collect()
+    [digit(index)]
+        .into_iter()
+        .chain((index >= 90).then(|| digit(index / 90)))
+        .collect()
 }
 
 /// `variables` are each a name, and a width or `None` for a real.
@@ -26,11 +29,18 @@ fn header(
         "$version unserdes $end\n$comment {comment} $end\n$timescale {timescale} $end\n$scope module link $end\n"
     );
     for (index, (name, width)) in variables.enumerate() {
-        let name = name.replace(|symbol: char| !symbol.is_ascii_graphic() || symbol == '$', "_");
+        let name = name.replace(
+            |symbol: char| !symbol.is_ascii_graphic() || symbol == '$',
+            "_",
+        );
         text += &match width {
             None => format!("$var real 64 {} {name} $end\n", id(index)),
             Some(1) => format!("$var wire 1 {} {name} $end\n", id(index)),
-            Some(width) => format!("$var wire {width} {} {name} [{}:0] $end\n", id(index), width - 1),
+            Some(width) => format!(
+                "$var wire {width} {} {name} [{}:0] $end\n",
+                id(index),
+                width - 1
+            ),
         };
     }
     (text + "$upscope $end\n$enddefinitions $end\n").into_bytes()
@@ -79,14 +89,24 @@ pub(super) struct VcdWords {
 
 impl VcdWords {
     pub fn new(output: Output, bits: u32, fields: &[Field]) -> VcdWords {
-        let fields: Vec<Field> = [Field { name: "word".to_owned(), bits: (0..bits).collect() }]
-            .into_iter()
-            .chain(fields.iter().cloned())
-            .collect();
+        let fields: Vec<Field> = [Field {
+            name: "word".to_owned(),
+            bits: (0..bits).collect(),
+        }]
+        .into_iter()
+        .chain(fields.iter().cloned())
+        .collect();
         let wires = ["clock", "fault"].map(|name| (name.to_owned(), Some(1)));
-        let variables =
-            wires.into_iter().chain(fields.iter().map(|field| (field.name.clone(), Some(field.bits.len()))));
-        let text = header("decoded words; with no time base, a sample is 1 ns", "1 ps", variables);
+        let variables = wires.into_iter().chain(
+            fields
+                .iter()
+                .map(|field| (field.name.clone(), Some(field.bits.len()))),
+        );
+        let text = header(
+            "decoded words; with no time base, a sample is 1 ns",
+            "1 ps",
+            variables,
+        );
         VcdWords {
             output,
             values: Values::new(2 + fields.len()),
@@ -108,7 +128,9 @@ impl WordFormat for VcdWords {
     fn word(&mut self, word: Word) -> Result<(), FileError> {
         // VCD has no time before zero.
         let time = word.time_s.unwrap_or(word.sample as f64 * 1e-9);
-        let mut tick = ((time - *self.origin.get_or_insert(time.min(0.0))) * 1e12).round().min(9e18) as u64;
+        let mut tick = ((time - *self.origin.get_or_insert(time.min(0.0))) * 1e12)
+            .round()
+            .min(9e18) as u64;
         if let Some(last) = self.last {
             tick = tick.max(last + 2);
             self.period = (tick - last).min(self.period.saturating_mul(2));
@@ -117,10 +139,20 @@ impl WordFormat for VcdWords {
         self.last = Some(tick);
         push_time(&mut self.text, tick);
         self.values.set(&mut self.text, 0, Some(1), 0);
-        self.values.set(&mut self.text, 1, Some(1), (word.suspect || !word.faults.is_empty()).into());
+        self.values.set(
+            &mut self.text,
+            1,
+            Some(1),
+            (word.suspect || !word.faults.is_empty()).into(),
+        );
         for (index, field) in self.fields.iter().enumerate() {
-            let value = if index == 0 { word.value } else { field.of(word.value) };
-            self.values.set(&mut self.text, 2 + index, Some(field.bits.len()), value);
+            let value = if index == 0 {
+                word.value
+            } else {
+                field.of(word.value)
+            };
+            self.values
+                .set(&mut self.text, 2 + index, Some(field.bits.len()), value);
         }
         self.output.put_if_full(&mut self.text)
     }
@@ -131,7 +163,11 @@ impl WordFormat for VcdWords {
 
     fn finish(mut self: Box<Self>) -> Result<(), FileError> {
         if let Some(last) = self.last {
-            self.period = if self.period == u64::MAX { 2 } else { self.period };
+            self.period = if self.period == u64::MAX {
+                2
+            } else {
+                self.period
+            };
             self.rise(last);
             push_time(&mut self.text, last + self.period);
         }
@@ -153,23 +189,43 @@ impl VcdSamples {
         const SCALES: [&str; 6] = ["s", "ms", "us", "ns", "ps", "fs"];
         // The coarsest timescale in which samples are whole ticks, or else at least a hundred of them.
         let ticks = |power: i32| 10f64.powi(power) / axis.rate.unwrap_or(1e9);
-        let whole = (0..=12)
-            .find(|&power| ticks(power) >= 1.0 - 1e-9 && (ticks(power) - ticks(power).round()).abs() < 1e-9);
-        let power = whole.or((0..=15).step_by(3).find(|&power| ticks(power) >= 100.0)).unwrap_or(15);
-        let timescale =
-            format!("{} {}", 10u32.pow((3 - power as u32 % 3) % 3), SCALES[(power as usize).div_ceil(3)]);
-        let comment =
-            axis.rate.map_or(format!("{RATE_NOTE}no known rate"), |rate| format!("{RATE_NOTE}{rate} Hz"));
+        let whole = (0..=12).find(|&power| {
+            ticks(power) >= 1.0 - 1e-9 && (ticks(power) - ticks(power).round()).abs() < 1e-9
+        });
+        let power = whole
+            .or((0..=15).step_by(3).find(|&power| ticks(power) >= 100.0))
+            .unwrap_or(15);
+        let timescale = format!(
+            "{} {}",
+            10u32.pow((3 - power as u32 % 3) % 3),
+            SCALES[(power as usize).div_ceil(3)]
+        );
+        let comment = axis
+            .rate
+            .map_or(format!("{RATE_NOTE}no known rate"), |rate| {
+                format!("{RATE_NOTE}{rate} Hz")
+            });
         let text = header(
             &comment,
             &timescale,
-            tracks.iter().map(|track| (track.name.clone(), (!track.analog).then_some(1))),
+            tracks
+                .iter()
+                .map(|track| (track.name.clone(), (!track.analog).then_some(1))),
         );
-        VcdSamples { output, ticks_a_sample: ticks(power), count: 0, values: Values::new(tracks.len()), text }
+        VcdSamples {
+            output,
+            ticks_a_sample: ticks(power),
+            count: 0,
+            values: Values::new(tracks.len()),
+            text,
+        }
     }
 
     fn push_time(&mut self, sample: u64) {
-        push_time(&mut self.text, (sample as f64 * self.ticks_a_sample).round() as u64);
+        push_time(
+            &mut self.text,
+            (sample as f64 * self.ticks_a_sample).round() as u64,
+        );
     }
 }
 
@@ -199,7 +255,8 @@ impl SampleFormat for VcdSamples {
                     .any(|(column, last)| last.1 != Some(value(column, at).1))
                 {
                     self.push_time(self.count + at);
-                    for (index, (width, value)) in columns.iter().map(|column| value(column, at)).enumerate()
+                    for (index, (width, value)) in
+                        columns.iter().map(|column| value(column, at)).enumerate()
                     {
                         self.values.set(&mut self.text, index, width, value);
                     }
@@ -228,15 +285,25 @@ pub struct VcdChanges {
 impl VcdChanges {
     /// A wire for each name.
     pub fn new(output: Output, names: impl Iterator<Item = String>) -> VcdChanges {
-        VcdChanges { output, now: None, text: header("simulated", "1 ps", names.map(|name| (name, Some(1)))) }
+        VcdChanges {
+            output,
+            now: None,
+            text: header("simulated", "1 ps", names.map(|name| (name, Some(1)))),
+        }
     }
 
     /// Changes must come in order of time. `None` is undriven.
-    pub fn put(&mut self, picosecond: u64, wire: usize, level: Option<bool>) -> Result<(), FileError> {
+    pub fn put(
+        &mut self,
+        picosecond: u64,
+        wire: usize,
+        level: Option<bool>,
+    ) -> Result<(), FileError> {
         if self.now.replace(picosecond) != Some(picosecond) {
             push_time(&mut self.text, picosecond);
         }
-        self.text.push(level.map_or(b'z', |level| b'0' + u8::from(level)));
+        self.text
+            .push(level.map_or(b'z', |level| b'0' + u8::from(level)));
         self.text.extend(id(wire).bytes().chain([b'\n']));
         self.output.put_if_full(&mut self.text)
     }

@@ -49,7 +49,9 @@ impl WordWriter {
             Format::Npy => Way::Npy(Npy::new(output, 'u', layout.bytes, 1)?),
             Format::Csv => Way::Annotated(Annotator::new(CsvWords::new(output, bits, fields))),
             Format::Vcd => Way::Annotated(Annotator::new(VcdWords::new(output, bits, fields))),
-            Format::PcapNg => Way::Annotated(Annotator::new(PcapNg::new(output, link, layout, fields)?)),
+            Format::PcapNg => {
+                Way::Annotated(Annotator::new(PcapNg::new(output, link, layout, fields)?))
+            }
             _ => {
                 let problem = format!(
                     "words are not written as `{}`; use --to words, hex, csv, npy, vcd or pcapng",
@@ -58,7 +60,11 @@ impl WordWriter {
                 return Err(FileError::new(output.name(), problem));
             }
         };
-        Ok(WordWriter { way, layout, converted: Buffer::default() })
+        Ok(WordWriter {
+            way,
+            layout,
+            converted: Buffer::default(),
+        })
     }
 
     /// Whether it needs each word's position and faults.
@@ -68,7 +74,11 @@ impl WordWriter {
 
     /// Writes some words.
     pub fn put(&mut self, words: &Words) -> Result<(), FileError> {
-        let WordLayout { bits, bytes, stored_bytes } = self.layout;
+        let WordLayout {
+            bits,
+            bytes,
+            stored_bytes,
+        } = self.layout;
         let (output, as_hex) = match &mut self.way {
             Way::Annotated(annotator) => return annotator.put(words, bytes),
             Way::Npy(npy) => return npy.put(&words.bytes),
@@ -100,7 +110,9 @@ impl WordWriter {
 
 /// Appends each value of `size` bytes as a line of `digits` digits.
 pub(crate) fn to_hex(values: &[u8], size: usize, digits: usize, text: &mut Buffer) {
-    let lines = text.grow(values.len() / size * (digits + 1)).chunks_exact_mut(digits + 1);
+    let lines = text
+        .grow(values.len() / size * (digits + 1))
+        .chunks_exact_mut(digits + 1);
     for (value, line) in values.chunks_exact(size).map(little_endian).zip(lines) {
         for (place, digit) in line[..digits].iter_mut().rev().enumerate() {
             *digit = HEX_DIGITS[(value >> (4 * place) & 15) as usize];
@@ -117,8 +129,9 @@ pub(crate) fn resize(values: &[u8], from: usize, to: usize, out: &mut Buffer) {
     let kept = unserdes_simd::low_bits(8 * from as u32);
     for index in 0..count {
         let rest = &values[index * from..];
-        let value =
-            rest.first_chunk().map_or_else(|| little_endian(rest), |&eight| u64::from_le_bytes(eight));
+        let value = rest
+            .first_chunk()
+            .map_or_else(|| little_endian(rest), |&eight| u64::from_le_bytes(eight));
         room[index * to..][..8].copy_from_slice(&(value & kept).to_le_bytes());
     }
     out.truncate(start + count * to);

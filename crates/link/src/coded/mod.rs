@@ -30,7 +30,9 @@ impl Coder {
         match code {
             Code::Nrz => None,
             Code::EightTen => Some(Coder::EightTen { positive: false }),
-            Code::SixtyFourSixtySix => Some(Coder::SixtyFour { before: FIRST_STATE }),
+            Code::SixtyFourSixtySix => Some(Coder::SixtyFour {
+                before: FIRST_STATE,
+            }),
         }
     }
 

@@ -61,8 +61,11 @@ impl CodedReceiver {
 
     pub fn step(&mut self, bits: &mut Bits, finished: bool, out: &mut Findings) -> bool {
         let Some(next) = self.next else {
-            self.state =
-                State::Hunting { from: bits.origin, sample: bits.anchors.place(0, false), lost: false };
+            self.state = State::Hunting {
+                from: bits.origin,
+                sample: bits.anchors.place(0, false),
+                lost: false,
+            };
             self.next = (bits.end > bits.first || finished).then_some(bits.first);
             return self.next.is_some();
         };
@@ -73,9 +76,22 @@ impl CodedReceiver {
             State::Locked { granted } => self.follow(bits, next, granted, finished, out),
             State::Finished => false,
         };
-        let back = if let State::Locked { .. } = self.state { 0 } else { LOOK_BACK_FRAMES };
-        let needed = self.next.unwrap_or(0).saturating_sub(back * self.frame_bits);
-        bits.glitches.drain(..bits.glitches.iter().take_while(|glitch| glitch.bit < needed).count());
+        let back = if let State::Locked { .. } = self.state {
+            0
+        } else {
+            LOOK_BACK_FRAMES
+        };
+        let needed = self
+            .next
+            .unwrap_or(0)
+            .saturating_sub(back * self.frame_bits);
+        bits.glitches.drain(
+            ..bits
+                .glitches
+                .iter()
+                .take_while(|glitch| glitch.bit < needed)
+                .count(),
+        );
         if !more {
             bits.forget_before(needed.saturating_sub((LOOK_BACK_FRAMES + 2) * self.frame_bits));
         }
@@ -100,7 +116,9 @@ impl CodedReceiver {
         let mut positive = None;
         let mut symbols = frames.map(|at| SYMBOLS[plane.field(at, 10) as usize]);
         symbols.try_fold(0, |commas, symbol| {
-            symbol.check(&mut positive).then_some(commas + usize::from(is_comma(symbol.word)))
+            symbol
+                .check(&mut positive)
+                .then_some(commas + usize::from(is_comma(symbol.word)))
         })
     }
 
@@ -110,9 +128,14 @@ impl CodedReceiver {
         if self.code == Code::Nrz {
             return Some(at);
         }
-        let fitting: Vec<(usize, u64)> =
-            (at..at + self.frame_bits).filter_map(|at| Some((self.run_at(plane, at, count)?, at))).collect();
-        fitting.iter().max().filter(|(commas, _)| *commas > 0 || fitting.len() == 1).map(|(_, at)| *at)
+        let fitting: Vec<(usize, u64)> = (at..at + self.frame_bits)
+            .filter_map(|at| Some((self.run_at(plane, at, count)?, at)))
+            .collect();
+        fitting
+            .iter()
+            .max()
+            .filter(|(commas, _)| *commas > 0 || fitting.len() == 1)
+            .map(|(_, at)| *at)
     }
 
     fn hunt(
@@ -124,7 +147,11 @@ impl CodedReceiver {
         out: &mut Findings,
     ) -> bool {
         let (plane, size) = (bits.reference(), self.frame_bits);
-        let needed = if self.code == Code::Nrz { 1 } else { LOCK_FRAMES + 1 } * size;
+        let needed = if self.code == Code::Nrz {
+            1
+        } else {
+            LOCK_FRAMES + 1
+        } * size;
         let mut found = None;
         while found.is_none() && at + needed <= bits.end {
             found = self
@@ -144,10 +171,16 @@ impl CodedReceiver {
             found = self.run_at(plane, from, whole).map(|_| from);
         }
         self.next = Some(found.unwrap_or(at));
-        let Some(to) = found.or(finished.then_some(bits.end)) else { return false };
+        let Some(to) = found.or(finished.then_some(bits.end)) else {
+            return false;
+        };
         let (end, is_loss) = (bits.sample_at(to).max(sample), lost && found.is_some());
         if is_loss || to >= from + size.max(8) {
-            let gap = Event::new(if is_loss { Kind::LockLoss } else { Kind::Idle }, sample..end, out.count);
+            let gap = Event::new(
+                if is_loss { Kind::LockLoss } else { Kind::Idle },
+                sample..end,
+                out.count,
+            );
             out.events.push(Event {
                 cause: Cause::Noise,
                 length: (to - from).div_ceil(size).max(1),
@@ -158,8 +191,14 @@ impl CodedReceiver {
         self.state = found.map_or(State::Finished, |first| State::Locked { granted: first });
         if found.is_some() {
             let (clean, has_before) = (!lost && to < from + size, to >= bits.first + 58);
-            (self.positive, self.before) =
-                (None, if has_before { plane.field(to - 58, 58) << 6 } else { FIRST_STATE });
+            (self.positive, self.before) = (
+                None,
+                if has_before {
+                    plane.field(to - 58, 58) << 6
+                } else {
+                    FIRST_STATE
+                },
+            );
             let doubted = !clean || (self.code == Code::SixtyFourSixtySix && !has_before);
             out.events.push(Event {
                 suspect: 0..i32::from(doubted),
@@ -176,7 +215,11 @@ impl CodedReceiver {
         for at in (1..=LOOK_BACK_FRAMES.min((from - floor) / self.frame_bits))
             .map(|back| from - back * self.frame_bits)
         {
-            (streak, bad) = if self.is_good(plane, at) { (streak + 1, bad) } else { (0, bad + 1) };
+            (streak, bad) = if self.is_good(plane, at) {
+                (streak + 1, bad)
+            } else {
+                (0, bad + 1)
+            };
             let begins_capture = at < floor + self.frame_bits && bad == 1 && streak > 2;
             if bad == 0 || (bad <= 2 && streak >= 20) || begins_capture {
                 (first, bad) = (at, 0);
@@ -186,10 +229,21 @@ impl CodedReceiver {
     }
 
     /// After the bad frame at `from`: `Ok` with how far lock surely holds, if it does, or `Err` to wait for more.
-    fn holds_to(&self, plane: &Plane, from: u64, end: u64, finished: bool) -> Result<Option<u64>, ()> {
+    fn holds_to(
+        &self,
+        plane: &Plane,
+        from: u64,
+        end: u64,
+        finished: bool,
+    ) -> Result<Option<u64>, ()> {
         // For 8b/10b four good symbols forgive a bad one and four bad lose lock; for 64b/66b, 16 bad in 64 do.
-        let (forgiving, limit) = if self.code == Code::EightTen { (4, 4) } else { (u64::MAX, 16) };
-        let (mut bad, mut streak, count) = (0u64, 0, ((end - from) / self.frame_bits).min(LOCK_FRAMES));
+        let (forgiving, limit) = if self.code == Code::EightTen {
+            (4, 4)
+        } else {
+            (u64::MAX, 16)
+        };
+        let (mut bad, mut streak, count) =
+            (0u64, 0, ((end - from) / self.frame_bits).min(LOCK_FRAMES));
         for frame in 0..count {
             (bad, streak) = if self.is_good(plane, from + frame * self.frame_bits) {
                 (bad, streak + 1)
@@ -206,7 +260,9 @@ impl CodedReceiver {
         let holds = if count == LOCK_FRAMES {
             true
         } else {
-            finished.then_some(bad * 4 <= count + 3 && count > 1).ok_or(())?
+            finished
+                .then_some(bad * 4 <= count + 3 && count > 1)
+                .ok_or(())?
         };
         Ok(holds.then_some(from + count * self.frame_bits))
     }
@@ -228,19 +284,29 @@ impl CodedReceiver {
             } else if self.is_good(plane, granted) {
                 granted += size;
             } else {
-                let Ok(holds_to) = self.holds_to(plane, granted, bits.end, finished) else { break };
+                let Ok(holds_to) = self.holds_to(plane, granted, bits.end, finished) else {
+                    break;
+                };
                 (granted, lost) = (holds_to.unwrap_or(granted), holds_to.is_none());
             }
         }
-        let frames =
-            Frames { at: next, count: (granted.min(limit) - next) / size, bits: size, word: out.count };
+        let frames = Frames {
+            at: next,
+            count: (granted.min(limit) - next) / size,
+            bits: size,
+            word: out.count,
+        };
         if frames.count > 0 {
             self.read(bits, frames, out);
         }
         let next = frames.range().end;
         let ended = lost || (finished && next + size > bits.end);
         self.state = if ended {
-            State::Hunting { from: next, sample: bits.sample_at(next), lost: true }
+            State::Hunting {
+                from: next,
+                sample: bits.sample_at(next),
+                lost: true,
+            }
         } else {
             State::Locked { granted }
         };
@@ -262,14 +328,25 @@ impl CodedReceiver {
                 self.word_bytes,
                 words,
             );
-            self.simd.walk(plane, frames.at, frames.bits as u32, frames.count, &mut out.lanes[0].walk);
+            self.simd.walk(
+                plane,
+                frames.at,
+                frames.bits as u32,
+                frames.count,
+                &mut out.lanes[0].walk,
+            );
         } else {
             let (mut words, symbols) = (words.chunks_exact_mut(self.word_bytes), &*SYMBOLS);
             for (index, at) in (0..frames.count).map(|index| (index, frames.position(index))) {
                 let (word, ones, fault) = if self.code == Code::EightTen {
-                    let (sent, symbol) = (plane.field(at, 10), symbols[plane.field(at, 10) as usize]);
+                    let (sent, symbol) =
+                        (plane.field(at, 10), symbols[plane.field(at, 10) as usize]);
                     out.controls += u64::from(is_comma(symbol.word));
-                    let cause = if symbol.is_valid() { Cause::WrongDisparity } else { Cause::Unstated };
+                    let cause = if symbol.is_valid() {
+                        Cause::WrongDisparity
+                    } else {
+                        Cause::Unstated
+                    };
                     (
                         symbol.word.into(),
                         sent.count_ones(),
@@ -289,7 +366,9 @@ impl CodedReceiver {
                     .next()
                     .into_iter()
                     .for_each(|out| out.copy_from_slice(&word.to_le_bytes()[..out.len()]));
-                out.lanes[0].walk.step(2 * i64::from(ones) - frames.bits as i64);
+                out.lanes[0]
+                    .walk
+                    .step(2 * i64::from(ones) - frames.bits as i64);
                 if let Some(cause) = fault {
                     let samples = bits.sample_at(at)..bits.sample_at(at + frames.bits);
                     out.events.push(Event {
@@ -301,9 +380,15 @@ impl CodedReceiver {
             }
         }
         let known = out.lanes[0].runs.longest;
-        out.lanes[0].runs.extend(measure_runs(self.simd, plane, frames.range(), known..u64::MAX));
+        out.lanes[0].runs.extend(measure_runs(
+            self.simd,
+            plane,
+            frames.range(),
+            known..u64::MAX,
+        ));
         note_glitches(bits, 1, frames, &mut out.events);
-        out.events[first_event..].sort_by_key(|event| (event.word, event.samples.start, event.kind));
+        out.events[first_event..]
+            .sort_by_key(|event| (event.word, event.samples.start, event.kind));
         out.add_frames(bits, frames.at, frames.count, frames.bits, self.keep);
     }
 }

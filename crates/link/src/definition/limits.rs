@@ -7,9 +7,14 @@ use crate::{Chip, Delay, LockTime, SignalLimits, Window};
 
 pub(super) fn signal_limits(signal: &schema::Signal) -> Result<SignalLimits, Mistake> {
     let windows = |rows: &schema::Windows| -> Result<Vec<Window>, Mistake> {
-        let Some(rows) = rows else { return Ok(Vec::new()) };
+        let Some(rows) = rows else {
+            return Ok(Vec::new());
+        };
         let is_sound = |[mhz, early, late]: &[f64; 3]| {
-            mhz.is_normal() && *mhz > 0.0 && (-1e9..=0.0).contains(early) && (0.0..1e9).contains(late)
+            mhz.is_normal()
+                && *mhz > 0.0
+                && (-1e9..=0.0).contains(early)
+                && (0.0..1e9).contains(late)
         };
         let in_order = rows.get_ref().is_sorted_by(|fast, slow| fast[0] > slow[0]);
         require(
@@ -28,7 +33,9 @@ pub(super) fn signal_limits(signal: &schema::Signal) -> Result<SignalLimits, Mis
             .collect())
     };
     let sound = |figure: Option<f64>, unit: f64| {
-        figure.filter(|figure| figure.is_finite()).map(|figure| figure.abs() * unit)
+        figure
+            .filter(|figure| figure.is_finite())
+            .map(|figure| figure.abs() * unit)
     };
     Ok(SignalLimits {
         threshold_v: sound(signal.threshold_mv, 1e-3),
@@ -43,14 +50,26 @@ pub(super) fn signal_limits(signal: &schema::Signal) -> Result<SignalLimits, Mis
 
 pub(super) fn chip(chip: &schema::Chip) -> Result<Chip, Mistake> {
     let delay = |rows: &Spanned<[[f64; 2]; 3]>| {
-        let in_range = rows.get_ref().as_flattened().iter().all(|value| (0.0..=1000.0).contains(value));
-        let in_order = rows.get_ref().is_sorted_by(|a, b| a[0] <= b[0] && a[1] <= b[1]);
+        let in_range = rows
+            .get_ref()
+            .as_flattened()
+            .iter()
+            .all(|value| (0.0..=1000.0).contains(value));
+        let in_order = rows
+            .get_ref()
+            .is_sorted_by(|a, b| a[0] <= b[0] && a[1] <= b[1]);
         let message = "a delay is its least, typical and most, each as [clocks, ns] from 0 to 1000";
         require(in_range && in_order, rows, message).map(|()| Delay(*rows.get_ref()))
     };
     let lock_time = |rows: &Option<Spanned<Vec<[f64; 3]>>>| {
-        let Some(rows) = rows else { return Ok(LockTime::default()) };
-        let in_range = rows.get_ref().as_flattened().iter().all(|value| (1e-6..=1e6).contains(value));
+        let Some(rows) = rows else {
+            return Ok(LockTime::default());
+        };
+        let in_range = rows
+            .get_ref()
+            .as_flattened()
+            .iter()
+            .all(|value| (1e-6..=1e6).contains(value));
         let in_order = rows.get_ref().is_sorted_by(|fast, slow| fast[0] > slow[0]);
         let message = "each row is [MHz, typical, most], with the fastest first";
         require(in_range && in_order, rows, message).map(|()| LockTime(rows.get_ref().clone()))

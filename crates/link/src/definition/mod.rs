@@ -65,8 +65,16 @@ struct Mistake(Range<usize>, String);
 
 impl Mistake {
     fn locate(self, origin: &str, text: &str) -> LinkError {
-        let line = 1 + text.bytes().take(self.0.start).filter(|&byte| byte == b'\n').count();
-        LinkError::File { file: origin.to_owned(), line, message: self.1 }
+        let line = 1 + text
+            .bytes()
+            .take(self.0.start)
+            .filter(|&byte| byte == b'\n')
+            .count();
+        LinkError::File {
+            file: origin.to_owned(),
+            line,
+            message: self.1,
+        }
     }
 }
 
@@ -87,29 +95,44 @@ pub struct Definition {
 impl Definition {
     /// Every built-in link.
     pub fn built_in() -> impl Iterator<Item = Definition> {
-        BUILT_IN
-            .iter()
-            .map(|(_, text)| Definition::parse("built-in link", text).expect("tests read every one"))
+        BUILT_IN.iter().map(|(_, text)| {
+            Definition::parse("built-in link", text).expect("tests read every one")
+        })
     }
 
     /// The built-in link with this name or alias, in any case.
     pub fn named(name: &str) -> Result<Definition, LinkError> {
-        let answers = |File { name: own, aliases, .. }: &File| {
-            aliases.iter().chain([own]).any(|known| known.eq_ignore_ascii_case(name))
+        let answers = |File {
+                           name: own, aliases, ..
+                       }: &File| {
+            aliases
+                .iter()
+                .chain([own])
+                .any(|known| known.eq_ignore_ascii_case(name))
         };
         // Parsing is left to those that could answer, since every run pays for it.
-        let likely =
-            BUILT_IN.iter().filter(|(_, text)| text.contains(&format!("\"{}\"", name.to_lowercase())));
-        let mut parsed = likely.filter_map(|(_, text)| Definition::parse("built-in link", text).ok());
-        let unknown =
-            || LinkError::Unknown { name: name.to_owned(), known: BUILT_IN.map(|(name, _)| name).join(", ") };
-        parsed.find(|definition| answers(&definition.file)).ok_or_else(unknown)
+        let likely = BUILT_IN
+            .iter()
+            .filter(|(_, text)| text.contains(&format!("\"{}\"", name.to_lowercase())));
+        let mut parsed =
+            likely.filter_map(|(_, text)| Definition::parse("built-in link", text).ok());
+        let unknown = || LinkError::Unknown {
+            name: name.to_owned(),
+            known: BUILT_IN.map(|(name, _)| name).join(", "),
+        };
+        parsed
+            .find(|definition| answers(&definition.file))
+            .ok_or_else(unknown)
     }
 
     /// Reads a link file's `text`; `origin` names it in errors.
     pub fn parse(origin: &str, text: &str) -> Result<Definition, LinkError> {
         let file = read(text).map_err(|mistake| mistake.locate(origin, text))?;
-        Ok(Definition { origin: origin.to_owned(), text: text.to_owned(), file })
+        Ok(Definition {
+            origin: origin.to_owned(),
+            text: text.to_owned(),
+            file,
+        })
     }
 
     /// The JSON Schema of link files.
@@ -143,13 +166,20 @@ impl Definition {
             Choices::Listed(values) => format!("{name}={}", values.join("|")),
             Choices::Range { least, most, .. } => format!("{name}={least}..{most}"),
         };
-        self.file.options.iter().map(|(name, choices)| summary((name, choices.get_ref()))).collect()
+        self.file
+            .options
+            .iter()
+            .map(|(name, choices)| summary((name, choices.get_ref())))
+            .collect()
     }
 
     /// The link with these options set, and the others at their defaults.
     pub fn link(&self, settings: &[(String, String)]) -> Result<Link, LinkError> {
         let default = |(name, choices): (&String, &spanned::Spanned<Choices>)| {
-            (name.clone(), choices.get_ref().default_value().unwrap_or_default())
+            (
+                name.clone(),
+                choices.get_ref().default_value().unwrap_or_default(),
+            )
         };
         let mut options: BTreeMap<String, String> = self.file.options.iter().map(default).collect();
         for (name, value) in settings {
@@ -159,30 +189,50 @@ impl Definition {
                     choices => format!("it takes {choices}"),
                 };
                 let setting = format!("{name}={value}");
-                return Err(LinkError::Setting { link: self.file.name.clone(), setting, choices });
+                return Err(LinkError::Setting {
+                    link: self.file.name.clone(),
+                    setting,
+                    choices,
+                });
             }
             options.insert(name.clone(), value.clone());
         }
-        resolve::resolve(&self.file, options).map_err(|mistake| mistake.locate(&self.origin, &self.text))
+        resolve::resolve(&self.file, options)
+            .map_err(|mistake| mistake.locate(&self.origin, &self.text))
     }
 }
 
 fn read(text: &str) -> Result<File, Mistake> {
     let Versioned { version } = toml::from_str(text)?;
     if *version.get_ref() != VERSION {
-        let message =
-            format!("this unserdes reads link files of version {VERSION}; a newer one may read this");
+        let message = format!(
+            "this unserdes reads link files of version {VERSION}; a newer one may read this"
+        );
         return Err(Mistake(version.span(), message));
     }
     let file: File = toml::from_str(text)?;
     for (name, choices) in &file.options {
-        if !choices.get_ref().default_value().is_some_and(|value| file.allows(name, &value)) {
-            return Err(Mistake(choices.span(), format!("`{name}` needs a default that it allows")));
+        if !choices
+            .get_ref()
+            .default_value()
+            .is_some_and(|value| file.allows(name, &value))
+        {
+            return Err(Mistake(
+                choices.span(),
+                format!("`{name}` needs a default that it allows"),
+            ));
         }
     }
     for when in file.variants.iter().map(|variant| &variant.when) {
-        if let Some((name, value)) = when.get_ref().iter().find(|(name, value)| !file.allows(name, value)) {
-            return Err(Mistake(when.span(), format!("[options] does not allow `{name}={value}`")));
+        if let Some((name, value)) = when
+            .get_ref()
+            .iter()
+            .find(|(name, value)| !file.allows(name, value))
+        {
+            return Err(Mistake(
+                when.span(),
+                format!("[options] does not allow `{name}={value}`"),
+            ));
         }
     }
     Ok(file)
@@ -190,12 +240,14 @@ fn read(text: &str) -> Result<File, Mistake> {
 
 impl File {
     fn allows(&self, name: &str, value: &str) -> bool {
-        self.options.get(name).is_some_and(|choices| match choices.get_ref() {
-            Choices::Listed(values) => values.iter().any(|known| known == value),
-            Choices::Range { least, most, .. } => {
-                value.parse().is_ok_and(|number: u32| (*least..=*most).contains(&number))
-            }
-        })
+        self.options
+            .get(name)
+            .is_some_and(|choices| match choices.get_ref() {
+                Choices::Listed(values) => values.iter().any(|known| known == value),
+                Choices::Range { least, most, .. } => value
+                    .parse()
+                    .is_ok_and(|number: u32| (*least..=*most).contains(&number)),
+            })
     }
 }
 

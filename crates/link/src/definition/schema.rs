@@ -42,7 +42,10 @@ pub(super) struct File {
 }
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
-#[serde(untagged, expecting = "an option is a list of strings, or { default, least, most }")]
+#[serde(
+    untagged,
+    expecting = "an option is a list of strings, or { default, least, most }"
+)]
 pub(super) enum Choices {
     Listed(Vec<String>),
     Range { default: u32, least: u32, most: u32 },

@@ -5,7 +5,10 @@ use std::collections::BTreeMap;
 use crate::Slot;
 
 /// Reads slots such as `H D0..D15 L`. `D[name]` is as many data bits as that option says.
-pub(super) fn parse_lane(text: &str, options: &BTreeMap<String, String>) -> Result<Vec<Slot>, String> {
+pub(super) fn parse_lane(
+    text: &str,
+    options: &BTreeMap<String, String>,
+) -> Result<Vec<Slot>, String> {
     let mut slots = Vec::new();
     for token in text.split_whitespace() {
         match token {
@@ -18,7 +21,13 @@ pub(super) fn parse_lane(text: &str, options: &BTreeMap<String, String>) -> Resu
                 let (first, last) = data_bits(token, options).ok_or_else(|| {
                     format!("`{token}` is not a slot; use H, L, x, INV, SEQ, D0 to D63, D0..D7 or D[option]")
                 })?;
-                let bit = |step| if first <= last { first + step } else { first - step };
+                let bit = |step| {
+                    if first <= last {
+                        first + step
+                    } else {
+                        first - step
+                    }
+                };
                 slots.extend((0..=first.abs_diff(last)).map(bit).map(Slot::Data));
             }
         }
@@ -29,7 +38,10 @@ pub(super) fn parse_lane(text: &str, options: &BTreeMap<String, String>) -> Resu
 /// The first and last bit of the word that a token names.
 fn data_bits(token: &str, options: &BTreeMap<String, String>) -> Option<(u32, u32)> {
     let bit = |name: &str| name.strip_prefix('D')?.parse::<u32>().ok();
-    let bits = match token.strip_prefix("D[").and_then(|rest| rest.strip_suffix(']')) {
+    let bits = match token
+        .strip_prefix("D[")
+        .and_then(|rest| rest.strip_suffix(']'))
+    {
         Some(option) => (0, options.get(option)?.parse::<u32>().ok()?.checked_sub(1)?),
         None => {
             let (first, last) = token.split_once("..").unwrap_or((token, token));
@@ -46,6 +58,11 @@ pub(super) fn parse_pattern(text: &str, length: usize) -> Result<Vec<Option<bool
         'x' => Some(None),
         _ => None,
     };
-    let pattern = text.chars().map(slot).collect::<Option<Vec<_>>>().filter(|slots| slots.len() == length);
-    pattern.ok_or_else(|| format!("a clock pattern needs a 0, 1 or x for each of the {length} slots"))
+    let pattern = text
+        .chars()
+        .map(slot)
+        .collect::<Option<Vec<_>>>()
+        .filter(|slots| slots.len() == length);
+    pattern
+        .ok_or_else(|| format!("a clock pattern needs a 0, 1 or x for each of the {length} slots"))
 }

@@ -22,12 +22,18 @@ struct Span {
 
 impl Span {
     fn within(self, other: Span) -> Option<Span> {
-        Some(Span { least: self.least.max(other.least), most: self.most.min(other.most) })
-            .filter(|span| span.least <= span.most)
+        Some(Span {
+            least: self.least.max(other.least),
+            most: self.most.min(other.most),
+        })
+        .filter(|span| span.least <= span.most)
     }
 
     fn moved(self, by: i64) -> Span {
-        Span { least: self.least + by, most: self.most + by }
+        Span {
+            least: self.least + by,
+            most: self.most + by,
+        }
     }
 }
 
@@ -43,37 +49,70 @@ impl Rule {
     fn widest(self) -> Span {
         match self {
             Rule::Exact { .. } => Span { least: -6, most: 7 },
-            Rule::Window(width) => Span { least: 0, most: width.into() },
+            Rule::Window(width) => Span {
+                least: 0,
+                most: width.into(),
+            },
         }
     }
 
     /// What some frames do to RD, and where it must start for them to keep the rule.
-    fn summarize(self, simd: Simd, plane: &Plane, frames: Frames, room: &mut [u8]) -> Option<(Walk, Span)> {
+    fn summarize(
+        self,
+        simd: Simd,
+        plane: &Plane,
+        frames: Frames,
+        room: &mut [u8],
+    ) -> Option<(Walk, Span)> {
         let mut walk = Walk::default();
         let mut start = self.widest();
         match self {
-            Rule::Window(_) => walk = simd.follow(plane, frames.at, frames.bits as u32, frames.count),
+            Rule::Window(_) => {
+                walk = simd.follow(plane, frames.at, frames.bits as u32, frames.count)
+            }
             Rule::Exact { flag } if frames.count == 1 => {
                 let frame = plane.field(frames.at, 7) as u8;
                 let strict = i64::from(frame & flag == 0);
                 walk.step(2 * i64::from(frame.count_ones()) - 7);
                 start = if walk.end > 0 {
-                    Span { most: -strict, ..start }
+                    Span {
+                        most: -strict,
+                        ..start
+                    }
                 } else {
-                    Span { least: strict, ..start }
+                    Span {
+                        least: strict,
+                        ..start
+                    }
                 };
             }
             Rule::Exact { flag } => {
                 // Whole vectors are quicker than a ragged end, and a plane has room to spare.
                 let bytes = &mut room[..frames.count.next_multiple_of(64) as usize];
-                simd.unpack(plane.bytes_from(frames.at), Fields::at(frames.at, 7, 7), 1, bytes);
+                simd.unpack(
+                    plane.bytes_from(frames.at),
+                    Fields::at(frames.at, 7, 7),
+                    1,
+                    bytes,
+                );
                 let summary = simd.check_balance(&bytes[..frames.count as usize], flag)?;
-                (walk, start) =
-                    (summary.walk, Span { least: summary.least_start, most: summary.greatest_start });
+                (walk, start) = (
+                    summary.walk,
+                    Span {
+                        least: summary.least_start,
+                        most: summary.greatest_start,
+                    },
+                );
             }
         }
         let widest = self.widest();
-        Some((walk, start.within(Span { least: widest.least - walk.min, most: widest.most - walk.max })?))
+        Some((
+            walk,
+            start.within(Span {
+                least: widest.least - walk.min,
+                most: widest.most - walk.max,
+            })?,
+        ))
     }
 }
 
@@ -91,9 +130,19 @@ pub(super) struct Bound {
 
 impl Bound {
     pub fn all_for(link: &Link, lane: usize) -> impl Iterator<Item = Bound> + use<> {
-        let exact = link.balance.exact.then(|| Rule::Exact { flag: link.mask_of(lane, Slot::Invert) as u8 });
-        let rules = exact.into_iter().chain(link.balance.max_disparity.map(Rule::Window));
-        rules.map(move |rule| Bound { lane, rule, now: rule.widest(), moved: 0, before_reset: None })
+        let exact = link.balance.exact.then(|| Rule::Exact {
+            flag: link.mask_of(lane, Slot::Invert) as u8,
+        });
+        let rules = exact
+            .into_iter()
+            .chain(link.balance.max_disparity.map(Rule::Window));
+        rules.map(move |rule| Bound {
+            lane,
+            rule,
+            now: rule.widest(),
+            moved: 0,
+            before_reset: None,
+        })
     }
 
     pub fn reset(&mut self) {
@@ -107,7 +156,10 @@ impl Bound {
 
     /// Narrows this by what `earlier` knew where this was detached. False if that shows a fault not seen here.
     pub fn follow(&mut self, earlier: &Bound) -> bool {
-        let Some(narrowed) = earlier.now.moved(self.moved).within(self.before_reset.unwrap_or(self.now))
+        let Some(narrowed) = earlier
+            .now
+            .moved(self.moved)
+            .within(self.before_reset.unwrap_or(self.now))
         else {
             return false;
         };
@@ -124,15 +176,36 @@ impl Bound {
             Rule::Window(width) => Cause::Disparity(width),
         };
         let lane = Some(self.lane as u8);
-        self.scan(view.rules.simd, &view.bits.planes[self.lane], frames, &mut |frame| {
-            let event = view.fault(Kind::DcBalance, cause, frame.at, frame.word);
-            // A drift says nothing about the word at which it goes too far.
-            events.push(Event { lane, suspect: 0..i32::from(cause == Cause::BalanceRule), ..event });
-        })
+        self.scan(
+            view.rules.simd,
+            &view.bits.planes[self.lane],
+            frames,
+            &mut |frame| {
+                let event = view.fault(Kind::DcBalance, cause, frame.at, frame.word);
+                // A drift says nothing about the word at which it goes too far.
+                events.push(Event {
+                    lane,
+                    suspect: 0..i32::from(cause == Cause::BalanceRule),
+                    ..event
+                });
+            },
+        )
     }
 
-    fn scan(&mut self, simd: Simd, plane: &Plane, frames: Frames, fault: &mut dyn FnMut(Frames)) -> Walk {
-        let mut scan = Scan { simd, plane, room: [0; TILE as usize], walk: Walk::default(), fault };
+    fn scan(
+        &mut self,
+        simd: Simd,
+        plane: &Plane,
+        frames: Frames,
+        fault: &mut dyn FnMut(Frames),
+    ) -> Walk {
+        let mut scan = Scan {
+            simd,
+            plane,
+            room: [0; TILE as usize],
+            walk: Walk::default(),
+            fault,
+        };
         self.in_parts(&mut scan, frames, TILE);
         scan.walk
     }
@@ -140,15 +213,29 @@ impl Bound {
     fn in_parts(&mut self, scan: &mut Scan, frames: Frames, size: u64) {
         for first in (0..frames.count).step_by(size as usize) {
             let part = frames.part(first..frames.count.min(first + size));
-            let summary = self.rule.summarize(scan.simd, scan.plane, part, &mut scan.room);
+            let summary = self
+                .rule
+                .summarize(scan.simd, scan.plane, part, &mut scan.room);
             if let Some((walk, start)) =
                 summary.and_then(|(walk, start)| Some((walk, start.within(self.now)?)))
             {
                 self.now = start.moved(walk.end);
-                self.moved += if self.before_reset.is_none() { walk.end } else { 0 };
+                self.moved += if self.before_reset.is_none() {
+                    walk.end
+                } else {
+                    0
+                };
                 scan.walk.extend(walk);
             } else if part.count > 1 {
-                self.in_parts(scan, part, if size > PARTS * PARTS { size / PARTS } else { 1 });
+                self.in_parts(
+                    scan,
+                    part,
+                    if size > PARTS * PARTS {
+                        size / PARTS
+                    } else {
+                        1
+                    },
+                );
             } else {
                 scan.walk.step(
                     2 * i64::from(scan.plane.field(part.at, part.bits as u32).count_ones())
@@ -171,20 +258,28 @@ struct Scan<'a> {
 
 /// The most equal bits in a row on a lane that keeps the DS90CR485's rule, if the link has that rule.
 pub(super) fn longest_balanced_run(link: &Link, lane: usize) -> Option<u64> {
-    let flag = link.balance.exact.then(|| link.mask_of(lane, Slot::Invert) as u8)?;
+    let flag = link
+        .balance
+        .exact
+        .then(|| link.mask_of(lane, Slot::Invert) as u8)?;
     let mut longest = 0;
     for level in [0, 0x7f] {
         // For each RD from -6 to 7, the longest run that a frame can leave open there.
         let mut open = [0; 14];
         // No run lasts through more frames than these.
-        for (before, frame) in
-            (0..4).flat_map(|_| -6..=7).flat_map(|before| (0..128u8).map(move |frame| (before, frame)))
+        for (before, frame) in (0..4)
+            .flat_map(|_| -6..=7)
+            .flat_map(|before| (0..128u8).map(move |frame| (before, frame)))
         {
             let disparity = 2 * frame.count_ones() as i32 - 7;
             if before * disparity < 0 || (before == 0 && frame & flag != 0) {
                 let others = frame ^ level;
                 let joined = open[(before + 6) as usize] + (others | 0x80).trailing_zeros();
-                let left_open = if others == 0 { joined } else { others.leading_zeros() - 1 };
+                let left_open = if others == 0 {
+                    joined
+                } else {
+                    others.leading_zeros() - 1
+                };
                 longest = longest.max(joined);
                 open.get_mut((before + disparity + 6) as usize)
                     .into_iter()
@@ -196,8 +291,20 @@ pub(super) fn longest_balanced_run(link: &Link, lane: usize) -> Option<u64> {
 }
 
 /// How often `count` frames of a plane, from position `at`, break the balance rules of one of a link's lanes.
-pub fn count_breaches(simd: Simd, link: &Link, lane: usize, plane: &Plane, at: u64, count: u64) -> u64 {
-    let frames = Frames { at, count, bits: link.frame_bits().into(), word: 0 };
+pub fn count_breaches(
+    simd: Simd,
+    link: &Link,
+    lane: usize,
+    plane: &Plane,
+    at: u64,
+    count: u64,
+) -> u64 {
+    let frames = Frames {
+        at,
+        count,
+        bits: link.frame_bits().into(),
+        word: 0,
+    };
     let mut breaches = 0;
     for mut bound in Bound::all_for(link, lane) {
         bound.scan(simd, plane, frames, &mut |_| breaches += 1);
@@ -207,6 +314,11 @@ pub fn count_breaches(simd: Simd, link: &Link, lane: usize, plane: &Plane, at: u
 
 /// How many of them have a slot high that the lane does not use.
 pub fn count_unused(link: &Link, lane: usize, plane: &Plane, at: u64, count: u64) -> u64 {
-    let (unused, bits) = (link.mask_of(lane, Slot::Unused), u64::from(link.frame_bits()));
-    (0..count).filter(|frame| plane.window(at + frame * bits) & unused != 0).count() as u64
+    let (unused, bits) = (
+        link.mask_of(lane, Slot::Unused),
+        u64::from(link.frame_bits()),
+    );
+    (0..count)
+        .filter(|frame| plane.window(at + frame * bits) & unused != 0)
+        .count() as u64
 }

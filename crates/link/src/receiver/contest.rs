@@ -84,7 +84,10 @@ impl Contest {
             }
             if self.is_decided() {
                 let rivals = Some(self.rivals).filter(|&rivals| rivals != 0);
-                return Ok(Outcome { winner: Some(self.alive.trailing_zeros()), rivals });
+                return Ok(Outcome {
+                    winner: Some(self.alive.trailing_zeros()),
+                    rivals,
+                });
             }
             if self.rivals == 0 && self.at - self.base >= RISK_FRAMES * framing.bits {
                 self.rivals = self.alive;
@@ -113,11 +116,18 @@ impl Contest {
     fn record(&mut self, failed: u64) {
         for offset in set_bits(failed) {
             // Where every alignment fails there is noise, which says nothing about any of them.
-            self.faults[offset] =
-                if failed == self.alive { 0 } else { self.faults[offset].saturating_add(1) };
+            self.faults[offset] = if failed == self.alive {
+                0
+            } else {
+                self.faults[offset].saturating_add(1)
+            };
             self.good_since[offset] = self.at;
         }
-        self.trouble = if failed == self.alive { self.trouble + 4 } else { self.trouble.saturating_sub(1) };
+        self.trouble = if failed == self.alive {
+            self.trouble + 4
+        } else {
+            self.trouble.saturating_sub(1)
+        };
         if self.trouble == 0 {
             self.whole_to = self.at;
         }
@@ -125,31 +135,45 @@ impl Contest {
 
     /// Puts out those that are well behind the best of the alignments whose recent frames are `trusted`.
     fn eliminate(&mut self, trusted: impl Fn(u64, u64) -> bool) {
-        let leaders = self.members().filter(|&offset| trusted(self.good_since[offset], self.at));
+        let leaders = self
+            .members()
+            .filter(|&offset| trusted(self.good_since[offset], self.at));
         if let Some(best) = leaders.map(|offset| self.faults[offset]).min() {
             self.alive = self.with_faults_under(best.saturating_add(MARGIN));
         }
     }
 
     fn with_faults_under(&self, limit: u32) -> u64 {
-        self.members().filter(|&offset| self.faults[offset] < limit).map(|offset| 1 << offset).sum()
+        self.members()
+            .filter(|&offset| self.faults[offset] < limit)
+            .map(|offset| 1 << offset)
+            .sum()
     }
 
     fn give_up(&mut self) -> Outcome {
         if self.rivals == 0 {
             self.eliminate(|_, _| true);
         }
-        let best = self.members().map(|offset| self.faults[offset]).min().unwrap_or(0);
+        let best = self
+            .members()
+            .map(|offset| self.faults[offset])
+            .min()
+            .unwrap_or(0);
         let leaders = self.with_faults_under(best.saturating_add(1));
-        let alone = (leaders.count_ones() == 1 && self.trouble == 0).then(|| leaders.trailing_zeros());
+        let alone =
+            (leaders.count_ones() == 1 && self.trouble == 0).then(|| leaders.trailing_zeros());
         let rivals = Some(self.rivals | self.alive).filter(|rivals| rivals.count_ones() > 1);
-        let winner =
-            if rivals.is_none() { Some(self.alive.trailing_zeros()) } else { self.fallback().or(alone) };
+        let winner = if rivals.is_none() {
+            Some(self.alive.trailing_zeros())
+        } else {
+            self.fallback().or(alone)
+        };
         Outcome { winner, rivals }
     }
 
     fn fallback(&self) -> Option<u32> {
-        self.fallback.filter(|&offset| offset < 64 && self.alive >> offset & 1 == 1)
+        self.fallback
+            .filter(|&offset| offset < 64 && self.alive >> offset & 1 == 1)
     }
 
     /// Lets go of the older half of the bits. False if it would be better to take the fallback.
@@ -157,7 +181,8 @@ impl Contest {
         let bits = view.rules.framing.bits;
         let frames = HELD_BITS / 2 / bits;
         let from = |shift: u64| {
-            view.plane.windows(self.held_from + shift..self.held_from + shift + (frames + 1) * bits)
+            view.plane
+                .windows(self.held_from + shift..self.held_from + shift + (frames + 1) * bits)
         };
         if view.rules.frames_stand_alone() && from(0).eq(from(bits)) {
             self.folded += frames;

@@ -42,7 +42,8 @@ impl Framing {
         let (mut starts, mut slots) = (u64::MAX, self.fixed);
         while slots != 0 {
             let slot = slots.trailing_zeros();
-            starts &= plane.window(at + u64::from(slot)) ^ (self.levels >> slot & 1).wrapping_sub(1);
+            starts &=
+                plane.window(at + u64::from(slot)) ^ (self.levels >> slot & 1).wrapping_sub(1);
             slots &= slots - 1;
         }
         starts

@@ -40,14 +40,21 @@ impl Gap {
         } else {
             view.bits.sample_at(from)
         };
-        Gap { from, sample, after, edges: 0 }
+        Gap {
+            from,
+            sample,
+            after,
+            edges: 0,
+        }
     }
 
     /// The earliest position at which the next run of frames may begin.
     pub fn floor(&self, view: View, run: u64) -> u64 {
         let bits = view.rules.framing.bits;
         let overlap = match self.after {
-            After::Words(_) if !run.abs_diff(self.from).is_multiple_of(bits) => OVERLAP_FRAMES * bits,
+            After::Words(_) if !run.abs_diff(self.from).is_multiple_of(bits) => {
+                OVERLAP_FRAMES * bits
+            }
             After::Deskew { .. } => bits - 1,
             _ => 0,
         };
@@ -69,8 +76,10 @@ impl Gap {
         {
             return false;
         }
-        let bad =
-            view.frames(self.from..to).filter(|&at| !view.rules.framing.fits(view.plane, at)).count() as u64;
+        let bad = view
+            .frames(self.from..to)
+            .filter(|&at| !view.rules.framing.fits(view.plane, at))
+            .count() as u64;
         let mostly_good = length / bits <= BRIDGE_BAD_FRAMES || length / bits >= 3 * bad;
         (1..=BRIDGE_BAD_FRAMES).contains(&bad) && mostly_good && !view.has_silence(self.from..to)
     }
@@ -79,7 +88,12 @@ impl Gap {
     pub fn bridge(self, view: View, to: u64, settled: u64, out: &mut Findings) {
         let loss = self.event(view, Kind::LockLoss, to, out);
         let suspect = loss.suspect.start..loss.length as i32;
-        out.events.push(Event { cause: Cause::Bridged, samples: self.sample..settled, suspect, ..loss });
+        out.events.push(Event {
+            cause: Cause::Bridged,
+            samples: self.sample..settled,
+            suspect,
+            ..loss
+        });
     }
 
     /// Reports a gap that ends at position `to`, where the signal is back. Framing is certain at sample `settled`.
@@ -97,14 +111,22 @@ impl Gap {
         out.events.push(loss);
         if let After::Words(bad_frames) = self.after {
             let word = out.count;
-            out.events.extend(bad_frames.into_iter().map(|frame| Event { word, suspect: 0..0, ..frame }));
+            out.events.extend(bad_frames.into_iter().map(|frame| Event {
+                word,
+                suspect: 0..0,
+                ..frame
+            }));
         }
     }
 
     /// Reports a gap that is no fault, if it could have held a word.
     pub fn note(self, view: View, to: u64, out: &mut Findings) {
         // The last byte of a file is padded, with up to seven bits.
-        let least = if to == view.end && view.finished { 8 } else { 0 };
+        let least = if to == view.end && view.finished {
+            8
+        } else {
+            0
+        };
         if to >= self.from + view.rules.framing.bits.max(least) {
             out.events.push(self.event(view, Kind::Idle, to, out));
         }
@@ -116,14 +138,23 @@ impl Gap {
     }
 
     fn event(&self, view: View, kind: Kind, to: u64, out: &Findings) -> Event {
-        let doubted = if let After::Words(_) = self.after { view.rules.link.lock.suspect_words } else { 0 };
+        let doubted = if let After::Words(_) = self.after {
+            view.rules.link.lock.suspect_words
+        } else {
+            0
+        };
         let samples: Range<u64> = self.sample..view.bits.sample_at(to).max(self.sample);
         // A change list's long silences are drawn short, so its ticks say how long they were.
         let by_ticks = ((samples.end - samples.start) as f64 / view.bits.nominal) as u64;
-        let lasting =
-            Some(to.saturating_sub(self.from)).filter(|&bits| by_ticks < bits + bits / 8).unwrap_or(by_ticks);
+        let lasting = Some(to.saturating_sub(self.from))
+            .filter(|&bits| by_ticks < bits + bits / 8)
+            .unwrap_or(by_ticks);
         Event {
-            cause: if self.is_noisy(to) { Cause::Noise } else { Cause::Silence },
+            cause: if self.is_noisy(to) {
+                Cause::Noise
+            } else {
+                Cause::Silence
+            },
             length: lasting.div_ceil(view.rules.framing.bits).max(1),
             suspect: -(doubted as i32)..0,
             ..Event::new(kind, samples, out.count)

@@ -34,14 +34,19 @@ pub(super) enum Found {
 
 impl Hunt {
     pub fn from(at: u64, frame_bits: u64) -> Hunt {
-        Hunt { at, expected_until: at + EXPECTED_FRAMES * frame_bits, edges: 0 }
+        Hunt {
+            at,
+            expected_until: at + EXPECTED_FRAMES * frame_bits,
+            edges: 0,
+        }
     }
 
     pub fn search(&mut self, view: View) -> Result<Found, NeedsMore> {
         let (framing, plane) = (&view.rules.framing, view.plane);
         let trusted = framing.frames_for(Odds::Trust);
         while self.at < view.end {
-            if !view.finished && self.at + 64 + trusted.max(DESKEW_FRAMES) * framing.bits > view.end {
+            if !view.finished && self.at + 64 + trusted.max(DESKEW_FRAMES) * framing.bits > view.end
+            {
                 return Err(NeedsMore);
             }
             let deskews = self.repeating(view, DESKEW_FRAMES, |at| view.deskew_starts(at));
@@ -51,13 +56,21 @@ impl Hunt {
                 let (at, is_deskew) = (self.at + u64::from(offset), deskews >> offset & 1 == 1);
                 if is_deskew || self.qualifies(view, at)? {
                     self.pass_over(plane, offset);
-                    return Ok(if is_deskew { Found::Deskew(at) } else { Found::Frames(at) });
+                    return Ok(if is_deskew {
+                        Found::Deskew(at)
+                    } else {
+                        Found::Frames(at)
+                    });
                 }
                 seeds &= seeds - 1;
             }
             self.pass_over(plane, (view.end - self.at).min(64) as u32);
         }
-        if view.finished { Ok(Found::Nothing) } else { Err(NeedsMore) }
+        if view.finished {
+            Ok(Found::Nothing)
+        } else {
+            Err(NeedsMore)
+        }
     }
 
     fn pass_over(&mut self, plane: &Plane, count: u32) {
@@ -70,7 +83,11 @@ impl Hunt {
     #[inline]
     fn repeating(&self, view: View, frames: u64, starts: impl Fn(u64) -> u64) -> u64 {
         let bits = view.rules.framing.bits;
-        let mut alive = low_bits((view.end + 1).saturating_sub(self.at + frames * bits).min(64) as u32);
+        let mut alive = low_bits(
+            (view.end + 1)
+                .saturating_sub(self.at + frames * bits)
+                .min(64) as u32,
+        );
         for frame in 0..frames {
             if alive == 0 {
                 break;
@@ -85,13 +102,21 @@ impl Hunt {
         let framing = &view.rules.framing;
         let before = |frames: u64| seed.saturating_sub(frames * framing.bits);
         let expected = seed < self.expected_until || view.has_silence(before(3)..before(1));
-        let needed = framing.frames_for(if expected { Odds::Expected } else { Odds::Anywhere }) as i64;
+        let needed = framing.frames_for(if expected {
+            Odds::Expected
+        } else {
+            Odds::Anywhere
+        }) as i64;
         let mut score = 0;
         for at in (0..REACH_FRAMES).map(|frame| seed + frame * framing.bits) {
             if !view.holds_frame(at)? {
                 return Ok(expected && score >= framing.frames_for(Odds::LastChance) as i64);
             }
-            score += if framing.fits(view.plane, at) { 1 } else { -BAD_FRAME_COST };
+            score += if framing.fits(view.plane, at) {
+                1
+            } else {
+                -BAD_FRAME_COST
+            };
             if score < 0 || score >= needed {
                 break;
             }
@@ -106,7 +131,9 @@ impl Hunt {
 /// frames before them, or the capture's first frame.
 pub(super) fn look_back(view: View, from: u64, floor: u64, cross_from: u64) -> u64 {
     let framing = &view.rules.framing;
-    let floor = floor.max(from.saturating_sub(REACH_FRAMES * framing.bits)).max(view.bits.first);
+    let floor = floor
+        .max(from.saturating_sub(REACH_FRAMES * framing.bits))
+        .max(view.bits.first);
     let (mut first, mut at) = (from, from);
     let (mut streak, mut good, mut bad) = (0, 0, 0);
     while at >= floor + framing.bits && bad <= 4 {
@@ -133,7 +160,10 @@ pub(super) fn is_whole_frames(view: View) -> bool {
     if view.bits.first != from || view.end - from > REACH_FRAMES * framing.bits {
         return false;
     }
-    let good = view.frames(from..view.end).take_while(|&at| framing.fits(view.plane, at)).count() as u64;
+    let good = view
+        .frames(from..view.end)
+        .take_while(|&at| framing.fits(view.plane, at))
+        .count() as u64;
     let padding = from + good * framing.bits..view.end;
     good > 0 && padding.end - padding.start < 8 && view.plane.run_end(padding, false) == view.end
 }

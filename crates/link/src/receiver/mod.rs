@@ -94,13 +94,25 @@ impl Receiver {
     pub fn new(simd: Simd, link: &Link, keep: Keep, frame_offset: Option<u32>) -> Receiver {
         let rules = Arc::new(Rules::new(simd, link));
         let reader = Reader::new(&rules, keep);
-        Receiver { rules, state: State::Starting(None), reader, searched_to: 0, frame_offset }
+        Receiver {
+            rules,
+            state: State::Starting(None),
+            reader,
+            searched_to: 0,
+            frame_offset,
+        }
     }
 
     /// A receiver for later bits, which first tries the alignment that this one has.
     pub fn fork(&self) -> Option<Receiver> {
-        let State::Locked(lock) = self.state else { return None };
-        let mut fork = Receiver { state: State::Starting(Some(lock.next)), searched_to: 0, ..self.clone() };
+        let State::Locked(lock) = self.state else {
+            return None;
+        };
+        let mut fork = Receiver {
+            state: State::Starting(Some(lock.next)),
+            searched_to: 0,
+            ..self.clone()
+        };
         fork.reader.restart(0);
         (fork.reader.read_to, fork.frame_offset) = (0, None);
         Some(fork)
@@ -108,7 +120,9 @@ impl Receiver {
 
     /// `None` unless it is locked.
     pub fn standing(&self, bits: &Bits) -> Option<Standing> {
-        let State::Locked(lock) = self.state else { return None };
+        let State::Locked(lock) = self.state else {
+            return None;
+        };
         let kept_from = self.keep_from().max(bits.first);
         Some(Standing {
             held_bits: bits.end - kept_from,
@@ -123,7 +137,9 @@ impl Receiver {
         let view = View::new(&rules, bits, finished);
         let (state, more) = match std::mem::replace(&mut self.state, State::Finished) {
             State::Finished => (State::Finished, false),
-            State::Starting(guess) if view.end == bits.first && !finished => (State::Starting(guess), false),
+            State::Starting(guess) if view.end == bits.first && !finished => {
+                (State::Starting(guess), false)
+            }
             State::Starting(guess) => (self.start(view, guess), true),
             State::Hunting(mut gap, mut hunt) => match hunt.search(view) {
                 Ok(found) => {
@@ -137,13 +153,23 @@ impl Receiver {
                 Ok(outcome) => (self.end_contest(view, gap, &contest, outcome, out), true),
                 Err(NeedsMore) => (State::Contesting(gap, contest), false),
             },
-            State::Repeating { lock, count, sample } => (self.repeat(view, lock, count, sample, out), true),
+            State::Repeating {
+                lock,
+                count,
+                sample,
+            } => (self.repeat(view, lock, count, sample, out), true),
             State::Locked(lock) => self.follow(view, lock, out),
         };
         self.state = state;
         let keep_from = self.keep_from();
         let done = keep_from.max(self.reader.read_to);
-        bits.glitches.drain(..bits.glitches.iter().take_while(|glitch| glitch.bit < done).count());
+        bits.glitches.drain(
+            ..bits
+                .glitches
+                .iter()
+                .take_while(|glitch| glitch.bit < done)
+                .count(),
+        );
         if !more {
             bits.forget_before(keep_from);
         }
@@ -166,17 +192,27 @@ impl Receiver {
         let (first, bits) = (view.bits.first, view.rules.framing.bits);
         if let Some(guess) = guess {
             let next = first + (guess % bits + bits - first % bits) % bits;
-            return State::Locked(Lock { next: next.min(view.end), granted: next.min(view.end) });
+            return State::Locked(Lock {
+                next: next.min(view.end),
+                granted: next.min(view.end),
+            });
         }
         let mut gap = Gap::new(view, view.bits.origin, After::Start);
-        gap.edges = if view.bits.active_before { first - gap.from } else { 0 };
+        gap.edges = if view.bits.active_before {
+            first - gap.from
+        } else {
+            0
+        };
         self.hunt(view, gap, first)
     }
 
     fn hunt(&self, view: View, gap: Gap, from: u64) -> State {
         State::Hunting(
             gap,
-            Hunt::from(from.max(self.searched_to).max(view.bits.first), view.rules.framing.bits),
+            Hunt::from(
+                from.max(self.searched_to).max(view.bits.first),
+                view.rules.framing.bits,
+            ),
         )
     }
 
@@ -186,7 +222,11 @@ impl Receiver {
             Found::Frames(seed) => {
                 self.searched_to = seed + 1;
                 // At the start of a capture, alignments are counted from its first bit.
-                let base = if seed < view.bits.origin + bits { view.bits.origin } else { seed };
+                let base = if seed < view.bits.origin + bits {
+                    view.bits.origin
+                } else {
+                    seed
+                };
                 let fallback = match gap.after {
                     After::Start => self.frame_offset,
                     After::Words(_) => Some((gap.from % bits + bits - base % bits) % bits)
@@ -198,16 +238,26 @@ impl Receiver {
             }
             Found::Deskew(from) => {
                 let (sample, brief) = (view.bits.sample_at(from), gap.is_brief(view, from));
-                let locked = brief && matches!(gap.after, After::Words(_) | After::Deskew { locked: true });
+                let locked =
+                    brief && matches!(gap.after, After::Words(_) | After::Deskew { locked: true });
                 match gap.after {
                     After::Words(_) if brief => (),
                     After::Deskew { .. } if brief => {
                         let at = from.min(gap.from);
-                        out.events.push(Event::new(Kind::ClockPattern, view.samples_of(at), out.count));
+                        out.events.push(Event::new(
+                            Kind::ClockPattern,
+                            view.samples_of(at),
+                            out.count,
+                        ));
                     }
                     _ => gap.close(view, from, sample, out),
                 }
-                State::Deskewing(Deskew { from, sample, next: from, locked })
+                State::Deskewing(Deskew {
+                    from,
+                    sample,
+                    next: from,
+                    locked,
+                })
             }
             Found::Nothing => self.end_capture(view, gap, out),
         }
@@ -219,14 +269,25 @@ impl Receiver {
         match gap.after {
             After::Start if hunt::is_whole_frames(view) => {
                 let sample = view.bits.sample_at(from);
-                out.events.push(Event::new(Kind::Lock, sample..sample, out.count));
-                out.begin_run(sample, view.bits.nominal * view.rules.framing.bits as f64, true);
-                State::Locked(Lock { next: from, granted: from })
+                out.events
+                    .push(Event::new(Kind::Lock, sample..sample, out.count));
+                out.begin_run(
+                    sample,
+                    view.bits.nominal * view.rules.framing.bits as f64,
+                    true,
+                );
+                State::Locked(Lock {
+                    next: from,
+                    granted: from,
+                })
             }
             After::Words(_) if doubt::is_damaged_tail(view, from) => {
                 gap.bridge(view, end, view.bits.sample_at(end), out);
                 self.reader.bridge((end - from) / view.rules.framing.bits);
-                State::Locked(Lock { next: from, granted: end })
+                State::Locked(Lock {
+                    next: from,
+                    granted: end,
+                })
             }
             _ => {
                 gap.note(view, view.end, out);
@@ -235,7 +296,12 @@ impl Receiver {
         }
     }
 
-    fn follow_deskew(&mut self, view: View, mut deskew: Deskew, out: &mut Findings) -> (State, bool) {
+    fn follow_deskew(
+        &mut self,
+        view: View,
+        mut deskew: Deskew,
+        out: &mut Findings,
+    ) -> (State, bool) {
         let bits = view.rules.framing.bits;
         loop {
             match view.holds_frame(deskew.next) {
@@ -254,8 +320,17 @@ impl Receiver {
         }
         let samples = deskew.sample..view.bits.sample_at(deskew.next);
         let length = (deskew.next - deskew.from) / bits;
-        out.events.push(Event { length, ..Event::new(Kind::Deskew, samples, out.count) });
-        let gap = Gap::new(view, deskew.next, After::Deskew { locked: deskew.locked });
+        out.events.push(Event {
+            length,
+            ..Event::new(Kind::Deskew, samples, out.count)
+        });
+        let gap = Gap::new(
+            view,
+            deskew.next,
+            After::Deskew {
+                locked: deskew.locked,
+            },
+        );
         (self.hunt(view, gap, deskew.next + 1 - bits), true)
     }
 
@@ -268,13 +343,22 @@ impl Receiver {
         out: &mut Findings,
     ) -> State {
         let (framing, bits) = (&view.rules.framing, view.rules.framing.bits);
-        let contested_to = view.bits.sample_at(contest.whole_to.max(contest.held_from).min(view.end));
+        let contested_to = view
+            .bits
+            .sample_at(contest.whole_to.max(contest.held_from).min(view.end));
         let risk = outcome.rivals.map(|offsets| {
-            let chosen = outcome.winner.filter(|_| !contest.dropped).map(|offset| offset as u8);
+            let chosen = outcome
+                .winner
+                .filter(|_| !contest.dropped)
+                .map(|offset| offset as u8);
             Event {
                 cause: Cause::Alignments { offsets, chosen },
                 length: (contest.whole_to - contest.base) / bits,
-                ..Event::new(Kind::FalseLockRisk, contest.base_sample..contested_to, out.count)
+                ..Event::new(
+                    Kind::FalseLockRisk,
+                    contest.base_sample..contested_to,
+                    out.count,
+                )
             }
         });
         let Some(offset) = outcome.winner else {
@@ -295,7 +379,9 @@ impl Receiver {
         let mut first = held;
         if whole {
             let judged = view.frames(
-                held..(contest.base + hunt::REACH_FRAMES * bits).min(contest.at + bits).min(view.end),
+                held..(contest.base + hunt::REACH_FRAMES * bits)
+                    .min(contest.at + bits)
+                    .min(view.end),
             );
             // Looking back from a few frames in leaves out any that are noise at this alignment.
             let good = judged
@@ -305,25 +391,44 @@ impl Receiver {
             let anchor = good.unwrap_or(held);
             first = hunt::look_back(view, anchor, gap.floor(view, anchor), gap.from);
         }
-        let (run_from, first_sample) =
-            if whole { (first, view.bits.sample_at(first)) } else { (contest.base, contest.base_sample) };
-        let settled = if risk.is_some() { contested_to.max(first_sample) } else { first_sample };
+        let (run_from, first_sample) = if whole {
+            (first, view.bits.sample_at(first))
+        } else {
+            (contest.base, contest.base_sample)
+        };
+        let settled = if risk.is_some() {
+            contested_to.max(first_sample)
+        } else {
+            first_sample
+        };
         // A chip that does not mind a second edge is at risk only where this receiver could not decide either.
-        let risk =
-            risk.filter(|_| view.rules.link.lock.withheld_by_rmt || contest.dropped || !contest.is_decided());
+        let risk = risk.filter(|_| {
+            view.rules.link.lock.withheld_by_rmt || contest.dropped || !contest.is_decided()
+        });
         let mut lock = Event::new(Kind::Lock, first_sample..settled, out.count);
 
         if whole && gap.can_bridge(view, first) {
             let (from, frames) = (gap.from, (first - gap.from) / bits);
             gap.bridge(view, first, settled, out);
-            out.events.push(Event { word: out.count + frames, ..lock });
+            out.events.push(Event {
+                word: out.count + frames,
+                ..lock
+            });
             out.events.extend(risk);
             self.reader.bridge(frames);
-            return State::Locked(Lock { next: from, granted: first + bits });
+            return State::Locked(Lock {
+                next: from,
+                granted: first + bits,
+            });
         }
         let seamless = matches!(gap.after, After::Deskew { .. }) && gap.is_brief(view, run_from);
-        let clean_start = seamless || (matches!(gap.after, After::Start) && run_from < gap.from + bits);
-        self.reader.restart(if clean_start { 0 } else { framing.unproven_frames() });
+        let clean_start =
+            seamless || (matches!(gap.after, After::Start) && run_from < gap.from + bits);
+        self.reader.restart(if clean_start {
+            0
+        } else {
+            framing.unproven_frames()
+        });
         let after_silence = whole && view.has_silence(first.saturating_sub(3 * bits)..first);
         lock.suspect = 0..if clean_start {
             0
@@ -339,24 +444,47 @@ impl Receiver {
         out.events.extend(risk);
         out.events.extend((!still_locked).then_some(lock));
         out.begin_run(first_sample, view.bits.nominal * bits as f64, clean_start);
-        let lock = Lock { next: first, granted: (first + bits).min(view.end) };
+        let lock = Lock {
+            next: first,
+            granted: (first + bits).min(view.end),
+        };
         if contest.folded == 0 {
             return State::Locked(lock);
         }
         let frame_samples = view.bits.sample_at(first + 1024 * bits) - view.bits.sample_at(first);
-        let sample = view.bits.sample_at(first).saturating_sub(contest.folded * frame_samples / 1024);
-        State::Repeating { lock, count: contest.folded, sample: sample.max(contest.base_sample) }
+        let sample = view
+            .bits
+            .sample_at(first)
+            .saturating_sub(contest.folded * frame_samples / 1024);
+        State::Repeating {
+            lock,
+            count: contest.folded,
+            sample: sample.max(contest.base_sample),
+        }
     }
 
-    fn repeat(&mut self, view: View, lock: Lock, count: u64, sample: u64, out: &mut Findings) -> State {
+    fn repeat(
+        &mut self,
+        view: View,
+        lock: Lock,
+        count: u64,
+        sample: u64,
+        out: &mut Findings,
+    ) -> State {
         let now = count.min(BATCH_FRAMES);
         let left = view.bits.sample_at(lock.next) - sample;
-        let samples = sample..sample + (u128::from(left) * u128::from(now) / u128::from(count)) as u64;
-        self.reader.repeat(view, lock.next, now, samples.clone(), out);
+        let samples =
+            sample..sample + (u128::from(left) * u128::from(now) / u128::from(count)) as u64;
+        self.reader
+            .repeat(view, lock.next, now, samples.clone(), out);
         if now == count {
             State::Locked(lock)
         } else {
-            State::Repeating { lock, count: count - now, sample: samples.end }
+            State::Repeating {
+                lock,
+                count: count - now,
+                sample: samples.end,
+            }
         }
     }
 
@@ -365,12 +493,18 @@ impl Receiver {
         let (framing, bits) = (&view.rules.framing, view.rules.framing.bits);
         let whole_frames = (view.end - lock.next) / bits;
         let limit = lock.next + whole_frames.min(BATCH_FRAMES) * bits;
-        let mut damaged: Vec<_> =
-            Some(lock.next..lock.granted).filter(|range| !range.is_empty()).into_iter().collect();
+        let mut damaged: Vec<_> = Some(lock.next..lock.granted)
+            .filter(|range| !range.is_empty())
+            .into_iter()
+            .collect();
         let mut lost_by = None;
         while lock.granted < limit {
-            let mismatch =
-                view.rules.simd.first_mismatch(view.plane, lock.granted..limit, &framing.pattern, 0);
+            let mismatch = view.rules.simd.first_mismatch(
+                view.plane,
+                lock.granted..limit,
+                &framing.pattern,
+                0,
+            );
             lock.granted += (mismatch.unwrap_or(limit) - lock.granted) / bits * bits;
             match mismatch.map(|_| doubt::judge(view, lock.granted)) {
                 Some(Ok(Verdict::HoldsTo(end))) => {
@@ -387,15 +521,26 @@ impl Receiver {
                 Some(Err(NeedsMore)) | None => break,
             }
         }
-        let read = self.reader.read(view, lock.next..lock.granted.min(limit), &damaged, out);
+        let read = self
+            .reader
+            .read(view, lock.next..lock.granted.min(limit), &damaged, out);
         lock.next += read * bits;
 
         let ended = view.finished && lock.next + bits > view.end;
-        match lost_by.or(ended.then_some(lock.next)).filter(|_| lock.next >= lock.granted || ended) {
+        match lost_by
+            .or(ended.then_some(lock.next))
+            .filter(|_| lock.next >= lock.granted || ended)
+        {
             Some(end) => {
-                let bad_frames = view.frames(lock.next..end).filter_map(|at| view.damage(at, 0)).collect();
+                let bad_frames = view
+                    .frames(lock.next..end)
+                    .filter_map(|at| view.damage(at, 0))
+                    .collect();
                 let gap = Gap::new(view, lock.next, After::Words(bad_frames));
-                (self.hunt(view, gap, (lock.next + 1).saturating_sub(bits)), true)
+                (
+                    self.hunt(view, gap, (lock.next + 1).saturating_sub(bits)),
+                    true,
+                )
             }
             None => (State::Locked(lock), read > 0),
         }

@@ -80,7 +80,10 @@ impl Reader {
             read_to: 0,
             phase: None,
             unchecked: 0,
-            bounds: lanes.clone().flat_map(|lane| Bound::all_for(&rules.link, lane)).collect(),
+            bounds: lanes
+                .clone()
+                .flat_map(|lane| Bound::all_for(&rules.link, lane))
+                .collect(),
             run_limits: lanes
                 .filter_map(|lane| Some(RunLimit::new(lane, rules.link.balance.max_run?)))
                 .collect(),
@@ -111,7 +114,10 @@ impl Reader {
 
     /// Takes in what `earlier` knew where this reader was detached. False if that would have changed its events.
     pub fn follow(&mut self, earlier: &Reader) -> bool {
-        self.bounds.iter_mut().zip(&earlier.bounds).all(|(bound, earlier)| bound.follow(earlier))
+        self.bounds
+            .iter_mut()
+            .zip(&earlier.bounds)
+            .all(|(bound, earlier)| bound.follow(earlier))
     }
 
     /// Reads the frames of `range`, or as many as it can yet, and says how many. Only those in
@@ -124,11 +130,21 @@ impl Reader {
         out: &mut Findings,
     ) -> u64 {
         let bits = view.rules.framing.bits;
-        let mut frames =
-            Frames { at: range.start, count: (range.end - range.start) / bits, bits, word: out.count };
+        let mut frames = Frames {
+            at: range.start,
+            count: (range.end - range.start) / bits,
+            bits,
+            word: out.count,
+        };
         let first_event = out.events.len();
         if frames.count > 0 && view.rules.marks.is_some() {
-            frames.count = sequence::check(view, frames, &mut self.phase, self.unchecked, &mut out.events);
+            frames.count = sequence::check(
+                view,
+                frames,
+                &mut self.phase,
+                self.unchecked,
+                &mut out.events,
+            );
         }
         if frames.count == 0 {
             return 0;
@@ -137,24 +153,37 @@ impl Reader {
         if self.keep >= Keep::Words {
             words::decode(view, frames, phase, &mut out.words);
         }
-        damaged.iter().for_each(|range| note_damage(view, frames, range, &mut out.events));
+        damaged
+            .iter()
+            .for_each(|range| note_damage(view, frames, range, &mut out.events));
         sync::find_runs(view, frames, &mut out.events);
         self.check_lanes(view, frames, damaged, out);
-        note_glitches(view.bits, view.rules.link.lanes.len(), frames, &mut out.events);
+        note_glitches(
+            view.bits,
+            view.rules.link.lanes.len(),
+            frames,
+            &mut out.events,
+        );
         // The order must not depend on where a batch ends.
         out.events[first_event..]
             .sort_by_key(|event| (event.word, event.samples.start, event.kind, event.lane));
 
-        self.phase = self
-            .phase
-            .map(|phase| ((u64::from(phase) + frames.count) % u64::from(view.rules.map.period())) as u32);
+        self.phase = self.phase.map(|phase| {
+            ((u64::from(phase) + frames.count) % u64::from(view.rules.map.period())) as u32
+        });
         self.read_to = frames.range().end;
         self.unchecked = self.unchecked.saturating_sub(frames.count);
         out.add_frames(view.bits, frames.at, frames.count, bits, self.keep);
         frames.count
     }
 
-    fn check_lanes(&mut self, view: View, frames: Frames, damaged: &[Range<u64>], out: &mut Findings) {
+    fn check_lanes(
+        &mut self,
+        view: View,
+        frames: Frames,
+        damaged: &[Range<u64>],
+        out: &mut Findings,
+    ) {
         let skipped = self.unchecked.min(frames.count);
         let checked = frames.part(skipped..frames.count);
         let (simd, link) = (view.rules.simd, &view.rules.link);
@@ -164,8 +193,18 @@ impl Reader {
             for bound in self.bounds.iter_mut().filter(|bound| bound.lane == lane) {
                 walked = Some(bound.check(view, checked, &mut out.events));
             }
-            let unwalked = if walked.is_some() { skipped } else { frames.count };
-            simd.walk(plane, frames.at, frames.bits as u32, unwalked, &mut stats.walk);
+            let unwalked = if walked.is_some() {
+                skipped
+            } else {
+                frames.count
+            };
+            simd.walk(
+                plane,
+                frames.at,
+                frames.bits as u32,
+                unwalked,
+                &mut stats.walk,
+            );
             stats.walk.extend(walked.unwrap_or_default());
 
             // Once a lane has had the longest run that good frames allow, only bad ones need a search.
@@ -177,16 +216,21 @@ impl Reader {
                 None
             };
             let sought = stats.runs.longest..longest_possible.unwrap_or(u64::MAX);
-            stats.runs.extend(runs::measure(simd, plane, frames.range(), sought));
+            stats
+                .runs
+                .extend(runs::measure(simd, plane, frames.range(), sought));
             for range in damaged.iter().filter(|_| link.clock.is_none()) {
-                let around = frames.clip(range.start.saturating_sub(frames.bits)..range.end + frames.bits);
+                let around =
+                    frames.clip(range.start.saturating_sub(frames.bits)..range.end + frames.bits);
                 if !around.is_empty() {
                     stats.runs.longest =
                         runs::measure(simd, plane, around, stats.runs.longest..u64::MAX).longest;
                 }
             }
         }
-        self.run_limits.iter_mut().for_each(|limit| limit.check(view, checked, &mut out.events));
+        self.run_limits
+            .iter_mut()
+            .for_each(|limit| limit.check(view, checked, &mut out.events));
     }
 
     /// Gives the word of the frame at position `at` for `count` frames just like it, which took `samples`.
@@ -199,18 +243,31 @@ impl Reader {
         out: &mut Findings,
     ) {
         let bits = view.rules.framing.bits;
-        let frame = Frames { at, count: 1, bits, word: out.count };
+        let frame = Frames {
+            at,
+            count: 1,
+            bits,
+            word: out.count,
+        };
         if self.keep >= Keep::Words {
             (0..count).for_each(|_| words::decode(view, frame, 0, &mut out.words));
         }
-        let end =
-            (2 * i64::from(view.plane.field(at, bits as u32).count_ones()) - bits as i64) * count as i64;
-        out.lanes[0].walk.extend(Walk { end, min: end.min(0), max: end.max(0) });
+        let end = (2 * i64::from(view.plane.field(at, bits as u32).count_ones()) - bits as i64)
+            * count as i64;
+        out.lanes[0].walk.extend(Walk {
+            end,
+            min: end.min(0),
+            max: end.max(0),
+        });
         let runs = runs::measure(view.rules.simd, view.plane, frame.range(), 0..bits);
-        out.lanes[0].runs.extend(Runs { first: Run::default(), ..runs });
+        out.lanes[0].runs.extend(Runs {
+            first: Run::default(),
+            ..runs
+        });
         if self.keep == Keep::Starts {
-            out.starts
-                .extend((0..count).map(|word| samples.start + (samples.end - samples.start) * word / count));
+            out.starts.extend(
+                (0..count).map(|word| samples.start + (samples.end - samples.start) * word / count),
+            );
         }
         out.count += count;
         out.samples += samples.end - samples.start;
@@ -221,7 +278,9 @@ fn note_damage(view: View, frames: Frames, range: &Range<u64>, events: &mut Vec<
     let mut rest = frames.clip(range.clone());
     while !rest.is_empty()
         && let Some(at) =
-            view.rules.simd.first_mismatch(view.plane, rest.clone(), &view.rules.framing.pattern, 0)
+            view.rules
+                .simd
+                .first_mismatch(view.plane, rest.clone(), &view.rules.framing.pattern, 0)
     {
         let index = frames.index_of(at);
         events.extend(view.damage(frames.position(index), frames.word + index));
@@ -236,13 +295,20 @@ pub(crate) fn note_glitches(
     events: &mut Vec<Event>,
 ) {
     let range = frames.range();
-    let glitches = bits.glitches.iter().take_while(|glitch| glitch.bit < range.end);
-    events.extend(glitches.filter(|glitch| glitch.bit >= range.start).map(|glitch| Event {
-        lane: Some(glitch.plane).filter(|&plane| usize::from(plane) < lanes),
-        ..Event::new(
-            Kind::Glitch,
-            glitch.sample..glitch.sample + 1,
-            frames.word + frames.index_of(glitch.bit),
-        )
-    }));
+    let glitches = bits
+        .glitches
+        .iter()
+        .take_while(|glitch| glitch.bit < range.end);
+    events.extend(
+        glitches
+            .filter(|glitch| glitch.bit >= range.start)
+            .map(|glitch| Event {
+                lane: Some(glitch.plane).filter(|&plane| usize::from(plane) < lanes),
+                ..Event::new(
+                    Kind::Glitch,
+                    glitch.sample..glitch.sample + 1,
+                    frames.word + frames.index_of(glitch.bit),
+                )
+            }),
+    );
 }

@@ -44,20 +44,39 @@ impl Rules {
         let (map, frame_bits) = (WordMap::new(link), link.frame_bits());
         let sync = link.lock.sync_word.map(|word| {
             let frame = map.first().encode.apply(word) | map.first().constant;
-            (frame, Pattern::new((0..frame_bits).map(|slot| Some(frame >> slot & 1 == 1)).collect()))
+            (
+                frame,
+                Pattern::new(
+                    (0..frame_bits)
+                        .map(|slot| Some(frame >> slot & 1 == 1))
+                        .collect(),
+                ),
+            )
         });
         let marks = link.sequence.as_ref().map(|sequence| {
-            let (slot, period) = (link.mask_of(0, Slot::Mark).trailing_zeros(), sequence.period());
-            let mark = |frame: u32| sequence.marks[(frame % period / sequence.frames_in_state) as usize];
-            let slots =
-                (0..period * frame_bits).map(|at| (at % frame_bits == slot).then(|| mark(at / frame_bits)));
+            let (slot, period) = (
+                link.mask_of(0, Slot::Mark).trailing_zeros(),
+                sequence.period(),
+            );
+            let mark =
+                |frame: u32| sequence.marks[(frame % period / sequence.frames_in_state) as usize];
+            let slots = (0..period * frame_bits)
+                .map(|at| (at % frame_bits == slot).then(|| mark(at / frame_bits)));
             Marks {
                 slot: slot.into(),
-                from_phase: (0..period).map(|phase| bits_of((phase..phase + 64).map(mark))).collect(),
+                from_phase: (0..period)
+                    .map(|phase| bits_of((phase..phase + 64).map(mark)))
+                    .collect(),
                 pattern: Pattern::new(slots.collect()),
             }
         });
-        let deskew = link.clock.iter().flat_map(|clock| &clock.deskew).cloned().map(Framing::new).collect();
+        let deskew = link
+            .clock
+            .iter()
+            .flat_map(|clock| &clock.deskew)
+            .cloned()
+            .map(Framing::new)
+            .collect();
         Rules {
             simd,
             link: link.clone(),
@@ -91,33 +110,51 @@ pub(super) struct View<'a> {
 
 impl<'a> View<'a> {
     pub fn new(rules: &'a Rules, bits: &'a Bits, finished: bool) -> View<'a> {
-        View { rules, bits, plane: bits.reference(), end: bits.end, finished }
+        View {
+            rules,
+            bits,
+            plane: bits.reference(),
+            end: bits.end,
+            finished,
+        }
     }
 
     /// Whether the capture has a whole frame at position `at`.
     #[inline]
     pub fn holds_frame(self, at: u64) -> Result<bool, NeedsMore> {
         let held = at + self.rules.framing.bits <= self.end;
-        if held || self.finished { Ok(held) } else { Err(NeedsMore) }
+        if held || self.finished {
+            Ok(held)
+        } else {
+            Err(NeedsMore)
+        }
     }
 
     /// The position of each whole frame in `range`, from its start.
     pub fn frames(self, range: Range<u64>) -> impl Iterator<Item = u64> + use<> {
         let bits = self.rules.framing.bits;
-        (0..range.end.saturating_sub(range.start) / bits).map(move |frame| range.start + frame * bits)
+        (0..range.end.saturating_sub(range.start) / bits)
+            .map(move |frame| range.start + frame * bits)
     }
 
     /// Whether the line stays still for two frames within `range`.
     pub fn has_silence(self, range: Range<u64>) -> bool {
         let range = range.start.max(self.bits.first)..range.end;
         !range.is_empty()
-            && self.rules.simd.first_run(self.plane, range, 2 * self.rules.framing.bits).is_some()
+            && self
+                .rules
+                .simd
+                .first_run(self.plane, range, 2 * self.rules.framing.bits)
+                .is_some()
     }
 
     /// Which of the 64 positions from `at` could begin a deskew word.
     #[inline]
     pub fn deskew_starts(self, at: u64) -> u64 {
-        self.rules.deskew.iter().fold(0, |any, framing| any | framing.starts(self.plane, at))
+        self.rules
+            .deskew
+            .iter()
+            .fold(0, |any, framing| any | framing.starts(self.plane, at))
     }
 
     /// The samples of the frame at position `at`.
@@ -127,7 +164,11 @@ impl<'a> View<'a> {
 
     /// An event that leaves the word of the frame at position `at` in doubt.
     pub fn fault(self, kind: Kind, cause: Cause, at: u64, word: u64) -> Event {
-        Event { cause, suspect: 0..1, ..Event::new(kind, self.samples_of(at), word) }
+        Event {
+            cause,
+            suspect: 0..1,
+            ..Event::new(kind, self.samples_of(at), word)
+        }
     }
 
     /// The event for the frame at position `at`, if its clock bits are wrong.

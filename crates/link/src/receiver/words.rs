@@ -29,7 +29,10 @@ pub(super) fn decode(view: View, frames: Frames, phase: u32, out: &mut Buffer) {
         let (at, words) = (frames.position(first), &mut words[..out.len() / size]);
         let fields = Fields::at(at, frame_bits, frame_bits);
         if link.clock.is_some() {
-            for (plane, column) in view.bits.planes[..link.lanes.len()].iter().zip(&mut columns) {
+            for (plane, column) in view.bits.planes[..link.lanes.len()]
+                .iter()
+                .zip(&mut columns)
+            {
                 simd.unpack(plane.bytes_from(at), fields, 1, &mut column[..words.len()]);
             }
             simd.map_columns(&map.first().decode, &columns, words);
@@ -41,7 +44,11 @@ pub(super) fn decode(view: View, frames: Frames, phase: u32, out: &mut Buffer) {
                 simd.map_rows(&map.first().decode, raw, frame_size, out, size);
                 continue;
             }
-            for ((word, frame), map) in words.iter_mut().zip(raw.chunks_exact(frame_size)).zip(&mut maps) {
+            for ((word, frame), map) in words
+                .iter_mut()
+                .zip(raw.chunks_exact(frame_size))
+                .zip(&mut maps)
+            {
                 *word = map.decode.apply(little_endian(frame));
             }
         }

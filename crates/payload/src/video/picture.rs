@@ -22,7 +22,10 @@ pub struct Picture {
 /// A value in another number of bits. Widening repeats its bits, so that white stays white.
 pub(super) fn rescale(value: u16, from: u32, to: u32) -> u16 {
     let top = u32::from(value) << (16 - from);
-    ((0..16).step_by(from as usize).fold(0, |wide, shift| wide | top >> shift) >> (16 - to)) as u16
+    ((0..16)
+        .step_by(from as usize)
+        .fold(0, |wide, shift| wide | top >> shift)
+        >> (16 - to)) as u16
 }
 
 impl Picture {
@@ -35,14 +38,27 @@ impl Picture {
     pub fn to_png(&self) -> Vec<u8> {
         let (mut bytes, wide) = (Vec::new(), self.depth > 8);
         let mut encoder = png::Encoder::new(&mut bytes, self.width as u32, self.height() as u32);
-        encoder.set_color(if self.colours == 3 { ColorType::Rgb } else { ColorType::Grayscale });
-        encoder.set_depth(if wide { BitDepth::Sixteen } else { BitDepth::Eight });
+        encoder.set_color(if self.colours == 3 {
+            ColorType::Rgb
+        } else {
+            ColorType::Grayscale
+        });
+        encoder.set_depth(if wide {
+            BitDepth::Sixteen
+        } else {
+            BitDepth::Eight
+        });
         encoder.set_compression(png::Compression::Fast);
         let size = 1 + usize::from(wide);
         let data: Vec<u8> = self
             .values
             .iter()
-            .flat_map(|&value| rescale(value, self.depth, 16).to_be_bytes().into_iter().take(size))
+            .flat_map(|&value| {
+                rescale(value, self.depth, 16)
+                    .to_be_bytes()
+                    .into_iter()
+                    .take(size)
+            })
             .collect();
         encoder
             .write_header()
@@ -54,8 +70,15 @@ impl Picture {
     /// Every second pixel of every second row.
     pub fn halved(&self) -> Picture {
         let rows = self.values.chunks(self.width * self.colours).step_by(2);
-        let values = rows.flat_map(|row| row.chunks(self.colours).step_by(2).flatten()).copied().collect();
-        Picture { width: self.width.div_ceil(2), values, ..*self }
+        let values = rows
+            .flat_map(|row| row.chunks(self.colours).step_by(2).flatten())
+            .copied()
+            .collect();
+        Picture {
+            width: self.width.div_ceil(2),
+            values,
+            ..*self
+        }
     }
 
     /// Three bytes a pixel, cut or filled with black to this size.
@@ -65,14 +88,18 @@ impl Picture {
                 .get((y * self.width + x) * self.colours + colour % self.colours)
                 .filter(|_| x < self.width)
         };
-        let pixels = (0..height)
-            .flat_map(|y| (0..width).flat_map(move |x| (0..3).map(move |colour| value(x, y, colour))));
-        pixels.map(|value| value.map_or(0, |&value| rescale(value, self.depth, 8) as u8)).collect()
+        let pixels = (0..height).flat_map(|y| {
+            (0..width).flat_map(move |x| (0..3).map(move |colour| value(x, y, colour)))
+        });
+        pixels
+            .map(|value| value.map_or(0, |&value| rescale(value, self.depth, 8) as u8))
+            .collect()
     }
 
     /// Reads a PNG, and drops any alpha.
     pub fn from_png(bytes: impl BufRead + Seek) -> Result<Picture, String> {
-        let damaged = |error: png::DecodingError| format!("this PNG is damaged ({error}); save it again");
+        let damaged =
+            |error: png::DecodingError| format!("this PNG is damaged ({error}); save it again");
         let mut decoder = png::Decoder::new(bytes);
         decoder.set_transformations(Transformations::EXPAND);
         let mut reader = decoder.read_info().map_err(damaged)?;
@@ -89,9 +116,19 @@ impl Picture {
         let pixels = data[..frame.buffer_size()]
             .chunks(size * stored)
             .flat_map(|pixel| pixel.chunks(size).take(colours));
-        let values =
-            pixels.map(|value| value.iter().fold(0, |high, &low| high << 8 | u16::from(low))).collect();
-        Ok(Picture { width: frame.width as usize, colours, depth: 8 * size as u32, values })
+        let values = pixels
+            .map(|value| {
+                value
+                    .iter()
+                    .fold(0, |high, &low| high << 8 | u16::from(low))
+            })
+            .collect();
+        Ok(Picture {
+            width: frame.width as usize,
+            colours,
+            depth: 8 * size as u32,
+            values,
+        })
     }
 
     /// The mean step between neighbours in a row, as a share of full scale. A wrong order of bits raises it.

@@ -94,7 +94,10 @@ impl Counts {
     /// How many values are within an eighth of the usual.
     pub fn near_usual(&self) -> u64 {
         self.value().map_or(0, |usual| {
-            self.values.range(usual - usual / 8..=usual + usual / 8).map(|(_, (count, _))| count).sum()
+            self.values
+                .range(usual - usual / 8..=usual + usual / 8)
+                .map(|(_, (count, _))| count)
+                .sum()
         })
     }
 
@@ -104,8 +107,15 @@ impl Counts {
 
     /// The frame, line and value of the first that are not the usual.
     pub fn unusual(&self) -> impl Iterator<Item = (u64, u64, u64)> {
-        let others = self.values.iter().filter(|(value, _)| Some(**value) != self.value());
-        others.flat_map(|(&value, (_, places))| places.iter().map(move |&(frame, line)| (frame, line, value)))
+        let others = self
+            .values
+            .iter()
+            .filter(|(value, _)| Some(**value) != self.value());
+        others.flat_map(|(&value, (_, places))| {
+            places
+                .iter()
+                .map(move |&(frame, line)| (frame, line, value))
+        })
     }
 }
 
@@ -131,7 +141,9 @@ impl SyncMeter {
     /// A line begins at `now`, with the wire at `level`. The last one ended at `ended`, if that was seen.
     pub fn line_begins(&mut self, now: u64, level: bool, ended: Option<u64>) {
         if self.moves == 2 {
-            ended.into_iter().for_each(|ended| self.front.add(self.pulse[0].saturating_sub(ended), (0, 0)));
+            ended
+                .into_iter()
+                .for_each(|ended| self.front.add(self.pulse[0].saturating_sub(ended), (0, 0)));
             self.width.add(self.pulse[1] - self.pulse[0], (0, 0));
         }
         if (1..=2).contains(&self.moves) {

@@ -71,7 +71,12 @@ pub struct VideoWatcher {
 fn gathering(places: impl Iterator<Item = (u32, usize)>) -> XorMap {
     let mut toggles = [0; 64];
     places.for_each(|(bit, place)| toggles[bit as usize] |= 1 << place);
-    XorMap::new(&toggles[..toggles.iter().rposition(|&toggle| toggle != 0).map_or(0, |last| last + 1)])
+    XorMap::new(
+        &toggles[..toggles
+            .iter()
+            .rposition(|&toggle| toggle != 0)
+            .map_or(0, |last| last + 1)],
+    )
 }
 
 impl VideoWatcher {
@@ -82,15 +87,29 @@ impl VideoWatcher {
 
     /// Without `keep_pictures` it only measures.
     pub fn new(map: &VideoMap, keep_pictures: bool) -> VideoWatcher {
-        let wires = [map.line_valid, map.frame_valid, map.hsync, map.vsync, map.data_valid];
+        let wires = [
+            map.line_valid,
+            map.frame_valid,
+            map.hsync,
+            map.vsync,
+            map.data_valid,
+        ];
         let pixel = |colours: &Vec<Vec<u32>>| {
             gathering(
-                colours.iter().enumerate().flat_map(|(colour, bits)| bits.iter().copied().zip(16 * colour..)),
+                colours
+                    .iter()
+                    .enumerate()
+                    .flat_map(|(colour, bits)| bits.iter().copied().zip(16 * colour..)),
             )
         };
         VideoWatcher {
             map: map.clone(),
-            wires: gathering(wires.iter().zip(0..).filter_map(|(bit, place)| Some(((*bit)?, place)))),
+            wires: gathering(
+                wires
+                    .iter()
+                    .zip(0..)
+                    .filter_map(|(bit, place)| Some(((*bit)?, place))),
+            ),
             wire_bits: wires.iter().flatten().fold(0, |bits, bit| bits | 1 << bit),
             pixels: map.pixels.iter().map(pixel).collect(),
             keep_pictures,
@@ -124,19 +143,32 @@ impl VideoWatcher {
 
     /// Takes the next words.
     pub fn take(&mut self, words: &[u64]) {
-        let patience =
-            if self.map.optional && !self.keep_pictures { OPTIONAL_TRIAL_WORDS } else { TRIAL_WORDS };
+        let patience = if self.map.optional && !self.keep_pictures {
+            OPTIONAL_TRIAL_WORDS
+        } else {
+            TRIAL_WORDS
+        };
         let (coded, mask) = (self.map.line_valid.is_none(), self.wire_bits);
         let mut rest = words;
         while let Some(&word) = rest.first().filter(|_| self.watching) {
-            let wires = if coded { self.decode(word) } else { self.wires.apply(word) as u8 };
+            let wires = if coded {
+                self.decode(word)
+            } else {
+                self.wires.apply(word) as u8
+            };
             let alike = if coded {
                 1
             } else {
-                rest.iter().position(|other| (other ^ word) & mask != 0).unwrap_or(rest.len())
+                rest.iter()
+                    .position(|other| (other ^ word) & mask != 0)
+                    .unwrap_or(rest.len())
             };
-            let alike = alike
-                .min(patience.checked_sub(self.now).filter(|&left| left > 0).unwrap_or(u64::MAX) as usize);
+            let alike = alike.min(
+                patience
+                    .checked_sub(self.now)
+                    .filter(|&left| left > 0)
+                    .unwrap_or(u64::MAX) as usize,
+            );
             if self.last != Some(wires) {
                 self.change(wires);
             }
@@ -149,8 +181,10 @@ impl VideoWatcher {
     /// The wires that a sensor's reserved words stand for.
     fn decode(&mut self, word: u64) -> u8 {
         let value = self.pixels[0].apply(word) & low_bits(16);
-        let (before, in_line) =
-            (std::mem::replace(&mut self.last_word, value), self.last.is_some_and(|last| last & LINE != 0));
+        let (before, in_line) = (
+            std::mem::replace(&mut self.last_word, value),
+            self.last.is_some_and(|last| last & LINE != 0),
+        );
         if [FRAME_START, FRAME_END].contains(&(before as u16)) && self.last.is_some() {
             self.end_frame(true);
         }
@@ -158,28 +192,38 @@ impl VideoWatcher {
     }
 
     fn add_pixels(&mut self, words: &[u64], wires: u8) {
-        let Some((_, all, valid)) = &mut self.line else { return };
+        let Some((_, all, valid)) = &mut self.line else {
+            return;
+        };
         // Until a word is marked valid, the camera may be one that never marks any.
         if wires & DATA != 0 && *valid == 0 {
             self.row.clear();
         }
         *all += words.len() as u64;
-        *valid += if wires & DATA != 0 { words.len() as u64 } else { 0 };
+        *valid += if wires & DATA != 0 {
+            words.len() as u64
+        } else {
+            0
+        };
         if self.keep_pictures && (wires & DATA != 0 || *valid == 0) {
             let colours = self.map.pixels[0].len();
-            for word in words
-                .iter()
-                .take((LONGEST_SIDE * colours).saturating_sub(self.row.len()) / colours / self.pixels.len())
-            {
+            for word in words.iter().take(
+                (LONGEST_SIDE * colours).saturating_sub(self.row.len())
+                    / colours
+                    / self.pixels.len(),
+            ) {
                 self.pixels.iter().for_each(|pixel| {
-                    self.row.extend(&bytemuck::cast::<u64, [u16; 4]>(pixel.apply(*word))[..colours])
+                    self.row
+                        .extend(&bytemuck::cast::<u64, [u16; 4]>(pixel.apply(*word))[..colours])
                 });
             }
         }
     }
 
     fn change(&mut self, wires: u8) {
-        let Some(last) = self.last.replace(wires) else { return };
+        let Some(last) = self.last.replace(wires) else {
+            return;
+        };
         let moved = last ^ wires;
         if moved & last & LINE != 0 {
             self.end_line();
@@ -207,7 +251,10 @@ impl VideoWatcher {
             }
             self.shortest_blank = self.shortest_blank.min(self.now - ended);
             if !self.frame_due {
-                self.periods.add(self.now - began, (self.frame_index, self.frame.lines.saturating_sub(1)));
+                self.periods.add(
+                    self.now - began,
+                    (self.frame_index, self.frame.lines.saturating_sub(1)),
+                );
             }
         }
         if std::mem::take(&mut self.frame_due) {
@@ -218,13 +265,17 @@ impl VideoWatcher {
                 .for_each(|began| self.frame_periods.add(self.now - began, (0, 0)));
             self.horizontal.moves = 0;
         }
-        self.horizontal.line_begins(self.now, wires & HSYNC != 0, ended);
-        self.vertical.line_begins(self.now, wires & VSYNC != 0, ended);
+        self.horizontal
+            .line_begins(self.now, wires & HSYNC != 0, ended);
+        self.vertical
+            .line_begins(self.now, wires & VSYNC != 0, ended);
         self.line = Some((self.now, 0, 0));
     }
 
     fn end_line(&mut self) {
-        let Some((began, all, valid)) = self.line.take() else { return };
+        let Some((began, all, valid)) = self.line.take() else {
+            return;
+        };
         self.previous = Some((began, self.now));
         self.widths.add(
             if valid > 0 { valid } else { all } * self.pixels.len() as u64,
@@ -232,9 +283,11 @@ impl VideoWatcher {
         );
         self.frame.lines += 1;
         let row = std::mem::take(&mut self.row);
-        let room =
-            self.frame.rows.len() < LONGEST_SIDE && self.frame.rows.len() * row.len() < 3 * MOST_PIXELS;
-        self.frame.rows.extend((self.keep_pictures && room).then_some(row));
+        let room = self.frame.rows.len() < LONGEST_SIDE
+            && self.frame.rows.len() * row.len() < 3 * MOST_PIXELS;
+        self.frame
+            .rows
+            .extend((self.keep_pictures && room).then_some(row));
         self.watching &= self.widths.total != TRIAL_LINES || self.is_picture();
     }
 
@@ -278,16 +331,26 @@ impl VideoWatcher {
         if self.keep_pictures && self.is_picture() {
             let colours = self.map.pixels[0].len();
             let width = (self.widths.value().unwrap_or(1) as usize).min(LONGEST_SIDE);
-            let values = frame
-                .rows
-                .into_iter()
-                .flat_map(|row| row.into_iter().chain(std::iter::repeat(0)).take(width * colours));
-            let depth = self.map.pixels.iter().flatten().map(Vec::len).max().unwrap_or(8) as u32;
+            let values = frame.rows.into_iter().flat_map(|row| {
+                row.into_iter()
+                    .chain(std::iter::repeat(0))
+                    .take(width * colours)
+            });
+            let depth = self
+                .map
+                .pixels
+                .iter()
+                .flatten()
+                .map(Vec::len)
+                .max()
+                .unwrap_or(8) as u32;
             self.pictures.push(Picture {
                 width,
                 colours,
                 depth,
-                values: values.take(3 * MOST_PIXELS / (width * colours) * width * colours).collect(),
+                values: values
+                    .take(3 * MOST_PIXELS / (width * colours) * width * colours)
+                    .collect(),
             });
         }
     }
@@ -313,18 +376,24 @@ impl VideoWatcher {
             let partial = std::mem::take(&mut self.partial);
             self.keep(partial);
         }
-        let by_width = self.widths.unusual().map(|(frame, line, pixels)| IrregularLine {
-            frame,
-            line,
-            pixels: Some(pixels),
-            clocks: None,
-        });
-        let by_period = self.periods.unusual().map(|(frame, line, clocks)| IrregularLine {
-            frame,
-            line,
-            pixels: None,
-            clocks: Some(clocks),
-        });
+        let by_width = self
+            .widths
+            .unusual()
+            .map(|(frame, line, pixels)| IrregularLine {
+                frame,
+                line,
+                pixels: Some(pixels),
+                clocks: None,
+            });
+        let by_period = self
+            .periods
+            .unusual()
+            .map(|(frame, line, clocks)| IrregularLine {
+                frame,
+                line,
+                pixels: None,
+                clocks: Some(clocks),
+            });
         let mut irregular: Vec<IrregularLine> = by_width.chain(by_period).collect();
         irregular.sort_by_key(|line| (line.frame, line.line));
         irregular.truncate(64);
@@ -337,8 +406,14 @@ impl VideoWatcher {
             frame_clocks: self.frame_periods.value(),
             frame_rate_hz: None,
             horizontal: self.horizontal.report(1),
-            vertical: self.periods.value().and_then(|clocks| self.vertical.report(clocks)),
-            irregular_lines: self.widths.unusual_count().max(self.periods.unusual_count()),
+            vertical: self
+                .periods
+                .value()
+                .and_then(|clocks| self.vertical.report(clocks)),
+            irregular_lines: self
+                .widths
+                .unusual_count()
+                .max(self.periods.unusual_count()),
             irregular,
         })
     }

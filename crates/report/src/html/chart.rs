@@ -23,14 +23,26 @@ impl Axis {
     /// One that holds all these values.
     pub fn over(values: impl IntoIterator<Item = f64>) -> Axis {
         let finite = values.into_iter().filter(|value| value.is_finite());
-        let [least, most] =
-            finite.fold([f64::MAX, f64::MIN], |[least, most], value| [least.min(value), most.max(value)]);
-        let range = if least < most { [least, most] } else { [least.min(0.0), most.max(0.0) + 1.0] };
-        Axis { range, is_logarithmic: false, unit: None }
+        let [least, most] = finite.fold([f64::MAX, f64::MIN], |[least, most], value| {
+            [least.min(value), most.max(value)]
+        });
+        let range = if least < most {
+            [least, most]
+        } else {
+            [least.min(0.0), most.max(0.0) + 1.0]
+        };
+        Axis {
+            range,
+            is_logarithmic: false,
+            unit: None,
+        }
     }
 
     pub fn logarithmic(self) -> Axis {
-        Axis { is_logarithmic: true, ..self }
+        Axis {
+            is_logarithmic: true,
+            ..self
+        }
     }
 
     pub fn in_unit(self, unit: Option<&'static str>) -> Axis {
@@ -38,20 +50,34 @@ impl Axis {
     }
 
     fn share(&self, value: f64) -> f64 {
-        let [least, most, value] = [self.range[0], self.range[1], value]
-            .map(|value| if self.is_logarithmic { value.max(1e-300).ln() } else { value });
+        let [least, most, value] = [self.range[0], self.range[1], value].map(|value| {
+            if self.is_logarithmic {
+                value.max(1e-300).ln()
+            } else {
+                value
+            }
+        });
         ((value - least) / (most - least)).clamp(0.0, 1.0)
     }
 
     fn ticks(&self) -> Vec<(f64, String)> {
         let [least, most] = self.range;
-        let decades = (least.max(1e-30).log10() - 1e-9).ceil() as i32..=(most.log10() + 1e-9).floor() as i32;
+        let decades =
+            (least.max(1e-30).log10() - 1e-9).ceil() as i32..=(most.log10() + 1e-9).floor() as i32;
         let values: Vec<f64> = if self.is_logarithmic && decades.clone().count() >= 2 {
-            decades.clone().step_by(decades.count().div_ceil(5)).map(|power| 10f64.powi(power)).collect()
+            decades
+                .clone()
+                .step_by(decades.count().div_ceil(5))
+                .map(|power| 10f64.powi(power))
+                .collect()
         } else {
             let rough = (most - least) / 5.0;
             let power = 10f64.powf(rough.log10().floor());
-            let step = [1.0, 2.0, 5.0].into_iter().find(|step| step * power >= rough).unwrap_or(10.0) * power;
+            let step = [1.0, 2.0, 5.0]
+                .into_iter()
+                .find(|step| step * power >= rough)
+                .unwrap_or(10.0)
+                * power;
             (0..7)
                 .map(|index| ((least / step).ceil() + f64::from(index)) * step)
                 .take_while(|&tick| tick <= most + step * 1e-6)
@@ -65,7 +91,10 @@ impl Axis {
             None if most.max(-least) >= 1e4 => scaled(value, 4, ""),
             None => format!("{}", (value * 1e6).round() / 1e6 + 0.0),
         };
-        values.into_iter().map(|value| (self.share(value), label(value))).collect()
+        values
+            .into_iter()
+            .map(|value| (self.share(value), label(value)))
+            .collect()
     }
 }
 
@@ -77,7 +106,11 @@ pub(super) struct Chart {
 /// Path data through points of the picture.
 pub(super) fn path(points: impl IntoIterator<Item = [f64; 2]>) -> String {
     points.into_iter().fold(String::new(), |mut path, [x, y]| {
-        let _ = write!(path, "{}{x:.1} {y:.1}", if path.is_empty() { 'M' } else { ' ' });
+        let _ = write!(
+            path,
+            "{}{x:.1} {y:.1}",
+            if path.is_empty() { 'M' } else { ' ' }
+        );
         path
     })
 }
@@ -87,7 +120,10 @@ pub(super) fn png_address(png: &[u8]) -> String {
 }
 
 fn place([x, y]: [f64; 2]) -> [f64; 2] {
-    [AREA[0] + x * (AREA[1] - AREA[0]), AREA[2] + y * (AREA[3] - AREA[2])]
+    [
+        AREA[0] + x * (AREA[1] - AREA[0]),
+        AREA[2] + y * (AREA[3] - AREA[2]),
+    ]
 }
 
 impl Chart {
@@ -101,7 +137,11 @@ impl Chart {
             points.iter().map(|point| [point[0], point[2]]),
             points.iter().map(|point| [point[0], point[1]]),
         );
-        self.shape("band", top.chain(bottom.rev()).chain(points.first().map(|point| [point[0], point[2]])))
+        self.shape(
+            "band",
+            top.chain(bottom.rev())
+                .chain(points.first().map(|point| [point[0], point[2]])),
+        )
     }
 
     /// Bars of equal width, across the whole chart.

@@ -17,14 +17,24 @@ const LABEL_WIDTH: f64 = 84.0;
 const TOP: f64 = 18.0;
 
 pub(super) fn faults(report: &Report) -> Markup {
-    let faults: Vec<&ReportedEvent> =
-        report.events.iter().filter(|event| event.kind.is_violation()).collect();
-    let places: Vec<&[&ReportedEvent]> =
-        faults.chunk_by(|a, b| a.sample == b.sample).take(FAULTS_LISTED).collect();
-    let unlisted = report.violations().saturating_sub(places.iter().map(|events| events.len() as u64).sum());
+    let faults: Vec<&ReportedEvent> = report
+        .events
+        .iter()
+        .filter(|event| event.kind.is_violation())
+        .collect();
+    let places: Vec<&[&ReportedEvent]> = faults
+        .chunk_by(|a, b| a.sample == b.sample)
+        .take(FAULTS_LISTED)
+        .collect();
+    let unlisted = report
+        .violations()
+        .saturating_sub(places.iter().map(|events| events.len() as u64).sum());
     let drawing = |events: &[&ReportedEvent]| {
         let exhibits = report.exhibits.as_deref()?;
-        let closeup = exhibits.closeups.iter().find(|closeup| closeup.sample == events[0].sample)?;
+        let closeup = exhibits
+            .closeups
+            .iter()
+            .find(|closeup| closeup.sample == events[0].sample)?;
         (closeup.traces[0].0.len() > 1).then_some(waveform(
             exhibits,
             closeup,
@@ -54,10 +64,17 @@ pub(super) fn faults(report: &Report) -> Markup {
 
 /// How far a lane's edges are from the even bits that begin at `origin`, in bits; 0 if they keep no rhythm.
 fn phase(trace: &Trace, origin: f64, period: f64) -> f64 {
-    let turns = trace.edges().map(|edge| ((edge - origin) / period * TAU).sin_cos());
-    let (sine, cosine, count) =
-        turns.fold((0.0, 0.0, 0.0), |sum, turn| (sum.0 + turn.0, sum.1 + turn.1, sum.2 + 1.0));
-    if f64::hypot(sine, cosine) > 0.5 * count { sine.atan2(cosine) / TAU } else { 0.0 }
+    let turns = trace
+        .edges()
+        .map(|edge| ((edge - origin) / period * TAU).sin_cos());
+    let (sine, cosine, count) = turns.fold((0.0, 0.0, 0.0), |sum, turn| {
+        (sum.0 + turn.0, sum.1 + turn.1, sum.2 + 1.0)
+    });
+    if f64::hypot(sine, cosine) > 0.5 * count {
+        sine.atan2(cosine) / TAU
+    } else {
+        0.0
+    }
 }
 
 /// Whether a slot of the fault's own frame, which holds `level`, is to blame.
@@ -71,7 +88,9 @@ fn is_bad(link: &Link, event: &ReportedEvent, lane: usize, slot: usize, level: b
             }
         }
         Kind::Sequence => own == Some(Slot::Mark),
-        Kind::Prbs if event.bit.is_some() && link.sequence.is_none() && link.family == Family::Framed => {
+        Kind::Prbs
+            if event.bit.is_some() && link.sequence.is_none() && link.family == Family::Framed =>
+        {
             own == event.bit.map(|bit| Slot::Data(bit.into()))
         }
         Kind::Mask => false,
@@ -79,16 +98,32 @@ fn is_bad(link: &Link, event: &ReportedEvent, lane: usize, slot: usize, level: b
     }
 }
 
-fn waveform(exhibits: &Exhibits, closeup: &Closeup, events: &[&ReportedEvent], period: f64) -> Markup {
+fn waveform(
+    exhibits: &Exhibits,
+    closeup: &Closeup,
+    events: &[&ReportedEvent],
+    period: f64,
+) -> Markup {
     let (link, origin, [from, to]) = (&exhibits.link, closeup.sample as f64, closeup.span);
-    let (frame, row) = (i64::from(link.frame_bits()), if closeup.traces.len() > 1 { 46.0 } else { 96.0 });
+    let (frame, row) = (
+        i64::from(link.frame_bits()),
+        if closeup.traces.len() > 1 { 46.0 } else { 96.0 },
+    );
     let x = |sample: f64| {
-        ((LABEL_WIDTH + (sample - from) / (to - from) * (WIDTH - LABEL_WIDTH)) * 10.0).round() / 10.0
+        ((LABEL_WIDTH + (sample - from) / (to - from) * (WIDTH - LABEL_WIDTH)) * 10.0).round()
+            / 10.0
     };
     let bits = ((from - origin) / period).round() as i64..((to - origin) / period).round() as i64;
-    let (bit_width, height) = (x(from + period) - x(from), TOP + row * closeup.traces.len() as f64);
+    let (bit_width, height) = (
+        x(from + period) - x(from),
+        TOP + row * closeup.traces.len() as f64,
+    );
     let y = |top: f64, level: f64| {
-        top + if closeup.traces.len() > 1 { row } else { row - 14.0 } * (0.48 - level * 0.6)
+        top + if closeup.traces.len() > 1 {
+            row
+        } else {
+            row - 14.0
+        } * (0.48 - level * 0.6)
     };
     // A hit on the mask is at a sample, which says nothing of where its frame begins.
     let is_framed = events.iter().any(|event| event.kind != Kind::Mask);

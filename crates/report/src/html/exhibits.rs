@@ -65,7 +65,12 @@ impl Trace {
 
     /// Where it crosses zero.
     pub(super) fn edges(&self) -> impl Iterator<Item = f64> {
-        let pairs = self.0.windows(2).filter(|pair| (pair[0][1] > 0.0) != (pair[1][1] > 0.0));
-        pairs.map(|pair| pair[0][0] + (pair[1][0] - pair[0][0]) * pair[0][1] / (pair[0][1] - pair[1][1]))
+        let pairs = self
+            .0
+            .windows(2)
+            .filter(|pair| (pair[0][1] > 0.0) != (pair[1][1] > 0.0));
+        pairs.map(|pair| {
+            pair[0][0] + (pair[1][0] - pair[0][0]) * pair[0][1] / (pair[0][1] - pair[1][1])
+        })
     }
 }

@@ -39,6 +39,11 @@ impl Index {
                 @for row in &self.rows { (row.1) }
             } }
         };
-        document(worst, &counted(self.rows.len() as u64, "capture"), body, command)
+        document(
+            worst,
+            &counted(self.rows.len() as u64, "capture"),
+            body,
+            command,
+        )
     }
 }

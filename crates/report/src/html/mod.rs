@@ -68,8 +68,9 @@ fn badge(verdict: Verdict) -> Markup {
 
 /// The first row is the heading. Columns with nothing under it are left out.
 fn table(rows: &[Vec<String>]) -> Markup {
-    let used: Vec<usize> =
-        (0..rows[0].len()).filter(|&column| rows[1..].iter().any(|row| !row[column].is_empty())).collect();
+    let used: Vec<usize> = (0..rows[0].len())
+        .filter(|&column| rows[1..].iter().any(|row| !row[column].is_empty()))
+        .collect();
     html! {
         div.table { table {
             tr { @for &column in &used { th { (rows[0][column]) } } }
@@ -83,23 +84,42 @@ fn table(rows: &[Vec<String>]) -> Markup {
 }
 
 fn lane_name(report: &Report, lane: usize) -> String {
-    if lane < report.lanes.len() { format!("lane {lane}") } else { "the clock".to_owned() }
+    if lane < report.lanes.len() {
+        format!("lane {lane}")
+    } else {
+        "the clock".to_owned()
+    }
 }
 
 /// The bits that its values use, if that leaves it too dark to see; otherwise all that they have.
 fn lit_bits(picture: &Picture) -> u32 {
-    let used = picture.values.iter().max().and_then(|most| most.checked_ilog2()).map(|power| power + 1);
-    used.filter(|used| used + 2 <= picture.depth).unwrap_or(picture.depth)
+    let used = picture
+        .values
+        .iter()
+        .max()
+        .and_then(|most| most.checked_ilog2())
+        .map(|power| power + 1);
+    used.filter(|used| used + 2 <= picture.depth)
+        .unwrap_or(picture.depth)
 }
 
 fn pictures(report: &Report) -> Markup {
-    let pictures = report.exhibits.as_ref().map_or(&[][..], |exhibits| &exhibits.pictures);
+    let pictures = report
+        .exhibits
+        .as_ref()
+        .map_or(&[][..], |exhibits| &exhibits.pictures);
     let small = |picture: &Picture| {
-        let sizes =
-            std::iter::successors(Some(Picture { depth: lit_bits(picture), ..picture.clone() }), |picture| {
-                Some(picture.halved())
-            });
-        sizes.map(|picture| picture.to_png()).find(|png| png.len() <= PICTURE_BYTES).unwrap_or_default()
+        let sizes = std::iter::successors(
+            Some(Picture {
+                depth: lit_bits(picture),
+                ..picture.clone()
+            }),
+            |picture| Some(picture.halved()),
+        );
+        sizes
+            .map(|picture| picture.to_png())
+            .find(|png| png.len() <= PICTURE_BYTES)
+            .unwrap_or_default()
     };
     html! {
         @if !pictures.is_empty() { h2 { "Frames" } }
@@ -116,22 +136,39 @@ fn pictures(report: &Report) -> Markup {
 }
 
 fn disparity(report: &Report) -> Markup {
-    let exhibits =
-        report.exhibits.as_ref().filter(|exhibits| !matches!(exhibits.link.family, Family::Parallel(_)));
-    let Some(trace) =
-        exhibits.and_then(|exhibits| exhibits.disparity.as_ref()).filter(|trace| trace.points.len() > 1)
+    let exhibits = report
+        .exhibits
+        .as_ref()
+        .filter(|exhibits| !matches!(exhibits.link.family, Family::Parallel(_)));
+    let Some(trace) = exhibits
+        .and_then(|exhibits| exhibits.disparity.as_ref())
+        .filter(|trace| trace.points.len() > 1)
     else {
         return html! {};
     };
     let figure = |lane: usize| {
         let point = |(index, lanes): (u64, &[[i64; 2]; 8])| {
-            [(index << trace.power) as f64, lanes[lane][0] as f64, lanes[lane][1] as f64]
+            [
+                (index << trace.power) as f64,
+                lanes[lane][0] as f64,
+                lanes[lane][1] as f64,
+            ]
         };
         let points: Vec<[f64; 3]> = (0..).zip(&trace.points).map(point).collect();
-        let y = Axis::over(points.iter().flat_map(|point| [point[1] - 1.0, point[2] + 1.0]));
-        let chart = Chart { x: Axis::over(points.iter().map(|point| point[0])), y };
+        let y = Axis::over(
+            points
+                .iter()
+                .flat_map(|point| [point[1] - 1.0, point[2] + 1.0]),
+        );
+        let chart = Chart {
+            x: Axis::over(points.iter().map(|point| point[0])),
+            y,
+        };
         chart.figure(
-            &format!("Lane {lane}: a span of {}", grouped(report.lanes[lane].disparity_span)),
+            &format!(
+                "Lane {lane}: a span of {}",
+                grouped(report.lanes[lane].disparity_span)
+            ),
             "word",
             chart.band(&points),
         )
@@ -143,20 +180,32 @@ fn disparity(report: &Report) -> Markup {
 }
 
 fn histograms(report: &Report) -> Markup {
-    let head = ["", "count", "min", "p50", "p99", "p99.9", "max"].map(str::to_owned).to_vec();
+    let head = ["", "count", "min", "p50", "p99", "p99.9", "max"]
+        .map(str::to_owned)
+        .to_vec();
     let rows: Vec<_> = [head]
         .into_iter()
-        .chain(report.histograms.iter().map(|(name, summary)| percentiles(name, summary)))
+        .chain(
+            report
+                .histograms
+                .iter()
+                .map(|(name, summary)| percentiles(name, summary)),
+        )
         .collect();
     let figure = |(name, summary): (&String, &Summary)| {
         let (bins, unit) = (summary.bins(40)?, summary.seconds());
-        let x =
-            Axis::over([summary.min, summary.max].map(|value| (value as f64 + 1.0) * unit.unwrap_or(1.0)));
+        let x = Axis::over(
+            [summary.min, summary.max].map(|value| (value as f64 + 1.0) * unit.unwrap_or(1.0)),
+        );
         let chart = Chart {
             x: x.logarithmic().in_unit(unit.map(|_| "s")),
             y: Axis::over(bins.iter().copied().chain([0.0])),
         };
-        let label = if unit.is_some() { "time" } else { &summary.unit };
+        let label = if unit.is_some() {
+            "time"
+        } else {
+            &summary.unit
+        };
         Some(chart.figure(&name.replace('_', " "), label, chart.bars(bins.into_iter())))
     };
     html! {

@@ -68,8 +68,13 @@ pub struct Capture {
 impl Capture {
     /// Opens a file in any format that the command reads, and looks at its start.
     pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Capture, Error> {
-        if options.sample_rate.is_some_and(|rate| !(1e-3..=1e18).contains(&rate)) {
-            return Err(Error::saying("sample_rate must be from 0.001 to 1e18".to_owned()));
+        if options
+            .sample_rate
+            .is_some_and(|rate| !(1e-3..=1e18).contains(&rate))
+        {
+            return Err(Error::saying(
+                "sample_rate must be from 0.001 to 1e18".to_owned(),
+            ));
         }
         let rates = Rates {
             sample_rate: options.sample_rate,
@@ -78,7 +83,12 @@ impl Capture {
         };
         let request = Request {
             link: options.link.as_ref().map(|link| link.inner.clone()),
-            format: options.format.as_deref().map(str::parse).transpose().map_err(Error::saying)?,
+            format: options
+                .format
+                .as_deref()
+                .map(str::parse)
+                .transpose()
+                .map_err(Error::saying)?,
             with: options.with.clone(),
             wiring: Wiring {
                 lanes: options.lanes.clone(),
@@ -91,8 +101,18 @@ impl Capture {
         };
         let (stop, threads) = (Stop::default(), crate::pipeline::threads(options.threads));
         let plan = Analysis::plan(&request, path.as_ref(), &stop).map_err(Error)?;
-        let link = plan.as_ref().ok().map(|plan| Link::settled(&plan.link, options.link.as_ref()));
-        Ok(Capture { request, input: path.as_ref().display().to_string(), plan, link, threads, stop })
+        let link = plan
+            .as_ref()
+            .ok()
+            .map(|plan| Link::settled(&plan.link, options.link.as_ref()));
+        Ok(Capture {
+            request,
+            input: path.as_ref().display().to_string(),
+            plan,
+            link,
+            threads,
+            stop,
+        })
     }
 
     /// The link that was given or detected. With `None`, no link was found, and the report will say so.
@@ -109,13 +129,25 @@ impl Capture {
     /// Gives `take` every word that can be recovered, a block at a time, until it breaks off. Memory stays flat.
     ///
     /// Words near a fault may be wrong: trust them all only if the report has [`passed`](Report::passed).
-    pub fn decode(self, mut take: impl FnMut(Words<'_>) -> ControlFlow<()>) -> Result<Report, Error> {
-        let (bytes, stop) = (self.link.as_ref().map_or(1, |link| link.inner.word_bytes()), self.stop.clone());
+    pub fn decode(
+        self,
+        mut take: impl FnMut(Words<'_>) -> ControlFlow<()>,
+    ) -> Result<Report, Error> {
+        let (bytes, stop) = (
+            self.link.as_ref().map_or(1, |link| link.inner.word_bytes()),
+            self.stop.clone(),
+        );
         let (mut first, mut values) = (0, Vec::new());
         let mut give = |batch: &Batch| {
             values.clear();
             values.extend(batch.words.bytes.chunks(bytes).map(little_endian));
-            if !stop.is_requested() && take(Words { first, values: &values }).is_break() {
+            if !stop.is_requested()
+                && take(Words {
+                    first,
+                    values: &values,
+                })
+                .is_break()
+            {
                 stop.request();
             }
             first += values.len() as u64;
@@ -125,8 +157,20 @@ impl Capture {
 
     fn run(self, writer: Option<&mut Writer>) -> Result<Report, Error> {
         let meter = Meter::new(false);
-        let means = Means { threads: self.threads, meter: &meter, stop: &self.stop };
-        let output = writer.map(|writer| (writer, Needs { words: true, ..Needs::default() }));
+        let means = Means {
+            threads: self.threads,
+            meter: &meter,
+            stop: &self.stop,
+        };
+        let output = writer.map(|writer| {
+            (
+                writer,
+                Needs {
+                    words: true,
+                    ..Needs::default()
+                },
+            )
+        });
         let report = self.plan.map_or_else(Ok, |plan| {
             Analysis::new(&self.request, self.input, plan, means).run(output, &mut |_| ())
         });
@@ -136,6 +180,8 @@ impl Capture {
 
 impl fmt::Debug for Capture {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.debug_struct("Capture").field("path", &self.input).finish_non_exhaustive()
+        out.debug_struct("Capture")
+            .field("path", &self.input)
+            .finish_non_exhaustive()
     }
 }

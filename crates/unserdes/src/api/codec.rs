@@ -11,8 +11,11 @@ use super::{Error, Link, Report};
 const PIECE: usize = 1 << 16;
 
 fn line_of(link: &Link) -> Result<unserdes_link::Link, Error> {
-    let refusal = || Error::saying("a parallel bus has no line; open its file as a Capture".to_owned());
-    Some(link.inner.clone()).filter(|link| !matches!(link.family, Family::Parallel(_))).ok_or_else(refusal)
+    let refusal =
+        || Error::saying("a parallel bus has no line; open its file as a Capture".to_owned());
+    Some(link.inner.clone())
+        .filter(|link| !matches!(link.family, Family::Parallel(_)))
+        .ok_or_else(refusal)
 }
 
 /// Turns words into a line, one sample a bit, in blocks of any size.
@@ -28,14 +31,19 @@ pub struct Encoder {
 impl Encoder {
     /// An encoder at the start of a line.
     pub fn new(link: &Link) -> Result<Encoder, Error> {
-        line_of(link).map(|link| Encoder { inner: unserdes_link::Encoder::new(Simd::best(), &link), link })
+        line_of(link).map(|link| Encoder {
+            inner: unserdes_link::Encoder::new(Simd::best(), &link),
+            link,
+        })
     }
 
     /// Appends the next words to `line`. If the link cannot carry one of them, nothing is appended.
     pub fn encode(&mut self, words: &[u64], line: &mut Vec<u8>) -> Result<(), Error> {
         let (link, most) = (&self.link, low_bits(self.link.word_bits()));
         let is_wrong = |word: u64| {
-            word > most || (link.family == Family::Coded(Code::EightTen) && !eight_ten::is_word(word as u16))
+            word > most
+                || (link.family == Family::Coded(Code::EightTen)
+                    && !eight_ten::is_word(word as u16))
         };
         if let Some(at) = words.iter().position(|&word| is_wrong(word)) {
             return Err(Error::saying(format!(
@@ -47,7 +55,9 @@ impl Encoder {
         for words in words.chunks(PIECE / 8) {
             bytes.clear();
             out.clear();
-            words.iter().for_each(|word| bytes.extend(&word.to_le_bytes()[..link.word_bytes()]));
+            words
+                .iter()
+                .for_each(|word| bytes.extend(&word.to_le_bytes()[..link.word_bytes()]));
             self.inner.encode(&bytes, &mut out);
             line.extend_from_slice(&out);
         }
@@ -77,15 +87,21 @@ pub struct Decoder {
 impl Decoder {
     /// A decoder at the start of a line. Without `samples_per_bit`, the rate is measured.
     pub fn new(link: &Link, samples_per_bit: Option<f64>) -> Result<Decoder, Error> {
-        if let Some(ratio) =
-            samples_per_bit.filter(|&ratio| ratio != 1.0 && !(LEAST_OVERSAMPLING..=1e6).contains(&ratio))
+        if let Some(ratio) = samples_per_bit
+            .filter(|&ratio| ratio != 1.0 && !(LEAST_OVERSAMPLING..=1e6).contains(&ratio))
         {
             return Err(Error::saying(format!(
                 "a line needs exactly 1 sample a bit, or from 2 to a million, not {ratio}"
             )));
         }
-        let (link, setup) =
-            (line_of(link)?, Setup { samples_per_bit, keep: Keep::Words, ..Setup::default() });
+        let (link, setup) = (
+            line_of(link)?,
+            Setup {
+                samples_per_bit,
+                keep: Keep::Words,
+                ..Setup::default()
+            },
+        );
         let inner = unserdes_link::Decoder::new(Simd::best(), &link, setup);
         Ok(Decoder {
             link,
@@ -111,7 +127,11 @@ impl Decoder {
 
     fn feed(&mut self, piece: &[u8], words: &mut Vec<u64>) {
         let channels: Vec<u32> = (0..self.link.channels() as u32).collect();
-        self.samples += if channels.len() == 1 { 8 * piece.len() } else { piece.len() / 2 } as u64;
+        self.samples += if channels.len() == 1 {
+            8 * piece.len()
+        } else {
+            piece.len() / 2
+        } as u64;
         self.inner.feed(|planes| match planes {
             [only] => only.push_bytes(piece),
             _ => Simd::best().slice(piece, 2, &channels, planes),
@@ -123,7 +143,12 @@ impl Decoder {
         let mut has_more = true;
         while has_more {
             has_more = self.inner.step(&mut self.findings);
-            words.extend(self.findings.words.chunks(self.link.word_bytes()).map(little_endian));
+            words.extend(
+                self.findings
+                    .words
+                    .chunks(self.link.word_bytes())
+                    .map(little_endian),
+            );
             self.tally.add(&self.findings, |_, _| ());
             self.findings.move_on();
         }
@@ -137,7 +162,9 @@ impl Decoder {
             samples: self.samples,
             samples_per_bit: self.inner.samples_per_bit(),
             skews: self.inner.skews(),
-            cut_short: self.held.map(|_| "it ends in the middle of a sample".to_owned()),
+            cut_short: self
+                .held
+                .map(|_| "it ends in the middle of a sample".to_owned()),
             ..Circumstances::default()
         };
         Report(Box::new(self.tally.finish(&self.link, about)))

@@ -23,25 +23,40 @@ impl Link {
     /// The link in a link file.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Link, Error> {
         let text = read_text(path.as_ref(), "link").map_err(Error)?;
-        Link::of(Definition::parse(&path.as_ref().display().to_string(), &text).map_err(Error::of)?, &[])
+        Link::of(
+            Definition::parse(&path.as_ref().display().to_string(), &text).map_err(Error::of)?,
+            &[],
+        )
     }
 
     /// The same link with one option set, as by `--set key=value`.
     pub fn with(self, key: &str, value: &str) -> Result<Link, Error> {
-        let definition =
-            self.definition.map_or_else(|| Definition::named(&self.inner.name), Ok).map_err(Error::of)?;
-        let settings: Vec<_> =
-            self.inner.options.into_iter().chain([(key.to_owned(), value.to_owned())]).collect();
+        let definition = self
+            .definition
+            .map_or_else(|| Definition::named(&self.inner.name), Ok)
+            .map_err(Error::of)?;
+        let settings: Vec<_> = self
+            .inner
+            .options
+            .into_iter()
+            .chain([(key.to_owned(), value.to_owned())])
+            .collect();
         Link::of(definition, &settings)
     }
 
     fn of(definition: Definition, settings: &[(String, String)]) -> Result<Link, Error> {
-        Ok(Link { inner: definition.link(settings).map_err(Error::of)?, definition: Some(definition) })
+        Ok(Link {
+            inner: definition.link(settings).map_err(Error::of)?,
+            definition: Some(definition),
+        })
     }
 
     /// One that was detected is built in.
     pub(super) fn settled(inner: &unserdes_link::Link, given: Option<&Link>) -> Link {
-        Link { inner: inner.clone(), definition: given.and_then(|link| link.definition.clone()) }
+        Link {
+            inner: inner.clone(),
+            definition: given.and_then(|link| link.definition.clone()),
+        }
     }
 
     /// Its name.

@@ -41,7 +41,11 @@ impl Report {
 
     /// The exact number of events of a kind, such as `framing`.
     pub fn count(&self, kind: &str) -> u64 {
-        self.0.counts.iter().find(|(own, _)| own.name() == kind).map_or(0, |(_, &count)| count)
+        self.0
+            .counts
+            .iter()
+            .find(|(own, _)| own.name() == kind)
+            .map_or(0, |(_, &count)| count)
     }
 
     /// The first thousands of events of each kind, in order of their samples.

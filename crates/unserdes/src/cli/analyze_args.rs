@@ -24,7 +24,13 @@ pub(super) struct Analyze {
     #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "-")]
     pub junit: Option<PathBuf>,
     /// Write to this file, not standard output
-    #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
+    #[arg(
+        short,
+        long,
+        value_name = "FILE",
+        default_value = "-",
+        hide_default_value = true
+    )]
     pub output: PathBuf,
     /// Write a page that needs no network; for several captures, an index with their pages beside it
     #[arg(long, value_name = "FILE")]
@@ -77,7 +83,12 @@ struct Pins {
     #[arg(long, value_name = "C", requires = "tx_data")]
     tx_clock: Option<String>,
     /// Its data inputs, low bit first
-    #[arg(long, value_name = "A,B,..", value_delimiter = ',', requires = "tx_clock")]
+    #[arg(
+        long,
+        value_name = "A,B,..",
+        value_delimiter = ',',
+        requires = "tx_clock"
+    )]
     tx_data: Vec<String>,
     /// The edge that strobes them; of a double-edge word, the first
     #[arg(long, value_name = "EDGE", value_parser = ["rising", "falling"], default_value = "rising")]
@@ -86,7 +97,12 @@ struct Pins {
     #[arg(long, value_name = "C", requires = "rx_data")]
     rx_clock: Option<String>,
     /// Its data outputs, low bit first
-    #[arg(long, value_name = "A,B,..", value_delimiter = ',', requires = "rx_clock")]
+    #[arg(
+        long,
+        value_name = "A,B,..",
+        value_delimiter = ',',
+        requires = "rx_clock"
+    )]
     rx_data: Vec<String>,
     /// The edge that strobes them
     #[arg(long, value_name = "EDGE", value_parser = ["rising", "falling"], default_value = "rising")]
@@ -106,7 +122,11 @@ impl Analyze {
     pub fn request(&self, simd: Simd) -> Result<Request> {
         let (mut request, pins) = (self.reading.request(simd)?, &self.pins);
         let side = |clock: &Option<String>, data: &[String], edge: &str| {
-            Some(Side { clock: clock.clone()?, data: data.to_vec(), rising: edge == "rising" })
+            Some(Side {
+                clock: clock.clone()?,
+                data: data.to_vec(),
+                rising: edge == "rising",
+            })
         };
         request.sides = Sides {
             tx: side(&pins.tx_clock, &pins.tx_data, &pins.tx_edge),

@@ -135,12 +135,20 @@ impl Machine {
 
 fn tier(name: &str) -> std::result::Result<Simd, String> {
     let tier = Tier::ALL.into_iter().find(|tier| tier.name() == name);
-    let usable = || Simd::available().map(|simd| simd.tier().name()).collect::<Vec<_>>().join(", ");
-    tier.and_then(Simd::new).ok_or_else(|| format!("this processor has {}", usable()))
+    let usable = || {
+        Simd::available()
+            .map(|simd| simd.tier().name())
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
+    tier.and_then(Simd::new)
+        .ok_or_else(|| format!("this processor has {}", usable()))
 }
 
 pub(super) fn setting(text: &str) -> std::result::Result<(String, String), String> {
-    let (name, value) = text.split_once('=').ok_or("write it as KEY=VALUE, such as balance=on")?;
+    let (name, value) = text
+        .split_once('=')
+        .ok_or("write it as KEY=VALUE, such as balance=on")?;
     Ok((name.trim().to_owned(), value.trim().to_owned()))
 }
 
@@ -166,7 +174,13 @@ pub(super) struct Info {
 #[derive(Args)]
 pub(super) struct Destination {
     /// Write to this file, not standard output
-    #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
+    #[arg(
+        short,
+        long,
+        value_name = "FILE",
+        default_value = "-",
+        hide_default_value = true
+    )]
     pub output: PathBuf,
     /// The output's format [default: by its extension, else raw]
     #[arg(long, value_name = "NAME")]
@@ -226,8 +240,12 @@ pub(super) struct Transcode {
 
 impl Transcode {
     pub fn out_rates(&self) -> Result<Rates> {
-        Rates { sample_rate: None, bit_rate: self.out_bit_rate, samples_per_bit: self.out_samples_per_bit }
-            .for_writing()
+        Rates {
+            sample_rate: None,
+            bit_rate: self.out_bit_rate,
+            samples_per_bit: self.out_samples_per_bit,
+        }
+        .for_writing()
     }
 }
 
@@ -265,6 +283,12 @@ pub(super) struct Merge {
     #[arg(long, conflicts_with = "json")]
     pub text: bool,
     /// Write to this file, not standard output
-    #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
+    #[arg(
+        short,
+        long,
+        value_name = "FILE",
+        default_value = "-",
+        hide_default_value = true
+    )]
     pub output: PathBuf,
 }

@@ -33,19 +33,32 @@ pub(super) struct Console<'a> {
 impl<'a> Console<'a> {
     /// For a run that reads these.
     pub fn new(machine: &'a Machine, inputs: &[std::path::PathBuf]) -> Result<Console<'a>> {
-        machine.hdr_log.iter().try_for_each(|log| super::files::refuse_input(log, inputs))?;
+        machine
+            .hdr_log
+            .iter()
+            .try_for_each(|log| super::files::refuse_input(log, inputs))?;
         let bytes = super::files::total_bytes(inputs);
         let template = match bytes {
             Some(_) => "{wide_bar} {percent}% of {binary_total_bytes}, {eta} left{msg}",
             None => "{binary_bytes} in {elapsed}{msg}",
         };
-        let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-        let bar = ProgressBar::with_draw_target(bytes, ProgressDrawTarget::hidden()).with_style(style);
-        Ok(Console { machine, meter: Meter::new(machine.stats || machine.hdr_log.is_some()), bar })
+        let style =
+            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+        let bar =
+            ProgressBar::with_draw_target(bytes, ProgressDrawTarget::hidden()).with_style(style);
+        Ok(Console {
+            machine,
+            meter: Meter::new(machine.stats || machine.hdr_log.is_some()),
+            bar,
+        })
     }
 
     pub fn means(&'a self, stop: &'a Stop) -> Means<'a> {
-        Means { threads: self.machine.threads(), meter: &self.meter, stop }
+        Means {
+            threads: self.machine.threads(),
+            meter: &self.meter,
+            stop,
+        }
     }
 
     /// Runs `write` with the bar out of the way.
@@ -56,7 +69,12 @@ impl<'a> Console<'a> {
     /// Runs `work`, and meanwhile keeps the bar and the log up to date. `may_draw` is false when data goes to
     /// the terminal.
     pub fn watch<T>(&self, may_draw: bool, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        let mut log = self.machine.hdr_log.as_deref().map(HdrLog::create).transpose()?;
+        let mut log = self
+            .machine
+            .hdr_log
+            .as_deref()
+            .map(HdrLog::create)
+            .transpose()?;
         let draws = may_draw && std::io::stderr().is_terminal();
         let (running, ended) = bounded::<()>(0);
         let result = std::thread::scope(|scope| {
@@ -93,7 +111,10 @@ impl<'a> Console<'a> {
     }
 
     fn statistics(&self) -> String {
-        let (bytes, seconds) = (self.meter.bytes() as f64, self.meter.elapsed().as_secs_f64());
+        let (bytes, seconds) = (
+            self.meter.bytes() as f64,
+            self.meter.elapsed().as_secs_f64(),
+        );
         let mut lines = vec![format!(
             "throughput {} ({} in {}; {}, --threads {})",
             scaled(bytes / seconds, 3, "B/s"),
@@ -103,14 +124,26 @@ impl<'a> Console<'a> {
             self.machine.threads(),
         )];
         let row = |name: &str, cells: [String; 5]| {
-            format!("{name:<10}{}", cells.map(|cell| format!("{cell:>10}")).concat())
+            format!(
+                "{name:<10}{}",
+                cells.map(|cell| format!("{cell:>10}")).concat()
+            )
         };
-        lines.push(row("latency", ["blocks", "p50", "p99", "p99.9", "max"].map(str::to_owned)));
+        lines.push(row(
+            "latency",
+            ["blocks", "p50", "p99", "p99.9", "max"].map(str::to_owned),
+        ));
         for (name, times) in self.meter.latencies().stages() {
             let time = |share: f64| scaled(times.quantile(share) as f64 * 1e-9, 3, "s");
             lines.push(row(
                 name,
-                [grouped(times.histogram().len()), time(0.5), time(0.99), time(0.999), time(1.0)],
+                [
+                    grouped(times.histogram().len()),
+                    time(0.5),
+                    time(0.99),
+                    time(0.999),
+                    time(1.0),
+                ],
             ));
         }
         lines.join("\n")
@@ -118,10 +151,17 @@ impl<'a> Console<'a> {
 
     /// With `--stats`, puts the latencies in a report. Otherwise it stays the same from run to run.
     pub fn add_latencies(&self, report: &mut Report) {
-        for (name, times) in self.meter.latencies().stages().filter(|_| self.machine.stats) {
-            report
-                .histograms
-                .extend(times.summary("ns").map(|summary| (format!("pipeline_{name}"), summary)));
+        for (name, times) in self
+            .meter
+            .latencies()
+            .stages()
+            .filter(|_| self.machine.stats)
+        {
+            report.histograms.extend(
+                times
+                    .summary("ns")
+                    .map(|summary| (format!("pipeline_{name}"), summary)),
+            );
         }
     }
 }

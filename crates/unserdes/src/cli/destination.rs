@@ -2,7 +2,9 @@
 
 use std::path::PathBuf;
 
-use unserdes_capture::{Field, FileError, Format, LineWriter, Output, TimeAxis, WordLayout, WordWriter};
+use unserdes_capture::{
+    Field, FileError, Format, LineWriter, Output, TimeAxis, WordLayout, WordWriter,
+};
 use unserdes_link::{Encoder, Family, Link};
 use unserdes_simd::Simd;
 
@@ -20,7 +22,12 @@ impl Destination {
         self.to.or_else(|| Format::of_path(&self.output))
     }
 
-    pub fn word_sink(&self, link: &Link, stored_bytes: Option<u8>, inputs: &[PathBuf]) -> Result<Sink> {
+    pub fn word_sink(
+        &self,
+        link: &Link,
+        stored_bytes: Option<u8>,
+        inputs: &[PathBuf],
+    ) -> Result<Sink> {
         if let Some(format @ (Format::Png | Format::Rgb24)) = self.format() {
             let no_map = || {
                 Error::Options(format!(
@@ -30,12 +37,23 @@ impl Destination {
             };
             link.video.as_ref().ok_or_else(no_map)?;
             files::refuse_input(&self.output, inputs)?;
-            return Ok(Sink::Pictures(PictureSink::new(&self.output, format == Format::Png)?));
+            return Ok(Sink::Pictures(PictureSink::new(
+                &self.output,
+                format == Format::Png,
+            )?));
         }
         let output = files::create(&self.output, inputs)?;
-        let format = self.format().unwrap_or(if output.is_terminal() { Format::Hex } else { Format::Words });
-        let fields: Vec<Field> =
-            link.fields.iter().cloned().map(|(name, bits)| Field { name, bits }).collect();
+        let format = self.format().unwrap_or(if output.is_terminal() {
+            Format::Hex
+        } else {
+            Format::Words
+        });
+        let fields: Vec<Field> = link
+            .fields
+            .iter()
+            .cloned()
+            .map(|(name, bits)| Field { name, bits })
+            .collect();
         Ok(Sink::Words(WordWriter::new(
             output,
             format,
@@ -82,20 +100,27 @@ impl Destination {
             rates.samples_per_bit.unwrap_or(1.0),
             line_axis(link, rates),
         )?;
-        Ok(LineSink::new(refit, Encoder::new(simd, link), writer, threads))
+        Ok(LineSink::new(
+            refit,
+            Encoder::new(simd, link),
+            writer,
+            threads,
+        ))
     }
 }
 
 /// With no rate given, the link runs at the top of its range.
 pub(super) fn usual_bit_rate(link: &Link) -> f64 {
-    link.word_clock_hz.as_ref().map_or(USUAL_BIT_RATE, |range| range.end() * f64::from(link.frame_bits()))
+    link.word_clock_hz.as_ref().map_or(USUAL_BIT_RATE, |range| {
+        range.end() * f64::from(link.frame_bits())
+    })
 }
 
 fn line_axis(link: &Link, rates: Rates) -> TimeAxis {
     TimeAxis {
-        rate: rates
-            .sample_rate
-            .or(Some(rates.bit_rate.unwrap_or(usual_bit_rate(link)) * rates.samples_per_bit.unwrap_or(1.0))),
+        rate: rates.sample_rate.or(Some(
+            rates.bit_rate.unwrap_or(usual_bit_rate(link)) * rates.samples_per_bit.unwrap_or(1.0),
+        )),
         start_s: 0.0,
     }
 }

@@ -18,9 +18,15 @@ use crate::sink::Refit;
 const LARGEST_PNG: u64 = 1 << 28;
 
 pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdict> {
-    let (link, inputs, stop) = (args.link.required()?, slice::from_ref(&args.words), stop.inner());
-    let (input, layout) =
-        (Input::open(&args.words, stop.clone())?, WordLayout::new(link.word_bits(), args.word_bytes));
+    let (link, inputs, stop) = (
+        args.link.required()?,
+        slice::from_ref(&args.words),
+        stop.inner(),
+    );
+    let (input, layout) = (
+        Input::open(&args.words, stop.clone())?,
+        WordLayout::new(link.word_bits(), args.word_bytes),
+    );
     let sink_for = |bits: u32, pack: bool| {
         let refit = Refit::new(machine.simd(), bits, &link, pack)?;
         args.destination.line_sink(
@@ -32,9 +38,17 @@ pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdi
             inputs,
         )
     };
-    if args.format.map_or_else(|| Format::detect(&input), |format| Ok(Some(format)))? == Some(Format::Png) {
+    if args
+        .format
+        .map_or_else(|| Format::detect(&input), |format| Ok(Some(format)))?
+        == Some(Format::Png)
+    {
         let (picture, mut sink) = (read_picture(&input, &link)?, sink_for(layout.bits, false)?);
-        for line in link.video.iter().flat_map(|map| picture_words(map, &picture)) {
+        for line in link
+            .video
+            .iter()
+            .flat_map(|map| picture_words(map, &picture))
+        {
             sink.put(
                 &line
                     .iter()
@@ -48,7 +62,10 @@ pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdi
     let source = WordSource::open(input.clone(), args.format, layout)?;
     // 8b/10b sends a payload a byte to a symbol.
     let is_eight_ten = link.family == Family::Coded(Code::EightTen);
-    let mut sink = sink_for(source.layout.bits, args.pack || (source.is_payload && !is_eight_ten))?;
+    let mut sink = sink_for(
+        source.layout.bits,
+        args.pack || (source.is_payload && !is_eight_ten),
+    )?;
     let console = Console::new(machine, inputs)?;
     let means = console.means(&stop);
     console.watch(true, || {
@@ -57,13 +74,20 @@ pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdi
             means,
             |block, arrived| {
                 let waited = arrived.elapsed();
-                let words = block.bytes().as_chunks().0.iter().map(|&word| u16::from_le_bytes(word));
+                let words = block
+                    .bytes()
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|&word| u16::from_le_bytes(word));
                 if let Some(word) = words
                     .take_while(|_| is_eight_ten && source.layout.bytes == 2)
                     .find(|&word| !eight_ten::is_word(word))
                 {
                     return Err(input
-                        .error(format!("{word:#x} is not one of the twelve control symbols of 8b/10b"))
+                        .error(format!(
+                            "{word:#x} is not one of the twelve control symbols of 8b/10b"
+                        ))
                         .into());
                 }
                 sink.put(block.bytes())?;
@@ -81,7 +105,10 @@ pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdi
 
 pub(super) fn tell_padding(bits: u32) {
     if bits > 0 {
-        say(&format!("the last word has {} of padding", counted(bits.into(), "bit")));
+        say(&format!(
+            "the last word has {} of padding",
+            counted(bits.into(), "bit")
+        ));
     }
 }
 

@@ -14,9 +14,11 @@ pub(super) fn expand(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
         let before = files.len();
         collect(path.clone(), &mut files);
         if files.len() == before {
-            return Err(
-                FileError::new(&path.display().to_string(), "there are no files in this folder").into()
-            );
+            return Err(FileError::new(
+                &path.display().to_string(),
+                "there are no files in this folder",
+            )
+            .into());
         }
     }
     files.extend(paths.is_empty().then(|| PathBuf::from("-")));
@@ -25,11 +27,16 @@ pub(super) fn expand(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
 
 fn collect(path: PathBuf, files: &mut Vec<PathBuf>) {
     // A folder that cannot be listed stays in the list, and fails there by itself.
-    let Some(entries) = fs::read_dir(&path).ok().filter(|_| !Capture::is_one_capture(&path)) else {
+    let Some(entries) = fs::read_dir(&path)
+        .ok()
+        .filter(|_| !Capture::is_one_capture(&path))
+    else {
         return files.push(path);
     };
-    let mut entries: Vec<_> =
-        entries.flatten().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")).collect();
+    let mut entries: Vec<_> = entries
+        .flatten()
+        .filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."))
+        .collect();
     entries.sort_by_key(fs::DirEntry::file_name);
     for entry in entries {
         // Links to folders could loop, and a named pipe could wait for ever.
@@ -42,7 +49,15 @@ fn collect(path: PathBuf, files: &mut Vec<PathBuf>) {
 
 /// The total size of some files, if they are all regular.
 pub(super) fn total_bytes(paths: &[PathBuf]) -> Option<u64> {
-    paths.iter().map(|path| path.metadata().ok().filter(fs::Metadata::is_file).map(|about| about.len())).sum()
+    paths
+        .iter()
+        .map(|path| {
+            path.metadata()
+                .ok()
+                .filter(fs::Metadata::is_file)
+                .map(|about| about.len())
+        })
+        .sum()
 }
 
 /// Starts an output, unless it would replace one of the inputs.
@@ -54,11 +69,22 @@ pub(super) fn create(path: &Path, inputs: &[PathBuf]) -> Result<Output> {
 /// Refuses an output that is one of the inputs, by any name, or a channel of a folder that is.
 pub(super) fn refuse_input(path: &Path, inputs: &[PathBuf]) -> Result<()> {
     let resolved = |path: &Path, standard: &str| {
-        fs::canonicalize(if path == Path::new("-") { Path::new(standard) } else { path }).ok()
+        fs::canonicalize(if path == Path::new("-") {
+            Path::new(standard)
+        } else {
+            path
+        })
+        .ok()
     };
-    let Some(target) = resolved(path, "/dev/stdout").filter(|target| target.is_file()) else { return Ok(()) };
-    let is_export = target.extension().is_some_and(|extension| extension == "bin");
-    let mut inputs = inputs.iter().filter_map(|input| resolved(input, "/dev/stdin"));
+    let Some(target) = resolved(path, "/dev/stdout").filter(|target| target.is_file()) else {
+        return Ok(());
+    };
+    let is_export = target
+        .extension()
+        .is_some_and(|extension| extension == "bin");
+    let mut inputs = inputs
+        .iter()
+        .filter_map(|input| resolved(input, "/dev/stdin"));
     if inputs.any(|input| input == target || (is_export && Some(&*input) == target.parent())) {
         return Err(FileError::new(
             &path.display().to_string(),
@@ -73,6 +99,10 @@ pub(super) fn refuse_input(path: &Path, inputs: &[PathBuf]) -> Result<()> {
 pub(super) fn put_styled(output: &mut Output, text: &str) -> Result<()> {
     let coloured = output.is_terminal()
         && anstream::AutoStream::choice(&std::io::stdout()) != anstream::ColorChoice::Never;
-    let text = if coloured { text.to_owned() } else { anstream::adapter::strip_str(text).to_string() };
+    let text = if coloured {
+        text.to_owned()
+    } else {
+        anstream::adapter::strip_str(text).to_string()
+    };
     Ok(output.put(text.as_bytes())?)
 }

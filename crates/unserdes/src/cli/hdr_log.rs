@@ -26,13 +26,22 @@ impl HdrLog {
         let mut output = Output::create(path)?;
         let now = SystemTime::now();
         let mut header = IntervalLogWriterBuilder::new();
-        header.add_comment("[Histogram log format version 1.3]").with_start_time(now).with_base_time(now);
-        let written = header.begin_log_with(&mut output, &mut V2DeflateSerializer::new()).map(drop);
+        header
+            .add_comment("[Histogram log format version 1.3]")
+            .with_start_time(now)
+            .with_base_time(now);
+        let written = header
+            .begin_log_with(&mut output, &mut V2DeflateSerializer::new())
+            .map(drop);
         written.map_err(|error| output.unwritable(&error))?;
         output.put(
             b"\"StartTimestamp\",\"Interval_Length\",\"Interval_Max\",\"Interval_Compressed_Histogram\"\n",
         )?;
-        Ok(HdrLog { output, logged_to: Duration::ZERO, written: Ok(()) })
+        Ok(HdrLog {
+            output,
+            logged_to: Duration::ZERO,
+            written: Ok(()),
+        })
     }
 
     pub fn tick(&mut self, meter: &Meter) {
@@ -42,7 +51,8 @@ impl HdrLog {
     }
 
     pub fn finish(mut self, meter: &Meter) -> Result<()> {
-        let written = std::mem::replace(&mut self.written, Ok(())).and_then(|()| self.write_interval(meter));
+        let written =
+            std::mem::replace(&mut self.written, Ok(())).and_then(|()| self.write_interval(meter));
         written.map_err(|error| self.output.unwritable(&error))?;
         Ok(self.output.finish()?)
     }
@@ -60,7 +70,9 @@ impl HdrLog {
                 .map_err(io::Error::other)?;
         }
         // Each interval's writer starts with a comment that only a whole log needs.
-        let intervals = lines.split_inclusive(|&byte| byte == b'\n').filter(|line| !line.starts_with(b"#"));
+        let intervals = lines
+            .split_inclusive(|&byte| byte == b'\n')
+            .filter(|line| !line.starts_with(b"#"));
         io::Write::write_all(&mut self.output, &intervals.collect::<Vec<_>>().concat())
     }
 }

@@ -12,16 +12,33 @@ use super::console::say;
 use crate::error::Result;
 
 pub(super) fn run(args: &Info, machine: &Machine, stop: &Stop) -> Result<Verdict> {
-    let paths: Vec<PathBuf> = [args.capture.clone()].into_iter().chain(args.with.iter().cloned()).collect();
+    let paths: Vec<PathBuf> = [args.capture.clone()]
+        .into_iter()
+        .chain(args.with.iter().cloned())
+        .collect();
     let capture = Capture::open(&paths, args.format, None, stop)?;
-    let about = About { survey: capture.survey(machine.simd())?, capture, stated_rate: args.sample_rate };
-    let text = if args.json { about.json().to_string() + "\n" } else { about.text() };
+    let about = About {
+        survey: capture.survey(machine.simd())?,
+        capture,
+        stated_rate: args.sample_rate,
+    };
+    let text = if args.json {
+        about.json().to_string() + "\n"
+    } else {
+        about.text()
+    };
     Output::create(Path::new("-"))?.put(text.as_bytes())?;
-    let cut_short = about
-        .survey
-        .cut_short
-        .inspect(|cut| say(&plain(&format!("{}: {cut}, so it is cut short", about.capture.name))));
-    Ok(if cut_short.is_some() { Verdict::Fail } else { Verdict::Pass })
+    let cut_short = about.survey.cut_short.inspect(|cut| {
+        say(&plain(&format!(
+            "{}: {cut}, so it is cut short",
+            about.capture.name
+        )))
+    });
+    Ok(if cut_short.is_some() {
+        Verdict::Fail
+    } else {
+        Verdict::Pass
+    })
 }
 
 struct About {
@@ -36,8 +53,15 @@ impl About {
     }
 
     fn channels(&self) -> impl Iterator<Item = (usize, &str, ChannelKind, &Activity)> {
-        let channels = self.capture.channels().iter().zip(&self.survey.channels).enumerate();
-        channels.map(|(index, (channel, activity))| (index, channel.name.as_str(), channel.kind, activity))
+        let channels = self
+            .capture
+            .channels()
+            .iter()
+            .zip(&self.survey.channels)
+            .enumerate();
+        channels.map(|(index, (channel, activity))| {
+            (index, channel.name.as_str(), channel.kind, activity)
+        })
     }
 
     /// Whether a channel has a length or rate of its own.
@@ -50,7 +74,10 @@ impl About {
         let channel = |(index, name, kind, activity): (usize, &str, ChannelKind, &Activity)| {
             let clock = activity.clock_period();
             let figures = [
-                ("width", matches!(kind, ChannelKind::Bus(..)).then(|| json!(kind.width()))),
+                (
+                    "width",
+                    matches!(kind, ChannelKind::Bus(..)).then(|| json!(kind.width())),
+                ),
                 (
                     "transitions",
                     (kind != ChannelKind::Analog || self.capture.is_change_list(index))
@@ -59,12 +86,30 @@ impl About {
                 ("min", activity.range.map(|range| json!(range[0]))),
                 ("max", activity.range.map(|range| json!(range[1]))),
                 ("clock_period_samples", clock.map(|period| json!(period))),
-                ("clock_hz", clock.zip(self.rate(index)).map(|(period, rate)| json!(rate / period))),
-                ("samples", self.differs(index).then(|| json!(activity.samples))),
-                ("sample_rate_hz", self.differs(index).then(|| json!(self.rate(index)))),
+                (
+                    "clock_hz",
+                    clock
+                        .zip(self.rate(index))
+                        .map(|(period, rate)| json!(rate / period)),
+                ),
+                (
+                    "samples",
+                    self.differs(index).then(|| json!(activity.samples)),
+                ),
+                (
+                    "sample_rate_hz",
+                    self.differs(index).then(|| json!(self.rate(index))),
+                ),
             ];
-            let known = figures.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?)));
-            Value::Object([("name".to_owned(), json!(name))].into_iter().chain(known).collect())
+            let known = figures
+                .into_iter()
+                .filter_map(|(key, value)| Some((key.to_owned(), value?)));
+            Value::Object(
+                [("name".to_owned(), json!(name))]
+                    .into_iter()
+                    .chain(known)
+                    .collect(),
+            )
         };
         json!({
             "schema": 1,
@@ -93,7 +138,10 @@ impl About {
                 scaled(samples as f64 / rate, 4, "s")
             ),
             (None, is_list) => {
-                format!("{}, with no time base", counted(samples, if is_list { "tick" } else { "sample" }))
+                format!(
+                    "{}, with no time base",
+                    counted(samples, if is_list { "tick" } else { "sample" })
+                )
             }
         }
     }
@@ -125,14 +173,22 @@ impl About {
             .min(60);
         for (index, name, kind, activity) in self.channels() {
             let mut notes = vec![match activity.range {
-                Some([least, most]) => format!("{} to {}", scaled(least, 4, "V"), scaled(most, 4, "V")),
+                Some([least, most]) => {
+                    format!("{} to {}", scaled(least, 4, "V"), scaled(most, 4, "V"))
+                }
                 None if activity.transitions == 0 => "still".to_owned(),
                 None => counted(activity.transitions, "transition"),
             }];
-            notes.extend(activity.clock_period().map(|period| match self.rate(index) {
-                Some(rate) => format!("likely a clock of {}", scaled(rate / period, 5, "Hz")),
-                None => format!("likely a clock, every {period:.3} samples"),
-            }));
+            notes.extend(
+                activity
+                    .clock_period()
+                    .map(|period| match self.rate(index) {
+                        Some(rate) => {
+                            format!("likely a clock of {}", scaled(rate / period, 5, "Hz"))
+                        }
+                        None => format!("likely a clock, every {period:.3} samples"),
+                    }),
+            );
             notes.extend(self.differs(index).then(|| self.length(index)));
             lines.push(format!(
                 "{:>5}  {:<width$}  {}",

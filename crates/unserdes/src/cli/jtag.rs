@@ -4,7 +4,9 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use serde_json::{Value, json};
-use unserdes_capture::{Capture, FileError, Format, Layout, Output, Pass, ReadOptions, Signal, Stop};
+use unserdes_capture::{
+    Capture, FileError, Format, Layout, Output, Pass, ReadOptions, Signal, Stop,
+};
 use unserdes_jtag::{BistRun, BistWatcher, Chain, Device, Scan, Share, State, Tap};
 use unserdes_report::units::{counted, grouped, scaled};
 use unserdes_report::{Verdict, plain};
@@ -39,18 +41,23 @@ pub(super) struct ChainOptions {
 impl ChainOptions {
     pub fn chain(&self) -> Result<Chain> {
         let device = |text: &String| match text.contains('=') && !Path::new(text).is_file() {
-            true => {
-                Device::from_options(text).map_err(|problem| Error::Options(format!("--device: {problem}")))
-            }
+            true => Device::from_options(text)
+                .map_err(|problem| Error::Options(format!("--device: {problem}"))),
             false => Ok(Device::from_bsdl(&read_text(Path::new(text), "BSDL")?)
                 .map_err(|problem| FileError::new(text, problem))?),
         };
-        if self.receiver.is_some_and(|index| index >= self.device.len()) {
+        if self
+            .receiver
+            .is_some_and(|index| index >= self.device.len())
+        {
             return Err(Error::Options(
                 "--receiver counts each --device from 0, and there are not so many".to_owned(),
             ));
         }
-        Ok(Chain::new(self.device.iter().map(device).collect::<Result<_>>()?, self.receiver))
+        Ok(Chain::new(
+            self.device.iter().map(device).collect::<Result<_>>()?,
+            self.receiver,
+        ))
     }
 }
 
@@ -93,7 +100,13 @@ pub(super) struct Jtag {
     #[arg(long)]
     json: bool,
     /// Write to this file, not standard output
-    #[arg(short, long, value_name = "FILE", default_value = "-", hide_default_value = true)]
+    #[arg(
+        short,
+        long,
+        value_name = "FILE",
+        default_value = "-",
+        hide_default_value = true
+    )]
     output: PathBuf,
     #[command(flatten)]
     chain: ChainOptions,
@@ -108,8 +121,10 @@ struct Lister<'a> {
 }
 
 pub(super) fn run(args: &Jtag, machine: &Machine, stop: &Stop) -> Result<Verdict> {
-    let (mut chain, paths) =
-        (args.chain.chain()?, [std::slice::from_ref(&args.capture), &args.with[..]].concat());
+    let (mut chain, paths) = (
+        args.chain.chain()?,
+        [std::slice::from_ref(&args.capture), &args.with[..]].concat(),
+    );
     let capture = Capture::open(&paths, args.format, Some(Layout::Logic(1)), stop)?;
     let pins = find_pins(args, &capture)?;
     let mut levels = Levels::new(
@@ -120,10 +135,23 @@ pub(super) fn run(args: &Jtag, machine: &Machine, stop: &Stop) -> Result<Verdict
     )?;
     let [_, trst, tms, tdi, tdo] =
         std::array::from_fn(|pin| pins[pin].map(|_| pins[..pin].iter().flatten().count()));
-    let (rate, start_s) = (args.sample_rate.or(levels.reading.axis.rate), levels.reading.axis.start_s);
+    let (rate, start_s) = (
+        args.sample_rate.or(levels.reading.axis.rate),
+        levels.reading.axis.start_s,
+    );
     let output = std::io::BufWriter::new(files::create(&args.output, &paths)?);
-    let mut lister = Lister { args, output, rate, start_s, verdict: Verdict::Pass };
-    let mut watcher = BistWatcher::new(rate, args.system_clock, args.chain.complete_bit.map(usize::from));
+    let mut lister = Lister {
+        args,
+        output,
+        rate,
+        start_s,
+        verdict: Verdict::Pass,
+    };
+    let mut watcher = BistWatcher::new(
+        rate,
+        args.system_clock,
+        args.chain.complete_bit.map(usize::from),
+    );
     let (mut tap, mut clocks, mut written) = (Tap::default(), 0u64, Ok(()));
     let cut_short = levels.watch(1 + usize::from(trst.is_some()), Pass::Last, |moment| {
         let (before, mut scan) = (tap.state, None);
@@ -131,22 +159,36 @@ pub(super) fn run(args: &Jtag, machine: &Machine, stop: &Stop) -> Result<Verdict
             tap.reset();
         } else if moment.edge(0) == Some(true) {
             clocks += 1;
-            scan =
-                tap.clock(moment.sample, [tms, tdi, tdo].map(|pin| pin.is_some_and(|pin| moment.level(pin))));
+            scan = tap.clock(
+                moment.sample,
+                [tms, tdi, tdo].map(|pin| pin.is_some_and(|pin| moment.level(pin))),
+            );
         }
         if tap.state != before {
             if tap.state == State::Reset {
                 chain.reset();
             }
-            let shares = scan.as_ref().map(|scan| chain.take(scan)).unwrap_or_default();
+            let shares = scan
+                .as_ref()
+                .map(|scan| chain.take(scan))
+                .unwrap_or_default();
             watcher.enter(
                 moment.sample,
                 tap.state,
                 &chain,
-                if scan.as_ref().is_some_and(|scan| scan.is_instruction) { &[] } else { &shares },
+                if scan.as_ref().is_some_and(|scan| scan.is_instruction) {
+                    &[]
+                } else {
+                    &shares
+                },
             );
             let listed = scan.iter().try_for_each(|scan| {
-                lister.scan(scan, &chain, &shares, (!tap.is_certain).then_some("assumed"))
+                lister.scan(
+                    scan,
+                    &chain,
+                    &shares,
+                    (!tap.is_certain).then_some("assumed"),
+                )
             });
             written = listed
                 .and_then(|()| lister.state(moment.sample, tap.state))
@@ -157,18 +199,31 @@ pub(super) fn run(args: &Jtag, machine: &Machine, stop: &Stop) -> Result<Verdict
     written?;
     if clocks == 0 {
         return Err(capture
-            .error(format!("`{}` never rises while TRST is high; check --tck and --trst", args.tck))
+            .error(format!(
+                "`{}` never rises while TRST is high; check --tck and --trst",
+                args.tck
+            ))
             .into());
     }
-    tap.unfinished().iter().try_for_each(|scan| lister.scan(scan, &chain, &[], Some("unfinished")))?;
+    tap.unfinished()
+        .iter()
+        .try_for_each(|scan| lister.scan(scan, &chain, &[], Some("unfinished")))?;
     watcher.finish(levels.end_sample, &chain);
     lister.runs(&mut watcher.runs)?;
-    cut_short.iter().for_each(|cut| say(&plain(&format!("{}: {cut}, so it is cut short", capture.name))));
-    let verdict = if cut_short.is_some() { Verdict::Fail } else { lister.verdict };
-    let output = lister
-        .output
-        .into_inner()
-        .map_err(|failure| FileError::io(&args.output.display().to_string(), "write", failure.error()))?;
+    cut_short.iter().for_each(|cut| {
+        say(&plain(&format!(
+            "{}: {cut}, so it is cut short",
+            capture.name
+        )))
+    });
+    let verdict = if cut_short.is_some() {
+        Verdict::Fail
+    } else {
+        lister.verdict
+    };
+    let output = lister.output.into_inner().map_err(|failure| {
+        FileError::io(&args.output.display().to_string(), "write", failure.error())
+    })?;
     Ok(output.finish().map(|()| verdict)?)
 }
 
@@ -180,11 +235,26 @@ fn find_pins(args: &Jtag, capture: &Capture) -> Result<[Option<Signal>; 5]> {
                 "it has no one channel `{name}`; name it with --{flag}, as `unserdes info` lists them"
             ))
         };
-        find_one(name, capture.channels()).map(Some).map_err(missing)
+        find_one(name, capture.channels())
+            .map(Some)
+            .map_err(missing)
     };
-    let optional = |name: &str, flag: &str| if name == "none" { Ok(None) } else { find(name, flag) };
-    let usual = || ["trst", "trst_n", "ntrst", "trstn"].iter().find_map(|name| find(name, "trst").ok()?);
-    let trst = args.trst.as_ref().map_or(Ok(usual()), |name| optional(name, "trst"))?;
+    let optional = |name: &str, flag: &str| {
+        if name == "none" {
+            Ok(None)
+        } else {
+            find(name, flag)
+        }
+    };
+    let usual = || {
+        ["trst", "trst_n", "ntrst", "trstn"]
+            .iter()
+            .find_map(|name| find(name, "trst").ok()?)
+    };
+    let trst = args
+        .trst
+        .as_ref()
+        .map_or(Ok(usual()), |name| optional(name, "trst"))?;
     Ok([
         find(&args.tck, "tck")?,
         trst,
@@ -198,24 +268,44 @@ impl Lister<'_> {
     fn put(&mut self, kind: &str, sample: u64, mut object: Value, text: String) -> Result<()> {
         use std::io::Write;
         let time = self.rate.map(|rate| self.start_s + sample as f64 / rate);
-        (object["schema"], object["kind"], object["sample"], object["time_s"]) =
-            (json!(SCHEMA), json!(kind), json!(sample), json!(time));
+        (
+            object["schema"],
+            object["kind"],
+            object["sample"],
+            object["time_s"],
+        ) = (json!(SCHEMA), json!(kind), json!(sample), json!(time));
         let place = time.map_or(grouped(sample), |time| scaled(time, 7, "s"));
-        let line = if self.args.json { object.to_string() } else { format!("{place:>13}  {text}") };
-        writeln!(self.output, "{line}").map_err(|error| self.output.get_ref().unwritable(&error).into())
+        let line = if self.args.json {
+            object.to_string()
+        } else {
+            format!("{place:>13}  {text}")
+        };
+        writeln!(self.output, "{line}")
+            .map_err(|error| self.output.get_ref().unwritable(&error).into())
     }
 
     fn state(&mut self, sample: u64, state: State) -> Result<()> {
         let is_listed = self.args.states || state == State::Reset;
         if is_listed {
-            self.put("state", sample, json!({ "state": state.to_string() }), state.to_string())
+            self.put(
+                "state",
+                sample,
+                json!({ "state": state.to_string() }),
+                state.to_string(),
+            )
         } else {
             Ok(())
         }
     }
 
     /// `doubt` is `assumed` before the first reset, and `unfinished` at the end of the capture.
-    fn scan(&mut self, scan: &Scan, chain: &Chain, shares: &[Share], doubt: Option<&str>) -> Result<()> {
+    fn scan(
+        &mut self,
+        scan: &Scan,
+        chain: &Chain,
+        shares: &[Share],
+        doubt: Option<&str>,
+    ) -> Result<()> {
         let has = [&self.args.tdi, &self.args.tdo].map(|name| name != "none");
         let values = |tdi: &unserdes_jtag::Bits, tdo: &unserdes_jtag::Bits| {
             [has[0].then(|| tdi.hex()), has[1].then(|| tdo.hex())]
@@ -229,16 +319,31 @@ impl Lister<'_> {
                     &hex[hex.len().saturating_sub(DIGITS_SHOWN)..]
                 ))
             };
-            ["in", "out"].into_iter().zip(values).filter_map(one).collect()
+            ["in", "out"]
+                .into_iter()
+                .zip(values)
+                .filter_map(one)
+                .collect()
         };
-        let (kind, whole) = (if scan.is_instruction { "ir" } else { "dr" }, values(&scan.tdi, &scan.tdo));
+        let (kind, whole) = (
+            if scan.is_instruction { "ir" } else { "dr" },
+            values(&scan.tdi, &scan.tdo),
+        );
         let remark = doubt.map_or(String::new(), |doubt| format!("  ({doubt})"));
         let (mut text, mut devices) = (
-            format!("{}  {}{}{remark}", kind.to_uppercase(), counted(scan.length, "bit"), shown(&whole)),
+            format!(
+                "{}  {}{}{remark}",
+                kind.to_uppercase(),
+                counted(scan.length, "bit"),
+                shown(&whole)
+            ),
             Vec::new(),
         );
         for (index, (device, share)) in chain.devices.iter().zip(shares).enumerate() {
-            let (own, name) = (values(&share.tdi, &share.tdo), format!("device {index} {}", device.name));
+            let (own, name) = (
+                values(&share.tdi, &share.tdo),
+                format!("device {index} {}", device.name),
+            );
             text += &format!(
                 "\n{:19}{}",
                 "",
@@ -258,17 +363,26 @@ impl Lister<'_> {
     fn runs(&mut self, runs: &mut Vec<BistRun>) -> Result<()> {
         for run in runs.drain(..) {
             let times = run.entry_s.zip(run.stay_s).map(|(entry, stay)| {
-                format!("Run-Test/Idle after {}, for {}", scaled(entry, 3, "s"), scaled(stay, 4, "s"))
+                format!(
+                    "Run-Test/Idle after {}, for {}",
+                    scaled(entry, 3, "s"),
+                    scaled(stay, 4, "s")
+                )
             });
             let outcome = if run.problems.is_empty() {
                 "complete and pass".to_owned()
             } else {
                 format!("FAIL: {}", run.problems.join("; "))
             };
-            self.verdict =
-                self.verdict.max(if run.problems.is_empty() { Verdict::Pass } else { Verdict::Fail });
-            let text =
-                format!("RUNBIST  {outcome}; {}", times.unwrap_or("its timing is not known".to_owned()));
+            self.verdict = self.verdict.max(if run.problems.is_empty() {
+                Verdict::Pass
+            } else {
+                Verdict::Fail
+            });
+            let text = format!(
+                "RUNBIST  {outcome}; {}",
+                times.unwrap_or("its timing is not known".to_owned())
+            );
             self.put("runbist", run.sample, json!(run), text)?;
         }
         Ok(())

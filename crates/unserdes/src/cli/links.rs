@@ -11,7 +11,9 @@ use crate::error::Result;
 pub(super) fn run(name: Option<&str>) -> Result<Verdict> {
     let text = match name {
         Some(name) => Definition::named(name)?.text().to_owned(),
-        None => Definition::built_in().map(|definition| entry(&definition)).collect(),
+        None => Definition::built_in()
+            .map(|definition| entry(&definition))
+            .collect(),
     };
     print(&text)
 }
@@ -23,8 +25,10 @@ pub(super) fn print(text: &str) -> Result<Verdict> {
 
 fn entry(definition: &Definition) -> String {
     let line = |name: &str, text: &str| format!("{name:<18}{text}\n");
-    let lists =
-        [("--set", definition.option_summaries().join("  ")), ("also", definition.aliases().join(", "))];
+    let lists = [
+        ("--set", definition.option_summaries().join("  ")),
+        ("also", definition.aliases().join(", ")),
+    ];
     let more = lists
         .iter()
         .filter(|(_, list)| !list.is_empty())

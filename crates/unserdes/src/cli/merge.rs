@@ -19,7 +19,11 @@ pub(super) fn run(args: &Merge, stop: &Stop) -> Result<Verdict> {
         // An empty report is what a job that died leaves behind, so it must not pass for a clean one.
         match merger.add_json(BufReader::new(as_utf8(input.stream(Pass::Last)))) {
             Ok(0) => {
-                return Err(FileError::new(&name, "there is no report in it; run its `analyze` again").into());
+                return Err(FileError::new(
+                    &name,
+                    "there is no report in it; run its `analyze` again",
+                )
+                .into());
             }
             added => added.map_err(|problem| FileError::new(&name, problem))?,
         };

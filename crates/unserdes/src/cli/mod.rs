@@ -35,7 +35,11 @@ pub fn main() -> ExitCode {
     let stop = Stop::default();
     for signal in [SIGINT, SIGTERM] {
         // The first signal ends the input, and a second ends the process. Without handlers, the first does.
-        let _ = signal_hook::flag::register_conditional_shutdown(signal, INTERRUPTED.into(), stop.flag());
+        let _ = signal_hook::flag::register_conditional_shutdown(
+            signal,
+            INTERRUPTED.into(),
+            stop.flag(),
+        );
         let _ = signal_hook::flag::register(signal, stop.flag());
     }
     ExitCode::from(run_words(std::env::args_os().collect(), &stop))

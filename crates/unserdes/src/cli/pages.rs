@@ -25,9 +25,18 @@ struct Batch {
 
 /// A name that needs no escaping in a path or an address.
 fn simple(name: &std::ffi::OsStr) -> String {
-    let symbol =
-        |symbol: char| if symbol.is_ascii_alphanumeric() || ".-".contains(symbol) { symbol } else { '_' };
-    name.to_string_lossy().chars().take(80).map(symbol).collect()
+    let symbol = |symbol: char| {
+        if symbol.is_ascii_alphanumeric() || ".-".contains(symbol) {
+            symbol
+        } else {
+            '_'
+        }
+    };
+    name.to_string_lossy()
+        .chars()
+        .take(80)
+        .map(symbol)
+        .collect()
 }
 
 impl Pages {
@@ -38,10 +47,15 @@ impl Pages {
         is_batch: bool,
         words: &[std::ffi::OsString],
     ) -> Result<Pages> {
-        let arguments = words.iter().skip(1).map(|word| word.to_string_lossy().into_owned());
+        let arguments = words
+            .iter()
+            .skip(1)
+            .map(|word| word.to_string_lossy().into_owned());
         let command = shell_words(["unserdes".to_owned()].into_iter().chain(arguments));
         if is_batch && path == Path::new("-") {
-            return Err(Error::Options("for several captures, --html needs a file or a folder".to_owned()));
+            return Err(Error::Options(
+                "for several captures, --html needs a file or a folder".to_owned(),
+            ));
         }
         let is_folder = path.is_dir() || (is_batch && path.extension().is_none());
         let name = format!("{}_files", simple(path.file_stem().unwrap_or_default()));
@@ -54,13 +68,24 @@ impl Pages {
             std::fs::create_dir_all(&folder)
                 .map_err(|error| FileError::io(&folder.display().to_string(), "make", &error))?;
         }
-        let batch = is_batch.then(|| Batch { index: Index::default(), folder, address, count: 0 });
-        Ok(Pages { output: files::create(&file, inputs)?, command, batch })
+        let batch = is_batch.then(|| Batch {
+            index: Index::default(),
+            folder,
+            address,
+            count: 0,
+        });
+        Ok(Pages {
+            output: files::create(&file, inputs)?,
+            command,
+            batch,
+        })
     }
 
     pub fn add(&mut self, report: &Report) -> Result<()> {
         let page = page(report, &self.command);
-        let Some(batch) = &mut self.batch else { return Ok(self.output.put(page.as_bytes())?) };
+        let Some(batch) = &mut self.batch else {
+            return Ok(self.output.put(page.as_bytes())?);
+        };
         batch.count += 1;
         let name = format!(
             "{:04}-{}.html",
@@ -75,7 +100,8 @@ impl Pages {
 
     pub fn finish(mut self) -> Result<()> {
         if let Some(batch) = self.batch {
-            self.output.put(batch.index.finish(&self.command).as_bytes())?;
+            self.output
+                .put(batch.index.finish(&self.command).as_bytes())?;
         }
         Ok(self.output.finish()?)
     }

@@ -44,7 +44,8 @@ impl LinkChoice {
     }
 
     fn set_to(&self, settings: &[(String, String)]) -> Result<Link> {
-        let missing = || Error::Options("name the link with --link; `unserdes links` lists them".to_owned());
+        let missing =
+            || Error::Options("name the link with --link; `unserdes links` lists them".to_owned());
         Ok(request::definition(self.link.as_ref().ok_or_else(missing)?)?.link(settings)?)
     }
 }
@@ -103,7 +104,12 @@ pub(super) struct Reading {
     #[command(flatten)]
     link: LinkChoice,
     /// What the words carry: auto, none, counter, 8b10b, or prbs7 to prbs31
-    #[arg(long, value_name = "NAME", default_value = "auto", help_heading = "Link")]
+    #[arg(
+        long,
+        value_name = "NAME",
+        default_value = "auto",
+        help_heading = "Link"
+    )]
     payload: Expect,
     /// The receiver's reference clock, which the word clock must be within 5 % of
     #[arg(long, value_name = "RATE", value_parser = quantity::rate, help_heading = "Limits")]

@@ -50,7 +50,11 @@ pub(super) fn manual() -> String {
             let examples = own
                 .get_after_help()
                 .map(|help| format!(".PP\n.nf\n{}\n.fi\n", help.to_string().replace('-', "\\-")));
-            page.extend(text.replace('\0', ".SH").bytes().chain(examples.unwrap_or_default().bytes()));
+            page.extend(
+                text.replace('\0', ".SH")
+                    .bytes()
+                    .chain(examples.unwrap_or_default().bytes()),
+            );
         }
         std::io::Result::Ok(())
     };

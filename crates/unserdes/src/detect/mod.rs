@@ -63,16 +63,26 @@ pub(crate) struct Found {
 
 impl Found {
     fn new(link: Link, lanes: Vec<Lane>, confidence: Confidence, alternatives: &[&str]) -> Found {
-        let alternatives =
-            alternatives.iter().filter(|&&other| other != link.name).map(|&other| other.to_owned()).collect();
-        Found { link, lanes, confidence, alternatives, format: None, wants_longer_look: false }
+        let alternatives = alternatives
+            .iter()
+            .filter(|&&other| other != link.name)
+            .map(|&other| other.to_owned())
+            .collect();
+        Found {
+            link,
+            lanes,
+            confidence,
+            alternatives,
+            format: None,
+            wants_longer_look: false,
+        }
     }
 
     /// `capture` must be open in the format found.
     pub fn describe(&self, capture: &Capture) -> Detection {
         let format = capture.format.name().to_owned();
-        let format =
-            (self.format.is_some() || capture.format_is_assumed).then(|| ["--format".to_owned(), format]);
+        let format = (self.format.is_some() || capture.format_is_assumed)
+            .then(|| ["--format".to_owned(), format]);
         let settings = self
             .link
             .options
@@ -84,7 +94,11 @@ impl Found {
             .chain(format.into_iter().flatten());
         Detection {
             confidence: format!("{:?}", self.confidence).to_lowercase(),
-            command: shell_words(words.chain(options_for(&self.link, &self.lanes, capture.channels()))),
+            command: shell_words(words.chain(options_for(
+                &self.link,
+                &self.lanes,
+                capture.channels(),
+            ))),
             alternatives: self.alternatives.clone(),
             invert: self.lanes[0].inverted,
         }
@@ -106,9 +120,15 @@ pub(crate) fn search_within(
     let mut best: Option<Found> = None;
     let mut is_whole = false;
     for (round, &look) in looks.iter().enumerate() {
-        let is_settled =
-            |best: &Option<Found>| best.as_ref().is_some_and(|best| best.confidence == Confidence::Sure);
-        if is_whole || best.as_ref().is_some_and(|found| is_settled(&best) && !found.wants_longer_look) {
+        let is_settled = |best: &Option<Found>| {
+            best.as_ref()
+                .is_some_and(|best| best.confidence == Confidence::Sure)
+        };
+        if is_whole
+            || best
+                .as_ref()
+                .is_some_and(|found| is_settled(&best) && !found.wants_longer_look)
+        {
             break;
         }
         let others = LAYOUTS
@@ -129,8 +149,14 @@ pub(crate) fn search_within(
             is_whole &= probe.is_whole;
             let found = in_probe(request, &probe).map(|found| Found { format, ..found });
             // Almost any layout of a plain line shows some pattern, so only firm evidence overrules the first.
-            let least = best.as_ref().map_or(format.map(|_| Confidence::Guess), |best| Some(best.confidence));
-            best = found.filter(|found| Some(found.confidence) > least).or(best);
+            let least = best
+                .as_ref()
+                .map_or(format.map(|_| Confidence::Guess), |best| {
+                    Some(best.confidence)
+                });
+            best = found
+                .filter(|found| Some(found.confidence) > least)
+                .or(best);
             if is_settled(&best) {
                 break;
             }
@@ -141,13 +167,23 @@ pub(crate) fn search_within(
 
 fn in_probe(request: &Request, probe: &Probe) -> Option<Found> {
     clocked::search(request, probe).or_else(|| {
-        let lines = probe.lines.iter().filter(|line| line.edges >= 8 && !line.is_named_clock).take(24);
+        let lines = probe
+            .lines
+            .iter()
+            .filter(|line| line.edges >= 8 && !line.is_named_clock)
+            .take(24);
         let mut best: Option<Found> = None;
         for found in lines.filter_map(|line| serial::search(request, probe, line)) {
             best = Some(found)
-                .filter(|found| best.as_ref().is_none_or(|best| found.confidence > best.confidence))
+                .filter(|found| {
+                    best.as_ref()
+                        .is_none_or(|best| found.confidence > best.confidence)
+                })
                 .or(best);
-            if best.as_ref().is_some_and(|best| best.confidence == Confidence::Sure) {
+            if best
+                .as_ref()
+                .is_some_and(|best| best.confidence == Confidence::Sure)
+            {
                 break;
             }
         }
@@ -156,7 +192,11 @@ fn in_probe(request: &Request, probe: &Probe) -> Option<Found> {
 }
 
 /// The lanes of a link that the user named, where they are not just the first channels.
-pub(crate) fn lanes_of(request: &Request, capture: &Capture, link: &Link) -> Result<Option<Vec<Lane>>> {
+pub(crate) fn lanes_of(
+    request: &Request,
+    capture: &Capture,
+    link: &Link,
+) -> Result<Option<Vec<Lane>>> {
     for look in LOOKS {
         let probe = Probe::new(request, capture, look)?;
         let lanes = if link.clock.is_some() {
@@ -168,8 +208,12 @@ pub(crate) fn lanes_of(request: &Request, capture: &Capture, link: &Link) -> Res
                 let trial = Trial::run(request.simd, link, &[&line.plane], probe.samples_per_bit);
                 (trial.variety() > 2, trial.good_frames())
             };
-            let framed =
-                probe.lines.iter().filter(|line| line.edges >= 8).take(24).map(|line| (frames(line), line));
+            let framed = probe
+                .lines
+                .iter()
+                .filter(|line| line.edges >= 8)
+                .take(24)
+                .map(|line| (frames(line), line));
             framed
                 .filter(|(frames, _)| frames.1 >= 12)
                 .reduce(|best, next| if next.0 > best.0 { next } else { best })

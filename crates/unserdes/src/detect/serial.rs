@@ -25,7 +25,8 @@ struct Candidate {
 }
 
 pub(super) fn search(request: &Request, probe: &Probe, line: &Line) -> Option<Found> {
-    let (mut planes, ratio) = recover_bits(request.simd, &[&line.plane], None, probe.samples_per_bit);
+    let (mut planes, ratio) =
+        recover_bits(request.simd, &[&line.plane], None, probe.samples_per_bit);
     let bits = planes.pop()?;
     let mut candidates: Vec<Candidate> = likely_frames(&bits)
         .into_iter()
@@ -51,16 +52,24 @@ pub(super) fn search(request: &Request, probe: &Probe, line: &Line) -> Option<Fo
     if candidates.iter().any(is_firm) {
         candidates.retain(is_firm);
     }
-    let best = candidates.iter().map(|candidate| candidate.score).fold(0.0, f64::max);
+    let best = candidates
+        .iter()
+        .map(|candidate| candidate.score)
+        .fold(0.0, f64::max);
     candidates.retain(|candidate| candidate.score >= 0.9 * best);
     // Every multiple of the true frame fits too. Plain data fits in either polarity, and at several rates.
     let chosen = candidates.iter().min_by_key(|candidate| {
         let faults = candidate.trial.count(&[Kind::Framing, Kind::LockLoss]);
-        let plain =
-            (!is_firm(candidate)).then(|| (!is_chip(probe, candidate), candidate.trial.findings.count == 0));
+        let plain = (!is_firm(candidate)).then(|| {
+            (
+                !is_chip(probe, candidate),
+                candidate.trial.findings.count == 0,
+            )
+        });
         (
             plain,
-            ((f64::from(candidate.frame_bits) * candidate.samples_per_bit).ln() * 8.0).round() as u64,
+            ((f64::from(candidate.frame_bits) * candidate.samples_per_bit).ln() * 8.0).round()
+                as u64,
             faults,
             candidate.inverted,
         )
@@ -70,8 +79,14 @@ pub(super) fn search(request: &Request, probe: &Probe, line: &Line) -> Option<Fo
             && other.score >= chosen.score * 0.999
             && other.frame_bits == chosen.frame_bits
     });
-    let mut found =
-        name(request, chosen, Lane { inverted: line.lane.inverted != chosen.inverted, ..line.lane.clone() });
+    let mut found = name(
+        request,
+        chosen,
+        Lane {
+            inverted: line.lane.inverted != chosen.inverted,
+            ..line.lane.clone()
+        },
+    );
     if has_rival {
         found.confidence = found.confidence.min(Confidence::Likely);
         found.alternatives.push("the other polarity".to_owned());
@@ -81,7 +96,9 @@ pub(super) fn search(request: &Request, probe: &Probe, line: &Line) -> Option<Fo
 
 /// Enough of a line to try at each length of frame, from a little before its first edge.
 fn first_part(plane: &Plane) -> Plane {
-    let from = plane.run_end(0..plane.end(), plane.bit(0)).saturating_sub(64);
+    let from = plane
+        .run_end(0..plane.end(), plane.bit(0))
+        .saturating_sub(64);
     let mut part = Plane::default();
     part.push_from(plane, from..plane.end().min(from + (1 << 20)));
     part
@@ -96,7 +113,12 @@ fn candidate(
     scale: f64,
 ) -> Candidate {
     let plane = if flip { inverted(plane) } else { plane.clone() };
-    let trial = Trial::run(request.simd, &start_stop(frame_bits), &[&plane], samples_per_bit);
+    let trial = Trial::run(
+        request.simd,
+        &start_stop(frame_bits),
+        &[&plane],
+        samples_per_bit,
+    );
     let samples_per_bit = scale * trial.samples_per_bit;
     Candidate {
         frame_bits,
@@ -117,18 +139,23 @@ fn is_chip(probe: &Probe, candidate: &Candidate) -> bool {
     let name = [(18, "ds92lv16"), (12, "scan921025"), (28, "ds90c241")]
         .into_iter()
         .find(|chip| chip.0 == candidate.frame_bits);
-    let word_clock =
-        probe.sample_rate.map(|rate| rate / candidate.samples_per_bit / f64::from(candidate.frame_bits));
+    let word_clock = probe
+        .sample_rate
+        .map(|rate| rate / candidate.samples_per_bit / f64::from(candidate.frame_bits));
     name.is_some_and(|(_, name)| {
-        built_in(name, &[]).word_clock_hz.zip(word_clock).is_none_or(|(range, hz)| range.contains(&hz))
+        built_in(name, &[])
+            .word_clock_hz
+            .zip(word_clock)
+            .is_none_or(|(range, hz)| range.contains(&hz))
     })
 }
 
 /// The shortest lengths of frame, each with whether it is inverted, at which an edge repeats in much of the line.
 fn likely_frames(bits: &Plane) -> Vec<(u32, bool)> {
     let share = |frame_bits: u32, flip: u64| {
-        let (size, edge) =
-            (u64::from(frame_bits), |at: u64| !(bits.window(at) ^ flip) & (bits.window(at + 1) ^ flip));
+        let (size, edge) = (u64::from(frame_bits), |at: u64| {
+            !(bits.window(at) ^ flip) & (bits.window(at + 1) ^ flip)
+        });
         let blocks = (0..bits.end().saturating_sub(size + 1) / (SCAN_FRAMES * size))
             .map(|block| block * SCAN_FRAMES * size);
         let repeats = |at: &u64| {
@@ -141,7 +168,12 @@ fn likely_frames(bits: &Plane) -> Vec<(u32, bool)> {
         blocks.filter(repeats).count() as u64 * size
     };
     let shares: Vec<(u64, u32, bool)> = (3..=34)
-        .flat_map(|bits| [(share(bits, 0), bits, false), (share(bits, u64::MAX), bits, true)])
+        .flat_map(|bits| {
+            [
+                (share(bits, 0), bits, false),
+                (share(bits, u64::MAX), bits, true),
+            ]
+        })
         .collect();
     let most = shares.iter().map(|share| share.0).max().unwrap_or(0);
     shares
@@ -170,12 +202,21 @@ fn name(request: &Request, chosen: &Candidate, lane: Lane) -> Found {
         20 => (built_in("ds92lv18", &[]), &[]),
         28 => {
             let link = built_in("ds90c241", &[]);
-            let own = Trial::run(request.simd, &link, &[&chosen.plane], Some(trial.samples_per_bit));
+            let own = Trial::run(
+                request.simd,
+                &link,
+                &[&chosen.plane],
+                Some(trial.samples_per_bit),
+            );
             if own.findings.count >= 32 && own.count(&[Kind::Sequence]) * 16 <= own.findings.count {
                 return Found::new(
                     link,
                     vec![lane],
-                    if own.good_frames() >= 64 { Confidence::Sure } else { Confidence::Likely },
+                    if own.good_frames() >= 64 {
+                        Confidence::Sure
+                    } else {
+                        Confidence::Likely
+                    },
                     &[],
                 );
             }
@@ -185,10 +226,17 @@ fn name(request: &Request, chosen: &Candidate, lane: Lane) -> Found {
     };
     // A sensor's reserved words, or its valid bits, stay put for long stretches; other data does not.
     let may_be_sensor = link.name == "scan921025"
-        && trial.words().filter(|&word| word == 4 || word >> 9 == 1 || word == 0).count() as u64 * 4
+        && trial
+            .words()
+            .filter(|&word| word == 4 || word >> 9 == 1 || word == 0)
+            .count() as u64
+            * 4
             > 3 * trial.findings.count;
-    let has_blanking =
-        trial.words().collect::<Vec<_>>().chunk_by(|a, b| a == b).any(|run| run.len() >= 16 && run[0] == 4);
+    let has_blanking = trial
+        .words()
+        .collect::<Vec<_>>()
+        .chunk_by(|a, b| a == b)
+        .any(|run| run.len() >= 16 && run[0] == 4);
     Found {
         wants_longer_look: may_be_sensor || (link.name == "scan921025" && has_blanking),
         ..Found::new(link, vec![lane], confidence, alike)
@@ -202,7 +250,10 @@ fn coded(request: &Request, line: &Line, bits: &Plane) -> Option<Found> {
         // A short look at a few places rules most lines out, and finds a signal that begins late.
         let length = if name == "64b66b" { 1 << 14 } else { 1 << 12 };
         let trial = [0, 1, 2].into_iter().map(|place| {
-            let (mut part, from) = (Plane::default(), bits.end().saturating_sub(length) * place / 2);
+            let (mut part, from) = (
+                Plane::default(),
+                bits.end().saturating_sub(length) * place / 2,
+            );
             part.push_from(bits, from..bits.end().min(from + length));
             Trial::run(request.simd, &link, &[&part], Some(1.0))
         });
@@ -210,14 +261,24 @@ fn coded(request: &Request, line: &Line, bits: &Plane) -> Option<Found> {
             "nrz" => Inspector::of_words(request.simd, &link, &trial.findings.words)
                 .pattern
                 .is_some_and(|pattern| pattern.pattern != "counter"),
-            _ => trial.good_frames() >= 64 && (trial.variety() >= 32 || trial.findings.controls > 0),
+            _ => {
+                trial.good_frames() >= 64 && (trial.variety() >= 32 || trial.findings.controls > 0)
+            }
         };
         let trial = trial.into_iter().find(is_real)?;
-        let alike: &[&str] = if name == "8b10b" { &["the other polarity"] } else { &[] };
+        let alike: &[&str] = if name == "8b10b" {
+            &["the other polarity"]
+        } else {
+            &[]
+        };
         Some(Found::new(
             link,
             vec![line.lane.clone()],
-            if trial.good_frames() >= 150 { Confidence::Sure } else { Confidence::Likely },
+            if trial.good_frames() >= 150 {
+                Confidence::Sure
+            } else {
+                Confidence::Likely
+            },
             alike,
         ))
     };

@@ -53,20 +53,36 @@ impl Framed {
     }
 
     fn breaches(&self, lane: usize, plane: &Plane, shift: i64) -> u64 {
-        count_breaches(self.simd, &self.balanced, lane, plane, self.at.wrapping_add_signed(shift), self.count)
+        count_breaches(
+            self.simd,
+            &self.balanced,
+            lane,
+            plane,
+            self.at.wrapping_add_signed(shift),
+            self.count,
+        )
     }
 
     /// The bits by which a lane is late, if it keeps the balance rule when read so.
     pub fn best_shift(&self, lane: usize) -> Option<i64> {
         let breaches = SHIFTS.map(|shift| self.breaches(lane, &self.bits[lane], shift));
-        let (best, &least) = breaches.iter().enumerate().min_by_key(|&(_, breaches)| breaches)?;
-        (least * 100 <= self.count).then(|| if breaches[0] >= 4 + 4 * least { SHIFTS[best] } else { 0 })
+        let (best, &least) = breaches
+            .iter()
+            .enumerate()
+            .min_by_key(|&(_, breaches)| breaches)?;
+        (least * 100 <= self.count).then(|| {
+            if breaches[0] >= 4 + 4 * least {
+                SHIFTS[best]
+            } else {
+                0
+            }
+        })
     }
 
     /// An inverted lane has the right data, but breaks the rule wherever running disparity is zero.
     pub fn is_swapped(&self, lane: usize) -> bool {
-        let [own, flipped] =
-            [self.bits[lane].clone(), inverted(&self.bits[lane])].map(|plane| self.breaches(lane, &plane, 0));
+        let [own, flipped] = [self.bits[lane].clone(), inverted(&self.bits[lane])]
+            .map(|plane| self.breaches(lane, &plane, 0));
         own >= 4 + 4 * flipped && flipped * 100 <= self.count
     }
 
@@ -87,8 +103,15 @@ impl Framed {
             .iter()
             .map(|plane| rise(plane).map(|slot| slot as i64))
             .collect::<Option<_>>()?;
-        let usual = *rises.iter().max_by_key(|&rise| rises.iter().filter(|&other| other == rise).count())?;
-        Some(rises.iter().map(|rise| (rise - usual + 10) % 7 - 3).collect())
+        let usual = *rises
+            .iter()
+            .max_by_key(|&rise| rises.iter().filter(|&other| other == rise).count())?;
+        Some(
+            rises
+                .iter()
+                .map(|rise| (rise - usual + 10) % 7 - 3)
+                .collect(),
+        )
     }
 
     fn count_unused(&self, plain: &Link) -> u64 {
@@ -98,19 +121,32 @@ impl Framed {
     }
 
     fn balanced_lanes(&self) -> usize {
-        (0..self.bits.len() - 1).filter(|&lane| self.best_shift(lane).is_some()).count()
+        (0..self.bits.len() - 1)
+            .filter(|&lane| self.best_shift(lane).is_some())
+            .count()
     }
 
     fn with_clock_swapped(&self) -> Framed {
         let mut bits = self.bits.clone();
-        bits.last_mut().into_iter().for_each(|clock| clock.invert_from(0));
+        bits.last_mut()
+            .into_iter()
+            .for_each(|clock| clock.invert_from(0));
         Framed::new(self.simd, &self.balanced, bits)
     }
 }
 
-pub(crate) fn check(request: &Request, capture: &Capture, link: &Link, lanes: &[Lane]) -> Result<LaneCheck> {
+pub(crate) fn check(
+    request: &Request,
+    capture: &Capture,
+    link: &Link,
+    lanes: &[Lane],
+) -> Result<LaneCheck> {
     let count = link.lanes.len();
-    let has_unused = link.lanes.iter().flatten().any(|&slot| slot == Slot::Unused);
+    let has_unused = link
+        .lanes
+        .iter()
+        .flatten()
+        .any(|&slot| slot == Slot::Unused);
     if link.clock.is_none()
         || link.frame_bits() != 7
         || lanes.len() == count
@@ -122,10 +158,23 @@ pub(crate) fn check(request: &Request, capture: &Capture, link: &Link, lanes: &[
     let balanced = if link.balance.exact {
         link.clone()
     } else {
-        built_in("ds90cr485", &[("balance", "on"), ("lanes", &count.to_string())])
+        built_in(
+            "ds90cr485",
+            &[("balance", "on"), ("lanes", &count.to_string())],
+        )
     };
-    let balanced = Link { balance: unserdes_link::Balance { exact: true, ..Default::default() }, ..balanced };
-    let reading = capture.select(request.simd, lanes, &request.read_options(capture, &lanes[0], false)?)?;
+    let balanced = Link {
+        balance: unserdes_link::Balance {
+            exact: true,
+            ..Default::default()
+        },
+        ..balanced
+    };
+    let reading = capture.select(
+        request.simd,
+        lanes,
+        &request.read_options(capture, &lanes[0], false)?,
+    )?;
     for look in LOOKS {
         let planes = reading.prefix(look)?;
         let (bits, ratio) = recover_bits(
@@ -141,7 +190,14 @@ pub(crate) fn check(request: &Request, capture: &Capture, link: &Link, lanes: &[
             framed.count_unused(link) == 0
         };
         let is_last = planes[0].end() < look || look == LOOKS[LOOKS.len() - 1];
-        if framed.count >= if is_clean { ENOUGH_WORDS } else { ENOUGH_FOR_FAULTS } || is_last {
+        if framed.count
+            >= if is_clean {
+                ENOUGH_WORDS
+            } else {
+                ENOUGH_FOR_FAULTS
+            }
+            || is_last
+        {
             return Ok(judge(link, &framed, ratio));
         }
     }
@@ -153,13 +209,24 @@ fn judge(link: &Link, framed: &Framed, samples_per_bit: f64) -> LaneCheck {
     let swapped = |lane: &str| {
         format!(
             "P and N look swapped on {}; try --swapped {lane}",
-            if lane == "clock" { "the clock lane".to_owned() } else { format!("lane {lane}") }
+            if lane == "clock" {
+                "the clock lane".to_owned()
+            } else {
+                format!("lane {lane}")
+            }
         )
     };
-    let by_rule = |lane: usize| framed.best_shift(lane).filter(|_| link.balance.exact && framed.count >= 24);
+    let by_rule = |lane: usize| {
+        framed
+            .best_shift(lane)
+            .filter(|_| link.balance.exact && framed.count >= 24)
+    };
     let by_deskew = framed.deskew_shifts().unwrap_or_default();
     for lane in 0..count {
-        let late = by_rule(lane).filter(|&late| late != 0).or(by_deskew.get(lane).copied()).unwrap_or(0);
+        let late = by_rule(lane)
+            .filter(|&late| late != 0)
+            .or(by_deskew.get(lane).copied())
+            .unwrap_or(0);
         (check.late_bits[lane], check.lateness[lane]) =
             (late, (late as f64 * samples_per_bit).round() as i64);
     }
@@ -170,7 +237,10 @@ fn judge(link: &Link, framed: &Framed, samples_per_bit: f64) -> LaneCheck {
         && (0..count).all(|lane| with_clock_swapped.best_shift(lane) == Some(0))
     {
         check.causes.push(swapped("clock"));
-        return LaneCheck { causes: check.causes, ..LaneCheck::default() };
+        return LaneCheck {
+            causes: check.causes,
+            ..LaneCheck::default()
+        };
     }
     for (lane, &late) in late_bits.iter().enumerate().filter(|&(_, &late)| late != 0) {
         let by = counted(late.unsigned_abs(), "bit");
@@ -180,12 +250,15 @@ fn judge(link: &Link, framed: &Framed, samples_per_bit: f64) -> LaneCheck {
         return check;
     } else if link.balance.exact {
         check.causes.extend(
-            (0..count).filter(|&lane| framed.is_swapped(lane)).map(|lane| swapped(&lane.to_string())),
+            (0..count)
+                .filter(|&lane| framed.is_swapped(lane))
+                .map(|lane| swapped(&lane.to_string())),
         );
     } else if framed.count_unused(link) > 0 && framed.balanced_lanes() == count {
         check.violation = Some((
             Kind::DcBalance,
-            "every lane keeps the balance rule, so balance looks on; try --set balance=on".to_owned(),
+            "every lane keeps the balance rule, so balance looks on; try --set balance=on"
+                .to_owned(),
         ));
     } else if framed.count_unused(link) * 8 > framed.count
         && with_clock_swapped.count >= 24
@@ -195,14 +268,23 @@ fn judge(link: &Link, framed: &Framed, samples_per_bit: f64) -> LaneCheck {
     } else {
         let all_high = |&lane: &usize| {
             link.mask_of(lane, Slot::Unused) != 0
-                && count_unused(link, lane, &inverted(&framed.bits[lane]), framed.at, framed.count) == 0
+                && count_unused(
+                    link,
+                    lane,
+                    &inverted(&framed.bits[lane]),
+                    framed.at,
+                    framed.count,
+                ) == 0
         };
-        check.causes.extend(
-            (0..count)
-                .filter(all_high)
-                .map(|lane| format!("the unused slots are high, so {}", swapped(&lane.to_string()))),
-        );
+        check.causes.extend((0..count).filter(all_high).map(|lane| {
+            format!(
+                "the unused slots are high, so {}",
+                swapped(&lane.to_string())
+            )
+        }));
     }
-    check.causes.extend(check.violation.iter().map(|(_, cause)| cause.clone()));
+    check
+        .causes
+        .extend(check.violation.iter().map(|(_, cause)| cause.clone()));
     check
 }

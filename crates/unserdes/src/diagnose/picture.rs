@@ -14,13 +14,25 @@ fn roughness(link: &Link, words: &[u64]) -> Option<f64> {
     watcher.take(words);
     // With the wrong polarity of DE, the blanking would pass for a very smooth picture.
     watcher.finish().filter(|video| {
-        video.height >= 2 && video.line_clocks.is_none_or(|clocks| 2 * video.width >= clocks)
+        video.height >= 2
+            && video
+                .line_clocks
+                .is_none_or(|clocks| 2 * video.width >= clocks)
     })?;
-    watcher.pictures.first().map(unserdes_payload::Picture::roughness)
+    watcher
+        .pictures
+        .first()
+        .map(unserdes_payload::Picture::roughness)
 }
 
 fn bits_of(link: &Link, lane: usize) -> impl Iterator<Item = u32> {
-    link.lanes[lane].iter().filter_map(|slot| if let Slot::Data(bit) = *slot { Some(bit) } else { None })
+    link.lanes[lane].iter().filter_map(|slot| {
+        if let Slot::Data(bit) = *slot {
+            Some(bit)
+        } else {
+            None
+        }
+    })
 }
 
 pub(super) fn better_wiring(link: &Link, words: &[u64]) -> Option<String> {
@@ -28,10 +40,12 @@ pub(super) fn better_wiring(link: &Link, words: &[u64]) -> Option<String> {
     let own = roughness(link, words).unwrap_or(f64::MAX);
     // Nothing can be much smoother than a picture that changes by a step or two.
     (own > 0.008).then_some(())?;
-    let other_map = [("vesa", "jeida"), ("jeida", "vesa")].into_iter().find(|(own, _)| {
-        link.name.ends_with(&format!("{own}-24"))
-            && ["", "dual-"].contains(&&link.name[..link.name.len() - own.len() - 3])
-    });
+    let other_map = [("vesa", "jeida"), ("jeida", "vesa")]
+        .into_iter()
+        .find(|(own, _)| {
+            link.name.ends_with(&format!("{own}-24"))
+                && ["", "dual-"].contains(&&link.name[..link.name.len() - own.len() - 3])
+        });
     let mut readings: Vec<(Option<f64>, String)> = Vec::new();
     if let Some((own, other)) = other_map {
         let name = link.name.replace(own, other);
@@ -59,12 +73,20 @@ pub(super) fn better_wiring(link: &Link, words: &[u64]) -> Option<String> {
                 "lanes {first} and {second} look swapped, since the picture is far better so; change their order in --lanes"
             );
             readings.push((
-                roughness(link, &words.iter().map(|&word| map.apply(word)).collect::<Vec<_>>()),
+                roughness(
+                    link,
+                    &words
+                        .iter()
+                        .map(|&word| map.apply(word))
+                        .collect::<Vec<_>>(),
+                ),
                 cause,
             ));
         }
     }
-    let fitting = readings.into_iter().filter_map(|(roughness, cause)| Some((roughness?, cause)));
+    let fitting = readings
+        .into_iter()
+        .filter_map(|(roughness, cause)| Some((roughness?, cause)));
     fitting
         .min_by(|a, b| a.0.total_cmp(&b.0))
         .filter(|best| best.0 * SMOOTHER < own && best.0 < 0.1)

@@ -23,18 +23,28 @@ pub(super) fn better_reading(
     link: &Link,
     lanes: &[Lane],
 ) -> Option<String> {
-    let reading =
-        capture.select(request.simd, lanes, &request.read_options(capture, &lanes[0], false).ok()?).ok()?;
+    let reading = capture
+        .select(
+            request.simd,
+            lanes,
+            &request.read_options(capture, &lanes[0], false).ok()?,
+        )
+        .ok()?;
     let mut planes = reading.prefix(LOOKS[1]).ok()?;
     let fits = |planes: &[Plane]| {
         let trial = Trial::run(request.simd, link, &planes.iter().collect::<Vec<_>>(), None);
-        let covered = trial.good_frames() as f64 * f64::from(link.frame_bits()) * trial.samples_per_bit;
+        let covered =
+            trial.good_frames() as f64 * f64::from(link.frame_bits()) * trial.samples_per_bit;
         (covered * 2.0 > planes[0].end() as f64).then(|| {
-            trial.findings.samples as f64 / (trial.findings.count * u64::from(link.frame_bits())) as f64
+            trial.findings.samples as f64
+                / (trial.findings.count * u64::from(link.frame_bits())) as f64
         })
     };
     if let Some(ratio) = fits(&planes).map(|ratio| ratio * reading.step.unwrap_or(1) as f64) {
-        let is_given = request.rates.in_samples(&reading).is_ok_and(|given| given.is_some());
+        let is_given = request
+            .rates
+            .in_samples(&reading)
+            .is_ok_and(|given| given.is_some());
         return is_given.then(|| {
             format!("it decodes at {ratio:.3} samples a bit; leave out the rate and it is measured")
         });
@@ -54,12 +64,24 @@ pub(super) fn better_reading(
     let open = Request {
         link: None,
         wiring: Wiring::default(),
-        rates: Rates { sample_rate: request.rates.sample_rate, ..Rates::default() },
+        rates: Rates {
+            sample_rate: request.rates.sample_rate,
+            ..Rates::default()
+        },
         ..request.clone()
     };
-    let found =
-        detect::search_within(&open, capture, &LOOKS, matches!(capture.format, Format::Raw(_))).ok()??;
-    let reopened = found.format.map(|format| capture.as_format(format)).transpose().ok()?;
+    let found = detect::search_within(
+        &open,
+        capture,
+        &LOOKS,
+        matches!(capture.format, Format::Raw(_)),
+    )
+    .ok()??;
+    let reopened = found
+        .format
+        .map(|format| capture.as_format(format))
+        .transpose()
+        .ok()?;
     let command = found.describe(reopened.as_ref().unwrap_or(capture)).command;
     let lead = if found.link.name == link.name {
         "it decodes with other options".to_owned()
@@ -72,7 +94,11 @@ pub(super) fn better_reading(
 /// What there is to say of a capture that no link fits. `lane` is the one that should show frames, if any is.
 pub(crate) fn what_is_there(request: &Request, capture: &Capture, lane: Option<&Lane>) -> String {
     let wiring = lane.map(|lane| Wiring {
-        lanes: lane.signals.iter().map(|&signal| name_of(signal, capture.channels())).collect(),
+        lanes: lane
+            .signals
+            .iter()
+            .map(|&signal| name_of(signal, capture.channels()))
+            .collect(),
         ..Wiring::default()
     });
     let request = Request {
@@ -81,7 +107,10 @@ pub(crate) fn what_is_there(request: &Request, capture: &Capture, lane: Option<&
         ..request.clone()
     };
     let probe = Probe::new(&request, capture, LOOKS[1]).ok();
-    let Some(line) = probe.as_ref().and_then(|probe| probe.lines.iter().max_by_key(|line| line.edges)) else {
+    let Some(line) = probe
+        .as_ref()
+        .and_then(|probe| probe.lines.iter().max_by_key(|line| line.edges))
+    else {
         return "it has no channel that could be a lane".to_owned();
     };
     if line.edges < 8 {
@@ -113,12 +142,22 @@ pub(crate) fn what_is_there(request: &Request, capture: &Capture, lane: Option<&
 /// The samples a bit, if the edges keep to a clock that has between one and two.
 fn undersampling(plane: &Plane) -> Option<f64> {
     const EDGES: usize = 600;
-    let next =
-        |&at: &u64| Some(plane.run_end(at..plane.end(), plane.bit(at))).filter(|&edge| edge < plane.end());
-    let edges: Vec<u64> = std::iter::successors(Some(plane.end() / 2), next).skip(1).take(EDGES).collect();
+    let next = |&at: &u64| {
+        Some(plane.run_end(at..plane.end(), plane.bit(at))).filter(|&edge| edge < plane.end())
+    };
+    let edges: Vec<u64> = std::iter::successors(Some(plane.end() / 2), next)
+        .skip(1)
+        .take(EDGES)
+        .collect();
     let span = (edges.get(EDGES - 1)? - edges[0]).min(1 << 13) as f64;
     // A slower clock leaves the same trace at its alias, but no pulses of one sample.
-    (edges.windows(2).filter(|pair| pair[1] - pair[0] == 1).count() * 50 > EDGES).then_some(())?;
+    (edges
+        .windows(2)
+        .filter(|pair| pair[1] - pair[0] == 1)
+        .count()
+        * 50
+        > EDGES)
+        .then_some(())?;
     let coherence = |frequency: f64| {
         let sum = edges
             .iter()

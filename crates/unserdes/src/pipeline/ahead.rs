@@ -20,13 +20,20 @@ pub(crate) fn read_ahead<T: Send>(
 ) -> Result<T> {
     let mut worked = Ok(());
     let read = if means.threads == 1 {
-        read(&mut |block| work(block, Instant::now()).map_err(|error| worked = Err(error)).ok())
+        read(&mut |block| {
+            work(block, Instant::now())
+                .map_err(|error| worked = Err(error))
+                .ok()
+        })
     } else {
         let (full_sender, full) = bounded(DEPTH);
         let (spare_sender, spares) = bounded(DEPTH + 2);
         std::thread::scope(|scope| {
             let mut send = move |block| {
-                full_sender.send((block, Instant::now())).ok().map(|()| spares.try_recv().unwrap_or_default())
+                full_sender
+                    .send((block, Instant::now()))
+                    .ok()
+                    .map(|()| spares.try_recv().unwrap_or_default())
             };
             let reader = scope.spawn(move || read(&mut send));
             worked = full.into_iter().try_for_each(|(block, arrived)| {
@@ -36,7 +43,9 @@ pub(crate) fn read_ahead<T: Send>(
             if worked.is_err() {
                 means.stop.request();
             }
-            reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            reader
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         })
     };
     worked.and(read.map_err(Into::into))

@@ -26,18 +26,25 @@ impl Writer<'_> {
         match self {
             _ if batch.is_empty() => (),
             Writer::Direct(sink, means, written @ Ok(())) => {
-                **written = write(sink, means.meter, batch, times).inspect_err(|_| means.stop.request())
+                **written =
+                    write(sink, means.meter, batch, times).inspect_err(|_| means.stop.request())
             }
             Writer::Direct(..) => (),
             Writer::Call(take) => take(batch),
-            Writer::Queued(batches, spares) => {
-                drop(batches.send((std::mem::replace(batch, spares.try_recv().unwrap_or_default()), times)))
-            }
+            Writer::Queued(batches, spares) => drop(batches.send((
+                std::mem::replace(batch, spares.try_recv().unwrap_or_default()),
+                times,
+            ))),
         }
     }
 }
 
-fn write(sink: &mut Sink, meter: &Meter, batch: &Batch, [arrived, decoded]: [Instant; 2]) -> Result<()> {
+fn write(
+    sink: &mut Sink,
+    meter: &Meter,
+    batch: &Batch,
+    [arrived, decoded]: [Instant; 2],
+) -> Result<()> {
     sink.put(batch)?;
     meter.record(Stage::Write, decoded.elapsed());
     meter.record(Stage::EndToEnd, arrived.elapsed());
@@ -52,7 +59,10 @@ pub(crate) fn write_behind<T>(
 ) -> (T, Result<()>) {
     let mut written = Ok(());
     if means.threads == 1 {
-        return (work(&mut Writer::Direct(sink, means, &mut written)), written);
+        return (
+            work(&mut Writer::Direct(sink, means, &mut written)),
+            written,
+        );
     }
     let (sender, batches) = bounded(DEPTH);
     let (spare_sender, spares) = bounded(DEPTH + 2);

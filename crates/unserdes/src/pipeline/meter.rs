@@ -25,7 +25,9 @@ pub(crate) struct Latencies([Distribution; 4]);
 impl Latencies {
     /// The stages that blocks have been through, with their names.
     pub fn stages(&self) -> impl DoubleEndedIterator<Item = (&'static str, &Distribution)> {
-        let named = ["read", "decode", "write", "end_to_end"].into_iter().zip(&self.0);
+        let named = ["read", "decode", "write", "end_to_end"]
+            .into_iter()
+            .zip(&self.0);
         named.filter(|(_, times)| !times.histogram().is_empty())
     }
 }
@@ -40,7 +42,11 @@ pub(crate) struct Meter {
 
 impl Meter {
     pub fn new(timed: bool) -> Meter {
-        Meter { began: Instant::now(), bytes: AtomicU64::new(0), latencies: timed.then(Mutex::default) }
+        Meter {
+            began: Instant::now(),
+            bytes: AtomicU64::new(0),
+            latencies: timed.then(Mutex::default),
+        }
     }
 
     pub fn advance(&self, bytes: u64) {
@@ -66,15 +72,21 @@ impl Meter {
 
     /// Since the start.
     pub fn latencies(&self) -> Latencies {
-        self.lock().map(|latencies| latencies[0].clone()).unwrap_or_default()
+        self.lock()
+            .map(|latencies| latencies[0].clone())
+            .unwrap_or_default()
     }
 
     /// Since the last call.
     pub fn take_interval(&self) -> Latencies {
-        self.lock().map(|mut latencies| std::mem::take(&mut latencies[1])).unwrap_or_default()
+        self.lock()
+            .map(|mut latencies| std::mem::take(&mut latencies[1]))
+            .unwrap_or_default()
     }
 
     fn lock(&self) -> Option<MutexGuard<'_, [Latencies; 2]>> {
-        self.latencies.as_ref().map(|latencies| latencies.lock().unwrap_or_else(PoisonError::into_inner))
+        self.latencies
+            .as_ref()
+            .map(|latencies| latencies.lock().unwrap_or_else(PoisonError::into_inner))
     }
 }

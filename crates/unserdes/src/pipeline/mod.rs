@@ -34,7 +34,9 @@ pub(crate) struct Means<'a> {
 /// How many threads to use, given the user's limit.
 pub(crate) fn threads(most: Option<std::num::NonZeroUsize>) -> usize {
     const MOST: usize = 256;
-    most.or(std::thread::available_parallelism().ok()).map_or(1, usize::from).min(MOST)
+    most.or(std::thread::available_parallelism().ok())
+        .map_or(1, usize::from)
+        .min(MOST)
 }
 
 /// Where findings go.
@@ -105,7 +107,8 @@ impl Pipeline<'_> {
             },
             consumer,
         };
-        let may_share = reading.slicer.bits_a_sample() == 1 && extras.tap.is_none() && !extras.disparity;
+        let may_share =
+            reading.slicer.bits_a_sample() == 1 && extras.tap.is_none() && !extras.disparity;
         let cut_short = match reading.mapped().filter(|_| may_share) {
             Some(mapped) => parallel::run(&mut pipeline, &mapped)
                 .and_then(|()| Ok(mapped.ending()?))?
@@ -121,11 +124,10 @@ impl Pipeline<'_> {
                 |block, arrived| {
                     if let Some(gap) = block.after_break {
                         pipeline.finish();
-                        let sample =
-                            block.anchors.first().map_or(
-                                reading.first_sample() + pipeline.samples / reading.fineness,
-                                |anchor| anchor[1] / reading.fineness,
-                            );
+                        let sample = block.anchors.first().map_or(
+                            reading.first_sample() + pipeline.samples / reading.fineness,
+                            |anchor| anchor[1] / reading.fineness,
+                        );
                         pipeline.consumer.break_before(sample, gap);
                         // A short stretch may not show its rate, so it takes that of the one before if that had words.
                         let known = pipeline
@@ -135,8 +137,14 @@ impl Pipeline<'_> {
                         setup.samples_per_bit = setup
                             .samples_per_bit
                             .or(known.map(|ratio| ratio / reading.step.unwrap_or(1) as f64));
-                        pipeline.decoder =
-                            Decoder::new(simd, link, Setup { keep: pipeline.consumer.keep(), ..setup });
+                        pipeline.decoder = Decoder::new(
+                            simd,
+                            link,
+                            Setup {
+                                keep: pipeline.consumer.keep(),
+                                ..setup
+                            },
+                        );
                     }
                     pipeline.decode(&block, arrived);
                     Ok(block.into_spare())
@@ -147,7 +155,10 @@ impl Pipeline<'_> {
         pipeline.finish();
         Ok(Ended {
             samples: pipeline.samples / reading.fineness,
-            samples_per_bit: pipeline.decoder.samples_per_bit().map(|ratio| ratio / reading.fineness as f64),
+            samples_per_bit: pipeline
+                .decoder
+                .samples_per_bit()
+                .map(|ratio| ratio / reading.fineness as f64),
             disparity: pipeline.findings.disparity,
             skews: pipeline.decoder.skews(),
             cut_short,
@@ -164,7 +175,8 @@ impl Pipeline<'_> {
         let began = Instant::now();
         self.decoder.anchor(&block.anchors);
         for piece in pieces(block.samples.clone(), self.slicer) {
-            self.decoder.feed(|planes| self.slicer.append(block, piece, planes));
+            self.decoder
+                .feed(|planes| self.slicer.append(block, piece, planes));
             // The reader reports it; the zeros that took its place must give no words.
             if block.is_lost() {
                 return self.is_spoiled = true;
@@ -173,7 +185,9 @@ impl Pipeline<'_> {
         }
         self.means.meter.record(Stage::Read, began - arrived);
         self.means.meter.record(Stage::Decode, began.elapsed());
-        self.samples += block.ticks().unwrap_or(block.count() * self.slicer.bits_a_sample());
+        self.samples += block
+            .ticks()
+            .unwrap_or(block.count() * self.slicer.bits_a_sample());
         self.means.meter.advance(block.bytes().len() as u64);
         self.hand_on(arrived);
     }
@@ -200,10 +214,15 @@ impl Pipeline<'_> {
 fn pieces(samples: Range<u64>, slicer: &Slicer) -> impl Iterator<Item = Range<u64>> + use<> {
     split(
         samples,
-        (PIECE_BITS / (slicer.lanes() as u64 * slicer.bits_a_sample())).max(1).next_multiple_of(512),
+        (PIECE_BITS / (slicer.lanes() as u64 * slicer.bits_a_sample()))
+            .max(1)
+            .next_multiple_of(512),
     )
 }
 
 fn split(range: Range<u64>, size: u64) -> impl Iterator<Item = Range<u64>> {
-    range.clone().step_by(size as usize).map(move |start| start..range.end.min(start + size))
+    range
+        .clone()
+        .step_by(size as usize)
+        .map(move |start| start..range.end.min(start + size))
 }

@@ -53,7 +53,10 @@ pub(super) fn run(pipeline: &mut Pipeline, mapped: &MappedSamples) -> Result<()>
     let (sender, jobs) = unbounded::<Job>();
     std::thread::scope(|scope| {
         for _ in 0..workers {
-            scope.spawn(|| jobs.iter().for_each(|job| attempt(job, mapped, slicer, window).unwrap_or(())));
+            scope.spawn(|| {
+                jobs.iter()
+                    .for_each(|job| attempt(job, mapped, slicer, window).unwrap_or(()))
+            });
         }
         let depth = workers + workers.div_ceil(2);
         Schedule {
@@ -114,7 +117,11 @@ impl Schedule<'_> {
                 self.misses = 0;
             } else {
                 (self.misses, self.is_light) = (self.misses + 1, false);
-                let pause = if self.pending.is_empty() { self.window << self.misses.min(6) >> 2 } else { 0 };
+                let pause = if self.pending.is_empty() {
+                    self.window << self.misses.min(6) >> 2
+                } else {
+                    0
+                };
                 self.decode_alone(pipeline, chunk.end - chunk.start + pause)?;
             }
         }
@@ -126,15 +133,30 @@ impl Schedule<'_> {
         let (fork, warm_up_from) = pipeline.decoder.fork(start)?;
         // They shrink toward the end, so that the threads finish together.
         let share = (self.mapped.count() - start) / self.window / (2 * self.depth as u64);
-        let least = if self.is_light { share.clamp(1, LIGHT_WINDOWS) } else { 1 };
-        let windows = (WARM_UPS * (start - warm_up_from)).div_ceil(self.window).clamp(least, MOST_WINDOWS);
+        let least = if self.is_light {
+            share.clamp(1, LIGHT_WINDOWS)
+        } else {
+            1
+        };
+        let windows = (WARM_UPS * (start - warm_up_from))
+            .div_ceil(self.window)
+            .clamp(least, MOST_WINDOWS);
         let chunk = start..self.mapped.count().min(start + windows * self.window);
         if chunk.end - chunk.start < start - warm_up_from {
             return None;
         }
         let (reply, replies) = bounded(1);
         let (findings, lanes) = (std::mem::take(spare), pipeline.findings.lanes);
-        self.jobs.send(Job { fork, warm_up_from, chunk: chunk.clone(), findings, lanes, reply }).ok()?;
+        self.jobs
+            .send(Job {
+                fork,
+                warm_up_from,
+                chunk: chunk.clone(),
+                findings,
+                lanes,
+                reply,
+            })
+            .ok()?;
         self.assigned = chunk.end;
         self.pending.push_back((chunk, replies));
         Some(())
@@ -143,7 +165,8 @@ impl Schedule<'_> {
     fn decode_alone(&mut self, pipeline: &mut Pipeline, samples: u64) -> Result<()> {
         let range = pipeline.samples..self.mapped.count().min(pipeline.samples + samples);
         self.assigned = self.assigned.max(range.end);
-        for window in split(range, self.window).take_while(|_| !pipeline.means.stop.is_requested()) {
+        for window in split(range, self.window).take_while(|_| !pipeline.means.stop.is_requested())
+        {
             pipeline.decode(&self.mapped.map(window)?, Instant::now());
             self.mapped.ending()?;
         }
@@ -153,7 +176,14 @@ impl Schedule<'_> {
 
 /// Replies only if the fork did the whole chunk.
 fn attempt(job: Job, mapped: &MappedSamples, slicer: &Slicer, window: u64) -> Option<()> {
-    let Job { mut fork, warm_up_from, chunk, mut findings, lanes, reply } = job;
+    let Job {
+        mut fork,
+        warm_up_from,
+        chunk,
+        mut findings,
+        lanes,
+        reply,
+    } = job;
     let (arrived, mut began) = (Instant::now(), None);
     // Unmapping interrupts every core, so the warm-up shares a mapping with the chunk where it can.
     for samples in split(warm_up_from..chunk.end, window + window / WARM_UPS) {
@@ -170,10 +200,19 @@ fn attempt(job: Job, mapped: &MappedSamples, slicer: &Slicer, window: u64) -> Op
                 fork.feed(|planes| slicer.append(&block, piece, planes));
                 (!block.is_lost()).then_some(())?;
                 while fork.step(&mut findings) {
-                    (findings.events.len() <= MOST_EVENTS && findings.size() <= MOST_BYTES).then_some(())?;
+                    (findings.events.len() <= MOST_EVENTS && findings.size() <= MOST_BYTES)
+                        .then_some(())?;
                 }
             }
         }
     }
-    reply.send(Attempt { fork, began: began?, findings, arrived, took: arrived.elapsed() }).ok()
+    reply
+        .send(Attempt {
+            fork,
+            began: began?,
+            findings,
+            arrived,
+            took: arrived.elapsed(),
+        })
+        .ok()
 }

@@ -35,14 +35,28 @@ pub(crate) struct Sides {
 
 impl Sides {
     pub fn channels(&self) -> Vec<String> {
-        let buses = self.tx.iter().chain(&self.rx).flat_map(|side| side.data.iter().chain([&side.clock]));
-        buses.chain(&self.lock_pin).chain(&self.sync_pin).cloned().collect()
+        let buses = self
+            .tx
+            .iter()
+            .chain(&self.rx)
+            .flat_map(|side| side.data.iter().chain([&side.clock]));
+        buses
+            .chain(&self.lock_pin)
+            .chain(&self.sync_pin)
+            .cloned()
+            .collect()
     }
 }
 
 /// Whether the pins are to be judged alone, since the capture has no line.
 pub(crate) fn lacks_line(request: &Request, capture: &Capture) -> Result<bool> {
-    let Sides { tx, rx, lock_pin, sync_pin, .. } = &request.sides;
+    let Sides {
+        tx,
+        rx,
+        lock_pin,
+        sync_pin,
+        ..
+    } = &request.sides;
     if !((tx.is_some() && rx.is_some()) || (lock_pin.is_some() && sync_pin.is_some())) {
         return Ok(false);
     }
@@ -56,16 +70,28 @@ pub(crate) fn lacks_line(request: &Request, capture: &Capture) -> Result<bool> {
 /// The report on a capture with no line.
 pub(crate) fn without_line(request: &Request, capture: &Capture, input: &str) -> Result<Report> {
     let link: Option<&Link> = request.link.as_ref();
-    let mut report = Report { link: link.map(|link| link.name.clone()), ..Report::of(input) };
+    let mut report = Report {
+        link: link.map(|link| link.name.clone()),
+        ..Report::of(input)
+    };
     let ((), mut outcome, extent) = Tracker::run(request, capture, link, None, |_| Ok(()))?;
-    let word_clock_hz = extent.and_then(|extent| extent.word_clock_hz).or(request.refclk);
+    let word_clock_hz = extent
+        .and_then(|extent| extent.word_clock_hz)
+        .or(request.refclk);
     let pins = judge_pins(request, capture, link, None, word_clock_hz, &mut outcome)?;
-    let Some(extent) = extent.or(pins) else { return Ok(report) };
+    let Some(extent) = extent.or(pins) else {
+        return Ok(report);
+    };
     report.options = link.map(|link| link.options.clone()).unwrap_or_default();
-    (report.words, report.samples, report.word_clock_hz) = (extent.words, extent.samples, word_clock_hz);
+    (report.words, report.samples, report.word_clock_hz) =
+        (extent.words, extent.samples, word_clock_hz);
     report.sample_rate_hz = Some(extent.rate);
     report.diagnosis.extend(
-        request.wiring.lanes.is_empty().then(|| "no line was found, so only the pins were judged".to_owned()),
+        request
+            .wiring
+            .lanes
+            .is_empty()
+            .then(|| "no line was found, so only the pins were judged".to_owned()),
     );
     Outcome::add_to(outcome, &mut report, extent.rate, extent.start_s);
     Ok(report)

@@ -25,7 +25,9 @@ pub(crate) fn judge_pins(
 ) -> Result<Option<Extent>> {
     let (mut extent, mut span, mut is_cut) = (None, f64::MIN..f64::MAX, false);
     let mut read = |name: &Option<String>| -> Result<Vec<PinChange>> {
-        let (Some(name), mut changes) = (name, Vec::<PinChange>::new()) else { return Ok(Vec::new()) };
+        let (Some(name), mut changes) = (name, Vec::<PinChange>::new()) else {
+            return Ok(Vec::new());
+        };
         let pin = find_one(name, capture.channels()).map_err(|problem| capture.error(problem))?;
         let mut timed = Timed::new(request, capture, &[pin])?;
         let (rate, start_s) = (timed.rate, timed.start_s);
@@ -33,16 +35,25 @@ pub(crate) fn judge_pins(
         timed.levels.watch(1, Pass::Early, |moment| {
             let level = Some(moment.level(0)).filter(|_| !moment.undriven[1]);
             changes.extend(
-                (changes.last().map(|last| last.1) != Some(level)).then_some((time(moment.sample), level)),
+                (changes.last().map(|last| last.1) != Some(level))
+                    .then_some((time(moment.sample), level)),
             );
             changes.len() < MOST_CHANGES
         })?;
-        let end = changes.get(MOST_CHANGES - 1).map_or(time(timed.levels.end_sample), |last| last.0);
+        let end = changes
+            .get(MOST_CHANGES - 1)
+            .map_or(time(timed.levels.end_sample), |last| last.0);
         span = span.start.max(time(timed.levels.reading.first_sample()))..span.end.min(end);
-        (extent, is_cut) = (Some(timed.extent()), is_cut || changes.len() == MOST_CHANGES);
+        (extent, is_cut) = (
+            Some(timed.extent()),
+            is_cut || changes.len() == MOST_CHANGES,
+        );
         Ok(changes)
     };
-    let (lock, sync) = (read(&request.sides.lock_pin)?, read(&request.sides.sync_pin)?);
+    let (lock, sync) = (
+        read(&request.sides.lock_pin)?,
+        read(&request.sides.sync_pin)?,
+    );
     if extent.is_none() {
         return Ok(None);
     }
@@ -50,15 +61,23 @@ pub(crate) fn judge_pins(
     let slowest = || link?.word_clock_hz.as_ref().map(|range| *range.start());
     let needs = || {
         Error::Options(
-            "with no line, --lock-pin and --sync-pin need --link, and the word clock as --refclk".to_owned(),
+            "with no line, --lock-pin and --sync-pin need --link, and the word clock as --refclk"
+                .to_owned(),
         )
     };
-    let (link, hz) = link.zip(word_clock_hz.or(line.and(slowest()))).ok_or_else(needs)?;
-    for (report, kind) in
-        line.into_iter().flat_map(|report| [Kind::Lock, Kind::Sync].map(|kind| (report, kind)))
+    let (link, hz) = link
+        .zip(word_clock_hz.or(line.and(slowest())))
+        .ok_or_else(needs)?;
+    for (report, kind) in line
+        .into_iter()
+        .flat_map(|report| [Kind::Lock, Kind::Sync].map(|kind| (report, kind)))
     {
         if report.count(kind) > listed_of(kind) {
-            let last = report.events.iter().rfind(|event| event.kind == kind).and_then(|event| event.time_s);
+            let last = report
+                .events
+                .iter()
+                .rfind(|event| event.kind == kind)
+                .and_then(|event| event.time_s);
             (span.end, is_cut) = (span.end.min(last.unwrap_or(span.end)), true);
         }
     }

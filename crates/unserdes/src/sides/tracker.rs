@@ -51,14 +51,20 @@ impl Tracker<'_> {
         std::thread::scope(|scope| {
             let matchers = matchers(link, resolutions, request.sides.cable_delay_s);
             let (mut tracker, mut readers) = (
-                Tracker { buses: Vec::new(), matchers, counts: [0; 3], outcome: Outcome::default() },
+                Tracker {
+                    buses: Vec::new(),
+                    matchers,
+                    counts: [0; 3],
+                    outcome: Outcome::default(),
+                },
                 Vec::new(),
             );
             for (index, bus) in buses {
                 let (sender, batches) = bounded::<Vec<Word>>(4);
                 tracker.buses.push((
                     index,
-                    (Box::new(batches.into_iter().flatten()) as Box<dyn Iterator<Item = Word>>).peekable(),
+                    (Box::new(batches.into_iter().flatten()) as Box<dyn Iterator<Item = Word>>)
+                        .peekable(),
                 ));
                 readers.push(scope.spawn(move || {
                     let mut batch = Vec::new();
@@ -72,13 +78,20 @@ impl Tracker<'_> {
             }
             let decoded = decode(Some(&mut tracker))?;
             tracker.catch_up(f64::MAX);
-            let Tracker { matchers, counts, mut outcome, .. } = tracker;
+            let Tracker {
+                matchers,
+                counts,
+                mut outcome,
+                ..
+            } = tracker;
             matchers
                 .into_iter()
                 .for_each(|([_, later], matcher)| matcher.finish(counts[later], &mut outcome));
-            let extents = readers
-                .into_iter()
-                .map(|reader| reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+            let extents = readers.into_iter().map(|reader| {
+                reader
+                    .join()
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            });
             Ok((decoded, outcome, extents.collect::<Result<Vec<_>>>()?.pop()))
         })
     }
@@ -86,15 +99,28 @@ impl Tracker<'_> {
     /// Takes the next word of the line.
     pub fn add_line(&mut self, time_s: f64, value: u64) {
         self.catch_up(time_s);
-        self.add(LINE, Word { time_s, value, index: self.counts[LINE] });
+        self.add(
+            LINE,
+            Word {
+                time_s,
+                value,
+                index: self.counts[LINE],
+            },
+        );
     }
 
     fn catch_up(&mut self, until_s: f64) {
         loop {
-            let next =
-                self.buses.iter_mut().filter_map(|(side, words)| Some((words.peek()?.time_s, *side, words)));
-            let earliest = next.filter(|next| next.0 <= until_s).min_by(|a, b| a.0.total_cmp(&b.0));
-            let Some((side, word)) = earliest.and_then(|(_, side, words)| Some((side, words.next()?))) else {
+            let next = self
+                .buses
+                .iter_mut()
+                .filter_map(|(side, words)| Some((words.peek()?.time_s, *side, words)));
+            let earliest = next
+                .filter(|next| next.0 <= until_s)
+                .min_by(|a, b| a.0.total_cmp(&b.0));
+            let Some((side, word)) =
+                earliest.and_then(|(_, side, words)| Some((side, words.next()?)))
+            else {
                 return;
             };
             self.add(side, word);
@@ -114,10 +140,17 @@ impl Tracker<'_> {
 }
 
 /// One for each pair of the sides that have a resolution.
-fn matchers(link: Option<&Link>, resolutions: [Option<f64>; 3], cable_s: f64) -> Vec<([usize; 2], Matcher)> {
-    let (sending, receiving) =
-        link.map(|link| (link.chip.serializer_delay, link.chip.deserializer_delay)).unwrap_or_default();
-    let whole = sending.zip(receiving).map(|(first, second)| first.then(second));
+fn matchers(
+    link: Option<&Link>,
+    resolutions: [Option<f64>; 3],
+    cable_s: f64,
+) -> Vec<([usize; 2], Matcher)> {
+    let (sending, receiving) = link
+        .map(|link| (link.chip.serializer_delay, link.chip.deserializer_delay))
+        .unwrap_or_default();
+    let whole = sending
+        .zip(receiving)
+        .map(|(first, second)| first.then(second));
     let pairs = [
         ("serializer_delay", [0, 1], sending),
         ("deserializer_delay", [1, 2], receiving),
@@ -130,7 +163,9 @@ fn matchers(link: Option<&Link>, resolutions: [Option<f64>; 3], cable_s: f64) ->
             delay,
             cable_s,
             resolution_s: resolutions[sides[0]]?.max(resolutions[sides[1]]?),
-            sync_word: link.and_then(|link| link.lock.sync_word).filter(|_| sides[0] == 0),
+            sync_word: link
+                .and_then(|link| link.lock.sync_word)
+                .filter(|_| sides[0] == 0),
             is_judged: sides.contains(&LINE) || resolutions[LINE].is_none(),
             counts_later: sides[0] == 0,
         };

@@ -28,7 +28,10 @@ pub(crate) fn closeups(reading: &Reading, link: &Link, report: &Report) -> Vec<C
                 | Kind::PinMismatch
         )
     };
-    let faults = report.events.iter().filter(|event| event.kind.is_violation() && has_place(event.kind));
+    let faults = report
+        .events
+        .iter()
+        .filter(|event| event.kind.is_violation() && has_place(event.kind));
     let mut samples: Vec<u64> = faults.map(|event| event.sample).collect();
     samples.dedup();
     let side = BITS_EACH_SIDE.next_multiple_of(link.frame_bits());
@@ -39,7 +42,9 @@ pub(crate) fn closeups(reading: &Reading, link: &Link, report: &Report) -> Vec<C
         traces: vec![Trace::default(); reading.slicer.lanes()],
     };
     let mut closeups: Vec<Closeup> = samples.iter().take(MOST_CLOSEUPS).map(around).collect();
-    let Some(last) = closeups.last().map(|closeup| closeup.span[1]) else { return closeups };
+    let Some(last) = closeups.last().map(|closeup| closeup.span[1]) else {
+        return closeups;
+    };
 
     let (mut places, slicer) = (Places::of(reading), &reading.slicer);
     let width = slicer.bits_a_sample() as f64;
@@ -48,26 +53,37 @@ pub(crate) fn closeups(reading: &Reading, link: &Link, report: &Report) -> Vec<C
         let first = places.samples as f64;
         places.add(&block);
         for Closeup { span, traces, .. } in &mut closeups {
-            let [from, to] =
-                span.map(|place| (((places.sample(place) - first) / width).ceil() as u64).min(block.count()));
-            let (range, mut planes) =
-                (block.samples.start + from..block.samples.start + to, vec![Plane::default(); traces.len()]);
+            let [from, to] = span.map(|place| {
+                (((places.sample(place) - first) / width).ceil() as u64).min(block.count())
+            });
+            let (range, mut planes) = (
+                block.samples.start + from..block.samples.start + to,
+                vec![Plane::default(); traces.len()],
+            );
             if range.is_empty() {
                 continue;
             }
             slicer.append(&block, range.clone(), &mut planes);
             let place = |index: u64| places.place(first + from as f64 * width + index as f64);
             let gap = (span[1] - span[0]) / MOST_POINTS;
-            for (lane, ((trace, plane), threshold)) in
-                traces.iter_mut().zip(&planes).zip(slicer.thresholds()).enumerate()
+            for (lane, ((trace, plane), threshold)) in traces
+                .iter_mut()
+                .zip(&planes)
+                .zip(slicer.thresholds())
+                .enumerate()
             {
                 let Some(threshold) = threshold else {
-                    (0..plane.end()).for_each(|index| trace.add_level(place(index), plane.bit(index)));
+                    (0..plane.end())
+                        .for_each(|index| trace.add_level(place(index), plane.bit(index)));
                     continue;
                 };
                 let scale = if slicer.is_inverted(lane) { -1.0 } else { 1.0 } / threshold.swing;
                 for (index, volts) in (0..).zip(slicer.volts(&block, range.clone(), lane)) {
-                    trace.add_volts(place(index), f64::from((volts - threshold.volts) * scale), gap);
+                    trace.add_volts(
+                        place(index),
+                        f64::from((volts - threshold.volts) * scale),
+                        gap,
+                    );
                 }
             }
         }

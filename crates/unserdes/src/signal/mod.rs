@@ -10,8 +10,16 @@ pub(crate) use closeups::closeups;
 pub(crate) use gauge::Gauge;
 
 /// Word clocks in MHz that are common, though not round.
-const STANDARD_CLOCKS: [f64; 8] =
-    [25.175, 66.666_667, 74.25, 106.25, 133.333_333, 148.5, 156.25, 161.132_812];
+const STANDARD_CLOCKS: [f64; 8] = [
+    25.175,
+    66.666_667,
+    74.25,
+    106.25,
+    133.333_333,
+    148.5,
+    156.25,
+    161.132_812,
+];
 
 /// What jitter is measured against.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -47,9 +55,11 @@ pub(crate) fn judge(
 ) {
     let (report, frame_bits) = (&mut measured.report, f64::from(link.frame_bits()));
     let bit_rate = sample_rate.map(|rate| rate / measured.samples_per_bit);
-    report.nominal_bit_rate_hz = bit_rate.and_then(|rate| nominal.or_else(|| round_rate(rate, frame_bits)));
-    report.frequency_offset_ppm =
-        bit_rate.zip(report.nominal_bit_rate_hz).map(|(rate, nominal)| (rate / nominal - 1.0) * 1e6);
+    report.nominal_bit_rate_hz =
+        bit_rate.and_then(|rate| nominal.or_else(|| round_rate(rate, frame_bits)));
+    report.frequency_offset_ppm = bit_rate
+        .zip(report.nominal_bit_rate_hz)
+        .map(|(rate, nominal)| (rate / nominal - 1.0) * 1e6);
     let word_clock = bit_rate.or(nominal).map(|rate| rate / frame_bits);
     report.checks = unserdes_signal::judge(link, report, word_clock, at_transmitter);
 }
@@ -63,5 +73,6 @@ fn round_rate(bit_rate: f64, frame_bits: f64) -> Option<f64> {
     let within = |share: f64| move |rate: &f64| (bit_rate / rate - 1.0).abs() < share;
     let standard = STANDARD_CLOCKS.map(|mhz| mhz * 1e6 * frame_bits);
     let near = rounded(2).into_iter().chain(standard).find(within(3e-4));
-    near.or(rounded(2).into_iter().find(within(3e-3))).or(rounded(3).into_iter().find(within(3e-4)))
+    near.or(rounded(2).into_iter().find(within(3e-3)))
+        .or(rounded(3).into_iter().find(within(3e-4)))
 }

@@ -47,9 +47,15 @@ impl LineSink {
         let size = self.refit.to.bytes;
         for words in words.chunks(BATCH_WORDS * self.refit.from.bytes) {
             let mut words = self.refit.apply(words);
-            let threads = self.lines.len().min(words.len() / (LEAST_PIECES * PIECE_WORDS * size));
+            let threads = self
+                .lines
+                .len()
+                .min(words.len() / (LEAST_PIECES * PIECE_WORDS * size));
             if threads > 1 && self.helpers.is_none() {
-                self.helpers = ThreadPoolBuilder::new().num_threads(self.lines.len() - 1).build().ok();
+                self.helpers = ThreadPoolBuilder::new()
+                    .num_threads(self.lines.len() - 1)
+                    .build()
+                    .ok();
             }
             let Some(helpers) = self.helpers.as_ref().filter(|_| threads > 1) else {
                 words
@@ -61,14 +67,20 @@ impl LineSink {
                 self.out.put(&words[..size], &mut self.lines[0])?;
                 words = &words[size..];
             }
-            self.out.put_in_turns(helpers, words, PIECE_WORDS * size, &mut self.lines[..threads])?;
+            self.out.put_in_turns(
+                helpers,
+                words,
+                PIECE_WORDS * size,
+                &mut self.lines[..threads],
+            )?;
         }
         Ok(())
     }
 
     pub fn finish(mut self) -> Result<Option<u32>> {
         let last = self.refit.finish();
-        last.iter().try_for_each(|(word, _)| self.out.put(word, &mut self.lines[0]))?;
+        last.iter()
+            .try_for_each(|(word, _)| self.out.put(word, &mut self.lines[0]))?;
         self.out.writer.finish(self.out.encoder.leftover())?;
         Ok(last.map(|(_, padding)| padding))
     }
@@ -104,30 +116,42 @@ impl Line {
             (0..threads).map(|_| bounded(1)).unzip();
         let _ = senders[0].send(self);
         senders.rotate_left(1);
-        let take_turns =
-            |first: usize, line: &mut Buffer, turn: Receiver<&'a mut Line>, next: Sender<_>| -> Result<()> {
-                for start in (first * piece..words.len()).step_by(threads * piece) {
-                    let own = &words[start..words.len().min(start + piece)];
-                    let (mut fork, guess) = at_start.fork(&words[..start]);
-                    line.clear();
-                    fork.encode(own, line);
-                    let Some(shared) = await_turn(&turn) else { break };
-                    if shared.encoder.state() == guess {
-                        shared.encoder = fork;
-                        shared.writer.put(line)?;
-                    } else {
-                        shared.put(own, line)?;
-                    }
-                    let _ = next.send(shared);
+        let take_turns = |first: usize,
+                          line: &mut Buffer,
+                          turn: Receiver<&'a mut Line>,
+                          next: Sender<_>|
+         -> Result<()> {
+            for start in (first * piece..words.len()).step_by(threads * piece) {
+                let own = &words[start..words.len().min(start + piece)];
+                let (mut fork, guess) = at_start.fork(&words[..start]);
+                line.clear();
+                fork.encode(own, line);
+                let Some(shared) = await_turn(&turn) else {
+                    break;
+                };
+                if shared.encoder.state() == guess {
+                    shared.encoder = fork;
+                    shared.writer.put(line)?;
+                } else {
+                    shared.put(own, line)?;
                 }
-                Ok(())
-            };
+                let _ = next.send(shared);
+            }
+            Ok(())
+        };
         let mut results: Vec<Result<()>> = (0..threads).map(|_| Ok(())).collect();
         helpers.in_place_scope(|scope| {
-            let seats = lines.iter_mut().zip(&mut results).zip(turns.into_iter().zip(senders));
+            let seats = lines
+                .iter_mut()
+                .zip(&mut results)
+                .zip(turns.into_iter().zip(senders));
             for (first, ((line, result), (turn, next))) in seats.enumerate().rev() {
                 let work = move || *result = take_turns(first, line, turn, next);
-                if first > 0 { scope.spawn(|_| work()) } else { work() }
+                if first > 0 {
+                    scope.spawn(|_| work())
+                } else {
+                    work()
+                }
             }
         });
         results.into_iter().collect()

@@ -61,7 +61,10 @@ impl Sink {
         match self {
             Sink::Words(writer) => Ok(writer.put(&batch.words)?),
             Sink::Line(line) => line.put(&batch.words.bytes),
-            Sink::Pictures(sink) => batch.pictures.iter().try_for_each(|picture| sink.put(picture)),
+            Sink::Pictures(sink) => batch
+                .pictures
+                .iter()
+                .try_for_each(|picture| sink.put(picture)),
         }
     }
 

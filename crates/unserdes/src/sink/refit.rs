@@ -27,8 +27,10 @@ pub(crate) struct Refit {
 impl Refit {
     /// From words of `from` bits to those of link `to`: one for one, or with `pack` as one stream of bits.
     pub fn new(simd: Simd, from: u32, to: &Link, pack: bool) -> Result<Refit> {
-        let [from_width, to_width] = [from, to.word_bits()]
-            .map(|bits| Width { bits, bytes: bits.div_ceil(8).next_power_of_two() as usize });
+        let [from_width, to_width] = [from, to.word_bits()].map(|bits| Width {
+            bits,
+            bytes: bits.div_ceil(8).next_power_of_two() as usize,
+        });
         if !pack && from > to_width.bits {
             let room = format!("the {} bits of {}", to_width.bits, to.name);
             return Err(Error::Options(format!(
@@ -36,7 +38,14 @@ impl Refit {
             )));
         }
         let payload = pack.then(Plane::default);
-        Ok(Refit { simd, from: from_width, to: to_width, payload, taken: 0, words: Buffer::default() })
+        Ok(Refit {
+            simd,
+            from: from_width,
+            to: to_width,
+            payload,
+            taken: 0,
+            words: Buffer::default(),
+        })
     }
 
     pub(super) fn apply<'a>(&'a mut self, words: &'a [u8]) -> &'a [u8] {
@@ -46,22 +55,33 @@ impl Refit {
             None if from.bytes == to.bytes => return words,
             None => {
                 let fields = Fields::at(0, 8 * from.bytes as u32, from.bits);
-                simd.unpack(words, fields, to.bytes, self.words.grow(words.len() / from.bytes * to.bytes));
+                simd.unpack(
+                    words,
+                    fields,
+                    to.bytes,
+                    self.words.grow(words.len() / from.bytes * to.bytes),
+                );
             }
             Some(payload) if from.bits as usize == 8 * from.bytes => {
                 // Once the payload held is used up, whole bytes are a stream as they stand.
                 let held = (payload.end() - self.taken) as usize;
-                let head =
-                    (0..to.bits as usize).find(|bytes| (held + 8 * bytes).is_multiple_of(to.bits as usize));
+                let head = (0..to.bits as usize)
+                    .find(|bytes| (held + 8 * bytes).is_multiple_of(to.bits as usize));
                 let (head, rest) = words.split_at(head.unwrap_or(usize::MAX).min(words.len()));
                 let (body, tail) = rest.split_at(rest.len() - rest.len() % to.bits as usize);
                 self.take_payload(|payload| payload.push_bytes(head));
-                let out = self.words.grow(8 * body.len() / to.bits as usize * to.bytes);
+                let out = self
+                    .words
+                    .grow(8 * body.len() / to.bits as usize * to.bytes);
                 simd.unpack(body, Fields::at(0, to.bits, to.bits), to.bytes, out);
                 self.take_payload(|payload| payload.push_bytes(tail));
             }
             Some(_) => {
-                let packing = Packing { stride: from.bits, shift: 0, constant: 0 };
+                let packing = Packing {
+                    stride: from.bits,
+                    shift: 0,
+                    constant: 0,
+                };
                 for words in words.chunks(TILE_WORDS * from.bytes) {
                     self.take_payload(|payload| simd.pack(words, from.bytes, packing, payload));
                 }
@@ -72,7 +92,9 @@ impl Refit {
 
     /// Has `push` add to the payload, and moves all its whole words out.
     fn take_payload(&mut self, push: impl FnOnce(&mut Plane)) {
-        let (Some(payload), to) = (&mut self.payload, self.to) else { return };
+        let (Some(payload), to) = (&mut self.payload, self.to) else {
+            return;
+        };
         push(payload);
         let count = (payload.end() - self.taken) / u64::from(to.bits);
         let out = self.words.grow(count as usize * to.bytes);
@@ -91,6 +113,10 @@ impl Refit {
         let payload = self.payload.as_ref()?;
         let held = (payload.end() - self.taken) as u32;
         let word = payload.field(self.taken, held).to_le_bytes();
-        Some(if held == 0 { (Vec::new(), 0) } else { (word[..self.to.bytes].to_vec(), self.to.bits - held) })
+        Some(if held == 0 {
+            (Vec::new(), 0)
+        } else {
+            (word[..self.to.bytes].to_vec(), self.to.bits - held)
+        })
     }
 }

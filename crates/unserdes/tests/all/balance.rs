@@ -13,14 +13,25 @@ fn one_inverted_frame_is_one_event_at_its_lane_and_word() {
     let line = BALANCED.transmit(&words);
     let mut random = fastrand::Rng::with_seed(1);
     for simd in Simd::available() {
-        for word in
-            [4095, 4096, 8999].into_iter().chain(std::iter::repeat_with(|| random.usize(20..9000)).take(30))
+        for word in [4095, 4096, 8999]
+            .into_iter()
+            .chain(std::iter::repeat_with(|| random.usize(20..9000)).take(30))
         {
             let mut line = line.clone();
-            line[word % 8][7 * word..][..7].iter_mut().for_each(|level| *level ^= true);
-            let decoded = Run { simd, ..Run::of(BALANCED) }.decode(&line);
+            line[word % 8][7 * word..][..7]
+                .iter_mut()
+                .for_each(|level| *level ^= true);
+            let decoded = Run {
+                simd,
+                ..Run::of(BALANCED)
+            }
+            .decode(&line);
             decoded.assert_words(&words, word);
-            assert_eq!(decoded.faults(), [(Kind::DcBalance, word as u64, Some(word as u8 % 8))], "{simd:?}");
+            assert_eq!(
+                decoded.faults(),
+                [(Kind::DcBalance, word as u64, Some(word as u8 % 8))],
+                "{simd:?}"
+            );
             assert_eq!(decoded.events(Kind::DcBalance)[0].sample, 7 * word as u64);
         }
     }
@@ -45,11 +56,18 @@ fn span_and_longest_run_equal_a_naive_count() {
             for frame in lane.chunks(chip.frame_bits()) {
                 levels.push(
                     levels[levels.len() - 1]
-                        + frame.iter().map(|&level| if level { 1 } else { -1 }).sum::<i64>(),
+                        + frame
+                            .iter()
+                            .map(|&level| if level { 1 } else { -1 })
+                            .sum::<i64>(),
                 );
             }
             let span = levels.iter().max().unwrap() - levels.iter().min().unwrap();
-            let longest = lane.chunk_by(|a, b| a == b).map(<[bool]>::len).max().unwrap();
+            let longest = lane
+                .chunk_by(|a, b| a == b)
+                .map(<[bool]>::len)
+                .max()
+                .unwrap();
             assert_eq!(
                 (reported.disparity_span, reported.longest_run),
                 (span as u64, longest as u64),
@@ -62,7 +80,9 @@ fn span_and_longest_run_equal_a_naive_count() {
 #[test]
 fn ds90c241_is_held_to_a_window_and_not_to_our_choice_of_flag() {
     let flip = |line: &mut Vec<bool>, frame: usize| {
-        (1..27).filter(|&slot| slot != 13).for_each(|slot| line[28 * frame + slot] ^= true)
+        (1..27)
+            .filter(|&slot| slot != 13)
+            .for_each(|slot| line[28 * frame + slot] ^= true)
     };
     let mut words = vec![0x000fff; 500];
     let mut line = Chip::Ds90c241.transmit(&words);
@@ -72,11 +92,16 @@ fn ds90c241_is_held_to_a_window_and_not_to_our_choice_of_flag() {
     // A flag that sticks for a while lets the line drift.
     words.fill(0);
     line = Chip::Ds90c241.transmit(&words);
-    [200, 202].into_iter().for_each(|frame| flip(&mut line[0], frame));
+    [200, 202]
+        .into_iter()
+        .for_each(|frame| flip(&mut line[0], frame));
     let decoded = Chip::Ds90c241.decode(&line);
     decoded.assert_words(&words, ());
     assert!(
-        matches!(decoded.faults()[..], [(Kind::DcBalance, 200..=203, Some(0)), ..]),
+        matches!(
+            decoded.faults()[..],
+            [(Kind::DcBalance, 200..=203, Some(0)), ..]
+        ),
         "{:?}",
         decoded.faults()
     );
@@ -94,7 +119,10 @@ fn limits_are_optional_on_any_link() {
         let report = run(&format!("{limit} --json")).json();
         let fault = report["events"].as_array().unwrap().last().unwrap();
         assert_eq!(
-            (report["counts"]["dc_balance"].as_u64(), fault["word"].as_u64()),
+            (
+                report["counts"]["dc_balance"].as_u64(),
+                fault["word"].as_u64()
+            ),
             (Some(1), Some(100)),
             "{limit}"
         );

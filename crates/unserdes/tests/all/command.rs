@@ -21,8 +21,10 @@ impl Chip {
     /// Such as `--link start-stop --set bits=8`, with `prefix` before each flag's name.
     pub fn flags_with(self, prefix: &str) -> String {
         let (name, options) = self.naming();
-        let options: String =
-            options.iter().map(|(name, value)| format!(" --{prefix}set {name}={value}")).collect();
+        let options: String = options
+            .iter()
+            .map(|(name, value)| format!(" --{prefix}set {name}={value}"))
+            .collect();
         format!("--{prefix}link {name}{options}")
     }
 
@@ -61,8 +63,9 @@ impl Folder {
 
     pub fn names(&self) -> Vec<String> {
         let entries = std::fs::read_dir(self.0.path()).unwrap();
-        let mut names: Vec<_> =
-            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        let mut names: Vec<_> = entries
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
         names.sort();
         names
     }
@@ -70,7 +73,9 @@ impl Folder {
     /// `args` are split at spaces.
     pub fn command(&self, args: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_unserdes"));
-        command.args(args.split_whitespace()).current_dir(self.0.path());
+        command
+            .args(args.split_whitespace())
+            .current_dir(self.0.path());
         command
     }
 
@@ -79,15 +84,26 @@ impl Folder {
     }
 
     pub fn pipe(&self, args: &str, input: &[u8]) -> Ran {
-        Ran::from(assert_cmd::Command::from_std(self.command(args)).write_stdin(input).output().unwrap())
+        Ran::from(
+            assert_cmd::Command::from_std(self.command(args))
+                .write_stdin(input)
+                .output()
+                .unwrap(),
+        )
     }
 
     /// Runs a shell script in which `unserdes` is the program under test.
     pub fn shell(&self, script: &str) -> Ran {
         let binary = PathBuf::from(env!("CARGO_BIN_EXE_unserdes"));
-        let path = format!("{}:{}", binary.parent().unwrap().display(), std::env::var("PATH").unwrap());
+        let path = format!(
+            "{}:{}",
+            binary.parent().unwrap().display(),
+            std::env::var("PATH").unwrap()
+        );
         let mut bash = Command::new("bash");
-        bash.args(["-e", "-o", "pipefail", "-c", script]).env("PATH", path).current_dir(self.0.path());
+        bash.args(["-e", "-o", "pipefail", "-c", script])
+            .env("PATH", path)
+            .current_dir(self.0.path());
         Ran::from(bash.output().unwrap())
     }
 }
@@ -131,5 +147,7 @@ impl Ran {
 }
 
 pub fn hex_words(text: &str) -> Vec<u64> {
-    text.lines().map(|line| u64::from_str_radix(line, 16).unwrap()).collect()
+    text.lines()
+        .map(|line| u64::from_str_radix(line, 16).unwrap())
+        .collect()
 }

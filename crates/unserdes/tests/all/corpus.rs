@@ -8,7 +8,10 @@ use crate::command::{Folder, Ran, hex_words};
 use crate::harness::contains;
 
 pub fn corpus(name: &str) -> String {
-    format!("{}/{name}", std::env::var("UNSERDES_CORPUS").expect("set UNSERDES_CORPUS to the corpus folder"))
+    format!(
+        "{}/{name}",
+        std::env::var("UNSERDES_CORPUS").expect("set UNSERDES_CORPUS to the corpus folder")
+    )
 }
 
 pub fn known_words(name: &str) -> Vec<u64> {
@@ -27,7 +30,11 @@ fn corpus_fpd_link_2_camera() {
         Folder::new()
             .run(&format!("analyze {flags}"))
             .says(0, &["7.715 samples a bit", "spans 48, longest run 27"]);
-        let words = hex_words(&Folder::new().run(&format!("decode {flags} --to hex")).text());
+        let words = hex_words(
+            &Folder::new()
+                .run(&format!("decode {flags} --to hex"))
+                .text(),
+        );
         assert!(words == known_words("lvds/fpdlink2.words"));
     }
 }
@@ -67,20 +74,33 @@ fn differences(name: &str, known: &Value) -> Vec<String> {
         );
     };
     let list = |key: &str| known[key].as_array().cloned().unwrap_or_default();
-    let bare = |name: &Value| name.as_str().unwrap().replace(".[", "[").replace("\\\\", "\\");
+    let bare = |name: &Value| {
+        name.as_str()
+            .unwrap()
+            .replace(".[", "[")
+            .replace("\\\\", "\\")
+    };
     let named = |name: &Value| {
         channels.iter().find(|channel| {
-            [bare(name), bare(name).split('[').next().unwrap().to_owned()].contains(&bare(&channel["name"]))
+            [bare(name), bare(name).split('[').next().unwrap().to_owned()]
+                .contains(&bare(&channel["name"]))
         })
     };
     for signal in list("signals") {
         // The other reader joins a bus that was dumped bit by bit.
         match named(&signal["name"]) {
-            Some(ours) => check(&bare(&signal["name"]), &ours["transitions"], &signal["transitions"], 0.0),
+            Some(ours) => check(
+                &bare(&signal["name"]),
+                &ours["transitions"],
+                &signal["transitions"],
+                0.0,
+            ),
             None => check(
                 &bare(&signal["name"]),
                 &u8::from(
-                    channels.iter().any(|channel| bare(&channel["name"]).starts_with(&bare(&signal["name"]))),
+                    channels
+                        .iter()
+                        .any(|channel| bare(&channel["name"]).starts_with(&bare(&signal["name"]))),
                 )
                 .into(),
                 &1.into(),
@@ -88,11 +108,15 @@ fn differences(name: &str, known: &Value) -> Vec<String> {
             ),
         }
     }
-    let (analog, logic): (Vec<&Value>, Vec<&Value>) =
-        channels.iter().partition(|channel| !channel["min"].is_null());
+    let (analog, logic): (Vec<&Value>, Vec<&Value>) = channels
+        .iter()
+        .partition(|channel| !channel["min"].is_null());
     let own = Value::Array(vec![known.clone()]);
-    let pairs =
-        [(&logic, list("logic")), (&analog, list("analog")), (&channels.iter().collect(), list("columns"))];
+    let pairs = [
+        (&logic, list("logic")),
+        (&analog, list("analog")),
+        (&channels.iter().collect(), list("columns")),
+    ];
     let pairs = pairs.iter().flat_map(|(ours, theirs)| {
         theirs
             .iter()
@@ -100,32 +124,88 @@ fn differences(name: &str, known: &Value) -> Vec<String> {
             .map(|(index, theirs)| (ours.get(index).copied().unwrap_or(&Value::Null), theirs))
     });
     for (ours, theirs) in pairs.chain([(&channels[0], &own[0])]) {
-        check("transitions", &ours["transitions"], &theirs["transitions"], 0.0);
+        check(
+            "transitions",
+            &ours["transitions"],
+            &theirs["transitions"],
+            0.0,
+        );
         // sigrok-cli prints two decimals. For the old LeCroy template the other reader takes the offset
         // of the acquisition, 2.5 V, where the template has 0.125 V for the samples.
-        let shift = if name == "lecroy/trace1.000" { 2.375 } else { 0.0 };
+        let shift = if name == "lecroy/trace1.000" {
+            2.375
+        } else {
+            0.0
+        };
         let span = theirs["max"].as_f64().unwrap_or(0.0) - theirs["min"].as_f64().unwrap_or(0.0);
-        for bound in ["min", "max"].into_iter().filter(|bound| !theirs[bound].is_null()) {
-            let error = if name.ends_with(".sr") { 0.0051 } else { 1e-5 * span.max(1.0) };
-            let apart =
-                (ours[bound].as_f64().unwrap_or(f64::NAN) - shift - theirs[bound].as_f64().unwrap()).abs();
-            check(bound, if apart <= error { &theirs[bound] } else { &ours[bound] }, &theirs[bound], 0.0);
+        for bound in ["min", "max"]
+            .into_iter()
+            .filter(|bound| !theirs[bound].is_null())
+        {
+            let error = if name.ends_with(".sr") {
+                0.0051
+            } else {
+                1e-5 * span.max(1.0)
+            };
+            let apart = (ours[bound].as_f64().unwrap_or(f64::NAN)
+                - shift
+                - theirs[bound].as_f64().unwrap())
+            .abs();
+            check(
+                bound,
+                if apart <= error {
+                    &theirs[bound]
+                } else {
+                    &ours[bound]
+                },
+                &theirs[bound],
+                0.0,
+            );
         }
-        check("samples", ours.get("samples").unwrap_or(&info["samples"]), &theirs["samples"], 0.0);
-        check("interval", &info["sample_rate_hz"].as_f64().map(f64::recip).into(), &theirs["dt"], 1e-6);
+        check(
+            "samples",
+            ours.get("samples").unwrap_or(&info["samples"]),
+            &theirs["samples"],
+            0.0,
+        );
+        check(
+            "interval",
+            &info["sample_rate_hz"].as_f64().map(f64::recip).into(),
+            &theirs["dt"],
+            1e-6,
+        );
         // Tek's own CSV includes the trigger's fraction of a sample, which the other reader leaves out.
         let is_near = theirs["t0"]
             .as_f64()
             .zip(theirs["dt"].as_f64())
-            .is_some_and(|(start, interval)| (info["start_s"].as_f64().unwrap() - start).abs() < interval);
-        check("start", if is_near { &theirs["t0"] } else { &info["start_s"] }, &theirs["t0"], 0.0);
+            .is_some_and(|(start, interval)| {
+                (info["start_s"].as_f64().unwrap() - start).abs() < interval
+            });
+        check(
+            "start",
+            if is_near {
+                &theirs["t0"]
+            } else {
+                &info["start_s"]
+            },
+            &theirs["t0"],
+            0.0,
+        );
     }
-    let rate = known["sample_rate"].as_f64().map(|rate| rate / known["downsample"].as_f64().unwrap_or(1.0));
+    let rate = known["sample_rate"]
+        .as_f64()
+        .map(|rate| rate / known["downsample"].as_f64().unwrap_or(1.0));
     check("rate", &info["sample_rate_hz"], &rate.into(), 1e-12);
     for (bit, transitions) in list("transitions_by_bit").iter().enumerate() {
-        check("transitions", &channels[bit]["transitions"], transitions, 0.0);
+        check(
+            "transitions",
+            &channels[bit]["transitions"],
+            transitions,
+            0.0,
+        );
     }
-    if name.ends_with(".csv") && info["change_list"] == false && !name.contains("keysight_scope_3") {
+    if name.ends_with(".csv") && info["change_list"] == false && !name.contains("keysight_scope_3")
+    {
         check("rows", &info["samples"], &known["rows"], 0.0);
     }
     wrong
@@ -136,12 +216,16 @@ fn differences(name: &str, known: &Value) -> Vec<String> {
 fn corpus_files_match_other_readers_or_are_refused() {
     let mut wrong = Vec::new();
     for (name, known) in expected()["files"].as_object().unwrap() {
-        if !REFUSED.iter().any(|refused| refused.0 == name) && !name.contains("sigrok_libsigrok.vcd.fst") {
+        if !REFUSED.iter().any(|refused| refused.0 == name)
+            && !name.contains("sigrok_libsigrok.vcd.fst")
+        {
             wrong.extend(differences(name, known));
         }
     }
     assert!(wrong.is_empty(), "{}", wrong.join("\n"));
-    REFUSED.iter().for_each(|(name, cause)| run("info", name, "").says(2, &[cause]));
+    REFUSED
+        .iter()
+        .for_each(|(name, cause)| run("info", name, "").says(2, &[cause]));
     assert!([0, 2].contains(&run("info", "fst/sigrok_libsigrok.vcd.fst", "").code));
 }
 
@@ -149,16 +233,32 @@ fn corpus_files_match_other_readers_or_are_refused() {
 #[ignore = "needs the corpus"]
 fn corpus_simulations_decode_and_are_recognized() {
     let cases = [
-        ("ds90cr485-plain", "--link ds90cr485 --lanes a0..a7 --clock ck", "ds90cr485"),
-        ("ds90cr485-balanced", "--link ds90cr485 --set balance=on,bit-order=high-first", "ds90cr485"),
-        ("mt9v032", "--link start-stop --set bits=10 --lanes p --lanes-n n", "mt9v032"),
+        (
+            "ds90cr485-plain",
+            "--link ds90cr485 --lanes a0..a7 --clock ck",
+            "ds90cr485",
+        ),
+        (
+            "ds90cr485-balanced",
+            "--link ds90cr485 --set balance=on,bit-order=high-first",
+            "ds90cr485",
+        ),
+        (
+            "mt9v032",
+            "--link start-stop --set bits=10 --lanes p --lanes-n n",
+            "mt9v032",
+        ),
         ("fpdlink18", "--link channel-link-21", "channel-link-21"),
     ];
     for (name, flags, link) in cases {
         let file = format!("lvds/{name}.vcd");
-        let words =
-            hex_words(&String::from_utf8(run("decode", &file, &format!("{flags} --to hex")).ok()).unwrap());
-        assert!(contains(&words, &known_words(&format!("lvds/{name}.words"))), "{name}");
+        let words = hex_words(
+            &String::from_utf8(run("decode", &file, &format!("{flags} --to hex")).ok()).unwrap(),
+        );
+        assert!(
+            contains(&words, &known_words(&format!("lvds/{name}.words"))),
+            "{name}"
+        );
         let report = run("analyze", &file, "--json").json();
         assert_eq!(
             (&report["link"], &report["verdict"]),
@@ -166,47 +266,109 @@ fn corpus_simulations_decode_and_are_recognized() {
             "{name}: {}",
             report["counts"]
         );
-        assert_eq!(report["options"]["balance"] == "on", name.contains("balanced"));
+        assert_eq!(
+            report["options"]["balance"] == "on",
+            name.contains("balanced")
+        );
     }
-    assert_eq!(run("analyze", "lvds/fpdlink2.txt", "--json").json()["link"], "ds90c241");
+    assert_eq!(
+        run("analyze", "lvds/fpdlink2.txt", "--json").json()["link"],
+        "ds90c241"
+    );
 }
 
 #[test]
 #[ignore = "needs the corpus"]
 fn corpus_sensor_yields_its_frames() {
     let folder = Folder::new();
-    folder.run(&format!("decode {} -o frames/ --to png", corpus("lvds/mt9v032.vcd"))).ok();
-    let picture = Picture::from_png(std::io::Cursor::new(folder.read("frames/frame-00000.png"))).unwrap();
+    folder
+        .run(&format!(
+            "decode {} -o frames/ --to png",
+            corpus("lvds/mt9v032.vcd")
+        ))
+        .ok();
+    let picture =
+        Picture::from_png(std::io::Cursor::new(folder.read("frames/frame-00000.png"))).unwrap();
     assert_eq!((picture.width, picture.height()), (32, 12));
-    assert!(picture.values[..32].iter().map(|value| value >> 6).eq(4..36));
+    assert!(
+        picture.values[..32]
+            .iter()
+            .map(|value| value >> 6)
+            .eq(4..36)
+    );
 }
 
 #[test]
 #[ignore = "needs the corpus"]
 fn corpus_uart_and_buses_equal_sigroks_decoders() {
-    let uart = run("decode", "sigrok/hello_world_8n1_921600.sr", "--link start-stop --invert").ok();
-    assert!(uart.iter().map(|byte| !byte).eq(b"Hello World!\r\n".repeat(3)), "{uart:?}");
-    for (name, lanes) in [("sigrok/kc85-20mhz.sr", "D0..D7"), ("sigrok/hub75.sr", "R1,G1,B1,R2,G2,B2")] {
+    let uart = run(
+        "decode",
+        "sigrok/hello_world_8n1_921600.sr",
+        "--link start-stop --invert",
+    )
+    .ok();
+    assert!(
+        uart.iter()
+            .map(|byte| !byte)
+            .eq(b"Hello World!\r\n".repeat(3)),
+        "{uart:?}"
+    );
+    for (name, lanes) in [
+        ("sigrok/kc85-20mhz.sr", "D0..D7"),
+        ("sigrok/hub75.sr", "R1,G1,B1,R2,G2,B2"),
+    ] {
         let (known, folder) = (&expected()["decodes"][name], Folder::new());
         folder
-            .run(&format!("decode {} --link parallel --clock CLK --lanes {lanes} -o words.hex", corpus(name)))
+            .run(&format!(
+                "decode {} --link parallel --clock CLK --lanes {lanes} -o words.hex",
+                corpus(name)
+            ))
             .ok();
-        assert_eq!(folder.read("words.hex").len() / 3, known["rising_clock_edges"]);
+        assert_eq!(
+            folder.read("words.hex").len() / 3,
+            known["rising_clock_edges"]
+        );
         let sums = folder
-            .shell("head -n -1 words.hex | sha256sum; head -n -1 words.hex | head -c -1 | sha256sum")
+            .shell(
+                "head -n -1 words.hex | sha256sum; head -n -1 words.hex | head -c -1 | sha256sum",
+            )
             .text();
-        assert!(sums.contains(known["sha256_of_lines"].as_str().unwrap()), "{name}");
+        assert!(
+            sums.contains(known["sha256_of_lines"].as_str().unwrap()),
+            "{name}"
+        );
     }
 }
 
 #[test]
 #[ignore = "needs the corpus"]
 fn corpus_ethernet_has_its_rates_counts_and_jitter() {
-    let pair = format!("--with {} --sample-rate 20G --json", corpus("serial/1000base-x_n.f32"));
+    let pair = format!(
+        "--with {} --sample-rate 20G --json",
+        corpus("serial/1000base-x_n.f32")
+    );
     let cases = [
-        ("serial/1000base-x_p.f32", pair.as_str(), "8b10b", 1_249_968_129.0, 6249),
-        ("serial/1000base-x_p.f32", "--sample-rate 20G --json", "8b10b", 1_249_968_129.0, 6249),
-        ("serial/10gbase-r.f32", "--sample-rate 40G --json", "64b66b", 10_312_445_694.0, 780),
+        (
+            "serial/1000base-x_p.f32",
+            pair.as_str(),
+            "8b10b",
+            1_249_968_129.0,
+            6249,
+        ),
+        (
+            "serial/1000base-x_p.f32",
+            "--sample-rate 20G --json",
+            "8b10b",
+            1_249_968_129.0,
+            6249,
+        ),
+        (
+            "serial/10gbase-r.f32",
+            "--sample-rate 40G --json",
+            "64b66b",
+            10_312_445_694.0,
+            780,
+        ),
     ];
     for (name, flags, link, rate, words) in cases {
         let report = run("analyze", name, flags).json();

@@ -21,7 +21,11 @@ fn random_links_are_identified_and_never_confidently_wrong() {
     let (mut missed, folder) = (Vec::new(), Folder::new());
     for seed in 0..500 {
         let mut random = fastrand::Rng::with_seed(seed);
-        let four = Chip::Ds90cr485 { balance: random.bool(), high_first: false, lanes: 4 };
+        let four = Chip::Ds90cr485 {
+            balance: random.bool(),
+            high_first: false,
+            lanes: 4,
+        };
         let chip = [
             Chip::Scan921025,
             Chip::Ds92lv16,
@@ -31,19 +35,41 @@ fn random_links_are_identified_and_never_confidently_wrong() {
             four,
             Chip::StartStop([5, 8, 12, 21, 26, 32][random.usize(..6)]),
         ][random.usize(..7)];
-        let (inverted, ratio) =
-            (random.bool(), if random.u8(..5) == 0 { 1.0 } else { 2.5 * 8f64.powf(random.f64()) });
+        let (inverted, ratio) = (
+            random.bool(),
+            if random.u8(..5) == 0 {
+                1.0
+            } else {
+                2.5 * 8f64.powf(random.f64())
+            },
+        );
         let mut lanes = chip.transmit(&chip.random_words(random.usize(300..1500), seed));
         let data_lanes = (lanes.len() - 1).max(1);
-        lanes[..data_lanes].iter_mut().filter(|_| inverted).for_each(|lane| flip(lane));
-        let sampled = if ratio == 1.0 { lanes } else { oversample(&lanes, jittery(ratio, seed), &[]) };
-        let format = if sampled.len() == 1 { "bits" } else { "logic16" };
+        lanes[..data_lanes]
+            .iter_mut()
+            .filter(|_| inverted)
+            .for_each(|lane| flip(lane));
+        let sampled = if ratio == 1.0 {
+            lanes
+        } else {
+            oversample(&lanes, jittery(ratio, seed), &[])
+        };
+        let format = if sampled.len() == 1 {
+            "bits"
+        } else {
+            "logic16"
+        };
         let report = folder
-            .pipe(&format!("analyze --format {format} --json"), &raw(&cut(&sampled, random.usize(..500)..)))
+            .pipe(
+                &format!("analyze --format {format} --json"),
+                &raw(&cut(&sampled, random.usize(..500)..)),
+            )
             .json();
         let (name, options) = chip.naming();
         let is_right = report["link"] == name
-            && options.iter().all(|(key, value)| report["options"][key] == *value)
+            && options
+                .iter()
+                .all(|(key, value)| report["options"][key] == *value)
             && report["detection"]["invert"] == inverted;
         if !(is_right && report["verdict"] == "pass") {
             assert!(
@@ -68,13 +94,29 @@ fn the_printed_options_pin_the_choice() {
     flip(&mut lanes[0]);
     let folder = Folder::with(
         "capture",
-        raw(&oversample(&[noise(1, lanes[0].len(), 1), lanes].concat(), jittery(5.1, 1), &[])),
+        raw(&oversample(
+            &[noise(1, lanes[0].len(), 1), lanes].concat(),
+            jittery(5.1, 1),
+            &[],
+        )),
     );
     let mut detected = folder.run("analyze capture --json").json();
-    let detection = detected.as_object_mut().unwrap().remove("detection").unwrap();
-    assert_eq!(detection["command"], "--link ds90c241 --format logic16 --lanes 1 --lanes-n 2 --invert");
+    let detection = detected
+        .as_object_mut()
+        .unwrap()
+        .remove("detection")
+        .unwrap();
     assert_eq!(
-        folder.run(&format!("analyze capture --json {}", detection["command"].as_str().unwrap())).json(),
+        detection["command"],
+        "--link ds90c241 --format logic16 --lanes 1 --lanes-n 2 --invert"
+    );
+    assert_eq!(
+        folder
+            .run(&format!(
+                "analyze capture --json {}",
+                detection["command"].as_str().unwrap()
+            ))
+            .json(),
         detected
     );
 }
@@ -114,24 +156,49 @@ fn a_swapped_pair_is_named() {
         let mut lanes = line(chip);
         flip(&mut lanes[lane]);
         analyze(&chip.flags(), &lanes).says(code, &["P and N look swapped", name]);
-        let swapped = if lane == 8 { "clock".to_owned() } else { lane.to_string() };
-        let words =
-            Folder::new().pipe(&format!("decode {} --swapped {swapped}", chip.flags()), &raw(&lanes)).ok();
+        let swapped = if lane == 8 {
+            "clock".to_owned()
+        } else {
+            lane.to_string()
+        };
+        let words = Folder::new()
+            .pipe(
+                &format!("decode {} --swapped {swapped}", chip.flags()),
+                &raw(&lanes),
+            )
+            .ok();
         assert!(words == chip.bytes_of(&chip.random_words(3000, 1)));
     }
 }
 
 #[test]
 fn whole_bits_of_skew_are_corrected() {
-    for (chip, ratio) in [(BALANCED, 1.0), (BALANCED, 5.37), (PLAIN, 1.0), (PLAIN, 4.0)] {
-        let mut lanes =
-            if chip == PLAIN { crate::harness::join(&[&deskew(4096, 5), &line(chip)]) } else { line(chip) };
+    for (chip, ratio) in [
+        (BALANCED, 1.0),
+        (BALANCED, 5.37),
+        (PLAIN, 1.0),
+        (PLAIN, 4.0),
+    ] {
+        let mut lanes = if chip == PLAIN {
+            crate::harness::join(&[&deskew(4096, 5), &line(chip)])
+        } else {
+            line(chip)
+        };
         lanes[2].rotate_right(1);
         lanes[5].rotate_left(2);
-        let lanes =
-            if ratio == 1.0 { lanes } else { oversample(&lanes, jittery(ratio, 1), &[0.2, 0.0, 0.3]) };
+        let lanes = if ratio == 1.0 {
+            lanes
+        } else {
+            oversample(&lanes, jittery(ratio, 1), &[0.2, 0.0, 0.3])
+        };
         let ran = Folder::new().pipe(&format!("decode {}", chip.flags()), &raw(&lanes));
-        ran.says(0, &["lane 2 is skewed, 1 bit late", "lane 5 is skewed, 2 bits early"]);
+        ran.says(
+            0,
+            &[
+                "lane 2 is skewed, 1 bit late",
+                "lane 5 is skewed, 2 bits early",
+            ],
+        );
         let sent = chip.bytes_of(&chip.random_words(3000, 1));
         assert!(
             ran.out == sent[if chip == PLAIN { 0 } else { 8 }..sent.len() - 8],
@@ -150,7 +217,11 @@ fn dead_lanes_stuck_bits_and_one_sided_balance() {
 
     let stuck = |high: u64, low: u64| {
         Chip::Ds92lv16.transmit(
-            &Chip::Ds92lv16.random_words(3000, 1).iter().map(|word| word & !low | high).collect::<Vec<_>>(),
+            &Chip::Ds92lv16
+                .random_words(3000, 1)
+                .iter()
+                .map(|word| word & !low | high)
+                .collect::<Vec<_>>(),
         )
     };
     analyze("", &stuck(1 << 3, 1 << 9)).says(0, &["D3 is stuck high, D9 is stuck low"]);
@@ -160,9 +231,12 @@ fn dead_lanes_stuck_bits_and_one_sided_balance() {
 
 #[test]
 fn faults_that_repeat_point_at_the_capture_device() {
-    let samples =
-        oversample(&Chip::Ds92lv16.transmit(&Chip::Ds92lv16.random_words(10_000, 1)), jittery(4.31, 1), &[])
-            .remove(0);
+    let samples = oversample(
+        &Chip::Ds92lv16.transmit(&Chip::Ds92lv16.random_words(10_000, 1)),
+        jittery(4.31, 1),
+        &[],
+    )
+    .remove(0);
     let spliced = samples
         .chunks(16_344)
         .zip(0..)
@@ -174,6 +248,9 @@ fn faults_that_repeat_point_at_the_capture_device() {
 
 #[test]
 fn too_few_samples_a_bit() {
-    analyze("--link ds92lv16", &oversample(&line(Chip::Ds92lv16), jittery(1.6, 1), &[]))
-        .says(1, &["too few samples a bit, about 1.60"]);
+    analyze(
+        "--link ds92lv16",
+        &oversample(&line(Chip::Ds92lv16), jittery(1.6, 1), &[]),
+    )
+    .says(1, &["too few samples a bit, about 1.60"]);
 }

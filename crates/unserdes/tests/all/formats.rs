@@ -40,7 +40,9 @@ fn info(text: impl AsRef<[u8]>) -> serde_json::Value {
 /// A wire that carries `bits`, each of which begins at `time(index)`.
 fn vcd_changes(bits: &[bool], time: impl Fn(usize) -> u64) -> String {
     let edges = (0..bits.len()).filter(|&at| at == 0 || bits[at] != bits[at - 1]);
-    edges.map(|at| format!("#{}\n{}!\n", time(at), u8::from(bits[at]))).collect::<String>()
+    edges
+        .map(|at| format!("#{}\n{}!\n", time(at), u8::from(bits[at])))
+        .collect::<String>()
         + &format!("#{}\n", time(bits.len()))
 }
 
@@ -54,10 +56,14 @@ fn vcd_header(timescale: &str) -> String {
 fn vcd_bursts_far_apart_cost_their_edges_and_keep_their_times() {
     let mut bits = LV16.transmit(&words()).remove(0);
     bits[18 * 200] = false;
-    let time = |burst: u64, bit: usize| burst * 1_000_000_000_007 + (bit as f64 * 694.444).round() as u64;
-    let body: String = (0..500).map(|burst| vcd_changes(&bits, |bit| time(burst, bit))).collect();
-    let report =
-        Folder::with("bursts", vcd_header("1ps") + &body).run("analyze bursts --link ds92lv16 --json").json();
+    let time =
+        |burst: u64, bit: usize| burst * 1_000_000_000_007 + (bit as f64 * 694.444).round() as u64;
+    let body: String = (0..500)
+        .map(|burst| vcd_changes(&bits, |bit| time(burst, bit)))
+        .collect();
+    let report = Folder::with("bursts", vcd_header("1ps") + &body)
+        .run("analyze bursts --link ds92lv16 --json")
+        .json();
     assert!(
         report["words"] == 150_000
             && report["counts"]["lock_loss"] == 499
@@ -65,8 +71,16 @@ fn vcd_bursts_far_apart_cost_their_edges_and_keep_their_times() {
         "{}",
         report["counts"]
     );
-    let locks = report["events"].as_array().unwrap().iter().filter(|event| event["kind"] == "lock");
-    assert!(locks.map(|lock| lock["sample"].as_u64().unwrap()).eq((0..500).map(|burst| time(burst, 0))));
+    let locks = report["events"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter(|event| event["kind"] == "lock");
+    assert!(
+        locks
+            .map(|lock| lock["sample"].as_u64().unwrap())
+            .eq((0..500).map(|burst| time(burst, 0)))
+    );
     assert!((report["bit_rate_hz"].as_f64().unwrap() / 1.44e9 - 1.0).abs() < 1e-5);
 }
 
@@ -74,15 +88,22 @@ fn vcd_bursts_far_apart_cost_their_edges_and_keep_their_times() {
 fn vcd_is_read_by_tokens() {
     let text = "$var wire 1 ! a $end $var wire 1 \" b $end $var wire 8 # bus [7:0] $end $enddefinitions $end\n#0 0! 1\" bxxxxxxxx #\n#5 1! b101 #\n#9 0! b00000101 #";
     let channels = &info(text)["channels"];
-    assert_eq!([0, 1, 2].map(|index| channels[index]["transitions"].as_u64().unwrap()), [2, 0, 1]);
+    assert_eq!(
+        [0, 1, 2].map(|index| channels[index]["transitions"].as_u64().unwrap()),
+        [2, 0, 1]
+    );
 }
 
 #[test]
 fn vcd_of_rounded_times_has_the_right_rate() {
     let text = vcd_header("1 ns")
-        + &vcd_changes(&LV16.transmit(&words())[0], |bit| (bit as f64 * 100.0 / 3.0) as u64);
+        + &vcd_changes(&LV16.transmit(&words())[0], |bit| {
+            (bit as f64 * 100.0 / 3.0) as u64
+        });
     assert_decodes("steps.vcd", &text, "");
-    let rate = Folder::with("steps", text).run("analyze steps --link ds92lv16 --json").json()["bit_rate_hz"]
+    let rate = Folder::with("steps", text)
+        .run("analyze steps --link ds92lv16 --json")
+        .json()["bit_rate_hz"]
         .as_f64()
         .unwrap();
     assert!((rate / 30e6 - 1.0).abs() < 2e-5, "{rate}");
@@ -106,14 +127,19 @@ fn an_unknown_level_is_a_break_and_never_a_word() {
         + &vcd_changes(&bits[18 * 101..], |bit| 1000 * (bit as u64 + 18 * 101 + 7));
     let ran = Folder::with("x.vcd", text).run("decode x.vcd --link ds92lv16 --to hex");
     ran.says(0, &["break at sample 1,825,000"]);
-    assert_eq!(hex_words(&ran.text()), [&words()[..100], &words()[101..]].concat());
+    assert_eq!(
+        hex_words(&ran.text()),
+        [&words()[..100], &words()[101..]].concat()
+    );
 }
 
 fn csv(header: &str, row: impl Fn(usize, bool) -> String) -> String {
     samples(5.0)
         .into_iter()
         .enumerate()
-        .fold(header.to_owned(), |text, (index, level)| text + &row(index, level) + "\n")
+        .fold(header.to_owned(), |text, (index, level)| {
+            text + &row(index, level) + "\n"
+        })
 }
 
 fn volts(level: bool) -> f64 {
@@ -124,13 +150,17 @@ fn volts(level: bool) -> f64 {
 fn every_vendors_csv_is_read_also_after_a_spreadsheet() {
     let time = |index: usize| (index as f64 - 5.0) * 2e-10;
     let dialects = [
-        csv("Model,MDO4104C\nSample Interval,2e-10,\nRecord Length,27000,\n,,\nTIME,CH1\n", |at, level| {
-            format!("{:.5e},{}", time(at), volts(level))
+        csv(
+            "Model,MDO4104C\nSample Interval,2e-10,\nRecord Length,27000,\n,,\nTIME,CH1\n",
+            |at, level| format!("{:.5e},{}", time(at), volts(level)),
+        ),
+        csv("x-axis,1\nsecond,Volt\n", |at, level| {
+            format!("{:+.6E},{:+.3E}", time(at), volts(level))
         }),
-        csv("x-axis,1\nsecond,Volt\n", |at, level| format!("{:+.6E},{:+.3E}", time(at), volts(level))),
-        csv("X,CH1,Start,Increment,\nSequence,Volt,-1e-09,2e-10\n", |at, level| {
-            format!("{at},{:.2e},", volts(level))
-        }),
+        csv(
+            "X,CH1,Start,Increment,\nSequence,Volt,-1e-09,2e-10\n",
+            |at, level| format!("{at},{:.2e},", volts(level)),
+        ),
         csv(
             "Record Length,Analog:27000\nSample Interval,CH1:0.0000000002\nSource,CH1\nSecond,Volt\n",
             |at, level| format!("{: >14.11},{}", time(at), volts(level)),
@@ -142,7 +172,9 @@ fn every_vendors_csv_is_read_also_after_a_spreadsheet() {
         csv("", |at, level| {
             format!(
                 "{},,{:.12},  {},",
-                ["Record Length,2.7e+04", "Sample Interval,2e-10"].get(at).unwrap_or(&","),
+                ["Record Length,2.7e+04", "Sample Interval,2e-10"]
+                    .get(at)
+                    .unwrap_or(&","),
                 time(at),
                 volts(level)
             )
@@ -161,15 +193,32 @@ fn every_vendors_csv_is_read_also_after_a_spreadsheet() {
     ];
     for text in dialects {
         let about = info(&text);
-        assert!(about["samples"] == 27_000 && about["sample_rate_hz"] == 5e9, "{text:.80}: {about}");
-        let european =
-            if text.contains("Time;") { text.clone() } else { text.replace(',', ";").replace('.', ",") };
-        let wide: Vec<u8> = format!("\u{feff}{}", european.replace(';', "\t").replace('\n', "\r\n"))
-            .encode_utf16()
-            .flat_map(u16::to_le_bytes)
-            .collect();
-        let titled = format!("\u{feff}Bench 3, \"first\" try\n\n{}\n,,\n", text.replacen("\n1", "\n\n1", 3));
-        for bytes in [text.as_bytes(), european.as_bytes(), &wide, titled.as_bytes()] {
+        assert!(
+            about["samples"] == 27_000 && about["sample_rate_hz"] == 5e9,
+            "{text:.80}: {about}"
+        );
+        let european = if text.contains("Time;") {
+            text.clone()
+        } else {
+            text.replace(',', ";").replace('.', ",")
+        };
+        let wide: Vec<u8> = format!(
+            "\u{feff}{}",
+            european.replace(';', "\t").replace('\n', "\r\n")
+        )
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
+        let titled = format!(
+            "\u{feff}Bench 3, \"first\" try\n\n{}\n,,\n",
+            text.replacen("\n1", "\n\n1", 3)
+        );
+        for bytes in [
+            text.as_bytes(),
+            european.as_bytes(),
+            &wide,
+            titled.as_bytes(),
+        ] {
             assert_decodes("scope.csv", bytes, "");
         }
     }
@@ -177,9 +226,14 @@ fn every_vendors_csv_is_read_also_after_a_spreadsheet() {
 
 #[test]
 fn csv_times_of_zero_and_rounded_times_are_data() {
-    assert_eq!(info("Model,X\nGain,1\n\nTime,V\n-1e-9,0.5\n0.0e+00,0.25\n1e-9,0.125\n")["samples"], 3);
+    assert_eq!(
+        info("Model,X\nGain,1\n\nTime,V\n-1e-9,0.5\n0.0e+00,0.25\n1e-9,0.125\n")["samples"],
+        3
+    );
     for header in ["Sample Interval,1e-9\nTIME,CH1\n", "TIME,CH1\n"] {
-        let about = info(csv(header, |at, level| format!("{:.8},{}", at as f64 * 1e-9, volts(level))));
+        let about = info(csv(header, |at, level| {
+            format!("{:.8},{}", at as f64 * 1e-9, volts(level))
+        }));
         assert!(
             about["samples"] == 27_000 && about["sample_rate_hz"] == 1e9 && about["breaks"] == 0,
             "{about}"
@@ -192,27 +246,50 @@ fn csv_with_a_row_at_each_change_is_not_even_samples() {
     let bits = LV16.transmit(&words()).remove(0);
     let mut text = "Time [s],Channel 0\n".to_owned();
     for at in (0..=bits.len()).filter(|&at| at == 0 || bits.get(at) != bits.get(at - 1)) {
-        writeln!(text, "{:.9},{}", at as f64 * 1e-9, u8::from(bits.get(at) == Some(&true))).unwrap();
+        writeln!(
+            text,
+            "{:.9},{}",
+            at as f64 * 1e-9,
+            u8::from(bits.get(at) == Some(&true))
+        )
+        .unwrap();
     }
     assert_decodes("changes.csv", &text, "");
-    assert_eq!(Folder::with("changes", text).run("analyze changes --json").json()["bit_rate_hz"], 1e9);
+    assert_eq!(
+        Folder::with("changes", text)
+            .run("analyze changes --json")
+            .json()["bit_rate_hz"],
+        1e9
+    );
 }
 
 #[test]
 fn csv_faults_are_named_by_line() {
-    let good = csv("TIME,CH1\n", |at, level| format!("{at}e-9,{}", volts(level)));
+    let good = csv("TIME,CH1\n", |at, level| {
+        format!("{at}e-9,{}", volts(level))
+    });
     Folder::with("bad.csv", good.replace("\n900e-9,1", "\n900e-9,#"))
         .run("analyze bad.csv")
         .says(2, &["bad.csv: line 902", "not a number"]);
-    Folder::with("cut.csv", &good[..good.len() - 8]).run("info cut.csv").says(1, &["cut short"]);
+    Folder::with("cut.csv", &good[..good.len() - 8])
+        .run("info cut.csv")
+        .says(1, &["cut short"]);
 }
 
 #[test]
 fn a_bus_of_an_fpga_dump_is_a_lane_in_either_order() {
-    let bits = [vec![false; 5], LV16.transmit(&words()).remove(0), vec![false; 40]].concat();
-    for (width, msb_first, radix) in
-        [(8, false, "HEX"), (10, true, "BINARY"), (20, true, "UNSIGNED"), (32, false, "")]
-    {
+    let bits = [
+        vec![false; 5],
+        LV16.transmit(&words()).remove(0),
+        vec![false; 40],
+    ]
+    .concat();
+    for (width, msb_first, radix) in [
+        (8, false, "HEX"),
+        (10, true, "BINARY"),
+        (20, true, "UNSIGNED"),
+        (32, false, ""),
+    ] {
         let rows = bits.chunks_exact(width).enumerate().map(|(row, bits)| {
             let value: u64 = bits
                 .iter()
@@ -237,10 +314,18 @@ fn a_bus_of_an_fpga_dump_is_a_lane_in_either_order() {
             rows.collect::<String>()
         );
         assert_decodes("ila.csv", &text, "--lanes rx");
-        assert!(Folder::with("ila.csv", text).run("decode ila.csv").ok() == LV16.bytes_of(&words()));
+        assert!(
+            Folder::with("ila.csv", text).run("decode ila.csv").ok() == LV16.bytes_of(&words())
+        );
     }
     let doubled = bits.chunks_exact(8).enumerate().flat_map(|(row, bits)| {
-        [1, 2].map(|half| format!("{}, {:02X}, \n", 2 * row + half, raw(&vec![bits.to_vec()])[0]))
+        [1, 2].map(|half| {
+            format!(
+                "{}, {:02X}, \n",
+                2 * row + half,
+                raw(&vec![bits.to_vec()])[0]
+            )
+        })
     });
     assert_decodes(
         "tap.csv",
@@ -255,7 +340,8 @@ fn a_bus_of_an_fpga_dump_is_a_lane_in_either_order() {
 fn zipped(members: &[(&str, &[u8])]) -> Vec<u8> {
     let mut zip = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
     for (name, bytes) in members {
-        zip.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
+        zip.start_file(*name, zip::write::SimpleFileOptions::default())
+            .unwrap();
         zip.write_all(bytes).unwrap();
     }
     zip.finish().unwrap().into_inner()
@@ -263,18 +349,27 @@ fn zipped(members: &[(&str, &[u8])]) -> Vec<u8> {
 
 #[test]
 fn sigrok_files_of_odd_shapes() {
-    let logic: Vec<u8> =
-        samples(4.31).into_iter().flat_map(|level| [u8::from(level) << 5, 0xff, 0, 0]).collect();
+    let logic: Vec<u8> = samples(4.31)
+        .into_iter()
+        .flat_map(|level| [u8::from(level) << 5, 0xff, 0, 0])
+        .collect();
     let metadata =
         b"[device 1]\ncapturefile=logic-1\ntotal probes=8\nunitsize=4\nprobe1=idle\nprobe6=rx\\sp\n";
     let names: Vec<String> = (1..=12).map(|chunk| format!("logic-1-{chunk}")).collect();
-    let mut members: Vec<(&str, &[u8])> =
-        names.iter().map(String::as_str).zip(logic.chunks(logic.len() / 48 * 4 + 4)).collect();
+    let mut members: Vec<(&str, &[u8])> = names
+        .iter()
+        .map(String::as_str)
+        .zip(logic.chunks(logic.len() / 48 * 4 + 4))
+        .collect();
     members.sort();
     let whole = zipped(&[&members[..], &[("version", b"2"), ("metadata", metadata)]].concat());
     assert_decodes("odd.sr", &whole, "");
-    assert!(info(&whole)["sample_rate_hz"].is_null() && info(&whole)["channels"][1]["name"] == "rx p");
-    Folder::with("half.sr", &whole[..whole.len() / 2]).run("analyze half.sr").says(2, &["cut short"]);
+    assert!(
+        info(&whole)["sample_rate_hz"].is_null() && info(&whole)["channels"][1]["name"] == "rx p"
+    );
+    Folder::with("half.sr", &whole[..whole.len() / 2])
+        .run("analyze half.sr")
+        .says(2, &["cut short"]);
 }
 
 #[test]
@@ -284,7 +379,11 @@ fn gzip_and_zstd_are_taken_off() {
     gzip.write_all(text.as_bytes()).unwrap();
     let gzip = gzip.finish().unwrap();
     assert_decodes("line.vcd.gz", &gzip, "");
-    assert_decodes("line.zst", zstd::encode_all(&raw(&vec![samples(4.31)])[..], 1).unwrap(), "");
+    assert_decodes(
+        "line.zst",
+        zstd::encode_all(&raw(&vec![samples(4.31)])[..], 1).unwrap(),
+        "",
+    );
     Folder::with("cut.gz", &gzip[..gzip.len() / 2])
         .run("analyze cut.gz --link ds92lv16")
         .says(1, &["truncated", "compressed data ends early"]);
@@ -302,30 +401,46 @@ fn analog_is_sliced_single_ended_or_differential() {
         })
         .collect();
     let floats = |each: &dyn Fn(usize) -> f32| {
-        (0..wave.len()).flat_map(|at| each(at).to_le_bytes()).collect::<Vec<u8>>()
+        (0..wave.len())
+            .flat_map(|at| each(at).to_le_bytes())
+            .collect::<Vec<u8>>()
     };
     assert_decodes(
         "line",
-        wave.iter().map(|volts| (volts * 100.0 + 40.0) as i8 as u8).collect::<Vec<u8>>(),
+        wave.iter()
+            .map(|volts| (volts * 100.0 + 40.0) as i8 as u8)
+            .collect::<Vec<u8>>(),
         "--format i8",
     );
     assert_decodes(
         "line",
-        wave.iter().map(|volts| (volts * 100.0 + 140.0) as u8).collect::<Vec<u8>>(),
+        wave.iter()
+            .map(|volts| (volts * 100.0 + 140.0) as u8)
+            .collect::<Vec<u8>>(),
         "--format u8 --threshold 140 --hysteresis 8",
     );
     assert_decodes(
         "line",
-        wave.iter().flat_map(|volts| ((volts * -9000.0) as i16).to_le_bytes()).collect::<Vec<u8>>(),
+        wave.iter()
+            .flat_map(|volts| ((volts * -9000.0) as i16).to_le_bytes())
+            .collect::<Vec<u8>>(),
         "--format i16 --invert",
     );
     let header = format!(
         "{:<117}\n",
-        format!("{{'descr': '<f4', 'fortran_order': False, 'shape': ({},), }}", wave.len())
+        format!(
+            "{{'descr': '<f4', 'fortran_order': False, 'shape': ({},), }}",
+            wave.len()
+        )
     );
     assert_decodes(
         "line.npy",
-        [b"\x93NUMPY\x01\x00\x76\x00", header.as_bytes(), &floats(&|at| wave[at])].concat(),
+        [
+            b"\x93NUMPY\x01\x00\x76\x00",
+            header.as_bytes(),
+            &floats(&|at| wave[at]),
+        ]
+        .concat(),
         "",
     );
 
@@ -334,7 +449,9 @@ fn analog_is_sliced_single_ended_or_differential() {
     let folder = Folder::with("p.f32", floats(&|at| hum(at) + wave[at] / 2.0));
     folder.write("n.f32", floats(&|at| hum(at) - wave[at] / 2.0));
     assert!(
-        folder.run("decode p.f32 --with n.f32 --lanes 0 --lanes-n 1 --link ds92lv16").ok()
+        folder
+            .run("decode p.f32 --with n.f32 --lanes 0 --lanes-n 1 --link ds92lv16")
+            .ok()
             == LV16.bytes_of(&words())
     );
 }
@@ -356,14 +473,29 @@ fn segments_are_never_joined() {
     ]
     .into_iter()
     .for_each(|(at, value)| set(at, &value.to_le_bytes()));
-    trace.extend([0.0, -1e-6, 0.25, -1e-6f64].iter().flat_map(|time| time.to_le_bytes()));
+    trace.extend(
+        [0.0, -1e-6, 0.25, -1e-6f64]
+            .iter()
+            .flat_map(|time| time.to_le_bytes()),
+    );
     trace.extend(half.repeat(2).into_iter().map(|level| 50 * u8::from(level)));
     let folder = Folder::with("two.trc", trace);
     let ran = folder.run("decode two.trc --link ds92lv16 --to hex --report report.json");
-    assert_eq!((ran.code, hex_words(&ran.text())), (0, words()[..150].repeat(2)));
+    assert_eq!(
+        (ran.code, hex_words(&ran.text())),
+        (0, words()[..150].repeat(2))
+    );
     let report = folder.json("report.json");
-    let gap = report["events"].as_array().unwrap().iter().find(|event| event["kind"] == "break").unwrap();
-    assert!(gap["sample"] == 13_545 && gap["time_s"] == 0.25 - 1e-6 && gap["word"] == 150, "{gap}");
+    let gap = report["events"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|event| event["kind"] == "break")
+        .unwrap();
+    assert!(
+        gap["sample"] == 13_545 && gap["time_s"] == 0.25 - 1e-6 && gap["word"] == 150,
+        "{gap}"
+    );
 }
 
 #[test]
@@ -391,13 +523,17 @@ fn a_saleae_folder_is_one_capture() {
         folder.write(&format!("export/digital_{channel}.bin"), bytes);
     }
     assert!(folder.run("decode export").ok() == BALANCED.bytes_of(&words));
-    assert_eq!(folder.run("analyze export --json").json()["bit_rate_hz"], 500e6);
+    assert_eq!(
+        folder.run("analyze export --json").json()["bit_rate_hz"],
+        500e6
+    );
 }
 
 #[test]
 fn a_bus_is_read_on_either_edge_with_an_enable() {
-    let values: Vec<u8> =
-        (0..5_000_000u32).map(|index| (index.wrapping_mul(2_654_435_761) >> 24) as u8).collect();
+    let values: Vec<u8> = (0..5_000_000u32)
+        .map(|index| (index.wrapping_mul(2_654_435_761) >> 24) as u8)
+        .collect();
     let sample = |at: usize| {
         u16::from(values[at / 2])
             | u16::from(at.div_ceil(2) % 2 == 1) << 8
@@ -405,7 +541,9 @@ fn a_bus_is_read_on_either_edge_with_an_enable() {
     };
     let folder = Folder::with(
         "bus.logic16",
-        (0..2 * values.len()).flat_map(|at| sample(at).to_le_bytes()).collect::<Vec<u8>>(),
+        (0..2 * values.len())
+            .flat_map(|at| sample(at).to_le_bytes())
+            .collect::<Vec<u8>>(),
     );
     type IsRead = fn(usize) -> bool;
     let cases: [(&str, IsRead); 4] = [
@@ -416,10 +554,16 @@ fn a_bus_is_read_on_either_edge_with_an_enable() {
     ];
     for (flags, is_read) in cases {
         let read = folder
-            .run(&format!("decode bus.logic16 --link parallel --lanes 0..7 --clock 8 --threads 3 {flags}"))
+            .run(&format!(
+                "decode bus.logic16 --link parallel --lanes 0..7 --clock 8 --threads 3 {flags}"
+            ))
             .ok();
         assert!(
-            read.iter().eq(values.iter().enumerate().filter(|(at, _)| is_read(*at)).map(|(_, value)| value)),
+            read.iter().eq(values
+                .iter()
+                .enumerate()
+                .filter(|(at, _)| is_read(*at))
+                .map(|(_, value)| value)),
             "{flags}"
         );
     }
@@ -430,13 +574,18 @@ fn double_edge_pins_transcode_to_the_line() {
     let words = BALANCED.random_words(100, 3);
     let mut text = "$timescale 1ns $end $var wire 1 ! clk $end $var wire 24 \" d [23:0] $end $enddefinitions $end #0 1! bx \"\n#5 0!".to_owned();
     // As a register's outputs do, the pins change on the very edge.
-    for (half, value) in words.iter().flat_map(|word| [word & 0xff_ffff, word >> 24]).enumerate() {
+    for (half, value) in words
+        .iter()
+        .flat_map(|word| [word & 0xff_ffff, word >> 24])
+        .enumerate()
+    {
         write!(text, " b{value:b} \"\n#{} {}!", 10 + 5 * half, 1 - half % 2).unwrap();
     }
-    let flags =
-        "--link parallel --set edge=both --clock clk --lanes d --out-link ds90cr485 --out-set balance=on";
+    let flags = "--link parallel --set edge=both --clock clk --lanes d --out-link ds90cr485 --out-set balance=on";
     assert!(
-        Folder::with("pins.vcd", text + "\n").run(&format!("transcode pins.vcd {flags}")).ok()
+        Folder::with("pins.vcd", text + "\n")
+            .run(&format!("transcode pins.vcd {flags}"))
+            .ok()
             == raw(&BALANCED.transmit(&words))
     );
 }
@@ -445,7 +594,11 @@ fn double_edge_pins_transcode_to_the_line() {
 fn info_names_the_likely_clock() {
     let folder = Folder::with(
         "line.logic16",
-        raw(&oversample(&BALANCED.transmit(&BALANCED.random_words(500, 4)), jittery(5.0, 1), &[])),
+        raw(&oversample(
+            &BALANCED.transmit(&BALANCED.random_words(500, 4)),
+            jittery(5.0, 1),
+            &[],
+        )),
     );
     let text = folder.run("info line.logic16 --sample-rate 3.5G").text();
     assert!(
@@ -460,10 +613,14 @@ fn info_names_the_likely_clock() {
 #[ignore = "needs GTKWave and Icarus Verilog"]
 fn tool_fst_of_every_packing_reads_as_its_vcd() {
     let folder = Folder::new();
-    folder.run("simulate --link ds92lv16 --pins --words 3000 --at 900:den=0 --at 950:den=1 -o a.vcd").ok();
+    folder
+        .run("simulate --link ds92lv16 --pins --words 3000 --at 900:den=0 --at 950:den=1 -o a.vcd")
+        .ok();
     let report = |name: &str| {
         let mut report = folder
-            .run(&format!("analyze {name} --json --link ds92lv16 --rx-clock rclk --rx-data rout"))
+            .run(&format!(
+                "analyze {name} --json --link ds92lv16 --rx-clock rclk --rx-data rout"
+            ))
             .json();
         report["input"].take();
         report
@@ -478,8 +635,19 @@ fn tool_fst_of_every_packing_reads_as_its_vcd() {
         initial begin $dumpfile(\"b.fst\"); $dumpvars; #50000 $finish; end endmodule";
     folder.write("top.v", bench);
     folder.shell("iverilog top.v && vvp a.out -fst").ok();
-    let words =
-        hex_words(&folder.run("decode b.fst --link parallel --clock clk --lanes same --to hex").text());
-    assert_eq!(words, (0..5000).map(|count| 3 * count).collect::<Vec<u64>>());
-    assert!(folder.run("info b.fst --json").text().contains("\"max\":2500"));
+    let words = hex_words(
+        &folder
+            .run("decode b.fst --link parallel --clock clk --lanes same --to hex")
+            .text(),
+    );
+    assert_eq!(
+        words,
+        (0..5000).map(|count| 3 * count).collect::<Vec<u64>>()
+    );
+    assert!(
+        folder
+            .run("info b.fst --json")
+            .text()
+            .contains("\"max\":2500")
+    );
 }

@@ -19,7 +19,10 @@ impl Chip {
     }
 
     pub fn bytes_of(self, words: &[u64]) -> Vec<u8> {
-        words.iter().flat_map(|word| word.to_le_bytes().into_iter().take(self.word_bytes())).collect()
+        words
+            .iter()
+            .flat_map(|word| word.to_le_bytes().into_iter().take(self.word_bytes()))
+            .collect()
     }
 
     pub fn decode(self, lanes: &Lanes) -> Decoded {
@@ -29,7 +32,9 @@ impl Chip {
 
 pub fn noise(channels: usize, bits: usize, seed: u64) -> Lanes {
     let mut random = Rng::with_seed(seed);
-    (0..channels).map(|_| (0..bits).map(|_| random.bool()).collect()).collect()
+    (0..channels)
+        .map(|_| (0..bits).map(|_| random.bool()).collect())
+        .collect()
 }
 
 pub fn silence(channels: usize, bits: usize) -> Lanes {
@@ -38,19 +43,32 @@ pub fn silence(channels: usize, bits: usize) -> Lanes {
 
 pub fn join(parts: &[&Lanes]) -> Lanes {
     (0..parts[0].len())
-        .map(|lane| parts.iter().flat_map(|part| part[lane].iter().copied()).collect())
+        .map(|lane| {
+            parts
+                .iter()
+                .flat_map(|part| part[lane].iter().copied())
+                .collect()
+        })
         .collect()
 }
 
-pub fn cut(lanes: &Lanes, range: impl std::slice::SliceIndex<[bool], Output = [bool]> + Clone) -> Lanes {
-    lanes.iter().map(|lane| lane[range.clone()].to_vec()).collect()
+pub fn cut(
+    lanes: &Lanes,
+    range: impl std::slice::SliceIndex<[bool], Output = [bool]> + Clone,
+) -> Lanes {
+    lanes
+        .iter()
+        .map(|lane| lane[range.clone()].to_vec())
+        .collect()
 }
 
 /// What an analyzer sees of the lanes; those with no skew given have none.
 pub fn oversample(lanes: &Lanes, channel: Channel, skews: &[f64]) -> Lanes {
     let lane = |(index, bits): (usize, &Vec<bool>)| {
-        let (mut probe, mut samples) =
-            (channel.probe(index, skews.get(index).copied().unwrap_or(0.0)), Plane::default());
+        let (mut probe, mut samples) = (
+            channel.probe(index, skews.get(index).copied().unwrap_or(0.0)),
+            Plane::default(),
+        );
         probe.sample(bits.iter().copied(), &mut samples);
         probe.finish(&mut samples);
         (0..samples.end()).map(|at| samples.bit(at)).collect()
@@ -59,16 +77,26 @@ pub fn oversample(lanes: &Lanes, channel: Channel, skews: &[f64]) -> Lanes {
 }
 
 pub fn jittery(samples_per_bit: f64, seed: u64) -> Channel {
-    Channel { jitter: 0.03, seed, ..Channel::clean(samples_per_bit) }
+    Channel {
+        jitter: 0.03,
+        seed,
+        ..Channel::clean(samples_per_bit)
+    }
 }
 
 /// The lanes in their usual raw format: `bits` for one, else `logic16`.
 pub fn raw(lanes: &Lanes) -> Vec<u8> {
     let number = |levels: &mut dyn Iterator<Item = bool>| {
-        levels.enumerate().map(|(at, level)| u16::from(level) << at).sum::<u16>()
+        levels
+            .enumerate()
+            .map(|(at, level)| u16::from(level) << at)
+            .sum::<u16>()
     };
     match &lanes[..] {
-        [lane] => lane.chunks(8).map(|eight| number(&mut eight.iter().copied()) as u8).collect(),
+        [lane] => lane
+            .chunks(8)
+            .map(|eight| number(&mut eight.iter().copied()) as u8)
+            .collect(),
         _ => (0..lanes[0].len())
             .flat_map(|at| number(&mut lanes.iter().map(|lane| lane[at])).to_le_bytes())
             .collect(),
@@ -93,8 +121,17 @@ pub struct Decoded {
 
 impl Run {
     pub fn of(chip: Chip) -> Run {
-        let setup = Setup { keep: Keep::Words, ..Setup::default() };
-        Run { link: chip.link(), simd: Simd::best(), setup, block: 200_000, sample_rate: None }
+        let setup = Setup {
+            keep: Keep::Words,
+            ..Setup::default()
+        };
+        Run {
+            link: chip.link(),
+            simd: Simd::best(),
+            setup,
+            block: 200_000,
+            sample_rate: None,
+        }
     }
 
     pub fn decode(&self, lanes: &Lanes) -> Decoded {
@@ -103,7 +140,9 @@ impl Run {
         self.decode_with(|planes| {
             let to = lanes[0].len().min(from + random.usize(1..=self.block));
             for (plane, lane) in planes.iter_mut().zip(lanes) {
-                lane[from..to].iter().for_each(|&level| plane.push(level.into(), 1));
+                lane[from..to]
+                    .iter()
+                    .for_each(|&level| plane.push(level.into(), 1));
             }
             from = to;
             to < lanes[0].len()
@@ -113,12 +152,20 @@ impl Run {
     /// `append` adds samples, and says whether it has more.
     pub fn decode_with(&self, mut append: impl FnMut(&mut [Plane]) -> bool) -> Decoded {
         let mut decoder = Decoder::new(self.simd, &self.link, self.setup);
-        let (mut findings, mut tally, mut words) =
-            (Findings::default(), Tally::new(0, 0, Timeline::new(self.sample_rate, 0.0)), Vec::new());
+        let (mut findings, mut tally, mut words) = (
+            Findings::default(),
+            Tally::new(0, 0, Timeline::new(self.sample_rate, 0.0)),
+            Vec::new(),
+        );
         let mut drain = |decoder: &mut Decoder| {
             while decoder.step(&mut findings) {}
             tally.add(&findings, |_, _| ());
-            words.extend(findings.words.chunks(self.link.word_bytes()).map(little_endian));
+            words.extend(
+                findings
+                    .words
+                    .chunks(self.link.word_bytes())
+                    .map(little_endian),
+            );
             findings.move_on();
         };
         let (mut more, mut samples) = (true, 0);
@@ -138,26 +185,47 @@ impl Run {
             skews: decoder.skews(),
             ..Circumstances::default()
         };
-        Decoded { words, report: tally.finish(&self.link, about) }
+        Decoded {
+            words,
+            report: tally.finish(&self.link, about),
+        }
     }
 }
 
 impl Decoded {
     pub fn events(&self, kind: Kind) -> Vec<&ReportedEvent> {
-        self.report.events.iter().filter(|event| event.kind == kind).collect()
+        self.report
+            .events
+            .iter()
+            .filter(|event| event.kind == kind)
+            .collect()
     }
 
     /// The kind, word and lane of each violation.
     pub fn faults(&self) -> Vec<(Kind, u64, Option<u8>)> {
-        let faults = self.report.events.iter().filter(|event| event.kind.is_violation());
-        faults.map(|event| (event.kind, event.word, event.lane)).collect()
+        let faults = self
+            .report
+            .events
+            .iter()
+            .filter(|event| event.kind.is_violation());
+        faults
+            .map(|event| (event.kind, event.word, event.lane))
+            .collect()
     }
 
     #[track_caller]
     pub fn assert_words(&self, expected: &[u64], case: impl std::fmt::Debug) {
-        let first_wrong = self.words.iter().zip(expected).position(|(word, expected)| word != expected);
+        let first_wrong = self
+            .words
+            .iter()
+            .zip(expected)
+            .position(|(word, expected)| word != expected);
         let events = &self.report.events[..self.report.events.len().min(4)];
-        assert_eq!((self.words.len(), first_wrong), (expected.len(), None), "{case:?}: {events:?}");
+        assert_eq!(
+            (self.words.len(), first_wrong),
+            (expected.len(), None),
+            "{case:?}: {events:?}"
+        );
     }
 
     #[track_caller]

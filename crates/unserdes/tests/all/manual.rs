@@ -10,7 +10,10 @@ fn root() -> PathBuf {
 
 fn with_captures() -> Folder {
     let folder = Folder::new();
-    for entry in std::fs::read_dir(root().join("captures")).unwrap().map(Result::unwrap) {
+    for entry in std::fs::read_dir(root().join("captures"))
+        .unwrap()
+        .map(Result::unwrap)
+    {
         folder.write(
             &format!("captures/{}", entry.file_name().to_str().unwrap()),
             std::fs::read(entry.path()).unwrap(),
@@ -21,11 +24,15 @@ fn with_captures() -> Folder {
 
 /// The contents of each block of this language, in the README and every page.
 fn blocks(language: &str) -> Vec<String> {
-    let pages = std::fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let pages = std::fs::read_dir(root().join("docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     let pages = pages
         .filter(|path| path.extension().is_some_and(|extension| extension == "md"))
         .chain([root().join("README.md")]);
-    let text: String = pages.map(|path| std::fs::read_to_string(path).unwrap()).collect();
+    let text: String = pages
+        .map(|path| std::fs::read_to_string(path).unwrap())
+        .collect();
     let blocks: Vec<String> = text
         .split(&format!("```{language}\n"))
         .skip(1)
@@ -45,7 +52,12 @@ fn run_lines(language: &str) {
             .filter(|line| !line.starts_with("cargo "))
         {
             let ran = folder.shell(line);
-            assert_eq!(ran.code, i32::from(line.ends_with("# exits 1")), "{line}\n{}", ran.err);
+            assert_eq!(
+                ran.code,
+                i32::from(line.ends_with("# exits 1")),
+                "{line}\n{}",
+                ran.err
+            );
         }
     }
 }
@@ -73,10 +85,16 @@ fn output_is_as_shown() {
 #[ignore = "needs GNU parallel"]
 fn tool_parallel_recipe_gives_the_totals_of_one_run() {
     let folder = with_captures();
-    folder.shell(blocks("bash").iter().find(|block| block.contains("| parallel")).unwrap());
+    folder.shell(
+        blocks("bash")
+            .iter()
+            .find(|block| block.contains("| parallel"))
+            .unwrap(),
+    );
     let merged = folder.run("merge reports.json").json();
-    let together =
-        folder.shell("unserdes analyze captures/*.bits --link ds92lv16 --json | unserdes merge").json();
+    let together = folder
+        .shell("unserdes analyze captures/*.bits --link ds92lv16 --json | unserdes merge")
+        .json();
     assert!(merged["words"].as_u64() > Some(7000));
     for key in ["captures", "words", "counts", "histograms"] {
         assert_eq!(merged[key], together[key], "{key}");

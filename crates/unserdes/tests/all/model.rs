@@ -9,20 +9,54 @@ pub enum Chip {
     Ds92lv16,
     StartStop(u32),
     Ds90c241,
-    Ds90cr485 { balance: bool, high_first: bool, lanes: usize },
+    Ds90cr485 {
+        balance: bool,
+        high_first: bool,
+        lanes: usize,
+    },
 }
 
-pub const PLAIN: Chip = Chip::Ds90cr485 { balance: false, high_first: false, lanes: 8 };
-pub const BALANCED: Chip = Chip::Ds90cr485 { balance: true, high_first: false, lanes: 8 };
-pub const CHIPSETS: [Chip; 5] = [Chip::Scan921025, Chip::Ds92lv16, Chip::Ds90c241, PLAIN, BALANCED];
+pub const PLAIN: Chip = Chip::Ds90cr485 {
+    balance: false,
+    high_first: false,
+    lanes: 8,
+};
+pub const BALANCED: Chip = Chip::Ds90cr485 {
+    balance: true,
+    high_first: false,
+    lanes: 8,
+};
+pub const CHIPSETS: [Chip; 5] = [
+    Chip::Scan921025,
+    Chip::Ds92lv16,
+    Chip::Ds90c241,
+    PLAIN,
+    BALANCED,
+];
 
 pub fn every_link() -> Vec<Chip> {
     let others = [
-        Chip::Ds90cr485 { balance: true, high_first: true, lanes: 8 },
-        Chip::Ds90cr485 { balance: true, high_first: false, lanes: 4 },
-        Chip::Ds90cr485 { balance: false, high_first: false, lanes: 4 },
+        Chip::Ds90cr485 {
+            balance: true,
+            high_first: true,
+            lanes: 8,
+        },
+        Chip::Ds90cr485 {
+            balance: true,
+            high_first: false,
+            lanes: 4,
+        },
+        Chip::Ds90cr485 {
+            balance: false,
+            high_first: false,
+            lanes: 4,
+        },
     ];
-    CHIPSETS.into_iter().chain(others).chain((1..=32).map(Chip::StartStop)).collect()
+    CHIPSETS
+        .into_iter()
+        .chain(others)
+        .chain((1..=32).map(Chip::StartStop))
+        .collect()
 }
 
 fn bit(word: u64, index: usize) -> bool {
@@ -68,8 +102,19 @@ impl Chip {
             Chip::Ds92lv16 => ("ds92lv16", vec![]),
             Chip::StartStop(bits) => ("start-stop", vec![set("bits", &bits.to_string())]),
             Chip::Ds90c241 => ("ds90c241", vec![]),
-            Chip::Ds90cr485 { balance, high_first, lanes } => {
-                let order = set("bit-order", if high_first { "high-first" } else { "low-first" });
+            Chip::Ds90cr485 {
+                balance,
+                high_first,
+                lanes,
+            } => {
+                let order = set(
+                    "bit-order",
+                    if high_first {
+                        "high-first"
+                    } else {
+                        "low-first"
+                    },
+                );
                 (
                     "ds90cr485",
                     vec![
@@ -84,15 +129,22 @@ impl Chip {
 
     pub fn random_words(self, count: usize, seed: u64) -> Vec<u64> {
         let mut random = fastrand::Rng::with_seed(seed);
-        (0..count).map(|_| random.u64(..) >> (64 - self.word_bits())).collect()
+        (0..count)
+            .map(|_| random.u64(..) >> (64 - self.word_bits()))
+            .collect()
     }
 
     pub fn transmit(self, words: &[u64]) -> Lanes {
         match self {
             Chip::Ds90c241 => vec![fpd_link_2(words, 0)],
-            Chip::Ds90cr485 { balance, high_first, lanes } => channel_link(words, balance, high_first, lanes),
+            Chip::Ds90cr485 {
+                balance,
+                high_first,
+                lanes,
+            } => channel_link(words, balance, high_first, lanes),
             _ => {
-                let data = |word: u64| (0..self.word_bits() as usize).map(move |index| bit(word, index));
+                let data =
+                    |word: u64| (0..self.word_bits() as usize).map(move |index| bit(word, index));
                 vec![
                     words
                         .iter()
@@ -131,8 +183,12 @@ fn channel_link(words: &[u64], balance: bool, high_first: bool, lanes: usize) ->
         [X, X, X, 21, 20, 19, 18],
         [X, 23, 22, 15, 14, 7, 6],
     ];
-    const ON: [[usize; 6]; 4] =
-        [[0, 1, 2, 3, 4, 5], [8, 9, 10, 11, 12, 13], [16, 17, 18, 19, 20, 21], [6, 7, 14, 15, 22, 23]];
+    const ON: [[usize; 6]; 4] = [
+        [0, 1, 2, 3, 4, 5],
+        [8, 9, 10, 11, 12, 13],
+        [16, 17, 18, 19, 20, 21],
+        [6, 7, 14, 15, 22, 23],
+    ];
     let lane = |lane: usize| {
         let (mut line, mut running) = (Vec::new(), 0);
         for &word in words {
@@ -151,16 +207,23 @@ fn channel_link(words: &[u64], balance: bool, high_first: bool, lanes: usize) ->
         }
         line
     };
-    (0..lanes).map(lane).chain([levels("1100011").repeat(words.len())]).collect()
+    (0..lanes)
+        .map(lane)
+        .chain([levels("1100011").repeat(words.len())])
+        .collect()
 }
 
 /// Deskew words for nine channels, whose clock rises in this slot.
 pub fn deskew(words: usize, rises_in: usize) -> Lanes {
     let lane = |even: &str, odd: &str| {
-        let mut line: Vec<bool> =
-            (0..words).flat_map(|word| levels(if word % 2 == 0 { even } else { odd })).collect();
+        let mut line: Vec<bool> = (0..words)
+            .flat_map(|word| levels(if word % 2 == 0 { even } else { odd }))
+            .collect();
         line.rotate_right(rises_in);
         line
     };
-    (0..8).map(|_| lane("1111000", "1110000")).chain([lane("1111100", "1100000")]).collect()
+    (0..8)
+        .map(|_| lane("1111000", "1110000"))
+        .chain([lane("1111100", "1100000")])
+        .collect()
 }

@@ -19,14 +19,20 @@ pub fn prbs(order: usize, count: usize) -> Vec<bool> {
 
 fn to_words(bits: &[bool], chip: Chip) -> Vec<u64> {
     bits.chunks_exact(chip.word_bits() as usize)
-        .map(|bits| bits.iter().rev().fold(0, |word, &bit| word << 1 | u64::from(bit)))
+        .map(|bits| {
+            bits.iter()
+                .rev()
+                .fold(0, |word, &bit| word << 1 | u64::from(bit))
+        })
         .collect()
 }
 
 fn analyze(chip: Chip, words: &[u64]) -> Value {
     let folder = Folder::with("line", raw(&chip.transmit(words)));
     let (mut report, args) = (
-        folder.run(&format!("analyze line {} --json", chip.flags())).json(),
+        folder
+            .run(&format!("analyze line {} --json", chip.flags()))
+            .json(),
         format!("analyze {} --json", chip.flags()),
     );
     report["input"] = "-".into();
@@ -44,12 +50,18 @@ fn each_flipped_bit_counts_once() {
         (23, Chip::Ds92lv16, false),
         (31, BALANCED, false),
     ] {
-        let mut bits: Vec<bool> = prbs(order, 2_400_000).into_iter().map(|bit| bit ^ inverted).collect();
+        let mut bits: Vec<bool> = prbs(order, 2_400_000)
+            .into_iter()
+            .map(|bit| bit ^ inverted)
+            .collect();
         let flips = [10, 1_000_000, 1_000_000 + order, 2_399_990];
         flips.iter().for_each(|&at| bits[at] ^= true);
         let report = analyze(chip, &to_words(&bits, chip));
         let found = &report["prbs"];
-        assert!(found["pattern"] == format!("prbs{order}") && found["inverted"] == inverted, "{found}");
+        assert!(
+            found["pattern"] == format!("prbs{order}") && found["inverted"] == inverted,
+            "{found}"
+        );
         assert!(
             found["errors"] == 4
                 && found["slips"] == 0
@@ -57,7 +69,11 @@ fn each_flipped_bit_counts_once() {
                 && report["counts"]["prbs"] == 4,
             "{found}"
         );
-        let events = report["events"].as_array().unwrap().iter().filter(|event| event["kind"] == "prbs");
+        let events = report["events"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|event| event["kind"] == "prbs");
         assert!(
             events
                 .map(|event| event["sample"].as_u64().unwrap() as usize)
@@ -71,7 +87,9 @@ fn each_flipped_bit_counts_once() {
 #[test]
 fn a_slip_is_not_errors_and_a_burst_is_not_a_slip() {
     let mut bits = prbs(23, 400_000);
-    bits[300_000..300_040].iter_mut().for_each(|bit| *bit ^= true);
+    bits[300_000..300_040]
+        .iter_mut()
+        .for_each(|bit| *bit ^= true);
     let mut words = [vec![0xff; 1024], to_words(&bits, Chip::Ds92lv16)].concat();
     words.remove(9000);
     let found = &analyze(Chip::Ds92lv16, &words)["prbs"];
@@ -81,11 +99,20 @@ fn a_slip_is_not_errors_and_a_burst_is_not_a_slip() {
 #[test]
 fn a_raw_lane_is_checked_too() {
     let mut bits = prbs(15, 200_000);
-    [5000, 90_000, 150_001].into_iter().for_each(|at| bits[at] ^= true);
-    for line in [vec![bits.clone()], oversample(&vec![bits], jittery(3.7, 1), &[])] {
-        let report = Folder::new().pipe("analyze --format bits --json", &raw(&line)).json();
+    [5000, 90_000, 150_001]
+        .into_iter()
+        .for_each(|at| bits[at] ^= true);
+    for line in [
+        vec![bits.clone()],
+        oversample(&vec![bits], jittery(3.7, 1), &[]),
+    ] {
+        let report = Folder::new()
+            .pipe("analyze --format bits --json", &raw(&line))
+            .json();
         assert!(
-            report["link"] == "nrz" && report["prbs"]["pattern"] == "prbs15" && report["prbs"]["errors"] == 3,
+            report["link"] == "nrz"
+                && report["prbs"]["pattern"] == "prbs15"
+                && report["prbs"]["errors"] == 3,
             "{}",
             report["prbs"]
         );
@@ -96,10 +123,15 @@ fn a_raw_lane_is_checked_too() {
 fn a_dropout_costs_no_pattern_errors() {
     let line = Chip::Ds92lv16.transmit(&to_words(&prbs(23, 160_000), Chip::Ds92lv16));
     let report = Folder::new()
-        .pipe("analyze --link ds92lv16 --json", &raw(&join(&[&line, &noise(1, 999, 1), &line])))
+        .pipe(
+            "analyze --link ds92lv16 --json",
+            &raw(&join(&[&line, &noise(1, 999, 1), &line])),
+        )
         .json();
     assert!(
-        report["prbs"]["errors"] == 0 && report["prbs"]["slips"] == 0 && report["counts"]["lock_loss"] == 1,
+        report["prbs"]["errors"] == 0
+            && report["prbs"]["slips"] == 0
+            && report["counts"]["lock_loss"] == 1,
         "{}",
         report["prbs"]
     );
@@ -141,17 +173,31 @@ fn eight_ten_as_a_link_and_as_a_payload() {
         levels(&SYMBOLS.map(|symbol| symbol.0).concat()).repeat(100),
         SYMBOLS.map(|symbol| symbol.1).repeat(100),
     );
-    let folder =
-        Folder::with("words.hex", words.iter().map(|word| format!("{word:x}\n")).collect::<String>());
+    let folder = Folder::with(
+        "words.hex",
+        words
+            .iter()
+            .map(|word| format!("{word:x}\n"))
+            .collect::<String>(),
+    );
     assert!(folder.run("encode words.hex --link 8b10b").ok() == raw(&vec![bits.clone()]));
-    let sampled = raw(&oversample(&vec![bits[3..].to_vec()], jittery(4.31, 1), &[]));
-    assert_eq!(hex_words(&folder.pipe("decode --to hex", &sampled).text()), words[1..]);
+    let sampled = raw(&oversample(
+        &vec![bits[3..].to_vec()],
+        jittery(4.31, 1),
+        &[],
+    ));
+    assert_eq!(
+        hex_words(&folder.pipe("decode --to hex", &sampled).text()),
+        words[1..]
+    );
 
     bits[5030..5040].fill(true);
     bits[7020..7030].iter_mut().for_each(|bit| *bit ^= true);
     let in_serializer = raw(&Chip::Scan921025.transmit(&to_words(&bits, Chip::Scan921025)));
     for (link, line) in [("8b10b", raw(&vec![bits])), ("scan921025", in_serializer)] {
-        let report = folder.pipe(&format!("analyze --link {link} --json"), &line).json();
+        let report = folder
+            .pipe(&format!("analyze --link {link} --json"), &line)
+            .json();
         let faults: Vec<_> = report["events"]
             .as_array()
             .unwrap()
@@ -159,7 +205,11 @@ fn eight_ten_as_a_link_and_as_a_payload() {
             .filter(|event| event["kind"] == "code")
             .map(|event| event["word"].as_u64().unwrap())
             .collect();
-        assert_eq!((&faults[..2], &report["commas"]), (&[503, 702][..], &200.into()), "{link}");
+        assert_eq!(
+            (&faults[..2], &report["commas"]),
+            (&[503, 702][..], &200.into()),
+            "{link}"
+        );
         assert!(faults.len() <= 3);
     }
 }
@@ -179,10 +229,23 @@ fn sixty_four_sixty_six_is_locked_to_and_descrambled() {
             line.push(sent[sent.len() - 1]);
         }
     }
-    let folder = Folder::with("words", words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<u8>>());
+    let folder = Folder::with(
+        "words",
+        words
+            .iter()
+            .flat_map(|word| word.to_le_bytes())
+            .collect::<Vec<u8>>(),
+    );
     assert!(folder.run("encode words --link 64b66b").ok() == raw(&vec![line.clone()]));
     line[66 * 300] = true;
     let ran = folder.pipe("decode --to hex", &raw(&vec![line[5..].to_vec()]));
-    ran.says(1, &["--link 64b66b", "code at sample 19,795, word 299", "with 1 code"]);
+    ran.says(
+        1,
+        &[
+            "--link 64b66b",
+            "code at sample 19,795, word 299",
+            "with 1 code",
+        ],
+    );
     assert_eq!(hex_words(&ran.text()), words[1..]);
 }

@@ -24,7 +24,14 @@ pub struct Channel {
 impl Channel {
     /// A channel with no fault.
     pub fn clean(samples_per_bit: f64) -> Channel {
-        Channel { samples_per_bit, jitter: 0.0, spread: 0.0, spread_period: 30_000.0, chatter: 0.0, seed: 0 }
+        Channel {
+            samples_per_bit,
+            jitter: 0.0,
+            spread: 0.0,
+            spread_period: 30_000.0,
+            chatter: 0.0,
+            seed: 0,
+        }
     }
 
     /// When a bit begins, in samples, apart from jitter.
@@ -32,15 +39,24 @@ impl Channel {
         // The integral of a triangle that rises from zero: one arch of parabolas each period.
         let turn = (bit / self.spread_period + 0.25).rem_euclid(1.0);
         let half = turn % 0.5;
-        let arch =
-            if turn < 0.5 { 0.125 + half * (2.0 * half - 1.0) } else { 0.125 + half * (1.0 - 2.0 * half) };
+        let arch = if turn < 0.5 {
+            0.125 + half * (2.0 * half - 1.0)
+        } else {
+            0.125 + half * (1.0 - 2.0 * half)
+        };
         (bit + self.spread * self.spread_period * arch) * self.samples_per_bit
     }
 
     /// A probe on one lane, which is `skew` bits late.
     pub fn probe(self, lane: usize, skew: f64) -> Probe {
         let random = fastrand::Rng::with_seed(self.seed.wrapping_mul(64).wrapping_add(lane as u64));
-        Probe { channel: self, skew, random, bits: 0, level: None }
+        Probe {
+            channel: self,
+            skew,
+            random,
+            bits: 0,
+            level: None,
+        }
     }
 }
 
@@ -59,8 +75,15 @@ impl Probe {
     pub fn sample(&mut self, bits: impl IntoIterator<Item = bool>, samples: &mut Plane) {
         for bit in bits {
             if self.level.replace(bit) == Some(!bit) {
-                let error = if self.channel.jitter > 0.0 { self.channel.jitter * self.normal() } else { 0.0 };
-                let edge = self.channel.time_of(self.bits as f64 + self.skew + error).round() as u64;
+                let error = if self.channel.jitter > 0.0 {
+                    self.channel.jitter * self.normal()
+                } else {
+                    0.0
+                };
+                let edge = self
+                    .channel
+                    .time_of(self.bits as f64 + self.skew + error)
+                    .round() as u64;
                 samples.push_run(!bit, edge.saturating_sub(samples.end()));
                 if self.channel.chatter > 0.0 && self.random.f64() < self.channel.chatter {
                     samples.push(if bit { 0b01 } else { 0b10 }, 2);
@@ -73,7 +96,10 @@ impl Probe {
     /// Ends `samples` where the last bit of a lane with no skew does.
     pub fn finish(self, samples: &mut Plane) {
         let end = self.channel.time_of(self.bits as f64).round() as u64;
-        samples.push_run(self.level.unwrap_or(false), end.saturating_sub(samples.end()));
+        samples.push_run(
+            self.level.unwrap_or(false),
+            end.saturating_sub(samples.end()),
+        );
         samples.set_end(end);
     }
 

@@ -49,21 +49,37 @@ impl Scope {
                 + sine;
             (bit as f64 + self.skew + error, error)
         };
-        (1..bits.len()).filter(|&bit| bits[bit] != bits[bit - 1]).map(edge).collect()
+        (1..bits.len())
+            .filter(|&bit| bits[bit] != bits[bit - 1])
+            .map(edge)
+            .collect()
     }
 
     pub fn volts(self, bits: &[bool]) -> Vec<f32> {
         let (edges, mut passed) = (self.edges(bits), 0);
         let sample = |sample: usize| {
             let time = sample as f64 / self.samples_per_bit;
-            passed += edges[passed..].iter().take_while(|edge| edge.0 < time - 8.0 * self.rise).count();
-            let before = |edge: usize| if bits[0] == edge.is_multiple_of(2) { 1.0 } else { -1.0 };
-            let near = (passed..edges.len()).take_while(|&edge| edges[edge].0 < time + 8.0 * self.rise);
-            let step =
-                |edge: usize| before(edge) * (1.0 + ((time - edges[edge].0) / self.rise * 4f64.ln()).tanh());
+            passed += edges[passed..]
+                .iter()
+                .take_while(|edge| edge.0 < time - 8.0 * self.rise)
+                .count();
+            let before = |edge: usize| {
+                if bits[0] == edge.is_multiple_of(2) {
+                    1.0
+                } else {
+                    -1.0
+                }
+            };
+            let near =
+                (passed..edges.len()).take_while(|&edge| edges[edge].0 < time + 8.0 * self.rise);
+            let step = |edge: usize| {
+                before(edge) * (1.0 + ((time - edges[edge].0) / self.rise * 4f64.ln()).tanh())
+            };
             (self.peak * (before(passed) - near.map(step).sum::<f64>())) as f32
         };
-        (0..(bits.len() as f64 * self.samples_per_bit) as usize).map(sample).collect()
+        (0..(bits.len() as f64 * self.samples_per_bit) as usize)
+            .map(sample)
+            .collect()
     }
 
     pub fn f32(self, bits: &[bool]) -> Vec<u8> {

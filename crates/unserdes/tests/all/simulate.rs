@@ -14,15 +14,27 @@ fn list(value: &Value) -> &[Value] {
 
 #[test]
 fn a_clean_line_is_the_naive_transmitters() {
-    for chip in [Chip::Scan921025, Chip::Ds92lv16, Chip::Ds90c241, PLAIN, Chip::StartStop(5)] {
+    for chip in [
+        Chip::Scan921025,
+        Chip::Ds92lv16,
+        Chip::Ds90c241,
+        PLAIN,
+        Chip::StartStop(5),
+    ] {
         let words = chip.random_words(3000, 1);
         let folder = Folder::with("a.words", chip.bytes_of(&words));
         let line = folder
-            .run(&format!("simulate {} --payload a.words --samples-per-bit 1 --truth t.json", chip.flags()))
+            .run(&format!(
+                "simulate {} --payload a.words --samples-per-bit 1 --truth t.json",
+                chip.flags()
+            ))
             .ok();
         assert!(line == raw(&chip.transmit(&words)), "{chip:?}");
         assert_eq!(
-            (&folder.json("t.json")["words"], list(&folder.json("t.json")["faults"]).len()),
+            (
+                &folder.json("t.json")["words"],
+                list(&folder.json("t.json")["faults"]).len()
+            ),
             (&words.into(), 0)
         );
     }
@@ -30,8 +42,14 @@ fn a_clean_line_is_the_naive_transmitters() {
 
 #[test]
 fn every_link_and_format_gives_back_its_true_words() {
-    let links = ["ds92lv18", "8b10b", "64b66b", "vesa-24", "ds90cr485 --set balance=on,lanes=4"]
-        .map(|link| (link, "a.sr"));
+    let links = [
+        "ds92lv18",
+        "8b10b",
+        "64b66b",
+        "vesa-24",
+        "ds90cr485 --set balance=on,lanes=4",
+    ]
+    .map(|link| (link, "a.sr"));
     let files = [
         "a.vcd",
         "a.csv",
@@ -43,22 +61,37 @@ fn every_link_and_format_gives_back_its_true_words() {
         "a.vcd --pins",
         "a.sr --pins --analog",
     ];
-    for (link, output) in links.into_iter().chain(files.map(|file| ("ds90c241", file))) {
+    for (link, output) in links
+        .into_iter()
+        .chain(files.map(|file| ("ds90c241", file)))
+    {
         let folder = Folder::new();
         folder
             .run(&format!(
                 "simulate --link {link} --words 400 --payload random --jitter 0.02 --truth t.json -o {output}"
             ))
             .ok();
-        let lanes = if output.contains("--pins") { "--lanes line" } else { "" };
+        let lanes = if output.contains("--pins") {
+            "--lanes line"
+        } else {
+            ""
+        };
         let words = hex_words(
             &folder
-                .run(&format!("decode --to hex --link {link} {lanes} {}", output.split(' ').next().unwrap()))
+                .run(&format!(
+                    "decode --to hex --link {link} {lanes} {}",
+                    output.split(' ').next().unwrap()
+                ))
                 .text(),
         );
         // A descrambler needs one block to start.
-        let truth: Vec<u64> = serde_json::from_value(folder.json("t.json")["words"].clone()).unwrap();
-        assert!(words.len() >= 399 && truth.ends_with(&words[1..]), "{link} {output}: {}", words.len());
+        let truth: Vec<u64> =
+            serde_json::from_value(folder.json("t.json")["words"].clone()).unwrap();
+        assert!(
+            words.len() >= 399 && truth.ends_with(&words[1..]),
+            "{link} {output}: {}",
+            words.len()
+        );
     }
 }
 
@@ -92,12 +125,23 @@ fn the_channel_does_what_is_asked() {
         Folder::new().shell(&script).json()
     };
     let analog = |flags: &str| {
-        analyzed(&format!("--link ds92lv16 --to f32 {flags}"), "--link ds92lv16 --format f32")["jitter"]
+        analyzed(
+            &format!("--link ds92lv16 --to f32 {flags}"),
+            "--link ds92lv16 --format f32",
+        )["jitter"]
             .clone()
     };
     assert_near(&analog("--jitter 0.02")["tie_rms_ui"], 0.02, 0.001);
-    assert_near(&analog("--sine-jitter 0.1 --sine-rate 5M")["tie_pp_ui"], 0.2, 0.01);
-    assert_near(&analog("--offset-ppm -150")["frequency_offset_ppm"], -150.0, 1.0);
+    assert_near(
+        &analog("--sine-jitter 0.1 --sine-rate 5M")["tie_pp_ui"],
+        0.2,
+        0.01,
+    );
+    assert_near(
+        &analog("--offset-ppm -150")["frequency_offset_ppm"],
+        -150.0,
+        1.0,
+    );
     assert_near(&analog("--spread 0.25")["spread_ppm"], 5000.0, 300.0);
     let eye = |flags: &str| analog(flags)["lanes"][0]["eye"]["height"].as_f64().unwrap();
     assert!(
@@ -111,9 +155,15 @@ fn the_channel_does_what_is_asked() {
         .into_iter()
         .enumerate()
         .for_each(|(lane, skew)| assert_near(&skewed["lanes"][lane]["skew_ui"], skew, 0.02));
-    let swapped =
-        analyzed("--link ds90cr485 --set balance=on --swapped 5", "--link ds90cr485 --set balance=on");
-    assert!(swapped["diagnosis"].to_string().contains("lane 5"), "{}", swapped["diagnosis"]);
+    let swapped = analyzed(
+        "--link ds90cr485 --set balance=on --swapped 5",
+        "--link ds90cr485 --set balance=on",
+    );
+    assert!(
+        swapped["diagnosis"].to_string().contains("lane 5"),
+        "{}",
+        swapped["diagnosis"]
+    );
     assert_near(
         &analyzed("--link ds92lv16 --error-rate 1e-3", "--link ds92lv16")["prbs"]["error_rate"],
         1e-3,
@@ -131,7 +181,10 @@ fn random_scenario(chip: Chip, random: &mut Rng) -> String {
     flags += &format!(" --offset-ppm -{} --words 9000", random.u32(..300));
     let (bits, lanes) = (chip.frame_bits(), chip.transmit(&[]).len());
     for place in 0..random.usize(..7) {
-        let (clock, length) = (1000 + 1200 * place + random.usize(..400), random.usize(1..80));
+        let (clock, length) = (
+            1000 + 1200 * place + random.usize(..400),
+            random.usize(1..80),
+        );
         let lane = Some(random.usize(..lanes))
             .filter(|&lane| lane < 8)
             .map_or("clock".to_owned(), |lane| lane.to_string());
@@ -145,7 +198,9 @@ fn random_scenario(chip: Chip, random: &mut Rng) -> String {
             4 => format!("den=0 --at {}:den=1", clock + length),
             5 => format!("cable=0 --at {}:cable=1", clock + length),
             6 if chip == Chip::Ds92lv16 => format!("sync=1 --at {}:sync=0", clock + 20 + length),
-            6 if chip == crate::model::BALANCED => format!("ds_opt=0 --at {}:ds_opt=1", clock + 20 + length),
+            6 if chip == crate::model::BALANCED => {
+                format!("ds_opt=0 --at {}:ds_opt=1", clock + 20 + length)
+            }
             _ => format!("flip={},lane={lane}", random.usize(..bits)),
         };
     }
@@ -156,11 +211,24 @@ fn random_scenario(chip: Chip, random: &mut Rng) -> String {
 fn analyze_finds_the_faults_of_the_truth_file_and_no_others() {
     let seeds = std::env::var("UNSERDES_SCENARIOS").map_or(30, |count| count.parse().unwrap());
     let (folder, mut planted, mut wrong) = (Folder::new(), 0, Vec::new());
-    for (chip, seed) in CHIPSETS.into_iter().flat_map(|chip| (0..seeds).map(move |seed| (chip, seed))) {
-        let flags = format!("{} {}", chip.flags(), random_scenario(chip, &mut Rng::with_seed(seed)));
-        folder.run(&format!("simulate {flags} --truth t.json -o a.bin")).ok();
-        let (truth, report) =
-            (folder.json("t.json"), folder.run(&format!("analyze a.bin --json {}", chip.flags())).json());
+    for (chip, seed) in CHIPSETS
+        .into_iter()
+        .flat_map(|chip| (0..seeds).map(move |seed| (chip, seed)))
+    {
+        let flags = format!(
+            "{} {}",
+            chip.flags(),
+            random_scenario(chip, &mut Rng::with_seed(seed))
+        );
+        folder
+            .run(&format!("simulate {flags} --truth t.json -o a.bin"))
+            .ok();
+        let (truth, report) = (
+            folder.json("t.json"),
+            folder
+                .run(&format!("analyze a.bin --json {}", chip.flags()))
+                .json(),
+        );
         let margin = 6.0 * chip.frame_bits() as f64 * report["samples_per_bit"].as_f64().unwrap();
         let is_in = |event: &Value, fault: &Value| {
             let [at, from, to] = [&event["sample"], &fault["sample"], &fault["end_sample"]]
@@ -173,17 +241,30 @@ fn analyze_finds_the_faults_of_the_truth_file_and_no_others() {
             .filter(|event| !notes.iter().any(|note| event["kind"] == *note))
             .collect();
         let faults = list(&truth["faults"]);
-        let missed = faults
+        let missed = faults.iter().find(|fault| {
+            !found
+                .iter()
+                .any(|event| event["kind"] == fault["kind"] && is_in(event, fault))
+        });
+        let extra = found
             .iter()
-            .find(|fault| !found.iter().any(|event| event["kind"] == fault["kind"] && is_in(event, fault)));
-        let extra = found.iter().find(|event| !faults.iter().any(|fault| is_in(event, fault)));
+            .find(|event| !faults.iter().any(|fault| is_in(event, fault)));
         wrong.extend((missed.is_some() || extra.is_some()).then(|| {
-            format!("{flags}\n missed {} extra {}", serde_json::json!(missed), serde_json::json!(extra))
+            format!(
+                "{flags}\n missed {} extra {}",
+                serde_json::json!(missed),
+                serde_json::json!(extra)
+            )
         }));
         planted += faults.len() as u64;
     }
     println!("{planted} faults in {} scenarios", 5 * seeds);
-    assert!(wrong.is_empty() && planted > 8 * seeds, "{} wrong:\n{}", wrong.len(), wrong.join("\n"));
+    assert!(
+        wrong.is_empty() && planted > 8 * seeds,
+        "{} wrong:\n{}",
+        wrong.len(),
+        wrong.join("\n")
+    );
 }
 
 #[test]
@@ -194,22 +275,32 @@ fn a_scenario_file_is_its_options_and_a_seed_repeats() {
     folder.write("in/w.hex", "123456789abc\n".repeat(500));
     let flags = "--link ds90cr485 --set balance=on --skew 0.1,-0.2 --payload in/w.hex --at 1us:ds_opt=0 --at 200:ds_opt=1,flip=all,lane=3";
     assert!(
-        folder.run("simulate in/s.toml").ok() == folder.run(&format!("simulate {flags} --jitter 0.03")).ok()
+        folder.run("simulate in/s.toml").ok()
+            == folder.run(&format!("simulate {flags} --jitter 0.03")).ok()
     );
     assert!(
         folder.run("simulate in/s.toml --jitter 0.01").ok()
             == folder.run(&format!("simulate {flags} --jitter 0.01")).ok()
     );
-    assert!(folder.run("simulate in/s.toml").ok() != folder.run("simulate in/s.toml --seed 2").ok());
+    assert!(
+        folder.run("simulate in/s.toml").ok() != folder.run("simulate in/s.toml --seed 2").ok()
+    );
 
     for (text, message) in [
-        ("link = 'ds92lv16'\njiter = 1", "line 2: `jiter` is not a key"),
+        (
+            "link = 'ds92lv16'\njiter = 1",
+            "line 2: `jiter` is not a key",
+        ),
         ("\n\njitter = 7", "line 3"),
         ("output = 'x'", "command line"),
     ] {
-        Folder::with("s.toml", text).run("simulate s.toml").says(2, &["s.toml", message]);
+        Folder::with("s.toml", text)
+            .run("simulate s.toml")
+            .says(2, &["s.toml", message]);
     }
-    folder.run("simulate --link ds92lv16 --at 5:dem=0").says(2, &["no `dem`", "den"]);
+    folder
+        .run("simulate --link ds92lv16 --at 5:dem=0")
+        .says(2, &["no `dem`", "den"]);
     folder
         .run("simulate --link ds92lv16 --at 0:tpwdn=0 --samples-per-bit 1 -o x.bits")
         .says(2, &["never takes", "--words"]);

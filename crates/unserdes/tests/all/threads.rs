@@ -18,13 +18,28 @@ const CHUNK: usize = 8 << 20;
 /// A capture of 64-bit samples, so that few of them make many chunks, with faults planted at the chunks' edges.
 fn wide_capture(mut lanes: Lanes, seed: u64) -> Vec<u8> {
     let mut random = fastrand::Rng::with_seed(seed);
-    for edge in (CHUNK / 16 / 8..lanes[0].len() - 3000).step_by(CHUNK / 8).skip(1) {
-        let (from, length) = (edge + 600 - random.usize(..1500), [1, 7, 300][random.usize(..3)]);
-        lanes.iter_mut().for_each(|lane| lane[from..from + length].fill_with(|| random.bool()));
+    for edge in (CHUNK / 16 / 8..lanes[0].len() - 3000)
+        .step_by(CHUNK / 8)
+        .skip(1)
+    {
+        let (from, length) = (
+            edge + 600 - random.usize(..1500),
+            [1, 7, 300][random.usize(..3)],
+        );
+        lanes
+            .iter_mut()
+            .for_each(|lane| lane[from..from + length].fill_with(|| random.bool()));
     }
-    let sample =
-        |at: usize| lanes.iter().enumerate().map(|(lane, levels)| u64::from(levels[at]) << lane).sum::<u64>();
-    (0..lanes[0].len()).flat_map(|at| sample(at).to_le_bytes()).collect()
+    let sample = |at: usize| {
+        lanes
+            .iter()
+            .enumerate()
+            .map(|(lane, levels)| u64::from(levels[at]) << lane)
+            .sum::<u64>()
+    };
+    (0..lanes[0].len())
+        .flat_map(|at| sample(at).to_le_bytes())
+        .collect()
 }
 
 fn through_ragged_pipe(folder: &Folder, args: &str, bytes: &[u8]) -> Ran {
@@ -41,7 +56,12 @@ fn through_ragged_pipe(folder: &Folder, args: &str, bytes: &[u8]) -> Ran {
             let (mut random, mut rest) = (fastrand::Rng::with_seed(1), bytes);
             while !rest.is_empty() {
                 let most = 1 << random.u32(1..19);
-                input.write_all(rest.split_off(..rest.len().min(random.usize(1..most))).unwrap()).unwrap();
+                input
+                    .write_all(
+                        rest.split_off(..rest.len().min(random.usize(1..most)))
+                            .unwrap(),
+                    )
+                    .unwrap();
             }
         });
         Ran::from(child.wait_with_output().unwrap())
@@ -59,10 +79,19 @@ fn threads_and_pipes_give_the_same_words_and_events() {
     ];
     for (seed, (chip, ratio)) in (0..).zip(cases) {
         let line = damaged(chip, (8e6 / ratio) as usize / chip.frame_bits(), 100, seed);
-        let channel =
-            if ratio == 1.0 { Channel::clean(1.0) } else { Channel { jitter: 0.05, ..jittery(ratio, seed) } };
+        let channel = if ratio == 1.0 {
+            Channel::clean(1.0)
+        } else {
+            Channel {
+                jitter: 0.05,
+                ..jittery(ratio, seed)
+            }
+        };
         let folder = Folder::with("line", wide_capture(oversample(&line, channel, &[]), seed));
-        let args = format!("decode --format logic64 {} --report report.json", chip.flags());
+        let args = format!(
+            "decode --format logic64 {} --report report.json",
+            chip.flags()
+        );
         let outcome = |ran: Ran| {
             let mut report = folder.json("report.json");
             report["input"].take();
@@ -89,19 +118,38 @@ fn a_fork_is_mostly_accepted_and_then_finds_the_same() {
     let feed = |decoder: &mut Decoder, lanes: &Lanes, range: std::ops::Range<usize>| {
         decoder.feed(|planes| {
             for (plane, lane) in planes.iter_mut().zip(lanes) {
-                lane[range.clone()].iter().for_each(|&level| plane.push(level.into(), 1));
+                lane[range.clone()]
+                    .iter()
+                    .for_each(|&level| plane.push(level.into(), 1));
             }
         });
         let mut findings = Findings::default();
         while decoder.step(&mut findings) {}
         (findings.words.to_vec(), findings.events, findings.samples)
     };
-    for (chip, ratio) in CHIPSETS.into_iter().flat_map(|chip| [(chip, 1.0), (chip, 2.83), (chip, 4.31)]) {
-        let channel = if ratio == 1.0 { Channel::clean(1.0) } else { jittery(ratio, 1) };
-        let lanes = oversample(&damaged(chip, 800_000 / chip.frame_bits(), 40, 1), channel, &[0.3]);
+    for (chip, ratio) in CHIPSETS
+        .into_iter()
+        .flat_map(|chip| [(chip, 1.0), (chip, 2.83), (chip, 4.31)])
+    {
+        let channel = if ratio == 1.0 {
+            Channel::clean(1.0)
+        } else {
+            jittery(ratio, 1)
+        };
+        let lanes = oversample(
+            &damaged(chip, 800_000 / chip.frame_bits(), 40, 1),
+            channel,
+            &[0.3],
+        );
         let step = lanes[0].len() / 40 / 64 * 64;
-        let mut decoder =
-            Decoder::new(Simd::best(), &chip.link(), Setup { keep: Keep::Words, ..Setup::default() });
+        let mut decoder = Decoder::new(
+            Simd::best(),
+            &chip.link(),
+            Setup {
+                keep: Keep::Words,
+                ..Setup::default()
+            },
+        );
         feed(&mut decoder, &lanes, 0..4 * step);
         let mut accepted = 0;
         for at in (4..40).map(|chunk| chunk * step) {
@@ -129,7 +177,9 @@ fn encoding_on_threads_equals_the_model() {
         words[100_000..200_000].fill(0);
         let folder = Folder::with("words", chip.bytes_of(&words));
         assert!(
-            folder.run(&format!("encode words {} --threads 3", chip.flags())).ok()
+            folder
+                .run(&format!("encode words {} --threads 3", chip.flags()))
+                .ok()
                 == raw(&chip.transmit(&words)),
             "{chip:?}"
         );

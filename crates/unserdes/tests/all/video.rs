@@ -8,10 +8,18 @@ use crate::command::Folder;
 use crate::harness::{jittery, oversample, raw};
 use crate::model::{Lanes, levels};
 
-const VESA: [&str; 4] =
-    ["G0 R5 R4 R3 R2 R1 R0", "B1 B0 G5 G4 G3 G2 G1", "DE VS HS B5 B4 B3 B2", "ctl B7 B6 G7 G6 R7 R6"];
-const JEIDA: [&str; 4] =
-    ["G2 R7 R6 R5 R4 R3 R2", "B3 B2 G7 G6 G5 G4 G3", "DE VS HS B7 B6 B5 B4", "ctl B1 B0 G1 G0 R1 R0"];
+const VESA: [&str; 4] = [
+    "G0 R5 R4 R3 R2 R1 R0",
+    "B1 B0 G5 G4 G3 G2 G1",
+    "DE VS HS B5 B4 B3 B2",
+    "ctl B7 B6 G7 G6 R7 R6",
+];
+const JEIDA: [&str; 4] = [
+    "G2 R7 R6 R5 R4 R3 R2",
+    "B3 B2 G7 G6 G5 G4 G3",
+    "DE VS HS B7 B6 B5 B4",
+    "ctl B1 B0 G1 G0 R1 R0",
+];
 
 /// Frames of 256x20 in 28 lines. HS is low for 10 after a porch of 7; VS is high for 2 after a porch of 1.
 fn panel(
@@ -25,14 +33,21 @@ fn panel(
         (0..28 * frames).flat_map(|line| (0..clocks(line)).map(move |clock| (line % 28, clock)))
     {
         let enabled = (7..27).contains(&line) && (30..286).contains(&clock);
-        let colour = if enabled { pixel(clock - 30, line - 7) } else { [0; 3] };
+        let colour = if enabled {
+            pixel(clock - 30, line - 7)
+        } else {
+            [0; 3]
+        };
         for (lane, slots) in lanes.iter_mut().zip(map) {
             lane.extend(slots.split(' ').map(|slot| match slot {
                 "DE" => enabled,
                 "HS" => clock >= 10,
                 "VS" => line < 2,
                 "ctl" => false,
-                _ => colour["RGB".find(&slot[..1]).unwrap()] >> slot[1..].parse::<u8>().unwrap() & 1 == 1,
+                _ => {
+                    colour["RGB".find(&slot[..1]).unwrap()] >> slot[1..].parse::<u8>().unwrap() & 1
+                        == 1
+                }
             }));
         }
         lanes[4].extend(levels("1100011"));
@@ -54,12 +69,21 @@ fn timing_and_pixels_equal_a_naive_panel() {
     for (map, link) in [(VESA, "vesa-24"), (JEIDA, "jeida-24")] {
         let folder = Folder::with(
             "panel.logic16",
-            raw(&oversample(&panel(map, 3, |_| 293, pixel), jittery(3.3, 1), &[])),
+            raw(&oversample(
+                &panel(map, 3, |_| 293, pixel),
+                jittery(3.3, 1),
+                &[],
+            )),
         );
-        let report = folder.run("analyze panel.logic16 --bit-rate 350M --json").json();
+        let report = folder
+            .run("analyze panel.logic16 --bit-rate 350M --json")
+            .json();
         let video = &report["video"];
         assert!(
-            report["link"] == link && video["width"] == 256 && video["height"] == 20 && video["frames"] == 3,
+            report["link"] == link
+                && video["width"] == 256
+                && video["height"] == 20
+                && video["frames"] == 3,
             "{}: {video}",
             report["detection"]
         );
@@ -73,10 +97,18 @@ fn timing_and_pixels_equal_a_naive_panel() {
         );
         assert!((video["frame_rate_hz"].as_f64().unwrap() - 50e6 / 293.0 / 28.0).abs() < 0.01);
 
-        let expected: Vec<u8> = (0..20).flat_map(|y| (0..256).flat_map(move |x| pixel(x, y))).collect();
+        let expected: Vec<u8> = (0..20)
+            .flat_map(|y| (0..256).flat_map(move |x| pixel(x, y)))
+            .collect();
         assert!(folder.run("decode panel.logic16 --to rgb24").ok() == expected.repeat(3));
         folder.run("decode panel.logic16 -o f%02d.png").ok();
-        assert!(picture(&folder, "f02.png").values.iter().map(|&value| value as u8).eq(expected));
+        assert!(
+            picture(&folder, "f02.png")
+                .values
+                .iter()
+                .map(|&value| value as u8)
+                .eq(expected)
+        );
     }
 }
 
@@ -102,12 +134,23 @@ fn a_picture_survives_each_display_link() {
             width: 800,
             colours,
             depth,
-            values: (0..800 * 480 * colours).map(|_| random.u16(4..1 << depth)).collect(),
+            values: (0..800 * 480 * colours)
+                .map(|_| random.u16(4..1 << depth))
+                .collect(),
         };
         let folder = Folder::with("sent.png", sent.to_png());
-        folder.run(&format!("encode sent.png --link {link} --samples-per-bit 3.3 -o line")).ok();
-        folder.run(&format!("decode line --link {link} -o got.png")).ok();
-        assert!(picture(&folder, "got.png") == picture(&folder, "sent.png"), "{link}");
+        folder
+            .run(&format!(
+                "encode sent.png --link {link} --samples-per-bit 3.3 -o line"
+            ))
+            .ok();
+        folder
+            .run(&format!("decode line --link {link} -o got.png"))
+            .ok();
+        assert!(
+            picture(&folder, "got.png") == picture(&folder, "sent.png"),
+            "{link}"
+        );
     }
 }
 
@@ -115,21 +158,42 @@ fn a_picture_survives_each_display_link() {
 fn a_capture_shorter_than_a_frame_gives_its_lines() {
     let lanes = crate::harness::cut(&panel(VESA, 1, |_| 293, ramp), 7 * 3000..7 * 5000);
     let folder = Folder::with("part.logic16", raw(&lanes));
-    folder.run("decode part.logic16 --link vesa-24 -o part.png").ok();
-    assert_eq!((picture(&folder, "part.png").width, picture(&folder, "part.png").height()), (256, 6));
+    folder
+        .run("decode part.logic16 --link vesa-24 -o part.png")
+        .ok();
+    assert_eq!(
+        (
+            picture(&folder, "part.png").width,
+            picture(&folder, "part.png").height()
+        ),
+        (256, 6)
+    );
 }
 
 #[test]
 fn irregular_lines_are_flagged_by_number() {
-    let lanes = panel(VESA, 2, |line| if line % 28 % 3 == 0 { 905 } else { 903 }, ramp);
+    let lanes = panel(
+        VESA,
+        2,
+        |line| if line % 28 % 3 == 0 { 905 } else { 903 },
+        ramp,
+    );
     Folder::new()
         .pipe("analyze --link vesa-24", &raw(&lanes))
-        .says(0, &["line 2 of frame 0 has 905 clocks, not 903", "line 5 of frame 0"]);
+        .says(
+            0,
+            &[
+                "line 2 of frame 0 has 905 clocks, not 903",
+                "line 5 of frame 0",
+            ],
+        );
 }
 
 #[test]
 fn a_rough_picture_suggests_the_other_map_or_order() {
-    let run = |link: &str, lanes: &Lanes| Folder::new().pipe(&format!("analyze --link {link}"), &raw(lanes));
+    let run = |link: &str, lanes: &Lanes| {
+        Folder::new().pipe(&format!("analyze --link {link}"), &raw(lanes))
+    };
     run("vesa-24", &panel(JEIDA, 2, |_| 293, ramp)).says(0, &["--link jeida-24"]);
     run("jeida-24", &panel(VESA, 2, |_| 293, ramp)).says(0, &["--link vesa-24"]);
     let mut lanes = panel(VESA, 2, |_| 293, ramp);
@@ -141,7 +205,12 @@ fn a_rough_picture_suggests_the_other_map_or_order() {
 #[test]
 fn a_picture_that_begins_in_blanking_is_no_ds90cr485() {
     let folder = Folder::new();
-    folder.run("simulate --link vesa-24 --payload bars --samples-per-bit 1 -o a.sr").ok();
+    folder
+        .run("simulate --link vesa-24 --payload bars --samples-per-bit 1 -o a.sr")
+        .ok();
     let report = folder.run("analyze a.sr --json").json();
-    assert_eq!((&report["link"], &report["verdict"]), (&"vesa-24".into(), &"pass".into()));
+    assert_eq!(
+        (&report["link"], &report["verdict"]),
+        (&"vesa-24".into(), &"pass".into())
+    );
 }

@@ -16,11 +16,15 @@ pub(crate) fn each_buffer(
     pass: Pass,
     mut take: impl FnMut(&[u8], bool) -> Result<bool, FileError>,
 ) -> Result<(), FileError> {
-    let (mut text, mut buffer, mut held) =
-        (as_utf8(input.stream(pass)), vec![0; LONGEST_LINE + BLOCK_BYTES], 0);
+    let (mut text, mut buffer, mut held) = (
+        as_utf8(input.stream(pass)),
+        vec![0; LONGEST_LINE + BLOCK_BYTES],
+        0,
+    );
     loop {
-        let count =
-            text.read(&mut buffer[held..held + BLOCK_BYTES]).map_err(|error| input.unreadable(&error))?;
+        let count = text
+            .read(&mut buffer[held..held + BLOCK_BYTES])
+            .map_err(|error| input.unreadable(&error))?;
         if count == 0 {
             return if held > 0 && !input.stop.is_requested() {
                 take(&buffer[..held], true).map(drop)
@@ -39,7 +43,9 @@ pub(crate) fn each_buffer(
         buffer.copy_within(end..held, 0);
         held -= end;
         if held > LONGEST_LINE {
-            return Err(input.error("a line is over 1 MiB long, so this is not CSV; check --format"));
+            return Err(
+                input.error("a line is over 1 MiB long, so this is not CSV; check --format")
+            );
         }
     }
 }
@@ -73,16 +79,27 @@ pub(super) fn each_row<E>(
 ) -> Result<(), E> {
     let (mut cells, mut start, mut rest) = (Vec::new(), 0, text);
     // With no quotes, separators and line ends are found sixteen bytes at a time.
-    let groups = if memchr::memchr(b'"', text).is_some() { &[] } else { text.as_chunks::<64>().0 };
+    let groups = if memchr::memchr(b'"', text).is_some() {
+        &[]
+    } else {
+        text.as_chunks::<64>().0
+    };
     for (index, group) in groups.iter().enumerate() {
-        let mut ends = group.as_chunks::<16>().0.iter().rev().fold(0, |ends, &bytes| {
-            let is = |byte: u8| u8x16::from(bytes).simd_eq(u8x16::splat(byte));
-            ends << 16 | u64::from((is(separator) | is(b'\n') | is(b'\r')).to_bitmask())
-        });
+        let mut ends = group
+            .as_chunks::<16>()
+            .0
+            .iter()
+            .rev()
+            .fold(0, |ends, &bytes| {
+                let is = |byte: u8| u8x16::from(bytes).simd_eq(u8x16::splat(byte));
+                ends << 16 | u64::from((is(separator) | is(b'\n') | is(b'\r')).to_bitmask())
+            });
         while ends != 0 {
             let at = 64 * index + ends.trailing_zeros() as usize;
             ends &= ends - 1;
-            let Some(cell) = text.get(start..at) else { continue };
+            let Some(cell) = text.get(start..at) else {
+                continue;
+            };
             cells.push(cell.trim_ascii());
             start = at + 1;
             if text[at] != separator {
@@ -93,14 +110,23 @@ pub(super) fn each_row<E>(
             }
         }
     }
-    lines(rest)
-        .try_for_each(|line| take(&split(line, separator).iter().map(Vec::as_slice).collect::<Vec<_>>()))
+    lines(rest).try_for_each(|line| {
+        take(
+            &split(line, separator)
+                .iter()
+                .map(Vec::as_slice)
+                .collect::<Vec<_>>(),
+        )
+    })
 }
 
 /// The cells of a line, trimmed and with quotes undone.
 pub(crate) fn split(line: &[u8], separator: u8) -> Vec<Vec<u8>> {
     if !line.contains(&b'"') {
-        return line.split(|&byte| byte == separator).map(|cell| cell.trim_ascii().to_vec()).collect();
+        return line
+            .split(|&byte| byte == separator)
+            .map(|cell| cell.trim_ascii().to_vec())
+            .collect();
     }
     let mut reader = csv_core::ReaderBuilder::new().delimiter(separator).build();
     let (mut rest, mut cells, mut cell, mut held) = (line, Vec::new(), vec![0; line.len() + 1], 0);
@@ -113,7 +139,10 @@ pub(crate) fn split(line: &[u8], separator: u8) -> Vec<Vec<u8>> {
                 let own = cell[..std::mem::take(&mut held)].trim_ascii();
                 // The reader sees no quotes that follow a space.
                 cells.push(
-                    own.strip_prefix(b"\"").and_then(|own| own.strip_suffix(b"\"")).unwrap_or(own).to_vec(),
+                    own.strip_prefix(b"\"")
+                        .and_then(|own| own.strip_suffix(b"\""))
+                        .unwrap_or(own)
+                        .to_vec(),
                 );
             }
             _ => return cells,
@@ -124,7 +153,10 @@ pub(crate) fn split(line: &[u8], separator: u8) -> Vec<Vec<u8>> {
 /// A finite number, with a point or a comma.
 #[inline]
 pub(super) fn number(cell: &[u8]) -> Option<f64> {
-    fast_float2::parse(cell).ok().or_else(|| with_comma(cell)).filter(|value: &f64| value.is_finite())
+    fast_float2::parse(cell)
+        .ok()
+        .or_else(|| with_comma(cell))
+        .filter(|value: &f64| value.is_finite())
 }
 
 fn with_comma(cell: &[u8]) -> Option<f64> {
@@ -138,23 +170,37 @@ fn with_comma(cell: &[u8]) -> Option<f64> {
 /// The value of the last digit that a number was printed with.
 pub(super) fn resolution(cell: &[u8]) -> f64 {
     let mut halves = cell.split(|byte| byte.eq_ignore_ascii_case(&b'e'));
-    let decimals =
-        halves.next().and_then(|digits| digits.split(|byte| b".,".contains(byte)).nth(1)).unwrap_or_default();
+    let decimals = halves
+        .next()
+        .and_then(|digits| digits.split(|byte| b".,".contains(byte)).nth(1))
+        .unwrap_or_default();
     10f64.powf(
         halves.next().and_then(number).unwrap_or(0.0)
-            - decimals.iter().take_while(|byte| byte.is_ascii_digit()).count() as f64,
+            - decimals
+                .iter()
+                .take_while(|byte| byte.is_ascii_digit())
+                .count() as f64,
     )
 }
 
 /// Whole seconds since some epoch, and the fraction, of a time such as `2022-06-24T18:51:08.852112100+00:00`.
 pub(super) fn date_time(cell: &[u8]) -> Option<(i64, f64)> {
-    let field =
-        |at: usize, digits: usize| std::str::from_utf8(cell.get(at..at + digits)?).ok()?.parse::<i64>().ok();
+    let field = |at: usize, digits: usize| {
+        std::str::from_utf8(cell.get(at..at + digits)?)
+            .ok()?
+            .parse::<i64>()
+            .ok()
+    };
     (cell.get(4) == Some(&b'-') && cell.get(13) == Some(&b':')).then_some(())?;
     let (year, month) = (field(0, 4)?, field(5, 2)?);
     // Years that begin in March end with the leap day.
-    let (year, month) = if month <= 2 { (year - 1, month + 9) } else { (year, month - 3) };
-    let days = 365 * year + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 + field(8, 2)?;
+    let (year, month) = if month <= 2 {
+        (year - 1, month + 9)
+    } else {
+        (year, month - 3)
+    };
+    let days =
+        365 * year + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 + field(8, 2)?;
     let seconds = ((days * 24 + field(11, 2)?) * 60 + field(14, 2)?) * 60 + field(17, 2)?;
     Some((
         seconds,

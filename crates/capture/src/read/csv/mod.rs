@@ -18,9 +18,14 @@ const LOOK_BYTES: usize = 1 << 20;
 
 /// Whether a text's start, which may be the `whole` of it, has rows of numbers.
 pub(crate) fn looks_like_csv(text: &[u8], whole: bool) -> bool {
-    let end = if whole { text.len() } else { memchr::memrchr2(b'\n', b'\r', text).unwrap_or(0) };
+    let end = if whole {
+        text.len()
+    } else {
+        memchr::memrchr2(b'\n', b'\r', text).unwrap_or(0)
+    };
     Table::find(&text[..end]).is_some_and(|table| {
-        table.rows.len() >= if whole { 2 } else { 4 } && (table.width() > 1 || table.has_fractions())
+        table.rows.len() >= if whole { 2 } else { 4 }
+            && (table.width() > 1 || table.has_fractions())
     })
 }
 
@@ -32,7 +37,11 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
         Ok(whole)
     })?;
     if !whole {
-        start.truncate(cells::lines(&start[..LOOK_BYTES]).last().map_or(0, |cut| LOOK_BYTES - cut.len()));
+        start.truncate(
+            cells::lines(&start[..LOOK_BYTES])
+                .last()
+                .map_or(0, |cut| LOOK_BYTES - cut.len()),
+        );
     }
     let table = Table::find(&start).ok_or_else(|| {
         input.error(
@@ -40,7 +49,8 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
         )
     })?;
     let time_column = timing::column(&table);
-    let (channels, columns) = values::columns(&table, time_column).map_err(|problem| input.error(problem))?;
+    let (channels, columns) =
+        values::columns(&table, time_column).map_err(|problem| input.error(problem))?;
     let (timing, axis) = timing::plan(input, &table, time_column, &columns, whole);
     let rows = rows::Rows {
         input: input.clone(),
@@ -49,5 +59,10 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
         timing,
         columns,
     };
-    Ok(Part { input: input.clone(), channels, axis, body: Body::Changes(Box::new(rows)) })
+    Ok(Part {
+        input: input.clone(),
+        channels,
+        axis,
+        body: Body::Changes(Box::new(rows)),
+    })
 }

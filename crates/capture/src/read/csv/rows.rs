@@ -30,9 +30,16 @@ struct Reader<'a> {
 impl ChangeList for Rows {
     fn read(&self, wanted: &[u32], pass: Pass, sink: &mut dyn ChangeSink) -> Ending {
         let is_wanted = |&(column, reads): &(usize, Reads)| {
-            reads == Reads::WindowIndex || (reads != Reads::Nothing && wanted.contains(&(column as u32)))
+            reads == Reads::WindowIndex
+                || (reads != Reads::Nothing && wanted.contains(&(column as u32)))
         };
-        let wanted = self.columns.iter().copied().enumerate().filter(is_wanted).collect();
+        let wanted = self
+            .columns
+            .iter()
+            .copied()
+            .enumerate()
+            .filter(is_wanted)
+            .collect();
         let mut reader = Reader {
             rows: self,
             sink,
@@ -46,12 +53,18 @@ impl ChangeList for Rows {
         cells::each_buffer(&self.input, pass, |text, is_unended| {
             cells::each_row(text, self.separator, |cells| {
                 line_number += 1;
-                match if line_number > self.first_line { reader.take(cells) } else { Ok(()) } {
+                match if line_number > self.first_line {
+                    reader.take(cells)
+                } else {
+                    Ok(())
+                } {
                     Ok(()) => (),
                     Err(_) if is_unended => {
                         cut_short = Some(format!("its last line, {line_number}, is incomplete"))
                     }
-                    Err(problem) => return Err(self.input.error(format!("line {line_number}: {problem}"))),
+                    Err(problem) => {
+                        return Err(self.input.error(format!("line {line_number}: {problem}")));
+                    }
                 }
                 Ok(())
             })?;
@@ -85,9 +98,16 @@ impl Reader<'_> {
     #[inline]
     fn take(&mut self, cells: &[&[u8]]) -> Result<(), String> {
         let first = self.wanted.first().map_or(0, |wanted| wanted.0);
-        if cells.get(first).is_none_or(|cell| cell.is_empty()) || cells.len() < self.rows.columns.len() {
+        if cells.get(first).is_none_or(|cell| cell.is_empty())
+            || cells.len() < self.rows.columns.len()
+        {
             // Empty rows and comments are skipped, and so is a last row that has a time and no values.
-            let values = self.rows.columns.iter().zip(cells).filter(|(reads, _)| **reads != Reads::Nothing);
+            let values = self
+                .rows
+                .columns
+                .iter()
+                .zip(cells)
+                .filter(|(reads, _)| **reads != Reads::Nothing);
             if cells[0].starts_with(b"#")
                 || (values.clone().all(|(_, cell)| cell.is_empty())
                     && (cells.len() > 1 || cells[0].iter().all(|byte| b",;".contains(byte))))
@@ -105,8 +125,12 @@ impl Reader<'_> {
         for &(column, reads) in &self.wanted {
             let (cell, stream) = (cells[column], column as u32);
             match (reads, cell) {
-                (Reads::Level, [b'0' | b'1' | b'x' | b'X' | b'z' | b'Z']) => self.sink.levels(stream, cell),
-                (Reads::WindowIndex, b"0") if self.count > 1 => self.sink.gap(Break { start_s: None }),
+                (Reads::Level, [b'0' | b'1' | b'x' | b'X' | b'z' | b'Z']) => {
+                    self.sink.levels(stream, cell)
+                }
+                (Reads::WindowIndex, b"0") if self.count > 1 => {
+                    self.sink.gap(Break { start_s: None })
+                }
                 (Reads::WindowIndex | Reads::Nothing, _) | (_, []) => (),
                 (Reads::Level, _) => return Err(wrong(cell, column, "0, 1 or X")),
                 (Reads::Volts(unit), _) => match number(cell) {
@@ -132,25 +156,33 @@ impl Reader<'_> {
             return Ok(());
         };
         let cell = cells[clock.column];
-        let time = clock.seconds(cell).ok_or_else(|| wrong(cell, clock.column, "a time"))?;
+        let time = clock
+            .seconds(cell)
+            .ok_or_else(|| wrong(cell, clock.column, "a time"))?;
         let last = self.last_time.replace(time);
         match self.rows.timing {
             Timing::Even(_, interval) => {
                 self.sink.time(self.count);
                 if last != Some(time) {
                     // Rounded times repeat, and then move by as many intervals as they stood still.
-                    let (moved_to, row) = std::mem::replace(&mut self.last_move, (time, self.count));
+                    let (moved_to, row) =
+                        std::mem::replace(&mut self.last_move, (time, self.count));
                     let rows = (self.count - row) as f64;
                     if last.is_some()
                         && (row > 0 || self.count == 1 || time < moved_to)
                         && clock.jumps(time - moved_to, rows * interval, cell)
                     {
-                        self.sink.gap(Break { start_s: Some(time) });
+                        self.sink.gap(Break {
+                            start_s: Some(time),
+                        });
                     }
                 }
             }
-            Timing::Changes(_, start) if last.is_none_or(|last| last <= time) && time - start < 9e6 => {
-                self.sink.time(((time - start) * TICKS_A_SECOND).round() as u64);
+            Timing::Changes(_, start)
+                if last.is_none_or(|last| last <= time) && time - start < 9e6 =>
+            {
+                self.sink
+                    .time(((time - start) * TICKS_A_SECOND).round() as u64);
             }
             _ => {
                 return Err(format!(

@@ -34,23 +34,35 @@ fn is_value(cell: &[u8]) -> bool {
 
 /// What scopes write for a sample beyond the screen.
 pub(super) fn is_out_of_range(cell: &[u8]) -> bool {
-    let bare = cell.strip_prefix(b"-").or(cell.strip_prefix(b"+")).unwrap_or(cell);
-    ["∞", "inf", "infinity", "nan"].iter().any(|word| bare.eq_ignore_ascii_case(word.as_bytes()))
+    let bare = cell
+        .strip_prefix(b"-")
+        .or(cell.strip_prefix(b"+"))
+        .unwrap_or(cell);
+    ["∞", "inf", "infinity", "nan"]
+        .iter()
+        .any(|word| bare.eq_ignore_ascii_case(word.as_bytes()))
 }
 
 /// The column at which a row's data begins, if it is a row of data.
 fn data_start(row: &Row) -> Option<usize> {
-    let begins =
-        |at: usize| row.get(at).is_some_and(|cell| number(cell).is_some() || date_time(cell).is_some());
-    let most_are_values =
-        |at: usize| 2 * row[at + 1..].iter().filter(|cell| !is_value(cell)).count() < row.len() - at;
+    let begins = |at: usize| {
+        row.get(at)
+            .is_some_and(|cell| number(cell).is_some() || date_time(cell).is_some())
+    };
+    let most_are_values = |at: usize| {
+        2 * row[at + 1..].iter().filter(|cell| !is_value(cell)).count() < row.len() - at
+    };
     let beside_notes =
         || row.len() >= 5 && begins(4) && number(&row[0]).is_none() && number(&row[2]).is_none();
-    [0, 3].into_iter().find(|&at| begins(at) && most_are_values(at) && (at == 0 || beside_notes()))
+    [0, 3]
+        .into_iter()
+        .find(|&at| begins(at) && most_are_values(at) && (at == 0 || beside_notes()))
 }
 
 fn filled(row: &Row) -> usize {
-    row.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    row.iter()
+        .rposition(|cell| !cell.is_empty())
+        .map_or(0, |last| last + 1)
 }
 
 /// The index of the first row of data and its first column: the first of a run that keeps its shape.
@@ -58,7 +70,8 @@ fn first_data(rows: &[Row]) -> Option<(usize, usize)> {
     let present = |from: usize| rows[from..].iter().filter(|row| !is_blank(row));
     (0..rows.len()).find_map(|at| {
         let column = data_start(&rows[at])?;
-        let alike = |row: &Row| data_start(row) == Some(column) && filled(row) <= 2 * filled(&rows[at]);
+        let alike =
+            |row: &Row| data_start(row) == Some(column) && filled(row) <= 2 * filled(&rows[at]);
         present(at).take(4).all(alike).then_some((at, column))
     })
 }
@@ -66,18 +79,27 @@ fn first_data(rows: &[Row]) -> Option<(usize, usize)> {
 impl Table {
     pub fn find(text: &[u8]) -> Option<Table> {
         let split = |separator: u8, most: usize| {
-            cells::lines(text).take(most).map(|line| cells::split(line, separator)).collect::<Vec<Row>>()
+            cells::lines(text)
+                .take(most)
+                .map(|line| cells::split(line, separator))
+                .collect::<Vec<Row>>()
         };
         let width = |separator: &u8| {
             let rows = split(*separator, TRIAL_LINES);
             first_data(&rows).map_or(0, |(at, _)| filled(&rows[at]))
         };
         // With semicolons or tabs, commas are decimal marks, so those are tried first.
-        let separator = b";\t,".iter().find(|separator| width(separator) > 1).copied().unwrap_or(b';');
+        let separator = b";\t,"
+            .iter()
+            .find(|separator| width(separator) > 1)
+            .copied()
+            .unwrap_or(b';');
         let mut rows = split(separator, usize::MAX);
         let (first_line, first_column) = first_data(&rows)?;
-        let data: Vec<Row> =
-            rows.drain(first_line..).filter(|row| data_start(row) == Some(first_column)).collect();
+        let data: Vec<Row> = rows
+            .drain(first_line..)
+            .filter(|row| data_start(row) == Some(first_column))
+            .collect();
         rows.retain(|row| !is_blank(row));
         let mut table = Table {
             separator,
@@ -94,19 +116,37 @@ impl Table {
     }
 
     pub fn width(&self) -> usize {
-        self.rows.iter().take(TRIAL_LINES).map(filled).max().unwrap_or(0)
+        self.rows
+            .iter()
+            .take(TRIAL_LINES)
+            .map(filled)
+            .max()
+            .unwrap_or(0)
     }
 
     pub fn has_fractions(&self) -> bool {
-        self.rows.iter().any(|row| number(&row[0]).is_some_and(|value| value.fract() != 0.0))
+        self.rows
+            .iter()
+            .any(|row| number(&row[0]).is_some_and(|value| value.fract() != 0.0))
     }
 
     fn find_heading(&mut self) {
-        let texts = |row: &Row| row.iter().map(|cell| text::name(cell)).collect::<Vec<String>>();
-        let mut above = self.preamble.iter().rev().map(texts).filter(|_| self.first_column == 0);
+        let texts = |row: &Row| {
+            row.iter()
+                .map(|cell| text::name(cell))
+                .collect::<Vec<String>>()
+        };
+        let mut above = self
+            .preamble
+            .iter()
+            .rev()
+            .map(texts)
+            .filter(|_| self.first_column == 0);
         let Some(last) = above.next() else { return };
         let first = last[0].to_lowercase();
-        let is_units = ["second", "sequence", "radix", "(", "["].iter().any(|start| first.starts_with(start))
+        let is_units = ["second", "sequence", "radix", "(", "["]
+            .iter()
+            .any(|start| first.starts_with(start))
             || text::seconds_in(&first).is_some();
         let fits = |row: &Vec<String>| row.len() >= self.width() && !row[0].starts_with(['#', ';']);
         match above.next().filter(|names| is_units && fits(names)) {
@@ -135,12 +175,24 @@ impl Table {
 
     /// What follows `key` in the notes: the rest of its cell, or the next cell.
     pub fn note(&self, key: &str) -> Option<String> {
-        self.preamble.iter().chain(self.rows.iter().take(20)).find_map(|row| {
-            let first = text::name(&row[0]).to_lowercase();
-            let rest =
-                first.trim_start_matches(['#', ';', ' ']).strip_prefix(key)?.trim_start_matches([':', ' ']);
-            let value = if rest.is_empty() { text::name(row.get(1)?) } else { rest.to_owned() };
-            value.rsplit(':').next().map(|value| value.trim().to_owned())
-        })
+        self.preamble
+            .iter()
+            .chain(self.rows.iter().take(20))
+            .find_map(|row| {
+                let first = text::name(&row[0]).to_lowercase();
+                let rest = first
+                    .trim_start_matches(['#', ';', ' '])
+                    .strip_prefix(key)?
+                    .trim_start_matches([':', ' ']);
+                let value = if rest.is_empty() {
+                    text::name(row.get(1)?)
+                } else {
+                    rest.to_owned()
+                };
+                value
+                    .rsplit(':')
+                    .next()
+                    .map(|value| value.trim().to_owned())
+            })
     }
 }

@@ -23,7 +23,9 @@ impl Clock {
     pub fn seconds(self, cell: &[u8]) -> Option<f64> {
         match self.epoch {
             None => Some(number(cell)? * self.unit),
-            Some(epoch) => date_time(cell).map(|(seconds, fraction)| (seconds - epoch) as f64 + fraction),
+            Some(epoch) => {
+                date_time(cell).map(|(seconds, fraction)| (seconds - epoch) as f64 + fraction)
+            }
         }
     }
 
@@ -69,7 +71,9 @@ pub(super) fn column(table: &Table) -> Option<usize> {
     let candidate = (first..(first + 2).min(table.width()))
         .find(named)
         .filter(|&column| column == first || table.name(first).ends_with("[s]"));
-    candidate.or((rising || values.is_empty()).then_some(first)).filter(|_| table.width() > first + 1)
+    candidate
+        .or((rising || values.is_empty()).then_some(first))
+        .filter(|_| table.width() > first + 1)
 }
 
 pub(super) fn plan(
@@ -87,27 +91,63 @@ pub(super) fn plan(
         .note("sample rate")
         .and_then(|rate| text::hertz(&rate))
         .or(interval.and_then(|interval| TimeAxis::every(interval, 12, 0.0).rate));
-    let counted = |spacing| (Timing::Counted(spacing), TimeAxis { rate: stated_rate, start_s: 0.0 });
-    let Some(column) = column else { return counted(Spacing::Even) };
+    let counted = |spacing| {
+        (
+            Timing::Counted(spacing),
+            TimeAxis {
+                rate: stated_rate,
+                start_s: 0.0,
+            },
+        )
+    };
+    let Some(column) = column else {
+        return counted(Spacing::Even);
+    };
     let name = table.name(column).to_lowercase();
-    let beside =
-        |wanted: &str| number(table.unit(table.names.iter().position(|name| name == wanted)?).as_bytes());
+    let beside = |wanted: &str| {
+        number(
+            table
+                .unit(table.names.iter().position(|name| name == wanted)?)
+                .as_bytes(),
+        )
+    };
     if let Some((start, increment)) = beside("Start").zip(beside("Increment")) {
         let first = table.column(column).next().and_then(number).unwrap_or(0.0);
-        return (Timing::Counted(Spacing::Even), TimeAxis::every(increment, 7, start + first * increment));
+        return (
+            Timing::Counted(Spacing::Even),
+            TimeAxis::every(increment, 7, start + first * increment),
+        );
     } else if name.starts_with("time unit") {
         return counted(Spacing::EvenOrDoubled);
     }
     let in_brackets = |text: &str| {
-        text::seconds_in(text.rsplit(['(', '[', '_']).next()?.trim_end_matches([')', ']']).trim())
+        text::seconds_in(
+            text.rsplit(['(', '[', '_'])
+                .next()?
+                .trim_end_matches([')', ']'])
+                .trim(),
+        )
     };
     let unit = in_brackets(&name).or(in_brackets(table.unit(column)));
-    let epoch = table.column(column).next().and_then(date_time).map(|(seconds, _)| seconds);
-    let clock = Clock { column, unit: unit.unwrap_or(1.0), epoch };
-    let times: Vec<(f64, &[u8])> =
-        table.column(column).filter_map(|cell| Some((clock.seconds(cell)?, cell))).collect();
+    let epoch = table
+        .column(column)
+        .next()
+        .and_then(date_time)
+        .map(|(seconds, _)| seconds);
+    let clock = Clock {
+        column,
+        unit: unit.unwrap_or(1.0),
+        epoch,
+    };
+    let times: Vec<(f64, &[u8])> = table
+        .column(column)
+        .filter_map(|cell| Some((clock.seconds(cell)?, cell)))
+        .collect();
     let counts_rows = unit.is_none() && times.windows(2).all(|pair| pair[1].0 - pair[0].0 == 1.0);
-    if name.starts_with("sample") || (counts_rows && !name.starts_with("second")) || times.is_empty() {
+    if name.starts_with("sample")
+        || (counts_rows && !name.starts_with("second"))
+        || times.is_empty()
+    {
         return counted(Spacing::Even);
     }
 
@@ -126,13 +166,23 @@ pub(super) fn plan(
     match spanned.or(measured.filter(|_| whole || !must_be_seamless)) {
         Some((interval, error)) => {
             let digits = (1.0 - (error / interval).log10()).clamp(2.0, 12.0) as usize;
-            let stated = stated_rate.filter(|rate| (rate * interval - 1.0).abs() < 0.01 + error / interval);
+            let stated =
+                stated_rate.filter(|rate| (rate * interval - 1.0).abs() < 0.01 + error / interval);
             (
                 Timing::Even(clock, interval),
-                TimeAxis { rate: stated.or(TimeAxis::every(interval, digits, 0.0).rate), start_s },
+                TimeAxis {
+                    rate: stated.or(TimeAxis::every(interval, digits, 0.0).rate),
+                    start_s,
+                },
             )
         }
-        None => (Timing::Changes(clock, start_s), TimeAxis { rate: Some(TICKS_A_SECOND), start_s }),
+        None => (
+            Timing::Changes(clock, start_s),
+            TimeAxis {
+                rate: Some(TICKS_A_SECOND),
+                start_s,
+            },
+        ),
     }
 }
 
@@ -148,14 +198,29 @@ fn even_interval(
     let mean = (times[times.len() - 1].0 - times[0].0) / steps.len() as f64;
     // Times that repeat were rounded to coarser steps than the samples, so no single step can be judged.
     let coarse = steps.iter().filter(|&&step| step == 0.0).count() * 20 > steps.len();
-    let usual = stated.unwrap_or(if coarse { mean } else { *steps.get(steps.len() / 2)? });
-    let step_up = steps.iter().copied().filter(|&step| step > 0.0).fold(0.0, f64::max).min(usual * 1e4)
+    let usual = stated.unwrap_or(if coarse {
+        mean
+    } else {
+        *steps.get(steps.len() / 2)?
+    });
+    let step_up = steps
+        .iter()
+        .copied()
+        .filter(|&step| step > 0.0)
+        .fold(0.0, f64::max)
+        .min(usual * 1e4)
         * f64::from(coarse);
     let stretches: Vec<_> = times
-        .chunk_by(|a, b| (0.0..=step_up).contains(&(b.0 - a.0)) || !clock.jumps(b.0 - a.0, usual, b.1))
+        .chunk_by(|a, b| {
+            (0.0..=step_up).contains(&(b.0 - a.0)) || !clock.jumps(b.0 - a.0, usual, b.1)
+        })
         .collect();
-    let longest = stretches.iter().max_by_key(|stretch| stretch.len()).filter(|stretch| stretch.len() > 1)?;
-    (stretches.len() == 1 || (!must_be_seamless && stretches.len() * 16 <= times.len())).then_some(())?;
+    let longest = stretches
+        .iter()
+        .max_by_key(|stretch| stretch.len())
+        .filter(|stretch| stretch.len() > 1)?;
+    (stretches.len() == 1 || (!must_be_seamless && stretches.len() * 16 <= times.len()))
+        .then_some(())?;
 
     let (first, last) = (longest[0], longest[longest.len() - 1]);
     let interval = (last.0 - first.0) / (longest.len() - 1) as f64;
@@ -164,9 +229,17 @@ fn even_interval(
         .enumerate()
         .map(|(index, time)| (time.0 - first.0 - index as f64 * interval).abs())
         .fold(0.0, f64::max);
-    let rounding = clock.resolution(first.1).max(clock.resolution(last.1)).min(interval).max(step_up);
-    (interval > 0.0 && worst <= 0.25 * interval + 1.1 * rounding)
-        .then(|| (interval, (2.0 * worst).max(interval * 1e-9) / longest.len() as f64))
+    let rounding = clock
+        .resolution(first.1)
+        .max(clock.resolution(last.1))
+        .min(interval)
+        .max(step_up);
+    (interval > 0.0 && worst <= 0.25 * interval + 1.1 * rounding).then(|| {
+        (
+            interval,
+            (2.0 * worst).max(interval * 1e-9) / longest.len() as f64,
+        )
+    })
 }
 
 /// The interval and its uncertainty from a file's first and last rows, and the count of rows.
@@ -176,14 +249,22 @@ fn whole_span(input: &Input, table: &Table, clock: Clock, start_s: f64) -> Optio
     let read = cells::each_buffer(input, Pass::Early, |text, _| {
         let rows = text.trim_ascii_end();
         let begins = memchr::memrchr(b'\n', rows).map_or(0, |at| at + 1);
-        let cell =
-            cells::split(&rows[begins..], table.separator).into_iter().nth(clock.column).unwrap_or_default();
+        let cell = cells::split(&rows[begins..], table.separator)
+            .into_iter()
+            .nth(clock.column)
+            .unwrap_or_default();
         lines += memchr::memchr_iter(b'\n', &text[..begins]).count();
-        last = clock.seconds(&cell).map(|time| (lines, time, clock.resolution(&cell))).or(last);
+        last = clock
+            .seconds(&cell)
+            .map(|time| (lines, time, clock.resolution(&cell)))
+            .or(last);
         lines += memchr::memchr_iter(b'\n', &text[begins..]).count();
         Ok(true)
     });
     let (line, time, resolution) = read.ok().and(last)?;
     let steps = line.checked_sub(table.first_line)? as f64;
-    Some(((time - start_s) / steps, resolution.max((time - start_s) * 1e-12) / steps))
+    Some((
+        (time - start_s) / steps,
+        resolution.max((time - start_s) * 1e-12) / steps,
+    ))
 }

@@ -36,17 +36,24 @@ struct Reader<'a> {
 
 impl ChangeList for Fst {
     fn read(&self, wanted: &[u32], _: Pass, sink: &mut dyn ChangeSink) -> Ending {
-        let mut reader =
-            Reader { fst: self, wanted: wanted.to_vec(), sink, now: None, count: 0, symbols: Vec::new() };
+        let mut reader = Reader {
+            fst: self,
+            wanted: wanted.to_vec(),
+            sink,
+            now: None,
+            count: 0,
+            symbols: Vec::new(),
+        };
         reader.wanted.sort_unstable();
         reader.wanted.dedup();
         for block in blocks(&self.file, self.length) {
-            let going =
-                block.and_then(
-                    |(kind, range)| {
-                        if CHANGES.contains(&kind) { reader.block(kind, range) } else { Ok(true) }
-                    },
-                );
+            let going = block.and_then(|(kind, range)| {
+                if CHANGES.contains(&kind) {
+                    reader.block(kind, range)
+                } else {
+                    Ok(true)
+                }
+            });
             if !going.map_err(|fault| damaged(&self.input, fault))? {
                 return Ok(None);
             }
@@ -80,35 +87,64 @@ impl Reader<'_> {
         let values = start..start.saturating_add(packed).min(range.end);
         if self.now.is_none() && times.first().is_none_or(|&tick| tick > first_tick) {
             self.advance(first_tick.min(u64::MAX / 2));
-            self.first_values(&unpack(&read(file, values.clone())?, Packing::ZlibOrNone, unpacked)?)?;
+            self.first_values(&unpack(
+                &read(file, values.clone())?,
+                Packing::ZlibOrNone,
+                unpacked,
+            )?)?;
         }
 
         let head = read(file, values.end..range.end.min(values.end + 11))?;
         let mut fields = Cursor(&head);
-        let origin = fields.number().map(|_| values.end + (head.len() - fields.0.len()) as u64)?;
+        let origin = fields
+            .number()
+            .map(|_| values.end + (head.len() - fields.0.len()) as u64)?;
         let packing = match fields.byte()? {
             b'4' => Packing::Lz4,
             b'F' => Packing::FastLz,
             _ => Packing::Zlib,
         };
-        let index = before(index_end - 8, Cursor(&read(file, before(index_end, 8)?)?).fixed()?)?;
-        let places = places(Cursor(&read(file, index.clone())?), kind == CHANGES[2], self.fst.shapes.len())?;
+        let index = before(
+            index_end - 8,
+            Cursor(&read(file, before(index_end, 8)?)?).fixed()?,
+        )?;
+        let places = places(
+            Cursor(&read(file, index.clone())?),
+            kind == CHANGES[2],
+            self.fst.shapes.len(),
+        )?;
         let starts: Vec<u64> = places
             .iter()
-            .filter_map(|place| if let Place::At(offset) = place { Some(*offset) } else { None })
+            .filter_map(|place| {
+                if let Place::At(offset) = place {
+                    Some(*offset)
+                } else {
+                    None
+                }
+            })
             .collect();
         let (mut signals, mut total) = (Vec::new(), 0);
         for &stream in &self.wanted {
             let own = places.get(stream as usize);
-            let shared = if let Some(&Place::Shared(other)) = own { places.get(other as usize) } else { own };
-            let Some(&Place::At(offset)) = shared else { continue };
+            let shared = if let Some(&Place::Shared(other)) = own {
+                places.get(other as usize)
+            } else {
+                own
+            };
+            let Some(&Place::At(offset)) = shared else {
+                continue;
+            };
             let end = starts
                 .get(starts.partition_point(|&start| start <= offset))
                 .map_or(index.start, |next| origin.saturating_add(*next));
             let stored = read(file, origin.saturating_add(offset)..end.min(index.start))?;
             let mut stored = Cursor(&stored);
             let length = stored.number()?;
-            let changes = if length == 0 { stored.0.to_vec() } else { unpack(stored.0, packing, length)? };
+            let changes = if length == 0 {
+                stored.0.to_vec()
+            } else {
+                unpack(stored.0, packing, length)?
+            };
             total = Some(total + changes.len())
                 .filter(|&total| total <= MOST_UNPACKED)
                 .ok_or("a block is over 512 MiB")?;
@@ -121,8 +157,16 @@ impl Reader<'_> {
     fn times(&self, end: u64) -> Result<(Vec<u64>, u64), Fault> {
         let tail = read(&self.fst.file, before(end, 24)?)?;
         let mut tail = Cursor(&tail);
-        let (unpacked, table, count) = (tail.fixed()?, before(end - 24, tail.fixed()?)?, tail.fixed()?);
-        let steps = unpack(&read(&self.fst.file, table.clone())?, Packing::ZlibOrNone, unpacked)?;
+        let (unpacked, table, count) = (
+            tail.fixed()?,
+            before(end - 24, tail.fixed()?)?,
+            tail.fixed()?,
+        );
+        let steps = unpack(
+            &read(&self.fst.file, table.clone())?,
+            Packing::ZlibOrNone,
+            unpacked,
+        )?;
         let (mut steps, mut tick) = (Cursor(&steps), 0u64);
         let next = |_| {
             tick = tick
@@ -133,7 +177,9 @@ impl Reader<'_> {
         };
         Ok((
             (0..count).map(next).collect::<Result<_, Fault>>()?,
-            Some(table.start).filter(|&start| start >= 8).ok_or(ENDS_EARLY)?,
+            Some(table.start)
+                .filter(|&start| start >= 8)
+                .ok_or(ENDS_EARLY)?,
         ))
     }
 
@@ -168,12 +214,22 @@ impl Reader<'_> {
         let shapes = &self.fst.shapes;
         let mut cursors: Vec<Cursor> = signals.iter().map(|signal| Cursor(&signal.1)).collect();
         let following = |index: usize, cursor: &mut Cursor, from: u64| {
-            let Some(head) = (!cursor.0.is_empty()).then(|| cursor.number()).transpose()? else {
+            let Some(head) = (!cursor.0.is_empty())
+                .then(|| cursor.number())
+                .transpose()?
+            else {
                 return Ok::<_, Fault>(None);
             };
-            let shift =
-                if shapes[signals[index].0 as usize] == Shape::Levels(1) { 2 << (head & 1) } else { 1 };
-            Ok(Some(Reverse((from.saturating_add(head >> shift), index, head))))
+            let shift = if shapes[signals[index].0 as usize] == Shape::Levels(1) {
+                2 << (head & 1)
+            } else {
+                1
+            };
+            Ok(Some(Reverse((
+                from.saturating_add(head >> shift),
+                index,
+                head,
+            ))))
         };
         let firsts = cursors
             .iter_mut()
@@ -181,21 +237,32 @@ impl Reader<'_> {
             .filter_map(|(index, cursor)| following(index, cursor, 0).transpose());
         let mut due = firsts.collect::<Result<BinaryHeap<_>, _>>()?;
         while let Some(Reverse((place, index, head))) = due.pop() {
-            let (stream, cursor, mut symbols) =
-                (signals[index].0, &mut cursors[index], std::mem::take(&mut self.symbols));
-            self.advance(*times.get(place as usize).ok_or("a change is after the last time")?);
+            let (stream, cursor, mut symbols) = (
+                signals[index].0,
+                &mut cursors[index],
+                std::mem::take(&mut self.symbols),
+            );
+            self.advance(
+                *times
+                    .get(place as usize)
+                    .ok_or("a change is after the last time")?,
+            );
             symbols.clear();
             match (shapes[stream as usize], head & 1) {
                 (Shape::Levels(1), 0) => symbols.push(b'0' + (head >> 1 & 1) as u8),
                 (Shape::Levels(1), _) => symbols.push(b"xzhuwl-?"[(head >> 1 & 7) as usize]),
                 (Shape::Levels(width), 0) => {
                     let packed = cursor.take(width.div_ceil(8).into())?;
-                    symbols
-                        .extend((0..width as usize).map(|bit| b'0' + (packed[bit / 8] >> (7 - bit % 8) & 1)));
+                    symbols.extend(
+                        (0..width as usize)
+                            .map(|bit| b'0' + (packed[bit / 8] >> (7 - bit % 8) & 1)),
+                    );
                 }
                 (Shape::Levels(width), _) => symbols.extend(cursor.take(width.into())?),
                 (Shape::Real, _) => symbols.extend(cursor.take(8)?),
-                (Shape::Text, _) => symbols.extend(cursor.number().and_then(|length| cursor.take(length))?),
+                (Shape::Text, _) => {
+                    symbols.extend(cursor.number().and_then(|length| cursor.take(length))?)
+                }
             }
             self.give(stream, &symbols);
             due.extend(following(index, cursor, place)?);
@@ -217,9 +284,10 @@ fn places(mut index: Cursor, is_dense: bool, signals: usize) -> Result<Vec<Place
         let (step, count) = match (is_dense, first & 1) {
             (true, 1) => (Some(index.signed()? >> 1), 1),
             (false, 1) => (Some((index.number()? >> 1) as i64), 1),
-            (false, _) if first == 0 => {
-                (Some(index.number().and_then(|_| index.number())?.wrapping_neg() as i64), 1)
-            }
+            (false, _) if first == 0 => (
+                Some(index.number().and_then(|_| index.number())?.wrapping_neg() as i64),
+                1,
+            ),
             _ => (None, index.number()? >> 1),
         };
         let place = match step {

@@ -42,7 +42,9 @@ struct Fst {
 }
 
 fn damaged(input: &Input, fault: &str) -> FileError {
-    input.error(format!("this FST is cut short or damaged ({fault}); let the simulation finish, or dump VCD"))
+    input.error(format!(
+        "this FST is cut short or damaged ({fault}); let the simulation finish, or dump VCD"
+    ))
 }
 
 /// Each block's kind, and the bytes after its length.
@@ -51,7 +53,8 @@ fn blocks(file: &Arc<File>, length: u64) -> impl Iterator<Item = Result<(u8, Ran
     std::iter::from_fn(move || {
         let start = Some(std::mem::replace(&mut at, length)).filter(|&at| at < length)?;
         Some(read(file, start..start + 9).and_then(|head| {
-            let size = Some(Cursor(&head[1..]).fixed()?).filter(|size| (8..length - start).contains(size));
+            let size =
+                Some(Cursor(&head[1..]).fixed()?).filter(|size| (8..length - start).contains(size));
             at = start + 1 + size.ok_or(ENDS_EARLY)?;
             Ok((head[0], start + 9..at))
         }))
@@ -66,11 +69,17 @@ fn unwrapped(input: &Input) -> Result<(Arc<File>, u64), FileError> {
     }
     let mut copy = tempfile::tempfile()
         .map_err(|error| FileError::io(&input.name, "make a temporary copy of", &error))?;
-    let declared =
-        read(&file, 9..17).and_then(|bytes| Cursor(&bytes).fixed()).map_err(|fault| damaged(input, fault))?;
-    let copied =
-        std::io::copy(&mut flate2::read::GzDecoder::new(FileAt::new(&file, 17)).take(declared), &mut copy);
-    Ok((Arc::new(copy), copied.map_err(|error| damaged(input, &error.to_string()))?))
+    let declared = read(&file, 9..17)
+        .and_then(|bytes| Cursor(&bytes).fixed())
+        .map_err(|fault| damaged(input, fault))?;
+    let copied = std::io::copy(
+        &mut flate2::read::GzDecoder::new(FileAt::new(&file, 17)).take(declared),
+        &mut copy,
+    );
+    Ok((
+        Arc::new(copy),
+        copied.map_err(|error| damaged(input, &error.to_string()))?,
+    ))
 }
 
 pub(super) fn open(input: &Input) -> Result<Part, FileError> {
@@ -91,7 +100,12 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
         .ok()
         .filter(|rate| (1e-9..=1e21).contains(rate) && !variables.are_vivado_probes());
     let axis = TimeAxis { rate, start_s: 0.0 };
-    Ok(Part { input: input.clone(), channels: variables.channels, axis, body: Body::Changes(Box::new(fst)) })
+    Ok(Part {
+        input: input.clone(),
+        channels: variables.channels,
+        axis,
+        body: Body::Changes(Box::new(fst)),
+    })
 }
 
 impl Fst {
@@ -103,7 +117,9 @@ impl Fst {
             match kind {
                 HEADER => found[0] = Some((kind, range)),
                 GEOMETRY => found[1] = Some((kind, range)),
-                HIERARCHY_GZIP | HIERARCHY_LZ4 | HIERARCHY_LZ4_TWICE => found[2] = Some((kind, range)),
+                HIERARCHY_GZIP | HIERARCHY_LZ4 | HIERARCHY_LZ4_TWICE => {
+                    found[2] = Some((kind, range))
+                }
                 _ => (),
             }
         }
@@ -111,7 +127,9 @@ impl Fst {
             return Err("its list of signals is missing");
         };
         let header = read(&self.file, header.1)?;
-        let &[.., exponent] = header.get(..65).ok_or(ENDS_EARLY)? else { return Err(ENDS_EARLY) };
+        let &[.., exponent] = header.get(..65).ok_or(ENDS_EARLY)? else {
+            return Err(ENDS_EARLY);
+        };
         self.end_tick = Cursor(&header[8..]).fixed()?.min(u64::MAX / 2);
         self.reals_are_big_endian = header[16..24] == std::f64::consts::E.to_be_bytes();
 
@@ -135,9 +153,9 @@ impl Fst {
         let hierarchy = match kind {
             HIERARCHY_GZIP => unpack(packed.0, Packing::Gzip, length),
             HIERARCHY_LZ4 => unpack(packed.0, Packing::Lz4, length),
-            _ => packed
-                .number()
-                .and_then(|once| unpack(&unpack(packed.0, Packing::Lz4, once)?, Packing::Lz4, length)),
+            _ => packed.number().and_then(|once| {
+                unpack(&unpack(packed.0, Packing::Lz4, once)?, Packing::Lz4, length)
+            }),
         };
         Ok((exponent as i8, hierarchy?))
     }
@@ -159,10 +177,16 @@ fn variables(mut entries: Cursor, signals: usize) -> Result<Variables, String> {
             SCOPE => variables.enter(&(entries.byte()?, entries.text()?, entries.text()?).1)?,
             END_OF_SCOPE => variables.leave(),
             _ => {
-                let (_, name, width, alias) =
-                    (entries.byte()?, entries.text()?, entries.number()?, entries.number()?);
-                let stream =
-                    alias.checked_sub(1).or_else(|| next.next()).filter(|&stream| stream < signals as u64);
+                let (_, name, width, alias) = (
+                    entries.byte()?,
+                    entries.text()?,
+                    entries.number()?,
+                    entries.number()?,
+                );
+                let stream = alias
+                    .checked_sub(1)
+                    .or_else(|| next.next())
+                    .filter(|&stream| stream < signals as u64);
                 let kind = if REALS.contains(&tag) {
                     Some(ChannelKind::Analog)
                 } else {

@@ -35,7 +35,13 @@ impl ChangeList for Vcd {
     fn read(&self, _: &[u32], pass: Pass, sink: &mut dyn ChangeSink) -> Ending {
         let mut tokens = Tokens::new(&self.input, pass);
         header::read(&mut tokens)?;
-        let mut parser = Parser { vcd: self, sink, awaiting: Awaiting::Anything, value: Vec::new(), now: 0 };
+        let mut parser = Parser {
+            vcd: self,
+            sink,
+            awaiting: Awaiting::Anything,
+            value: Vec::new(),
+            now: 0,
+        };
         let cut_short = || Some("it ends in the middle of a change".to_owned());
         loop {
             while let Some(token) = tokens.next_held() {
@@ -56,7 +62,11 @@ impl ChangeList for Vcd {
     }
 
     fn spacing(&self) -> Spacing {
-        if self.is_even { Spacing::Even } else { Spacing::Free }
+        if self.is_even {
+            Spacing::Even
+        } else {
+            Spacing::Free
+        }
     }
 }
 
@@ -68,7 +78,9 @@ fn quoted(before: &str, token: &[u8], after: &str) -> String {
 impl Parser<'_> {
     #[inline(always)]
     fn take(&mut self, token: &[u8]) -> Result<(), String> {
-        let Some((&first, rest)) = token.split_first() else { return Ok(()) };
+        let Some((&first, rest)) = token.split_first() else {
+            return Ok(());
+        };
         match (self.awaiting, first) {
             (Awaiting::Anything, b'0' | b'1') if !rest.is_empty() => {
                 self.sink.levels(self.stream(rest)?, &token[..1])
@@ -107,30 +119,46 @@ impl Parser<'_> {
                 b"$dumpoff" => self.sink.gap(Break { start_s: None }),
                 b"$dumpvars" | b"$dumpall" | b"$dumpon" | b"$end" => (),
                 b"$var" | b"$enddefinitions" => {
-                    return Err("declarations begin again; split the files that were joined".to_owned());
+                    return Err(
+                        "declarations begin again; split the files that were joined".to_owned()
+                    );
                 }
                 _ => self.awaiting = Awaiting::EndOfComment,
             },
-            (_, b'0' | b'1' | b'x' | b'z' | b'u' | b'w' | b'l' | b'h' | b'-') if token.len() == 1 => {
+            (_, b'0' | b'1' | b'x' | b'z' | b'u' | b'w' | b'l' | b'h' | b'-')
+                if token.len() == 1 =>
+            {
                 (self.value, self.awaiting) = (token.to_vec(), Awaiting::Id(b'b'));
             }
             (_, b'x' | b'z' | b'u' | b'w' | b'l' | b'h' | b'-') => {
                 self.sink.levels(self.stream(&token[1..])?, &token[..1])
             }
-            _ => return Err(quoted("", token, "is not a time or a change; the file is damaged")),
+            _ => {
+                return Err(quoted(
+                    "",
+                    token,
+                    "is not a time or a change; the file is damaged",
+                ));
+            }
         }
         Ok(())
     }
 
     #[inline(always)]
     fn stream(&self, id: &[u8]) -> Result<u32, String> {
-        self.vcd.ids.find(id).ok_or_else(|| quoted("no $var has the identifier ", id, "that changes here"))
+        self.vcd
+            .ids
+            .find(id)
+            .ok_or_else(|| quoted("no $var has the identifier ", id, "that changes here"))
     }
 
     #[inline(always)]
     fn advance(&mut self, digits: &[u8]) -> Result<(), String> {
-        let time = whole_number(digits).filter(|_| self.vcd.parts == 1).or_else(|| self.fractional(digits));
-        let time = time.ok_or_else(|| quoted("", digits, "is not a whole number of ticks under 2^63"))?;
+        let time = whole_number(digits)
+            .filter(|_| self.vcd.parts == 1)
+            .or_else(|| self.fractional(digits));
+        let time =
+            time.ok_or_else(|| quoted("", digits, "is not a whole number of ticks under 2^63"))?;
         if time < self.now {
             return Err(format!(
                 "time goes back from #{} to #{time}; split the runs that were joined",
@@ -138,7 +166,11 @@ impl Parser<'_> {
             ));
         }
         self.now = time;
-        self.sink.time(self.vcd.samples_a_tick.map_or(time, |ratio| (time as f64 * ratio).round() as u64));
+        self.sink.time(
+            self.vcd
+                .samples_a_tick
+                .map_or(time, |ratio| (time as f64 * ratio).round() as u64),
+        );
         Ok(())
     }
 
@@ -146,8 +178,10 @@ impl Parser<'_> {
     fn fractional(&self, digits: &[u8]) -> Option<u64> {
         let exact = whole_number(digits).and_then(|time| time.checked_mul(self.vcd.parts));
         let ticks = fast_float2::parse::<f64, _>(digits).ok()? * self.vcd.parts as f64;
-        exact.or(((0.0..9.2e18).contains(&ticks) && (self.vcd.parts > 1 || ticks.fract() == 0.0))
-            .then_some(ticks.round() as u64))
+        exact.or(
+            ((0.0..9.2e18).contains(&ticks) && (self.vcd.parts > 1 || ticks.fract() == 0.0))
+                .then_some(ticks.round() as u64),
+        )
     }
 }
 
@@ -161,7 +195,9 @@ fn whole_number(digits: &[u8]) -> Option<u64> {
         wrong |= (each | each.wrapping_add(0x7676_7676_7676_7676)) & 0x8080_8080_8080_8080 != 0;
         let pairs = (each.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
         let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
-        value = value.wrapping_mul(100_000_000).wrapping_add(fours.wrapping_mul(10_000 << 32 | 1) >> 32);
+        value = value
+            .wrapping_mul(100_000_000)
+            .wrapping_add(fours.wrapping_mul(10_000 << 32 | 1) >> 32);
     }
     for digit in rest {
         wrong |= !digit.is_ascii_digit();

@@ -31,7 +31,11 @@ pub(super) struct Ids {
 
 impl Default for Ids {
     fn default() -> Ids {
-        Ids { short: vec![u32::MAX; 1 << 16], long: HashMap::new(), count: 0 }
+        Ids {
+            short: vec![u32::MAX; 1 << 16],
+            long: HashMap::new(),
+            count: 0,
+        }
     }
 }
 
@@ -60,8 +64,7 @@ impl Ids {
 
 pub(super) fn read(tokens: &mut Tokens) -> Result<Header, FileError> {
     let mut header = Header::default();
-    let cut_short =
-        "it ends before $enddefinitions, so it is cut short or not VCD; save it again, or check --format";
+    let cut_short = "it ends before $enddefinitions, so it is cut short or not VCD; save it again, or check --format";
     loop {
         let keyword = tokens.next()?.ok_or_else(|| tokens.error(cut_short))?;
         if !keyword.starts_with(b"$") {
@@ -77,7 +80,9 @@ pub(super) fn read(tokens: &mut Tokens) -> Result<Header, FileError> {
         let mut words = Vec::new();
         loop {
             match tokens.next()?.ok_or_else(|| tokens.error(cut_short))? {
-                word if word.eq_ignore_ascii_case(b"$end") && !(keyword == b"$var" && words.len() == 2) => {
+                word if word.eq_ignore_ascii_case(b"$end")
+                    && !(keyword == b"$var" && words.len() == 2) =>
+                {
                     break;
                 }
                 word if words.len() < MOST_WORDS => words.push(word),
@@ -89,7 +94,9 @@ pub(super) fn read(tokens: &mut Tokens) -> Result<Header, FileError> {
             header.time_is_nominal |= header.variables.are_vivado_probes();
             return Ok(header);
         }
-        header.declare(&keyword.to_ascii_lowercase(), &words).map_err(|problem| tokens.error(&problem))?;
+        header
+            .declare(&keyword.to_ascii_lowercase(), &words)
+            .map_err(|problem| tokens.error(&problem))?;
     }
 }
 
@@ -97,26 +104,40 @@ impl Header {
     fn declare(&mut self, keyword: &[u8], words: &[Vec<u8>]) -> Result<(), String> {
         let text = |words: &[Vec<u8>]| text::name(&words.join(&b' '));
         match (keyword, words) {
-            (b"$scope", _) => self.variables.enter(&text(words.get(1..).unwrap_or_default()))?,
+            (b"$scope", _) => self
+                .variables
+                .enter(&text(words.get(1..).unwrap_or_default()))?,
             (b"$upscope", _) => self.variables.leave(),
             (b"$timescale", _) => {
                 let scale = text(words).replace(' ', "");
                 let (count, unit) = scale.split_at(scale.find(char::is_alphabetic).unwrap_or(0));
-                let seconds =
-                    count.parse::<f64>().ok().zip(text::seconds_in(unit)).map(|(count, unit)| count * unit);
+                let seconds = count
+                    .parse::<f64>()
+                    .ok()
+                    .zip(text::seconds_in(unit))
+                    .map(|(count, unit)| count * unit);
                 self.tick_rate = crate::TimeAxis::every(seconds.unwrap_or(0.0), 12, 0.0).rate;
-                self.tick_rate.ok_or(format!("`{scale:.40}` is not a timescale such as 1ps or 10 ns"))?;
+                self.tick_rate.ok_or(format!(
+                    "`{scale:.40}` is not a timescale such as 1ps or 10 ns"
+                ))?;
             }
             (b"$var", [kind, width, id, name @ ..]) if !name.is_empty() => {
-                let width = text::name(width).parse().map_err(|_| "a $var's width is not a number")?;
+                let width = text::name(width)
+                    .parse()
+                    .map_err(|_| "a $var's width is not a number")?;
                 let kind = match &kind.to_ascii_lowercase()[..] {
-                    b"real" | b"realtime" | b"shortreal" | b"real_parameter" => Some(ChannelKind::Analog),
+                    b"real" | b"realtime" | b"shortreal" | b"real_parameter" => {
+                        Some(ChannelKind::Analog)
+                    }
                     b"string" => Some(ChannelKind::Other),
                     _ => None,
                 };
-                self.variables.add(&text(name), kind, width, self.ids.add(id) as usize)?;
+                self.variables
+                    .add(&text(name), kind, width, self.ids.add(id) as usize)?;
             }
-            (b"$var", _) => return Err("a $var needs a type, a width, an identifier and a name".to_owned()),
+            (b"$var", _) => {
+                return Err("a $var needs a type, a width, an identifier and a name".to_owned());
+            }
             (b"$comment" | b"$version", _) => {
                 let note = text(words);
                 self.time_is_nominal |= note.contains("QUARTUS_VCD_EXPORT");

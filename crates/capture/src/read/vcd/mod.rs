@@ -20,7 +20,9 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
     let fractional = |token: &[u8]| {
         token.starts_with(b"#")
             && token.contains(&b'.')
-            && token[1..].iter().all(|byte| matches!(byte, b'0'..=b'9' | b'.'))
+            && token[1..]
+                .iter()
+                .all(|byte| matches!(byte, b'0'..=b'9' | b'.'))
     };
     let has_fractions = tokens
         .unread()
@@ -28,10 +30,22 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
         .any(|token| token.len() > 3 && fractional(token));
     let parts = if has_fractions { FRACTIONS } else { 1 };
     let tick_rate = header.tick_rate.map(|rate| rate * parts as f64);
-    let samples_a_tick = header.sample_rate.zip(tick_rate).map(|(samples, ticks)| samples / ticks);
-    let rate = if header.time_is_nominal { None } else { header.sample_rate.or(tick_rate) };
-    let body =
-        body::Vcd { input: input.clone(), ids: header.ids, parts, samples_a_tick, is_even: header.is_even };
+    let samples_a_tick = header
+        .sample_rate
+        .zip(tick_rate)
+        .map(|(samples, ticks)| samples / ticks);
+    let rate = if header.time_is_nominal {
+        None
+    } else {
+        header.sample_rate.or(tick_rate)
+    };
+    let body = body::Vcd {
+        input: input.clone(),
+        ids: header.ids,
+        parts,
+        samples_a_tick,
+        is_even: header.is_even,
+    };
     Ok(Part {
         input: input.clone(),
         channels: header.variables.channels,

@@ -76,17 +76,27 @@ impl Tokens {
         if self.held > LONGEST_TOKEN {
             return Err(self.error("a word is over 1 MiB long, so this is not VCD; check --format"));
         }
-        self.buffer.resize(self.buffer.len().max(self.held + BLOCK_BYTES + PADDING), 0);
+        self.buffer
+            .resize(self.buffer.len().max(self.held + BLOCK_BYTES + PADDING), 0);
         let count = self
             .text
             .read(&mut self.buffer[self.held..][..BLOCK_BYTES])
             .map_err(|error| self.input.unreadable(&error))?;
         self.held += count;
         self.buffer[self.held..][..PADDING].fill(b' ');
-        self.end = self.buffer[..self.held].iter().rposition(|&byte| byte <= b' ').map_or(0, |at| at + 1);
+        self.end = self.buffer[..self.held]
+            .iter()
+            .rposition(|&byte| byte <= b' ')
+            .map_or(0, |at| at + 1);
         if count == 0 {
-            (self.ended, self.end) =
-                (Some(self.held > 0), if self.input.stop.is_requested() { 0 } else { self.held });
+            (self.ended, self.end) = (
+                Some(self.held > 0),
+                if self.input.stop.is_requested() {
+                    0
+                } else {
+                    self.held
+                },
+            );
         }
         Ok(true)
     }

@@ -22,7 +22,9 @@ impl Variables {
         self.path += scope;
         self.path.extend((!scope.is_empty()).then_some('.'));
         if self.path.len() > LONGEST_NAME {
-            Err(format!("scopes are nested over {LONGEST_NAME} characters deep"))
+            Err(format!(
+                "scopes are nested over {LONGEST_NAME} characters deep"
+            ))
         } else {
             Ok(())
         }
@@ -44,18 +46,30 @@ impl Variables {
         if self.channels.len().max(stream) >= MOST_CHANNELS || self.text > MOST_TEXT {
             return Err(format!("it has over {MOST_CHANNELS} variables; dump fewer"));
         }
-        let (name, declared) = split_range(name).map_or((name, None), |(stem, kind)| (stem, Some(kind)));
-        let levels =
-            if (1..=WIDEST_BUS).contains(&width) { ChannelKind::of_width(width) } else { ChannelKind::Other };
-        let kind = kind.or(declared.filter(|bus| bus.width() == width && width > 1)).unwrap_or(levels);
-        self.channels.push(Channel::new(format!("{}{}", self.path, name.replace(" [", "[")), kind, stream));
+        let (name, declared) =
+            split_range(name).map_or((name, None), |(stem, kind)| (stem, Some(kind)));
+        let levels = if (1..=WIDEST_BUS).contains(&width) {
+            ChannelKind::of_width(width)
+        } else {
+            ChannelKind::Other
+        };
+        let kind = kind
+            .or(declared.filter(|bus| bus.width() == width && width > 1))
+            .unwrap_or(levels);
+        self.channels.push(Channel::new(
+            format!("{}{}", self.path, name.replace(" [", "[")),
+            kind,
+            stream,
+        ));
         Ok(())
     }
 
     /// Whether these are from Vivado's logic analyzer, whose ticks are samples whatever the timescale says.
     pub fn are_vivado_probes(&self) -> bool {
-        ["_TRIGGER", "_WINDOW"]
-            .iter()
-            .all(|own| self.channels.iter().any(|channel| channel.name.ends_with(own)))
+        ["_TRIGGER", "_WINDOW"].iter().all(|own| {
+            self.channels
+                .iter()
+                .any(|channel| channel.name.ends_with(own))
+        })
     }
 }

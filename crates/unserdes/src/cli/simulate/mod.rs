@@ -34,22 +34,35 @@ const BATCH_CLOCKS: u64 = 1024;
 const MOST_STALLED_CLOCKS: u64 = 1 << 21;
 
 pub(super) fn run(args: &Simulate, machine: &Machine, stop: &Stop) -> Result<Verdict> {
-    let with_file =
-        args.scenario.as_deref().map(|path| with_scenario(path, machine.words.clone())).transpose()?;
+    let with_file = args
+        .scenario
+        .as_deref()
+        .map(|path| with_scenario(path, machine.words.clone()))
+        .transpose()?;
     let args = with_file.as_ref().unwrap_or(args);
     let mut scenario = setup::scenario(args)?;
     if args.runbist {
         return runbist(args, &scenario, machine.simd(), stop);
     }
     let source = Source::open(&args.payload, &scenario.link, stop)?;
-    let carries_data = scenario.link.video.as_ref().is_none_or(|video| video.optional)
+    let carries_data = scenario
+        .link
+        .video
+        .as_ref()
+        .is_none_or(|video| video.optional)
         && scenario.link.family == unserdes_link::Family::Framed;
     scenario.payload_is_checkable =
         carries_data && matches!(source, Source::Pattern(Pattern::Prbs(_) | Pattern::Counter));
-    let length = args.words.map(|length| setup::clocks(length, scenario.word_clock_hz));
+    let length = args
+        .words
+        .map(|length| setup::clocks(length, scenario.word_clock_hz));
     // Start-up is no part of the usual length.
     let (mut left, last_change) = (
-        if source.is_endless() { USUAL_CLOCKS } else { u64::MAX },
+        if source.is_endless() {
+            USUAL_CLOCKS
+        } else {
+            u64::MAX
+        },
         scenario.pins.last().map_or(0, |change| change.0),
     );
 
@@ -60,10 +73,17 @@ pub(super) fn run(args: &Simulate, machine: &Machine, stop: &Stop) -> Result<Ver
     let mut truth = truth(args, about, &recorder)?;
     let mut note = |bench: &mut Bench| {
         let (words, faults) = (std::mem::take(&mut bench.words), bench.take_faults());
-        truth.iter_mut().try_for_each(|truth| truth.add(&words, &faults))
+        truth
+            .iter_mut()
+            .try_for_each(|truth| truth.add(&words, &faults))
     };
     source.read(&scenario.link, args.seed, |word| {
-        let deadline = length.unwrap_or(bench.clock.max(last_change).saturating_add(MOST_STALLED_CLOCKS));
+        let deadline = length.unwrap_or(
+            bench
+                .clock
+                .max(last_change)
+                .saturating_add(MOST_STALLED_CLOCKS),
+        );
         while bench.clock < deadline && !stop.is_requested() {
             let is_taken = bench.step(word);
             if bench.clock.is_multiple_of(BATCH_CLOCKS) {
@@ -78,12 +98,21 @@ pub(super) fn run(args: &Simulate, machine: &Machine, stop: &Stop) -> Result<Ver
         }
         let stalled = || {
             Error::Options(
-                "the serializer never takes its next word; check its pins, or give --words".to_owned(),
+                "the serializer never takes its next word; check its pins, or give --words"
+                    .to_owned(),
             )
         };
-        if length.is_none() && !stop.is_requested() { Err(stalled()) } else { Ok(false) }
+        if length.is_none() && !stop.is_requested() {
+            Err(stalled())
+        } else {
+            Ok(false)
+        }
     })?;
-    let last = scenario.damage.last().map_or(0, |damage| damage.0).max(last_change);
+    let last = scenario
+        .damage
+        .last()
+        .map_or(0, |damage| damage.0)
+        .max(last_change);
     if last >= bench.clock.max(1) {
         say(&format!(
             "the run ended after {} clocks, before the --at of clock {last}; give --words",
@@ -99,10 +128,16 @@ pub(super) fn run(args: &Simulate, machine: &Machine, stop: &Stop) -> Result<Ver
 /// The command line again, with the file's options before its own.
 fn with_scenario(path: &Path, mut words: Vec<OsString>) -> Result<Simulate> {
     let wrong = |problem: String| FileError::new(&path.display().to_string(), problem);
-    let options =
-        scenario_file::options(&read_text(path, "scenario")?, path.parent().unwrap_or(Path::new("")))
-            .map_err(wrong)?;
-    let after = words.iter().skip(1).position(|word| word == "simulate").map_or(words.len(), |at| at + 2);
+    let options = scenario_file::options(
+        &read_text(path, "scenario")?,
+        path.parent().unwrap_or(Path::new("")),
+    )
+    .map_err(wrong)?;
+    let after = words
+        .iter()
+        .skip(1)
+        .position(|word| word == "simulate")
+        .map_or(words.len(), |at| at + 2);
     words.splice(after..after, options.into_iter().map(OsString::from));
     match Cli::try_parse_from(words).map(|cli| cli.command) {
         Ok(Command::Simulate(args)) => Ok(*args),
@@ -117,7 +152,11 @@ fn with_scenario(path: &Path, mut words: Vec<OsString>) -> Result<Simulate> {
 }
 
 fn inputs(args: &Simulate) -> Vec<PathBuf> {
-    args.scenario.iter().cloned().chain([PathBuf::from(&args.payload)]).collect()
+    args.scenario
+        .iter()
+        .cloned()
+        .chain([PathBuf::from(&args.payload)])
+        .collect()
 }
 
 fn truth(args: &Simulate, about: Value, recorder: &Recorder) -> Result<Option<Truth>> {
@@ -132,23 +171,33 @@ fn truth(args: &Simulate, about: Value, recorder: &Recorder) -> Result<Option<Tr
 
 fn recorder(args: &Simulate, simd: Simd, traces: &Traces, bit_rate: f64) -> Result<Recorder> {
     let usual = match traces.count() {
-        _ if args.analog && traces.count() == 1 => Format::Raw(Layout::Analog(unserdes_capture::Number::F32)),
+        _ if args.analog && traces.count() == 1 => {
+            Format::Raw(Layout::Analog(unserdes_capture::Number::F32))
+        }
         _ if args.analog => Format::Sigrok,
         _ if args.pins || args.runbist => Format::Vcd,
         1 => Format::Raw(Layout::Bits),
         _ => Format::Raw(Layout::Logic(2)),
     };
-    let (format, given) = (args.destination.format().unwrap_or(usual), args.rates.given());
+    let (format, given) = (
+        args.destination.format().unwrap_or(usual),
+        args.rates.given(),
+    );
     let samples_per_bit = given
         .sample_rate
         .map(|rate| rate / bit_rate)
         .or(given.samples_per_bit)
         .unwrap_or(USUAL_SAMPLES_PER_BIT);
-    Rates { samples_per_bit: Some(samples_per_bit), ..Rates::default() }.for_writing()?;
+    Rates {
+        samples_per_bit: Some(samples_per_bit),
+        ..Rates::default()
+    }
+    .for_writing()?;
     let sampling = Sampling {
         rate: given.sample_rate.unwrap_or(bit_rate * samples_per_bit),
         bit_rate,
-        is_analog: !args.runbist && (args.analog || matches!(format, Format::Raw(Layout::Analog(_)))),
+        is_analog: !args.runbist
+            && (args.analog || matches!(format, Format::Raw(Layout::Analog(_)))),
         loss_db: args.channel.cable_loss,
         noise_volts: args.channel.noise.into(),
         seed: args.seed,
@@ -169,14 +218,22 @@ fn runbist(args: &Simulate, scenario: &Scenario, simd: Simd, stop: &Stop) -> Res
     let is_cut = scenario.swapped != 0
         || scenario.pins.iter().any(|&(_, _, pin, level)| {
             !level
-                && !matches!(pin, Pin::Sync | Pin::SecondSync | Pin::TxRising | Pin::RxRising | Pin::RxEnable)
+                && !matches!(
+                    pin,
+                    Pin::Sync | Pin::SecondSync | Pin::TxRising | Pin::RxRising | Pin::RxEnable
+                )
         });
-    let planted =
-        scenario.damage.iter().map(|damage| damage.1.wrong_bits(scenario.link.frame_bits())).sum::<f64>();
+    let planted = scenario
+        .damage
+        .iter()
+        .map(|damage| damage.1.wrong_bits(scenario.link.frame_bits()))
+        .sum::<f64>();
     let script = Script {
         tck_hz: args.tck_rate,
         system_clock_hz: hz,
-        stay_s: args.words.map_or(test_time(hz), |length| setup::clocks(length, hz) as f64 / hz),
+        stay_s: args.words.map_or(test_time(hz), |length| {
+            setup::clocks(length, hz) as f64 / hz
+        }),
         error_rate: if is_cut {
             0.5
         } else {
@@ -198,8 +255,12 @@ fn runbist(args: &Simulate, scenario: &Scenario, simd: Simd, stop: &Stop) -> Res
     traces.set(trst, 0.0, Some(true));
     for (index, cycle) in (0u64..).zip(cycles).take_while(|_| !stop.is_requested()) {
         let time = index as f64 * period;
-        for (wire, level) in [(tck, Some(false)), (tms, Some(cycle.0)), (tdi, Some(cycle.1)), (tdo, cycle.2)]
-        {
+        for (wire, level) in [
+            (tck, Some(false)),
+            (tms, Some(cycle.0)),
+            (tdi, Some(cycle.1)),
+            (tdo, cycle.2),
+        ] {
             traces.set(wire, time, level);
         }
         traces.set(tck, time + period / 2.0, Some(true));

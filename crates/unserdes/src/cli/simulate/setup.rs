@@ -18,14 +18,31 @@ pub(super) fn clocks(length: Position, word_clock_hz: f64) -> u64 {
 
 pub(super) fn scenario(args: &Simulate) -> Result<Scenario> {
     let (link, chips, channel) = (args.link.required()?, &args.chips, &args.channel);
-    let (model, frame_bits, given) = (link.chip.model, f64::from(link.frame_bits()), args.rates.given());
-    let implied = given.sample_rate.zip(given.samples_per_bit).map(|(rate, ratio)| rate / ratio);
-    let stated =
-        args.word_clock.unwrap_or(given.bit_rate.or(implied).unwrap_or(usual_bit_rate(&link)) / frame_bits);
+    let (model, frame_bits, given) = (
+        link.chip.model,
+        f64::from(link.frame_bits()),
+        args.rates.given(),
+    );
+    let implied = given
+        .sample_rate
+        .zip(given.samples_per_bit)
+        .map(|(rate, ratio)| rate / ratio);
+    let stated = args
+        .word_clock
+        .unwrap_or(given.bit_rate.or(implied).unwrap_or(usual_bit_rate(&link)) / frame_bits);
     let refusals = [
-        (matches!(link.family, Family::Parallel(_)), "is a bus, and has no line to simulate"),
-        (chips.feedback && link.chip.sync_clocks == 0, "has no SYNC pin for --feedback"),
-        (chips.duplex && model != Model::Ds92lv16, "has no way back for --duplex; the DS92LV16 has"),
+        (
+            matches!(link.family, Family::Parallel(_)),
+            "is a bus, and has no line to simulate",
+        ),
+        (
+            chips.feedback && link.chip.sync_clocks == 0,
+            "has no SYNC pin for --feedback",
+        ),
+        (
+            chips.duplex && model != Model::Ds92lv16,
+            "has no way back for --duplex; the DS92LV16 has",
+        ),
         (
             chips.pre_emphasis.is_some() && !matches!(model, Model::Ds90c241 | Model::Ds90cr485),
             "has no PRE pin for --pre-emphasis",
@@ -34,15 +51,26 @@ pub(super) fn scenario(args: &Simulate) -> Result<Scenario> {
             chips.pre_emphasis.is_some_and(|ohms| ohms < 3e3) && model == Model::Ds90c241,
             "needs 3k or more for --pre-emphasis",
         ),
-        (channel.skew.len() > link.lanes.len(), "has fewer lanes than --skew names"),
-        (args.runbist && model != Model::Scan921025, "has no RUNBIST; use --link scan921025"),
+        (
+            channel.skew.len() > link.lanes.len(),
+            "has fewer lanes than --skew names",
+        ),
+        (
+            args.runbist && model != Model::Scan921025,
+            "has no RUNBIST; use --link scan921025",
+        ),
     ];
     if let Some((_, why)) = refusals.iter().find(|refusal| refusal.0) {
         return Err(Error::Options(format!("{} {why}", link.name)));
     }
-    let rebalanced = (model == Model::Ds90cr485)
-        .then(|| args.link.with("balance", if link.balance.exact { "off" } else { "on" }));
-    let swapped = channel.swapped.iter().map(|name| lane_named(name, &link).map(|lane| 1 << lane));
+    let rebalanced = (model == Model::Ds90cr485).then(|| {
+        args.link
+            .with("balance", if link.balance.exact { "off" } else { "on" })
+    });
+    let swapped = channel
+        .swapped
+        .iter()
+        .map(|name| lane_named(name, &link).map(|lane| 1 << lane));
     let mut scenario = Scenario {
         rebalanced: rebalanced.transpose()?,
         word_clock_hz: stated * (1.0 + channel.offset_ppm * 1e-6),
@@ -82,7 +110,11 @@ pub(super) fn scenario(args: &Simulate) -> Result<Scenario> {
     Ok(scenario)
 }
 
-fn add_actions(text: &str, word_clock_hz: f64, scenario: &mut Scenario) -> std::result::Result<(), String> {
+fn add_actions(
+    text: &str,
+    word_clock_hz: f64,
+    scenario: &mut Scenario,
+) -> std::result::Result<(), String> {
     let form = "write it as WHEN:KEY=VALUE, such as 10us:den=0";
     let (when, actions) = text.split_once(':').ok_or(form)?;
     let length = |text: &str| {
@@ -91,35 +123,58 @@ fn add_actions(text: &str, word_clock_hz: f64, scenario: &mut Scenario) -> std::
             .map_err(|_| format!("`{text}` is not a count of clocks, or a time such as 2us"))
     };
     let actions = actions.split(',').map(|action| {
-        action.split_once('=').map(|(key, value)| (key.trim().to_lowercase(), value.trim())).ok_or(form)
+        action
+            .split_once('=')
+            .map(|(key, value)| (key.trim().to_lowercase(), value.trim()))
+            .ok_or(form)
     });
-    let (clock, actions) = (length(when)?, actions.collect::<std::result::Result<Vec<_>, _>>()?);
+    let (clock, actions) = (
+        length(when)?,
+        actions.collect::<std::result::Result<Vec<_>, _>>()?,
+    );
     let (link, bits) = (&scenario.link, scenario.link.frame_bits());
-    let lane =
-        actions.iter().find(|action| action.0 == "lane").map_or(Ok(0), |lane| lane_named(lane.1, link))?;
+    let lane = actions
+        .iter()
+        .find(|action| action.0 == "lane")
+        .map_or(Ok(0), |lane| lane_named(lane.1, link))?;
     for (key, value) in &actions {
         let damage = match key.as_str() {
             "lane" => continue,
             "burst" => Damage::Burst(length(value)?),
             "dropout" => Damage::Dropout(length(value)?),
-            "flip" if *value == "all" => Damage::Flip { lane, slots: u128::MAX },
+            "flip" if *value == "all" => Damage::Flip {
+                lane,
+                slots: u128::MAX,
+            },
             "flip" => {
                 let slot = value.parse::<u32>().ok().filter(|&slot| slot < bits);
                 Damage::Flip {
                     lane,
-                    slots: 1 << slot.ok_or(format!("flip takes `all`, or a slot from 0 to {}", bits - 1))?,
+                    slots: 1
+                        << slot.ok_or(format!(
+                            "flip takes `all`, or a slot from 0 to {}",
+                            bits - 1
+                        ))?,
                 }
             }
             "slip" => {
-                let by = value.parse::<i32>().ok().filter(|by| (1..=bits / 2).contains(&by.unsigned_abs()));
-                Damage::Slip(
-                    by.ok_or(format!("a slip is 1 to {} bits, and negative to drop them", bits / 2))?,
-                )
+                let by = value
+                    .parse::<i32>()
+                    .ok()
+                    .filter(|by| (1..=bits / 2).contains(&by.unsigned_abs()));
+                Damage::Slip(by.ok_or(format!(
+                    "a slip is 1 to {} bits, and negative to drop them",
+                    bits / 2
+                ))?)
             }
             _ => {
                 let (is_back, pin) = pin_named(key, link)?;
                 let levels = [("0", false), ("low", false), ("1", true), ("high", true)];
-                let level = levels.iter().find(|level| level.0 == *value).ok_or("a pin is 0 or 1")?.1;
+                let level = levels
+                    .iter()
+                    .find(|level| level.0 == *value)
+                    .ok_or("a pin is 0 or 1")?
+                    .1;
                 scenario.duplex |= is_back || matches!(pin, Pin::LocalLoop | Pin::LineLoop);
                 scenario.pins.push((clock, is_back, pin, level));
                 continue;
@@ -132,8 +187,11 @@ fn add_actions(text: &str, word_clock_hz: f64, scenario: &mut Scenario) -> std::
 
 /// Whether it is of the way back, and the pin.
 fn pin_named(name: &str, link: &Link) -> std::result::Result<(bool, Pin), String> {
-    let (pins, back) =
-        (pins_of(link.chip.model), name.strip_prefix("back_").filter(|_| link.chip.model == Model::Ds92lv16));
+    let (pins, back) = (
+        pins_of(link.chip.model),
+        name.strip_prefix("back_")
+            .filter(|_| link.chip.model == Model::Ds92lv16),
+    );
     let names: Vec<&str> = pins.iter().map(|pin| pin.0).collect();
     let unknown = || {
         format!(
@@ -142,5 +200,11 @@ fn pin_named(name: &str, link: &Link) -> std::result::Result<(bool, Pin), String
             names.join(", ")
         )
     };
-    Ok((back.is_some(), pins.iter().find(|pin| pin.0 == back.unwrap_or(name)).ok_or_else(unknown)?.1))
+    Ok((
+        back.is_some(),
+        pins.iter()
+            .find(|pin| pin.0 == back.unwrap_or(name))
+            .ok_or_else(unknown)?
+            .1,
+    ))
 }

@@ -45,7 +45,8 @@ impl Source {
         if Format::detect(&input)? == Some(Format::Png) {
             return Ok(Source::Picture(read_picture(&input, link)?));
         }
-        let source = WordSource::open(input.clone(), None, WordLayout::new(link.word_bits(), None))?;
+        let source =
+            WordSource::open(input.clone(), None, WordLayout::new(link.word_bits(), None))?;
         if source.is_payload || source.layout.bits > link.word_bits() {
             return Err(input
                 .error("its words are not the link's; `encode` it and `decode` that to get them")
@@ -59,22 +60,40 @@ impl Source {
     }
 
     /// Gives `take` each word until it returns false.
-    pub fn read(&self, link: &Link, seed: u64, mut take: impl FnMut(u64) -> Result<bool>) -> Result<()> {
+    pub fn read(
+        &self,
+        link: &Link,
+        seed: u64,
+        mut take: impl FnMut(u64) -> Result<bool>,
+    ) -> Result<()> {
         let mut take_all = |words: &mut dyn Iterator<Item = u64>| {
-            words.map(&mut take).find(|taken| !matches!(taken, Ok(true))).unwrap_or(Ok(true))
+            words
+                .map(&mut take)
+                .find(|taken| !matches!(taken, Ok(true)))
+                .unwrap_or(Ok(true))
         };
         match self {
             Source::Pattern(pattern) => take_all(&mut pattern.words(link, seed)).map(drop),
-            Source::Picture(picture) => {
-                take_all(&mut link.video.iter().flat_map(|map| picture_words(map, picture)).flatten())
-                    .map(drop)
-            }
+            Source::Picture(picture) => take_all(
+                &mut link
+                    .video
+                    .iter()
+                    .flat_map(|map| picture_words(map, picture))
+                    .flatten(),
+            )
+            .map(drop),
             Source::Words(input, source) => {
-                let (mut going, is_coded) = (Ok(true), link.family == Family::Coded(Code::EightTen));
+                let (mut going, is_coded) =
+                    (Ok(true), link.family == Family::Coded(Code::EightTen));
                 let cut_short = source.read(&mut |block| {
                     let mut words = block.bytes().chunks(source.layout.bytes).map(little_endian);
-                    going = match words.clone().find(|&word| is_coded && !eight_ten::is_word(word as u16)) {
-                        Some(word) => Err(input.error(format!("{word:#x} is not a symbol of 8b/10b")).into()),
+                    going = match words
+                        .clone()
+                        .find(|&word| is_coded && !eight_ten::is_word(word as u16))
+                    {
+                        Some(word) => Err(input
+                            .error(format!("{word:#x} is not a symbol of 8b/10b"))
+                            .into()),
                         None => take_all(&mut words),
                     };
                     matches!(going, Ok(true)).then(|| block.into_spare())

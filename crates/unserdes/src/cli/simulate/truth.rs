@@ -21,7 +21,11 @@ pub(super) struct Truth {
 }
 
 fn comma(begun: &mut bool) -> &'static str {
-    if std::mem::replace(begun, true) { "," } else { "" }
+    if std::mem::replace(begun, true) {
+        ","
+    } else {
+        ""
+    }
 }
 
 impl Truth {
@@ -39,14 +43,22 @@ impl Truth {
     }
 
     pub fn add(&mut self, words: &[u64], faults: &[Fault]) -> Result<()> {
-        let text: String = words.iter().map(|word| format!("{}{word}", comma(&mut self.begun[0]))).collect();
+        let text: String = words
+            .iter()
+            .map(|word| format!("{}{word}", comma(&mut self.begun[0])))
+            .collect();
         self.output.put(text.as_bytes())?;
         for fault in faults {
             let (mut object, list) = (json!(fault), usize::from(fault.kind.is_none()));
             let sample = |time: f64| json!((time * self.rate).round() as u64);
-            (object["sample"], object["end_sample"]) = (sample(fault.time_s), sample(fault.end_time_s));
-            write!(self.lists[list], "{}{object}", comma(&mut self.begun[1 + list]))
-                .map_err(|error| self.output.unwritable(&error))?;
+            (object["sample"], object["end_sample"]) =
+                (sample(fault.time_s), sample(fault.end_time_s));
+            write!(
+                self.lists[list],
+                "{}{object}",
+                comma(&mut self.begun[1 + list])
+            )
+            .map_err(|error| self.output.unwritable(&error))?;
         }
         Ok(())
     }
@@ -54,7 +66,9 @@ impl Truth {
     pub fn finish(mut self) -> Result<()> {
         for (name, list) in ["faults", "unseen"].into_iter().zip(&mut self.lists) {
             self.output.put(format!("],\"{name}\":[").as_bytes())?;
-            let copied = list.rewind().and_then(|()| std::io::copy(list.get_mut(), &mut self.output));
+            let copied = list
+                .rewind()
+                .and_then(|()| std::io::copy(list.get_mut(), &mut self.output));
             copied.map_err(|error| self.output.unwritable(&error))?;
         }
         self.output.put(b"]}\n")?;
