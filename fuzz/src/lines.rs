@@ -241,7 +241,7 @@ pub fn clock(input: &[u8]) {
             simd,
             1,
             frame_bits,
-            Some(2.0 + f64::from(ratio) / 3.7).filter(|_| ratio % 2 == 0),
+            Some(unserdes_clock::PlaneSamples(2.0 + f64::from(ratio) / 3.7)).filter(|_| ratio % 2 == 0),
             Anchors::default(),
         );
         for at in (0..samples.end()).step_by(block as usize) {

@@ -1,16 +1,16 @@
 //! Blocks of samples or words.
 
-use std::fs::File;
 use std::io::Read;
 use std::ops::{Deref, Range};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
+use unserdes_clock::Anchor;
 use unserdes_simd::{Buffer, Plane, Simd};
 
-use crate::input::{FileAt, SHRANK};
 use crate::layout::Scale;
 use crate::mapping::Mapping;
+use crate::medium::{FileAt, Medium, SharedBytes};
 use crate::{FileError, Layout};
 
 /// Some samples in a row. Words are held in the same way, each as a sample.
@@ -21,8 +21,8 @@ pub struct Block {
     pub samples: Range<u64>,
     /// How far it takes the capture, where that is not its count of samples: for a change list, in ticks.
     pub(crate) ticks: Option<u64>,
-    /// For a change list: samples, counted from the last break, and the tick at which each begins.
-    pub anchors: Vec<[u64; 2]>,
+    /// For a change list: samples whose ticks are known.
+    pub anchors: Vec<Anchor>,
     /// Set if the capture is not continuous just before it.
     pub after_break: Option<Break>,
 }
@@ -46,6 +46,38 @@ pub(crate) enum Data {
 pub(crate) enum Bytes {
     Mapped(Mapping),
     Owned(Buffer),
+    /// Part of a capture that is in memory.
+    Shared(SharedBytes, Range<usize>),
+    /// Read from a file that is not mapped.
+    Pooled(PooledBuffer),
+}
+
+/// Buffers to be read into again, since fresh memory costs more than the read.
+type Pool = Arc<Mutex<Vec<Buffer>>>;
+
+/// Goes back to its pool when it is dropped.
+#[derive(Debug)]
+pub(crate) struct PooledBuffer {
+    buffer: Buffer,
+    pool: Pool,
+}
+
+impl PooledBuffer {
+    fn take_from(pool: &Pool) -> PooledBuffer {
+        let spare = pool.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        PooledBuffer {
+            buffer: spare.unwrap_or_default(),
+            pool: Arc::clone(pool),
+        }
+    }
+}
+
+impl Drop for PooledBuffer {
+    fn drop(&mut self) {
+        self.buffer.clear();
+        let mut pool = self.pool.lock().unwrap_or_else(PoisonError::into_inner);
+        pool.push(std::mem::take(&mut self.buffer));
+    }
 }
 
 /// One signal's samples.
@@ -184,15 +216,18 @@ impl Deref for Bytes {
         match self {
             Bytes::Mapped(map) => map,
             Bytes::Owned(buffer) => buffer,
+            Bytes::Shared(memory, range) => &memory.bytes()[range.clone()],
+            Bytes::Pooled(pooled) => &pooled.buffer,
         }
     }
 }
 
-/// Samples in a file, any of which can be mapped.
+/// Samples in a file or in memory, which can be read in any order. A file is mapped if that is enabled.
 #[derive(Clone, Debug)]
 pub struct MappedSamples {
     pub(crate) name: String,
-    pub(crate) file: Arc<File>,
+    pub(crate) medium: Medium,
+    pub(crate) pool: Pool,
     /// The byte at which the file's samples begin.
     pub(crate) offset: u64,
     /// How they are stored.
@@ -225,35 +260,42 @@ impl MappedSamples {
             self.layout.samples_in(bytes.start),
         );
         self.ending()?;
-        let held = match Mapping::new(&self.file, self.length, stored.clone(), &self.lost) {
-            Some(mapping) => Bytes::Mapped(mapping),
-            None => {
-                let mut buffer = Buffer::default();
-                let read = FileAt::new(&self.file, stored.start)
-                    .read_exact(buffer.grow((bytes.end - bytes.start) as usize));
-                read.map_err(|error| {
-                    self.ending()
-                        .err()
-                        .unwrap_or_else(|| FileError::io(&self.name, "read", &error))
-                })?;
-                Bytes::Owned(buffer)
-            }
-        };
+        let held = self.bytes(stored)?;
         Ok(Block::new(
             Data::Packed(held, self.layout, self.scale),
             samples.start - first..samples.end - first,
         ))
     }
 
+    fn bytes(&self, stored: Range<u64>) -> Result<Bytes, FileError> {
+        let file = match &self.medium {
+            Medium::File(file) => file,
+            Medium::Memory(memory) => {
+                let within = |at: u64| at.min(self.length) as usize;
+                return Ok(Bytes::Shared(
+                    memory.clone(),
+                    within(stored.start)..within(stored.end),
+                ));
+            }
+        };
+        if let Some(mapping) = Mapping::new(file, self.length, stored.clone(), &self.lost) {
+            return Ok(Bytes::Mapped(mapping));
+        }
+        let mut pooled = PooledBuffer::take_from(&self.pool);
+        let room = pooled.buffer.grow((stored.end - stored.start) as usize);
+        if let Err(error) = FileAt::new(&self.medium, stored.start).read_exact(room) {
+            self.ending()?;
+            return Err(FileError::io(&self.name, "read", &error));
+        }
+        Ok(Bytes::Pooled(pooled))
+    }
+
     /// How a reading of them ends, once its blocks have been dropped.
     pub fn ending(&self) -> Ending {
-        if self
-            .file
-            .metadata()
-            .is_ok_and(|about| about.len() < self.length)
+        if self.medium.length().is_ok_and(|now| now < self.length)
             || self.lost.load(Ordering::SeqCst)
         {
-            return Err(FileError::new(&self.name, SHRANK));
+            return Err(FileError::shrank(&self.name));
         }
         Ok(self.cut_short.clone())
     }

@@ -1,19 +1,23 @@
 //! An open capture: one file, a folder of them, or several that were saved together.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use crate::part::{Body, MOST_CHANNELS, Part};
 use crate::{Channel, FileError, Format, Input, Layout, Number, Stop, TimeAxis, read};
 
 /// A capture whose format and channels are known.
+#[derive(Clone)]
 pub struct Capture {
+    /// Each of its files, in order.
+    inputs: Vec<Input>,
     /// What to call it in messages.
     pub name: String,
     /// The format of its first file.
     pub format: Format,
     /// Whether that is only the fallback, for want of a header, an extension or the user's word.
     pub format_is_assumed: bool,
-    pub(crate) parts: Vec<Part>,
+    pub(crate) parts: Vec<Arc<Part>>,
     /// The channels of every part, and for each the index of its part.
     pub(crate) channels: Vec<Channel>,
     pub(crate) owners: Vec<usize>,
@@ -47,6 +51,7 @@ impl Capture {
         fallback: Option<Layout>,
     ) -> Result<Capture, FileError> {
         let mut capture = Capture {
+            inputs: inputs.clone(),
             name: inputs[0].name.clone(),
             format: Format::Hex,
             format_is_assumed: false,
@@ -100,7 +105,7 @@ impl Capture {
             });
             self.owners.push(self.parts.len());
         }
-        self.parts.push(part);
+        self.parts.push(Arc::new(part));
     }
 
     /// Whether a folder is one capture, a file for each channel, and not a folder of captures.
@@ -142,7 +147,7 @@ impl Capture {
 
     /// The same files, read in another format.
     pub fn as_format(&self, format: Format) -> Result<Capture, FileError> {
-        Capture::of_inputs(vec![self.parts[0].input.clone()], Some(format), None)
+        Capture::of_inputs(self.inputs.clone(), Some(format), None)
     }
 
     /// An error about this capture.

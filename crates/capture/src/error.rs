@@ -8,30 +8,55 @@ use std::io;
 pub struct FileError {
     file: String,
     problem: String,
-    closed_pipe: bool,
+    kind: FileErrorKind,
+}
+
+/// Where the trouble lies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FileErrorKind {
+    /// In what the file holds.
+    Content,
+    /// In opening, reading or writing it.
+    Io,
+    /// The reader of our output has gone, which is no failure.
+    ClosedPipe,
 }
 
 impl FileError {
-    /// A problem with the file of this name.
+    /// A problem with what the file of this name holds.
     pub fn new(file: &str, problem: impl Into<String>) -> FileError {
         FileError {
             file: file.to_owned(),
             problem: problem.into(),
-            closed_pipe: false,
+            kind: FileErrorKind::Content,
         }
     }
 
     /// A failure to `act`, such as "read" or "write".
     pub fn io(file: &str, act: &str, error: &io::Error) -> FileError {
-        let closed_pipe = error.kind() == io::ErrorKind::BrokenPipe;
+        let kind = match error.kind() {
+            io::ErrorKind::BrokenPipe => FileErrorKind::ClosedPipe,
+            _ => FileErrorKind::Io,
+        };
         FileError {
-            closed_pipe,
+            kind,
             ..FileError::new(file, format!("cannot {act} it: {error}"))
         }
     }
 
-    /// Whether the reader of our output has gone, which is no failure.
-    pub fn is_closed_pipe(&self) -> bool {
-        self.closed_pipe
+    /// The file became shorter while it was read.
+    pub(crate) fn shrank(file: &str) -> FileError {
+        FileError {
+            kind: FileErrorKind::Io,
+            ..FileError::new(file, SHRANK)
+        }
+    }
+
+    /// Where the trouble lies.
+    pub fn kind(&self) -> FileErrorKind {
+        self.kind
     }
 }
+
+pub(crate) const SHRANK: &str =
+    "it shrank while it was being read; wait until it is saved, or read a copy";

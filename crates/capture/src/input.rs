@@ -6,15 +6,14 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use crate::error::SHRANK;
+use crate::medium::{FileAt, Medium, SharedBytes};
 use crate::{FileError, Stop, pipe};
 
 /// The most bytes of a pipe that are kept to be read again. An early look at a pipe ends there.
 const MOST_KEPT: usize = 24 << 20;
 /// This much is kept even by the last pass, so that a failure can be looked into afterwards.
 const KEPT_FOR_LATER: u64 = 4 << 20;
-
-pub(crate) const SHRANK: &str =
-    "it shrank while it was being read; wait until it is saved, or read a copy";
 
 /// Bytes to read, with any gzip or zstd around them taken off.
 #[derive(Clone, Debug)]
@@ -37,7 +36,7 @@ enum Packing {
 
 #[derive(Debug)]
 struct Source {
-    file: Arc<File>,
+    medium: Medium,
     /// `None` for a pipe.
     length: Option<u64>,
     /// What has been read of a pipe.
@@ -45,7 +44,7 @@ struct Source {
     /// Whether the last pass has read past what early ones did.
     passed: AtomicBool,
     /// The unpacked bytes in a temporary file, for formats that are not read in order.
-    spooled: OnceLock<(Arc<File>, u64)>,
+    spooled: OnceLock<(Medium, u64)>,
     packing_cut_short: AtomicBool,
     /// Whether a mapping of it has been lost.
     lost: Arc<AtomicBool>,
@@ -90,9 +89,25 @@ impl Input {
         let regular =
             about.is_file() && about.len() > 0 && file.stream_position().is_ok_and(|at| at == 0);
         pipe::widen(&file);
+        let length = regular.then_some(about.len());
+        Input::of(name, Medium::File(Arc::new(file)), length, stop)
+    }
+
+    /// Bytes in memory, read as a file of this name would be.
+    pub fn from_memory(name: &str, bytes: SharedBytes, stop: Stop) -> Result<Input, FileError> {
+        let length = bytes.bytes().len() as u64;
+        Input::of(name.to_owned(), Medium::Memory(bytes), Some(length), stop)
+    }
+
+    fn of(
+        name: String,
+        medium: Medium,
+        length: Option<u64>,
+        stop: Stop,
+    ) -> Result<Input, FileError> {
         let source = Source {
-            file: Arc::new(file),
-            length: regular.then_some(about.len()),
+            medium,
+            length,
             kept: Mutex::default(),
             passed: AtomicBool::new(false),
             spooled: OnceLock::new(),
@@ -164,21 +179,22 @@ impl Input {
     }
 
     /// The file and its length, if its bytes can be read in any order as they are.
-    pub(crate) fn file(&self) -> Option<(Arc<File>, u64)> {
+    pub(crate) fn file(&self) -> Option<(Medium, u64)> {
         let plain = self.source.length.filter(|_| self.packing == Packing::None);
         plain
-            .map(|length| (Arc::clone(&self.source.file), length))
+            .map(|length| (self.source.medium.clone(), length))
             .or_else(|| self.source.spooled.get().cloned())
     }
 
     /// The same, after copying to a temporary file if need be.
-    pub(crate) fn seekable(&self) -> Result<(Arc<File>, u64), FileError> {
+    pub(crate) fn seekable(&self) -> Result<(Medium, u64), FileError> {
         if let Some(file) = self.file() {
             return Ok(file);
         }
         let spool = || {
             let mut file = tempfile::tempfile()?;
-            io::copy(&mut self.stream(Pass::Last), &mut file).map(|length| (Arc::new(file), length))
+            io::copy(&mut self.stream(Pass::Last), &mut file)
+                .map(|length| (Medium::File(Arc::new(file)), length))
         };
         let spooled = spool()
             .map_err(|error| FileError::io(&self.name, "make a temporary copy of", &error))?;
@@ -193,11 +209,11 @@ impl Input {
     pub(crate) fn check_whole(&self) -> Result<(), FileError> {
         let is_shorter = self
             .source
-            .file
-            .metadata()
-            .is_ok_and(|about| Some(about.len()) < self.source.length);
+            .medium
+            .length()
+            .is_ok_and(|now| Some(now) < self.source.length);
         if is_shorter || self.source.lost.load(Ordering::SeqCst) {
-            Err(self.error(SHRANK))
+            Err(FileError::shrank(&self.name))
         } else {
             Ok(())
         }
@@ -236,13 +252,7 @@ struct Packed {
 impl Read for Packed {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let Input { source, stop, .. } = &self.input;
-        let count = if source.length.is_some() {
-            if stop.is_requested() {
-                0
-            } else {
-                FileAt::new(&source.file, self.at).read(buffer)?
-            }
-        } else {
+        let count = if let (Medium::File(file), None) = (&source.medium, source.length) {
             let mut kept = source.kept.lock().unwrap_or_else(PoisonError::into_inner);
             match (
                 kept.get(self.at as usize..).filter(|rest| !rest.is_empty()),
@@ -254,15 +264,19 @@ impl Read for Packed {
                 {
                     0
                 }
-                (None, Pass::Early) => pipe::read(&source.file, buffer, stop)
+                (None, Pass::Early) => pipe::read(file, buffer, stop)
                     .inspect(|&count| kept.extend(&buffer[..count]))?,
                 (None, Pass::Last) => {
                     source.passed.store(true, Ordering::Relaxed);
-                    let count = pipe::read(&source.file, buffer, stop)?;
+                    let count = pipe::read(file, buffer, stop)?;
                     kept.extend(&buffer[..if self.at < KEPT_FOR_LATER { count } else { 0 }]);
                     count
                 }
             }
+        } else if stop.is_requested() {
+            0
+        } else {
+            FileAt::new(&source.medium, self.at).read(buffer)?
         };
         if count == 0 && self.input.check_whole().is_err() {
             return Err(io::Error::other(SHRANK));
@@ -290,44 +304,5 @@ impl Read for Unpacked {
             }
             result => result,
         }
-    }
-}
-
-/// A place in a file that other readers share.
-#[derive(Clone, Debug)]
-pub(crate) struct FileAt {
-    file: Arc<File>,
-    at: u64,
-}
-
-impl FileAt {
-    pub fn new(file: &Arc<File>, at: u64) -> FileAt {
-        FileAt {
-            file: Arc::clone(file),
-            at,
-        }
-    }
-}
-
-impl Read for FileAt {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        #[cfg(unix)]
-        let count = std::os::unix::fs::FileExt::read_at(&*self.file, buffer, self.at)?;
-        #[cfg(windows)]
-        let count = std::os::windows::fs::FileExt::seek_read(&*self.file, buffer, self.at)?;
-        self.at += count as u64;
-        Ok(count)
-    }
-}
-
-impl Seek for FileAt {
-    fn seek(&mut self, to: io::SeekFrom) -> io::Result<u64> {
-        let at = match to {
-            io::SeekFrom::Start(at) => Some(at),
-            io::SeekFrom::Current(by) => self.at.checked_add_signed(by),
-            io::SeekFrom::End(by) => self.file.metadata()?.len().checked_add_signed(by),
-        };
-        self.at = at.ok_or(io::ErrorKind::InvalidInput)?;
-        Ok(self.at)
     }
 }

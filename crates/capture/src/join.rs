@@ -38,6 +38,7 @@ fn side_by_side<T: Send>(
 }
 
 /// One part's share of the signals.
+#[derive(Clone)]
 pub(crate) struct Share {
     /// Their indices among all the signals, and their bits in its stored samples.
     pub signals: Vec<usize>,

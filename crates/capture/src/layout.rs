@@ -34,6 +34,15 @@ pub enum Number {
 }
 
 impl Layout {
+    /// The usual layout of a line of this many channels: `bits` for one, and else `logic16` or `logic32`.
+    pub fn of_line(channels: usize) -> Layout {
+        match channels {
+            ..=1 => Layout::Bits,
+            2..=16 => Layout::Logic(2),
+            _ => Layout::Logic(4),
+        }
+    }
+
     /// How many channels a sample has.
     pub fn channels(self) -> usize {
         if let Layout::Analog(_) = self {

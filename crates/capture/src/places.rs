@@ -1,5 +1,7 @@
 //! Where the samples of a reading's blocks are in the capture.
 
+use unserdes_clock::Anchor;
+
 use crate::{Block, Reading};
 
 /// After this many jumps, places go on as if there were no more.
@@ -9,9 +11,9 @@ const MOST_JUMPS: usize = 1 << 16;
 #[derive(Clone, Debug)]
 pub struct Places {
     step: u64,
-    fineness: f64,
+    upsampling: f64,
     bits_a_sample: u64,
-    /// Samples from which places go on evenly, and those places, times `fineness`.
+    /// Samples from which places go on evenly, and those places, times `upsampling`.
     jumps: Vec<[u64; 2]>,
     last_break: u64,
     /// The samples of the blocks so far.
@@ -22,10 +24,15 @@ impl Places {
     /// Before the first block.
     pub fn of(reading: &Reading) -> Places {
         Places {
-            step: reading.step.unwrap_or(1),
-            fineness: reading.fineness as f64,
+            step: reading.timebase.step(),
+            upsampling: reading.timebase.upsampling as f64,
             bits_a_sample: reading.slicer.bits_a_sample(),
-            jumps: vec![[0, reading.first_sample().saturating_mul(reading.fineness)]],
+            jumps: vec![[
+                0,
+                reading
+                    .first_sample()
+                    .saturating_mul(reading.timebase.upsampling),
+            ]],
             last_break: 0,
             samples: 0,
         }
@@ -36,7 +43,7 @@ impl Places {
         if block.after_break.is_some() {
             self.last_break = self.samples;
         }
-        for &[sample, tick] in &block.anchors {
+        for &Anchor { sample, tick } in &block.anchors {
             let ([last, last_tick], sample) =
                 (self.jumps[self.jumps.len() - 1], self.last_break + sample);
             let even =
@@ -50,7 +57,7 @@ impl Places {
 
     /// The capture's samples or ticks in one sample here.
     pub fn scale(&self) -> f64 {
-        self.step as f64 / self.fineness
+        self.step as f64 / self.upsampling
     }
 
     /// The capture's sample or tick.
@@ -60,17 +67,17 @@ impl Places {
             .partition_point(|jump| jump[0] as f64 <= sample)
             .max(1)
             - 1];
-        tick as f64 / self.fineness + (sample - from as f64) * self.scale()
+        tick as f64 / self.upsampling + (sample - from as f64) * self.scale()
     }
 
     /// The sample at a place, or after it if the place was skipped.
     pub fn sample(&self, place: f64) -> f64 {
         let next = self
             .jumps
-            .partition_point(|jump| jump[1] as f64 <= place * self.fineness)
+            .partition_point(|jump| jump[1] as f64 <= place * self.upsampling)
             .max(1);
         let [from, tick] = self.jumps[next - 1];
-        let sample = from as f64 + (place - tick as f64 / self.fineness) / self.scale();
+        let sample = from as f64 + (place - tick as f64 / self.upsampling) / self.scale();
         sample.min(self.jumps.get(next).map_or(f64::MAX, |jump| jump[0] as f64))
     }
 }

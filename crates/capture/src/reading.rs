@@ -1,7 +1,9 @@
 //! The samples of some lanes of a capture.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use unserdes_clock::Timebase;
 use unserdes_simd::{Buffer, Plane, Simd};
 
 use crate::changes::Spacing;
@@ -63,8 +65,6 @@ pub struct ReadOptions {
     pub in_order_only: bool,
     /// Whether analog lanes with few samples in a bit get more between them.
     pub may_refine: bool,
-    /// Whether a change list may be parsed on one thread and drawn on another.
-    pub may_overlap: bool,
 }
 
 impl Default for ReadOptions {
@@ -75,25 +75,23 @@ impl Default for ReadOptions {
             hysteresis: None,
             in_order_only: false,
             may_refine: false,
-            may_overlap: false,
         }
     }
 }
 
 /// Lanes that are ready to be read.
-pub struct Reading<'a> {
+#[derive(Clone)]
+pub struct Reading {
     /// Turns each block into planes.
     pub slicer: Slicer,
     /// When the samples were taken. With several bits of a lane in each stored sample, each bit is a sample.
     pub axis: TimeAxis,
-    /// For a change list, the ticks in each sample of the blocks; their anchors then give positions.
-    pub step: Option<u64>,
-    /// The samples of the blocks for each of the capture's. Their anchors and ticks are multiplied by it too.
-    pub fineness: u64,
+    /// How the samples of its blocks stand to the capture's.
+    pub timebase: Timebase,
     /// The samples of the blocks for each of the instrument's, which a change list does not state.
     pub resolution: f64,
     range: Range<u64>,
-    parts: Vec<&'a Part>,
+    parts: Vec<Arc<Part>>,
     shares: Vec<Share>,
     /// For each signal, the bit of its channel.
     bus_bits: Vec<u32>,
@@ -109,7 +107,7 @@ impl Capture {
         simd: Simd,
         lanes: &[Lane],
         options: &ReadOptions,
-    ) -> Result<Reading<'_>, FileError> {
+    ) -> Result<Reading, FileError> {
         let (mut signals, mut recipes) = (Vec::new(), Vec::new());
         for lane in lanes {
             let first = signals.len();
@@ -154,9 +152,9 @@ impl Capture {
                 signals: own,
             }
         };
-        let (shares, parts): (Vec<Share>, Vec<&Part>) = owners
+        let (shares, parts): (Vec<Share>, Vec<Arc<Part>>) = owners
             .iter()
-            .map(|owner| (share(owner), &self.parts[*owner]))
+            .map(|owner| (share(owner), Arc::clone(&self.parts[*owner])))
             .unzip();
         check_alike(&parts).map_err(|problem| {
             self.error(format!(
@@ -170,8 +168,7 @@ impl Capture {
                 rate: parts[0].axis.rate.map(|rate| rate * width as f64),
                 ..parts[0].axis
             },
-            step: None,
-            fineness: 1,
+            timebase: Timebase::default(),
             resolution: 1.0,
             range: options.range.start / width..options.range.end.div_ceil(width),
             reference: recipes[recipes.len() - 1].signals.start as u32,
@@ -185,32 +182,31 @@ impl Capture {
             shares,
             bus_bits: signals.iter().map(|signal| signal.bit).collect(),
             grid: Grid::Ticks,
-            // A thread that waits on a quiet pipe could not be ended.
-            may_overlap: options.may_overlap && !self.parts[0].input.is_live(),
+            may_overlap: false,
         };
         reading.choose_grid(options.in_order_only);
         reading.choose_thresholds(options);
         if options.may_refine
             && !reading.slicer.analog.contains(&false)
-            && reading.step.unwrap_or(1) == 1
+            && reading.timebase.step() == 1
         {
             let is_coarse = reading
                 .prefix(refine::PIECE)
                 .is_ok_and(|planes| planes.iter().any(refine::is_coarse));
-            reading.fineness = if is_coarse { refine::FINENESS } else { 1 };
-            reading.resolution *= reading.fineness as f64;
+            reading.timebase.upsampling = if is_coarse { refine::UPSAMPLING } else { 1 };
+            reading.resolution *= reading.timebase.upsampling as f64;
         }
         Ok(reading)
     }
 }
 
-fn check_alike(parts: &[&Part]) -> Result<(), &'static str> {
+fn check_alike(parts: &[Arc<Part>]) -> Result<(), &'static str> {
     let (first, is_list) = (parts[0].axis, |part: &Part| {
         matches!(part.body, Body::Changes(_))
     });
     for part in parts {
         let rates = part.axis.rate.zip(first.rate);
-        if is_list(part) != is_list(parts[0])
+        if is_list(part) != is_list(&parts[0])
             || rates.is_some_and(|(rate, first)| (rate / first - 1.0).abs() > 1e-6)
         {
             return Err("were sampled at different rates");
@@ -223,7 +219,7 @@ fn check_alike(parts: &[&Part]) -> Result<(), &'static str> {
     Ok(())
 }
 
-impl Reading<'_> {
+impl Reading {
     fn choose_grid(&mut self, in_order_only: bool) {
         let Body::Changes(list) = &self.parts[0].body else {
             return;
@@ -247,7 +243,7 @@ impl Reading<'_> {
             (Spacing::EvenOrDoubled, 2..) => Grid::Every(2 - spacings().period() % 2),
             _ => Grid::Ticks,
         };
-        self.step = Some(if let Grid::Every(step) = self.grid {
+        self.timebase.ticks_per_sample = Some(if let Grid::Every(step) = self.grid {
             step
         } else {
             1
@@ -291,6 +287,12 @@ impl Reading<'_> {
         }
     }
 
+    /// Lets the last pass parse a change list on one thread and draw it on another.
+    pub fn allow_overlap(&mut self) {
+        // A thread that waits on a quiet pipe could not be ended.
+        self.may_overlap = !self.parts.iter().any(|part| part.input.is_live());
+    }
+
     /// The position of the first sample, to be added to those of the blocks that have no anchors.
     pub fn first_sample(&self) -> u64 {
         self.range.start * self.slicer.bits_a_sample()
@@ -305,21 +307,18 @@ impl Reading<'_> {
 
     /// The samples, if they can be mapped and so read in any order.
     pub fn mapped(&self) -> Option<MappedSamples> {
-        match &self.parts[..] {
-            [
-                Part {
-                    input,
-                    body: Body::Samples(store),
-                    ..
-                },
-            ] if self.fineness == 1 => store.mapped(input, self.range.clone()),
+        let [part] = &self.parts[..] else { return None };
+        match &part.body {
+            Body::Samples(store) if self.timebase.upsampling == 1 => {
+                store.mapped(&part.input, self.range.clone())
+            }
             _ => None,
         }
     }
 
     /// Gives `emit` every block, in order.
     pub fn read(&self, pass: Pass, emit: &mut Emit) -> Ending {
-        if self.fineness == 1 {
+        if self.timebase.upsampling == 1 {
             return self.read_as_stored(pass, emit);
         }
         let (mut refiner, mut going) = (Refiner::new(self.slicer.analog.len()), Some(()));
@@ -332,7 +331,7 @@ impl Reading<'_> {
     }
 
     fn read_as_stored(&self, pass: Pass, emit: &mut Emit) -> Ending {
-        let cut = if self.step.is_some() {
+        let cut = if self.timebase.is_anchored() {
             let scale = self.slicer.bits_a_sample();
             let mut raster = Raster::new(
                 self.grid,
@@ -350,16 +349,16 @@ impl Reading<'_> {
             // The last word of a bus lasts one period, though no later tick may say so.
             raster.finish(
                 end.saturating_add(if scale > 1 && self.grid != Grid::Ticks {
-                    self.step.unwrap_or(0)
+                    self.timebase.step()
                 } else {
                     0
                 }),
             );
             cut.filter(|_| going)
-        } else if let [part] = self.parts[..] {
+        } else if let [part] = &self.parts[..] {
             read_samples(part, self.range.clone(), pass, emit)?
         } else {
-            let feeds = self.parts.iter().map(|&part| -> Feed<Block> {
+            let feeds = self.parts.iter().map(|part| -> Feed<Block> {
                 let range = self.range.clone();
                 Box::new(move |sender| {
                     read_samples(part, range, pass, &mut |block| {

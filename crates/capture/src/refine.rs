@@ -5,13 +5,14 @@
 
 use std::f32::consts::PI;
 
+use unserdes_clock::Anchor;
 use unserdes_simd::Plane;
 
 use crate::block::Data;
 use crate::{Block, Column, Emit, Slicer};
 
 /// Samples given for each that is read.
-pub(crate) const FINENESS: u64 = 4;
+pub(crate) const UPSAMPLING: u64 = 4;
 /// Samples that are looked at to decide, and the most that are refined into one block.
 pub(crate) const PIECE: u64 = 1 << 16;
 /// Samples on each side that a new one is made from.
@@ -30,7 +31,7 @@ pub(crate) fn is_coarse(plane: &Plane) -> bool {
 
 pub(crate) struct Refiner {
     /// Lanczos weights for each new sample.
-    weights: [[f32; FINENESS as usize]; 2 * SIDE],
+    weights: [[f32; UPSAMPLING as usize]; 2 * SIDE],
     /// Each signal's samples that are still needed.
     held: Vec<Vec<f32>>,
     has_ticks: bool,
@@ -46,7 +47,7 @@ impl Refiner {
             }
         };
         let weight = |tap: usize, phase: usize| {
-            let apart = (SIDE - 1) as f32 + phase as f32 / FINENESS as f32 - tap as f32;
+            let apart = (SIDE - 1) as f32 + phase as f32 / UPSAMPLING as f32 - tap as f32;
             sinc(apart) * sinc(apart / SIDE as f32)
         };
         let total = |phase| (0..2 * SIDE).map(|tap| weight(tap, phase)).sum::<f32>();
@@ -77,11 +78,14 @@ impl Refiner {
             }
             let mut fine = self.refined();
             if start == block.samples.start {
-                fine.ticks = block.ticks.map(|ticks| ticks.saturating_mul(FINENESS));
+                fine.ticks = block.ticks.map(|ticks| ticks.saturating_mul(UPSAMPLING));
                 fine.anchors = block
                     .anchors
                     .iter()
-                    .map(|at| at.map(|at| at.saturating_mul(FINENESS)))
+                    .map(|at| Anchor {
+                        sample: at.sample.saturating_mul(UPSAMPLING),
+                        tick: at.tick.saturating_mul(UPSAMPLING),
+                    })
                     .collect();
                 fine.after_break = block.after_break;
             }
@@ -105,7 +109,7 @@ impl Refiner {
 
     fn refined(&mut self) -> Block {
         let between = |near: &[f32]| {
-            let mut fine = [0.0; FINENESS as usize];
+            let mut fine = [0.0; UPSAMPLING as usize];
             for (volts, weights) in near.iter().zip(&self.weights) {
                 fine.iter_mut()
                     .zip(weights)

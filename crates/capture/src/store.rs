@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use unserdes_simd::Buffer;
 
-use crate::input::FileAt;
 use crate::layout::Scale;
+use crate::medium::FileAt;
 use crate::read::archive::Members;
 use crate::read::{BLOCK_BYTES, hex};
 use crate::{Block, Break, Emit, Ending, Input, Layout, MappedSamples, Pass};
@@ -79,7 +79,8 @@ impl Store {
             .min(segment.samples.unwrap_or(u64::MAX));
         Some(MappedSamples {
             name: input.name.clone(),
-            file,
+            medium: file,
+            pool: Default::default(),
             length,
             lost: input.lost_flag(),
             offset: segment.offset,

@@ -2,13 +2,15 @@
 
 use std::collections::VecDeque;
 
+use crate::units::Anchor;
+
 /// A recovered bit may begin this many samples from the edge that began it, and still gets that edge's tick.
 const SNAP: u64 = 6;
 
 /// Samples whose ticks are known. With none, a sample is its own position.
 #[derive(Clone, Debug, Default)]
 pub struct Anchors {
-    known: VecDeque<[u64; 2]>,
+    known: VecDeque<Anchor>,
     /// Ticks in a sample, less one.
     extra_ticks: u64,
 }
@@ -28,7 +30,7 @@ impl Anchors {
     }
 
     /// Adds samples and their ticks, in order.
-    pub fn extend(&mut self, anchors: &[[u64; 2]]) {
+    pub fn extend(&mut self, anchors: &[Anchor]) {
         self.known.extend(anchors);
     }
 
@@ -48,9 +50,12 @@ impl Anchors {
         } else {
             0
         };
-        let [anchor, tick] = self.known[self
+        let Anchor {
+            sample: anchor,
+            tick,
+        } = self.known[self
             .known
-            .partition_point(|anchor| anchor[0] <= sample + snap)
+            .partition_point(|anchor| anchor.sample <= sample + snap)
             .saturating_sub(1)];
         if sample <= anchor + snap {
             tick
@@ -64,7 +69,7 @@ impl Anchors {
         self.known.drain(
             ..self
                 .known
-                .partition_point(|anchor| anchor[0] <= sample)
+                .partition_point(|anchor| anchor.sample <= sample)
                 .saturating_sub(1),
         );
     }

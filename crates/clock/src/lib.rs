@@ -14,7 +14,9 @@ mod recovery;
 mod sampler;
 mod skew;
 mod tracker;
+mod units;
 
 pub use anchors::Anchors;
 pub use bits::{Bits, BitsTail, Glitch};
 pub use sampler::{LEAST_OVERSAMPLING, Sampler, SamplerState};
+pub use units::{Anchor, CaptureSamples, PlaneSamples, Timebase};

@@ -6,6 +6,7 @@ use crate::Anchors;
 use crate::bits::Bits;
 use crate::rate::{Rate, RateSearch};
 use crate::recovery::{Recovery, RecoveryState};
+use crate::units::PlaneSamples;
 
 /// The fewest samples a bit that clock recovery attempts. A capture with exactly one needs none.
 pub const LEAST_OVERSAMPLING: f64 = 1.95;
@@ -39,7 +40,7 @@ impl Sampler {
         simd: Simd,
         planes: usize,
         frame_bits: Option<u32>,
-        samples_per_bit: Option<f64>,
+        samples_per_bit: Option<PlaneSamples>,
         anchors: Anchors,
     ) -> Sampler {
         let samples = vec![Plane::default(); planes];
@@ -52,7 +53,7 @@ impl Sampler {
                 ..Bits::starting_at(planes, 0)
             },
         };
-        if let Some(samples_per_bit) = samples_per_bit {
+        if let Some(PlaneSamples(samples_per_bit)) = samples_per_bit {
             sampler.begin(Rate {
                 samples_per_bit,
                 from: 0,
@@ -113,8 +114,12 @@ impl Sampler {
     }
 
     /// The nominal samples a bit, once given or measured.
-    pub fn samples_per_bit(&self) -> Option<f64> {
-        (!matches!(self.stage, Stage::Measuring(..))).then_some(self.bits.nominal)
+    pub fn samples_per_bit(&self) -> Option<PlaneSamples> {
+        match &self.stage {
+            Stage::Measuring(..) => None,
+            Stage::Direct => Some(PlaneSamples::ONE),
+            Stage::Recovering(recovery) => Some(PlaneSamples(recovery.samples_per_bit())),
+        }
     }
 
     /// How late each data lane is against the clock lane, in bits, where that was measured.

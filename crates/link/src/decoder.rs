@@ -99,7 +99,7 @@ impl Decoder {
                 simd,
                 link.channels(),
                 frame_bits,
-                samples_per_bit,
+                samples_per_bit.map(unserdes_clock::PlaneSamples),
                 Anchors::every(setup.ticks_a_sample.unwrap_or(1)),
             ),
             receiver,
@@ -129,7 +129,7 @@ impl Decoder {
     }
 
     /// Gives the ticks of some samples of a change list, before they are fed.
-    pub fn anchor(&mut self, anchors: &[[u64; 2]]) {
+    pub fn anchor(&mut self, anchors: &[unserdes_clock::Anchor]) {
         match &mut self.0 {
             Inner::Bus(bus) => bus.anchors.extend(anchors),
             Inner::Serial(serial) => serial.sampler.bits.anchors.extend(anchors),
@@ -180,7 +180,8 @@ impl Decoder {
 
     /// The nominal samples or ticks a bit, once given or measured.
     pub fn samples_per_bit(&self) -> Option<f64> {
-        self.serial()?.sampler.samples_per_bit()
+        let sampler = &self.serial()?.sampler;
+        sampler.samples_per_bit().map(|_| sampler.bits.nominal)
     }
 
     /// How late each data lane is against the clock lane, in bits, where that was measured.

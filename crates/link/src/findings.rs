@@ -152,20 +152,21 @@ impl Findings {
         });
     }
 
-    /// Divides every sample by `fineness`. `spare` carries what is left of their count from stretch to stretch.
-    pub fn coarsen(&mut self, fineness: u64, spare: &mut u64) {
+    /// Divides every sample by `upsampling`. `spare` carries what is left of their count from stretch to stretch.
+    pub fn coarsen(&mut self, upsampling: u64, spare: &mut u64) {
         let ends = self
             .events
             .iter_mut()
             .flat_map(|event| [&mut event.samples.start, &mut event.samples.end]);
         ends.chain(&mut self.starts)
-            .for_each(|sample| *sample /= fineness);
+            .for_each(|sample| *sample /= upsampling);
         for mark in &mut self.marks {
-            (mark.sample, mark.spacing) = (mark.sample / fineness, mark.spacing / fineness as f64);
+            (mark.sample, mark.spacing) =
+                (mark.sample / upsampling, mark.spacing / upsampling as f64);
         }
         (self.samples, *spare) = (
-            (self.samples + *spare) / fineness,
-            (self.samples + *spare) % fineness,
+            (self.samples + *spare) / upsampling,
+            (self.samples + *spare) % upsampling,
         );
     }
 

@@ -18,12 +18,12 @@ pub mod units;
 
 pub use describe::reported;
 pub use histogram::{Distribution, Summary};
-pub use html::{Closeup, Exhibits, Index, Trace, page};
+pub use html::{Closeup, Index, PageExtras, Trace, page};
 pub use junit::Junit;
 pub use merge::Merger;
 pub use report::Detection;
 pub use report::{Cluster, LaneReport, MatchReport, Report, ReportedEvent, Verdict};
 pub use table::{table_head, table_row, table_totals};
-pub use tally::{Circumstances, Tally, listed_of};
+pub use tally::{RunInfo, Tally, listed_of};
 pub use text::{event_line, fault_counts, plain, text};
 pub use timeline::Timeline;

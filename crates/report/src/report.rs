@@ -9,7 +9,7 @@ use unserdes_payload::{PatternReport, VideoReport};
 
 use unserdes_signal::SignalReport;
 
-use crate::{Exhibits, Summary};
+use crate::{PageExtras, Summary};
 
 /// The version of the JSON layout.
 pub(crate) const SCHEMA: u32 = 1;
@@ -111,7 +111,7 @@ pub struct Report {
     pub events: Vec<ReportedEvent>,
     /// What only a page shows; not stored.
     #[serde(skip)]
-    pub exhibits: Option<Box<Exhibits>>,
+    pub extras: Option<Box<PageExtras>>,
 }
 
 impl Report {

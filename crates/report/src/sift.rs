@@ -10,7 +10,7 @@ const LEAST_SYNC_WORDS: u64 = 6;
 const LAST_WORDS: u64 = 2;
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Sifter {
+pub(crate) struct EventFilter {
     sync: Option<Event>,
     /// A balance or sequence fault that a gap may yet explain, and every event since.
     waiting: VecDeque<Event>,
@@ -21,7 +21,7 @@ fn needs_real_words(event: &Event) -> bool {
         || event.cause == Cause::WrongDisparity
 }
 
-impl Sifter {
+impl EventFilter {
     /// Takes the next event, and gives `settled` those that are now certain.
     pub fn take(&mut self, event: Event, settled: &mut impl FnMut(Event)) {
         if event.kind == Kind::Sync {

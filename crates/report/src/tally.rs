@@ -8,7 +8,7 @@ use unserdes_signal::Measured;
 use crate::clusters::Clusters;
 use crate::describe::reported;
 use crate::report::SCHEMA;
-use crate::sift::Sifter;
+use crate::sift::EventFilter;
 use crate::units::{counted, scaled};
 use crate::{Cluster, Distribution, LaneReport, Report, ReportedEvent, Timeline, Verdict};
 
@@ -26,7 +26,7 @@ const REFCLK_TOLERANCE: f64 = 0.05;
 
 /// What is known about a capture apart from its findings.
 #[derive(Clone, Debug, Default)]
-pub struct Circumstances {
+pub struct RunInfo {
     /// Its path.
     pub input: String,
     /// The samples that were read.
@@ -58,7 +58,7 @@ pub struct Tally {
     words: u64,
     word_samples: u64,
     lanes: [LaneStats; 8],
-    sifter: Sifter,
+    filter: EventFilter,
     totals: Totals,
 }
 
@@ -126,7 +126,7 @@ impl Tally {
         let Tally {
             totals,
             timeline,
-            sifter,
+            filter,
             ..
         } = self;
         let mut settle = |event: Event| {
@@ -135,7 +135,7 @@ impl Tally {
         };
         for event in &findings.events {
             let samples = self.offset + event.samples.start..self.offset + event.samples.end;
-            sifter.take(
+            filter.take(
                 Event {
                     word: self.words + event.word,
                     samples,
@@ -156,7 +156,7 @@ impl Tally {
             .iter_mut()
             .zip(&findings.lanes)
             .for_each(|(lane, next)| lane.extend(next));
-        sifter.advance(self.words, &mut settle);
+        filter.advance(self.words, &mut settle);
     }
 
     /// Adds a fault of the payload, which is already in the whole capture's terms.
@@ -192,7 +192,7 @@ impl Tally {
 
     /// Settles the events that were waiting for what comes next, since nothing more does.
     pub fn end_stretch(&mut self, mut settled: impl FnMut(&Event, &Timeline)) {
-        self.sifter.finish(&mut |event| {
+        self.filter.finish(&mut |event| {
             settled(&event, &self.timeline);
             self.totals.add(event, 0);
         });
@@ -221,7 +221,7 @@ impl Tally {
     }
 
     /// The report on everything added.
-    pub fn finish(mut self, link: &Link, about: Circumstances) -> Report {
+    pub fn finish(mut self, link: &Link, about: RunInfo) -> Report {
         self.end_stretch(|_, _| ());
         let frame_bits = f64::from(link.frame_bits());
         // A bus's words have no length, only the times between them.

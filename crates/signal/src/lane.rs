@@ -6,7 +6,7 @@
 use unserdes_simd::Simd;
 
 use crate::edges::{Edge, REACH, Samples};
-use crate::meter::{LaneSamples, LaneSetup, MeterSetup};
+use crate::meter::{LaneSamples, LaneSetup, SignalSetup};
 use crate::sums::Sums;
 use crate::tracking::{ClockLane, Loop, Numbered};
 
@@ -30,7 +30,7 @@ pub(crate) struct Lane {
 }
 
 impl Lane {
-    pub fn new(simd: Simd, setup: MeterSetup, own: LaneSetup, most_kept: usize) -> Lane {
+    pub fn new(simd: Simd, setup: SignalSetup, own: LaneSetup, most_kept: usize) -> Lane {
         Lane {
             nominal: setup.samples_per_bit,
             samples: Samples::new(simd, own),

@@ -21,4 +21,4 @@ pub use dual_dirac::bathtub;
 pub use figures::{Check, EyeFigures, LaneFigures, LanePlots, SignalReport};
 pub use limits::{judge, mask};
 pub use mask::Mask;
-pub use meter::{LaneSamples, LaneSetup, Measured, Meter, MeterSetup, Reference};
+pub use meter::{LaneSamples, LaneSetup, Measured, Reference, SignalMeter, SignalSetup};

@@ -24,7 +24,7 @@ pub enum Reference {
 
 /// What all lanes share.
 #[derive(Clone, Copy, Debug)]
-pub struct MeterSetup {
+pub struct SignalSetup {
     /// Right to a per cent.
     pub samples_per_bit: f64,
     /// For each lane's `jitter` figures.
@@ -79,18 +79,18 @@ pub struct Measured {
 }
 
 /// The data lanes, and then the clock lane if there is one.
-pub struct Meter {
-    setup: MeterSetup,
+pub struct SignalMeter {
+    setup: SignalSetup,
     lanes: Vec<Lane>,
     is_logic: bool,
     clock: ClockLane,
 }
 
-impl Meter {
+impl SignalMeter {
     /// A meter at sample 0.
-    pub fn new(simd: Simd, setup: MeterSetup, lanes: &[LaneSetup]) -> Meter {
+    pub fn new(simd: Simd, setup: SignalSetup, lanes: &[LaneSetup]) -> SignalMeter {
         let is_logic = lanes.iter().any(|lane| lane.swing.is_none());
-        Meter {
+        SignalMeter {
             setup,
             lanes: lanes
                 .iter()

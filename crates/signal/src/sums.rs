@@ -3,7 +3,7 @@
 use crate::edges::{Samples, interpolation_error};
 use crate::eye::Eye;
 use crate::mask::MaskCheck;
-use crate::meter::{LaneSetup, MeterSetup, Reference};
+use crate::meter::{LaneSetup, Reference, SignalSetup};
 use crate::tie::ConstantClock;
 use crate::tracking::{ClockLane, Loop, Numbered, nearest};
 use crate::{LaneFigures, LanePlots, dual_dirac, plots};
@@ -43,7 +43,7 @@ fn widened([least, most]: [f64; 2], value: f64) -> [f64; 2] {
 }
 
 pub(crate) struct Sums {
-    setup: MeterSetup,
+    setup: SignalSetup,
     most_kept: usize,
     /// The last edge of the stretch so far.
     pub last: Option<Numbered>,
@@ -67,7 +67,7 @@ pub(crate) struct Sums {
 }
 
 impl Sums {
-    pub fn new(setup: MeterSetup, own: LaneSetup, most_kept: usize) -> Sums {
+    pub fn new(setup: SignalSetup, own: LaneSetup, most_kept: usize) -> Sums {
         Sums {
             setup,
             most_kept,

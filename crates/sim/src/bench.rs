@@ -12,7 +12,7 @@ use crate::pins::{Pin, Pins};
 use crate::serializer::{Frame, Sent, Serializer};
 use crate::truth::Judge;
 use crate::wires::Wires;
-use crate::{Fault, Pattern, Scenario, Traces};
+use crate::{Pattern, PlantedFault, Scenario, Traces};
 
 /// One direction: a serializer, its line, and the deserializer at the far end.
 struct Way {
@@ -248,7 +248,7 @@ impl<'a> Bench<'a> {
     }
 
     /// The faults that are complete. Each is given once.
-    pub fn take_faults(&mut self) -> Vec<Fault> {
+    pub fn take_faults(&mut self) -> Vec<PlantedFault> {
         std::mem::take(&mut self.judge.faults)
     }
 

@@ -21,6 +21,6 @@ pub use bench::Bench;
 pub use payload::Pattern;
 pub use pins::{Pin, pins_of};
 pub use recorder::{Recorder, Sampling};
-pub use scenario::{Damage, Scenario, Timing};
+pub use scenario::{Damage, EdgeTiming, Scenario};
 pub use traces::Traces;
-pub use truth::Fault;
+pub use truth::PlantedFault;

@@ -39,7 +39,7 @@ impl Damage {
 
 /// How edges stray from an even clock.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Timing {
+pub struct EdgeTiming {
     /// The rms of each edge's random error, in bits.
     pub jitter: f64,
     /// The peak in bits, and the frequency.
@@ -82,7 +82,7 @@ pub struct Scenario {
     /// A set bit for each lane whose legs are the wrong way round.
     pub swapped: u16,
     /// Of the line.
-    pub timing: Timing,
+    pub timing: EdgeTiming,
     /// The resistor on PRE.
     pub pre_emphasis_ohms: Option<f64>,
     /// Whether every pin is recorded, and not only the line.

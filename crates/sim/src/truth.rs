@@ -17,7 +17,7 @@ const RMT_FRAMES: u64 = 32;
 
 /// Damage to some frames in a row.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Fault {
+pub struct PlantedFault {
     /// What was done first.
     pub cause: &'static str,
     /// The gravest violation that it shows as. `None` if nothing on the wire shows it.
@@ -33,7 +33,7 @@ pub struct Fault {
 }
 
 struct Open {
-    fault: Fault,
+    fault: PlantedFault,
     lanes: u16,
     quiet: u64,
     /// Whether it began before a receiver could have locked.
@@ -95,8 +95,8 @@ pub(crate) struct Judge {
     last_bit: u128,
     seen: [Disparity; 8],
     /// Since framing was last in doubt: the slots that have always risen, and in how many frames.
-    rivals: Option<(u128, u64, Fault)>,
-    pub faults: Vec<Fault>,
+    rivals: Option<(u128, u64, PlantedFault)>,
+    pub faults: Vec<PlantedFault>,
 }
 
 fn weight(frame: u128, bits: u32) -> i64 {
@@ -110,7 +110,7 @@ impl Judge {
             .word_clock_hz
             .as_ref()
             .is_none_or(|range| (range.start() * 0.995..=range.end() * 1.005).contains(&hz));
-        let range_fault = Fault {
+        let range_fault = PlantedFault {
             cause: "word_clock",
             kind: Some(Kind::ClockRange),
             word: 0,
@@ -146,7 +146,7 @@ impl Judge {
     ) -> Option<u64> {
         let cause = passed.cause.or(sent.oddity);
         self.last_cause = cause.unwrap_or(self.last_cause);
-        let here = Fault {
+        let here = PlantedFault {
             cause: self.last_cause,
             kind: None,
             word: self.words,
@@ -275,14 +275,14 @@ impl Judge {
         (kind, lanes)
     }
 
-    fn watch_rivals(&mut self, passed: &Passed, restarts: bool, here: Fault) {
+    fn watch_rivals(&mut self, passed: &Passed, restarts: bool, here: PlantedFault) {
         let is_first = self.sound_frames == 1 && self.open.is_none();
         if (restarts || is_first) && self.link.lock.withheld_by_rmt {
             self.settle_rivals();
             self.rivals = Some((
                 u128::MAX,
                 0,
-                Fault {
+                PlantedFault {
                     cause: "rmt",
                     kind: Some(Kind::FalseLockRisk),
                     ..here.clone()

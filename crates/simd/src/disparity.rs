@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::plane::LINE_BITS;
 use crate::vector::load;
-use crate::{Fields, Plane, Simd};
+use crate::{Fields, PlaneView, Simd};
 
 /// Where running disparity went from a start at zero, which counts as one of its values.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,7 +46,7 @@ const STEP_FRAMES: u64 = 32;
 /// Frames of `bits` from position `at`.
 #[derive(Clone, Copy)]
 struct Frames<'a> {
-    plane: &'a Plane,
+    plane: PlaneView<'a>,
     at: u64,
     bits: u32,
 }
@@ -70,7 +70,15 @@ impl Simd {
     ///
     /// Counting the ones of each cache line is much cheaper than following frames, and shows which lines
     /// cannot set a record. On a line that is kept in balance they all can, so use [`follow`](Self::follow).
-    pub fn walk(self, plane: &Plane, at: u64, frame_bits: u32, count: u64, walk: &mut Walk) {
+    pub fn walk<'a>(
+        self,
+        plane: impl Into<PlaneView<'a>>,
+        at: u64,
+        frame_bits: u32,
+        count: u64,
+        walk: &mut Walk,
+    ) {
+        let plane = plane.into();
         let frames = Frames {
             plane,
             at,
@@ -141,7 +149,14 @@ impl Simd {
     }
 
     /// The walk of `count` frames of `frame_bits` from position `at`, found by following every one.
-    pub fn follow(self, plane: &Plane, at: u64, frame_bits: u32, count: u64) -> Walk {
+    pub fn follow<'a>(
+        self,
+        plane: impl Into<PlaneView<'a>>,
+        at: u64,
+        frame_bits: u32,
+        count: u64,
+    ) -> Walk {
+        let plane = plane.into();
         // The tiers work in 16 bits, which hold the disparity of 1024 frames. One of them follows two such at once.
         let tile = if self.tier() == crate::Tier::Avx512 {
             2048

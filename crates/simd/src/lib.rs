@@ -29,6 +29,7 @@ mod slice;
 mod strobe;
 mod unpack;
 mod vector;
+mod view;
 mod volts;
 mod xor_map;
 
@@ -44,6 +45,7 @@ pub use phase::{EdgeErrors, PhaseLoop, Segment, UI};
 pub use phase_tables::PhaseTables;
 pub use plane::Plane;
 pub use unpack::Fields;
+pub use view::PlaneView;
 pub use xor_map::{COLUMN_ROWS, Columns, XorMap};
 
 /// An integer whose low `width` bits are set, for widths up to 64.

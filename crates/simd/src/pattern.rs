@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::plane::LINE_BITS;
 use crate::vector::load;
-use crate::{Plane, Simd};
+use crate::{PlaneView, Simd};
 
 /// Bytes compared in one step.
 const STEP: usize = 64;
@@ -79,19 +79,26 @@ impl Pattern {
 
 impl Simd {
     /// The first position in `range` that breaks the pattern, whose slot `slot` lies at the range's start.
-    pub fn first_mismatch(
+    pub fn first_mismatch<'a>(
         self,
-        plane: &Plane,
+        plane: impl Into<PlaneView<'a>>,
         range: Range<u64>,
         pattern: &Pattern,
         slot: usize,
     ) -> Option<u64> {
+        let plane = plane.into();
         dispatch!(self, first_mismatch(plane, range, pattern, slot))
     }
 
     /// The first multiple of 32 in `range` from which 32 bits of the range fit a pattern with no open
     /// slot, whose slot 0 lies at the range's start. Any 63 bits that fit hold such a position.
-    pub fn first_match(self, plane: &Plane, range: Range<u64>, pattern: &Pattern) -> Option<u64> {
+    pub fn first_match<'a>(
+        self,
+        plane: impl Into<PlaneView<'a>>,
+        range: Range<u64>,
+        pattern: &Pattern,
+    ) -> Option<u64> {
+        let plane = plane.into();
         dispatch!(self, first_match(plane, range, pattern))
     }
 }
@@ -100,7 +107,7 @@ mod scalar {
     use super::*;
 
     pub(super) fn first_mismatch(
-        plane: &Plane,
+        plane: PlaneView,
         range: Range<u64>,
         pattern: &Pattern,
         slot: usize,
@@ -110,7 +117,11 @@ mod scalar {
             .find(|&at| !pattern.accepts(at - range.start + slot as u64, plane.bit(at)))
     }
 
-    pub(super) fn first_match(plane: &Plane, range: Range<u64>, pattern: &Pattern) -> Option<u64> {
+    pub(super) fn first_match(
+        plane: PlaneView,
+        range: Range<u64>,
+        pattern: &Pattern,
+    ) -> Option<u64> {
         (range.start.next_multiple_of(32)..range.end.saturating_sub(31))
             .step_by(32)
             .find(|&first| {
@@ -205,14 +216,14 @@ mod portable {
 
     /// The whole steps that cover `from..to`.
     #[inline(always)]
-    fn covering(plane: &Plane, from: u64, to: u64) -> &[u8] {
+    fn covering(plane: PlaneView<'_>, from: u64, to: u64) -> &[u8] {
         &plane.bytes_from(from)
             [..(to.saturating_sub(from).div_ceil(8) as usize).next_multiple_of(STEP)]
     }
 
     #[inline(always)]
     pub(super) fn first_mismatch(
-        plane: &Plane,
+        plane: PlaneView,
         range: Range<u64>,
         pattern: &Pattern,
         slot: usize,
@@ -241,7 +252,11 @@ mod portable {
     }
 
     #[inline(always)]
-    pub(super) fn first_match(plane: &Plane, range: Range<u64>, pattern: &Pattern) -> Option<u64> {
+    pub(super) fn first_match(
+        plane: PlaneView,
+        range: Range<u64>,
+        pattern: &Pattern,
+    ) -> Option<u64> {
         let from = range.start / LINE_BITS * LINE_BITS;
         let span = pattern.span_from(pattern.rewind(0, range.start - from));
         let bytes = covering(plane, from, range.end);
@@ -263,6 +278,6 @@ mod portable {
 }
 
 retarget! {
-    fn first_mismatch(plane: &Plane, range: Range<u64>, pattern: &Pattern, slot: usize) -> Option<u64>;
-    fn first_match(plane: &Plane, range: Range<u64>, pattern: &Pattern) -> Option<u64>;
+    fn first_mismatch(plane: PlaneView, range: Range<u64>, pattern: &Pattern, slot: usize) -> Option<u64>;
+    fn first_match(plane: PlaneView, range: Range<u64>, pattern: &Pattern) -> Option<u64>;
 }

@@ -4,7 +4,7 @@
 //! bit, so edges belong at one half. Sample `i` spans the times from `i` to `i + 1`.
 
 use crate::phase_tables::{PhaseTables, is_stray, sixteenth};
-use crate::{Plane, Simd};
+use crate::{PlaneView, Simd};
 
 /// One bit time, or unit interval, of phase.
 pub const UI: u64 = 1 << 32;
@@ -145,14 +145,15 @@ pub(crate) use by_stride;
 impl Simd {
     /// Runs the loop for up to `strides`, adding a segment for each. Stops before a stride that has no
     /// edge or a stray one, since the loop cannot judge those. The word before `clock.sample` must be held.
-    pub fn track(
+    pub fn track<'a>(
         self,
-        plane: &Plane,
+        plane: impl Into<PlaneView<'a>>,
         lock: &PhaseLoop,
         clock: &mut Segment,
         strides: usize,
         out: &mut Vec<Segment>,
     ) {
+        let plane = plane.into();
         by_stride!(
             self,
             lock.stride_words,
@@ -162,14 +163,15 @@ impl Simd {
 
     /// Measures the edges under `segments`, which end at sample `end`, with `offset` added to their phase.
     /// Parts of words are left out. The word before the first segment must be held.
-    pub fn edge_errors(
+    pub fn edge_errors<'a>(
         self,
-        plane: &Plane,
+        plane: impl Into<PlaneView<'a>>,
         tables: &PhaseTables,
         segments: &[Segment],
         end: u64,
         offset: u64,
     ) -> EdgeErrors {
+        let plane = plane.into();
         dispatch!(self, edge_errors(plane, tables, segments, end, offset))
     }
 }
@@ -180,7 +182,7 @@ impl<F: Fn(&PhaseTables, &[u64], u64, u64) -> EdgeErrors> Measure for F {}
 
 #[inline(always)]
 fn track_with(
-    plane: &Plane,
+    plane: PlaneView,
     lock: &PhaseLoop,
     clock: &mut Segment,
     strides: usize,
@@ -206,7 +208,7 @@ fn track_with(
 /// Gives `measure` the whole words of each segment after the word before them, with their phase and step.
 #[inline(always)]
 fn each_segment(
-    plane: &Plane,
+    plane: PlaneView,
     segments: &[Segment],
     end: u64,
     offset: u64,
@@ -233,7 +235,7 @@ fn each_segment(
 
 #[inline(always)]
 fn edge_errors_with(
-    plane: &Plane,
+    plane: PlaneView,
     tables: &PhaseTables,
     segments: &[Segment],
     end: u64,
@@ -274,7 +276,7 @@ mod scalar {
     }
 
     pub(super) fn track<const WORDS: usize>(
-        plane: &Plane,
+        plane: PlaneView,
         lock: &PhaseLoop,
         clock: &mut Segment,
         strides: usize,
@@ -284,7 +286,7 @@ mod scalar {
     }
 
     pub(super) fn edge_errors(
-        plane: &Plane,
+        plane: PlaneView,
         tables: &PhaseTables,
         segments: &[Segment],
         end: u64,
@@ -319,7 +321,7 @@ mod portable {
 
     #[inline(always)]
     pub(super) fn track<const WORDS: usize>(
-        plane: &Plane,
+        plane: PlaneView,
         lock: &PhaseLoop,
         clock: &mut Segment,
         strides: usize,
@@ -330,7 +332,7 @@ mod portable {
 
     #[inline(always)]
     pub(super) fn edge_errors(
-        plane: &Plane,
+        plane: PlaneView,
         tables: &PhaseTables,
         segments: &[Segment],
         end: u64,
@@ -348,7 +350,7 @@ mod avx2 {
     /// Each stride waits for the one before and is a few words long, so vectors would only add delay.
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
     pub(super) fn track<const WORDS: usize>(
-        plane: &Plane,
+        plane: PlaneView,
         lock: &PhaseLoop,
         clock: &mut Segment,
         strides: usize,
@@ -434,7 +436,7 @@ mod avx2 {
 
     #[target_feature(enable = "bmi1,bmi2,popcnt")]
     pub(super) fn edge_errors(
-        plane: &Plane,
+        plane: PlaneView,
         tables: &PhaseTables,
         segments: &[Segment],
         end: u64,
@@ -453,7 +455,7 @@ mod avx512 {
 
     #[target_feature(enable = "avx512vbmi2,avx512vpopcntdq,bmi1,bmi2")]
     pub(super) fn edge_errors(
-        plane: &Plane,
+        plane: PlaneView,
         tables: &PhaseTables,
         segments: &[Segment],
         end: u64,

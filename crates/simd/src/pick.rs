@@ -3,12 +3,12 @@
 use crate::phase::{PhaseLoop, Segment, UI, by_stride};
 use crate::phase_tables::{PhaseTables, holds_centre};
 use crate::vector::store;
-use crate::{Plane, Simd, low_bits};
+use crate::{Plane, PlaneView, Simd, low_bits};
 
 /// The samples to pick from, and when.
 #[derive(Clone, Copy)]
 struct Picking<'a> {
-    samples: &'a Plane,
+    samples: PlaneView<'a>,
     tables: &'a PhaseTables,
     segments: &'a [Segment],
     end: u64,
@@ -20,15 +20,16 @@ impl Simd {
     ///
     /// The whole part of the phase is the position in `bits`. So where the phase jumps over a centre the
     /// bit is filled in, and where it jumps back the bit is taken again: none is lost or doubled.
-    pub fn pick(
+    pub fn pick<'a>(
         self,
-        samples: &Plane,
+        samples: impl Into<PlaneView<'a>>,
         lock: &PhaseLoop,
         segments: &[Segment],
         end: u64,
         offset: u64,
         bits: &mut Plane,
     ) {
+        let samples = samples.into();
         let picking = Picking {
             samples,
             tables: &lock.tables,

@@ -3,9 +3,7 @@
 use std::ops::Range;
 
 use crate::low_bits;
-
-/// Words kept past the end, so that a kernel's last vector stays within the allocation.
-const SLACK_WORDS: usize = 18;
+use crate::view::{PlaneView, SLACK_WORDS};
 
 /// Bits in a cache line.
 pub(crate) const LINE_BITS: u64 = 512;
@@ -28,6 +26,13 @@ pub struct Plane {
 impl Default for Plane {
     fn default() -> Plane {
         Plane::starting_at(0)
+    }
+}
+
+impl<'a> From<&'a Plane> for PlaneView<'a> {
+    #[inline]
+    fn from(plane: &'a Plane) -> PlaneView<'a> {
+        plane.view()
     }
 }
 
@@ -55,81 +60,68 @@ impl Plane {
         self.end
     }
 
-    /// The words from the one that holds position `at`, running on past the end.
+    /// Its bits, as kernels read them.
+    #[inline]
+    pub fn view(&self) -> PlaneView<'_> {
+        PlaneView {
+            words: bytemuck::cast_slice(&self.lines),
+            start: self.start,
+            end: self.end,
+        }
+    }
+
+    /// See [`PlaneView::words_from`].
     #[inline]
     pub fn words_from(&self, at: u64) -> &[u64] {
-        &bytemuck::cast_slice(&self.lines)[((at - self.start) / 64) as usize..]
+        self.view().words_from(at)
     }
 
-    /// The bytes from the one that holds position `at`, running on past the end.
+    /// See [`PlaneView::bytes_from`].
     #[inline]
     pub fn bytes_from(&self, at: u64) -> &[u8] {
-        &bytemuck::cast_slice(&self.lines)[((at - self.start) / 8) as usize..]
+        self.view().bytes_from(at)
     }
 
-    /// The 64 bits from position `at`.
+    /// See [`PlaneView::window`].
     #[inline]
     pub fn window(&self, at: u64) -> u64 {
-        let words = self.words_from(at);
-        ((u128::from(words[1]) << 64 | u128::from(words[0])) >> (at % 64)) as u64
+        self.view().window(at)
     }
 
-    /// The `width` bits from position `at`.
+    /// See [`PlaneView::field`].
     #[inline]
     pub fn field(&self, at: u64, width: u32) -> u64 {
-        self.window(at) & low_bits(width)
+        self.view().field(at, width)
     }
 
-    /// The bit at position `at`.
+    /// See [`PlaneView::bit`].
     #[inline]
     pub fn bit(&self, at: u64) -> bool {
-        self.words_from(at)[0] >> (at % 64) & 1 == 1
+        self.view().bit(at)
     }
 
-    /// The bits of `range`, 64 at a time, the last piece padded with zeros.
+    /// See [`PlaneView::windows`].
+    #[inline]
     pub fn windows(&self, range: Range<u64>) -> impl Iterator<Item = u64> {
-        range
-            .clone()
-            .step_by(64)
-            .map(move |at| self.field(at, (range.end - at).min(64) as u32))
+        self.view().windows(range)
     }
 
-    /// The `count` windows from position `at`, in a form that a loop can take several at a time.
+    /// See [`PlaneView::whole_windows`].
     #[inline]
     pub fn whole_windows(&self, at: u64, count: usize) -> impl Iterator<Item = u64> {
-        let words = &self.words_from(at)[..count + 1];
-        words
-            .iter()
-            .zip(&words[1..])
-            .map(move |(word, next)| word >> (at % 64) | next << 1 << (!at % 64))
+        self.view().whole_windows(at, count)
     }
 
-    /// The first position in `range` whose bit is not `level`, or else the range's end.
+    /// See [`PlaneView::run_end`].
+    #[inline]
     pub fn run_end(&self, range: Range<u64>, level: bool) -> u64 {
-        let same = if level { u64::MAX } else { 0 };
-        let mut at = range.start;
-        while at < range.end {
-            let other = (self.words_from(at)[0] ^ same) >> (at % 64);
-            if other != 0 {
-                return range.end.min(at + u64::from(other.trailing_zeros()));
-            }
-            at = (at | 63) + 1;
-        }
-        range.end
+        self.view().run_end(range, level)
     }
 
-    /// The position after the last bit in `range` that is not `level`, or else the range's start.
+    /// See [`PlaneView::run_start`].
+    #[inline]
     pub fn run_start(&self, range: Range<u64>, level: bool) -> u64 {
-        let same = if level { u64::MAX } else { 0 };
-        let mut at = range.end;
-        while at > range.start {
-            let other = (self.words_from(at - 1)[0] ^ same) << (63 - (at - 1) % 64);
-            if other != 0 {
-                return range.start.max(at - u64::from(other.leading_zeros()));
-            }
-            at = (at - 1) & !63;
-        }
-        range.start
+        self.view().run_start(range, level)
     }
 
     /// Moves the end. Bits gained have unspecified values until they are written.

@@ -3,18 +3,19 @@
 use std::ops::Range;
 
 use crate::vector::load;
-use crate::{Plane, Simd, low_bits};
+use crate::{PlaneView, Simd, low_bits};
 
 impl Simd {
     /// The first position in `range` whose bit is not the sum of the bits `lags` before it, and of one if
     /// `inverted`. Lags are from 1 to 63, and those bits must be held.
-    pub fn first_breach(
+    pub fn first_breach<'a>(
         self,
-        plane: &Plane,
+        plane: impl Into<PlaneView<'a>>,
         range: Range<u64>,
         lags: [u32; 2],
         inverted: bool,
     ) -> Option<u64> {
+        let plane = plane.into();
         dispatch!(self, first_breach(plane, range, lags, inverted))
     }
 }
@@ -23,7 +24,7 @@ mod scalar {
     use super::*;
 
     pub(super) fn first_breach(
-        plane: &Plane,
+        plane: PlaneView,
         mut range: Range<u64>,
         lags: [u32; 2],
         inverted: bool,
@@ -55,7 +56,7 @@ mod portable {
 
     #[inline(always)]
     pub(super) fn first_breach(
-        plane: &Plane,
+        plane: PlaneView,
         range: Range<u64>,
         lags: [u32; 2],
         inverted: bool,
@@ -84,5 +85,5 @@ mod portable {
 }
 
 retarget! {
-    fn first_breach(plane: &Plane, range: Range<u64>, lags: [u32; 2], inverted: bool) -> Option<u64>;
+    fn first_breach(plane: PlaneView, range: Range<u64>, lags: [u32; 2], inverted: bool) -> Option<u64>;
 }

@@ -3,11 +3,17 @@
 use std::ops::Range;
 
 use crate::vector::load;
-use crate::{Plane, Simd};
+use crate::{PlaneView, Simd};
 
 impl Simd {
     /// The first run of at least `least` equal bits, cut to `range`. `least` is at least 1.
-    pub fn first_run(self, plane: &Plane, range: Range<u64>, least: u64) -> Option<Range<u64>> {
+    pub fn first_run<'a>(
+        self,
+        plane: impl Into<PlaneView<'a>>,
+        range: Range<u64>,
+        least: u64,
+    ) -> Option<Range<u64>> {
+        let plane = plane.into();
         dispatch!(self, first_run(plane, range, least))
     }
 }
@@ -15,7 +21,7 @@ impl Simd {
 mod scalar {
     use super::*;
 
-    pub(super) fn first_run(plane: &Plane, range: Range<u64>, least: u64) -> Option<Range<u64>> {
+    pub(super) fn first_run(plane: PlaneView, range: Range<u64>, least: u64) -> Option<Range<u64>> {
         let mut start = range.start;
         for end in range.start + 1..=range.end {
             if end == range.end || plane.bit(end) != plane.bit(start) {
@@ -69,7 +75,7 @@ mod portable {
     }
 
     #[inline(always)]
-    pub(super) fn first_run(plane: &Plane, range: Range<u64>, least: u64) -> Option<Range<u64>> {
+    pub(super) fn first_run(plane: PlaneView, range: Range<u64>, least: u64) -> Option<Range<u64>> {
         if least == 1 {
             return (!range.is_empty())
                 .then(|| range.start..plane.run_end(range.clone(), plane.bit(range.start)));
@@ -128,5 +134,5 @@ mod portable {
 }
 
 retarget! {
-    fn first_run(plane: &Plane, range: Range<u64>, least: u64) -> Option<Range<u64>>;
+    fn first_run(plane: PlaneView, range: Range<u64>, least: u64) -> Option<Range<u64>>;
 }

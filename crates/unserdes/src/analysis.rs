@@ -2,12 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use unserdes_capture::{Capture, Layout, ReadOptions, Stop};
+use unserdes_capture::{Capture, Layout, Stop};
 use unserdes_link::{Family, Keep, Kind, Setup};
 use unserdes_payload::{Expect, Inspector};
-use unserdes_report::{Circumstances, Exhibits, Report, ReportedEvent, Tally, Timeline};
+use unserdes_report::{PageExtras, Report, ReportedEvent, RunInfo, Tally, Timeline};
 
-use crate::channels::name_of;
 use crate::collector::{Collector, Tracked};
 use crate::diagnose;
 use crate::error::Result;
@@ -17,6 +16,7 @@ use crate::request::{Request, usual_layout};
 use crate::sides::{self, Tracker};
 use crate::signal::{self, Gauge};
 use crate::sink::{Batch, Needs};
+use unserdes_capture::signal_name as name_of;
 
 /// A capture that is open and fits the request.
 pub(crate) struct Analysis<'a> {
@@ -106,26 +106,23 @@ impl<'a> Analysis<'a> {
         ) = (self.request, self.means, &self.plan);
         let is_bus = matches!(link.family, Family::Parallel(_));
         let options = request.read_options(capture, &lanes[0], is_bus)?;
-        let reading = capture.select(
-            request.simd,
-            lanes,
-            &ReadOptions {
-                may_overlap: means.threads > 1,
-                ..options
-            },
-        )?;
+        let mut reading = capture.select(request.simd, lanes, &options)?;
+        if means.threads > 1 {
+            reading.allow_overlap();
+        }
         let axis = request.rates.axis(&reading);
         let setup = Setup {
             samples_per_bit: request.rates.in_samples(&reading)?,
             without_clock: lanes.len() < link.channels(),
             frame_offset: request.frame_offset,
             keep: Keep::Count,
-            ticks_a_sample: reading.step,
+            ticks_a_sample: reading.timebase.ticks_per_sample,
             edges_are_exact: capture.is_change_list(lanes[0].signals[0].channel),
             lateness: self.plan.lane_check.lateness,
         };
         if setup.without_clock
-            && (setup.samples_per_bit.is_some_and(|ratio| ratio != 1.0) || reading.step > Some(1))
+            && (setup.samples_per_bit.is_some_and(|ratio| ratio != 1.0)
+                || reading.timebase.ticks_per_sample > Some(1))
         {
             return Err(capture
                 .error("with no clock lane, each sample must be a bit; name the clock with --clock")
@@ -147,7 +144,11 @@ impl<'a> Analysis<'a> {
             meter: means.meter,
             tally: Tally::new(
                 first,
-                if reading.step.is_some() { 0 } else { first },
+                if reading.timebase.ticks_per_sample.is_some() {
+                    0
+                } else {
+                    first
+                },
                 Timeline::new(axis.rate, axis.start_s),
             ),
             inspector: Inspector::new(
@@ -157,7 +158,7 @@ impl<'a> Analysis<'a> {
                 needs.pictures || for_page,
             ),
             shown: for_page.then(Vec::new),
-            is_anchored: reading.step.is_some(),
+            is_anchored: reading.timebase.ticks_per_sample.is_some(),
             first_words: Vec::new(),
             bit_spacing: None,
             batch: Batch::default(),
@@ -167,8 +168,8 @@ impl<'a> Analysis<'a> {
         };
         // A bit's time is known from the recovered clock, which may be a sample out either way.
         let resolution_s = axis.rate.map(|rate| {
-            2.0 * reading.resolution * reading.step.unwrap_or(1) as f64
-                / reading.fineness as f64
+            2.0 * reading.resolution * reading.timebase.ticks_per_sample.unwrap_or(1) as f64
+                / reading.timebase.upsampling as f64
                 / rate
         });
         let ((ended, measured), mut outcome, _) =
@@ -222,7 +223,7 @@ impl<'a> Analysis<'a> {
             .iter()
             .zip(self.plan.lane_check.late_bits)
             .map(|(skew, late)| skew.map(|skew| skew + late as f64));
-        let about = Circumstances {
+        let about = RunInfo {
             input: self.input.clone(),
             samples: ended.samples,
             bit_rate: request.rates.bit_rate,
@@ -291,13 +292,13 @@ impl<'a> Analysis<'a> {
             &mut outcome,
         )?;
         outcome.add_to(&mut report, axis.rate.unwrap_or(1.0), axis.start_s);
-        report.exhibits = collector.shown.map(|pictures| {
+        report.extras = collector.shown.map(|pictures| {
             let closeups = signal::closeups(&reading, link, &report);
             let lanes = lanes
                 .iter()
                 .map(|lane| name_of(lane.signals[0], capture.channels()))
                 .collect();
-            Box::new(Exhibits {
+            Box::new(PageExtras {
                 link: link.clone(),
                 lanes,
                 first_sample: first,

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use unserdes_capture::{Break, Fault, TimeAxis};
+use unserdes_capture::{Break, TimeAxis, WordFlag};
 use unserdes_link::{Event, Findings, Keep, Kind};
 use unserdes_payload::{Inspector, Picture, VideoWatcher};
 use unserdes_report::{ReportedEvent, Tally, Timeline, reported};
@@ -40,7 +40,7 @@ fn pass_on(
     event: &Event,
     timeline: &Timeline,
     on_fault: &mut dyn FnMut(&dyn Fn() -> ReportedEvent),
-    faults: Option<&mut Vec<Fault>>,
+    faults: Option<&mut Vec<WordFlag>>,
 ) {
     let describe = || reported(event, timeline, u64::MAX);
     if event.kind.is_violation() {
@@ -52,8 +52,12 @@ fn pass_on(
             && !(matches!(event.kind, Kind::Framing | Kind::ClockPattern)
                 && event.suspect.is_empty());
         let place = |offset: i32| event.word.saturating_add_signed(offset.into());
-        let flag = is_on_word.then(|| (event.word, event.kind.name(), describe().detail));
-        faults.extend((is_on_word || !event.suspect.is_empty()).then(|| Fault {
+        let flag = is_on_word.then(|| unserdes_capture::FaultOnWord {
+            word: event.word,
+            kind: event.kind.name(),
+            detail: describe().detail,
+        });
+        faults.extend((is_on_word || !event.suspect.is_empty()).then(|| WordFlag {
             flag,
             suspect: place(event.suspect.start)..place(event.suspect.end),
         }));

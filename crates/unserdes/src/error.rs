@@ -16,7 +16,7 @@ pub(crate) enum Error {
 
 impl Error {
     pub fn is_closed_pipe(&self) -> bool {
-        matches!(self, Error::File(error) if error.is_closed_pipe())
+        matches!(self, Error::File(error) if error.kind() == unserdes_capture::FileErrorKind::ClosedPipe)
     }
 }
 

@@ -24,14 +24,14 @@
 
 mod analysis;
 mod api;
-mod channels;
+
 #[doc(hidden)]
 pub mod cli;
 mod collector;
 mod detect;
 mod diagnose;
 mod error;
-mod levels;
+
 mod pipeline;
 mod plan;
 mod quantity;

@@ -111,7 +111,6 @@ impl Request {
             hysteresis: self.hysteresis,
             in_order_only,
             may_refine: !in_order_only,
-            may_overlap: false,
         })
     }
 }
@@ -184,13 +183,15 @@ impl Rates {
             .map(|(samples, bits)| samples / bits);
         let Some(ratio) = by_rates
             .or(self.samples_per_bit)
-            .map(|ratio| ratio / reading.step.unwrap_or(1) as f64)
+            .map(|ratio| ratio / reading.timebase.ticks_per_sample.unwrap_or(1) as f64)
         else {
             return Ok(None);
         };
         match ratio {
-            0.9999..=1.0001 => Ok(Some(reading.fineness as f64)),
-            LEAST_OVERSAMPLING..=MOST_OVERSAMPLING => Ok(Some(ratio * reading.fineness as f64)),
+            0.9999..=1.0001 => Ok(Some(reading.timebase.upsampling as f64)),
+            LEAST_OVERSAMPLING..=MOST_OVERSAMPLING => {
+                Ok(Some(ratio * reading.timebase.upsampling as f64))
+            }
             _ => Err(Error::Options(format!(
                 "{ratio:.3} samples a bit cannot be decoded; a capture needs exactly 1, or from 2 to a million"
             ))),

@@ -41,7 +41,7 @@ pub(crate) fn recover_bits(
         simd,
         planes.len(),
         frame_bits,
-        samples_per_bit,
+        samples_per_bit.map(unserdes_clock::PlaneSamples),
         Anchors::default(),
     );
     sampler

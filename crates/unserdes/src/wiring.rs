@@ -4,7 +4,7 @@ use unserdes_capture::{Channel, ChannelKind, Lane, Signal};
 use unserdes_link::{Family, Link};
 use unserdes_report::units::counted;
 
-use crate::channels::{find, find_one, name_of};
+use unserdes_capture::{find_signal as find_one, find_signals as find, signal_name as name_of};
 
 /// Channels as the user named them.
 #[derive(Clone, Debug, Default)]

@@ -5,6 +5,8 @@
 
 use std::ops::Range;
 
+use unserdes_clock::Anchor;
+
 use super::pick::{Batch, Change};
 use crate::block::Data;
 use crate::{Block, Break, Column, Emit};
@@ -46,7 +48,7 @@ pub(crate) struct Raster<'a, 'b> {
     /// The sample and tick at which the block begins.
     block_sample: u64,
     block_tick: u64,
-    anchors: Vec<[u64; 2]>,
+    anchors: Vec<Anchor>,
     after_break: Option<Break>,
     emit: &'a mut Emit<'b>,
     going: bool,
@@ -141,8 +143,10 @@ impl<'a, 'b> Raster<'a, 'b> {
     }
 
     fn anchor(&mut self, sample: u64, tick: u64) {
-        self.anchors
-            .push([sample * self.scale, tick.saturating_mul(self.scale)]);
+        self.anchors.push(Anchor {
+            sample: sample * self.scale,
+            tick: tick.saturating_mul(self.scale),
+        });
     }
 
     /// Moves on from the changes of the last tick to a later one.

@@ -5,7 +5,7 @@ use std::io::Read;
 
 use zip::ZipArchive;
 
-use crate::input::FileAt;
+use crate::medium::FileAt;
 use crate::store::Pumped;
 use crate::{Ending, FileError, Format, Input};
 

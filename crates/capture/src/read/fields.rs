@@ -2,8 +2,8 @@
 
 use std::io::Read;
 
-use crate::input::FileAt;
 use crate::layout::Scale;
+use crate::medium::FileAt;
 use crate::{FileError, Input};
 
 pub(super) struct Header {

@@ -17,6 +17,8 @@ pub(crate) struct Array {
     pub big_endian: bool,
     /// The slowest axis first, with those of length 1 left out.
     pub shape: Vec<u64>,
+    /// Whether it is in Fortran order, so that `shape` is the reverse of its own.
+    pub is_transposed: bool,
 }
 
 pub(crate) fn array(input: &Input) -> Result<Array, FileError> {
@@ -53,7 +55,8 @@ pub(crate) fn array(input: &Input) -> Result<Array, FileError> {
             .map(|length| length.parse().ok())
             .collect::<Option<Vec<u64>>>()?;
         shape.retain(|&length| length != 1);
-        if after("'fortran_order'")?.starts_with("True") {
+        let is_transposed = after("'fortran_order'")?.starts_with("True");
+        if is_transposed {
             shape.reverse();
         }
         let known = "buif".contains(letter) && [1, 2, 4, 8].contains(&size) && shape.len() <= 2;
@@ -63,6 +66,7 @@ pub(crate) fn array(input: &Input) -> Result<Array, FileError> {
             size,
             big_endian: order == '>' && size > 1,
             shape,
+            is_transposed,
         })
     };
     parse().ok_or_else(|| {
@@ -78,6 +82,7 @@ pub(super) fn open(input: &Input) -> Result<Vec<Part>, FileError> {
         size,
         big_endian,
         shape,
+        ..
     } = array(input)?;
     let layout = match (kind, size) {
         ('b' | 'u', _) => Layout::Logic(size),

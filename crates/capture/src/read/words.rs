@@ -22,6 +22,8 @@ pub struct WordLayout {
     pub bytes: usize,
     /// Bytes that it takes in a `words` file.
     pub stored_bytes: usize,
+    /// How many of them make a row: one for each channel of a link that has several.
+    pub columns: usize,
 }
 
 impl WordLayout {
@@ -32,6 +34,7 @@ impl WordLayout {
             bits,
             bytes,
             stored_bytes: stored_bytes.map_or(bytes, usize::from),
+            columns: 1,
         }
     }
 
@@ -124,13 +127,27 @@ impl WordSource {
             }
             Format::Npy => {
                 let array = npy::array(input)?;
-                if array.kind == 'f' || array.shape.len() > 1 {
-                    return Err(input.error("words need an array of integers in one dimension"));
+                let is_rows = layout.columns > 1
+                    && array.shape.len() == 2
+                    && array.shape[1] == layout.columns as u64
+                    && !array.is_transposed;
+                if array.kind == 'f' || (array.shape.len() > 1 && !is_rows) {
+                    return Err(input.error(match layout.columns {
+                        1 => "words need an array of integers in one dimension".to_owned(),
+                        columns => format!(
+                            "rows need an array of integers with {columns} columns, in C order"
+                        ),
+                    }));
                 }
                 let store = Store::at(
                     Layout::Logic(array.size),
                     array.data_at,
-                    Some(array.shape.first().copied().unwrap_or(1)),
+                    Some(
+                        array
+                            .shape
+                            .iter()
+                            .fold(1, |count, &size| size.saturating_mul(count)),
+                    ),
                 );
                 self.read_stored(
                     Store {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use unserdes_simd::{Buffer, little_endian};
+use unserdes_simd::little_endian;
 
 use crate::{FileError, TimeAxis};
 
@@ -31,22 +31,33 @@ impl Field {
 
 /// Something to say about words, which are counted from the first of the whole output.
 #[derive(Clone, Debug)]
-pub struct Fault {
-    /// The word that it is on, its kind, and a line about it.
-    pub flag: Option<(u64, &'static str, String)>,
+pub struct WordFlag {
+    /// `None` for a fault that has no word of its own.
+    pub flag: Option<FaultOnWord>,
     /// The words that may be wrong.
     pub suspect: Range<u64>,
 }
 
+/// A fault that is shown on one word.
+#[derive(Clone, Debug)]
+pub struct FaultOnWord {
+    /// The word's index.
+    pub word: u64,
+    /// Such as `framing`.
+    pub kind: &'static str,
+    /// A line about it.
+    pub detail: String,
+}
+
 /// Some words in a row.
-#[derive(Clone, Debug, Default)]
-pub struct Words {
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Words<'a> {
     /// Little-endian.
-    pub bytes: Buffer,
+    pub bytes: &'a [u8],
     /// The first sample of each, if the format wants it.
-    pub starts: Vec<u64>,
+    pub starts: &'a [u64],
     /// Faults on these words, or on the last few before.
-    pub faults: Vec<Fault>,
+    pub faults: &'a [WordFlag],
     /// When their samples were taken.
     pub axis: TimeAxis,
 }
@@ -73,7 +84,7 @@ pub(super) trait WordFormat: Send {
 pub(super) struct Annotator {
     format: Box<dyn WordFormat>,
     held: VecDeque<Word>,
-    faults: VecDeque<Fault>,
+    faults: VecDeque<WordFlag>,
     count: u64,
 }
 
@@ -89,7 +100,7 @@ impl Annotator {
 
     pub fn put(&mut self, words: &Words, size: usize) -> Result<(), FileError> {
         self.faults.extend(words.faults.iter().cloned());
-        for (bytes, &sample) in words.bytes.chunks_exact(size).zip(&words.starts) {
+        for (bytes, &sample) in words.bytes.chunks_exact(size).zip(words.starts) {
             let time_s = words
                 .axis
                 .rate
@@ -120,11 +131,11 @@ impl Annotator {
         let Some(mut word) = self.held.pop_front() else {
             return Ok(());
         };
-        let reach = |fault: &Fault| {
+        let reach = |fault: &WordFlag| {
             fault
                 .flag
                 .as_ref()
-                .map_or(0, |flag| flag.0 + 1)
+                .map_or(0, |flag| flag.word + 1)
                 .max(fault.suspect.end)
         };
         self.faults.drain(
@@ -144,8 +155,8 @@ impl Annotator {
                 fault
                     .flag
                     .iter()
-                    .filter(|flag| flag.0 == word.index)
-                    .map(|flag| (flag.1, flag.2.clone())),
+                    .filter(|flag| flag.word == word.index)
+                    .map(|flag| (flag.kind, flag.detail.clone())),
             );
         }
         self.format.word(word)

@@ -10,14 +10,21 @@ use crate::{Column, FileError, Format, Layout, Output, TimeAxis};
 /// The most samples made at a time.
 const PIECE_SAMPLES: f64 = (1 << 18) as f64;
 
-/// Takes eight bits a byte for one channel, and 16 bits a bit time for more.
+/// Takes a line at one sample a bit, laid out as [`Layout::of_line`] says.
 pub struct LineWriter(Way);
+
+#[derive(Clone, Copy)]
+struct Resize {
+    from: usize,
+    to: usize,
+}
 
 enum Way {
     /// As it comes, or with samples of another size.
     Direct {
         output: Output,
-        unit: Option<usize>,
+        /// The bytes in a sample as it comes and as it is written, where those differ.
+        resize: Option<Resize>,
         resized: Buffer,
     },
     Sampled {
@@ -30,7 +37,7 @@ enum Way {
 }
 
 impl LineWriter {
-    /// Refuses a format that cannot hold the channels. Only `logic8` may leave out the ninth, the clock.
+    /// Refuses a format that cannot hold the channels. At one sample a bit, a raw one may leave out the last, the clock.
     pub fn new(
         simd: Simd,
         output: Output,
@@ -39,18 +46,22 @@ impl LineWriter {
         samples_per_bit: f64,
         axis: TimeAxis,
     ) -> Result<LineWriter, FileError> {
-        let direct = |output, unit| {
+        let direct = |output, resize| {
             Ok(LineWriter(Way::Direct {
                 output,
-                unit,
+                resize,
                 resized: Buffer::default(),
             }))
         };
-        match (format, names.len(), samples_per_bit == 1.0) {
-            (Format::Raw(Layout::Bits), 1, true) | (Format::Raw(Layout::Logic(2)), 2.., true) => {
-                direct(output, None)
+        let own = Layout::of_line(names.len());
+        let is_direct = samples_per_bit == 1.0;
+        match (format, own) {
+            (Format::Raw(layout), _) if is_direct && layout == own => direct(output, None),
+            (Format::Raw(Layout::Logic(to)), Layout::Logic(from))
+                if is_direct && names.len() - 1 <= 8 * to =>
+            {
+                direct(output, Some(Resize { from, to }))
             }
-            (Format::Raw(Layout::Logic(unit)), 2.., true) => direct(output, Some(unit)),
             _ => {
                 let tracks: Vec<Track> = names
                     .iter()
@@ -90,15 +101,17 @@ impl LineWriter {
     fn put_bits(&mut self, line: &[u8], most: u64) -> Result<(), FileError> {
         match &mut self.0 {
             Way::Direct {
-                output, unit: None, ..
+                output,
+                resize: None,
+                ..
             } => output.put(line),
             Way::Direct {
                 output,
-                unit: Some(unit),
+                resize: Some(Resize { from, to }),
                 resized,
             } => {
                 resized.clear();
-                resize(line, 2, *unit, resized);
+                resize(line, *from, *to, resized);
                 output.put(resized)
             }
             Way::Sampled {
@@ -108,11 +121,7 @@ impl LineWriter {
                 samples_per_bit,
                 bits,
             } => {
-                let layout = if channels.len() == 1 {
-                    Layout::Bits
-                } else {
-                    Layout::Logic(2)
-                };
+                let layout = Layout::of_line(channels.len());
                 let (count, piece) = (
                     layout.samples_in(line.len() as u64).min(most),
                     (PIECE_SAMPLES / *samples_per_bit).ceil() as u64,

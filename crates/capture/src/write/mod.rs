@@ -10,7 +10,7 @@ mod sigrok;
 pub(crate) mod vcd;
 pub(crate) mod words;
 
-pub use annotated::{Fault, Field, Words};
+pub use annotated::{FaultOnWord, Field, WordFlag, Words};
 
 /// Appends `value` as this many hex digits.
 fn push_hex(text: &mut Vec<u8>, value: u64, digits: u32) {

@@ -46,7 +46,14 @@ impl WordWriter {
             }
             Format::Words => Way::Raw(output),
             Format::Hex => Way::Hex(output),
-            Format::Npy => Way::Npy(Npy::new(output, 'u', layout.bytes, 1)?),
+            Format::Npy => Way::Npy(Npy::new(output, 'u', layout.bytes, layout.columns)?),
+            Format::Csv | Format::Vcd | Format::PcapNg if layout.columns > 1 => {
+                let problem = format!(
+                    "rows of several values are not written as `{}`; use --to words, hex or npy",
+                    format.name()
+                );
+                return Err(FileError::new(output.name(), problem));
+            }
             Format::Csv => Way::Annotated(Annotator::new(CsvWords::new(output, bits, fields))),
             Format::Vcd => Way::Annotated(Annotator::new(VcdWords::new(output, bits, fields))),
             Format::PcapNg => {
@@ -78,18 +85,21 @@ impl WordWriter {
             bits,
             bytes,
             stored_bytes,
+            columns,
         } = self.layout;
         let (output, as_hex) = match &mut self.way {
             Way::Annotated(annotator) => return annotator.put(words, bytes),
-            Way::Npy(npy) => return npy.put(&words.bytes),
-            Way::Raw(output) if bytes == stored_bytes => return output.put(&words.bytes),
+            Way::Npy(npy) => return npy.put(words.bytes),
+            Way::Raw(output) if bytes == stored_bytes => return output.put(words.bytes),
             Way::Raw(output) => (output, false),
             Way::Hex(output) => (output, true),
         };
-        for words in words.bytes.chunks(PIECE * bytes) {
+        for words in words.bytes.chunks(PIECE * bytes * columns) {
             self.converted.clear();
             if as_hex {
-                to_hex(words, bytes, bits.div_ceil(4) as usize, &mut self.converted);
+                let digits = bits.div_ceil(4) as usize;
+                to_hex(words, bytes, digits, &mut self.converted);
+                join_rows(&mut self.converted, digits, columns);
             } else {
                 resize(words, bytes, stored_bytes, &mut self.converted);
             }
@@ -118,6 +128,18 @@ pub(crate) fn to_hex(values: &[u8], size: usize, digits: usize, text: &mut Buffe
             *digit = HEX_DIGITS[(value >> (4 * place) & 15) as usize];
         }
         line[digits] = b'\n';
+    }
+}
+
+/// Puts each `columns` lines of `digits` digits on one line, with spaces between.
+fn join_rows(text: &mut [u8], digits: usize, columns: usize) {
+    if columns == 1 {
+        return;
+    }
+    for row in text.chunks_exact_mut(columns * (digits + 1)) {
+        for column in 1..columns {
+            row[column * (digits + 1) - 1] = b' ';
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use maud::{Markup, html};
 use unserdes_link::{Family, Kind, Link, Slot};
 
 use super::chart::path;
-use super::{Closeup, Exhibits, Trace};
+use super::{Closeup, PageExtras, Trace};
 use crate::text::explanation;
 use crate::units::{grouped, scaled};
 use crate::{Report, ReportedEvent, plain};
@@ -30,13 +30,13 @@ pub(super) fn faults(report: &Report) -> Markup {
         .violations()
         .saturating_sub(places.iter().map(|events| events.len() as u64).sum());
     let drawing = |events: &[&ReportedEvent]| {
-        let exhibits = report.exhibits.as_deref()?;
-        let closeup = exhibits
+        let extras = report.extras.as_deref()?;
+        let closeup = extras
             .closeups
             .iter()
             .find(|closeup| closeup.sample == events[0].sample)?;
         (closeup.traces[0].0.len() > 1).then_some(waveform(
-            exhibits,
+            extras,
             closeup,
             events,
             report.samples_per_bit?,
@@ -99,12 +99,12 @@ fn is_bad(link: &Link, event: &ReportedEvent, lane: usize, slot: usize, level: b
 }
 
 fn waveform(
-    exhibits: &Exhibits,
+    extras: &PageExtras,
     closeup: &Closeup,
     events: &[&ReportedEvent],
     period: f64,
 ) -> Markup {
-    let (link, origin, [from, to]) = (&exhibits.link, closeup.sample as f64, closeup.span);
+    let (link, origin, [from, to]) = (&extras.link, closeup.sample as f64, closeup.span);
     let (frame, row) = (
         i64::from(link.frame_bits()),
         if closeup.traces.len() > 1 { 46.0 } else { 96.0 },
@@ -140,7 +140,7 @@ fn waveform(
                 @let start = origin + phase(trace, origin, period) * period;
                 @let name = if lane < link.lanes.len() { format!("lane {lane}") } else { "clock".to_owned() };
                 text y=(top + row / 2.0 - 8.0) { (name) }
-                text.faint y=(top + row / 2.0 + 5.0) { (tail(&plain(&exhibits.lanes[lane]))) }
+                text.faint y=(top + row / 2.0 + 5.0) { (tail(&plain(&extras.lanes[lane]))) }
                 @for bit in bits.clone() {
                     @let left = start + bit as f64 * period;
                     @if let Some(level) = trace.level_at(left + period / 2.0).map(|level| level > 0.0) {

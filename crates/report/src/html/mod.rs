@@ -2,7 +2,7 @@
 
 mod chart;
 mod closeup;
-mod exhibits;
+mod extras;
 mod index;
 mod quality;
 mod timeline;
@@ -15,7 +15,7 @@ use crate::text::{percentiles, summary};
 use crate::units::grouped;
 use crate::{Report, Summary, Verdict, plain};
 use chart::{Axis, Chart, png_address};
-pub use exhibits::{Closeup, Exhibits, Trace};
+pub use extras::{Closeup, PageExtras, Trace};
 pub use index::Index;
 
 /// A picture is shrunk until its PNG is this small.
@@ -105,9 +105,9 @@ fn lit_bits(picture: &Picture) -> u32 {
 
 fn pictures(report: &Report) -> Markup {
     let pictures = report
-        .exhibits
+        .extras
         .as_ref()
-        .map_or(&[][..], |exhibits| &exhibits.pictures);
+        .map_or(&[][..], |extras| &extras.pictures);
     let small = |picture: &Picture| {
         let sizes = std::iter::successors(
             Some(Picture {
@@ -136,12 +136,12 @@ fn pictures(report: &Report) -> Markup {
 }
 
 fn disparity(report: &Report) -> Markup {
-    let exhibits = report
-        .exhibits
+    let extras = report
+        .extras
         .as_ref()
-        .filter(|exhibits| !matches!(exhibits.link.family, Family::Parallel(_)));
-    let Some(trace) = exhibits
-        .and_then(|exhibits| exhibits.disparity.as_ref())
+        .filter(|extras| !matches!(extras.link.family, Family::Parallel(_)));
+    let Some(trace) = extras
+        .and_then(|extras| extras.disparity.as_ref())
         .filter(|trace| trace.points.len() > 1)
     else {
         return html! {};

@@ -7,15 +7,11 @@ use unserdes_link::Kind;
 use crate::Report;
 
 pub(super) fn timeline(report: &Report) -> Markup {
-    let Some(exhibits) = report.exhibits.as_ref().filter(|_| report.samples > 0) else {
+    let Some(extras) = report.extras.as_ref().filter(|_| report.samples > 0) else {
         return html! {};
     };
-    let (first, end) = (
-        exhibits.first_sample,
-        exhibits.first_sample + report.samples,
-    );
-    let word_samples =
-        report.samples_per_bit.unwrap_or(0.0) * f64::from(exhibits.link.frame_bits());
+    let (first, end) = (extras.first_sample, extras.first_sample + report.samples);
+    let word_samples = report.samples_per_bit.unwrap_or(0.0) * f64::from(extras.link.frame_bits());
     let lasting = |sample: u64, words: u64| {
         [
             sample,

@@ -2,7 +2,7 @@
 
 use unserdes_clock::LEAST_OVERSAMPLING;
 use unserdes_link::{Code, Family, Findings, Keep, Setup, eight_ten};
-use unserdes_report::{Circumstances, Tally};
+use unserdes_report::{RunInfo, Tally};
 use unserdes_simd::{Buffer, Simd, little_endian, low_bits};
 
 use super::{Error, Link, Report};
@@ -158,14 +158,14 @@ impl Decoder {
     pub fn finish(mut self, words: &mut Vec<u64>) -> Report {
         self.inner.finish();
         self.drain(words);
-        let about = Circumstances {
+        let about = RunInfo {
             samples: self.samples,
             samples_per_bit: self.inner.samples_per_bit(),
             skews: self.inner.skews(),
             cut_short: self
                 .held
                 .map(|_| "it ends in the middle of a sample".to_owned()),
-            ..Circumstances::default()
+            ..RunInfo::default()
         };
         Report(Box::new(self.tally.finish(&self.link, about)))
     }

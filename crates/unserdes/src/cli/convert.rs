@@ -15,7 +15,7 @@ use crate::analysis::Analysis;
 use crate::error::Result;
 use crate::pipeline::write_behind;
 use crate::request;
-use crate::sink::{Refit, Sink};
+use crate::sink::{Repacker, Sink};
 
 /// Faults are told one by one until there have been this many.
 const FAULTS_TOLD: u64 = 50;
@@ -53,7 +53,7 @@ pub(super) fn transcode(args: &Transcode, machine: &Machine, stop: &Stop) -> Res
             from.options
                 .insert("pair".to_owned(), "rising-first".to_owned());
         }
-        let refit = Refit::new(machine.simd(), from.word_bits(), &to, args.pack)?;
+        let refit = Repacker::new(machine.simd(), from.word_bits(), &to, args.pack)?;
         Ok(Sink::Line(Box::new(
             args.conversion.destination.line_sink(
                 &to,
@@ -109,11 +109,12 @@ fn copy_words(args: &Decode, source: &WordSource) -> Result<Verdict> {
         )
         .into());
     }
-    let (mut words, mut written) = (unserdes_capture::Words::default(), Ok(()));
+    let mut written = Ok(());
     source.read(&mut |block| {
-        words.bytes.clear();
-        words.bytes.extend(block.bytes());
-        written = writer.put(&words);
+        written = writer.put(&unserdes_capture::Words {
+            bytes: block.bytes(),
+            ..Default::default()
+        });
         written.is_ok().then(|| block.into_spare())
     })?;
     Ok(written

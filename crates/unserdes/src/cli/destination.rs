@@ -12,7 +12,7 @@ use super::args::Destination;
 use super::files;
 use crate::error::{Error, Result};
 use crate::request::{Rates, usual_layout};
-use crate::sink::{LineSink, PictureSink, Refit, Sink};
+use crate::sink::{LineSink, PictureSink, Repacker, Sink};
 
 /// The bit rate of a line that must have one, where neither the user nor the link gives any.
 const USUAL_BIT_RATE: f64 = 1e9;
@@ -78,7 +78,7 @@ impl Destination {
     pub fn line_sink(
         &self,
         link: &Link,
-        refit: Refit,
+        refit: Repacker,
         rates: Rates,
         simd: Simd,
         threads: usize,

@@ -13,7 +13,7 @@ use super::args::{Encode, Machine};
 use super::console::{Console, say};
 use crate::error::Result;
 use crate::pipeline::{Stage, read_ahead};
-use crate::sink::Refit;
+use crate::sink::Repacker;
 
 const LARGEST_PNG: u64 = 1 << 28;
 
@@ -28,7 +28,7 @@ pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdi
         WordLayout::new(link.word_bits(), args.word_bytes),
     );
     let sink_for = |bits: u32, pack: bool| {
-        let refit = Refit::new(machine.simd(), bits, &link, pack)?;
+        let refit = Repacker::new(machine.simd(), bits, &link, pack)?;
         args.destination.line_sink(
             &link,
             refit,

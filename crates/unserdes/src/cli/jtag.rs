@@ -14,11 +14,11 @@ use unserdes_report::{Verdict, plain};
 use super::args::Machine;
 use super::console::say;
 use super::files;
-use crate::channels::find_one;
 use crate::error::{Error, Result};
-use crate::levels::Levels;
 use crate::quantity;
 use crate::request::read_text;
+use unserdes_capture::PinReader as Levels;
+use unserdes_capture::find_signal as find_one;
 
 const SCHEMA: u32 = 1;
 /// Longer values are cut in the text.

@@ -55,8 +55,8 @@ pub fn run_words(words: Vec<std::ffi::OsString>, stop: &Stop) -> u8 {
         }
     };
     cli.machine.words = words;
-    if cli.machine.no_mmap {
-        unserdes_capture::forbid_mapping();
+    if !cli.machine.no_mmap {
+        unserdes_capture::enable_mapping();
     }
     match run(&cli, stop) {
         Err(error) if !error.is_closed_pipe() => {

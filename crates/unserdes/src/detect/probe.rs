@@ -3,11 +3,11 @@
 use unserdes_capture::{Capture, ChannelKind, Lane, Signal};
 use unserdes_simd::Plane;
 
-use crate::channels::{find, name_of};
 use crate::error::Result;
 use crate::request::Request;
 use crate::trial::{count_edges, inverted};
 use crate::wiring::every_signal;
+use unserdes_capture::{find_signals as find, signal_name as name_of};
 
 /// The most signals that are looked at, and the most bits of all of them together.
 const MOST_SIGNALS: usize = 96;
@@ -165,11 +165,17 @@ impl Probe {
             &request.read_options(capture, first, false)?,
         )?;
         // A change list is drawn with many samples to a bit.
-        let look =
-            (look * if reading.step > Some(1) { 4 } else { 1 }).min(MOST_BITS / lanes.len() as u64);
+        let look = (look
+            * if reading.timebase.ticks_per_sample > Some(1) {
+                4
+            } else {
+                1
+            })
+        .min(MOST_BITS / lanes.len() as u64);
         let (planes, step) = (
             reading.prefix(look)?,
-            reading.step.unwrap_or(1) as f64 / reading.fineness as f64,
+            reading.timebase.ticks_per_sample.unwrap_or(1) as f64
+                / reading.timebase.upsampling as f64,
         );
         self.is_whole &= planes[0].end() < look;
         self.sample_rate = request

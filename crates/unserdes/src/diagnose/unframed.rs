@@ -7,11 +7,11 @@ use unserdes_link::Link;
 use unserdes_report::units::grouped;
 use unserdes_simd::Plane;
 
-use crate::channels::name_of;
 use crate::detect::{self, Confidence, Probe};
 use crate::request::{Rates, Request};
 use crate::trial::{Trial, inverted, recover_bits};
 use crate::wiring::Wiring;
+use unserdes_capture::signal_name as name_of;
 
 /// A pipe's start is kept only so far.
 const LOOKS: [u64; 2] = [1 << 16, 1 << 19];
@@ -40,7 +40,9 @@ pub(super) fn better_reading(
                 / (trial.findings.count * u64::from(link.frame_bits())) as f64
         })
     };
-    if let Some(ratio) = fits(&planes).map(|ratio| ratio * reading.step.unwrap_or(1) as f64) {
+    if let Some(ratio) =
+        fits(&planes).map(|ratio| ratio * reading.timebase.ticks_per_sample.unwrap_or(1) as f64)
+    {
         let is_given = request
             .rates
             .in_samples(&reading)

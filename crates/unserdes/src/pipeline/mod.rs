@@ -73,8 +73,8 @@ pub(crate) struct Pipeline<'a> {
     /// The samples decoded so far.
     samples: u64,
     is_spoiled: bool,
-    /// The reading's fineness, and what is left over from dividing by it.
-    fineness: [u64; 2],
+    /// The reading's upsampling, and what is left over from dividing by it.
+    upsampling: [u64; 2],
     slicer: &'a Slicer,
     means: Means<'a>,
     findings: Findings,
@@ -100,7 +100,7 @@ impl Pipeline<'_> {
             is_spoiled: false,
             slicer: &reading.slicer,
             means,
-            fineness: [reading.fineness, 0],
+            upsampling: [reading.timebase.upsampling, 0],
             findings: Findings {
                 disparity: extras.disparity.then(DisparityTrace::default),
                 ..Findings::default()
@@ -125,8 +125,8 @@ impl Pipeline<'_> {
                     if let Some(gap) = block.after_break {
                         pipeline.finish();
                         let sample = block.anchors.first().map_or(
-                            reading.first_sample() + pipeline.samples / reading.fineness,
-                            |anchor| anchor[1] / reading.fineness,
+                            reading.first_sample() + pipeline.samples / reading.timebase.upsampling,
+                            |anchor| anchor.tick / reading.timebase.upsampling,
                         );
                         pipeline.consumer.break_before(sample, gap);
                         // A short stretch may not show its rate, so it takes that of the one before if that had words.
@@ -134,9 +134,9 @@ impl Pipeline<'_> {
                             .decoder
                             .samples_per_bit()
                             .filter(|_| pipeline.findings.lanes[0].longest_run() > 0);
-                        setup.samples_per_bit = setup
-                            .samples_per_bit
-                            .or(known.map(|ratio| ratio / reading.step.unwrap_or(1) as f64));
+                        setup.samples_per_bit = setup.samples_per_bit.or(known.map(|ratio| {
+                            ratio / reading.timebase.ticks_per_sample.unwrap_or(1) as f64
+                        }));
                         pipeline.decoder = Decoder::new(
                             simd,
                             link,
@@ -154,11 +154,11 @@ impl Pipeline<'_> {
         reading.check_whole()?;
         pipeline.finish();
         Ok(Ended {
-            samples: pipeline.samples / reading.fineness,
+            samples: pipeline.samples / reading.timebase.upsampling,
             samples_per_bit: pipeline
                 .decoder
                 .samples_per_bit()
-                .map(|ratio| ratio / reading.fineness as f64),
+                .map(|ratio| ratio / reading.timebase.upsampling as f64),
             disparity: pipeline.findings.disparity,
             skews: pipeline.decoder.skews(),
             cut_short,
@@ -201,8 +201,8 @@ impl Pipeline<'_> {
     }
 
     fn hand_on(&mut self, arrived: Instant) {
-        if let [fineness @ (2..), spare] = &mut self.fineness {
-            self.findings.coarsen(*fineness, spare);
+        if let [upsampling @ (2..), spare] = &mut self.upsampling {
+            self.findings.coarsen(*upsampling, spare);
         }
         self.consumer.take(&mut self.findings, arrived);
         self.findings.move_on();

@@ -7,9 +7,9 @@ use unserdes_report::{Report, listed_of};
 
 use super::Extent;
 use super::strobes::Timed;
-use crate::channels::find_one;
 use crate::error::{Error, Result};
 use crate::request::Request;
+use unserdes_capture::find_signal as find_one;
 
 /// Judging ends at this many changes of a pin.
 const MOST_CHANGES: usize = 4096;

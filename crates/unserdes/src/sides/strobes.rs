@@ -5,20 +5,20 @@ use unserdes_latency::Word;
 use unserdes_link::Link;
 
 use super::{Extent, Side};
-use crate::channels::{find, find_one};
 use crate::error::Result;
-use crate::levels::Levels;
 use crate::request::Request;
+use unserdes_capture::PinReader as Levels;
+use unserdes_capture::{find_signal as find_one, find_signals as find};
 
 /// Pins on a time base.
-pub(super) struct Timed<'a> {
-    pub levels: Levels<'a>,
+pub(super) struct Timed {
+    pub levels: Levels,
     pub rate: f64,
     pub start_s: f64,
 }
 
-impl<'a> Timed<'a> {
-    pub fn new(request: &Request, capture: &'a Capture, pins: &[Signal]) -> Result<Timed<'a>> {
+impl Timed {
+    pub fn new(request: &Request, capture: &Capture, pins: &[Signal]) -> Result<Timed> {
         let levels = Levels::new(
             request.simd,
             capture,
@@ -48,22 +48,22 @@ impl<'a> Timed<'a> {
     }
 }
 
-pub(super) struct Bus<'a> {
-    pub timed: Timed<'a>,
+pub(super) struct Bus {
+    pub timed: Timed,
     rising: bool,
     /// The bits in each half, if a word is read on both edges.
     half: Option<usize>,
 }
 
-impl<'a> Bus<'a> {
+impl Bus {
     /// `flag` is `tx` or `rx`.
     pub fn new(
         request: &Request,
-        capture: &'a Capture,
+        capture: &Capture,
         link: Option<&Link>,
         side: &Side,
         flag: &str,
-    ) -> Result<Bus<'a>> {
+    ) -> Result<Bus> {
         let named = || {
             Ok([
                 vec![find_one(&side.clock, capture.channels())?],

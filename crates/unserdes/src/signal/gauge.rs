@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use unserdes_capture::{Block, Pass, Places, Reading};
 use unserdes_link::{Family, Link};
-use unserdes_signal::{LaneSamples, LaneSetup, Mask, Measured, Meter, MeterSetup, Reference};
+use unserdes_signal::{
+    LaneSamples, LaneSetup, Mask, Measured, Reference, SignalMeter, SignalSetup,
+};
 use unserdes_simd::Plane;
 
 use super::{Against, SignalOptions};
@@ -44,7 +46,7 @@ enum State {
         edges: u64,
     },
     Measuring {
-        meter: Box<Meter>,
+        meter: Box<SignalMeter>,
         from: u64,
         until: u64,
     },
@@ -55,7 +57,7 @@ pub(crate) struct Gauge<'a> {
     request: &'a Request,
     options: SignalOptions,
     link: &'a Link,
-    reading: &'a Reading<'a>,
+    reading: &'a Reading,
     has_volts: bool,
     given_ratio: Option<f64>,
     places: Places,
@@ -72,7 +74,7 @@ impl<'a> Gauge<'a> {
     pub fn new(
         request: &'a Request,
         plan: &'a Plan,
-        reading: &'a Reading<'a>,
+        reading: &'a Reading,
     ) -> Result<Option<Gauge<'a>>> {
         let (Some(options), link) = (request.signal, &plan.link) else {
             return Ok(None);
@@ -313,7 +315,7 @@ impl<'a> Gauge<'a> {
         })
     }
 
-    fn meter(&self, samples_per_bit: f64) -> Meter {
+    fn meter(&self, samples_per_bit: f64) -> SignalMeter {
         let (rates, frame_bits) = (self.request.rates, self.link.frame_bits());
         let sample_rate = rates
             .axis(self.reading)
@@ -342,7 +344,7 @@ impl<'a> Gauge<'a> {
             _ => Reference::Constant,
         };
         let time_constant = |(farads, rate): (f64, f64)| LEG_OHMS * farads * rate * samples_per_bit;
-        let setup = MeterSetup {
+        let setup = SignalSetup {
             samples_per_bit,
             reference,
             slots: rise.map_or(0, |_| frame_bits as u8),
@@ -378,7 +380,7 @@ impl<'a> Gauge<'a> {
                     .filter(|_| self.is_analog() && lane < self.link.lanes.len())
                     .map(scaled),
             });
-        Meter::new(self.request.simd, setup, &lanes.collect::<Vec<_>>())
+        SignalMeter::new(self.request.simd, setup, &lanes.collect::<Vec<_>>())
     }
 
     fn volts_scale(&self) -> Option<f64> {

@@ -8,7 +8,7 @@ use unserdes_capture::LineWriter;
 use unserdes_link::Encoder;
 use unserdes_simd::Buffer;
 
-use super::Refit;
+use super::Repacker;
 use crate::error::Result;
 
 /// Words that a thread encodes at a time; a multiple of eight.
@@ -19,7 +19,7 @@ const BATCH_WORDS: usize = 1 << 20;
 const LEAST_PIECES: usize = 4;
 
 pub(crate) struct LineSink {
-    refit: Refit,
+    refit: Repacker,
     out: Line,
     /// Memory for each thread.
     lines: Vec<Buffer>,
@@ -34,7 +34,7 @@ struct Line {
 }
 
 impl LineSink {
-    pub fn new(refit: Refit, encoder: Encoder, writer: LineWriter, threads: usize) -> LineSink {
+    pub fn new(refit: Repacker, encoder: Encoder, writer: LineWriter, threads: usize) -> LineSink {
         LineSink {
             refit,
             out: Line { encoder, writer },

@@ -10,13 +10,21 @@ use unserdes_payload::Picture;
 use crate::error::Result;
 pub(crate) use line::LineSink;
 pub(crate) use pictures::PictureSink;
-pub(crate) use refit::Refit;
+pub(crate) use refit::Repacker;
 
 /// Words, each in the least of 1, 2, 4 and 8 bytes that holds it, and the pictures that they completed.
 #[derive(Default)]
 pub(crate) struct Batch {
-    pub words: Words,
+    pub words: OwnedWords,
     pub pictures: Vec<Picture>,
+}
+
+#[derive(Default)]
+pub(crate) struct OwnedWords {
+    pub bytes: unserdes_simd::Buffer,
+    pub starts: Vec<u64>,
+    pub faults: Vec<unserdes_capture::WordFlag>,
+    pub axis: unserdes_capture::TimeAxis,
 }
 
 impl Batch {
@@ -59,7 +67,12 @@ impl Sink {
 
     pub fn put(&mut self, batch: &Batch) -> Result<()> {
         match self {
-            Sink::Words(writer) => Ok(writer.put(&batch.words)?),
+            Sink::Words(writer) => Ok(writer.put(&Words {
+                bytes: &batch.words.bytes,
+                starts: &batch.words.starts,
+                faults: &batch.words.faults,
+                axis: batch.words.axis,
+            })?),
             Sink::Line(line) => line.put(&batch.words.bytes),
             Sink::Pictures(sink) => batch
                 .pictures

@@ -14,7 +14,7 @@ pub(super) struct Width {
     pub bytes: usize,
 }
 
-pub(crate) struct Refit {
+pub(crate) struct Repacker {
     simd: Simd,
     pub(super) from: Width,
     pub(super) to: Width,
@@ -24,9 +24,9 @@ pub(crate) struct Refit {
     words: Buffer,
 }
 
-impl Refit {
+impl Repacker {
     /// From words of `from` bits to those of link `to`: one for one, or with `pack` as one stream of bits.
-    pub fn new(simd: Simd, from: u32, to: &Link, pack: bool) -> Result<Refit> {
+    pub fn new(simd: Simd, from: u32, to: &Link, pack: bool) -> Result<Repacker> {
         let [from_width, to_width] = [from, to.word_bits()].map(|bits| Width {
             bits,
             bytes: bits.div_ceil(8).next_power_of_two() as usize,
@@ -38,7 +38,7 @@ impl Refit {
             )));
         }
         let payload = pack.then(Plane::default);
-        Ok(Refit {
+        Ok(Repacker {
             simd,
             from: from_width,
             to: to_width,

@@ -3,7 +3,7 @@
 use crate::probe::Channel;
 use fastrand::Rng;
 use unserdes_link::{Decoder, Definition, Findings, Keep, Kind, Link, Setup};
-use unserdes_report::{Circumstances, Report, ReportedEvent, Tally, Timeline};
+use unserdes_report::{Report, ReportedEvent, RunInfo, Tally, Timeline};
 use unserdes_simd::{Plane, Simd, little_endian};
 
 use crate::model::{Chip, Lanes};
@@ -179,11 +179,11 @@ impl Run {
         }
         decoder.finish();
         drain(&mut decoder);
-        let about = Circumstances {
+        let about = RunInfo {
             samples,
             samples_per_bit: decoder.samples_per_bit(),
             skews: decoder.skews(),
-            ..Circumstances::default()
+            ..RunInfo::default()
         };
         Decoded {
             words,

@@ -1,11 +1,9 @@
 //! Taking an FST's bytes apart, with every length checked.
 
-use std::fs::File;
 use std::io::Read;
 use std::ops::Range;
-use std::sync::Arc;
 
-use crate::input::FileAt;
+use crate::medium::{FileAt, Medium};
 
 /// The most bytes of one table, or of one signal's changes in one block.
 const LARGEST_PART: u64 = 1 << 28;
@@ -16,7 +14,7 @@ pub(super) const ENDS_EARLY: Fault = "a block ends early";
 const TOO_LARGE: Fault = "a part of it is over 256 MiB";
 const BADLY_PACKED: Fault = "a part of it does not unpack";
 
-pub(super) fn read(file: &Arc<File>, range: Range<u64>) -> Result<Vec<u8>, Fault> {
+pub(super) fn read(file: &Medium, range: Range<u64>) -> Result<Vec<u8>, Fault> {
     let (length, mut bytes) = (
         range.end.checked_sub(range.start).ok_or(ENDS_EARLY)?,
         Vec::new(),

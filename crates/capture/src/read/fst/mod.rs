@@ -6,13 +6,12 @@
 mod bytes;
 mod changes;
 
-use std::fs::File;
 use std::io::Read;
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::vcd::Variables;
-use crate::input::FileAt;
+use crate::medium::{FileAt, Medium};
 use crate::part::{Body, MOST_CHANNELS, Part, WIDEST_BUS};
 use crate::{ChannelKind, FileError, Input, TimeAxis};
 use bytes::{Cursor, ENDS_EARLY, Fault, Packing, read, unpack};
@@ -34,7 +33,7 @@ enum Shape {
 
 struct Fst {
     input: Input,
-    file: Arc<File>,
+    file: Medium,
     length: u64,
     shapes: Vec<Shape>,
     end_tick: u64,
@@ -48,7 +47,7 @@ fn damaged(input: &Input, fault: &str) -> FileError {
 }
 
 /// Each block's kind, and the bytes after its length.
-fn blocks(file: &Arc<File>, length: u64) -> impl Iterator<Item = Result<(u8, Range<u64>), Fault>> {
+fn blocks(file: &Medium, length: u64) -> impl Iterator<Item = Result<(u8, Range<u64>), Fault>> {
     let mut at = 0;
     std::iter::from_fn(move || {
         let start = Some(std::mem::replace(&mut at, length)).filter(|&at| at < length)?;
@@ -62,7 +61,7 @@ fn blocks(file: &Arc<File>, length: u64) -> impl Iterator<Item = Result<(u8, Ran
 }
 
 /// The file, with any gzip that is part of the format taken off.
-fn unwrapped(input: &Input) -> Result<(Arc<File>, u64), FileError> {
+fn unwrapped(input: &Input) -> Result<(Medium, u64), FileError> {
     let (file, length) = input.seekable()?;
     if input.peek(1)?.first() != Some(&WRAPPER) {
         return Ok((file, length));
@@ -77,7 +76,7 @@ fn unwrapped(input: &Input) -> Result<(Arc<File>, u64), FileError> {
         &mut copy,
     );
     Ok((
-        Arc::new(copy),
+        Medium::File(Arc::new(copy)),
         copied.map_err(|error| damaged(input, &error.to_string()))?,
     ))
 }

@@ -1,7 +1,7 @@
 //! From the options to a scenario that the models can run.
 
 use unserdes_link::{Family, Link, Model};
-use unserdes_sim::{Damage, Pin, Scenario, Timing, pins_of};
+use unserdes_sim::{Damage, EdgeTiming, Pin, Scenario, pins_of};
 
 use super::args::Simulate;
 use crate::cli::destination::usual_bit_rate;
@@ -88,7 +88,7 @@ pub(super) fn scenario(args: &Simulate) -> Result<Scenario> {
             .map_err(Error::Options)?
             .into_iter()
             .fold(0, |all, one| all | one),
-        timing: Timing {
+        timing: EdgeTiming {
             jitter: channel.jitter,
             sine: (channel.sine_jitter, channel.sine_rate),
             spread: (channel.spread / 100.0, channel.spread_rate),

@@ -5,7 +5,7 @@ use std::io::{BufWriter, Seek, Write};
 use serde_json::{Value, json};
 use tempfile::SpooledTempFile;
 use unserdes_capture::Output;
-use unserdes_sim::Fault;
+use unserdes_sim::PlantedFault;
 
 use crate::error::Result;
 
@@ -42,7 +42,7 @@ impl Truth {
         })
     }
 
-    pub fn add(&mut self, words: &[u64], faults: &[Fault]) -> Result<()> {
+    pub fn add(&mut self, words: &[u64], faults: &[PlantedFault]) -> Result<()> {
         let text: String = words
             .iter()
             .map(|word| format!("{}{word}", comma(&mut self.begun[0])))

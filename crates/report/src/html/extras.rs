@@ -5,7 +5,7 @@ use unserdes_payload::Picture;
 
 /// The material for one capture's page.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Exhibits {
+pub struct PageExtras {
     /// The link that it was read as.
     pub link: Link,
     /// Each lane's channel, the clock lane's last.

@@ -1,18 +1,18 @@
 //! Finding the channels that the user names.
 
-use unserdes_capture::{Channel, ChannelKind, Signal};
+use crate::{Channel, ChannelKind, Signal};
 
 /// The most signals that one name or range may stand for.
 const MOST_SIGNALS: i64 = 1024;
 
 /// The signals of a name, an index, a bus (low bit first), a bit such as `rx[3]`, or a range such as `a0..a7`.
-pub(crate) fn find(text: &str, channels: &[Channel]) -> Result<Vec<Signal>, String> {
+pub fn find_signals(text: &str, channels: &[Channel]) -> Result<Vec<Signal>, String> {
     if let Some(channel) = by_name(text, channels)? {
         return signals_of(channel, channels);
     } else if let Some(names) = range(text) {
         return Ok(names
             .iter()
-            .map(|name| find(name, channels))
+            .map(|name| find_signals(name, channels))
             .collect::<Result<Vec<_>, _>>()?
             .concat());
     } else if let Some(channel) = text.parse().ok().filter(|&index| index < channels.len()) {
@@ -47,8 +47,8 @@ pub(crate) fn find(text: &str, channels: &[Channel]) -> Result<Vec<Signal>, Stri
 }
 
 /// The same for a name that must be one signal.
-pub(crate) fn find_one(text: &str, channels: &[Channel]) -> Result<Signal, String> {
-    match find(text, channels)?[..] {
+pub fn find_signal(text: &str, channels: &[Channel]) -> Result<Signal, String> {
+    match find_signals(text, channels)?[..] {
         [signal] => Ok(signal),
         ref several => Err(format!(
             "`{text}` is {} signals where one is needed; name a bit, such as {text}[0]",
@@ -57,8 +57,8 @@ pub(crate) fn find_one(text: &str, channels: &[Channel]) -> Result<Signal, Strin
     }
 }
 
-/// The shortest name by which [`find`] finds a signal.
-pub(crate) fn name_of(signal: Signal, channels: &[Channel]) -> String {
+/// The shortest name by which [`find_signals`] finds a signal.
+pub fn signal_name(signal: Signal, channels: &[Channel]) -> String {
     let Channel { name, kind, .. } = &channels[signal.channel];
     let finds =
         |text: &&str| !text.contains(',') && by_name(text, channels) == Ok(Some(signal.channel));

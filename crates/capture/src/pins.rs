@@ -1,18 +1,19 @@
 //! Pins, read a change at a time.
 
-use unserdes_capture::{Capture, Ending, Lane, Pass, ReadOptions, Reading, Signal};
+use crate::{Capture, Ending, FileError, Lane, Pass, ReadOptions, Reading, Signal};
 use unserdes_clock::Anchors;
 use unserdes_simd::{Plane, Simd, low_bits};
-
-use crate::error::Result;
 
 const PIECE: u64 = 1 << 16;
 
 /// A sample at which a pin changed, or the first of a stretch. Each pin is a bit, in the order given.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Moment {
+pub struct Moment {
+    /// In the capture's own samples or ticks.
     pub sample: u64,
+    /// The levels just before it.
     pub before: u128,
+    /// The levels at it.
     pub now: u128,
     /// Whether any pin had no level, before and now.
     pub undriven: [bool; 2],
@@ -24,32 +25,36 @@ impl Moment {
         ((self.before ^ self.now) >> pin & 1 == 1).then_some(self.level(pin))
     }
 
+    /// The pin's level at this sample.
     pub fn level(self, pin: usize) -> bool {
         self.now >> pin & 1 == 1
     }
 }
 
-pub(crate) struct Levels<'a> {
-    pub reading: Reading<'a>,
+/// Reads up to 128 pins together.
+pub struct PinReader {
+    /// The pins, each as a lane.
+    pub reading: Reading,
     pins: usize,
     /// Once they have been read.
     pub end_sample: u64,
 }
 
-impl<'a> Levels<'a> {
+impl PinReader {
+    /// Prepares to read them.
     pub fn new(
         simd: Simd,
-        capture: &'a Capture,
+        capture: &Capture,
         pins: &[Signal],
         options: &ReadOptions,
-    ) -> Result<Levels<'a>> {
+    ) -> Result<PinReader, FileError> {
         let lanes: Vec<Lane> = pins.iter().copied().map(Lane::of).collect();
         let options = ReadOptions {
             in_order_only: true,
             may_refine: false,
             ..options.clone()
         };
-        Ok(Levels {
+        Ok(PinReader {
             reading: capture.select(simd, &lanes, &options)?,
             pins: pins.len(),
             end_sample: 0,

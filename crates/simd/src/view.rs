@@ -1,0 +1,131 @@
+//! Bits that are borrowed: from a [`Plane`](crate::Plane), or in place from a file's bytes.
+
+use std::ops::Range;
+
+use crate::low_bits;
+
+/// Words that must follow a view's last bit, so that a kernel's last vector stays within the slice.
+pub(crate) const SLACK_WORDS: usize = 18;
+
+/// Part of an endless sequence of bits, addressed by position in the whole sequence. Kernels read these.
+///
+/// The earliest bit of each word is bit 0. What lies past [`end`](PlaneView::end) is unspecified.
+#[derive(Clone, Copy, Debug)]
+pub struct PlaneView<'a> {
+    pub(crate) words: &'a [u64],
+    /// The position of the first word's bit 0; a multiple of 64.
+    pub(crate) start: u64,
+    pub(crate) end: u64,
+}
+
+impl<'a> PlaneView<'a> {
+    /// The bits of `bytes`, with no copy; bit 0 of the first byte has position `start`.
+    ///
+    /// Kernels read a little past the end, so the view ends before the bytes do, and the caller
+    /// copies that seam. `None` unless the bytes and `start` are aligned to a 64-bit word, and there
+    /// is more than a seam.
+    pub fn of_bytes(bytes: &'a [u8], start: u64) -> Option<PlaneView<'a>> {
+        let whole_words = &bytes[..bytes.len() / 8 * 8];
+        let words: &[u64] = bytemuck::try_cast_slice(whole_words).ok()?;
+        if !start.is_multiple_of(64) || words.len() <= SLACK_WORDS {
+            return None;
+        }
+        let end = start + 64 * (words.len() - SLACK_WORDS) as u64;
+        Some(PlaneView { words, start, end })
+    }
+
+    /// The position after the last bit held.
+    #[inline]
+    pub fn end(self) -> u64 {
+        self.end
+    }
+
+    /// The words from the one that holds position `at`, running on past the end.
+    #[inline]
+    pub fn words_from(self, at: u64) -> &'a [u64] {
+        &self.words[((at - self.start) / 64) as usize..]
+    }
+
+    /// The bytes from the one that holds position `at`, running on past the end.
+    #[inline]
+    pub fn bytes_from(self, at: u64) -> &'a [u8] {
+        &bytemuck::cast_slice(self.words)[((at - self.start) / 8) as usize..]
+    }
+
+    /// The 64 bits from position `at`.
+    #[inline]
+    pub fn window(self, at: u64) -> u64 {
+        let words = self.words_from(at);
+        ((u128::from(words[1]) << 64 | u128::from(words[0])) >> (at % 64)) as u64
+    }
+
+    /// The `width` bits from position `at`.
+    #[inline]
+    pub fn field(self, at: u64, width: u32) -> u64 {
+        self.window(at) & low_bits(width)
+    }
+
+    /// The bit at position `at`.
+    #[inline]
+    pub fn bit(self, at: u64) -> bool {
+        self.words_from(at)[0] >> (at % 64) & 1 == 1
+    }
+
+    /// The bits of `range`, 64 at a time, the last piece padded with zeros.
+    pub fn windows(self, range: Range<u64>) -> impl Iterator<Item = u64> {
+        let end = range.end;
+        range
+            .step_by(64)
+            .map(move |at| self.field(at, (end - at).min(64) as u32))
+    }
+
+    /// The `count` windows from position `at`, in a form that a loop can take several at a time.
+    #[inline]
+    pub fn whole_windows(self, at: u64, count: usize) -> impl Iterator<Item = u64> {
+        let words = &self.words_from(at)[..count + 1];
+        // The next word is shifted in two steps, since a shift by 64 would not clear it.
+        words
+            .iter()
+            .zip(&words[1..])
+            .map(move |(word, next)| word >> (at % 64) | next << 1 << (!at % 64))
+    }
+
+    /// Ones less zeros in `range`.
+    #[inline]
+    pub fn disparity(self, range: Range<u64>) -> i64 {
+        let length = (range.end - range.start) as i64;
+        let ones: i64 = self
+            .windows(range)
+            .map(|bits| i64::from(bits.count_ones()))
+            .sum();
+        2 * ones - length
+    }
+
+    /// The first position in `range` whose bit is not `level`, or else the range's end.
+    pub fn run_end(self, range: Range<u64>, level: bool) -> u64 {
+        let same = if level { u64::MAX } else { 0 };
+        let mut at = range.start;
+        while at < range.end {
+            let other = (self.words_from(at)[0] ^ same) >> (at % 64);
+            if other != 0 {
+                return range.end.min(at + u64::from(other.trailing_zeros()));
+            }
+            at = (at | 63) + 1;
+        }
+        range.end
+    }
+
+    /// The position after the last bit in `range` that is not `level`, or else the range's start.
+    pub fn run_start(self, range: Range<u64>, level: bool) -> u64 {
+        let same = if level { u64::MAX } else { 0 };
+        let mut at = range.end;
+        while at > range.start {
+            let other = (self.words_from(at - 1)[0] ^ same) << (63 - (at - 1) % 64);
+            if other != 0 {
+                return range.start.max(at - u64::from(other.leading_zeros()));
+            }
+            at = (at - 1) & !63;
+        }
+        range.start
+    }
+}
