@@ -283,3 +283,88 @@ pub(crate) fn shell_words(words: impl Iterator<Item = String>) -> String {
     };
     words.map(quoted).collect::<Vec<_>>().join(" ")
 }
+
+#[cfg(test)]
+mod tests {
+    use unserdes_capture::{Capture, Input, Layout, SharedBytes, Stop};
+
+    use super::*;
+    use crate::trial::built_in;
+
+    /// Each lane of a 16-channel capture: `!` if it is inverted, its channel, and any negative leg.
+    fn lanes(link: &str, wiring: Wiring) -> Result<String, String> {
+        let input = Input::from_memory("test", SharedBytes::new([0; 64]), Stop::default()).unwrap();
+        let capture = Capture::of_inputs(vec![input], None, Some(Layout::Logic(2))).unwrap();
+        let (_, lanes) = wiring.resolve(&built_in(link, &[]), capture.channels())?;
+        let show = |lane: &Lane| {
+            let negative = lane.negative.map(|leg| format!("-{}", leg.channel));
+            let mark = if lane.inverted { "!" } else { "" };
+            format!(
+                "{mark}{}{}",
+                lane.signals[0].channel,
+                negative.unwrap_or_default()
+            )
+        };
+        Ok(lanes.iter().map(show).collect::<Vec<_>>().join(" "))
+    }
+
+    fn names(list: &str) -> Vec<String> {
+        list.split(',').map(str::to_owned).collect()
+    }
+
+    #[test]
+    fn by_default_data_comes_first_and_the_clock_next() {
+        assert_eq!(lanes("vesa-24", Wiring::default()).unwrap(), "0 1 2 3 4");
+        let later = Wiring {
+            lanes: names("8..11"),
+            ..Wiring::default()
+        };
+        assert_eq!(lanes("vesa-24", later).unwrap(), "8 9 10 11 12");
+        let clock_first = Wiring {
+            clock: Some("0".into()),
+            ..Wiring::default()
+        };
+        assert_eq!(lanes("vesa-24", clock_first).unwrap(), "1 2 3 4 0");
+    }
+
+    #[test]
+    fn swapped_lanes_undo_invert() {
+        let wiring = Wiring {
+            invert: true,
+            swapped: names("1,clock"),
+            ..Wiring::default()
+        };
+        assert_eq!(lanes("fpd-link-18", wiring).unwrap(), "!0 1 !2 !3");
+    }
+
+    #[test]
+    fn what_does_not_fit_the_link_is_refused() {
+        let clocked = Wiring {
+            clock: Some("1".into()),
+            ..Wiring::default()
+        };
+        assert!(
+            lanes("ds92lv16", clocked)
+                .unwrap_err()
+                .contains("no clock lane")
+        );
+        let twice = Wiring {
+            lanes: names("0,1,1"),
+            ..Wiring::default()
+        };
+        assert!(
+            lanes("fpd-link-18", twice)
+                .unwrap_err()
+                .contains("named twice")
+        );
+        let one_leg = Wiring {
+            lanes_n: names("9"),
+            ..Wiring::default()
+        };
+        assert!(
+            lanes("fpd-link-18", one_leg)
+                .unwrap_err()
+                .contains("--lanes-n")
+        );
+    }
+}

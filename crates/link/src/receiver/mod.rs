@@ -13,6 +13,8 @@ mod reader;
 mod runs;
 mod sequence;
 mod sync;
+#[cfg(test)]
+mod tests;
 mod view;
 mod words;
 

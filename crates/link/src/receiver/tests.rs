@@ -1,0 +1,283 @@
+//! Each path through the receiver's states, on lines written out bit by bit.
+
+use unserdes_simd::{Plane, Simd, little_endian};
+
+use crate::{Cause, Decoder, Definition, Event, Findings, Keep, Kind, Link, Setup, eight_ten};
+
+fn link(name: &str) -> Link {
+    Definition::named(name).unwrap().link(&[]).unwrap()
+}
+
+/// Words that change in every bit, from a linear congruential generator.
+fn varied(count: usize, bits: u32) -> Vec<u64> {
+    let mut state = 1u64;
+    let next = |_| {
+        state = state
+            .wrapping_mul(6_364_136_223_846_793_005)
+            .wrapping_add(1_442_695_040_888_963_407);
+        state >> (64 - bits)
+    };
+    (0..count).map(next).collect()
+}
+
+fn low_first(value: u64, bits: u32) -> impl Iterator<Item = bool> {
+    (0..bits).map(move |bit| value >> bit & 1 == 1)
+}
+
+/// DS92LV16 frames: a high start bit, 16 bits and a low stop bit.
+fn start_stop(words: &[u64]) -> Vec<bool> {
+    words
+        .iter()
+        .flat_map(|word| low_first(word << 1 | 1, 18))
+        .collect()
+}
+
+fn symbols(words: &[u64]) -> Vec<bool> {
+    let mut is_positive = false;
+    let mut line = Vec::new();
+    for &word in words {
+        let (bits, after) = eight_ten::encode(word as u16, is_positive);
+        is_positive = after;
+        line.extend(low_first(bits.into(), 10));
+    }
+    line
+}
+
+#[derive(Debug, PartialEq)]
+struct Received {
+    words: Vec<u64>,
+    events: Vec<Event>,
+}
+
+impl Received {
+    fn kinds(&self) -> Vec<Kind> {
+        self.events.iter().map(|event| event.kind).collect()
+    }
+
+    fn first(&self, kind: Kind) -> &Event {
+        self.events.iter().find(|event| event.kind == kind).unwrap()
+    }
+}
+
+fn receive_in_blocks(
+    link: &Link,
+    lanes: &[&[bool]],
+    frame_offset: Option<u32>,
+    block: usize,
+) -> Received {
+    let setup = Setup {
+        samples_per_bit: Some(1.0),
+        keep: Keep::Words,
+        frame_offset,
+        ..Setup::default()
+    };
+    let mut decoder = Decoder::new(Simd::best(), link, setup);
+    let mut findings = Findings::default();
+    for start in (0..lanes[0].len()).step_by(block) {
+        let append = |planes: &mut [Plane]| {
+            for (plane, lane) in planes.iter_mut().zip(lanes) {
+                for &level in lane[start..].iter().take(block) {
+                    plane.push(level.into(), 1);
+                }
+            }
+        };
+        decoder.feed(append);
+        while decoder.step(&mut findings) {}
+    }
+    decoder.finish();
+    while decoder.step(&mut findings) {}
+    Received {
+        words: findings
+            .words
+            .chunks(link.word_bytes())
+            .map(little_endian)
+            .collect(),
+        events: findings.events,
+    }
+}
+
+/// Also checks that the size of blocks changes nothing.
+fn receive_lanes(name: &str, lanes: &[&[bool]], frame_offset: Option<u32>) -> Received {
+    let link = link(name);
+    let whole = receive_in_blocks(&link, lanes, frame_offset, usize::MAX);
+    for block in [7, 1000] {
+        assert_eq!(
+            receive_in_blocks(&link, lanes, frame_offset, block),
+            whole,
+            "blocks of {block}"
+        );
+    }
+    whole
+}
+
+fn receive(name: &str, line: &[bool]) -> Received {
+    receive_lanes(name, &[line], None)
+}
+
+#[test]
+fn a_capture_that_begins_within_a_frame_gives_every_whole_word() {
+    let words = varied(200, 16);
+    let received = receive("ds92lv16", &start_stop(&words)[5..]);
+    assert_eq!(received.words, words[1..]);
+    assert_eq!(received.kinds(), [Kind::Lock]);
+    assert_eq!(received.first(Kind::Lock).samples.start, 13);
+}
+
+#[test]
+fn one_bad_start_bit_is_flagged_and_keeps_its_word() {
+    let words = varied(200, 16);
+    let mut line = start_stop(&words);
+    line[100 * 18] = false;
+    let received = receive("ds92lv16", &line);
+    assert_eq!(received.words, words);
+    assert_eq!(received.kinds(), [Kind::Lock, Kind::Framing]);
+    let fault = received.first(Kind::Framing);
+    assert_eq!((fault.word, fault.cause), (100, Cause::StartBit));
+}
+
+#[test]
+fn a_few_bad_frames_lose_lock_and_are_bridged() {
+    let words = varied(200, 16);
+    let mut line = start_stop(&words);
+    for frame in 100..103 {
+        line[frame * 18] = false;
+    }
+    let received = receive("ds92lv16", &line);
+    assert_eq!(received.words, words);
+    let loss = received.first(Kind::LockLoss);
+    assert_eq!(
+        (loss.word, loss.cause, loss.length),
+        (100, Cause::Bridged, 3)
+    );
+}
+
+#[test]
+fn silence_is_an_outage_between_words_and_idle_at_either_end() {
+    let words = varied(200, 16);
+    let silence = vec![false; 50 * 18];
+    let line = [
+        &silence[..],
+        &start_stop(&words[..100]),
+        &silence,
+        &start_stop(&words[100..]),
+        &silence,
+    ]
+    .concat();
+    let received = receive("ds92lv16", &line);
+    assert_eq!(received.words, words);
+    let outages = received
+        .events
+        .iter()
+        .filter(|event| event.cause == Cause::Silence);
+    let outages: Vec<_> = outages
+        .map(|event| (event.kind, event.word, event.length))
+        .collect();
+    assert_eq!(
+        outages,
+        [
+            (Kind::Idle, 0, 50),
+            (Kind::LockLoss, 100, 50),
+            (Kind::Idle, 200, 50)
+        ]
+    );
+}
+
+#[test]
+fn a_slip_is_measured_in_bits() {
+    let words = varied(200, 16);
+    let line = [
+        start_stop(&words[..100]),
+        vec![false; 3],
+        start_stop(&words[100..]),
+    ]
+    .concat();
+    let received = receive("ds92lv16", &line);
+    assert_eq!(received.first(Kind::LockLoss).cause, Cause::Slip(3));
+    assert!(received.words.ends_with(&words[100..]));
+}
+
+#[test]
+fn rival_alignments_wait_for_the_data_to_change() {
+    let words = [vec![0x0100; 100], varied(100, 16)].concat();
+    let received = receive("ds92lv16", &start_stop(&words));
+    assert_eq!(received.words, words);
+    let rivals = Cause::Alignments {
+        offsets: 1 | 1 << 9,
+        chosen: Some(0),
+    };
+    assert_eq!(received.first(Kind::FalseLockRisk).cause, rivals);
+}
+
+#[test]
+fn rivals_that_never_end_give_no_words_unless_the_user_chooses() {
+    let line = start_stop(&[0x0100; 100]);
+    let undecided = receive("ds92lv16", &line);
+    assert_eq!(undecided.words, []);
+    assert_eq!(undecided.kinds()[0], Kind::FalseLockRisk);
+    assert_eq!(
+        receive_lanes("ds92lv16", &[&line], Some(0)).words,
+        [0x0100; 100]
+    );
+}
+
+#[test]
+fn deskew_words_give_no_words_and_keep_the_lock() {
+    let pattern = |text: &str, count| {
+        text.repeat(count)
+            .bytes()
+            .map(|digit| digit == b'1')
+            .collect::<Vec<_>>()
+    };
+    let clock = [
+        pattern("1100011", 50),
+        pattern("1100111", 20),
+        pattern("1100011", 50),
+    ]
+    .concat();
+    let data = vec![false; clock.len()];
+    let lanes = [vec![&data[..]; 8], vec![&clock[..]]].concat();
+    let received = receive_lanes("ds90cr485", &lanes, None);
+    assert_eq!(received.kinds(), [Kind::Lock, Kind::Deskew]);
+    assert_eq!(
+        received.words.len() as u64 + received.first(Kind::Deskew).length,
+        120
+    );
+}
+
+#[test]
+fn symbols_are_found_and_a_bad_one_keeps_its_place() {
+    let mut words = varied(300, 8);
+    let mut line = symbols(&words);
+    line[1500..1510].fill(true);
+    words[150] = eight_ten::ERROR.into();
+    let received = receive("8b10b", &line[3..]);
+    assert_eq!(received.words, words[1..]);
+    assert_eq!(received.kinds(), [Kind::Lock, Kind::Code]);
+}
+
+#[test]
+fn a_line_code_loses_lock_in_silence_and_finds_it_again() {
+    let words = varied(400, 8);
+    let line = [
+        symbols(&words[..200]),
+        vec![false; 303],
+        symbols(&words[200..]),
+    ]
+    .concat();
+    let received = receive("8b10b", &line);
+    assert_eq!(received.words, words);
+    assert_eq!(received.kinds(), [Kind::Lock, Kind::LockLoss, Kind::Lock]);
+    assert_eq!(received.first(Kind::LockLoss).suspect, -4..0);
+}
+
+#[test]
+fn a_capture_too_short_to_lock_to_is_read_if_it_is_whole_frames() {
+    assert_eq!(
+        receive("ds92lv16", &start_stop(&[0x1234, 0xfedc])).words,
+        [0x1234, 0xfedc]
+    );
+    assert_eq!(
+        receive("8b10b", &symbols(&[1, 2, 3, 4])).words,
+        [1, 2, 3, 4]
+    );
+}
