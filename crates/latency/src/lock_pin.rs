@@ -4,22 +4,28 @@ use std::ops::Range;
 
 use unserdes_link::{Kind, Link};
 use unserdes_report::units::scaled;
-use unserdes_report::{Report, ReportedEvent};
 
-use crate::Outcome;
+use crate::line_history::{LineEvent, LineHistory};
+use crate::outcome::Outcome;
 
 /// In noise, a chip may hold lock by chance for this many clocks after the first bad frame.
 const PATIENCE_CLOCKS: f64 = 96.0;
 
-/// A time, and the pin's level from then on; `None` if it is not driven.
-pub type PinChange = (f64, Option<bool>);
+/// A pin's level from some time on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct PinChange {
+    /// When it begins.
+    pub time_s: f64,
+    /// `None` if the pin is not driven.
+    pub level: Option<bool>,
+}
 
 /// What was captured of a board.
 pub struct Board<'a> {
     /// Its chipset.
     pub link: &'a Link,
     /// The line's events; `None` if it was not captured.
-    pub line: Option<&'a Report>,
+    pub line: Option<&'a LineHistory>,
     /// Of the word clock.
     pub period_s: f64,
     /// What is judged.
@@ -92,47 +98,41 @@ impl Board<'_> {
         let ends = changes
             .iter()
             .skip(1)
-            .map(|next| next.0)
+            .map(|next| next.time_s)
             .chain([self.span.end]);
         changes
             .iter()
             .zip(ends)
-            .filter(|(change, _)| change.1 == Some(level))
-            .filter_map(|(change, end)| overlap(&(change.0..end), &self.span))
+            .filter(|(change, _)| change.level == Some(level))
+            .filter_map(|(change, end)| overlap(&(change.time_s..end), &self.span))
             .collect()
     }
 
-    fn events(&self, kinds: &[Kind]) -> impl Iterator<Item = (f64, &ReportedEvent)> {
-        let events = self
-            .line
-            .iter()
-            .flat_map(|report| &report.events)
-            .filter(|event| kinds.contains(&event.kind));
-        events.filter_map(|event| Some((event.time_s?, event)))
+    fn events(&self, kind: Kind) -> &[LineEvent] {
+        self.line.map_or(&[], |line| line.events(kind))
     }
 
     fn lasting(&self, kind: Kind) -> Vec<Range<f64>> {
-        self.events(&[kind])
-            .map(|(time, event)| time..time + event.length as f64 * self.period_s)
-            .collect()
+        let span =
+            |event: &LineEvent| event.time_s..event.time_s + event.length as f64 * self.period_s;
+        self.events(kind).iter().map(span).collect()
     }
 
     /// The times in which the line has frames.
     fn runs(&self) -> Vec<Range<f64>> {
-        let ends: Vec<f64> = self
-            .events(&[Kind::LockLoss, Kind::Idle, Kind::Break])
-            .map(|event| event.0)
-            .collect();
-        let run = |(from, _)| {
-            from..*ends
-                .get(ends.partition_point(|&end| end <= from))
-                .unwrap_or(&self.span.end)
-        };
-        if self.line.is_some() {
-            self.events(&[Kind::Lock]).map(run).collect()
-        } else {
-            vec![self.span.clone()]
+        if self.line.is_none() {
+            return vec![self.span.clone()];
         }
+        let ends = [Kind::LockLoss, Kind::Idle, Kind::Break]
+            .into_iter()
+            .flat_map(|kind| self.events(kind));
+        let mut ends: Vec<f64> = ends.map(|event| event.time_s).collect();
+        ends.sort_by(f64::total_cmp);
+        let run = |lock: &LineEvent| {
+            let end = ends.get(ends.partition_point(|&end| end <= lock.time_s));
+            lock.time_s..*end.unwrap_or(&self.span.end)
+        };
+        self.events(Kind::Lock).iter().map(run).collect()
     }
 
     /// The longest that the LOCK pin may take to show what is on the line.
@@ -141,7 +141,7 @@ impl Board<'_> {
             .link
             .chip
             .deserializer_delay
-            .map_or(0.0, |delay| delay.at(self.period_s)[2]);
+            .map_or(0.0, |delay| delay.at(self.period_s).most);
         f64::from(self.link.lock.lost_after + self.link.lock.suspect_words + 2) * self.period_s
             + delay
             + self.cable_s
@@ -166,13 +166,13 @@ impl Board<'_> {
             .map(|rmt| rmt.end);
         both.start = rmt_end.fold(both.start, f64::max).min(both.end);
         let (chip, most) = (&self.link.chip, |time: &unserdes_link::LockTime| {
-            time.at(self.period_s).map(|[_, most]| most)
+            time.at(self.period_s).map(|time| time.most_s)
         });
         // A receiver that was just woken, or may have been, has longer.
         let was_off = self
             .lock
             .windows(2)
-            .any(|pair| pair[0].1.is_none() && pair[1].0 == both.start);
+            .any(|pair| pair[0].level.is_none() && pair[1].time_s == both.start);
         let is_fresh = |from: f64| {
             (was_off && from == both.start) || (from <= self.span.start + self.period_s)
         };
@@ -257,8 +257,9 @@ impl Board<'_> {
         }
         for run in runs.iter().filter(|run| lock.contains(&run.end)) {
             let bad_frames = self
-                .events(&[Kind::Framing])
-                .map(|event| event.0)
+                .events(Kind::Framing)
+                .iter()
+                .map(|event| event.time_s)
                 .filter(|time| (run.end..run.end + patience).contains(time));
             if bad_frames.fold(run.end, f64::max) + reaction < lock.end {
                 mismatch(
@@ -282,16 +283,17 @@ impl Board<'_> {
 
     fn fault(&self, kind: Kind, time_s: f64, detail: String, out: &mut Outcome) {
         let lock = self
-            .events(&[Kind::Lock])
-            .take_while(|lock| lock.0 <= time_s)
+            .events(Kind::Lock)
+            .iter()
+            .take_while(|lock| lock.time_s <= time_s)
             .last();
-        let word = lock.map_or(0, |(from, lock)| {
-            lock.word + ((time_s - from) / self.period_s).round() as u64
+        let word = lock.map_or(0, |lock| {
+            lock.word + ((time_s - lock.time_s) / self.period_s).round() as u64
         });
         out.fault(
             kind,
             time_s,
-            word.min(self.line.map_or(0, |report| report.words)),
+            word.min(self.line.map_or(0, |line| line.words)),
             1,
             || detail,
         );

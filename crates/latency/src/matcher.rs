@@ -6,8 +6,8 @@
 use std::collections::VecDeque;
 
 use unserdes_link::{Delay, Kind};
-use unserdes_report::MatchReport;
 use unserdes_report::units::{counted, scaled};
+use unserdes_report::{Diagnosis, MatchReport};
 
 use crate::Outcome;
 
@@ -201,7 +201,7 @@ impl Matcher {
         let typical = self
             .pairing
             .delay
-            .map_or(0.0, |delay| delay.at(self.period_s)[1])
+            .map_or(0.0, |delay| delay.at(self.period_s).typical)
             + self.pairing.cable_s;
         let (expected, misses) = (
             self.delay_s.unwrap_or(typical),
@@ -308,7 +308,7 @@ impl Matcher {
         self.pairing
             .delay
             .map(|delay| delay.at(self.period_s))
-            .map(|[least, _, most]| [least, most + self.pairing.cable_s])
+            .map(|delay| [delay.least, delay.most + self.pairing.cable_s])
     }
 
     /// Words in a row whose delays are out of range make one fault.
@@ -372,12 +372,9 @@ impl Matcher {
             out.fault(Kind::WordLost, first_s.unwrap_or(0.0), 0, 1, || {
                 format!("no word at {from} was found at {to}")
             });
-            out.remark(format!("the words at {from} and {to} differ throughout; check the order of the data pins, and the clock's edge"));
+            out.remark(Diagnosis::SidesDiffer { from, to });
         } else if !self.is_certain && is_judged {
-            out.remark(format!(
-                "the data repeats, so the {} could be longer or shorter by whole clocks",
-                name.replace('_', " ")
-            ));
+            out.remark(Diagnosis::DelayIsAmbiguous { histogram: name });
         }
         let limits_ps = self
             .limits()

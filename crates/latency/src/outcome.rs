@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use unserdes_link::{Event, Kind};
 use unserdes_report::{
-    Distribution, MatchReport, Report, ReportedEvent, Timeline, Verdict, listed_of, reported,
+    Diagnosis, Distribution, MatchReport, Report, ReportedEvent, Timeline, Verdict, listed_of,
+    reported,
 };
 
 /// Violations, histograms and remarks.
@@ -14,7 +15,7 @@ pub struct Outcome {
     counts: BTreeMap<Kind, u64>,
     histograms: BTreeMap<&'static str, Distribution>,
     pub(crate) matches: BTreeMap<String, MatchReport>,
-    remarks: Vec<String>,
+    remarks: Vec<Diagnosis>,
 }
 
 impl Outcome {
@@ -40,7 +41,7 @@ impl Outcome {
     }
 
     /// Adds a line to the diagnosis.
-    pub fn remark(&mut self, remark: String) {
+    pub fn remark(&mut self, remark: Diagnosis) {
         self.remarks.push(remark);
     }
 

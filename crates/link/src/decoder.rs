@@ -1,62 +1,42 @@
 //! Samples to words and events: the sampler and a receiver, joined.
 
-use unserdes_clock::{Anchors, BitsTail, Sampler, SamplerState};
+use std::ops::ControlFlow;
+
+use unserdes_clock::{Anchor, Anchors, BitsTail, PlaneSamples, Sampler, SamplerState};
 use unserdes_simd::{Plane, Simd};
 
-use crate::aligner::Aligner;
-use crate::bus::BusReceiver;
-use crate::clockless::StandInClock;
-use crate::coded::CodedReceiver;
-use crate::receiver::{ReaderState, Receiver, Standing};
-use crate::{Family, Findings, Keep, Link};
+use crate::bus::{BusReceiver, BusState};
+use crate::findings::{Findings, Keep};
+use crate::lane_delay::LaneDelay;
+use crate::model::Link;
+use crate::receiver::{LockSnapshot, Receiver};
+use crate::setup::Setup;
+use crate::stand_in_clock::StandInClock;
 
-/// Frames that a fork reads before its findings count, and the samples that the fork of a bus does.
+/// Frames that a fork reads before its findings count.
 const WARM_UP_FRAMES: u64 = 512;
+/// The same for a bus, in samples.
 const WARM_UP_SAMPLES: u64 = 1 << 14;
-
-/// How to decode a capture, apart from its link.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Setup {
-    /// 1, or at least [`unserdes_clock::LEAST_OVERSAMPLING`]. Without it the rate is measured.
-    pub samples_per_bit: Option<f64>,
-    /// Whether the link's clock lane is missing from the capture. Each sample must then be a bit.
-    pub without_clock: bool,
-    /// The bit at which the first frame begins, for where the line does not show it.
-    pub frame_offset: Option<u32>,
-    /// What the findings hold about each word.
-    pub keep: Keep,
-    /// For a change list, whose positions come from anchors.
-    pub ticks_a_sample: Option<u64>,
-    /// Whether changes at one time are truly at once, as in a simulation, so that a bus is read before its edge.
-    pub edges_are_exact: bool,
-    /// How many samples late each data lane is, where that is whole bits.
-    pub lateness: [i64; 8],
-}
 
 /// Takes samples in blocks of any size, and finds the same in them however they are cut.
 #[derive(Clone, Debug)]
-pub struct Decoder(Inner);
+pub struct Decoder(Path);
 
 #[derive(Clone, Debug)]
-enum Inner {
+enum Path {
     Serial(Box<Serial>),
     Bus(BusReceiver),
 }
 
+/// The stages of a serial link, in the order in which samples pass through them.
 #[derive(Clone, Debug)]
 struct Serial {
-    aligner: Option<Aligner>,
+    delay: Option<LaneDelay>,
     stand_in: Option<StandInClock>,
     sampler: Sampler,
-    receiver: AnyReceiver,
+    receiver: Receiver,
     warm_up_bits: u64,
     finished: bool,
-}
-
-#[derive(Clone, Debug)]
-enum AnyReceiver {
-    Framed(Receiver),
-    Coded(CodedReceiver),
 }
 
 /// What decides a locked decoder's findings from here on, apart from running disparity.
@@ -65,123 +45,93 @@ pub struct DecoderState(State);
 
 #[derive(Debug, PartialEq)]
 enum State {
-    Framed(Box<(SamplerState, Standing, BitsTail, ReaderState)>),
-    Bus((Option<(u64, u64, bool)>, Option<u64>)),
+    Serial(Box<SerialState>),
+    Bus(BusState),
+}
+
+#[derive(Debug, PartialEq)]
+struct SerialState {
+    sampler: SamplerState,
+    lock: LockSnapshot,
+    tail: BitsTail,
 }
 
 impl Decoder {
     /// A decoder at the start of a capture.
-    pub fn new(simd: Simd, link: &Link, setup: Setup) -> Decoder {
-        let (receiver, frame_bits) = match link.family {
-            Family::Parallel(strobe) => {
-                return Decoder(Inner::Bus(BusReceiver::new(simd, link, strobe, &setup)));
-            }
-            Family::Coded(code) => (
-                AnyReceiver::Coded(CodedReceiver::new(simd, link, code, setup.keep)),
-                None,
-            ),
-            Family::Framed => (
-                AnyReceiver::Framed(Receiver::new(simd, link, setup.keep, setup.frame_offset)),
-                Some(link.frame_bits()),
-            ),
-        };
-        let without_clock = setup.without_clock && link.clock.is_some();
-        let samples_per_bit = if without_clock {
-            Some(1.0)
-        } else {
-            setup.samples_per_bit
-        };
-        let captured = link.channels() - usize::from(without_clock);
-        Decoder(Inner::Serial(Box::new(Serial {
-            aligner: (setup.lateness != [0; 8]).then(|| Aligner::new(captured, &setup.lateness, 0)),
-            stand_in: without_clock.then(|| StandInClock::new(simd, link, setup.frame_offset)),
-            sampler: Sampler::new(
-                simd,
-                link.channels(),
-                frame_bits,
-                samples_per_bit.map(unserdes_clock::PlaneSamples),
-                Anchors::every(setup.ticks_a_sample.unwrap_or(1)),
-            ),
-            receiver,
-            warm_up_bits: WARM_UP_FRAMES * u64::from(link.frame_bits())
-                + u64::from(link.balance.max_run.unwrap_or(0)),
-            finished: false,
-        })))
+    pub fn new(simd: Simd, link: &Link, setup: &Setup) -> Decoder {
+        Decoder(match link.strobe() {
+            Some(strobe) => Path::Bus(BusReceiver::new(simd, link, strobe, setup)),
+            None => Path::Serial(Box::new(Serial::new(simd, link, setup))),
+        })
     }
 
-    /// Has `append` add the same number of samples to each plane: the data lanes, then the clock lane if
-    /// it was captured. Call [`step`](Self::step) next.
+    /// Has `append` add the same number of samples to each plane. There is one for each of the
+    /// link's [roles](Link::roles) that was captured. Call [`drain`](Self::drain) next.
     pub fn feed(&mut self, append: impl FnOnce(&mut [Plane])) {
-        let serial = match &mut self.0 {
-            Inner::Bus(bus) => return append(&mut bus.planes),
-            Inner::Serial(serial) => serial,
-        };
-        let planes = serial.sampler.input();
-        let captured = planes.len() - usize::from(serial.stand_in.is_some());
-        match &mut serial.aligner {
-            None => append(&mut planes[..captured]),
-            Some(aligner) => {
-                append(&mut aligner.captured);
-                aligner.align(planes);
-            }
+        match &mut self.0 {
+            Path::Bus(bus) => append(&mut bus.planes),
+            Path::Serial(serial) => serial.feed(append),
         }
-        serial.sample();
     }
 
     /// Gives the ticks of some samples of a change list, before they are fed.
-    pub fn anchor(&mut self, anchors: &[unserdes_clock::Anchor]) {
+    pub fn anchor(&mut self, anchors: &[Anchor]) {
         match &mut self.0 {
-            Inner::Bus(bus) => bus.anchors.extend(anchors),
-            Inner::Serial(serial) => serial.sampler.bits.anchors.extend(anchors),
+            Path::Bus(bus) => bus.anchors.extend(anchors),
+            Path::Serial(serial) => serial.sampler.bits.anchors.extend(anchors),
         }
     }
 
-    /// Says that the capture has ended. Call [`step`](Self::step) next.
+    /// Says that the capture has ended. Call [`drain`](Self::drain) next.
     pub fn finish(&mut self) {
-        if let Inner::Serial(serial) = &mut self.0 {
+        if let Path::Serial(serial) = &mut self.0 {
             serial.finished = true;
             serial.sample();
         }
     }
 
-    /// Adds a bounded amount to the findings, and says whether to call again.
-    pub fn step(&mut self, out: &mut Findings) -> bool {
+    /// Adds to `out` all that the samples so far show. That is done in steps of bounded size, and
+    /// `between_steps` may take the findings, or break off.
+    pub fn drain(
+        &mut self,
+        out: &mut Findings,
+        mut between_steps: impl FnMut(&mut Findings) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        while self.step(out) {
+            between_steps(out)?;
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn step(&mut self, out: &mut Findings) -> bool {
         match &mut self.0 {
-            Inner::Bus(bus) => bus.step(out),
-            Inner::Serial(serial) => match &mut serial.receiver {
-                AnyReceiver::Framed(receiver) => {
-                    receiver.step(&mut serial.sampler.bits, serial.finished, out)
-                }
-                AnyReceiver::Coded(receiver) => {
-                    receiver.step(&mut serial.sampler.bits, serial.finished, out)
-                }
-            },
+            Path::Bus(bus) => bus.step(out),
+            Path::Serial(serial) => {
+                serial
+                    .receiver
+                    .step(&mut serial.sampler.bits, serial.finished, out)
+            }
         }
     }
 
     /// Changes what findings hold about each word from here on.
     pub fn keep(&mut self, keep: Keep) {
         match &mut self.0 {
-            Inner::Bus(bus) => bus.keep = keep,
-            Inner::Serial(serial) => match &mut serial.receiver {
-                AnyReceiver::Framed(receiver) => receiver.reader.keep = keep,
-                AnyReceiver::Coded(receiver) => receiver.keep = keep,
-            },
+            Path::Bus(bus) => bus.keep = keep,
+            Path::Serial(serial) => serial.receiver.reader.keep = keep,
         }
     }
 
     fn serial(&self) -> Option<&Serial> {
-        if let Inner::Serial(serial) = &self.0 {
-            Some(serial)
-        } else {
-            None
+        match &self.0 {
+            Path::Serial(serial) => Some(serial),
+            Path::Bus(_) => None,
         }
     }
 
-    /// The nominal samples or ticks a bit, once given or measured.
-    pub fn samples_per_bit(&self) -> Option<f64> {
-        let sampler = &self.serial()?.sampler;
-        sampler.samples_per_bit().map(|_| sampler.bits.nominal)
+    /// The nominal length of a bit, once given or measured.
+    pub fn samples_per_bit(&self) -> Option<PlaneSamples> {
+        self.serial()?.sampler.samples_per_bit()
     }
 
     /// How late each data lane is against the clock lane, in bits, where that was measured.
@@ -191,99 +141,120 @@ impl Decoder {
             .unwrap_or_default()
     }
 
-    /// A decoder that another thread can run on the capture from sample `at`, and the earlier sample, a
-    /// multiple of 64, to feed it from. `None` unless this one is locked, and of a kind that forks.
+    /// Set if the line has shown that [`Setup::frame_offset`] is wrong, to where its frames begin.
+    pub fn overruling_offset(&self) -> Option<u32> {
+        self.serial()?.receiver.overruling_offset
+    }
+}
+
+/// Forks, by which several threads decode one capture.
+impl Decoder {
+    /// A decoder that another thread can run on the capture from sample `at`, and the earlier
+    /// sample, a multiple of 64, to feed it from. `None` unless this one is locked.
     ///
     /// When the fork has reached `at`, drop its findings and [`detach`](Self::detach) it.
     pub fn fork(&self, at: u64) -> Option<(Decoder, u64)> {
-        let serial = match &self.0 {
-            Inner::Serial(serial) => serial,
-            Inner::Bus(bus) => {
-                let from = at.checked_sub(WARM_UP_SAMPLES)? & !63;
-                return Some((Decoder(Inner::Bus(bus.fork(from)?)), from));
+        match &self.0 {
+            Path::Bus(bus) => {
+                let from = at.checked_sub(WARM_UP_SAMPLES)? / 64 * 64;
+                Some((Decoder(Path::Bus(bus.fork(from)?)), from))
             }
-        };
-        let AnyReceiver::Framed(receiver) = &serial.receiver else {
-            return None;
-        };
-        let receiver = AnyReceiver::Framed(receiver.fork()?);
-        let (sampler, from) = serial.sampler.fork(at, serial.warm_up_bits)?;
-        let aligner = serial
-            .aligner
-            .as_ref()
-            .map(|aligner| aligner.restarted(from));
-        Some((
-            Decoder(Inner::Serial(Box::new(Serial {
-                aligner,
-                stand_in: serial.stand_in.clone(),
-                sampler,
-                receiver,
-                ..**serial
-            }))),
-            from,
-        ))
-    }
-
-    fn framed(&mut self) -> Option<&mut Receiver> {
-        let Inner::Serial(serial) = &mut self.0 else {
-            return None;
-        };
-        if let AnyReceiver::Framed(receiver) = &mut serial.receiver {
-            Some(receiver)
-        } else {
-            None
+            Path::Serial(serial) => {
+                let receiver = serial.receiver.fork()?;
+                let (sampler, from) = serial.sampler.fork(at, serial.warm_up_bits)?;
+                let fork = Serial {
+                    delay: serial.delay.as_ref().map(|delay| delay.restarted(from)),
+                    stand_in: serial.stand_in.clone(),
+                    sampler,
+                    receiver,
+                    ..**serial
+                };
+                Some((Decoder(Path::Serial(Box::new(fork))), from))
+            }
         }
     }
 
-    /// Makes a fork ready to [`follow`](Self::follow) another decoder from here. `None` if it is not locked.
+    /// Makes a fork ready to [`follow`](Self::follow) another decoder. `None` if it is not locked.
     pub fn detach(&mut self) -> Option<DecoderState> {
-        self.framed()
-            .into_iter()
-            .for_each(|receiver| receiver.reader.detach());
+        if let Path::Serial(serial) = &mut self.0 {
+            serial.receiver.reader.detach();
+        }
         self.state()
     }
 
-    /// Whether this fork, detached in state `began`, has found just what `earlier` would have by going
-    /// on. If so it takes that decoder's place; if not it is of no more use.
+    /// Whether this fork, detached in state `began`, has found just what `earlier` would have by
+    /// going on. If so it takes that decoder's place; if not it is of no more use.
     pub fn follow(&mut self, began: &DecoderState, earlier: &Decoder) -> bool {
-        earlier.state().as_ref() == Some(began)
-            && match (
-                self.framed(),
-                earlier.serial().map(|serial| &serial.receiver),
-            ) {
-                (Some(own), Some(AnyReceiver::Framed(earlier))) => {
-                    own.reader.follow(&earlier.reader)
-                }
-                _ => true,
+        if earlier.state().as_ref() != Some(began) {
+            return false;
+        }
+        match (&mut self.0, &earlier.0) {
+            (Path::Serial(own), Path::Serial(earlier)) => {
+                own.receiver.reader.follow(&earlier.receiver.reader)
             }
+            _ => true,
+        }
     }
 
     fn state(&self) -> Option<DecoderState> {
-        let serial = match &self.0 {
-            Inner::Bus(bus) => return Some(DecoderState(State::Bus(bus.state()))),
-            Inner::Serial(serial) => serial,
-        };
-        let (AnyReceiver::Framed(receiver), bits) = (&serial.receiver, &serial.sampler.bits) else {
-            return None;
-        };
-        let standing = receiver.standing(bits)?;
-        let tail = bits.tail(bits.end - standing.held_bits);
-        Some(DecoderState(State::Framed(Box::new((
-            serial.sampler.state(),
-            standing,
-            tail,
-            receiver.reader.state(),
-        )))))
+        Some(DecoderState(match &self.0 {
+            Path::Bus(bus) => State::Bus(bus.state),
+            Path::Serial(serial) => {
+                let bits = &serial.sampler.bits;
+                let lock = serial.receiver.snapshot(bits)?;
+                State::Serial(Box::new(SerialState {
+                    sampler: serial.sampler.state(),
+                    tail: bits.tail(bits.end - lock.held_bits),
+                    lock,
+                }))
+            }
+        }))
     }
 }
 
 impl Serial {
+    fn new(simd: Simd, link: &Link, setup: &Setup) -> Serial {
+        let without_clock = setup.without_clock && link.has_clock();
+        let samples_per_bit = if without_clock {
+            Some(PlaneSamples::ONE)
+        } else {
+            setup.samples_per_bit
+        };
+        let captured = link.channels() - usize::from(without_clock);
+        let is_skewed = setup.lateness.iter().any(|&late| late != 0);
+        // Fixed slots and a frame clock both give a rising edge in every frame, which shows the rate.
+        let edge_period = link.slot_map().map(|_| link.frame_bits());
+        let anchors = Anchors::every(setup.timebase.step());
+        Serial {
+            delay: is_skewed.then(|| LaneDelay::new(captured, &setup.lateness, 0)),
+            stand_in: without_clock.then(|| StandInClock::new(simd, link, setup.frame_offset)),
+            sampler: Sampler::new(simd, link.channels(), edge_period, samples_per_bit, anchors),
+            receiver: Receiver::new(simd, link, setup.keep, setup.frame_offset),
+            warm_up_bits: WARM_UP_FRAMES * u64::from(link.frame_bits())
+                + u64::from(link.balance.max_run.unwrap_or(0)),
+            finished: false,
+        }
+    }
+
+    fn feed(&mut self, append: impl FnOnce(&mut [Plane])) {
+        let planes = self.sampler.input();
+        let captured = planes.len() - usize::from(self.stand_in.is_some());
+        match &mut self.delay {
+            None => append(&mut planes[..captured]),
+            Some(delay) => {
+                append(&mut delay.captured);
+                delay.align(planes);
+            }
+        }
+        self.sample();
+    }
+
     fn sample(&mut self) {
-        if self
-            .stand_in
-            .as_mut()
-            .is_none_or(|clock| clock.extend(self.sampler.input(), self.finished))
-        {
+        let has_clock = match &mut self.stand_in {
+            Some(clock) => clock.extend(self.sampler.input(), self.finished),
+            None => true,
+        };
+        if has_clock {
             self.sampler.process(self.finished);
         }
     }

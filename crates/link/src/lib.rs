@@ -1,31 +1,37 @@
-//! Bits to words and back: link definitions, framing, lock rules and line codes. Internal to `unserdes`:
-//! nothing here is a stable API.
+//! Bits to words and back: link files, the link model, the encoder and the receiver. Internal to
+//! `unserdes`: nothing here is a stable API.
+//!
+//! A *frame* is the bits that one lane carries in one word period, and a *slot* is one bit time of
+//! it. A *position* counts bits from the start of a line, and a *sample* counts the capture's.
 
-mod aligner;
+mod bit_sets;
 mod bus;
-mod chip;
-mod clockless;
-mod coded;
+mod code;
 mod decoder;
 mod definition;
 mod disparity_trace;
 mod encoder;
 mod event;
 mod findings;
-mod link;
+mod lane_delay;
+mod lane_stats;
+mod model;
 mod receiver;
-mod word_map;
+mod setup;
+mod stand_in_clock;
 
-pub use chip::{Chip, Delay, LockTime, Model};
-pub use coded::eight_ten;
-pub use decoder::{Decoder, DecoderState, Setup};
+pub use code::eight_ten;
+pub use decoder::{Decoder, DecoderState};
 pub use definition::{Definition, LinkError};
-pub use disparity_trace::DisparityTrace;
-pub use encoder::{Encoder, EncoderState};
+pub use disparity_trace::{DisparityTrace, Extremes};
+pub use encoder::{Encoder, EncoderState, PartialByte};
 pub use event::{Cause, Event, Kind};
-pub use findings::{Findings, Keep, LaneStats, Mark};
-pub use link::{
-    Balance, ClockLane, Code, Family, Link, LockRules, Sequence, SignalLimits, Slot, Strobe,
-    VideoMap, Window,
+pub use findings::{Findings, Keep, Mark};
+pub use lane_stats::LaneStats;
+pub use model::{
+    Balance, Chip, ClockLane, Clocking, Coding, Delay, DelayTerms, Field, Framing, Link, LockRules,
+    LockTime, MOST_LANES, MOST_SLOTS, Model, Role, Sequence, Shuffle, SignalLimits, Slot, SlotMap,
+    Spread, Strobe, TypicalAndMost, VideoMap, Window,
 };
 pub use receiver::{count_breaches, count_unused};
+pub use setup::Setup;

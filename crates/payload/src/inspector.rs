@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::str::FromStr;
 
 use unserdes_link::eight_ten::{SYMBOLS, is_comma};
-use unserdes_link::{Cause, Event, Family, Findings, Kind, Link, Mark};
+use unserdes_link::{Cause, Coding, Event, Findings, Kind, Link, Mark};
 use unserdes_simd::{Fields, Packing, Plane, Simd, low_bits};
 
 use crate::counter::Counter;
@@ -73,6 +73,7 @@ pub struct PayloadReport {
     pub video: Option<VideoReport>,
 }
 
+#[derive(Clone, Debug)]
 enum Check {
     Prbs(Rule, Option<Box<Checker>>),
     Counter(Counter),
@@ -81,6 +82,7 @@ enum Check {
 }
 
 /// Takes a link's findings in order. What it finds does not depend on how they were cut.
+#[derive(Clone, Debug)]
 pub struct Inspector {
     simd: Simd,
     bits: u32,
@@ -109,8 +111,9 @@ pub struct Inspector {
 impl Inspector {
     /// With `keep_pictures`, the watcher keeps each picture to be taken.
     pub fn new(simd: Simd, link: &Link, expect: Expect, keep_pictures: bool) -> Inspector {
-        // The words of 8b/10b are not the bits of a pattern, and a display's are not either.
-        let is_data = link.family != Family::Coded(unserdes_link::Code::EightTen)
+        // The words of 8b/10b are not the bits of a pattern; nor are a display's, or rows.
+        let is_data = link.coding != Coding::EightTen
+            && link.columns() == 1
             && link.video.as_ref().is_none_or(|video| video.optional);
         let looks = expect != Expect::Nothing && (is_data || expect != Expect::Anything);
         Inspector {

@@ -31,7 +31,12 @@ impl Junit {
             .filter(|event| event.kind.is_violation())
             .take(FAULTS_SHOWN)
             .map(event_line);
-        let lines: Vec<String> = report.diagnosis.iter().cloned().chain(faults).collect();
+        let lines: Vec<String> = report
+            .diagnosis
+            .iter()
+            .map(ToString::to_string)
+            .chain(faults)
+            .collect();
         status
             .set_message(
                 report

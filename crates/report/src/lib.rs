@@ -1,29 +1,32 @@
-//! Findings to reports: text, JSON, HTML, tables and JUnit XML. Internal to `unserdes`: nothing here is a stable API.
+//! Showing: a report as it is stored, and as text, JSON, HTML, tables and JUnit XML. It decides
+//! nothing. Internal to `unserdes`: nothing here is a stable API.
 
-mod clusters;
+mod capture_fault;
 mod describe;
+mod diagnosis;
 mod histogram;
 mod html;
 mod junit;
 mod merge;
 mod payload;
 mod report;
-mod sift;
 mod signal;
 mod table;
-mod tally;
+
 mod text;
 mod timeline;
 pub mod units;
 
+pub use capture_fault::CaptureFault;
 pub use describe::reported;
+pub use diagnosis::{Diagnosis, StuckBit, Unmeasured};
 pub use histogram::{Distribution, Summary};
 pub use html::{Closeup, Index, PageExtras, Trace, page};
 pub use junit::Junit;
 pub use merge::Merger;
 pub use report::Detection;
 pub use report::{Cluster, LaneReport, MatchReport, Report, ReportedEvent, Verdict};
+pub use report::{Confidence, listed_of};
 pub use table::{table_head, table_row, table_totals};
-pub use tally::{RunInfo, Tally, listed_of};
 pub use text::{event_line, fault_counts, plain, text};
 pub use timeline::Timeline;

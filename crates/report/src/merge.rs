@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use unserdes_link::Kind;
 
 use crate::report::SCHEMA;
-use crate::tally::listed_of;
+use crate::report::listed_of;
 use crate::{Distribution, MatchReport, Report, ReportedEvent};
 
 /// Takes reports, merged ones too, and makes one.

@@ -9,10 +9,15 @@ use unserdes_payload::{PatternReport, VideoReport};
 
 use unserdes_signal::SignalReport;
 
-use crate::{PageExtras, Summary};
+use crate::{Diagnosis, PageExtras, Summary};
 
 /// The version of the JSON layout.
 pub(crate) const SCHEMA: u32 = 1;
+
+/// The most events of each kind that a report lists.
+pub fn listed_of(kind: Kind) -> u64 {
+    if kind.is_violation() { 4096 } else { 1024 }
+}
 
 /// How a capture came out, best first.
 #[derive(
@@ -57,7 +62,8 @@ pub struct Report {
     pub detection: Option<Detection>,
     /// Likely causes, and options to try.
     #[serde(default)]
-    pub diagnosis: Vec<String>,
+    #[schemars(with = "Vec<String>")]
+    pub diagnosis: Vec<Diagnosis>,
     /// Words recovered.
     pub words: u64,
     /// Samples read.
@@ -152,11 +158,36 @@ impl Report {
     }
 }
 
+/// How well a capture shows that it is some link, least first.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Confidence {
+    /// The data is too plain to rule out other links.
+    #[default]
+    Guess,
+    /// There is little of it, or it has many faults.
+    Likely,
+    /// There are many good frames of varied data.
+    Sure,
+}
+
+impl Confidence {
+    /// Its name in reports.
+    pub fn name(self) -> &'static str {
+        match self {
+            Confidence::Guess => "guess",
+            Confidence::Likely => "likely",
+            Confidence::Sure => "sure",
+        }
+    }
+}
+
 /// How a link was found.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Detection {
     /// `sure`, `likely` or `guess`.
-    pub confidence: String,
+    #[schemars(with = "String")]
+    pub confidence: Confidence,
     /// The options that pin the choice.
     pub command: String,
     /// Other readings that the wire cannot tell from it.

@@ -1,42 +1,14 @@
 //! Signal quality in words.
 
-use unserdes_link::Kind;
-use unserdes_signal::{Check, LaneFigures, SignalReport};
+use unserdes_signal::{Check, LaneFigures, ReferenceKind, SignalReport};
 
+use crate::Report;
 use crate::units::{grouped, scaled};
-use crate::{Report, Timeline};
 
 pub(crate) const BROKEN: &str = "BROKEN";
 
-impl Report {
-    /// Adds the figures, and a violation for each of the transmitter's limits that is judged and broken.
-    pub fn add_signal(&mut self, signal: SignalReport, timeline: &Timeline) {
-        let is_broken = |check: &&Check| {
-            check.judged && check.margin < 0.0 && check.name.starts_with("transmitter")
-        };
-        for check in signal.checks.iter().filter(is_broken) {
-            let [measured, limit] =
-                [check.measured, check.limit].map(|value| quantity(self, value, &check.unit));
-            let detail = format!(
-                "{} is {measured} on lane {}, and the limit is {limit}",
-                check.name, check.lane
-            );
-            self.add_violation(Kind::Mask, signal.samples[0], timeline, 0, detail);
-        }
-        // The decoder knows a lane's skew in whole bits, and roughly within one.
-        for (lane, figures) in self.lanes.iter_mut().zip(&signal.lanes) {
-            lane.skew_ui = lane.skew_ui.map(|rough| {
-                figures
-                    .skew_ui
-                    .map_or(rough, |fine| fine + (rough - fine).round())
-            });
-        }
-        self.jitter = Some(signal);
-    }
-}
-
 /// A share of a bit with its time if that is known, or volts.
-fn quantity(report: &Report, value: f64, unit: &str) -> String {
+pub(crate) fn quantity(report: &Report, value: f64, unit: &str) -> String {
     match report.bit_rate_hz {
         Some(rate) if unit == "UI" => format!("{value:.3} UI ({})", scaled(value / rate, 3, "s")),
         None if unit == "UI" => format!("{value:.3} UI"),
@@ -74,10 +46,10 @@ pub(crate) fn worst_lane<'a>(
 }
 
 pub(crate) fn reference(signal: &SignalReport) -> &'static str {
-    match signal.reference.as_str() {
-        "clock" => "the clock lane",
-        "loop" => "the loop",
-        _ => "a constant clock",
+    match signal.reference {
+        ReferenceKind::Clock => "the clock lane",
+        ReferenceKind::Loop => "the loop",
+        ReferenceKind::Constant => "a constant clock",
     }
 }
 
@@ -205,7 +177,7 @@ pub(crate) fn check_rows(report: &Report) -> Vec<Vec<String>> {
         let figures = [check.measured, check.limit, check.margin]
             .map(|value| quantity(report, value, &check.unit));
         [
-            &[check.name.clone(), lane][..],
+            &[check.name.to_string(), lane][..],
             &figures,
             &[outcome.to_owned()],
         ]

@@ -109,7 +109,10 @@ impl Display for Text<'_> {
             verdict_label(report.verdict),
             plain(&report.input)
         )?;
-        let diagnosis = report.diagnosis.iter().map(|line| ("why", line.clone()));
+        let diagnosis = report
+            .diagnosis
+            .iter()
+            .map(|line| ("why", line.to_string()));
         for (label, value) in summary(report).chain(diagnosis) {
             writeln!(out, "  {label:<8} {}", plain(&value))?;
         }
@@ -211,10 +214,10 @@ fn link(report: &Report) -> String {
             .detection
             .as_ref()
             .map(|detection| match detection.alternatives.join(", ") {
-                none if none.is_empty() => format!("(detected: {})", detection.confidence),
+                none if none.is_empty() => format!("(detected: {})", detection.confidence.name()),
                 others => format!(
                     "(detected: {}; the wire cannot tell it from {others})",
-                    detection.confidence
+                    detection.confidence.name()
                 ),
             });
     report

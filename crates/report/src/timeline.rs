@@ -21,7 +21,8 @@ impl Timeline {
         }
     }
 
-    pub(crate) fn restart(&mut self, sample: u64, start_s: f64) {
+    /// Says that `sample` was taken at this time, whatever came before it.
+    pub fn restart(&mut self, sample: u64, start_s: f64) {
         self.starts
             .extend((self.starts.len() < Timeline::MOST_STARTS).then_some((sample, start_s)));
     }

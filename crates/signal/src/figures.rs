@@ -13,7 +13,8 @@ pub struct SignalReport {
     /// For a logic capture, the rms error that its resolution adds. It has been taken out of each rms figure.
     pub floor_ui: Option<f64>,
     /// What each lane's `jitter` figures are against: `constant`, `clock` or `loop`.
-    pub reference: String,
+    #[schemars(with = "String")]
+    pub reference: ReferenceKind,
     /// Where the measuring began and ended.
     pub samples: [u64; 2],
     /// Whether it stopped at its limit, so that the rest of the capture was not measured.
@@ -94,7 +95,8 @@ pub struct EyeFigures {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Check {
     /// What is checked.
-    pub name: String,
+    #[schemars(with = "String")]
+    pub name: Limit,
     /// The lane that comes out worst.
     pub lane: u8,
     /// `UI` or `V`.
@@ -107,6 +109,62 @@ pub struct Check {
     pub margin: f64,
     /// False for a limit that is shown but does not fail the capture.
     pub judged: bool,
+}
+
+impl Check {
+    /// Whether it counts against the capture.
+    pub fn is_broken(&self) -> bool {
+        self.judged && self.margin < 0.0
+    }
+}
+
+/// What jitter is measured against.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ReferenceKind {
+    /// The even clock that fits best.
+    #[default]
+    Constant,
+    /// The link's clock lane.
+    Clock,
+    /// A loop that follows slow jitter.
+    Loop,
+}
+
+/// A limit of a datasheet. It is stored by its label.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub enum Limit {
+    #[serde(rename = "receiver: earliest edge")]
+    EarliestEdge,
+    #[serde(rename = "receiver: latest edge")]
+    LatestEdge,
+    #[serde(rename = "receiver: level in the mask")]
+    LevelInMask,
+    #[serde(rename = "transmitter: deterministic jitter")]
+    DeterministicJitter,
+    #[serde(rename = "transmitter: random jitter")]
+    RandomJitter,
+    #[serde(rename = "transmitter: eye width")]
+    EyeWidth,
+    #[serde(rename = "transmitter: pulse position")]
+    PulsePosition,
+}
+
+impl Limit {
+    /// Whether it says what the transmitter gives, and not what the receiver needs.
+    pub fn is_of_transmitter(self) -> bool {
+        !matches!(
+            self,
+            Limit::EarliestEdge | Limit::LatestEdge | Limit::LevelInMask
+        )
+    }
+}
+
+impl std::fmt::Display for Limit {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.serialize(out)
+    }
 }
 
 /// What is drawn of a lane.

@@ -18,7 +18,7 @@ mod tie;
 mod tracking;
 
 pub use dual_dirac::bathtub;
-pub use figures::{Check, EyeFigures, LaneFigures, LanePlots, SignalReport};
+pub use figures::{Check, EyeFigures, LaneFigures, LanePlots, Limit, ReferenceKind, SignalReport};
 pub use limits::{judge, mask};
 pub use mask::Mask;
-pub use meter::{LaneSamples, LaneSetup, Measured, Reference, SignalMeter, SignalSetup};
+pub use meter::{LaneSamples, LaneSetup, MaskHit, Measured, Reference, SignalMeter, SignalSetup};

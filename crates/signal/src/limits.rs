@@ -2,7 +2,7 @@
 
 use unserdes_link::{Link, Window};
 
-use crate::{Check, LaneFigures, Mask, SignalReport};
+use crate::{Check, LaneFigures, Limit, Mask, SignalReport};
 
 /// A window's early and late side in bits, at a word clock; with none, at the fastest that the datasheet gives.
 ///
@@ -64,7 +64,7 @@ pub fn judge(
     let (limits, is_analog) = (&link.signal, report.floor_ui.is_none());
     let mut checks = Vec::new();
     // `sign` is 1 for a limit that the figure must stay under, and -1 for one that it must reach.
-    let mut check = |name: &str,
+    let mut check = |name: Limit,
                      unit: &str,
                      limit: Option<f64>,
                      sign: f64,
@@ -72,14 +72,14 @@ pub fn judge(
                      figure: &dyn Fn(&LaneFigures) -> Option<f64>| {
         let figures = (0..)
             .zip(&report.lanes)
-            .take(link.lanes.len())
+            .take(link.data_lanes())
             .filter_map(|(lane, figures)| Some((lane, figure(figures)?)));
         if let Some(((lane, measured), limit)) = figures
             .max_by(|a, b| (a.1 * sign).total_cmp(&(b.1 * sign)))
             .zip(limit)
         {
             checks.push(Check {
-                name: name.to_owned(),
+                name,
                 lane,
                 unit: unit.to_owned(),
                 measured,
@@ -91,7 +91,7 @@ pub fn judge(
     };
     let receiver = mask(link, word_clock_hz);
     check(
-        "receiver: earliest edge",
+        Limit::EarliestEdge,
         "UI",
         receiver.map(|mask| mask.early),
         1.0,
@@ -99,7 +99,7 @@ pub fn judge(
         &|lane| Some(-lane.edge_range_ui?[0]),
     );
     check(
-        "receiver: latest edge",
+        Limit::LatestEdge,
         "UI",
         receiver.map(|mask| mask.late),
         1.0,
@@ -107,7 +107,7 @@ pub fn judge(
         &|lane| Some(lane.edge_range_ui?[1]),
     );
     check(
-        "receiver: level in the mask",
+        Limit::LevelInMask,
         "V",
         limits.threshold_v,
         -1.0,
@@ -121,7 +121,7 @@ pub fn judge(
     };
     let bounded = timed(&limits.deterministic_jitter).map(|[early, late]| early + late);
     check(
-        "transmitter: deterministic jitter",
+        Limit::DeterministicJitter,
         "UI",
         bounded,
         1.0,
@@ -129,7 +129,7 @@ pub fn judge(
         &|lane| lane.deterministic_ui,
     );
     check(
-        "transmitter: random jitter",
+        Limit::RandomJitter,
         "UI",
         limits
             .random_jitter_s
@@ -140,7 +140,7 @@ pub fn judge(
         &|lane| lane.random_ui,
     );
     check(
-        "transmitter: eye width",
+        Limit::EyeWidth,
         "UI",
         limits.eye_ui,
         -1.0,
@@ -156,7 +156,7 @@ pub fn judge(
     };
     let resolved = report.floor_ui.is_none_or(|floor| floor < 0.03);
     check(
-        "transmitter: pulse position",
+        Limit::PulsePosition,
         "UI",
         timed(&limits.pulse_position).map(|sides| sides[1]),
         1.0,

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use unserdes_simd::{Plane, Simd};
 
+use crate::figures::ReferenceKind;
 use crate::lane::Lane;
 use crate::tracking::ClockLane;
 use crate::{Mask, SignalReport};
@@ -72,8 +73,8 @@ pub struct Measured {
     pub report: SignalReport,
     /// Exact, from the edges.
     pub samples_per_bit: f64,
-    /// The lane and sample of the first hits on each lane's mask, in order.
-    pub hits: Vec<(u8, f64)>,
+    /// The first hits on each lane's mask, in order.
+    pub hits: Vec<MaskHit>,
     /// How many there were in all.
     pub hit_count: u64,
 }
@@ -179,15 +180,15 @@ impl SignalMeter {
                 .reduce(f64::max)
         };
         let reference = match self.setup.reference {
-            Reference::Constant => "constant",
-            Reference::ClockLane => "clock",
-            Reference::Loop(_) => "loop",
+            Reference::Constant => ReferenceKind::Constant,
+            Reference::ClockLane => ReferenceKind::Clock,
+            Reference::Loop(_) => ReferenceKind::Loop,
         };
         let report = SignalReport {
             tie_rms_ui: worst(|lane| lane.tie_rms_ui),
             tie_pp_ui: worst(|lane| lane.tie_pp_ui),
             floor_ui: self.is_logic.then_some(floor / samples_per_bit),
-            reference: reference.to_owned(),
+            reference,
             spread_ppm: spread.map(|spread| spread * 1e6),
             lanes,
             ..SignalReport::default()
@@ -197,15 +198,42 @@ impl SignalMeter {
                 .zip(&self.lanes)
                 .filter_map(|(index, lane)| Some((index, lane.sums.mask.as_ref()?)))
         };
-        let mut hits: Vec<(u8, f64)> = masks()
-            .flat_map(|(index, mask)| mask.hits.iter().map(move |&sample| (index, sample)))
+        let mut hits: Vec<MaskHit> = masks()
+            .flat_map(|(index, mask)| {
+                mask.hits.iter().map(move |&sample| MaskHit {
+                    lane: index,
+                    sample,
+                })
+            })
             .collect();
-        hits.sort_by(|a, b| a.1.total_cmp(&b.1));
+        hits.sort_by(|a, b| a.sample.total_cmp(&b.sample));
         Some(Measured {
             report,
             samples_per_bit,
             hits,
             hit_count: masks().map(|(_, mask)| mask.hit_count).sum(),
         })
+    }
+}
+
+/// A sample within the receiver's mask.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[allow(missing_docs)]
+pub struct MaskHit {
+    pub lane: u8,
+    pub sample: f64,
+}
+
+impl Measured {
+    /// Has `place` turn the sample of each hit and plotted point into the capture's own.
+    pub fn relocate(&mut self, place: impl Fn(f64) -> f64) {
+        for hit in &mut self.hits {
+            hit.sample = place(hit.sample);
+        }
+        for lane in &mut self.report.lanes {
+            for [sample, ..] in &mut lane.plots.trend {
+                *sample = place(*sample);
+            }
+        }
     }
 }

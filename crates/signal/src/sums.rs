@@ -59,7 +59,7 @@ pub(crate) struct Sums {
     /// In bits: falling and rising edges and the range of all, against the quick loop; each slot's against the clock lane.
     by_direction: [Moments; 2],
     edge_range: [f64; 2],
-    by_slot: [Moments; 8],
+    by_slot: Vec<Moments>,
     /// Where it is now, and its range.
     baseline: (f64, [f64; 2]),
     pub eye: Option<Eye>,
@@ -81,7 +81,7 @@ impl Sums {
             error_range: [f64::MAX, f64::MIN],
             by_direction: Default::default(),
             edge_range: [f64::MAX, f64::MIN],
-            by_slot: Default::default(),
+            by_slot: vec![Moments::default(); setup.slots.into()],
             baseline: Default::default(),
             eye: own.swing.map(Eye::new),
             mask: own.mask.map(MaskCheck::new),
@@ -260,10 +260,7 @@ impl Sums {
         let model = jitter
             .filter(|&(rms, _)| rms > 3.0 * floor)
             .and_then(|_| dual_dirac::fit(&errors));
-        let (longest, by_slot) = (
-            plots::longest_stretch(&self.constant.kept),
-            &self.by_slot[..self.setup.slots as usize % 9],
-        );
+        let (longest, by_slot) = (plots::longest_stretch(&self.constant.kept), &self.by_slot);
         let counted: f64 = by_slot.iter().map(|slot| slot.count).sum();
         let width = (1.0 - (self.edge_range[1] - self.edge_range[0])).max(0.0);
         let least_in_mask = self

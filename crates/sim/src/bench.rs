@@ -50,7 +50,7 @@ impl<'a> Bench<'a> {
     /// Before the first clock.
     pub fn new(simd: Simd, scenario: &'a Scenario) -> Bench<'a> {
         let (chip, period) = (&scenario.link.chip, scenario.period_s());
-        let typical = |delay: Option<Delay>| delay.map_or(0.0, |delay| delay.at(period)[1]);
+        let typical = |delay: Option<Delay>| delay.map_or(0.0, |delay| delay.at(period).typical);
         let (sending, receiving) = (
             typical(chip.serializer_delay),
             typical(chip.deserializer_delay) + scenario.timing.cable_delay_s,

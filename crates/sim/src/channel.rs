@@ -14,7 +14,7 @@ pub(crate) struct Channel {
     error_rate: f64,
     /// Bits before the next random error, over all lanes.
     clean_bits: u64,
-    swapped: u16,
+    swapped: u32,
     random: Rng,
 }
 

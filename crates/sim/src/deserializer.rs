@@ -1,7 +1,7 @@
 //! A deserializer with an embedded clock, a frame at a time. It shares nothing with the decoder.
 
 use fastrand::Rng;
-use unserdes_link::{Link, Model, Slot};
+use unserdes_link::{Link, Model, Shuffle, Slot};
 
 use crate::Scenario;
 use crate::serializer::Frame;
@@ -63,10 +63,10 @@ impl Deserializer {
         let (link, period) = (&scenario.link, scenario.period_s());
         link.chip
             .deserializer_delay
-            .filter(|_| link.clock.is_none() && link.family == unserdes_link::Family::Framed)?;
+            .filter(|_| link.framing == unserdes_link::Framing::FixedSlots)?;
         let typical = |time: &unserdes_link::LockTime| {
             time.at(period)
-                .map(|[typical, _]| (typical / period).round() as u64)
+                .map(|time| (time.typical_s / period).round() as u64)
         };
         let sync_time = if link.chip.model == Model::Ds92lv16 {
             Some(LV16_SYNC_CLOCKS)
@@ -189,7 +189,7 @@ impl Deserializer {
     }
 
     fn word(&self, frame: u128, number: u64) -> u64 {
-        let slots = &self.link.lanes[0];
+        let slots = self.link.slots(0);
         let places: Vec<usize> = (0..slots.len())
             .filter(|&at| !matches!(slots[at], Slot::Fixed(_) | Slot::Mark))
             .collect();
@@ -197,10 +197,10 @@ impl Deserializer {
             sequence.shuffles[(number % u64::from(sequence.period())
                 / u64::from(sequence.frames_in_state)) as usize]
         };
-        let (multiply, add) = self.link.sequence.as_ref().map_or((1, 0), state);
+        let shuffle = self.link.sequence().map_or(Shuffle::NONE, state);
         let (mut word, mut inversion) = (0, 0);
         for (index, &place) in places.iter().enumerate() {
-            let level = (frame >> places[(multiply * index + add) % places.len()] & 1) as u64;
+            let level = (frame >> places[shuffle.place(index, places.len())] & 1) as u64;
             match slots[place] {
                 Slot::Data(bit) => word |= level << bit,
                 Slot::Invert => inversion = level * unserdes_simd::low_bits(self.link.word_bits()),

@@ -21,7 +21,7 @@ pub(crate) struct Driver {
     first_wire: usize,
     /// Bits sent, and the last of each lane.
     pub bits: u64,
-    last: [Option<bool>; 9],
+    last: Vec<Option<bool>>,
     /// The volts that are added to the first bit after an edge.
     boost: f32,
     random: Rng,
@@ -66,7 +66,7 @@ impl Driver {
         Driver {
             first_wire,
             bits: 0,
-            last: [None; 9],
+            last: vec![None; link.channels()],
             boost,
             random: scenario.random(100 + first_wire as u64),
         }
@@ -86,7 +86,7 @@ impl Driver {
             peak_volts(scenario.link.chip.model, high_swing),
         );
         for lane in 0..scenario.link.channels() {
-            let skew = if lane < scenario.link.lanes.len() {
+            let skew = if lane < scenario.link.data_lanes() {
                 timing.skews[lane]
             } else {
                 0.0

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use unserdes_link::{Code, Family, Link};
+use unserdes_link::Link;
 use unserdes_payload::{Expect, Picture, Polynomial, picture_words};
 use unserdes_simd::low_bits;
 
@@ -46,11 +46,7 @@ impl FromStr for Pattern {
 impl Pattern {
     /// Its words. Only a picture's come to an end.
     pub fn words(self, link: &Link, seed: u64) -> Box<dyn Iterator<Item = u64>> {
-        let bits = if link.family == Family::Coded(Code::EightTen) {
-            8
-        } else {
-            link.word_bits()
-        };
+        let bits = link.payload_bits();
         let (mask, mut random) = (low_bits(bits), fastrand::Rng::with_seed(seed));
         match self {
             Pattern::Prbs(polynomial) => {

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use unserdes_link::Link;
+use unserdes_link::{Link, MOST_LANES};
 
 use crate::Pin;
 
@@ -47,7 +47,7 @@ pub struct EdgeTiming {
     /// How far the rate swings each way, as a share of it, and the frequency of that triangle.
     pub spread: (f64, f64),
     /// How late each data lane is, in bits.
-    pub skews: [f64; 8],
+    pub skews: [f64; MOST_LANES],
     /// From the probe to the receiver.
     pub cable_delay_s: f64,
 }
@@ -80,7 +80,7 @@ pub struct Scenario {
     /// The chance that any bit is inverted.
     pub error_rate: f64,
     /// A set bit for each lane whose legs are the wrong way round.
-    pub swapped: u16,
+    pub swapped: u32,
     /// Of the line.
     pub timing: EdgeTiming,
     /// The resistor on PRE.

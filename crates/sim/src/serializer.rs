@@ -1,6 +1,6 @@
 //! A serializer, a word clock at a time.
 
-use unserdes_link::{Encoder, Link, Model};
+use unserdes_link::{Encoder, Link, MOST_LANES, Model};
 use unserdes_payload::Polynomial;
 use unserdes_simd::Simd;
 
@@ -8,7 +8,7 @@ use crate::Scenario;
 use crate::pins::{Pin, Pins};
 
 /// The clock lane's index in a frame's lanes is the count of data lanes.
-pub(crate) type Lanes = [u128; 9];
+pub(crate) type Lanes = [u128; MOST_LANES + 1];
 
 /// One word clock of a line.
 #[derive(Clone, Copy, Debug, Default)]
@@ -17,7 +17,7 @@ pub(crate) struct Frame {
     pub lanes: Lanes,
     pub bits: u32,
     /// A set bit for each lane that is driven.
-    pub driven: u16,
+    pub driven: u32,
     /// How many words the serializer sent before it, which fixes the state of any shuffle.
     pub number: u64,
 }
@@ -25,7 +25,7 @@ pub(crate) struct Frame {
 impl Frame {
     pub fn silenced(self) -> Frame {
         Frame {
-            lanes: [0; 9],
+            lanes: Lanes::default(),
             driven: 0,
             ..self
         }
@@ -81,7 +81,7 @@ impl Serializer {
                     .flat_map(Polynomial::bits),
             )
         };
-        let clock = link.clock.iter().flat_map(|clock| &clock.send);
+        let clock = link.clock_lane().into_iter().flat_map(|clock| &clock.send);
         Serializer {
             link: link.clone(),
             encoder: Encoder::new(simd, link),
@@ -111,7 +111,7 @@ impl Serializer {
         sync_is_high: bool,
         input: Option<u64>,
     ) -> Sent {
-        let (lanes, bits) = (self.link.lanes.len(), self.link.frame_bits());
+        let (lanes, bits) = (self.link.data_lanes(), self.link.frame_bits());
         let mut sent = Sent {
             frame: Frame {
                 bits,
@@ -179,16 +179,16 @@ impl Serializer {
     }
 
     fn send(&mut self, word: u64, is_balanced: bool, pins: &Pins, clock: u64, sent: &mut Sent) {
-        let lanes = self.link.lanes.len();
-        let with_clock = |data: [u128; 8]| {
-            let mut all = [0; 9];
-            all[..lanes].copy_from_slice(&data[..lanes]);
+        let lanes = self.link.data_lanes();
+        let with_clock = |fill_data: &mut dyn FnMut(&mut [u128])| {
+            let mut all = Lanes::default();
+            fill_data(&mut all[..lanes]);
             // A balanced clock is high for four slots and three in turn.
             all[lanes] = self.clock_lane
-                & !(u128::from(is_balanced && clock % 2 == 1 && self.link.clock.is_some()) << 1);
+                & !(u128::from(is_balanced && clock % 2 == 1 && self.link.has_clock()) << 1);
             all
         };
-        let own = with_clock(self.encoder.frame(word));
+        let own = with_clock(&mut |data| self.encoder.frame(word, data));
         (sent.frame.lanes, sent.word, self.number) = (own, Some((word, own)), self.number + 1);
         if pins.at(Pin::Prbs, clock) {
             let pattern = &mut self.patterns[usize::from(pins.at(Pin::LongPrbs, clock))];
@@ -196,13 +196,15 @@ impl Serializer {
                 .zip(pattern)
                 .map(|(slot, bit)| u128::from(bit) << slot)
                 .sum();
-            (sent.frame.lanes, sent.oddity) = (with_clock([bits; 8]), Some("prbs_en"));
+            (sent.frame.lanes, sent.oddity) =
+                (with_clock(&mut |data| data.fill(bits)), Some("prbs_en"));
         } else if let Some(other) = self
             .rebalanced
             .as_mut()
             .filter(|_| is_balanced != self.link.balance.exact)
         {
-            (sent.frame.lanes, sent.oddity) = (with_clock(other.frame(word)), Some("bal"));
+            (sent.frame.lanes, sent.oddity) =
+                (with_clock(&mut |data| other.frame(word, data)), Some("bal"));
         }
     }
 }

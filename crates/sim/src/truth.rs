@@ -1,7 +1,7 @@
 //! Which faults a checker must find, worked out from what was done to the line.
 
 use serde::Serialize;
-use unserdes_link::{Balance, Family, Kind, Link, Slot};
+use unserdes_link::{Balance, Kind, Link, Slot};
 
 use crate::Scenario;
 use crate::channel::Passed;
@@ -34,7 +34,7 @@ pub struct PlantedFault {
 
 struct Open {
     fault: PlantedFault,
-    lanes: u16,
+    lanes: u32,
     quiet: u64,
     /// Whether it began before a receiver could have locked.
     is_at_start: bool,
@@ -93,7 +93,7 @@ pub(crate) struct Judge {
     sound_frames: u64,
     bad_edges: u32,
     last_bit: u128,
-    seen: [Disparity; 8],
+    seen: Vec<Disparity>,
     /// Since framing was last in doubt: the slots that have always risen, and in how many frames.
     rivals: Option<(u128, u64, PlantedFault)>,
     pub faults: Vec<PlantedFault>,
@@ -127,7 +127,7 @@ impl Judge {
             sound_frames: 0,
             bad_edges: 0,
             last_bit: 0,
-            seen: Default::default(),
+            seen: vec![Disparity::default(); link.data_lanes()],
             rivals: None,
             faults: if is_in_range {
                 Vec::new()
@@ -205,25 +205,31 @@ impl Judge {
         &mut self,
         sent: &Sent,
         Passed { aligned, wire, .. }: &Passed,
-    ) -> (Option<Kind>, u16) {
+    ) -> (Option<Kind>, u32) {
         let (link, own) = (
             &self.link,
             sent.word.map_or(sent.frame.lanes, |word| word.1),
         );
         let wrong = |lane: usize, fits: &dyn Fn(Slot) -> bool| {
             (0..)
-                .zip(&link.lanes[lane])
+                .zip(link.slots(lane))
                 .any(|(at, &slot)| fits(slot) && (own[lane] ^ aligned.lanes[lane]) >> at & 1 == 1)
         };
-        let clock_lane = aligned.lanes[link.lanes.len()];
-        let (is_bad_edge, is_bad_frame) = match &link.clock {
+        let has_wrong_data = |lane: usize| match link.slot_map() {
+            Some(_) => wrong(lane, &|slot| matches!(slot, Slot::Data(_) | Slot::Invert)),
+            None => own[lane] != aligned.lanes[lane],
+        };
+        let clock_lane = aligned.lanes[link.data_lanes()];
+        let (is_bad_edge, is_bad_frame) = match link.clock_lane() {
             _ if aligned.driven == 0 => (true, true),
-            None if link.family != Family::Framed => (false, false),
+            None if link.slot_map().is_none() => (false, false),
             None => (
                 self.last_bit == 1 || aligned.lanes[0] & 1 == 0,
                 wrong(0, &|slot| matches!(slot, Slot::Fixed(_))),
             ),
-            Some(_) if sent.word.is_none() && clock_lane == own[link.lanes.len()] => (false, false),
+            Some(_) if sent.word.is_none() && clock_lane == own[link.data_lanes()] => {
+                (false, false)
+            }
             Some(clock) => {
                 let is_bad = (0..)
                     .zip(&clock.accept)
@@ -232,19 +238,15 @@ impl Judge {
             }
         };
         self.bad_edges = if is_bad_edge { self.bad_edges + 1 } else { 0 };
-        let mut lanes = (0..link.lanes.len())
-            .map(|lane| {
-                u16::from(wrong(lane, &|slot| {
-                    matches!(slot, Slot::Data(_) | Slot::Invert)
-                })) << lane
-            })
+        let mut lanes = (0..link.data_lanes())
+            .map(|lane| u32::from(has_wrong_data(lane)) << lane)
             .sum();
         let is_lost = self.bad_edges >= link.lock.lost_after || wire.bits != aligned.bits;
         let kinds = [
             (is_lost, Kind::LockLoss),
             (
                 is_bad_frame,
-                if link.clock.is_some() {
+                if link.has_clock() {
                     Kind::ClockPattern
                 } else {
                     Kind::Framing
@@ -262,7 +264,7 @@ impl Judge {
                 .open
                 .as_ref()
                 .is_some_and(|open| open.fault.kind == Some(Kind::LockLoss) && open.quiet < 2);
-        for (lane, seen) in self.seen.iter_mut().enumerate().take(link.lanes.len()) {
+        for (lane, seen) in self.seen.iter_mut().enumerate() {
             if is_unlocked || sent.word.is_none() {
                 *seen = Disparity::default();
             } else if seen.breaks(link.balance, aligned.lanes[lane], aligned.bits) {

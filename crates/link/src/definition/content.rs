@@ -1,85 +1,87 @@
 //! What the bits of a word mean: its named fields, and the picture that they may carry.
 
-use super::resolve::require;
+use super::mistake::{Mistake, require};
+use super::schema;
 use super::slots::parse_lane;
 use super::spanned::Spanned;
-use super::{Mistake, schema};
-use crate::{Family, Link, Slot, VideoMap};
+use crate::model::{Field, Link, VideoMap};
 
-type Fields = Vec<(String, Vec<u32>)>;
+const MOST_FIELDS: usize = 64;
+const LONGEST_NAME: usize = 64;
+const WIDEST_COLOUR: usize = 16;
 
 /// In the order of the file.
-pub(super) fn fields(fields: &schema::Fields, link: &Link) -> Result<Fields, Mistake> {
-    let word_bits = if let Family::Parallel(_) = link.family {
-        64
-    } else {
-        link.word_bits()
-    };
+pub(super) fn fields(fields: &schema::Fields, link: &Link) -> Result<Vec<Field>, Mistake> {
     let mut in_order: Vec<_> = fields.iter().collect();
     in_order.sort_by_key(|(_, text)| text.span().start);
-    let field = |(index, (name, text)): (usize, (&String, &Spanned<String>))| {
-        let plain = name.starts_with(|first: char| first.is_ascii_alphabetic())
-            && name
-                .chars()
-                .all(|symbol| symbol.is_ascii_alphanumeric() || symbol == '_');
+    let mut fields = Vec::new();
+    for (name, text) in in_order {
         require(
-            plain && name.len() <= 64 && index < 64,
+            link.columns() == 1,
             text,
-            "there are up to 64 fields, each named with letters, digits and underscores",
+            "a row of several `values` has no fields",
         )?;
-        let slots = parse_lane(text.get_ref(), &link.options)
-            .map_err(|message| Mistake(text.span(), message))?;
-        let bits = slots.iter().map(|slot| {
-            if let Slot::Data(bit) = *slot {
-                Some(bit).filter(|&bit| bit < word_bits)
-            } else {
-                None
-            }
+        let message = "there are up to 64 fields, each named with letters, digits and underscores";
+        require(
+            is_plain_name(name) && fields.len() < MOST_FIELDS,
+            text,
+            message,
+        )?;
+        fields.push(Field {
+            name: name.clone(),
+            bits: bits(text, link)?,
         });
-        let bits: Vec<u32> = bits.collect::<Option<_>>().unwrap_or_default();
-        require(
-            (1..=64).contains(&bits.len()),
-            text,
-            &format!("a field lists bits from D0 to D{}", word_bits - 1),
-        )?;
-        Ok((name.clone(), bits))
-    };
-    in_order.into_iter().enumerate().map(field).collect()
+    }
+    Ok(fields)
 }
 
-pub(super) fn video(video: &schema::Video, fields: &Fields) -> Result<VideoMap, Mistake> {
-    let field = |name: &Spanned<String>, most: usize| {
-        let found = fields
-            .iter()
-            .find(|(own, _)| own == name.get_ref())
-            .map(|(_, bits)| bits.clone())
-            .filter(|bits| bits.len() <= most);
-        found.ok_or_else(|| {
-            Mistake(
-                name.span(),
-                format!(
-                    "[fields] needs a `{}` of at most {most} bits",
-                    name.get_ref()
-                ),
-            )
-        })
-    };
-    let wire = |name: &Option<Spanned<String>>| {
-        name.as_ref()
-            .map(|name| field(name, 1).map(|bits| bits[0]))
-            .transpose()
-    };
-    let pixels = video
-        .pixels
-        .get_ref()
-        .iter()
-        .map(|colours| colours.iter().map(|name| field(name, 16)).collect());
-    let pixels: Vec<Vec<Vec<u32>>> = pixels.collect::<Result<_, _>>()?;
-    let alike = pixels
-        .iter()
-        .all(|colours| [1, 3].contains(&colours.len()) && colours.len() == pixels[0].len());
+fn is_plain_name(name: &str) -> bool {
+    name.len() <= LONGEST_NAME
+        && name.starts_with(|first: char| first.is_ascii_alphabetic())
+        && name
+            .chars()
+            .all(|symbol| symbol.is_ascii_alphanumeric() || symbol == '_')
+}
+
+fn bits(text: &Spanned<String>, link: &Link) -> Result<Vec<u32>, Mistake> {
+    // A bus's width is not known yet.
+    let word_bits = if link.is_bus() { 64 } else { link.word_bits() };
+    let slots = parse_lane(text.get_ref(), &link.options).map_err(|why| Mistake::at(text, why))?;
+    let data_bits = slots.iter().filter_map(|slot| slot.data_bit());
+    let bits: Vec<u32> = data_bits.filter(|&bit| bit < word_bits).collect();
+    let is_sound = bits.len() == slots.len() && (1..=64).contains(&bits.len());
     require(
-        alike && (1..=8).contains(&pixels.len()),
+        is_sound,
+        text,
+        &format!("a field lists bits from D0 to D{}", word_bits - 1),
+    )?;
+    Ok(bits)
+}
+
+pub(super) fn video(video: &schema::Video, fields: &[Field]) -> Result<VideoMap, Mistake> {
+    let bits_of = |name: &Spanned<String>, most: usize| {
+        let wanted = name.get_ref();
+        match fields.iter().find(|field| field.name == *wanted) {
+            Some(field) if field.bits.len() <= most => Ok(field.bits.clone()),
+            _ => Err(Mistake::at(
+                name,
+                format!("[fields] needs a `{wanted}` of at most {most} bits"),
+            )),
+        }
+    };
+    let wire = |name: &Option<Spanned<String>>| match name {
+        Some(name) => bits_of(name, 1).map(|bits| Some(bits[0])),
+        None => Ok(None),
+    };
+    let mut pixels: Vec<Vec<Vec<u32>>> = Vec::new();
+    for colours in video.pixels.get_ref() {
+        let colours = colours.iter().map(|name| bits_of(name, WIDEST_COLOUR));
+        pixels.push(colours.collect::<Result<_, _>>()?);
+    }
+    let are_all = |count: usize| pixels.iter().all(|colours| colours.len() == count);
+    let is_sound = (1..=8).contains(&pixels.len()) && (are_all(1) || are_all(3));
+    require(
+        is_sound,
         &video.pixels,
         "a word has 1 to 8 pixels, each of one field or each of three",
     )?;

@@ -3,91 +3,86 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-use unserdes_simd::low_bits;
-
-use super::slots::{parse_lane, parse_pattern};
+use super::mistake::{Mistake, require};
+use super::slots::parse_pattern;
 use super::spanned::Spanned;
-use super::{Mistake, limits, schema};
-use crate::{Balance, ClockLane, Family, Link, LockRules, Sequence, Slot};
+use super::{content, limits, schema, slot_map};
+use crate::model::{Balance, ClockLane, Clocking, Coding, Framing, Link, LockRules, Slot, Strobe};
 
-/// Beyond this, a nearly idle link's rate cannot be told from one a bit a frame away.
-const LONGEST_FRAME: usize = 48;
+type Options = BTreeMap<String, String>;
 
-pub(super) fn require<T>(holds: bool, place: &Spanned<T>, message: &str) -> Result<(), Mistake> {
-    if holds {
-        Ok(())
-    } else {
-        Err(Mistake(place.span(), message.to_owned()))
+/// The file's sections, each replaced by the last variant that applies and has one.
+struct Sections<'a> {
+    frame: &'a schema::Frame,
+    balance: Option<&'a schema::Balance>,
+    word_clock: Option<&'a schema::WordClock>,
+    fields: Option<&'a schema::Fields>,
+    video: Option<&'a schema::Video>,
+    keep_lanes: usize,
+}
+
+impl<'a> Sections<'a> {
+    fn choose(file: &'a schema::File, options: &Options) -> Sections<'a> {
+        let mut chosen = Sections {
+            frame: &file.frame,
+            balance: file.balance.as_ref(),
+            word_clock: file.word_clock.as_ref(),
+            fields: file.fields.as_ref(),
+            video: file.video.as_ref(),
+            keep_lanes: usize::MAX,
+        };
+        for variant in &file.variants {
+            let mut conditions = variant.when.get_ref().iter();
+            if conditions.all(|(name, value)| options.get(name) == Some(value)) {
+                chosen = Sections {
+                    frame: variant.frame.as_ref().unwrap_or(chosen.frame),
+                    balance: variant.balance.as_ref().or(chosen.balance),
+                    word_clock: variant.word_clock.as_ref().or(chosen.word_clock),
+                    fields: variant.fields.as_ref().or(chosen.fields),
+                    video: variant.video.as_ref().or(chosen.video),
+                    keep_lanes: variant.keep_lanes.unwrap_or(chosen.keep_lanes),
+                };
+            }
+        }
+        chosen
     }
 }
 
-fn count(lane: &[Slot], wanted: Slot) -> usize {
-    lane.iter().filter(|&&slot| slot == wanted).count()
+/// The three choices that make a link.
+struct WireFormat {
+    clocking: Clocking,
+    framing: Framing,
+    coding: Coding,
 }
 
-pub(super) fn resolve(
-    file: &schema::File,
-    options: BTreeMap<String, String>,
-) -> Result<Link, Mistake> {
-    let applies = |variant: &&schema::Variant| {
-        variant
-            .when
-            .get_ref()
-            .iter()
-            .all(|(name, value)| options.get(name) == Some(value))
-    };
-    let latest_first = || file.variants.iter().rev().filter(applies);
-    let frame = latest_first()
-        .find_map(|variant| variant.frame.as_ref())
-        .unwrap_or(&file.frame);
-    let balance = latest_first()
-        .find_map(|variant| variant.balance.as_ref())
-        .or(file.balance.as_ref());
-    let rates = latest_first()
-        .find_map(|variant| variant.word_clock.as_ref())
-        .or(file.word_clock.as_ref());
-    let kept = latest_first()
-        .find_map(|variant| variant.keep_lanes)
-        .unwrap_or(usize::MAX);
-
-    let (family, lanes) = match (&frame.code, &frame.lanes) {
-        (Some(code), _) => super::families::resolve(code, file, &options)?,
-        (None, Some(texts)) => (Family::Framed, lanes(file, texts, kept, &options)?),
+pub(super) fn resolve(file: &schema::File, options: Options) -> Result<Link, Mistake> {
+    let sections = Sections::choose(file, &options);
+    let WireFormat {
+        clocking,
+        framing,
+        coding,
+    } = match (&sections.frame.code, &sections.frame.lanes) {
+        (Some(code), _) => of_code(code, file, sections.frame, &options)?,
+        (None, Some(lanes)) => of_slots(lanes, file, &sections, &options)?,
         (None, None) => {
-            return Err(Mistake(
-                0..0,
-                "[frame] needs `lanes` or a `code`".to_owned(),
-            ));
+            return Err(Mistake {
+                span: 0..0,
+                message: "[frame] needs `lanes` or a `code`".to_owned(),
+            });
         }
     };
     let mut link = Link {
         name: file.name.clone(),
-        clock: file
-            .clock
-            .as_ref()
-            .map(|clock| clock_lane(clock, lanes[0].len()))
-            .transpose()?,
-        lock: LockRules {
-            lost_after: 4,
-            suspect_words: 2,
-            sync_word: None,
-            withheld_by_rmt: false,
-        },
-        word_clock_hz: rates.map(word_clock).transpose()?,
-        balance: balance
-            .map(|balance| balance_rules(balance, file, &lanes))
-            .transpose()?
-            .unwrap_or_default(),
-        sequence: file
-            .sequence
-            .as_ref()
-            .map(|sequence| shuffles(sequence, &lanes[0]))
-            .transpose()?,
-        lanes,
-        options: options.clone(),
-        family,
+        options,
+        lock: usual_lock_rules(&coding),
+        clocking,
+        framing,
+        coding,
+        word_clock_hz: sections.word_clock.map(word_clock).transpose()?,
+        balance: Balance::default(),
         fields: Vec::new(),
         video: None,
+        double_edge: file.frame.double_edge,
         signal: file
             .signal
             .as_ref()
@@ -100,136 +95,122 @@ pub(super) fn resolve(
             .map(limits::chip)
             .transpose()?
             .unwrap_or_default(),
-        double_edge: file.frame.double_edge,
     };
-    let fields = latest_first()
-        .find_map(|variant| variant.fields.as_ref())
-        .or(file.fields.as_ref());
-    let video = latest_first()
-        .find_map(|variant| variant.video.as_ref())
-        .or(file.video.as_ref());
-    link.fields = fields
-        .map(|fields| super::content::fields(fields, &link))
-        .transpose()?
-        .unwrap_or_default();
-    link.video = video
-        .map(|video| super::content::video(video, &link.fields))
-        .transpose()?;
+    // The rest is checked against the link so far.
+    if let Some(balance) = sections.balance {
+        link.balance = balance_rules(balance, &link)?;
+    }
+    if let Some(fields) = sections.fields {
+        link.fields = content::fields(fields, &link)?;
+    }
+    if let Some(video) = sections.video {
+        link.video = Some(content::video(video, &link.fields)?);
+    }
     if let Some(lock) = &file.lock {
         link.lock = lock_rules(lock, &link)?;
     }
     Ok(link)
 }
 
-fn lanes(
+fn of_slots(
+    lanes: &Spanned<Vec<Spanned<String>>>,
     file: &schema::File,
-    texts: &Spanned<Vec<Spanned<String>>>,
-    kept: usize,
-    options: &BTreeMap<String, String>,
-) -> Result<Vec<Vec<Slot>>, Mistake> {
-    let mut lanes: Vec<Vec<Slot>> = Vec::new();
-    let mut used = 0u64;
-    for text in texts.get_ref().iter().take(kept) {
-        let lane =
-            parse_lane(text.get_ref(), options).map_err(|message| Mistake(text.span(), message))?;
-        for slot in &lane {
-            if let Slot::Data(bit) = *slot {
-                require(used >> bit & 1 == 0, text, &format!("D{bit} is sent twice"))?;
-                used |= 1 << bit;
-            }
-        }
-        let same_length = lanes.first().is_none_or(|first| first.len() == lane.len());
-        require(
-            same_length,
-            text,
-            "every lane needs as many slots as the first",
-        )?;
-        require(
-            count(&lane, Slot::Invert) <= 1,
-            text,
-            "a lane has at most one INV",
-        )?;
-        let marks = usize::from(file.sequence.is_some());
-        require(
-            count(&lane, Slot::Mark) == marks,
-            text,
-            "one SEQ slot and [sequence] go together",
-        )?;
-        if file.clock.is_some() {
-            check_clocked_lane(&lane, lanes.first().unwrap_or(&lane), text)?;
-        } else {
-            let framed = lane.first() == Some(&Slot::Fixed(true))
-                && lane.last() == Some(&Slot::Fixed(false));
-            require(
-                framed,
-                text,
-                "with no [clock], a frame begins with H and ends with L",
-            )?;
-            require(
-                lane.len() <= LONGEST_FRAME,
-                text,
-                &format!("a frame has at most {LONGEST_FRAME} slots"),
-            )?;
-        }
-        lanes.push(lane);
-    }
-    let most = if file.clock.is_some() { 8 } else { 1 };
-    require(
-        (1..=most).contains(&lanes.len()),
-        texts,
-        "a link has one lane, or up to 8 and a [clock]",
-    )?;
-    let missing = format!(
-        "D{} is not sent; a word's bits run from D0 with no gap",
-        used.trailing_ones()
-    );
-    require(
-        used != 0 && used == low_bits(used.count_ones()),
-        texts,
-        &missing,
-    )?;
-    Ok(lanes)
+    sections: &Sections,
+    options: &Options,
+) -> Result<WireFormat, Mistake> {
+    let values = sections.frame.values.as_ref();
+    let map = slot_map::resolve(file, lanes, sections.keep_lanes, values, options)?;
+    Ok(match &file.clock {
+        None => WireFormat {
+            clocking: Clocking::Embedded,
+            framing: Framing::FixedSlots,
+            coding: Coding::SlotMap(map),
+        },
+        Some(clock) => WireFormat {
+            clocking: Clocking::WordClock,
+            framing: Framing::FrameClock(clock_lane(clock, map.lanes[0].len())?),
+            coding: Coding::SlotMap(map),
+        },
+    })
 }
 
-fn check_clocked_lane(
-    lane: &[Slot],
-    first: &[Slot],
-    text: &Spanned<String>,
-) -> Result<(), Mistake> {
+fn of_code(
+    code: &Spanned<String>,
+    file: &schema::File,
+    frame: &schema::Frame,
+    options: &Options,
+) -> Result<WireFormat, Mistake> {
+    let is_alone = file.clock.is_none()
+        && file.sequence.is_none()
+        && file.balance.is_none()
+        && file.frame.lanes.is_none()
+        && frame.values.is_none();
     require(
-        (2..=8).contains(&lane.len()),
-        text,
-        "with a [clock], a lane has 2 to 8 slots",
+        is_alone,
+        code,
+        "with a `code` there are no `lanes`, `values`, [clock], [sequence] or [balance]",
     )?;
-    let plain = !lane
-        .iter()
-        .any(|slot| matches!(slot, Slot::Fixed(_) | Slot::Mark));
-    require(
-        plain,
-        text,
-        "with a [clock], a lane has no H, L or SEQ; x is sent as 0",
-    )?;
-    let inverts = count(lane, Slot::Invert);
-    let fits = inverts == 0 || (lane.len() == 7 && count(lane, Slot::Unused) == 0);
-    let message = "with a [clock], INV goes on every lane or none, and with six data bits";
-    require(fits && inverts == count(first, Slot::Invert), text, message)
+    let embedded = |framing, coding| WireFormat {
+        clocking: Clocking::Embedded,
+        framing,
+        coding,
+    };
+    Ok(match code.get_ref().as_str() {
+        "8b10b" => embedded(Framing::Code, Coding::EightTen),
+        "64b66b" => embedded(Framing::Code, Coding::SixtyFourSixtySix),
+        "nrz" => {
+            let bits = options
+                .get("bits")
+                .and_then(|bits| bits.parse().ok())
+                .unwrap_or(8);
+            require((1..=64).contains(&bits), code, "`bits` is from 1 to 64")?;
+            embedded(Framing::Unframed, Coding::Plain { lanes: 1, bits })
+        }
+        // The capture's wiring says how many wires it has.
+        "parallel" => WireFormat {
+            clocking: Clocking::Strobe(strobe(options)),
+            framing: Framing::Unframed,
+            coding: Coding::Plain { lanes: 1, bits: 1 },
+        },
+        _ => {
+            return Err(Mistake::at(
+                code,
+                "the codes are 8b10b, 64b66b, nrz and parallel",
+            ));
+        }
+    })
+}
+
+fn strobe(options: &Options) -> Strobe {
+    let option = |name: &str| options.get(name).map(String::as_str);
+    let pair = option("pair").filter(|&pair| pair != "off");
+    let read = option("read").filter(|&read| read != "auto");
+    Strobe {
+        rising: option("edge") != Some("falling") || pair.is_some(),
+        falling: matches!(option("edge"), Some("falling" | "both")) || pair.is_some(),
+        rising_first: pair.map(|pair| pair == "rising-first"),
+        before_edge: read.map(|read| read == "before-edge"),
+        enabled_at: None,
+    }
 }
 
 fn clock_lane(clock: &schema::Clock, slots: usize) -> Result<ClockLane, Mistake> {
     let pattern = |text: &Spanned<String>| {
-        parse_pattern(text.get_ref(), slots).map_err(|why| Mistake(text.span(), why))
+        parse_pattern(text.get_ref(), slots).map_err(|why| Mistake::at(text, why))
     };
     let accept_text = clock.accept.as_ref().unwrap_or(&clock.send);
-    let (send, accept) = (pattern(&clock.send)?, pattern(accept_text)?);
+    let send = pattern(&clock.send)?;
+    let accept = pattern(accept_text)?;
     let agrees = send
         .iter()
         .zip(&accept)
         .all(|(send, accept)| send.is_some() && accept.or(*send) == *send);
     require(agrees, &clock.send, "`send` has no x, and fits `accept`")?;
-    let rises = (0..slots)
-        .filter(|&at| accept[at] == Some(false) && accept[(at + 1) % slots] == Some(true));
+    let rises_after =
+        |&at: &usize| accept[at] == Some(false) && accept[(at + 1) % slots] == Some(true);
+    let rising_edges = (0..slots).filter(rises_after).count();
     require(
-        rises.count() == 1,
+        rising_edges == 1,
         accept_text,
         "a clock pattern has one rising edge",
     )?;
@@ -242,22 +223,19 @@ fn clock_lane(clock: &schema::Clock, slots: usize) -> Result<ClockLane, Mistake>
 
 fn word_clock(rates: &schema::WordClock) -> Result<RangeInclusive<f64>, Mistake> {
     let least = *rates.least_mhz.get_ref();
+    let is_sound = (0.0..=rates.most_mhz).contains(&least);
     require(
-        (0.0..=rates.most_mhz).contains(&least),
+        is_sound,
         &rates.least_mhz,
         "`least_mhz` is from 0 to `most_mhz`",
     )?;
     Ok(least * 1e6..=rates.most_mhz * 1e6)
 }
 
-fn balance_rules(
-    balance: &schema::Balance,
-    file: &schema::File,
-    lanes: &[Vec<Slot>],
-) -> Result<Balance, Mistake> {
+fn balance_rules(balance: &schema::Balance, link: &Link) -> Result<Balance, Mistake> {
     let exact = balance.exact.as_ref().filter(|exact| *exact.get_ref());
     if let Some(exact) = exact {
-        let applies = file.clock.is_some() && count(&lanes[0], Slot::Invert) == 1;
+        let applies = link.has_clock() && link.slots(0).contains(&Slot::Invert);
         require(
             applies,
             exact,
@@ -271,75 +249,48 @@ fn balance_rules(
     })
 }
 
-fn shuffles(sequence: &schema::Sequence, lane: &[Slot]) -> Result<Sequence, Mistake> {
-    let (marks, multiply) = (sequence.marks.get_ref(), sequence.multiply.get_ref());
-    let period = marks.len() * usize::from(sequence.frames_in_state);
-    require(
-        (2..=64).contains(&period),
-        &sequence.marks,
-        "a sequence repeats after 2 to 64 frames",
-    )?;
-    require(
-        marks.iter().all(|&mark| mark <= 1),
-        &sequence.marks,
-        "a mark is 0 or 1",
-    )?;
-    let distinct =
-        (1..marks.len()).all(|turn| !marks.iter().cycle().skip(turn).take(marks.len()).eq(marks));
-    require(
-        distinct,
-        &sequence.marks,
-        "the marks repeat, so they cannot show the state",
-    )?;
-    let complete = multiply.len() == marks.len() && sequence.add.len() == marks.len();
-    require(
-        complete,
-        &sequence.multiply,
-        "`marks`, `multiply` and `add` need a value for each state",
-    )?;
-    let moved = lane
-        .iter()
-        .filter(|slot| !matches!(slot, Slot::Fixed(_) | Slot::Mark))
-        .count();
-    let reorders = |&factor: &u8| (1..moved).all(|index| index * usize::from(factor) % moved != 0);
-    let message =
-        format!("each value must share no factor with {moved}, the count of slots that move");
-    require(multiply.iter().all(reorders), &sequence.multiply, &message)?;
-    Ok(Sequence {
-        frames_in_state: sequence.frames_in_state.into(),
-        marks: marks.iter().map(|&mark| mark == 1).collect(),
-        shuffles: multiply
-            .iter()
-            .zip(&sequence.add)
-            .map(|(&a, &b)| (a.into(), b.into()))
-            .collect(),
-    })
+/// For a file that has no `[lock]`. Those of the line codes are IEEE 802.3's.
+fn usual_lock_rules(coding: &Coding) -> LockRules {
+    LockRules {
+        lost_after: if *coding == Coding::SixtyFourSixtySix {
+            16
+        } else {
+            4
+        },
+        suspect_words: if matches!(coding, Coding::SlotMap(_)) {
+            2
+        } else {
+            4
+        },
+        sync_word: None,
+        withheld_by_rmt: false,
+    }
 }
 
 fn lock_rules(lock: &schema::Lock, link: &Link) -> Result<LockRules, Mistake> {
+    let lost_after = *lock.lost_after.get_ref();
     require(
-        (1..=16).contains(lock.lost_after.get_ref()),
+        (1..=16).contains(&lost_after),
         &lock.lost_after,
         "`lost_after` is from 1 to 16",
     )?;
     if let Some(word) = &lock.sync_word {
-        let plain = link.family == Family::Framed
-            && link.clock.is_none()
-            && link.sequence.is_none()
-            && link.mask_of(0, Slot::Invert) == 0;
+        let is_plain = link.framing == Framing::FixedSlots
+            && link.sequence().is_none()
+            && !link.slots(0).contains(&Slot::Invert);
         require(
-            plain,
+            is_plain,
             word,
             "only a link with no [clock], SEQ or INV can have a SYNC word",
         )?;
         require(
-            *word.get_ref() <= low_bits(link.word_bits()),
+            link.carries(*word.get_ref()),
             word,
             "the SYNC word is wider than a word",
         )?;
     }
     Ok(LockRules {
-        lost_after: *lock.lost_after.get_ref(),
+        lost_after,
         suspect_words: lock
             .suspect_words
             .map_or(link.lock.suspect_words, u32::from),

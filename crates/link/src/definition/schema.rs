@@ -72,6 +72,8 @@ type Basis = Option<String>;
 pub(super) struct Frame {
     pub lanes: Option<Spanned<Vec<Spanned<String>>>>,
     pub code: Option<Spanned<String>>,
+    /// How many values of equal width the data bits are cut into.
+    pub values: Option<Spanned<usize>>,
     #[serde(default)]
     pub double_edge: bool,
     #[serde(rename = "basis")]
@@ -170,7 +172,7 @@ pub(super) struct Signal {
 #[serde(deny_unknown_fields)]
 pub(super) struct Chip {
     #[serde(default)]
-    pub model: crate::Model,
+    pub model: crate::model::Model,
     pub serializer_delay: Option<Spanned<[[f64; 2]; 3]>>,
     pub deserializer_delay: Option<Spanned<[[f64; 2]; 3]>>,
     pub sync_lock_us: Option<Spanned<Vec<[f64; 3]>>>,

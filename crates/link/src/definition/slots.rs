@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::Slot;
+use crate::model::{MOST_LANES, MOST_SLOTS, Slot};
+
+/// A row has no more data bits than the widest link has slots.
+pub(super) const MOST_DATA_BITS: usize = MOST_LANES * MOST_SLOTS;
 
 /// Reads slots such as `H D0..D15 L`. `D[name]` is as many data bits as that option says.
 pub(super) fn parse_lane(
@@ -19,7 +22,7 @@ pub(super) fn parse_lane(
             "SEQ" => slots.push(Slot::Mark),
             _ => {
                 let (first, last) = data_bits(token, options).ok_or_else(|| {
-                    format!("`{token}` is not a slot; use H, L, x, INV, SEQ, D0 to D63, D0..D7 or D[option]")
+                    format!("`{token}` is not a slot; use H, L, x, INV, SEQ, D0 to D{}, D0..D7 or D[option]", MOST_DATA_BITS - 1)
                 })?;
                 let bit = |step| {
                     if first <= last {
@@ -38,7 +41,7 @@ pub(super) fn parse_lane(
 /// The first and last bit of the word that a token names.
 fn data_bits(token: &str, options: &BTreeMap<String, String>) -> Option<(u32, u32)> {
     let bit = |name: &str| name.strip_prefix('D')?.parse::<u32>().ok();
-    let bits = match token
+    let (first, last) = match token
         .strip_prefix("D[")
         .and_then(|rest| rest.strip_suffix(']'))
     {
@@ -48,7 +51,7 @@ fn data_bits(token: &str, options: &BTreeMap<String, String>) -> Option<(u32, u3
             (bit(first)?, bit(last)?)
         }
     };
-    (bits.0.max(bits.1) < 64).then_some(bits)
+    ((first.max(last) as usize) < MOST_DATA_BITS).then_some((first, last))
 }
 
 /// Reads a pattern such as `1x00011`, which must have `length` slots.

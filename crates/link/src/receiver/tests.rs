@@ -1,5 +1,8 @@
 //! Each path through the receiver's states, on lines written out bit by bit.
 
+use std::ops::ControlFlow;
+
+use unserdes_clock::PlaneSamples;
 use unserdes_simd::{Plane, Simd, little_endian};
 
 use crate::{Cause, Decoder, Definition, Event, Findings, Keep, Kind, Link, Setup, eight_ten};
@@ -66,12 +69,12 @@ fn receive_in_blocks(
     block: usize,
 ) -> Received {
     let setup = Setup {
-        samples_per_bit: Some(1.0),
+        samples_per_bit: Some(PlaneSamples::ONE),
         keep: Keep::Words,
         frame_offset,
         ..Setup::default()
     };
-    let mut decoder = Decoder::new(Simd::best(), link, setup);
+    let mut decoder = Decoder::new(Simd::best(), link, &setup);
     let mut findings = Findings::default();
     for start in (0..lanes[0].len()).step_by(block) {
         let append = |planes: &mut [Plane]| {
@@ -82,10 +85,10 @@ fn receive_in_blocks(
             }
         };
         decoder.feed(append);
-        while decoder.step(&mut findings) {}
+        let _ = decoder.drain(&mut findings, |_| ControlFlow::Continue(()));
     }
     decoder.finish();
-    while decoder.step(&mut findings) {}
+    let _ = decoder.drain(&mut findings, |_| ControlFlow::Continue(()));
     Received {
         words: findings
             .words
@@ -212,7 +215,7 @@ fn rival_alignments_wait_for_the_data_to_change() {
 fn rivals_that_never_end_give_no_words_unless_the_user_chooses() {
     let line = start_stop(&[0x0100; 100]);
     let undecided = receive("ds92lv16", &line);
-    assert_eq!(undecided.words, []);
+    assert!(undecided.words.is_empty());
     assert_eq!(undecided.kinds()[0], Kind::FalseLockRisk);
     assert_eq!(
         receive_lanes("ds92lv16", &[&line], Some(0)).words,

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use maud::{Markup, html};
-use unserdes_link::{Family, Kind, Link, Slot};
+use unserdes_link::{Kind, Link, Slot};
 
 use super::chart::path;
 use super::{Closeup, PageExtras, Trace};
@@ -79,17 +79,17 @@ fn phase(trace: &Trace, origin: f64, period: f64) -> f64 {
 
 /// Whether a slot of the fault's own frame, which holds `level`, is to blame.
 fn is_bad(link: &Link, event: &ReportedEvent, lane: usize, slot: usize, level: bool) -> bool {
-    let own = link.lanes.get(lane).map(|slots| slots[slot]);
+    let own = link.slots(lane).get(slot).copied();
     match event.kind {
-        Kind::Framing | Kind::ClockPattern | Kind::LockLoss if link.family == Family::Framed => {
-            match &link.clock {
+        Kind::Framing | Kind::ClockPattern | Kind::LockLoss if link.slot_map().is_some() => {
+            match link.clock_lane() {
                 Some(clock) => own.is_none() && clock.accept[slot] == Some(!level),
                 None => own == Some(Slot::Fixed(!level)),
             }
         }
         Kind::Sequence => own == Some(Slot::Mark),
         Kind::Prbs
-            if event.bit.is_some() && link.sequence.is_none() && link.family == Family::Framed =>
+            if event.bit.is_some() && link.sequence().is_none() && link.slot_map().is_some() =>
         {
             own == event.bit.map(|bit| Slot::Data(bit.into()))
         }
@@ -138,7 +138,7 @@ fn waveform(
                 @let top = TOP + row * lane as f64;
                 @let digits = top + if closeup.traces.len() > 1 { row / 2.0 + 3.0 } else { row - 5.0 };
                 @let start = origin + phase(trace, origin, period) * period;
-                @let name = if lane < link.lanes.len() { format!("lane {lane}") } else { "clock".to_owned() };
+                @let name = if lane < link.data_lanes() { format!("lane {lane}") } else { "clock".to_owned() };
                 text y=(top + row / 2.0 - 8.0) { (name) }
                 text.faint y=(top + row / 2.0 + 5.0) { (tail(&plain(&extras.lanes[lane]))) }
                 @for bit in bits.clone() {

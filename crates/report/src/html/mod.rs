@@ -8,7 +8,7 @@ mod quality;
 mod timeline;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
-use unserdes_link::Family;
+use unserdes_link::Extremes;
 use unserdes_payload::Picture;
 
 use crate::text::{percentiles, summary};
@@ -26,7 +26,7 @@ const POLICY: &str =
 /// One capture's page, which ends with the `command` that made it.
 pub fn page(report: &Report, command: &str) -> String {
     let body = html! {
-        @for cause in &report.diagnosis { p.why { (plain(cause)) } }
+        @for cause in &report.diagnosis { p.why { (plain(&cause.to_string())) } }
         dl { @for (label, value) in summary(report) { dt { (label) } dd { (plain(&value)) } } }
         (timeline::timeline(report))
         (closeup::faults(report))
@@ -139,22 +139,22 @@ fn disparity(report: &Report) -> Markup {
     let extras = report
         .extras
         .as_ref()
-        .filter(|extras| !matches!(extras.link.family, Family::Parallel(_)));
+        .filter(|extras| !extras.link.is_bus());
     let Some(trace) = extras
         .and_then(|extras| extras.disparity.as_ref())
-        .filter(|trace| trace.points.len() > 1)
+        .filter(|trace| trace.lanes.first().is_some_and(|points| points.len() > 1))
     else {
         return html! {};
     };
     let figure = |lane: usize| {
-        let point = |(index, lanes): (u64, &[[i64; 2]; 8])| {
+        let point = |(index, point): (u64, &Extremes)| {
             [
                 (index << trace.power) as f64,
-                lanes[lane][0] as f64,
-                lanes[lane][1] as f64,
+                point.least as f64,
+                point.greatest as f64,
             ]
         };
-        let points: Vec<[f64; 3]> = (0..).zip(&trace.points).map(point).collect();
+        let points: Vec<[f64; 3]> = (0..).zip(&trace.lanes[lane]).map(point).collect();
         let y = Axis::over(
             points
                 .iter()

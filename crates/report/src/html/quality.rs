@@ -1,7 +1,7 @@
 //! Signal quality on a page: margins, each lane's figures, eyes and jitter.
 
 use maud::{Markup, html};
-use unserdes_signal::{LaneFigures, SignalReport, bathtub};
+use unserdes_signal::{LaneFigures, ReferenceKind, SignalReport, bathtub};
 
 use super::chart::{Axis, Chart};
 use super::{lane_name, table};
@@ -31,7 +31,7 @@ pub(super) fn quality(report: &Report) -> Markup {
         (table(&lane_rows(report, signal)))
         p.faint {
             "TIE is against a constant clock"
-            @if signal.reference != "constant" { ", and jitter against " (reference(signal)) }
+            @if signal.reference != ReferenceKind::Constant { ", and jitter against " (reference(signal)) }
             ". "
             @if let Some(floor) = signal.floor_ui {
                 "Rounding edges to samples adds " (format!("{floor:.3}")) " UI rms, "
@@ -71,7 +71,7 @@ fn lane_rows(report: &Report, signal: &SignalReport) -> Vec<Vec<String>> {
     row("TIE, peak to peak (UI)", &plain, &|lane| lane.tie_pp_ui);
     row("jitter, rms (UI)", &plain, &|lane| {
         lane.jitter_rms_ui
-            .filter(|_| signal.reference != "constant")
+            .filter(|_| signal.reference != ReferenceKind::Constant)
     });
     row("random jitter, rms (UI)", &plain, &|lane| lane.random_ui);
     row("deterministic jitter (UI)", &plain, &|lane| {

@@ -1,0 +1,6 @@
+//! Codings: the tables and arithmetic that the encoder and the receiver share.
+
+pub mod eight_ten;
+pub(crate) mod serial_map;
+pub(crate) mod sixty_four;
+pub(crate) mod tile_map;

@@ -1,0 +1,190 @@
+//! The encoder of a link with one lane.
+
+use std::sync::Arc;
+
+use unserdes_simd::{Buffer, Packing, Plane, Simd, little_endian};
+
+use crate::code::serial_map::SerialMap;
+use crate::code::{eight_ten, sixty_four};
+use crate::model::{Coding, Link, Slot};
+
+/// The end of a line that does not fill its last byte.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PartialByte {
+    /// Padded with zeros.
+    pub byte: u8,
+    /// How many of its low bits count.
+    pub bits: u32,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct SerialEncoder {
+    simd: Simd,
+    method: Method,
+    word_bits: u32,
+    word_bytes: usize,
+    frame_bits: u32,
+    pub state: SerialState,
+    /// Keeps the bits that do not yet fill a byte.
+    plane: Plane,
+}
+
+#[derive(Clone, Debug)]
+enum Method {
+    /// The word lies in its frame in one piece.
+    Pack(Packing),
+    Map {
+        map: Arc<SerialMap>,
+        inverts: bool,
+    },
+    EightTen,
+    SixtyFour,
+}
+
+/// Each method uses only its own fields.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct SerialState {
+    /// Of a lane with an invert flag.
+    running_disparity: i32,
+    /// The next frame's place in the sequence.
+    phase: u32,
+    /// The running disparity of 8b/10b.
+    is_positive: bool,
+    /// The last payload of 64b/66b, as it was sent.
+    last_block: u64,
+}
+
+impl SerialEncoder {
+    pub fn new(simd: Simd, link: &Link) -> SerialEncoder {
+        let pack = |shift, constant| {
+            Method::Pack(Packing {
+                stride: link.frame_bits(),
+                shift,
+                constant,
+            })
+        };
+        let method = match &link.coding {
+            Coding::Plain { .. } => pack(0, 0),
+            Coding::EightTen => Method::EightTen,
+            Coding::SixtyFourSixtySix => Method::SixtyFour,
+            Coding::SlotMap(slots) => {
+                let map = SerialMap::new(slots);
+                match map.plain_from {
+                    Some(shift) => pack(shift, map.first().constant),
+                    None => Method::Map {
+                        map: Arc::new(map),
+                        inverts: link.slots(0).contains(&Slot::Invert),
+                    },
+                }
+            }
+        };
+        SerialEncoder {
+            simd,
+            method,
+            word_bits: link.word_bits(),
+            word_bytes: link.word_bytes(),
+            frame_bits: link.frame_bits(),
+            state: SerialState {
+                running_disparity: 0,
+                phase: 0,
+                is_positive: false,
+                last_block: sixty_four::FIRST_STATE,
+            },
+            plane: Plane::default(),
+        }
+    }
+
+    /// `frames` is room for one integer a word.
+    pub fn encode(&mut self, words: &[u8], frames: &mut [u64], line: &mut Buffer) {
+        let from = self.whole_bytes_end();
+        self.push_frames(words, frames);
+        let to = self.whole_bytes_end();
+        line.extend(&self.plane.bytes_from(from)[..((to - from) / 8) as usize]);
+        self.plane.forget_before(to);
+    }
+
+    pub fn frame(&mut self, word: &[u8]) -> u128 {
+        self.plane.set_end(0);
+        self.push_frames(word, &mut [0]);
+        let bits = u128::from(self.plane.window(64)) << 64 | u128::from(self.plane.window(0));
+        bits & ((1 << self.frame_bits) - 1)
+    }
+
+    /// Moves on in the sequence as if this many words had been sent.
+    pub fn skip(&mut self, words: usize) {
+        if let Method::Map { map, .. } = &self.method {
+            self.state.phase = ((self.state.phase as usize + words) % map.period() as usize) as u32;
+        }
+    }
+
+    pub fn leftover(&self) -> Option<PartialByte> {
+        let bits = (self.plane.end() % 8) as u32;
+        let byte = self.plane.field(self.whole_bytes_end(), bits) as u8;
+        (bits > 0).then_some(PartialByte { byte, bits })
+    }
+
+    fn whole_bytes_end(&self) -> u64 {
+        self.plane.end() / 8 * 8
+    }
+
+    fn push_frames(&mut self, words: &[u8], frames: &mut [u64]) {
+        let values = words.chunks_exact(self.word_bytes).map(little_endian);
+        match &self.method {
+            Method::Pack(packing) => {
+                self.simd
+                    .pack(words, self.word_bytes, *packing, &mut self.plane)
+            }
+            Method::Map { map, inverts } => {
+                let mut running = self.state.running_disparity;
+                let states = map.starting_at(self.state.phase);
+                for ((word, frame), state) in values.zip(frames.iter_mut()).zip(states) {
+                    *frame = state.encode.apply(word) | state.constant;
+                    if *inverts {
+                        let is_inverted = balance(word, self.word_bits, &mut running);
+                        *frame ^= if is_inverted { state.inversion } else { 0 };
+                    }
+                }
+                self.state.running_disparity = running;
+                let packing = Packing {
+                    stride: self.frame_bits,
+                    shift: 0,
+                    constant: 0,
+                };
+                self.simd
+                    .pack(bytemuck::cast_slice(frames), 8, packing, &mut self.plane);
+                self.skip(frames.len());
+            }
+            Method::EightTen => {
+                for word in values {
+                    let (symbol, is_positive) =
+                        eight_ten::encode(word as u16, self.state.is_positive);
+                    self.state.is_positive = is_positive;
+                    self.plane.push(symbol.into(), self.frame_bits);
+                }
+            }
+            Method::SixtyFour => {
+                for word in values {
+                    self.state.last_block = sixty_four::scramble(word, self.state.last_block);
+                    self.plane
+                        .push(sixty_four::DATA_HEADER, sixty_four::HEADER_BITS);
+                    self.plane.push(self.state.last_block, 64);
+                }
+            }
+        }
+    }
+}
+
+/// The DS90CR485's rule, over a word of any width: says whether to invert it, and moves on the
+/// running disparity, which counts the flag too.
+#[inline]
+fn balance(word: u64, word_bits: u32, running: &mut i32) -> bool {
+    let disparity = 2 * word.count_ones() as i32 - word_bits as i32;
+    // `|` and not `||`, since a branch on data would be mispredicted half the time.
+    let is_inverted = (*running == 0) | ((*running > 0) == (disparity > 0));
+    *running += if is_inverted {
+        1 - disparity
+    } else {
+        disparity - 1
+    };
+    is_inverted
+}

@@ -1,0 +1,29 @@
+//! What the bits of a word mean.
+
+/// A named part of a word.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Field {
+    /// Its name.
+    pub name: String,
+    /// Its bits, least significant first.
+    pub bits: Vec<u32>,
+}
+
+/// Where a word has its pixels and their timing. Bits are listed least significant first.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct VideoMap {
+    /// For each pixel in a word, left first: its grey, or its red, green and blue.
+    pub pixels: Vec<Vec<Vec<u32>>>,
+    /// High during each line's pixels. With none, the MT9V sensors' reserved words mark lines.
+    pub line_valid: Option<u32>,
+    /// Must be high too for a word to be a pixel, unless it never is.
+    pub data_valid: Option<u32>,
+    /// High during each frame.
+    pub frame_valid: Option<u32>,
+    /// Pulses once a line, in either polarity.
+    pub hsync: Option<u32>,
+    /// Pulses once a frame.
+    pub vsync: Option<u32>,
+    /// Whether the link is only sometimes used for pictures, so that the lack of one is no surprise.
+    pub optional: bool,
+}

@@ -1,0 +1,38 @@
+//! How a receiver finds where words begin, and when it gives up.
+
+/// What shows where a frame begins.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Framing {
+    /// Slots of the data lane that always have the same level, such as start and stop bits.
+    FixedSlots,
+    /// The pattern on the clock lane.
+    FrameClock(ClockLane),
+    /// The line code itself: its commas or headers, and symbols that are valid only when aligned.
+    Code,
+    /// Nothing: words are cut from the first bit, or each reading of a bus is one.
+    Unframed,
+}
+
+/// The patterns of a clock lane, earliest slot first.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ClockLane {
+    /// What the encoder sends.
+    pub send: Vec<bool>,
+    /// What the receiver accepts; `None` is either level.
+    pub accept: Vec<Option<bool>>,
+    /// The patterns of words that carry no data, at any alignment.
+    pub deskew: Vec<Vec<Option<bool>>>,
+}
+
+/// The real receiver's behaviour.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct LockRules {
+    /// Bad clock edges in a row that lose lock; for a line code, bad symbols or headers.
+    pub lost_after: u32,
+    /// Words before a loss that may be wrong.
+    pub suspect_words: u32,
+    /// The word of the SYNC pattern.
+    pub sync_word: Option<u64>,
+    /// Whether a second repeating edge in the frame (RMT) keeps it from locking.
+    pub withheld_by_rmt: bool,
+}

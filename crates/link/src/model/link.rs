@@ -1,0 +1,226 @@
+//! A link with its options settled: all that the encoder and the receiver need to know.
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+
+use unserdes_simd::low_bits;
+
+use super::chip::Chip;
+use super::clocking::{Clocking, Role, Strobe};
+use super::coding::{Coding, Sequence, Slot, SlotMap};
+use super::content::{Field, VideoMap};
+use super::framing::{ClockLane, Framing, LockRules};
+use super::limits::{Balance, SignalLimits};
+use crate::bit_sets::{bits_of, bytes_for};
+use crate::code::eight_ten;
+
+/// A wire format and the rules of its receiver.
+///
+/// Each word period gives a row of values. Most links have one value in a row, which is the word.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Link {
+    /// Its name.
+    pub name: String,
+    /// Every option, with the value in force.
+    pub options: BTreeMap<String, String>,
+    /// Where the time of each bit comes from.
+    pub clocking: Clocking,
+    /// What shows where a frame begins.
+    pub framing: Framing,
+    /// How frames become words.
+    pub coding: Coding,
+    /// When the real receiver holds and loses lock.
+    pub lock: LockRules,
+    /// The word clocks that the datasheet allows.
+    pub word_clock_hz: Option<RangeInclusive<f64>>,
+    /// What DC balance the lanes must keep.
+    pub balance: Balance,
+    /// Named parts of the word.
+    pub fields: Vec<Field>,
+    /// How the words may carry a picture.
+    pub video: Option<VideoMap>,
+    /// Whether the serializer takes half of each word on each edge of its clock.
+    pub double_edge: bool,
+    /// What its datasheet allows of the signal.
+    pub signal: SignalLimits,
+    /// Its delays and lock times.
+    pub chip: Chip,
+}
+
+/// Its channels.
+impl Link {
+    /// How many data lanes, or wires of a bus, it has.
+    pub fn data_lanes(&self) -> usize {
+        match &self.coding {
+            Coding::SlotMap(map) => map.lanes.len(),
+            Coding::Plain { lanes, .. } => *lanes,
+            Coding::EightTen | Coding::SixtyFourSixtySix => 1,
+        }
+    }
+
+    /// What each channel is for, in the order in which a decoder takes their planes.
+    pub fn roles(&self) -> Vec<Role> {
+        let mut roles: Vec<Role> = (0..self.data_lanes()).map(Role::Data).collect();
+        if self
+            .strobe()
+            .is_some_and(|strobe| strobe.enabled_at.is_some())
+        {
+            roles.push(Role::Enable);
+        }
+        if self.has_clock() {
+            roles.push(Role::Clock);
+        }
+        roles
+    }
+
+    /// How many channels it has in all.
+    pub fn channels(&self) -> usize {
+        self.roles().len()
+    }
+
+    /// The index of the channel that has this role.
+    pub fn channel_of(&self, role: Role) -> Option<usize> {
+        self.roles().iter().position(|&own| own == role)
+    }
+
+    /// What its channels are called in a file that is written.
+    pub fn channel_names(&self) -> Vec<String> {
+        let name = |role| match role {
+            Role::Data(_) if !self.has_clock() => "line".to_owned(),
+            Role::Data(lane) => format!("a{lane}"),
+            Role::Enable => "en".to_owned(),
+            Role::Clock => "ck".to_owned(),
+        };
+        self.roles().into_iter().map(name).collect()
+    }
+
+    /// Whether it has a clock apart from its data.
+    pub fn has_clock(&self) -> bool {
+        self.clocking != Clocking::Embedded
+    }
+
+    /// The patterns of its clock lane, if that frames its words.
+    pub fn clock_lane(&self) -> Option<&ClockLane> {
+        match &self.framing {
+            Framing::FrameClock(clock) => Some(clock),
+            _ => None,
+        }
+    }
+
+    /// When it is read, if it is a parallel bus.
+    pub fn strobe(&self) -> Option<Strobe> {
+        match self.clocking {
+            Clocking::Strobe(strobe) => Some(strobe),
+            _ => None,
+        }
+    }
+
+    /// Whether it is a parallel bus, which has no line.
+    pub fn is_bus(&self) -> bool {
+        self.strobe().is_some()
+    }
+
+    /// If it is a bus: the same with this many wires, and any enable's active level.
+    pub fn as_bus(&self, wires: usize, enabled_at: Option<bool>) -> Link {
+        let mut link = self.clone();
+        if let Some(strobe) = self.strobe() {
+            link.clocking = Clocking::Strobe(Strobe {
+                enabled_at,
+                ..strobe
+            });
+            link.coding = Coding::Plain {
+                lanes: wires,
+                bits: 1,
+            };
+            link.fields
+                .retain(|field| field.bits.iter().all(|&bit| (bit as usize) < wires));
+        }
+        link
+    }
+}
+
+/// Its frames and words.
+impl Link {
+    /// Bit times in a word period.
+    pub fn frame_bits(&self) -> u32 {
+        match &self.coding {
+            Coding::SlotMap(map) => map.lanes[0].len() as u32,
+            Coding::EightTen => 10,
+            Coding::SixtyFourSixtySix => 66,
+            Coding::Plain { bits, .. } => *bits,
+        }
+    }
+
+    /// Bits in a word, or in each value of a row.
+    pub fn word_bits(&self) -> u32 {
+        match &self.coding {
+            Coding::SlotMap(map) => map.value_bits(),
+            Coding::EightTen => 9,
+            Coding::SixtyFourSixtySix => 64,
+            Coding::Plain { lanes, bits } => {
+                let is_paired = self
+                    .strobe()
+                    .is_some_and(|strobe| strobe.rising_first.is_some());
+                let readings = if is_paired { 2 } else { 1 };
+                *lanes as u32 * bits * readings
+            }
+        }
+    }
+
+    /// The low bits of a word that may have any value. The ninth of 8b/10b is a flag, not payload.
+    pub fn payload_bits(&self) -> u32 {
+        if self.coding == Coding::EightTen {
+            8
+        } else {
+            self.word_bits()
+        }
+    }
+
+    /// Whether the link can send this word, or this value of a row.
+    pub fn carries(&self, word: u64) -> bool {
+        match self.coding {
+            Coding::EightTen => u16::try_from(word).is_ok_and(eight_ten::is_word),
+            _ => word <= low_bits(self.word_bits()),
+        }
+    }
+
+    /// The least of 1, 2, 4 and 8 bytes that holds a word, or one value of a row.
+    pub fn word_bytes(&self) -> usize {
+        bytes_for(self.word_bits())
+    }
+
+    /// The values in a row.
+    pub fn columns(&self) -> usize {
+        self.slot_map().map_or(1, |map| map.values)
+    }
+
+    /// The bytes that one word period gives.
+    pub fn row_bytes(&self) -> usize {
+        self.columns() * self.word_bytes()
+    }
+
+    /// What each slot carries, unless that is up to a line code.
+    pub fn slot_map(&self) -> Option<&SlotMap> {
+        match &self.coding {
+            Coding::SlotMap(map) => Some(map),
+            _ => None,
+        }
+    }
+
+    /// The slots of a data lane. Empty for any other channel, and without a slot map.
+    pub fn slots(&self, lane: usize) -> &[Slot] {
+        self.slot_map()
+            .and_then(|map| map.lanes.get(lane))
+            .map_or(&[], Vec::as_slice)
+    }
+
+    /// The slots of a lane that carry `wanted`, as bits of a frame.
+    pub fn mask_of(&self, lane: usize, wanted: Slot) -> u64 {
+        bits_of(self.slots(lane).iter().map(|&slot| slot == wanted))
+    }
+
+    /// The shuffle that changes from frame to frame, if any.
+    pub fn sequence(&self) -> Option<&Sequence> {
+        self.slot_map()?.sequence.as_ref()
+    }
+}

@@ -1,0 +1,26 @@
+//! What a link is: a choice of [`Clocking`], of [`Framing`] and of [`Coding`], and its datasheet.
+//!
+//! | Links | Clocking | Framing | Coding |
+//! |---|---|---|---|
+//! | Start/stop, FPD-Link II | embedded | fixed slots | slot map |
+//! | Channel Link, panels | word clock | frame clock | slot map |
+//! | 8b/10b, 64b/66b | embedded | the code's own | that code |
+//! | Bits alone | embedded | none | plain |
+//! | A parallel bus | strobe | none | plain |
+
+mod chip;
+mod clocking;
+mod coding;
+mod content;
+mod framing;
+mod limits;
+mod link;
+
+pub(crate) use chip::LockTimeRow;
+pub use chip::{Chip, Delay, DelayTerms, LockTime, Model, Spread, TypicalAndMost};
+pub use clocking::{Clocking, Role, Strobe};
+pub use coding::{Coding, MOST_LANES, MOST_SLOTS, Sequence, Shuffle, Slot, SlotMap};
+pub use content::{Field, VideoMap};
+pub use framing::{ClockLane, Framing, LockRules};
+pub use limits::{Balance, SignalLimits, Window};
+pub use link::Link;

@@ -1,0 +1,188 @@
+//! Searching for frames by a line code.
+//!
+//! Each position is tried in turn, for [`LOCK_FRAMES`] valid frames in a row. Data that repeats can
+//! be valid at several alignments; then the one with commas is taken, or else the user's, or else
+//! the search goes on until the data changes. The bits are held meanwhile, so that looking back
+//! from there recovers them.
+
+use super::line_code::LineCode;
+use super::outage::Outage;
+use super::view::{NeedsMore, PADDING_BITS, View};
+
+/// Good frames in a row that give lock.
+const LOCK_FRAMES: u64 = 64;
+/// The frames that are looked back over, unless rival alignments began earlier.
+const LOOK_BACK_FRAMES: u64 = 256;
+/// The most bits held while several alignments fit.
+const HELD_BITS: u64 = 1 << 24;
+/// Looking back crosses this many bad frames, if this many good ones come before them.
+const MOST_BAD_FRAMES_CROSSED: u64 = 2;
+const CONVINCING_FRAMES: u64 = 20;
+
+#[derive(Clone, Debug)]
+pub(super) struct CodeSearch {
+    code: LineCode,
+    /// The next position to try.
+    at: u64,
+    /// A position at which the user says that a frame begins.
+    preferred: Option<u64>,
+    rivalry: Option<Rivalry>,
+}
+
+/// The positions between which several alignments have fitted, with no break.
+#[derive(Clone, Copy, Debug)]
+struct Rivalry {
+    first: u64,
+    latest: u64,
+}
+
+enum Fit {
+    Nowhere,
+    Several,
+    At(u64),
+}
+
+impl CodeSearch {
+    pub fn new(code: LineCode, at: u64, preferred: Option<u64>) -> CodeSearch {
+        CodeSearch {
+            code,
+            at,
+            preferred,
+            rivalry: None,
+        }
+    }
+
+    /// The earliest position that a run found from here on could begin at.
+    pub fn reach(&self, frame_bits: u64) -> u64 {
+        let usual = self.at.saturating_sub(LOOK_BACK_FRAMES * frame_bits);
+        self.rivalry
+            .map_or(usual, |rivalry| usual.min(rivalry.first))
+    }
+
+    /// The first frame of the next run. `None` if the capture ends with none.
+    pub fn search(&mut self, view: View, outage: &Outage) -> Result<Option<u64>, NeedsMore> {
+        let found = match self.code {
+            LineCode::Plain => self.first_plain_word(view),
+            _ => self.next_run(view, outage.from.max(view.bits.first)),
+        };
+        if found.is_some() {
+            return Ok(found);
+        }
+        if !view.finished {
+            return Err(NeedsMore);
+        }
+        let is_whole = outage.is_at_start() && self.is_whole_frames(view, outage.from);
+        Ok(is_whole.then_some(outage.from))
+    }
+
+    fn first_plain_word(&self, view: View) -> Option<u64> {
+        let first = match self.preferred {
+            Some(preferred) => preferred.max(self.at + view.offset_to(self.at, preferred)),
+            None => self.at,
+        };
+        (first + view.frame_bits <= view.end).then_some(first)
+    }
+
+    fn next_run(&mut self, view: View, floor: u64) -> Option<u64> {
+        let bits = view.frame_bits;
+        // One frame more, since the alignments up to a frame later are tried too.
+        while self.at + (LOCK_FRAMES + 1) * bits <= view.end {
+            let at = self.at;
+            self.rivalry.take_if(|rivalry| at > rivalry.latest + bits);
+            match self.fit(view, at) {
+                Fit::At(run) => {
+                    let usual = run.saturating_sub(LOOK_BACK_FRAMES * bits);
+                    let reach = self
+                        .rivalry
+                        .map_or(usual, |rivalry| usual.min(rivalry.first));
+                    return Some(self.look_back(view, run, floor, reach));
+                }
+                Fit::Several => {
+                    let first = self.rivalry.map_or(at, |rivalry| rivalry.first);
+                    self.rivalry = Some(Rivalry {
+                        first: first.max(at.saturating_sub(HELD_BITS)),
+                        latest: at,
+                    });
+                }
+                Fit::Nowhere => (),
+            }
+            self.at += 1;
+        }
+        None
+    }
+
+    /// How frames fit within a frame of position `at`, if they fit at `at` itself.
+    #[inline]
+    fn fit(&self, view: View, at: u64) -> Fit {
+        let commas_from = |at| {
+            self.code
+                .commas_in(view.plane, at, LOCK_FRAMES, view.frame_bits)
+        };
+        if commas_from(at).is_none() {
+            return Fit::Nowhere;
+        }
+        let mut fitting = 0;
+        let mut most_commas = 0;
+        let mut best = at;
+        for start in at..at + view.frame_bits {
+            let Some(commas) = commas_from(start) else {
+                continue;
+            };
+            fitting += 1;
+            if commas >= most_commas {
+                most_commas = commas;
+                best = start;
+            }
+        }
+        if most_commas > 0 || fitting == 1 {
+            return Fit::At(best);
+        }
+        let preferred = self
+            .preferred
+            .map(|preferred| at + view.offset_to(at, preferred));
+        preferred
+            .filter(|&start| commas_from(start).is_some())
+            .map_or(Fit::Several, Fit::At)
+    }
+
+    /// The first frame of the run that holds position `from`. The line began, or was lost, at
+    /// `floor`, and nothing before `reach` is looked at.
+    fn look_back(&self, view: View, from: u64, floor: u64, reach: u64) -> u64 {
+        let bits = view.frame_bits;
+        let mut first = from;
+        let mut good_in_a_row = 0;
+        let mut bad = 0;
+        for back in 1..=(from - floor.max(reach)) / bits {
+            let at = from - back * bits;
+            if self.code.is_valid(view.plane, at) {
+                good_in_a_row += 1;
+            } else {
+                good_in_a_row = 0;
+                bad += 1;
+            }
+            let is_convincing =
+                bad <= MOST_BAD_FRAMES_CROSSED && good_in_a_row >= CONVINCING_FRAMES;
+            let begins_line = at < floor + bits && bad == 1 && good_in_a_row > 2;
+            if bad == 0 || is_convincing || begins_line {
+                first = at;
+                bad = 0;
+            }
+        }
+        first
+    }
+
+    /// Whether a capture that is too short to lock to is whole frames from its first bit, as
+    /// `encode` writes.
+    fn is_whole_frames(&self, view: View, from: u64) -> bool {
+        let length = view.end - from;
+        let frames = length / view.frame_bits;
+        self.code != LineCode::Plain
+            && from == view.bits.first
+            && (1..=LOCK_FRAMES).contains(&frames)
+            && length % view.frame_bits < PADDING_BITS
+            && self
+                .code
+                .commas_in(view.plane, from, frames, view.frame_bits)
+                .is_some()
+    }
+}

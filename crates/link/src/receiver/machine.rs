@@ -1,0 +1,463 @@
+//! The receiver's state machine. The diagram is in the [parent module](super).
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use unserdes_clock::Bits;
+use unserdes_simd::Simd;
+
+use super::acquire::Acquisition;
+use super::alignment::AlignmentResolver;
+use super::code_search::CodeSearch;
+use super::line_code::LineCode;
+use super::lock_rule::{self, Ruling};
+use super::outage::{After, OVERLAP_FRAMES, Outage, Return};
+use super::read::{Reader, ReaderState};
+use super::rules::Rules;
+use super::slot_search::{Found, FrameSearch, REACH_FRAMES};
+use super::state::{Deskew, Folded, Lock, Search, State};
+use super::view::{NeedsMore, View};
+use crate::event::{Event, Kind};
+use crate::findings::{Findings, Keep};
+use crate::model::Link;
+
+/// The most frames read in one step, which bounds what a step adds to the findings.
+const BATCH_FRAMES: u64 = 1 << 15;
+/// Frames kept behind the receiver, for the search that follows a loss and its look for a silence
+/// before that.
+const KEPT_FRAMES: u64 = OVERLAP_FRAMES + 3;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Receiver {
+    rules: Arc<Rules>,
+    state: State,
+    pub reader: Reader,
+    /// A search begins no earlier than this, so that it never finds the same run twice.
+    searched_to: u64,
+    /// The bit at which the user says that the first frame begins.
+    frame_offset: Option<u32>,
+    /// Where it begins instead, if the line has shown that.
+    pub overruling_offset: Option<u32>,
+}
+
+/// Where a locked receiver stands, counted back from the end of the bits. Two receivers with equal
+/// snapshots find the same in the same bits, apart from running disparity.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct LockSnapshot {
+    pub held_bits: u64,
+    granted_bits: u64,
+    searched_bits: u64,
+    reader: ReaderState,
+}
+
+/// The result of one step.
+enum Next {
+    /// There is more to do with the bits at hand.
+    Go(State),
+    Wait(State),
+}
+
+impl Receiver {
+    pub fn new(simd: Simd, link: &Link, keep: Keep, frame_offset: Option<u32>) -> Receiver {
+        Receiver {
+            rules: Arc::new(Rules::new(simd, link)),
+            state: State::Starting { guess: None },
+            reader: Reader::new(link, keep),
+            searched_to: 0,
+            frame_offset,
+            overruling_offset: None,
+        }
+    }
+
+    /// A receiver for later bits, which first tries the alignment that this one has.
+    pub fn fork(&self) -> Option<Receiver> {
+        let State::Locked(lock) = self.state else {
+            return None;
+        };
+        Some(Receiver {
+            rules: Arc::clone(&self.rules),
+            state: State::Starting {
+                guess: Some(lock.next),
+            },
+            reader: Reader::new(&self.rules.link, self.reader.keep),
+            searched_to: 0,
+            frame_offset: None,
+            overruling_offset: None,
+        })
+    }
+
+    /// `None` unless it is locked.
+    pub fn snapshot(&self, bits: &Bits) -> Option<LockSnapshot> {
+        let State::Locked(lock) = self.state else {
+            return None;
+        };
+        let kept_from = self.keep_from().max(bits.first);
+        Some(LockSnapshot {
+            held_bits: bits.end - kept_from,
+            granted_bits: lock.granted - kept_from,
+            searched_bits: self.searched_to.saturating_sub(kept_from),
+            reader: self.reader.state(),
+        })
+    }
+
+    /// Goes a bounded way further, and says whether to call again. `finished` says that no more
+    /// bits will come.
+    pub fn step(&mut self, bits: &mut Bits, finished: bool, out: &mut Findings) -> bool {
+        let rules = Arc::clone(&self.rules);
+        out.lanes
+            .resize(rules.link.data_lanes(), Default::default());
+        let state = std::mem::replace(&mut self.state, State::Finished);
+        let next = self.advance(state, View::new(&rules, bits, finished), out);
+        let has_more = matches!(next, Next::Go(_));
+        let (Next::Go(state) | Next::Wait(state)) = next;
+        self.state = state;
+
+        let keep_from = self.keep_from();
+        let done = keep_from.max(self.reader.read_to);
+        let passed = bits
+            .glitches
+            .iter()
+            .take_while(|glitch| glitch.bit < done)
+            .count();
+        bits.glitches.drain(..passed);
+        if !has_more {
+            bits.forget_before(keep_from);
+        }
+        has_more
+    }
+
+    fn advance(&mut self, state: State, view: View, out: &mut Findings) -> Next {
+        match state {
+            State::Starting { .. } if view.end == view.bits.first && !view.finished => {
+                Next::Wait(state)
+            }
+            State::Starting { guess } => Next::Go(self.start(view, guess)),
+            State::Searching(outage, Search::BySlots(search)) => {
+                self.search_by_slots(view, outage, search, out)
+            }
+            State::Searching(outage, Search::ByCode(search)) => {
+                self.search_by_code(view, outage, search, out)
+            }
+            State::Resolving(outage, resolver) => self.resolve(view, outage, resolver, out),
+            State::Deskewing(deskew) => self.follow_deskew(view, deskew, out),
+            State::Repeating(folded) => Next::Go(self.repeat(view, folded, out)),
+            State::Locked(lock) => self.follow(view, lock, out),
+            State::Finished => Next::Wait(state),
+        }
+    }
+
+    /// The first position that may still be needed.
+    fn keep_from(&self) -> u64 {
+        let bits = self.rules.frame_bits;
+        let needed = match &self.state {
+            State::Starting { .. } | State::Finished => 0,
+            State::Searching(_, Search::BySlots(search)) => {
+                search.at.saturating_sub(REACH_FRAMES * bits)
+            }
+            State::Searching(_, Search::ByCode(search)) => search.reach(bits),
+            State::Resolving(_, resolver) => resolver.held_from.saturating_sub(REACH_FRAMES * bits),
+            State::Deskewing(deskew) => deskew.next,
+            State::Repeating(Folded { lock, .. }) | State::Locked(lock) => lock.next,
+        };
+        needed.saturating_sub(KEPT_FRAMES * bits)
+    }
+
+    fn acquisition<'a>(&'a mut self, view: View<'a>, out: &'a mut Findings) -> Acquisition<'a> {
+        Acquisition {
+            view,
+            reader: &mut self.reader,
+            out,
+        }
+    }
+}
+
+/// Starting, Searching and Resolving.
+impl Receiver {
+    fn start(&self, view: View, guess: Option<u64>) -> State {
+        let first = view.bits.first;
+        if let Some(guess) = guess {
+            let next = first + view.offset_to(first, guess);
+            return State::Locked(Lock::at(next.min(view.end)));
+        }
+        let mut outage = Outage::new(view, view.bits.origin, After::Start);
+        if view.bits.active_before {
+            // The samples before the rate was found moved, so they count as noise.
+            outage.edges = first - outage.from;
+        }
+        self.search(view, outage, first)
+    }
+
+    fn search(&self, view: View, outage: Outage, from: u64) -> State {
+        let from = from.max(self.searched_to).max(view.bits.first);
+        let search = match view.rules.line_code() {
+            None => Search::BySlots(FrameSearch::from(from, view.frame_bits)),
+            Some(code) => {
+                let offset = self.frame_offset.filter(|_| outage.is_at_start());
+                let preferred = offset.map(|offset| view.bits.origin + u64::from(offset));
+                Search::ByCode(CodeSearch::new(code, from.max(outage.from), preferred))
+            }
+        };
+        State::Searching(outage, search)
+    }
+
+    fn search_by_code(
+        &mut self,
+        view: View,
+        outage: Outage,
+        mut search: CodeSearch,
+        out: &mut Findings,
+    ) -> Next {
+        match search.search(view, &outage) {
+            Err(NeedsMore) => Next::Wait(State::Searching(outage, Search::ByCode(search))),
+            Ok(Some(first)) => {
+                if view.rules.line_code() != Some(LineCode::Plain) {
+                    self.check_frame_offset(view, &outage, view.bits.origin, first);
+                }
+                Next::Go(self.acquisition(view, out).lock_to_code(outage, first))
+            }
+            Ok(None) => {
+                outage.note(view, view.end, out);
+                Next::Wait(State::Finished)
+            }
+        }
+    }
+
+    fn search_by_slots(
+        &mut self,
+        view: View,
+        mut outage: Outage,
+        mut search: FrameSearch,
+        out: &mut Findings,
+    ) -> Next {
+        let Ok(found) = search.search(view) else {
+            return Next::Wait(State::Searching(outage, Search::BySlots(search)));
+        };
+        outage.edges += search.edges;
+        Next::Go(match found {
+            Found::Frames(seed) => self.begin_resolving(view, outage, seed),
+            Found::Deskew(from) => begin_deskew(view, outage, from, out),
+            Found::Nothing => self.acquisition(view, out).end_capture(outage),
+        })
+    }
+
+    fn begin_resolving(&mut self, view: View, outage: Outage, seed: u64) -> State {
+        self.searched_to = seed + 1;
+        // At the start of a capture, alignments are counted from its first bit.
+        let origin = view.bits.origin;
+        let base = if seed < origin + view.frame_bits {
+            origin
+        } else {
+            seed
+        };
+        let fallback = match outage.after {
+            After::Start => self
+                .frame_offset
+                .map(|offset| offset % view.frame_bits as u32),
+            // After a few bad frames, the old alignment is the best guess.
+            After::Words(_) => {
+                let old = view.offset_to(base, outage.from);
+                outage.can_bridge(view, base + old).then_some(old as u32)
+            }
+            _ => None,
+        };
+        State::Resolving(
+            outage,
+            Box::new(AlignmentResolver::new(view, base, fallback)),
+        )
+    }
+
+    fn resolve(
+        &mut self,
+        view: View,
+        outage: Outage,
+        mut resolver: Box<AlignmentResolver>,
+        out: &mut Findings,
+    ) -> Next {
+        let Ok(resolution) = resolver.resolve(view) else {
+            return Next::Wait(State::Resolving(outage, resolver));
+        };
+        let Some(offset) = resolution.winner else {
+            let outage = self
+                .acquisition(view, out)
+                .give_up(outage, &resolver, &resolution);
+            let from = outage.from;
+            return Next::Go(self.search(view, outage, from));
+        };
+        self.check_frame_offset(
+            view,
+            &outage,
+            resolver.base,
+            resolver.base + u64::from(offset),
+        );
+        Next::Go(
+            self.acquisition(view, out)
+                .lock_to_slots(outage, &resolver, &resolution, offset),
+        )
+    }
+
+    /// Notes if the first run, which has a frame at position `frame`, is not where the user said.
+    /// They may have counted from the capture's first bit, or from `base` as an event's offsets do.
+    fn check_frame_offset(&mut self, view: View, outage: &Outage, base: u64, frame: u64) {
+        let Some(given) = self.frame_offset.filter(|_| outage.is_at_start()) else {
+            return;
+        };
+        let given = u64::from(given) % view.frame_bits;
+        let shown = view.offset_to(view.bits.origin, frame);
+        if given != shown && given != view.offset_to(base, frame) {
+            self.overruling_offset = Some(shown as u32);
+        }
+    }
+}
+
+fn begin_deskew(view: View, outage: Outage, from: u64, out: &mut Findings) -> State {
+    let sample = view.bits.sample_at(from);
+    let is_brief = outage.is_brief(view, from);
+    let locked = is_brief
+        && matches!(
+            outage.after,
+            After::Words(_) | After::Deskew { locked: true }
+        );
+    match outage.after {
+        After::Words(_) if is_brief => (),
+        // One bad word between deskew words.
+        After::Deskew { .. } if is_brief => {
+            let samples = view.samples_of(from.min(outage.from));
+            out.events
+                .push(Event::new(Kind::ClockPattern, samples, out.count));
+        }
+        _ => outage.close(
+            view,
+            Return {
+                at: from,
+                settled: sample,
+                is_aligned: true,
+            },
+            out,
+        ),
+    }
+    State::Deskewing(Deskew {
+        from,
+        sample,
+        next: from,
+        locked,
+    })
+}
+
+/// Deskewing, Repeating and Locked.
+impl Receiver {
+    fn follow_deskew(&mut self, view: View, mut deskew: Deskew, out: &mut Findings) -> Next {
+        let is_deskew_word = |at| {
+            view.rules
+                .deskew
+                .iter()
+                .any(|word| word.fits(view.plane, at))
+        };
+        loop {
+            match view.holds_frame(deskew.next) {
+                Err(NeedsMore) => return Next::Wait(State::Deskewing(deskew)),
+                Ok(true) if is_deskew_word(deskew.next) => deskew.next += view.frame_bits,
+                Ok(_) => break,
+            }
+        }
+        let samples = deskew.sample..view.bits.sample_at(deskew.next);
+        let length = (deskew.next - deskew.from) / view.frame_bits;
+        out.events.push(Event {
+            length,
+            ..Event::new(Kind::Deskew, samples, out.count)
+        });
+        let outage = Outage::new(
+            view,
+            deskew.next,
+            After::Deskew {
+                locked: deskew.locked,
+            },
+        );
+        Next::Go(self.search(view, outage, deskew.next + 1 - view.frame_bits))
+    }
+
+    fn repeat(&mut self, view: View, folded: Folded, out: &mut Findings) -> State {
+        let Folded {
+            lock,
+            count,
+            sample,
+        } = folded;
+        let now = count.min(BATCH_FRAMES);
+        let samples_left = view.bits.sample_at(lock.next) - sample;
+        let end = sample + (u128::from(samples_left) * u128::from(now) / u128::from(count)) as u64;
+        self.reader.repeat(view, lock.next, now, sample..end, out);
+        if now == count {
+            return State::Locked(lock);
+        }
+        State::Repeating(Folded {
+            lock,
+            count: count - now,
+            sample: end,
+        })
+    }
+
+    /// Reads frames for as long as the alignment holds.
+    fn follow(&mut self, view: View, mut lock: Lock, out: &mut Findings) -> Next {
+        let bits = view.frame_bits;
+        let limit = lock.next + ((view.end - lock.next) / bits).min(BATCH_FRAMES) * bits;
+        let Checked { damaged, lost_by } = check_frames(view, &mut lock, limit);
+        let read = self
+            .reader
+            .read(view, lock.next..lock.granted.min(limit), &damaged, out);
+        lock.next += read * bits;
+
+        let has_ended = view.finished && lock.next + bits > view.end;
+        let is_lost = lost_by.is_some() && lock.next >= lock.granted;
+        if !has_ended && !is_lost {
+            let state = State::Locked(lock);
+            return if read > 0 {
+                Next::Go(state)
+            } else {
+                Next::Wait(state)
+            };
+        }
+        let bad_frames = view.frames(lock.next..lost_by.unwrap_or(lock.next));
+        let bad_frames = bad_frames.filter_map(|at| view.damage(at, 0)).collect();
+        let outage = Outage::new(view, lock.next, After::Words(bad_frames));
+        // A slip may have made the next frame early.
+        Next::Go(self.search(view, outage, (lock.next + 1).saturating_sub(bits)))
+    }
+}
+
+struct Checked {
+    /// The granted positions that may hold bad frames.
+    damaged: Vec<Range<u64>>,
+    lost_by: Option<u64>,
+}
+
+/// Grants frames up to position `limit`, or until lock is lost or the lock rule needs more bits.
+fn check_frames(view: View, lock: &mut Lock, limit: u64) -> Checked {
+    let mut checked = Checked {
+        damaged: Vec::new(),
+        lost_by: None,
+    };
+    if lock.next < lock.granted {
+        checked.damaged.push(lock.next..lock.granted);
+    }
+    while lock.granted < limit {
+        let Some(bad) = view.first_bad_frame(lock.granted..limit) else {
+            lock.granted = limit;
+            break;
+        };
+        lock.granted = bad;
+        match lock_rule::judge(view, bad) {
+            Ok(Ruling::HoldsTo(end)) => {
+                match checked.damaged.last_mut() {
+                    Some(last) if last.end == bad => last.end = end,
+                    _ => checked.damaged.push(bad..end),
+                }
+                lock.granted = end;
+            }
+            Ok(Ruling::LostBy(end)) => {
+                checked.lost_by = Some(end);
+                break;
+            }
+            Err(NeedsMore) => break,
+        }
+    }
+    checked
+}

@@ -1,0 +1,134 @@
+//! The frames of a line code to words, with an event for each that breaks the code.
+
+use unserdes_simd::Fields;
+
+use crate::code::eight_ten::{SYMBOLS, is_comma};
+use crate::code::sixty_four::{self, CONTROL_HEADER, DATA_HEADER, HEADER_BITS, HISTORY_BITS};
+use crate::event::{Cause, Kind};
+use crate::findings::{Findings, Keep};
+use crate::receiver::frames::Frames;
+use crate::receiver::line_code::LineCode;
+use crate::receiver::view::View;
+
+/// What a line code remembers from one frame to the next.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(in crate::receiver) struct SymbolReader {
+    /// The running disparity of 8b/10b, if it is known.
+    is_positive: Option<bool>,
+    /// The last payload of 64b/66b, as it was sent.
+    last_block: u64,
+}
+
+impl SymbolReader {
+    /// Begins a run at position `first`. False if its first word depends on bits that came before
+    /// the capture.
+    pub fn begin(&mut self, view: View, first: u64) -> bool {
+        *self = SymbolReader::default();
+        if view.rules.line_code() != Some(LineCode::SixtyFour) {
+            return true;
+        }
+        let has_history = first >= view.bits.first + u64::from(HISTORY_BITS);
+        self.last_block = if has_history {
+            view.plane
+                .field(first - u64::from(HISTORY_BITS), HISTORY_BITS)
+                << (64 - HISTORY_BITS)
+        } else {
+            sixty_four::FIRST_STATE
+        };
+        has_history
+    }
+
+    pub fn read(
+        &mut self,
+        view: View,
+        code: LineCode,
+        frames: Frames,
+        keep: Keep,
+        out: &mut Findings,
+    ) {
+        let word_bytes = view.rules.link.word_bytes();
+        let kept_words = if keep >= Keep::Words {
+            frames.count as usize
+        } else {
+            0
+        };
+        let words = out.words.grow(kept_words * word_bytes);
+        let fault = |index, cause| {
+            out.events.push(view.fault(
+                Kind::Code,
+                cause,
+                frames.position(index),
+                frames.word + index,
+            ));
+        };
+        match code {
+            LineCode::Plain => {
+                let fields = Fields::at(frames.at, frames.bits as u32, frames.bits as u32);
+                view.rules
+                    .simd
+                    .unpack(view.plane.bytes_from(frames.at), fields, word_bytes, words);
+            }
+            LineCode::EightTen => {
+                out.controls += self.eight_ten(view, frames, words.as_chunks_mut().0, fault)
+            }
+            LineCode::SixtyFour => {
+                out.controls += self.sixty_four(view, frames, words.as_chunks_mut().0, fault)
+            }
+        }
+    }
+
+    /// Fills `words` unless it is empty, and returns how many commas there were.
+    fn eight_ten(
+        &mut self,
+        view: View,
+        frames: Frames,
+        words: &mut [[u8; 2]],
+        mut fault: impl FnMut(u64, Cause),
+    ) -> u64 {
+        let symbols = &*SYMBOLS;
+        let mut commas = 0;
+        for index in 0..frames.count {
+            let symbol = symbols[view.plane.field(frames.position(index), 10) as usize];
+            commas += u64::from(is_comma(symbol.word));
+            if let Some(word) = words.get_mut(index as usize) {
+                *word = symbol.word.to_le_bytes();
+            }
+            if !symbol.check(&mut self.is_positive) {
+                fault(
+                    index,
+                    if symbol.is_valid() {
+                        Cause::WrongDisparity
+                    } else {
+                        Cause::Unstated
+                    },
+                );
+            }
+        }
+        commas
+    }
+
+    /// Fills `words` unless it is empty, and returns how many control blocks there were.
+    fn sixty_four(
+        &mut self,
+        view: View,
+        frames: Frames,
+        words: &mut [[u8; 8]],
+        mut fault: impl FnMut(u64, Cause),
+    ) -> u64 {
+        let mut controls = 0;
+        for index in 0..frames.count {
+            let at = frames.position(index);
+            match view.plane.field(at, HEADER_BITS) {
+                DATA_HEADER => (),
+                CONTROL_HEADER => controls += 1,
+                _ => fault(index, Cause::Unstated),
+            }
+            let sent = view.plane.window(at + u64::from(HEADER_BITS));
+            if let Some(word) = words.get_mut(index as usize) {
+                *word = sixty_four::descramble(sent, self.last_block).to_le_bytes();
+            }
+            self.last_block = sent;
+        }
+        controls
+    }
+}

@@ -1,0 +1,137 @@
+//! A link's rules, in the form that the receiver checks them.
+
+use std::sync::OnceLock;
+
+use unserdes_simd::{Pattern, Simd};
+
+use super::frame_pattern::FramePattern;
+use super::line_code::LineCode;
+use crate::bit_sets::bits_of;
+use crate::code::serial_map::SerialMap;
+use crate::code::tile_map::TileMap;
+use crate::model::{Coding, Link, Sequence, Slot};
+
+/// What stays the same for a whole capture.
+#[derive(Debug)]
+pub(super) struct Rules {
+    pub simd: Simd,
+    pub link: Link,
+    pub frame_bits: u64,
+    pub words: WordRule,
+    /// With a line code, no slot is fixed.
+    pub pattern: FramePattern,
+    pub deskew: Vec<FramePattern>,
+    pub sync: Option<SyncFrame>,
+    pub marks: Option<Marks>,
+    /// The longest run that each lane's balance rule allows, once that is wanted.
+    pub longest_balanced: Vec<OnceLock<Option<u64>>>,
+}
+
+/// How frames become words.
+#[derive(Debug)]
+pub(super) enum WordRule {
+    Serial(SerialMap),
+    Tiles(TileMap),
+    Code(LineCode),
+}
+
+/// The frame of the SYNC word.
+#[derive(Debug)]
+pub(super) struct SyncFrame {
+    pub bits: u64,
+    pub for_kernels: Pattern,
+}
+
+/// The marks of a sequence.
+#[derive(Debug)]
+pub(super) struct Marks {
+    pub slot: u64,
+    /// For each phase, the marks of the 64 frames from it.
+    pub from_phase: Vec<u64>,
+    /// A whole period of frames, with every other slot open.
+    pub for_kernels: Pattern,
+}
+
+impl Rules {
+    pub fn new(simd: Simd, link: &Link) -> Rules {
+        let words = match &link.coding {
+            Coding::SlotMap(map) if link.has_clock() => WordRule::Tiles(TileMap::new(map)),
+            Coding::SlotMap(map) => WordRule::Serial(SerialMap::new(map)),
+            Coding::EightTen => WordRule::Code(LineCode::EightTen),
+            Coding::SixtyFourSixtySix => WordRule::Code(LineCode::SixtyFour),
+            Coding::Plain { .. } => WordRule::Code(LineCode::Plain),
+        };
+        let sync = match (&words, link.lock.sync_word) {
+            (WordRule::Serial(map), Some(word)) => {
+                Some(SyncFrame::new(map, word, link.frame_bits()))
+            }
+            _ => None,
+        };
+        let deskew = link.clock_lane().map_or(&[][..], |clock| &clock.deskew);
+        Rules {
+            simd,
+            link: link.clone(),
+            frame_bits: link.frame_bits().into(),
+            words,
+            pattern: FramePattern::new(fixed_slots(link)),
+            deskew: deskew.iter().cloned().map(FramePattern::new).collect(),
+            sync,
+            marks: link.sequence().map(|sequence| Marks::new(link, sequence)),
+            longest_balanced: vec![OnceLock::new(); link.data_lanes()],
+        }
+    }
+
+    /// Set if a line code, and not fixed slots, says which frames are good.
+    pub fn line_code(&self) -> Option<LineCode> {
+        match self.words {
+            WordRule::Code(code) => Some(code),
+            _ => None,
+        }
+    }
+
+    /// Whether a frame means the same, and is as healthy, wherever it comes and however often.
+    pub fn frames_stand_alone(&self) -> bool {
+        let balance = self.link.balance;
+        let is_limited = balance.max_disparity.is_some() || balance.max_run.is_some();
+        !self.link.has_clock() && self.marks.is_none() && !is_limited
+    }
+}
+
+/// The slots that show where a frame begins, on the clock lane or else the only lane.
+fn fixed_slots(link: &Link) -> Vec<Option<bool>> {
+    let level = |slot: &Slot| match *slot {
+        Slot::Fixed(level) => Some(level),
+        _ => None,
+    };
+    match (link.clock_lane(), link.slot_map()) {
+        (Some(clock), _) => clock.accept.clone(),
+        (None, Some(map)) => map.lanes[0].iter().map(level).collect(),
+        (None, None) => vec![None],
+    }
+}
+
+impl SyncFrame {
+    fn new(map: &SerialMap, word: u64, frame_bits: u32) -> SyncFrame {
+        let bits = map.first().encode.apply(word) | map.first().constant;
+        let slots = (0..frame_bits).map(|slot| Some(bits >> slot & 1 == 1));
+        SyncFrame {
+            bits,
+            for_kernels: Pattern::new(slots.collect()),
+        }
+    }
+}
+
+impl Marks {
+    fn new(link: &Link, sequence: &Sequence) -> Marks {
+        let slot = link.mask_of(0, Slot::Mark).trailing_zeros();
+        let frame_bits = link.frame_bits();
+        let mark = |frame: u32| sequence.marks[sequence.state_at(frame)];
+        let level_at = |at: u32| (at % frame_bits == slot).then(|| mark(at / frame_bits));
+        let marks_from = |phase: u32| bits_of((phase..phase + 64).map(mark));
+        Marks {
+            slot: slot.into(),
+            from_phase: (0..sequence.period()).map(marks_from).collect(),
+            for_kernels: Pattern::new((0..sequence.period() * frame_bits).map(level_at).collect()),
+        }
+    }
+}

@@ -1,0 +1,25 @@
+//! What a decoder must know about a capture, apart from its link.
+
+use unserdes_clock::{PlaneSamples, Timebase};
+
+use crate::findings::Keep;
+
+/// How to decode a capture.
+#[derive(Clone, Debug, Default)]
+pub struct Setup {
+    /// 1, or at least [`unserdes_clock::LEAST_OVERSAMPLING`]. Without it the rate is measured.
+    pub samples_per_bit: Option<PlaneSamples>,
+    /// Whether the link's clock lane is missing from the capture. Each sample must then be a bit.
+    pub without_clock: bool,
+    /// The bit at which the first frame begins, for where the line does not show it.
+    pub frame_offset: Option<u32>,
+    /// What the findings hold about each word.
+    pub keep: Keep,
+    /// How the planes' samples stand to the capture's.
+    pub timebase: Timebase,
+    /// Whether changes at one time are truly at once, as in a simulation, so that a bus is read
+    /// before its edge.
+    pub edges_are_exact: bool,
+    /// How many of the planes' samples late each data lane is, where that is whole bits.
+    pub lateness: Vec<i64>,
+}

@@ -1,0 +1,152 @@
+//! Each likely cause, with the figures that show it.
+
+use unserdes_link::Role;
+use unserdes_payload::VideoReport;
+
+/// A likely cause of what was found, or a limit on what could be. It is stored as its wording.
+#[derive(Clone, Debug, PartialEq)]
+#[allow(missing_docs)]
+pub enum Diagnosis {
+    /// A lane is whole bits late, or early if negative, which was undone.
+    Skew { lane: usize, late_bits: i64 },
+    /// The balance rule or the frames fit once this pair is swapped.
+    SwappedPair(Role),
+    /// A lane's unused slots are all high, as on a swapped pair.
+    UnusedSlotsHigh { lane: usize },
+    /// The only lane shows frames in the other polarity. `by_option` if the user inverted it.
+    InvertedLine { by_option: bool },
+    /// Read with balance off, every lane keeps the balance rule.
+    BalanceIsOn,
+    /// Read with balance on, most lanes keep breaking it.
+    BalanceIsOff { breaches: u64 },
+    /// A lane stays still while others move.
+    DeadLane { lane: usize, longest_run: u64 },
+    /// Bits that do not change in the first `words`.
+    StuckBits { words: u64, bits: Vec<StuckBit> },
+    /// Each of these data bits stays low while the next stays high. `undecided_offset` is the
+    /// alignment that they are counted from, if the true one was never found.
+    SecondClockEdge {
+        low_bits: Vec<u32>,
+        undecided_offset: Option<u32>,
+    },
+    /// Faults come at a steady interval.
+    RepeatingFaults {
+        samples: u64,
+        seconds: Option<f64>,
+        is_power_of_two: bool,
+    },
+    /// There are faults, and so few samples a bit that the capture may be their cause.
+    MarginalSampling { samples_per_bit: f64 },
+    /// The edges keep to a clock that has under two samples a bit.
+    Undersampled { samples_per_bit: f64 },
+    /// The rate that the user gave is not the one at which it decodes.
+    WrongRate { samples_per_bit: f64 },
+    /// It decodes with these `options`. `not` is the link that was named, if they name another.
+    OtherReading {
+        not: Option<String>,
+        options: String,
+    },
+    /// A bus gave no words.
+    NoStrobe,
+    /// Nothing in the capture could be a lane.
+    NoChannel,
+    /// The lane that should show frames, or else the busiest line, is still.
+    StillLine {
+        channel: Option<String>,
+        samples: u64,
+    },
+    /// A line has even bits, in no framing that is known.
+    UnknownFraming {
+        channel: String,
+        samples_per_bit: f64,
+    },
+    /// Read in this format, the line has no rhythm.
+    Noise { format: &'static str },
+    /// Some lines of the picture differ from the rest.
+    IrregularLines(Box<VideoReport>),
+    /// The picture is smoother as this link, whose order of bits is `better` than the `own`.
+    PictureOrder {
+        link: String,
+        better: &'static str,
+        own: &'static str,
+    },
+    /// The picture is smoother with this lane's pair swapped.
+    PictureSwappedPair { lane: usize },
+    /// The picture is smoother with these lanes exchanged.
+    PictureExchangedLanes { first: usize, second: usize },
+    /// Edges enter the receiver's mask.
+    EdgesStray,
+    /// The level enters the receiver's mask.
+    LevelTooLow,
+    /// An option asked about the signal, and it could not be measured.
+    SignalNotMeasured(Unmeasured),
+    /// There are pins, but no line.
+    PinsOnly,
+    /// The pins were judged only up to this time.
+    PinsJudgedInPart { until_s: f64 },
+    /// No word at one side of the link matches the other's.
+    SidesDiffer {
+        from: &'static str,
+        to: &'static str,
+    },
+    /// The data repeats, so the delay in this histogram is known only to within whole clocks.
+    DelayIsAmbiguous { histogram: &'static str },
+    /// From a stored report, which keeps only the wording.
+    Stored(String),
+}
+
+/// A bit of the word that never changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub struct StuckBit {
+    pub bit: u32,
+    pub is_high: bool,
+}
+
+/// Why there are no figures of signal quality.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unmeasured {
+    /// A parallel bus has no bit clock to measure against.
+    Bus,
+    /// Each sample is a bit, so edges have no timing of their own.
+    OneSamplePerBit,
+    /// There were too few edges on a steady clock.
+    TooFewEdges,
+}
+
+impl Diagnosis {
+    /// A name for programs, which later releases keep. Causes with one remedy share a name.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Diagnosis::Skew { .. } => "skew",
+            Diagnosis::SwappedPair(_)
+            | Diagnosis::UnusedSlotsHigh { .. }
+            | Diagnosis::InvertedLine { .. }
+            | Diagnosis::PictureSwappedPair { .. } => "swapped_pair",
+            Diagnosis::BalanceIsOn | Diagnosis::BalanceIsOff { .. } => "wrong_balance",
+            Diagnosis::DeadLane { .. } | Diagnosis::StillLine { .. } | Diagnosis::NoStrobe => {
+                "still_lane"
+            }
+            Diagnosis::StuckBits { .. } => "stuck_bits",
+            Diagnosis::SecondClockEdge { .. } => "rmt",
+            Diagnosis::RepeatingFaults { .. } => "repeating_faults",
+            Diagnosis::MarginalSampling { .. } | Diagnosis::Undersampled { .. } => {
+                "too_few_samples"
+            }
+            Diagnosis::WrongRate { .. } => "wrong_rate",
+            Diagnosis::OtherReading { .. } | Diagnosis::PictureOrder { .. } => "other_reading",
+            Diagnosis::NoChannel | Diagnosis::UnknownFraming { .. } | Diagnosis::Noise { .. } => {
+                "no_link"
+            }
+            Diagnosis::IrregularLines(_) => "irregular_lines",
+            Diagnosis::PictureExchangedLanes { .. } => "exchanged_lanes",
+            Diagnosis::EdgesStray | Diagnosis::LevelTooLow => "closed_eye",
+            Diagnosis::SignalNotMeasured(_)
+            | Diagnosis::PinsOnly
+            | Diagnosis::PinsJudgedInPart { .. }
+            | Diagnosis::DelayIsAmbiguous { .. } => "not_judged",
+            Diagnosis::SidesDiffer { .. } => "sides_differ",
+            Diagnosis::Stored(_) => "stored",
+        }
+    }
+}

@@ -1,0 +1,6 @@
+//! Likely causes. They are decided elsewhere, and get their wording here.
+
+mod causes;
+mod wording;
+
+pub use causes::{Diagnosis, StuckBit, Unmeasured};

@@ -1,0 +1,205 @@
+//! Each diagnosis in plain words, with the option to try. A report stores only these words.
+
+use std::fmt::{self, Display, Formatter};
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use unserdes_link::Role;
+use unserdes_payload::{IrregularLine, VideoReport};
+
+use super::causes::{Diagnosis, StuckBit, Unmeasured};
+use crate::units::{counted, grouped, scaled};
+
+const IRREGULAR_LINES_SHOWN: usize = 4;
+
+impl Display for Diagnosis {
+    fn fmt(&self, out: &mut Formatter) -> fmt::Result {
+        use Diagnosis::*;
+        out.write_str(&match self {
+            Skew { lane, late_bits } => skew(*lane, *late_bits),
+            SwappedPair(role) => swapped(*role),
+            UnusedSlotsHigh { lane } => format!("the unused slots are high, so {}", swapped(Role::Data(*lane))),
+            InvertedLine { by_option: true } => "P and N look swapped by --invert; leave it out".into(),
+            InvertedLine { by_option: false } => "P and N look swapped on lane 0; try --invert".into(),
+            BalanceIsOn => "every lane keeps the balance rule, so balance looks on; \
+                try --set balance=on".into(),
+            BalanceIsOff { breaches } => format!(
+                "the balance rule is broken {} times, so balance looks off; try --set balance=off",
+                grouped(*breaches)
+            ),
+            DeadLane { lane, longest_run } => format!(
+                "lane {lane} does not move for {}; unless its data is constant, it is dead or stuck",
+                counted(*longest_run, "bit")
+            ),
+            StuckBits { words, bits } => stuck_bits(*words, bits),
+            SecondClockEdge { low_bits, undecided_offset } => second_edge(low_bits, *undecided_offset),
+            RepeatingFaults { samples, seconds, is_power_of_two } => repeating(*samples, *seconds, *is_power_of_two),
+            MarginalSampling { samples_per_bit } => format!(
+                "{samples_per_bit:.2} is too few samples a bit to rule out the capture as the \
+                 cause; capture at 2.5 or more"
+            ),
+            Undersampled { samples_per_bit } => format!(
+                "there are too few samples a bit, about {samples_per_bit:.2}; capture at 2.5 times \
+                 the bit rate or more"
+            ),
+            WrongRate { samples_per_bit } => format!(
+                "it decodes at {samples_per_bit:.3} samples a bit; leave out the rate and it is \
+                 measured"
+            ),
+            OtherReading { not: None, options } => format!("it decodes with other options; try {options}"),
+            OtherReading { not: Some(link), options } => format!("this does not look like {link}; try {options}"),
+            NoStrobe => "the clock has no edge, or none while the bus is enabled; \
+                check --clock and --enable".into(),
+            NoChannel => "it has no channel that could be a lane".into(),
+            StillLine { channel, samples } => format!(
+                "{} does not move in the first {} samples; check the probe, --lanes and --clock",
+                channel.as_ref().map_or("the line".into(), |name| format!("channel {name}")),
+                grouped(*samples)
+            ),
+            UnknownFraming { channel, samples_per_bit } => format!(
+                "channel {channel} has even bits of {samples_per_bit:.3} samples, but no frames \
+                 that are known; --link nrz gives its bits, and --link parallel reads a clocked bus"
+            ),
+            Noise { format } => format!(
+                "the line looks like noise as {format}, and no link fits; check --format, --lanes \
+                 and the sample rate"
+            ),
+            IrregularLines(video) => irregular_lines(video),
+            PictureOrder { link, better, own } => format!(
+                "the picture is far smoother in the {better} order than in {own}; try --link {link}"
+            ),
+            PictureSwappedPair { lane } => format!(
+                "the picture is far better with P and N swapped on lane {lane}; \
+                 try --swapped {lane}"
+            ),
+            PictureExchangedLanes { first, second } => format!(
+                "lanes {first} and {second} look swapped, since the picture is far better so; \
+                 change their order in --lanes"
+            ),
+            EdgesStray => "edges stray beyond the receiver's noise margin; look for a noisy \
+                clock, crosstalk or a long cable".into(),
+            LevelTooLow => "the level comes too near the receiver's threshold; check the \
+                termination, the cable and the probe's scale".into(),
+            SignalNotMeasured(why) => not_measured(*why),
+            PinsOnly => "no line was found, so only the pins were judged".into(),
+            PinsJudgedInPart { until_s } => format!(
+                "lock comes and goes so often that the pins were judged only up to {until_s:.6} s"
+            ),
+            SidesDiffer { from, to } => format!(
+                "the words at {from} and {to} differ throughout; check the order of the data pins, \
+                 and the clock's edge"
+            ),
+            DelayIsAmbiguous { histogram } => format!(
+                "the data repeats, so the {} could be longer or shorter by whole clocks",
+                histogram.replace('_', " ")
+            ),
+            Stored(text) => text.clone(),
+        })
+    }
+}
+
+fn skew(lane: usize, late_bits: i64) -> String {
+    format!(
+        "lane {lane} is skewed, {} {} against the clock; that was corrected here, and a receiver \
+         may not",
+        counted(late_bits.unsigned_abs(), "bit"),
+        if late_bits > 0 { "late" } else { "early" }
+    )
+}
+
+fn swapped(role: Role) -> String {
+    let name = match role {
+        Role::Data(lane) => lane.to_string(),
+        _ => "clock".to_owned(),
+    };
+    format!("P and N look swapped on {role}; try --swapped {name}")
+}
+
+fn stuck_bits(words: u64, bits: &[StuckBit]) -> String {
+    let one = |stuck: &StuckBit| {
+        format!(
+            "D{} is stuck {}",
+            stuck.bit,
+            if stuck.is_high { "high" } else { "low" }
+        )
+    };
+    let named: Vec<String> = bits.iter().map(one).collect();
+    format!(
+        "in the first {}, {}",
+        counted(words, "word"),
+        named.join(", ")
+    )
+}
+
+fn second_edge(low_bits: &[u32], undecided_offset: Option<u32>) -> String {
+    let pair = |low: &u32| format!("D{low} stays low and D{} high", low + 1);
+    let pairs = low_bits.iter().map(pair).collect::<Vec<_>>().join(", and ");
+    let cause = format!("{pairs}, which looks like the clock edge (RMT)");
+    match undecided_offset {
+        None => format!("{cause}; send SYNC first, or vary the data"),
+        Some(offset) => format!(
+            "read at offset {offset}, {cause}; choose an offset with --frame-offset, or send SYNC \
+             first"
+        ),
+    }
+}
+
+fn repeating(samples: u64, seconds: Option<f64>, is_power_of_two: bool) -> String {
+    let time = seconds.map_or(String::new(), |seconds| {
+        format!(" ({})", scaled(seconds, 4, "s"))
+    });
+    let source = if is_power_of_two {
+        "that is about a power of two, which points at the capture device and its buffers"
+    } else {
+        "look for something with that period, in the capture device or on the board"
+    };
+    format!(
+        "the faults repeat every {} samples{time}; {source}",
+        grouped(samples)
+    )
+}
+
+fn irregular_lines(video: &VideoReport) -> String {
+    let one = |line: &IrregularLine| {
+        let length = match line.pixels {
+            Some(pixels) => format!("{pixels} pixels, not {}", video.width),
+            None => format!(
+                "{} clocks, not {}",
+                line.clocks.unwrap_or(0),
+                video.line_clocks.unwrap_or(0)
+            ),
+        };
+        format!("line {} of frame {} has {length}", line.line, line.frame)
+    };
+    let first: Vec<String> = video
+        .irregular
+        .iter()
+        .take(IRREGULAR_LINES_SHOWN)
+        .map(one)
+        .collect();
+    format!(
+        "{}: {}",
+        counted(video.irregular_lines, "irregular line"),
+        first.join("; ")
+    )
+}
+
+fn not_measured(why: Unmeasured) -> String {
+    let why = match why {
+        Unmeasured::Bus => "a parallel bus has no bit clock",
+        Unmeasured::OneSamplePerBit => "each sample is a bit",
+        Unmeasured::TooFewEdges => "there are too few edges on a steady clock",
+    };
+    format!("the options for signal quality were not applied, since {why}")
+}
+
+impl Serialize for Diagnosis {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Diagnosis {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Diagnosis, D::Error> {
+        String::deserialize(deserializer).map(Diagnosis::Stored)
+    }
+}

@@ -1,0 +1,11 @@
+//! Deciding: adds up a capture's findings, applies the checks that need all of them, and gives the
+//! verdict. Wording is left to `unserdes-report`. Internal to `unserdes`: nothing here is a stable API.
+
+mod checks;
+mod clusters;
+mod event_filter;
+mod tally;
+mod totals;
+
+pub use checks::{add_signal, add_violation};
+pub use tally::{RunInfo, Tally};

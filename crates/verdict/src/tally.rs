@@ -1,0 +1,294 @@
+//! Adding up findings, in bounded memory, into a report.
+
+use std::collections::BTreeMap;
+
+use unserdes_link::{Coding, Event, Findings, Kind, LaneStats, Link};
+use unserdes_report::{
+    CaptureFault, Distribution, LaneReport, Report, Summary, Timeline, Verdict, reported,
+};
+use unserdes_signal::Measured;
+
+use crate::checks::{self, add_violation};
+use crate::clusters::Clusters;
+use crate::event_filter::EventFilter;
+use crate::totals::{Source, Totals};
+
+/// What is known about a capture apart from its findings.
+#[derive(Clone, Debug, Default)]
+pub struct RunInfo {
+    /// Its path.
+    pub input: String,
+    /// The samples that were read.
+    pub samples: u64,
+    /// The bit rate that the user gave, which is the time base if there is no sample rate.
+    pub bit_rate: Option<f64>,
+    /// The receiver's reference clock.
+    pub refclk_hz: Option<f64>,
+    /// The nominal rate, in the capture's own samples, for when there are no words to measure.
+    pub samples_per_bit: Option<f64>,
+    /// Each data lane's skew.
+    pub skews: Vec<Option<f64>>,
+    /// Why it seems cut short.
+    pub cut_short: Option<String>,
+    /// Whether the run was stopped early.
+    pub interrupted: bool,
+}
+
+/// Takes a capture's findings in order. The report does not depend on how they were cut.
+#[derive(Clone, Debug, Default)]
+pub struct Tally {
+    first_sample: u64,
+    /// What is added to the samples of findings.
+    offset: u64,
+    /// When samples were taken.
+    pub timeline: Timeline,
+    runs: u64,
+    controls: u64,
+    words: u64,
+    word_samples: u64,
+    lanes: Vec<LaneStats>,
+    filter: EventFilter,
+    totals: Totals,
+}
+
+impl Tally {
+    /// For a capture that is read from `first_sample`; `offset` is added to the samples of findings.
+    pub fn new(first_sample: u64, offset: u64, timeline: Timeline) -> Tally {
+        Tally {
+            first_sample,
+            offset,
+            timeline,
+            ..Tally::default()
+        }
+    }
+
+    /// Adds the next stretch. `settled` sees each event once it is certain, in the whole capture's
+    /// terms.
+    pub fn add(&mut self, findings: &Findings, mut settled: impl FnMut(&Event, &Timeline)) {
+        let mut settle = |event: Event| {
+            settled(&event, &self.timeline);
+            self.totals.add(event, Source::Line);
+        };
+        for event in &findings.events {
+            let in_capture = Event {
+                word: self.words + event.word,
+                samples: self.offset + event.samples.start..self.offset + event.samples.end,
+                ..event.clone()
+            };
+            self.filter.take(in_capture, &mut settle);
+        }
+        self.words += findings.count;
+        self.filter.advance(self.words, &mut settle);
+
+        self.word_samples += findings.samples;
+        self.controls += findings.controls;
+        self.runs += findings
+            .marks
+            .iter()
+            .filter(|mark| mark.begins_run.is_some())
+            .count() as u64;
+        if self.lanes.len() < findings.lanes.len() {
+            self.lanes
+                .resize(findings.lanes.len(), LaneStats::default());
+        }
+        for (lane, next) in self.lanes.iter_mut().zip(&findings.lanes) {
+            lane.extend(next);
+        }
+    }
+
+    /// Adds a fault of the payload, which is already in the whole capture's terms.
+    pub fn add_payload_fault(&mut self, event: Event) {
+        self.totals.add(event, Source::Payload);
+    }
+
+    /// Adds the hits on the mask, once every word is in. Each one's word is reckoned from the lock
+    /// before it.
+    pub fn add_mask_hits(&mut self, measured: &Measured, link: &Link) {
+        let locks = self
+            .totals
+            .listed
+            .iter()
+            .filter(|event| event.kind == Kind::Lock);
+        let locks: Vec<Event> = locks.cloned().collect();
+        let word_samples = measured.samples_per_bit * f64::from(link.frame_bits());
+        for hit in &measured.hits {
+            let next = locks.partition_point(|lock| lock.samples.start as f64 <= hit.sample);
+            let word = locks[..next].last().map_or(0, |lock| {
+                lock.word + ((hit.sample - lock.samples.start as f64) / word_samples) as u64
+            });
+            let word = word.min(locks.get(next).map_or(self.words, |lock| lock.word));
+            let sample = hit.sample.round() as u64;
+            let event = Event::new(Kind::Mask, sample..sample + 1, word);
+            self.totals.add(
+                Event {
+                    lane: Some(hit.lane),
+                    ..event
+                },
+                Source::Mask,
+            );
+        }
+        // Only the first hits are listed.
+        self.totals.counts[Kind::Mask as usize] = measured.hit_count;
+    }
+
+    /// Settles the events that were waiting for what comes next, since nothing more does.
+    pub fn end_stretch(&mut self, mut settled: impl FnMut(&Event, &Timeline)) {
+        self.filter.finish(&mut |event| {
+            settled(&event, &self.timeline);
+            self.totals.add(event, Source::Line);
+        });
+    }
+
+    /// Notes a break before `sample`, whose time is `start_s` if that is known, and returns its
+    /// event unless it is at the start. `offset` applies from there on.
+    pub fn add_break(&mut self, sample: u64, start_s: Option<f64>, offset: u64) -> Option<Event> {
+        self.offset = offset;
+        if let Some(start_s) = start_s {
+            self.timeline.restart(sample, start_s);
+        }
+        if sample <= self.first_sample {
+            return None;
+        }
+        let event = Event::new(Kind::Break, sample..sample, self.words);
+        self.totals.add(event.clone(), Source::Line);
+        Some(event)
+    }
+
+    /// Words so far.
+    pub fn words(&self) -> u64 {
+        self.words
+    }
+
+    /// What is added to the samples of findings.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    /// The report on everything added.
+    pub fn finish(mut self, link: &Link, run: RunInfo) -> Report {
+        self.end_stretch(|_, _| ());
+        let samples_per_bit = self.samples_per_bit(link, &run);
+        if self.timeline.rate.is_none() {
+            self.timeline.rate = run
+                .bit_rate
+                .zip(samples_per_bit)
+                .map(|(rate, ratio)| rate * ratio);
+        }
+        let mut report = self.figures(link, &run, samples_per_bit);
+        self.check_whole_capture(link, run, &mut report);
+        report
+            .events
+            .sort_by_key(|event| (event.sample, event.kind, event.lane));
+        report.verdict = if report.violations() > 0 {
+            Verdict::Fail
+        } else {
+            Verdict::Pass
+        };
+        report
+    }
+
+    /// Whether there were frames that gave no words.
+    fn had_wordless_frames(&self) -> bool {
+        self.totals.count(Kind::Deskew) > 0 || self.totals.count(Kind::FalseLockRisk) > 0
+    }
+
+    fn samples_per_bit(&self, link: &Link, run: &RunInfo) -> Option<f64> {
+        // A bus's words have no length, only the times between them.
+        let periods = if link.is_bus() {
+            self.words - self.runs
+        } else {
+            self.words
+        };
+        if periods == 0 {
+            return run.samples_per_bit.filter(|_| self.had_wordless_frames());
+        }
+        Some(self.word_samples as f64 / (periods as f64 * f64::from(link.frame_bits())))
+    }
+
+    fn figures(&self, link: &Link, run: &RunInfo, samples_per_bit: Option<f64>) -> Report {
+        let sample_rate_hz = self.timeline.rate;
+        let measured_bit_rate = sample_rate_hz
+            .zip(samples_per_bit)
+            .map(|(rate, ratio)| rate / ratio);
+        let bit_rate_hz = measured_bit_rate.or(run.bit_rate);
+        let listed = &self.totals.listed;
+        let lane = |(index, lane): (usize, &LaneStats)| LaneReport {
+            disparity_span: lane.disparity_span(),
+            longest_run: lane.longest_run(),
+            skew_ui: run.skews.get(index).copied().flatten(),
+        };
+        let lanes = if self.words > 0 { &self.lanes[..] } else { &[] };
+        Report {
+            link: Some(link.name.clone()),
+            options: link.options.clone(),
+            interrupted: run.interrupted,
+            words: self.words,
+            samples: run.samples,
+            samples_per_bit,
+            sample_rate_hz,
+            start_s: self.timeline.time_of(self.first_sample),
+            bit_rate_hz,
+            word_clock_hz: bit_rate_hz.map(|rate| rate / f64::from(link.frame_bits())),
+            commas: (link.coding == Coding::EightTen).then_some(self.controls),
+            control_blocks: (link.coding == Coding::SixtyFourSixtySix).then_some(self.controls),
+            lanes: lanes.iter().enumerate().map(lane).collect(),
+            counts: listed
+                .iter()
+                .map(|event| (event.kind, self.totals.count(event.kind)))
+                .collect(),
+            clusters: Clusters::finish(&self.totals.clusters, run.samples),
+            histograms: self.histograms(),
+            events: listed
+                .iter()
+                .map(|event| reported(event, &self.timeline, self.words))
+                .collect(),
+            ..Report::of(&run.input)
+        }
+    }
+
+    fn check_whole_capture(&self, link: &Link, run: RunInfo, report: &mut Report) {
+        let no_lock = checks::no_lock(link, self.words, self.totals.noise_words);
+        if let Some(fault) = no_lock.filter(|_| !self.had_wordless_frames()) {
+            add_violation(report, &fault, &self.timeline, self.first_sample, 0);
+        } else if let Some(hz) = report.word_clock_hz
+            && let Some(fault) = checks::clock_range(link, hz, run.refclk_hz)
+        {
+            let first_word = self
+                .totals
+                .first_lock
+                .as_ref()
+                .map_or(self.first_sample, |lock| lock.start);
+            add_violation(report, &fault, &self.timeline, first_word, 0);
+        }
+        if let Some(why) = run.cut_short {
+            let end = self.first_sample + run.samples;
+            add_violation(
+                report,
+                &CaptureFault::CutShort { why },
+                &self.timeline,
+                end,
+                self.words,
+            );
+        }
+    }
+
+    fn histograms(&self) -> BTreeMap<String, Summary> {
+        let mut to_lock = Distribution::default();
+        if let Some(lock) = &self.totals.first_lock {
+            to_lock.record(lock.end.saturating_sub(self.first_sample));
+        }
+        let in_samples = [
+            ("time_to_lock", &to_lock),
+            ("time_to_relock", &self.totals.to_relock),
+            ("time_between_faults", &self.totals.between_faults),
+        ];
+        let summarize = |(name, samples): (&str, &Distribution)| {
+            let summary = match self.timeline.rate {
+                Some(rate) => samples.scaled(1e12 / rate).summary("ps"),
+                None => samples.summary("samples"),
+            };
+            Some((name.to_owned(), summary?))
+        };
+        in_samples.into_iter().filter_map(summarize).collect()
+    }
+}
