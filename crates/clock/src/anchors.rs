@@ -4,14 +4,15 @@ use std::collections::VecDeque;
 
 use crate::units::Anchor;
 
-/// A recovered bit may begin this many samples from the edge that began it, and still gets that edge's tick.
+/// A recovered bit may begin this many samples from the edge that began it, and still gets that
+/// edge's tick.
 const SNAP: u64 = 6;
 
 /// Samples whose ticks are known. With none, a sample is its own position.
 #[derive(Clone, Debug, Default)]
 pub struct Anchors {
     known: VecDeque<Anchor>,
-    /// Ticks in a sample, less one.
+    /// Ticks in a sample, less one, so that the default is one tick.
     extra_ticks: u64,
 }
 
@@ -39,7 +40,8 @@ impl Anchors {
         self.known.is_empty()
     }
 
-    /// The tick of a sample. `snapping` is for a sample that is only an estimate of where an edge was.
+    /// The tick of a sample. `snapping` is for a sample that is only an estimate of where an edge
+    /// was.
     #[inline]
     pub fn place(&self, sample: u64, snapping: bool) -> u64 {
         if self.known.is_empty() {
@@ -50,27 +52,58 @@ impl Anchors {
         } else {
             0
         };
-        let Anchor {
-            sample: anchor,
-            tick,
-        } = self.known[self
-            .known
-            .partition_point(|anchor| anchor.sample <= sample + snap)
-            .saturating_sub(1)];
-        if sample <= anchor + snap {
-            tick
-        } else {
-            tick.saturating_add((sample - anchor).saturating_mul(self.step()))
+        let anchor = self.known[self.index_at(sample + snap)];
+        if sample <= anchor.sample + snap {
+            return anchor.tick;
         }
+        let ticks_since = (sample - anchor.sample).saturating_mul(self.step());
+        anchor.tick.saturating_add(ticks_since)
     }
 
     /// Lets go of what only earlier samples need.
     pub fn forget_before(&mut self, sample: u64) {
-        self.known.drain(
-            ..self
-                .known
-                .partition_point(|anchor| anchor.sample <= sample)
-                .saturating_sub(1),
-        );
+        self.known.drain(..self.index_at(sample));
+    }
+
+    /// The index of the last anchor at or before `sample`, or else of the first.
+    #[inline]
+    fn index_at(&self, sample: u64) -> usize {
+        self.known
+            .partition_point(|anchor| anchor.sample <= sample)
+            .saturating_sub(1)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn two_anchors() -> Anchors {
+        let mut anchors = Anchors::every(10);
+        anchors.extend(&[
+            Anchor { sample: 0, tick: 3 },
+            Anchor {
+                sample: 50,
+                tick: 507,
+            },
+        ]);
+        anchors
+    }
+
+    #[test]
+    fn only_an_estimate_snaps_to_an_anchor_near_it() {
+        let anchors = two_anchors();
+        assert_eq!(anchors.place(48, false), 483);
+        assert_eq!(anchors.place(48, true), 507);
+        assert_eq!(anchors.place(50 + SNAP, true), 507);
+        assert_eq!(anchors.place(60, true), 607);
+    }
+
+    #[test]
+    fn forgetting_keeps_the_anchor_that_later_samples_need() {
+        let mut anchors = two_anchors();
+        anchors.forget_before(70);
+        assert_eq!(anchors.known.len(), 1);
+        assert_eq!(anchors.place(70, false), 707);
     }
 }

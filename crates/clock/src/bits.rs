@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use unserdes_simd::{Plane, Segment, UI};
 
-use crate::Anchors;
+use crate::anchors::Anchors;
 
 /// A pulse too short to be a bit, or an edge in the middle of one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,13 +36,14 @@ pub struct Bits {
     pub anchors: Anchors,
     /// The nominal samples a bit, in the capture's own samples or ticks.
     pub nominal: f64,
-    /// Empty when each sample is a bit.
+    /// The recovered clock, in order of phase. Empty when each sample is a bit.
     pub(crate) timeline: Vec<Segment>,
     /// How far the timeline's sample numbers are ahead of the capture's.
     pub(crate) lead: u64,
 }
 
-/// The recent part of [`Bits`], without the positions, which differ between decoders that began apart.
+/// The recent part of [`Bits`], without the positions, which differ between decoders that began
+/// apart.
 #[derive(Debug, PartialEq, Eq)]
 pub struct BitsTail {
     planes: Vec<Vec<u64>>,
@@ -79,19 +80,23 @@ impl Bits {
             .place(self.drawn_sample_at(at), !self.timeline.is_empty())
     }
 
+    /// The same in the samples of the planes, before anchors turn those into ticks.
     fn drawn_sample_at(&self, at: u64) -> u64 {
         let Some(segment) = self.timeline.get(self.segment_of(at)) else {
             return at;
         };
-        let ahead = i128::from(start_of(at).wrapping_sub(segment.phase) as i64);
-        let samples =
-            (128 * ahead + i128::from(segment.step)).div_euclid(2 * i128::from(segment.step));
+        let phase_ahead = i128::from(start_of(at).wrapping_sub(segment.phase) as i64);
+        let step = i128::from(segment.step);
+        // This is `64 * phase_ahead / step`, rounded to the nearest sample.
+        let samples = (128 * phase_ahead + step).div_euclid(2 * step);
         segment
             .sample
             .saturating_add_signed(samples as i64)
             .saturating_sub(self.lead)
     }
 
+    /// The index of the segment in which the bit at position `at` begins. Phases wrap around, so
+    /// they are compared by the sign of their difference.
     fn segment_of(&self, at: u64) -> usize {
         self.timeline
             .partition_point(|segment| start_of(at).wrapping_sub(segment.phase) as i64 >= 0)
@@ -110,9 +115,9 @@ impl Bits {
 
     /// Lets go of everything before position `at`.
     pub fn forget_before(&mut self, at: u64) {
-        self.planes
-            .iter_mut()
-            .for_each(|plane| plane.forget_before(at));
+        for plane in &mut self.planes {
+            plane.forget_before(at);
+        }
         if !self.anchors.is_empty() && at > self.first {
             self.anchors.forget_before(self.drawn_sample_at(at));
         }
@@ -144,4 +149,41 @@ impl Bits {
 /// The phase at which the bit at position `at` begins.
 fn start_of(at: u64) -> u64 {
     (at << 32) + UI / 2
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fit::step_for;
+
+    fn segment(sample: u64, bit: u64, samples_per_bit: f64) -> Segment {
+        Segment {
+            sample,
+            phase: start_of(bit),
+            step: step_for(samples_per_bit),
+        }
+    }
+
+    #[test]
+    fn a_bit_begins_at_the_nearest_sample_by_its_own_segment() {
+        let mut bits = Bits::starting_at(1, 0);
+        assert_eq!(bits.sample_at(7), 7);
+        bits.extend_timeline(&[segment(0, 0, 4.4), segment(44, 10, 5.0)]);
+        assert_eq!([1, 2, 10, 12].map(|at| bits.sample_at(at)), [4, 9, 44, 54]);
+        bits.forget_before(11);
+        assert_eq!(bits.timeline.len(), 1);
+        assert_eq!(bits.sample_at(12), 54);
+    }
+
+    #[test]
+    fn a_jump_back_replaces_the_segment_that_it_undoes() {
+        let segments = [
+            segment(0, 0, 4.0),
+            segment(40, 10, 4.0),
+            segment(41, 10, 4.0),
+        ];
+        let mut bits = Bits::starting_at(1, 0);
+        bits.extend_timeline(&segments);
+        assert_eq!(bits.timeline, [segments[0], segments[2]]);
+    }
 }

@@ -1,6 +1,15 @@
 //! Filtering glitches out of the samples, and noting where they were.
+//!
+//! Each sample takes the level of the majority within a radius of a third of a bit. That removes a
+//! pulse no longer than the radius, and leaves an edge between longer runs where it is. Each run of
+//! samples that the filter changed is one glitch.
 
 use unserdes_simd::{Plane, Simd};
+
+/// Added to the samples a bit, so that a rate measured just under a multiple of three counts as it.
+const RATE_ALLOWANCE: f64 = 0.05;
+/// Bounds the filter's work and margin on a very slow link.
+const LARGEST_RADIUS: usize = 4096;
 
 /// Removes pulses of up to a third of a bit.
 #[derive(Clone, Copy, Debug)]
@@ -10,18 +19,21 @@ pub(crate) struct Deglitcher {
 
 impl Deglitcher {
     pub fn new(samples_per_bit: f64) -> Deglitcher {
-        // Under three samples a bit, jitter can leave a real bit with only one, so nothing is removed.
+        // Under three samples a bit, jitter can leave a real bit with only one, so nothing is
+        // removed.
+        let radius = ((samples_per_bit + RATE_ALLOWANCE) / 3.0) as usize;
         Deglitcher {
-            radius: (((samples_per_bit + 0.05) / 3.0) as usize).min(4096),
+            radius: radius.min(LARGEST_RADIUS),
         }
     }
 
-    /// The samples needed on each side of those being filtered.
+    /// The samples needed on each side of those being filtered; a multiple of 64.
     pub fn margin(self) -> u64 {
         64 * self.radius.div_ceil(64) as u64
     }
 
-    /// Extends `clean` to sample `end`, a multiple of 64, and calls `found` with the start of each glitch.
+    /// Extends `clean` to sample `end`, a multiple of 64, and calls `found` with the start of each
+    /// glitch.
     pub fn filter(
         self,
         simd: Simd,
@@ -31,28 +43,65 @@ impl Deglitcher {
         mut found: impl FnMut(u64),
     ) {
         let from = clean.end();
-        let count = ((end - from) / 64) as usize;
+        let words = ((end - from) / 64) as usize;
+        let margin_words = (self.margin() / 64) as usize;
         clean.set_end(end);
-        let around = &raw.words_from(from - self.margin())[..count + (self.margin() / 32) as usize];
-        if simd.majority(
+        let around = &raw.words_from(from - self.margin())[..words + 2 * margin_words];
+        let any_changed = simd.majority(
             around,
             self.radius,
-            &mut clean.words_from_mut(from)[..count],
-        ) {
-            let mut changes = raw
-                .words_from(from - 64)
-                .iter()
-                .zip(clean.words_from(from - 64))
-                .map(|(raw, clean)| raw ^ clean);
-            let mut previous = changes.next().unwrap_or(0);
-            for (at, changed) in (from..end).step_by(64).zip(changes) {
-                let mut starts = changed & !(changed << 1 | previous >> 63);
-                while starts != 0 {
-                    found(at + u64::from(starts.trailing_zeros()));
-                    starts &= starts - 1;
-                }
-                previous = changed;
-            }
+            &mut clean.words_from_mut(from)[..words],
+        );
+        if !any_changed {
+            return;
         }
+
+        // The word before shows whether a glitch at `from` began earlier, and so was already found.
+        let mut changes = raw
+            .words_from(from - 64)
+            .iter()
+            .zip(clean.words_from(from - 64))
+            .map(|(raw, clean)| raw ^ clean);
+        let mut previous = changes.next().unwrap_or(0);
+        for (at, changed) in (from..end).step_by(64).zip(changes) {
+            let mut starts = changed & !(changed << 1 | previous >> 63);
+            while starts != 0 {
+                found(at + u64::from(starts.trailing_zeros()));
+                starts &= starts - 1;
+            }
+            previous = changed;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::all_edges;
+
+    #[test]
+    fn a_short_pulse_goes_and_is_found_once_even_across_two_calls() {
+        let mut raw = Plane::default();
+        raw.push_run(false, 127);
+        raw.push_run(true, 3);
+        raw.push_run(false, 70);
+        raw.push_run(true, 4);
+        raw.push_run(false, 200);
+
+        let mut clean = Plane::default();
+        clean.push_run(false, 64);
+        let mut glitches = Vec::new();
+        for end in [128, 256] {
+            let note = |at| glitches.push(at);
+            Deglitcher::new(9.0).filter(Simd::best(), &raw, &mut clean, end, note);
+        }
+        assert_eq!(glitches, [127]);
+        assert_eq!(all_edges(&clean), [200, 204]);
+    }
+
+    #[test]
+    fn nothing_is_removed_under_three_samples_a_bit() {
+        assert_eq!(Deglitcher::new(2.9).radius, 0);
+        assert_eq!(Deglitcher::new(2.99).radius, 1);
     }
 }

@@ -1,14 +1,21 @@
 //! Fitting a clock to a few edges, with no loop to settle.
+//!
+//! A clock is a straight line of phase against samples. To fit one:
+//!
+//! 1. For a trial step, draw each edge as a unit vector, with one turn of the circle for each bit,
+//!    and add them up. That is a [`Phasor`]. Its length, the *coherence*, says how well the step
+//!    fits, and its angle gives the phase. No edge has to be matched to a bit.
+//! 2. If the step is not known, try evenly spaced ones, and keep the most coherent.
+//! 3. Each edge is now nearest to its own bit boundary, so refine step and phase by least squares.
 
 use std::f64::consts::TAU;
-use std::ops::Range;
 use std::sync::LazyLock;
 
-use unserdes_simd::{Plane, Segment, UI};
+use unserdes_simd::{Segment, UI};
 
-/// How far from the nominal rate a fit looks. A nearly idle link has false peaks one bit a frame away,
-/// which is 2.9 % for the longest frame.
-pub(crate) const RATE_SEARCH: f64 = 0.014;
+/// How far from the nominal rate a fit looks. A nearly idle link has false peaks one bit a frame
+/// away, which is 2.9 % for the longest frame.
+const RATE_SEARCH: f64 = 0.014;
 
 /// The most edges in a fit.
 pub(crate) const FIT_EDGES: usize = 128;
@@ -16,33 +23,12 @@ pub(crate) const FIT_EDGES: usize = 128;
 /// The longest fit, in bits. Beyond it, spread spectrum bends the clock too far from a line.
 pub(crate) const FIT_BITS: f64 = 512.0;
 
-/// Noise stays under 0.3, and a clean line at 2.1 samples a bit reaches 0.67.
+/// The least coherence of a real clock. Noise stays under 0.3, and a clean line at 2.1 samples a
+/// bit reaches 0.67.
 pub(crate) const COHERENT: f64 = 0.45;
 
-/// The samples in `range` that differ from the one before.
-pub(crate) fn edges(plane: &Plane, range: Range<u64>) -> impl Iterator<Item = u64> {
-    let mut at = range.start.max(plane.start() + 1);
-    std::iter::from_fn(move || {
-        let edge = (at < range.end).then(|| plane.run_end(at..range.end, plane.bit(at - 1)))?;
-        at = edge + 1;
-        (edge < range.end).then_some(edge)
-    })
-}
-
-/// Edges with chatter taken out, and where the last burst too wide to be chatter ends.
-pub(crate) fn without_chatter(edges: &[u64], samples_per_bit: f64) -> (Vec<u64>, Option<u64>) {
-    let (mut clean, mut noise_end) = (Vec::with_capacity(edges.len()), None);
-    let close = (samples_per_bit * 0.42) as u64;
-    for burst in edges.chunk_by(|earlier, later| later - earlier <= close) {
-        let last = burst[burst.len() - 1];
-        if (last - burst[0]) as f64 > 0.9 * samples_per_bit {
-            noise_end = Some(last);
-        } else if burst.len() % 2 == 1 {
-            clean.push(burst[burst.len() / 2]);
-        }
-    }
-    (clean, noise_end)
-}
+/// An edge that is later or earlier than this is within an eighth of a bit of a centre.
+const STRAY_LATENESS: f64 = 0.375;
 
 /// The phase gained in 64 samples.
 pub(crate) fn step_for(samples_per_bit: f64) -> u64 {
@@ -55,6 +41,8 @@ pub(crate) fn lateness(phase: u64) -> f64 {
 }
 
 /// A sum of unit vectors, one for each edge, at the angle of its lateness.
+///
+/// It is kept in integers, so it does not depend on the order or grouping of the edges.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Phasor {
     real: i64,
@@ -62,31 +50,50 @@ pub(crate) struct Phasor {
     pub count: u32,
 }
 
+/// The length of a [`UnitVector`].
 const UNIT: f64 = 16384.0;
 
-static CIRCLE: LazyLock<[(i16, i16); 256]> = LazyLock::new(|| {
+#[derive(Clone, Copy)]
+struct UnitVector {
+    cos: i16,
+    sin: i16,
+}
+
+/// A vector for each value of the top eight bits of a phase's fraction.
+static CIRCLE: LazyLock<[UnitVector; 256]> = LazyLock::new(|| {
     std::array::from_fn(|index| {
         let (sin, cos) = (TAU * ((index as f64 + 0.5) / 256.0 - 0.5)).sin_cos();
-        ((cos * UNIT) as i16, (sin * UNIT) as i16)
+        UnitVector {
+            cos: (cos * UNIT) as i16,
+            sin: (sin * UNIT) as i16,
+        }
     })
 });
 
 impl Phasor {
+    /// The edges against a clock of this step, whose phase is zero at the first of them.
+    fn at_step(edges: &[u64], step: u64) -> Phasor {
+        let phase_of = |edge: &u64| (edge - edges[0]).wrapping_mul(step) / 64;
+        let mut phasor = Phasor::default();
+        phasor.add(edges.iter().map(phase_of));
+        phasor
+    }
+
+    /// Adds edges that come at these phases.
     pub fn add(&mut self, phases: impl IntoIterator<Item = u64>) {
         let circle = &*CIRCLE;
         for phase in phases {
-            let (cos, sin) = circle[usize::from((phase >> 24) as u8)];
-            (self.real, self.imaginary) =
-                (self.real + i64::from(cos), self.imaginary + i64::from(sin));
+            let vector = circle[usize::from((phase >> 24) as u8)];
+            self.real += i64::from(vector.cos);
+            self.imaginary += i64::from(vector.sin);
             self.count += 1;
         }
     }
 
     /// One when every edge is equally late, near zero when they are scattered.
     pub fn coherence(self) -> f64 {
-        ((self.real as f64).powi(2) + (self.imaginary as f64).powi(2)).sqrt()
-            / UNIT
-            / f64::from(self.count.max(1))
+        let length = ((self.real as f64).powi(2) + (self.imaginary as f64).powi(2)).sqrt();
+        length / UNIT / f64::from(self.count.max(1))
     }
 
     /// The mean lateness, in bits from -0.5 to 0.5.
@@ -107,17 +114,13 @@ pub(crate) struct Fit {
 impl Fit {
     /// The best phase for a known step. `edges` is not empty.
     pub fn at_step(edges: &[u64], step: u64) -> Fit {
-        let phasor = phasor(edges, step);
-        let phase = (-phasor.lateness() * UI as f64) as i64 as u64;
-        Fit::judge(
-            Segment {
-                sample: edges[0],
-                phase,
-                step,
-            },
-            phasor.coherence(),
-            edges,
-        )
+        let phasor = Phasor::at_step(edges, step);
+        let line = Segment {
+            sample: edges[0],
+            phase: (-phasor.lateness() * UI as f64) as i64 as u64,
+            step,
+        };
+        Fit::new(line, phasor.coherence(), edges)
     }
 
     /// The best phase and step, within [`RATE_SEARCH`] of `nominal`. `edges` is not empty.
@@ -125,26 +128,25 @@ impl Fit {
         let bits = (edges[edges.len() - 1] - edges[0]) as f64 * nominal as f64 / (64 * UI) as f64;
         // Neighbouring candidates drift a quarter of a bit apart over the edges.
         let each_side = (4.0 * RATE_SEARCH * bits).ceil().max(1.0) as i64;
-        let (step, coherence) = (-each_side..=each_side)
-            .map(|index| {
-                (nominal as f64 * (1.0 + RATE_SEARCH * index as f64 / each_side as f64)) as u64
-            })
-            .map(|step| (step, phasor(edges, step).coherence()))
-            .fold(
-                (nominal, 0.0),
-                |best, other| if other.1 > best.1 { other } else { best },
-            );
-        Fit::judge(
-            least_squares(Fit::at_step(edges, step).line, edges),
-            coherence,
-            edges,
-        )
+        let mut best_step = nominal;
+        let mut best_coherence = 0.0;
+        for index in -each_side..=each_side {
+            let factor = 1.0 + RATE_SEARCH * index as f64 / each_side as f64;
+            let step = (nominal as f64 * factor) as u64;
+            let coherence = Phasor::at_step(edges, step).coherence();
+            if coherence > best_coherence {
+                best_step = step;
+                best_coherence = coherence;
+            }
+        }
+        let line = least_squares(Fit::at_step(edges, best_step).line, edges);
+        Fit::new(line, best_coherence, edges)
     }
 
-    fn judge(line: Segment, coherence: f64, edges: &[u64]) -> Fit {
+    fn new(line: Segment, coherence: f64, edges: &[u64]) -> Fit {
         let strays = edges
             .iter()
-            .filter(|&&edge| lateness(line.phase_at(edge)).abs() > 0.375)
+            .filter(|&&edge| lateness(line.phase_at(edge)).abs() > STRAY_LATENESS)
             .count();
         Fit {
             line,
@@ -154,39 +156,68 @@ impl Fit {
     }
 }
 
-fn phasor(edges: &[u64], step: u64) -> Phasor {
-    let mut phasor = Phasor::default();
-    phasor.add(
-        edges
-            .iter()
-            .map(|edge| (edge - edges[0]).wrapping_mul(step) / 64),
-    );
-    phasor
-}
-
+/// Regresses the edges' lateness on time, and takes that trend out of `line`.
+///
+/// Lateness wraps at half a bit, so `line` must be closer than that already.
 fn least_squares(line: Segment, edges: &[u64]) -> Segment {
-    let points = || {
-        edges
-            .iter()
-            .map(|&edge| ((edge - line.sample) as f64, lateness(line.phase_at(edge))))
-    };
+    let time = |edge: u64| (edge - line.sample) as f64;
+    let error = |edge: u64| lateness(line.phase_at(edge));
+
     let count = edges.len() as f64;
-    let (mean_time, mean_error) = points().fold((0.0, 0.0), |sum, (time, error)| {
-        (sum.0 + time / count, sum.1 + error / count)
-    });
-    let spread: f64 = points().map(|(time, _)| (time - mean_time).powi(2)).sum();
-    let slope = points()
-        .map(|(time, error)| (time - mean_time) * error)
-        .sum::<f64>()
-        / spread.max(1.0);
+    let mut mean_time = 0.0;
+    let mut mean_error = 0.0;
+    for &edge in edges {
+        mean_time += time(edge) / count;
+        mean_error += error(edge) / count;
+    }
+    let from_mean = |edge: u64| time(edge) - mean_time;
+    let spread: f64 = edges.iter().map(|&edge| from_mean(edge).powi(2)).sum();
+    let covariance: f64 = edges
+        .iter()
+        .map(|&edge| from_mean(edge) * error(edge))
+        .sum();
+    // A single edge has no spread.
+    let slope = covariance / spread.max(1.0);
+
+    let phase_change = ((slope * mean_time - mean_error) * UI as f64) as i64;
+    let step_change = (-slope * (64 * UI) as f64) as i64;
     Segment {
         sample: line.sample,
-        phase: line
-            .phase
-            .wrapping_add_signed(((slope * mean_time - mean_error) * UI as f64) as i64),
-        step: line
-            .step
-            .saturating_add_signed((-slope * (64 * UI) as f64) as i64)
-            .max(1),
+        phase: line.phase.wrapping_add_signed(phase_change),
+        step: line.step.saturating_add_signed(step_change).max(1),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{all_edges, random_bits, sampled};
+
+    #[test]
+    fn a_phasor_averages_across_the_wrap() {
+        let mut phasor = Phasor::default();
+        // These are 0.4 and 0.5 of a bit late, but the second reads as early.
+        phasor.add([UI / 10 * 9, UI]);
+        assert!((phasor.lateness() - 0.45).abs() < 0.01);
+        assert!(phasor.coherence() > 0.9);
+    }
+
+    #[test]
+    fn a_fit_finds_a_rate_that_is_one_percent_off() {
+        let edges = all_edges(&sampled(&random_bits(1, 250), 8.08));
+        assert!(Fit::at_step(&edges, step_for(8.0)).coherence < COHERENT);
+
+        let fit = Fit::near_step(&edges, step_for(8.0));
+        assert!((fit.line.step as f64 / step_for(8.08) as f64 - 1.0).abs() < 2e-4);
+        assert_eq!(fit.strays, 0);
+        for &edge in &edges {
+            assert!(lateness(fit.line.phase_at(edge)).abs() < 0.1, "{edge}");
+        }
+    }
+
+    #[test]
+    fn noise_is_not_coherent() {
+        let edges = all_edges(&sampled(&random_bits(2, 250), 1.0));
+        assert!(Fit::near_step(&edges, step_for(5.3)).coherence < COHERENT);
     }
 }

@@ -1,109 +1,217 @@
-//! Measuring samples a bit with no frame to go by: the longest bit of which every run is a multiple.
+//! Measuring samples a bit with no frame to go by: the longest bit of which every run is a
+//! multiple.
+//!
+//! 1. Take the usual length of a run, which bounds the length of a bit on both sides.
+//! 2. Step through the lengths between those bounds, longest first, and score each by how nearly
+//!    the short runs are whole numbers of it.
+//! 3. Around the first few peaks of that score, fit a clock to each half of the edges. The halves
+//!    must agree.
+//! 4. Take the first fit that is about as coherent as the best.
 
 use std::f32::consts::TAU;
 
-use crate::LEAST_OVERSAMPLING;
+use crate::edges::{MOST_EDGES_PER_CLEAN, without_chatter};
 use crate::fit::{self, FIT_BITS, FIT_EDGES, Fit};
+use crate::units::LEAST_OVERSAMPLING;
 
 /// The edges that one measurement takes.
 pub(crate) const EDGES: usize = 512;
-/// Candidates are this far apart, which a fit can make up.
-const STEP: f64 = 1.012;
-/// The usual run is at most this many bits.
-const LONGEST_USUAL: f64 = 30.0;
+/// With fewer runs than this, no measurement is made.
+const FEWEST_RUNS: usize = 48;
 
-/// `None` unless the edges lie on an even clock that is slower than the samples.
-pub(crate) fn oversampling(edges: &[u64]) -> Option<f64> {
-    let mut runs: Vec<u64> = edges.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    runs.sort_unstable();
-    // Chatter makes most runs short, and a silence makes one very long.
-    let usual = *runs.get(runs.len() * 4 / 5).filter(|_| runs.len() >= 48)? as f64;
-    // Noise, and bits of one sample, have many runs of one and of two. Chatter has only the first.
-    let share = |length: u64| runs.iter().filter(|&&run| run == length).count() * 100 / runs.len();
-    if share(1) > 30 && share(2) > 12 {
-        return None;
-    }
-    let candidates = std::iter::successors(Some(1.25 * usual), |ratio| Some(ratio / STEP));
-    let candidates =
-        candidates.take_while(|&ratio| ratio >= LEAST_OVERSAMPLING.max(usual / LONGEST_USUAL));
-    let scored: Vec<(f64, f32)> = candidates
-        .map(|ratio| {
-            (
-                ratio,
-                wholeness(&edges[..edges.len().min(EDGES / 2)], ratio),
-            )
-        })
-        .collect();
-    let is_peak = |at: &usize| {
-        scored[*at].1 > 0.3
-            && scored[at.saturating_sub(4)..scored.len().min(at + 5)]
-                .iter()
-                .all(|other| other.1 <= scored[*at].1)
-    };
-    let near_peaks = (0..scored.len())
-        .filter(is_peak)
-        .take(4)
-        .flat_map(|at| [0, 2, -2, 4, -4].map(|steps| scored[at].0 * STEP.powi(steps)));
-    let fits: Vec<(f64, f64)> = near_peaks
-        .filter_map(|ratio| confirm(edges, ratio))
-        .filter(|fit| fit.0 >= LEAST_OVERSAMPLING)
-        .collect();
-    // A plain pattern half fits rates that are a bit a frame off, and wholly fits every multiple of its own.
-    let best = fits.iter().map(|fit| fit.1).fold(0.0, f64::max);
-    fits.into_iter()
-        .find(|fit| fit.1 >= best - 0.06)
-        .map(|fit| fit.0)
+/// Noise, and bits of one sample, have over this percentage of runs of one sample, and over the
+/// next of runs of two. Chatter has only the first.
+const NOISE_PERCENT_OF_ONES: usize = 30;
+const NOISE_PERCENT_OF_TWOS: usize = 12;
+
+/// The longest candidate, in usual runs. Over one, since a run of one bit may be cut short.
+const LONGEST_CANDIDATE: f64 = 1.25;
+/// The usual run is at most this many bits.
+const LONGEST_USUAL_BITS: f64 = 30.0;
+/// Each candidate is shorter than the one before by this factor, which a fit can make up.
+const CANDIDATE_SPACING: f64 = 1.012;
+
+/// Runs of this many bits are not scored, since a candidate's error grows with the run.
+const LONG_RUN_BITS: f32 = 8.5;
+/// A score needs a short run for one edge in this many.
+const MOST_EDGES_PER_SHORT_RUN: usize = 4;
+/// A peak scores over this, and no less than the candidates within [`PEAK_RADIUS`] of it.
+const LEAST_PEAK_SCORE: f32 = 0.3;
+const PEAK_RADIUS: usize = 4;
+/// Fits are slow, so only this many peaks get them.
+const MOST_PEAKS: usize = 4;
+/// Where fits start, in candidates from a peak. A peak is broader than a fit's reach.
+const AROUND_PEAK: [i32; 5] = [0, 2, -2, 4, -4];
+
+/// Fewer edges than this are too easily fitted by chance.
+const FEWEST_FIT_EDGES: usize = 20;
+/// How far the rates of the two halves may differ, as a fraction.
+const HALVES_TOLERANCE: f64 = 0.012;
+/// A fit whose coherence is within this of the best is as good.
+const COHERENCE_TOLERANCE: f64 = 0.06;
+
+/// A length of bit to try.
+struct Candidate {
+    samples_per_bit: f64,
+    /// See [`whole_run_score`].
+    score: f32,
 }
 
-/// The edges that are left once chatter is taken out, if that leaves most of the line.
-fn steady_edges(edges: &[u64], ratio: f64) -> Option<Vec<u64>> {
-    let (clean, noise_end) = fit::without_chatter(edges, ratio);
-    (noise_end.is_none() && clean.len() * 4 > edges.len()).then_some(clean)
+/// A length of bit that the edges bear out.
+struct FittedRate {
+    samples_per_bit: f64,
+    coherence: f64,
+}
+
+/// The samples a bit. `None` unless the edges lie on an even clock that is slower than the samples.
+pub(crate) fn measure(edges: &[u64]) -> Option<f64> {
+    let candidates = score_candidates(edges, usual_run(edges)?);
+    let peaks = (0..candidates.len()).filter(|&at| is_peak(&candidates, at));
+    let mut fits = Vec::new();
+    for peak in peaks.take(MOST_PEAKS) {
+        for offset in AROUND_PEAK {
+            let guess = candidates[peak].samples_per_bit * CANDIDATE_SPACING.powi(offset);
+            if let Some(fit) = fit_both_halves(edges, guess)
+                && fit.samples_per_bit >= LEAST_OVERSAMPLING
+            {
+                fits.push(fit);
+            }
+        }
+    }
+    // A plain pattern half fits rates that are a bit a frame off, and wholly fits every multiple of
+    // its own. So neither the first fit nor the best will do.
+    let best = fits.iter().map(|fit| fit.coherence).fold(0.0, f64::max);
+    fits.into_iter()
+        .find(|fit| fit.coherence >= best - COHERENCE_TOLERANCE)
+        .map(|fit| fit.samples_per_bit)
+}
+
+/// The usual length of a run, in samples. `None` if the runs are too few, or not oversampled.
+fn usual_run(edges: &[u64]) -> Option<f64> {
+    let mut runs: Vec<u64> = edges.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    if runs.len() < FEWEST_RUNS {
+        return None;
+    }
+    runs.sort_unstable();
+    let percent = |length| runs.iter().filter(|&&run| run == length).count() * 100 / runs.len();
+    if percent(1) > NOISE_PERCENT_OF_ONES && percent(2) > NOISE_PERCENT_OF_TWOS {
+        return None;
+    }
+    // The 80th percentile, since chatter makes most runs short, and a silence makes one very long.
+    Some(runs[runs.len() * 4 / 5] as f64)
+}
+
+/// Every length of bit that suits the usual run, longest first.
+fn score_candidates(edges: &[u64], usual_run: f64) -> Vec<Candidate> {
+    let edges = &edges[..edges.len().min(EDGES / 2)];
+    let shortest = LEAST_OVERSAMPLING.max(usual_run / LONGEST_USUAL_BITS);
+    let mut candidates = Vec::new();
+    let mut samples_per_bit = LONGEST_CANDIDATE * usual_run;
+    while samples_per_bit >= shortest {
+        candidates.push(Candidate {
+            samples_per_bit,
+            score: whole_run_score(edges, samples_per_bit),
+        });
+        samples_per_bit /= CANDIDATE_SPACING;
+    }
+    candidates
+}
+
+fn is_peak(candidates: &[Candidate], at: usize) -> bool {
+    let score = candidates[at].score;
+    let near = at.saturating_sub(PEAK_RADIUS)..candidates.len().min(at + PEAK_RADIUS + 1);
+    score > LEAST_PEAK_SCORE && candidates[near].iter().all(|other| other.score <= score)
+}
+
+/// The edges without their chatter. `None` if there is noise, or too few are left.
+fn steady_edges(edges: &[u64], samples_per_bit: f64) -> Option<Vec<u64>> {
+    let clean = without_chatter(edges, samples_per_bit);
+    let enough_left = clean.edges.len() * MOST_EDGES_PER_CLEAN > edges.len();
+    (clean.noise_end.is_none() && enough_left).then_some(clean.edges)
 }
 
 /// One if every short run is a whole number of bits, and about zero if they are any length.
-fn wholeness(edges: &[u64], ratio: f64) -> f32 {
-    let Some(edges) = steady_edges(edges, ratio) else {
+fn whole_run_score(edges: &[u64], samples_per_bit: f64) -> f32 {
+    let Some(edges) = steady_edges(edges, samples_per_bit) else {
         return 0.0;
     };
-    let runs = edges
-        .windows(2)
-        .map(|pair| (pair[1] - pair[0]) as f32 / ratio as f32)
-        .filter(|&bits| bits < 8.5);
-    let (sum, count) = runs.fold((0.0, 0), |(sum, count), bits| {
-        (
-            sum + if bits < 0.5 { -1.0 } else { (TAU * bits).cos() },
-            count + 1,
-        )
-    });
-    if count * 4 < edges.len() {
+    let mut sum = 0.0;
+    let mut short_runs = 0;
+    for pair in edges.windows(2) {
+        let bits = (pair[1] - pair[0]) as f32 / samples_per_bit as f32;
+        if bits < LONG_RUN_BITS {
+            // Zero is a whole number too, but no run has that many bits.
+            sum += if bits < 0.5 { -1.0 } else { (TAU * bits).cos() };
+            short_runs += 1;
+        }
+    }
+    if short_runs * MOST_EDGES_PER_SHORT_RUN < edges.len() {
         0.0
     } else {
-        sum / count as f32
+        sum / short_runs as f32
     }
 }
 
-/// The exact ratio and its coherence, if both halves of the edges fit a clock near this one.
-fn confirm(edges: &[u64], ratio: f64) -> Option<(f64, f64)> {
-    let edges = steady_edges(edges, ratio)?;
-    let fit = |edges: &[u64]| {
-        let count = edges
-            .partition_point(|edge| (edge - edges[0]) as f64 <= FIT_BITS * ratio)
-            .min(FIT_EDGES);
-        let fit = Fit::near_step(&edges[..count], fit::step_for(ratio));
-        (count >= 20 && fit.coherence >= (4.2 / (count as f64).sqrt()).clamp(0.5, 0.75)).then(
-            || {
-                (
-                    fit::step_for(1.0) as f64 / fit.line.step as f64,
-                    fit.coherence,
-                )
-            },
-        )
-    };
-    let (first, second) = (
-        fit(&edges[..edges.len() / 2])?,
-        fit(&edges[edges.len() / 2..])?,
-    );
-    ((first.0 / second.0 - 1.0).abs() < 0.012)
-        .then_some(((first.0 + second.0) / 2.0, first.1.min(second.1)))
+/// The exact rate, if both halves of the edges fit the same clock near `guess` samples a bit.
+fn fit_both_halves(edges: &[u64], guess: f64) -> Option<FittedRate> {
+    let edges = steady_edges(edges, guess)?;
+    let (early, late) = edges.split_at(edges.len() / 2);
+    let early = fit_start(early, guess)?;
+    let late = fit_start(late, guess)?;
+    let agree = (early.samples_per_bit / late.samples_per_bit - 1.0).abs() < HALVES_TOLERANCE;
+    agree.then_some(FittedRate {
+        samples_per_bit: (early.samples_per_bit + late.samples_per_bit) / 2.0,
+        coherence: early.coherence.min(late.coherence),
+    })
+}
+
+/// Fits a clock to as many of the first edges as one fit may take.
+fn fit_start(edges: &[u64], guess: f64) -> Option<FittedRate> {
+    let count = edges
+        .partition_point(|edge| (edge - edges[0]) as f64 <= FIT_BITS * guess)
+        .min(FIT_EDGES);
+    let fit = Fit::near_step(&edges[..count], fit::step_for(guess));
+    if count < FEWEST_FIT_EDGES || fit.coherence < least_coherence(count) {
+        return None;
+    }
+    Some(FittedRate {
+        samples_per_bit: fit::step_for(1.0) as f64 / fit.line.step as f64,
+        coherence: fit.coherence,
+    })
+}
+
+/// The coherence that a fit to this many edges needs. Random edges reach about one over the root of
+/// their count, so it is a multiple of that, within bounds that a real line can meet.
+fn least_coherence(edges: usize) -> f64 {
+    const TIMES_CHANCE: f64 = 4.2;
+    const WITH_MANY_EDGES: f64 = 0.5;
+    const WITH_FEW_EDGES: f64 = 0.75;
+    (TIMES_CHANCE / (edges as f64).sqrt()).clamp(WITH_MANY_EDGES, WITH_FEW_EDGES)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{all_edges, random_bits, sampled};
+
+    fn measure_random(bits: usize, samples_per_bit: f64) -> Option<f64> {
+        measure(&all_edges(&sampled(&random_bits(1, bits), samples_per_bit)))
+    }
+
+    #[test]
+    fn random_data_gives_its_own_rate_and_no_multiple() {
+        for samples_per_bit in [2.6, 4.0, 7.3, 31.7] {
+            let measured = measure_random(1000, samples_per_bit).unwrap();
+            assert!(
+                (measured / samples_per_bit - 1.0).abs() < 1e-3,
+                "{measured}"
+            );
+        }
+    }
+
+    #[test]
+    fn there_is_no_rate_without_oversampling_or_with_few_edges() {
+        assert_eq!(measure_random(1000, 1.0), None);
+        assert_eq!(measure_random(40, 7.3), None);
+    }
 }

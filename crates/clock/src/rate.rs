@@ -1,74 +1,93 @@
-//! Measuring samples a bit from the one rising edge that every frame has.
+//! Searching a capture, as it arrives, for the first place where its rate can be measured.
 //!
-//! Run lengths alone cannot do it: SYNC has only runs of half a frame, and an idle link hardly any
-//! edges. So the search is for the shortest period at which a rising edge keeps coming, and that period
-//! is believed if all the other edges fall on the bits that it implies.
+//! A capture may begin with silence or noise, so the search is a series of *attempts*:
+//!
+//! 1. Gather a bounded number of edges of the reference lane.
+//! 2. Measure them: with `framed_rate` if the length of a frame is known, or else `free_rate`.
+//! 3. A certain estimate ends the search. The first uncertain one is kept as a fallback, and is
+//!    used if nothing clearer comes in time.
+//! 4. Otherwise move on a little, and gather again.
+//!
+//! The rate applies from well before the attempt that found it, so that earlier bits are not lost.
 
-use unserdes_simd::{Plane, UI};
+use unserdes_simd::Plane;
 
-use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit};
-use crate::{LEAST_OVERSAMPLING, free_rate};
+use crate::edges::edges_in;
+use crate::framed_rate::{self, Extent, NeedsMore, RateEstimate};
+use crate::free_rate;
 
 /// Samples kept from before the place where the rate is found.
 const LOOK_BACK: u64 = 1 << 22;
-const UNFRAMED_PATIENCE: u64 = 1 << 15;
-/// A chain of edges is followed for this many frames, and believed from half as many.
-const CHAIN_FRAMES: i32 = 32;
-/// An attempt that waits for edges is made anew this often on any new edge, and then only on a quarter more.
-/// Otherwise samples that come a few at a time would take the square of the time.
-const EAGER_TRIES: usize = 8;
+/// The most samples that one attempt may span, over all lanes. This bounds memory.
+const MOST_ATTEMPT_SAMPLES: u64 = 1 << 27;
+/// An attempt has room for this many frames with an edge at every bit.
+const ATTEMPT_FRAMES: usize = 160;
+/// The next attempt begins after the edges of this many such frames.
+const ADVANCE_FRAMES: usize = 2;
 
-#[derive(Clone, Debug)]
-pub(crate) struct RateSearch {
-    frame_bits: Option<u64>,
-    /// The most samples that one attempt may hold.
-    longest_window: u64,
-    first_edge: Option<u64>,
-    /// The edges gathered for the current attempt, up to sample `scanned`.
-    edges: Vec<u64>,
-    scanned: u64,
-    /// How often it has been tried, and the count of edges at which to try again.
-    tries: usize,
-    wanted: usize,
-    /// A reading to fall back on if nothing clearer comes within the look-back.
-    tentative: Option<Rate>,
-}
+/// Samples for which a fallback waits for a certain estimate.
+const FRAMED_PATIENCE: u64 = 2 * LOOK_BACK;
+/// Far fewer with no frames, since nothing clearer will ever come at one sample a bit.
+const UNFRAMED_PATIENCE: u64 = 1 << 15;
+
+/// An attempt that waits for edges is made anew this often on any new edge, and then only on a
+/// quarter more. Otherwise samples that come a few at a time would take the square of the time.
+const EAGER_TRIES: usize = 8;
+/// Attempts thin out as noise goes on, so that a capture of nothing else is still quick. They are
+/// apart by at least the samples searched so far over this, up to [`LONGEST_SKIP`].
+const SKIP_DIVISOR: u64 = 64;
+/// Well within the look-back, so that the start of a signal that is skipped is still held.
+const LONGEST_SKIP: u64 = LOOK_BACK / 16;
+
+/// Bits of one sample each leave a run of one sample for more than one edge in this many.
+const MOST_EDGES_PER_SINGLE_SAMPLE: usize = 8;
 
 /// A measured rate, and the sample from which it applies.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Rate {
     pub samples_per_bit: f64,
+    /// A multiple of 64.
     pub from: u64,
 }
 
-/// The edges so far end before the answer does.
-struct NeedsMore;
-
-struct Reading {
-    samples_per_bit: f64,
-    /// False if every run is a multiple of several bits, so that a slower link would look the same.
-    certain: bool,
+#[derive(Clone, Debug)]
+pub(crate) struct RateSearch {
+    frame_bits: Option<u64>,
+    /// The most samples that one attempt may span.
+    longest_attempt: u64,
+    /// The first edge of the capture.
+    first_edge: Option<u64>,
+    /// The edges gathered for the current attempt, up to sample `scanned`.
+    edges: Vec<u64>,
+    scanned: u64,
+    /// How often the current attempt has been tried.
+    tries: usize,
+    /// The count of edges at which to try it again.
+    retry_at: usize,
+    /// The first uncertain rate, to use if nothing clearer comes.
+    fallback: Option<Rate>,
 }
 
 impl RateSearch {
     pub fn new(frame_bits: Option<u32>, planes: usize) -> RateSearch {
         RateSearch {
             frame_bits: frame_bits.map(u64::from),
-            longest_window: (1 << 27) / planes as u64,
+            longest_attempt: MOST_ATTEMPT_SAMPLES / planes as u64,
             first_edge: None,
             edges: Vec::new(),
             scanned: 0,
             tries: 0,
-            wanted: 0,
-            tentative: None,
+            retry_at: 0,
+            fallback: None,
         }
     }
 
-    /// The first sample that may still be needed.
+    /// The first sample that may still be needed; a multiple of 64.
     pub fn keep_from(&self) -> u64 {
-        let attempt = self.edges.first().copied().unwrap_or(self.scanned);
-        self.tentative
-            .map_or(attempt.saturating_sub(LOOK_BACK) & !63, |rate| rate.from)
+        match self.fallback {
+            Some(rate) => rate.from,
+            None => self.attempt_start().saturating_sub(LOOK_BACK) & !63,
+        }
     }
 
     /// Whether there is an edge before `sample`.
@@ -79,90 +98,47 @@ impl RateSearch {
     /// Goes on with the samples that `plane` now holds. There is always an answer once `finished`.
     pub fn search(&mut self, plane: &Plane, finished: bool) -> Option<Rate> {
         loop {
-            let full = self.gather(plane);
-            let attempt = self.edges.first().copied().unwrap_or(self.scanned);
-            // With no frames, nothing clearer will ever come of a capture at one sample a bit.
-            let patience = if self.frame_bits.is_some() {
-                2 * LOOK_BACK
-            } else {
-                UNFRAMED_PATIENCE
-            };
-            if let Some(rate) = self
-                .tentative
-                .filter(|rate| attempt > self.first_edge.unwrap_or(0).max(rate.from) + patience)
-            {
+            let is_full = self.gather(plane);
+            if let Some(rate) = self.overdue_fallback() {
                 return Some(rate);
             }
             if self.edges.is_empty() {
-                let one_to_one = Rate {
-                    samples_per_bit: 1.0,
-                    from: self.last_from(plane),
-                };
-                return finished.then(|| self.tentative.unwrap_or(one_to_one));
+                return finished.then(|| self.last_resort(plane));
             }
-            if self.edges.len() < self.wanted && !full && !finished {
-                return None;
-            }
-            self.tries += 1;
-            self.wanted = self.edges.len()
-                + 1
-                + if self.tries > EAGER_TRIES {
-                    self.edges.len() / 4
-                } else {
-                    0
-                };
-            let whole_capture = finished && !full && self.first_edge == Some(attempt);
-            let reading = match self.frame_bits {
-                Some(bits) => {
-                    Window::new(plane, &self.edges, bits, full || finished, whole_capture)
-                        .read()
-                        .ok()?
-                }
-                None => unframed((full || finished).then_some(&self.edges)?),
+            let extent = if finished && !is_full && self.first_edge == Some(self.edges[0]) {
+                Extent::WholeCapture
+            } else if finished || is_full {
+                Extent::Complete
+            } else {
+                Extent::Growing
             };
-            if let Some(reading) = reading {
+            let Ok(estimate) = self.try_attempt(plane, extent) else {
+                return None;
+            };
+            if let Some(estimate) = estimate {
                 let rate = Rate {
-                    samples_per_bit: reading.samples_per_bit,
+                    samples_per_bit: estimate.samples_per_bit,
                     from: self.keep_from(),
                 };
-                if reading.certain {
+                if estimate.certain {
                     return Some(rate);
                 }
-                self.tentative.get_or_insert(rate);
+                self.fallback.get_or_insert(rate);
             }
-            // Attempts thin out as noise goes on, so that a capture of nothing else is still quick.
-            let skip = ((attempt - self.first_edge.unwrap_or(0)) / 64).min(LOOK_BACK / 16);
-            let next = self.edges[..self.edges.len().min(
-                self.frame_bits
-                    .map_or(free_rate::EDGES, |bits| 2 * bits as usize),
-            )]
-                .last()?
-                + 1;
-            self.scanned = next.max(attempt + skip);
-            self.edges.clear();
-            (self.tries, self.wanted) = (0, 0);
+            self.begin_next_attempt();
         }
     }
 
-    /// Where bits begin in a capture that ends without a rate.
-    fn last_from(&self, plane: &Plane) -> u64 {
-        self.keep_from()
-            .max(plane.end().saturating_sub(LOOK_BACK) & !63)
-            .min(plane.end() & !63)
+    /// The current attempt's first edge, or else the sample from which that is sought.
+    fn attempt_start(&self) -> u64 {
+        self.edges.first().copied().unwrap_or(self.scanned)
     }
 
-    /// Collects edges, and says whether the attempt has all that it will get.
+    /// Collects edges, and says whether the attempt has all that it may take.
     fn gather(&mut self, plane: &Plane) -> bool {
-        let most = self
-            .frame_bits
-            .map_or(free_rate::EDGES, |bits| 160 * bits as usize);
-        for edge in fit::edges(plane, self.scanned..plane.end()) {
-            if self.edges.len() == most
-                || self
-                    .edges
-                    .first()
-                    .is_some_and(|first| edge - first > self.longest_window)
-            {
+        let most = self.edges_for(ATTEMPT_FRAMES);
+        for edge in edges_in(plane, self.scanned..plane.end()) {
+            if self.edges.len() == most || self.is_beyond_attempt(edge) {
                 return true;
             }
             self.first_edge.get_or_insert(edge);
@@ -170,242 +146,130 @@ impl RateSearch {
             self.scanned = edge + 1;
         }
         self.scanned = self.scanned.max(plane.end());
+        self.is_beyond_attempt(self.scanned)
+    }
+
+    /// The most edges in this many frames. With no frames, those of one measurement.
+    fn edges_for(&self, frames: usize) -> usize {
+        self.frame_bits
+            .map_or(free_rate::EDGES, |bits| frames * bits as usize)
+    }
+
+    fn is_beyond_attempt(&self, sample: u64) -> bool {
         self.edges
             .first()
-            .is_some_and(|first| self.scanned - first > self.longest_window)
+            .is_some_and(|first| sample - first > self.longest_attempt)
+    }
+
+    /// The fallback, once it has waited long enough.
+    fn overdue_fallback(&self) -> Option<Rate> {
+        let rate = self.fallback?;
+        let patience = match self.frame_bits {
+            Some(_) => FRAMED_PATIENCE,
+            None => UNFRAMED_PATIENCE,
+        };
+        let waiting_since = self.first_edge.unwrap_or(0).max(rate.from);
+        (self.attempt_start() > waiting_since + patience).then_some(rate)
+    }
+
+    /// For a capture that ends with no certain rate: the fallback, or else a bit for each sample.
+    fn last_resort(&self, plane: &Plane) -> Rate {
+        let from = self
+            .keep_from()
+            .max(plane.end().saturating_sub(LOOK_BACK) & !63)
+            .min(plane.end() & !63);
+        self.fallback.unwrap_or(Rate {
+            samples_per_bit: 1.0,
+            from,
+        })
+    }
+
+    /// Measures the edges gathered, unless too few have come since the last try.
+    fn try_attempt(
+        &mut self,
+        plane: &Plane,
+        extent: Extent,
+    ) -> Result<Option<RateEstimate>, NeedsMore> {
+        if extent == Extent::Growing && self.edges.len() < self.retry_at {
+            return Err(NeedsMore);
+        }
+        self.tries += 1;
+        self.retry_at = self.edges.len() + 1;
+        if self.tries > EAGER_TRIES {
+            self.retry_at += self.edges.len() / 4;
+        }
+        match self.frame_bits {
+            Some(frame_bits) => framed_rate::measure(plane, &self.edges, frame_bits, extent),
+            None if extent == Extent::Growing => Err(NeedsMore),
+            None => Ok(estimate_unframed(&self.edges)),
+        }
+    }
+
+    /// Drops the current attempt, which has at least one edge.
+    fn begin_next_attempt(&mut self) {
+        let start = self.attempt_start();
+        let searched = start - self.first_edge.unwrap_or(0);
+        let skip = (searched / SKIP_DIVISOR).min(LONGEST_SKIP);
+        let passed = self.edges.len().min(self.edges_for(ADVANCE_FRAMES));
+        self.scanned = (self.edges[passed - 1] + 1).max(start + skip);
+        self.edges.clear();
+        self.tries = 0;
+        self.retry_at = 0;
     }
 }
 
-/// Edges on no slower clock may be bits at one sample each, or only noise before the signal.
-fn unframed(edges: &[u64]) -> Option<Reading> {
+fn estimate_unframed(edges: &[u64]) -> Option<RateEstimate> {
+    if let Some(samples_per_bit) = free_rate::measure(edges) {
+        return Some(RateEstimate {
+            samples_per_bit,
+            certain: true,
+        });
+    }
+    // Edges on no slower clock may be bits at one sample each, or only noise before the signal.
     let single_samples = edges
         .windows(2)
         .filter(|pair| pair[1] - pair[0] == 1)
         .count();
-    let oversampled = free_rate::oversampling(edges).map(|samples_per_bit| Reading {
-        samples_per_bit,
-        certain: true,
-    });
-    oversampled.or((single_samples * 8 > edges.len()).then_some(Reading {
+    (single_samples * MOST_EDGES_PER_SINGLE_SAMPLE > edges.len()).then_some(RateEstimate {
         samples_per_bit: 1.0,
         certain: false,
-    }))
+    })
 }
 
-/// One attempt's edges.
-struct Window<'a> {
-    edges: &'a [u64],
-    rising: Vec<u64>,
-    frame_bits: u64,
-    complete: bool,
-    /// Short chains count when there is nothing else.
-    whole_capture: bool,
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{FRAME_BITS, framed_bits, random_bits, sampled};
 
-/// A rising edge that came again in each of `frames` periods.
-struct Chain {
-    first: u64,
-    last: u64,
-    frames: u64,
-}
-
-impl Window<'_> {
-    fn new<'a>(
-        plane: &Plane,
-        edges: &'a [u64],
-        frame_bits: u64,
-        complete: bool,
-        whole_capture: bool,
-    ) -> Window<'a> {
-        let rising = edges
-            .iter()
-            .copied()
-            .filter(|&edge| plane.bit(edge))
-            .collect();
-        Window {
-            edges,
-            rising,
-            frame_bits,
-            complete,
-            whole_capture,
+    #[test]
+    fn the_rate_is_found_after_noise_and_applies_from_before_it() {
+        let mut plane = sampled(&random_bits(1, 3000), 1.0);
+        let signal = sampled(&framed_bits(2, 400), 6.4);
+        plane.push_from(&signal, 0..signal.end());
+        for frame_bits in [Some(FRAME_BITS), None] {
+            let rate = RateSearch::new(frame_bits, 1)
+                .search(&plane, false)
+                .unwrap();
+            assert!((rate.samples_per_bit - 6.4).abs() < 0.02, "{rate:?}");
+            assert_eq!(rate.from, 0);
         }
     }
 
-    fn read(&self) -> Result<Option<Reading>, NeedsMore> {
-        // A frame has at most half as many rising edges as bits; the rest allows for chatter.
-        let reach = self.frame_bits as usize;
-        if self.rising.len() < 2 * reach && !self.complete {
-            return Err(NeedsMore);
-        }
-        let least = (LEAST_OVERSAMPLING * self.frame_bits as f64) as u64;
-        let mut periods: Vec<(u64, usize)> = (0..reach.min(self.rising.len()))
-            .flat_map(|start| {
-                self.rising[start + 1..]
-                    .iter()
-                    .take(reach)
-                    .map(move |next| (next - self.rising[start], start))
-            })
-            .filter(|&(period, _)| period == self.frame_bits || period >= least)
-            .collect();
-        periods.sort_unstable();
-        for starts in periods.chunk_by(|a, b| a.0 == b.0) {
-            if self.is_noise_at(starts[0].0)? {
-                continue;
-            }
-            // Whether the other edges fit hardly depends on which chain is taken, so the first speaks for all.
-            let mut chains = starts
-                .iter()
-                .filter_map(|&(period, start)| self.follow(start, period).transpose());
-            if let Some(reading) = chains
-                .next()
-                .transpose()?
-                .and_then(|chain| self.confirm(&chain))
-            {
-                return Ok(Some(reading));
-            }
-        }
-        Ok(None)
+    #[test]
+    fn an_uncertain_rate_waits_for_the_end() {
+        let sync = sampled(&[[true; 6], [false; 6]].concat().repeat(100), 4.0);
+        let mut search = RateSearch::new(Some(FRAME_BITS), 1);
+        assert!(search.search(&sync, false).is_none());
+        assert_eq!(search.search(&sync, true).unwrap().samples_per_bit, 4.0);
     }
 
-    /// Whether the first edges crowd closer than bits or chatter would with this period. Among such edges a
-    /// chain of any period is easily found, and slow to refute.
-    fn is_noise_at(&self, period: u64) -> Result<bool, NeedsMore> {
-        const LONGER_LOOK: usize = 400;
-        let samples_per_bit = period as f64 / self.frame_bits as f64;
-        let close = ((samples_per_bit * 0.42) as u64).max(1);
-        let too_wide =
-            |burst: &&[u64]| (burst[burst.len() - 1] - burst[0]) as f64 > 0.9 * samples_per_bit;
-        let crowded = |count: usize| {
-            let edges = &self.edges[..self.edges.len().min(count)];
-            let crowded: usize = edges
-                .chunk_by(|a, b| b - a <= close)
-                .filter(too_wide)
-                .map(<[u64]>::len)
-                .sum();
-            crowded as f64 / edges.len() as f64
-        };
-        match crowded(4 * self.frame_bits as usize - 1) {
-            share if share == 0.0 || period == self.frame_bits => Ok(false),
-            share if share > 0.2 => Ok(true),
-            _ if self.edges.len() < LONGER_LOOK && !self.complete => Err(NeedsMore),
-            _ => Ok(crowded(LONGER_LOOK) > 0.05),
-        }
-    }
-
-    fn follow(&self, start: usize, first_period: u64) -> Result<Option<Chain>, NeedsMore> {
-        let exact = first_period == self.frame_bits;
-        let tolerance = if exact {
-            0.1
-        } else {
-            1.0 + 0.3 * first_period as f64 / self.frame_bits as f64
-        };
-        let mut chain = Chain {
-            first: self.rising[start],
-            last: self.rising[start],
-            frames: 0,
-        };
-        let (mut period, mut later) = (first_period as f64, &self.rising[start..]);
-        let (mut score, mut best, mut missed) = (0, 0, 0);
-        while score < CHAIN_FRAMES && score > best - 8 && score >= 0 {
-            let due = chain.last as f64 + period * (missed + 1) as f64;
-            later = &later[later
-                .iter()
-                .take_while(|&&edge| (edge as f64) < due - tolerance)
-                .count()..];
-            if later
-                .last()
-                .is_none_or(|&edge| edge as f64 <= due + tolerance)
-                && !self.complete
-            {
-                return Err(NeedsMore);
-            }
-            let distance = |edge: &u64| (*edge as f64 - due).abs();
-            match later
-                .iter()
-                .take_while(|edge| distance(edge) <= tolerance)
-                .min_by(|a, b| distance(a).total_cmp(&distance(b)))
-            {
-                Some(&edge) => {
-                    chain = Chain {
-                        last: edge,
-                        frames: chain.frames + missed + 1,
-                        ..chain
-                    };
-                    period = (chain.last - chain.first) as f64 / chain.frames as f64;
-                    (score, missed) = (score + 1, 0);
-                    best = best.max(score);
-                }
-                None => (score, missed) = (score - 3, missed + 1),
-            }
-        }
-        let all = self.edges[self.edges.len() - 1] - self.edges[0];
-        let fills_capture = self.whole_capture
-            && best >= 3
-            && (chain.last - chain.first) as f64 + 2.0 * period >= all as f64;
-        Ok((best >= CHAIN_FRAMES / 2 || fills_capture).then_some(chain))
-    }
-
-    fn confirm(&self, chain: &Chain) -> Option<Reading> {
-        let span = chain.last - chain.first;
-        let mut samples_per_bit = span as f64 / (chain.frames * self.frame_bits) as f64;
-        let within = &self.edges[self.edges.partition_point(|&edge| edge < chain.first)..];
-        let within = &within[..within.partition_point(|&edge| edge < chain.last)];
-
-        let positions: Vec<u64> = if span == chain.frames * self.frame_bits {
-            within.to_vec()
-        } else {
-            let (mut edges, _) = fit::without_chatter(within, samples_per_bit);
-            // Chatter triples the edges at worst; noise leaves far fewer than that standing alone.
-            if edges.len() * 4 < within.len() || (edges.len() as u64) < chain.frames {
-                return None;
-            }
-            edges.retain(|&edge| (edge - chain.first) as f64 <= FIT_BITS * samples_per_bit);
-            edges.truncate(2 * FIT_EDGES);
-            edges.first()?;
-            let fit = Fit::near_step(&edges, fit::step_for(samples_per_bit));
-            // Few edges line up by chance more easily.
-            if fit.coherence < COHERENT.max(4.0 / (edges.len() as f64).sqrt()).min(0.7) {
-                return None;
-            }
-            edges
-                .iter()
-                .map(|&edge| fit.line.phase_at(edge).wrapping_add(UI) / UI)
-                .collect()
-        };
-
-        let runs: Vec<u64> = positions
-            .windows(2)
-            .map(|pair| pair[1].saturating_sub(pair[0]))
-            .collect();
-        let common = runs.iter().fold(self.frame_bits, |common, &run| {
-            greatest_common_divisor(common, run)
-        });
-        let repeats_after = |count: usize| {
-            runs.iter()
-                .zip(runs.iter().skip(count))
-                .all(|(run, later)| run == later)
-        };
-        let in_a_frame = positions
-            .iter()
-            .take_while(|&&at| at < positions[0] + self.frame_bits)
-            .count();
-        let constant = repeats_after(in_a_frame);
-        if !constant && runs.len() >= 32 {
-            samples_per_bit *= common as f64;
-        }
-        // SYNC at exactly one sample a bit is far likelier than a slower link that happens to look like it.
-        let plain_sync = constant && in_a_frame == 2 && samples_per_bit == 1.0;
-        Some(Reading {
-            samples_per_bit,
-            certain: common == 1 || plain_sync,
-        })
-    }
-}
-
-fn greatest_common_divisor(a: u64, b: u64) -> u64 {
-    if b == 0 {
-        a
-    } else {
-        greatest_common_divisor(b, a % b)
+    #[test]
+    fn a_long_silence_is_let_go_and_ends_at_one_sample_a_bit() {
+        let mut plane = Plane::default();
+        plane.push_run(false, LOOK_BACK + 6400);
+        let mut search = RateSearch::new(Some(FRAME_BITS), 1);
+        assert!(search.search(&plane, false).is_none());
+        assert_eq!(search.keep_from(), 6400);
+        assert_eq!(search.search(&plane, true).unwrap().samples_per_bit, 1.0);
     }
 }

@@ -1,4 +1,13 @@
-//! Bits from oversampled lanes: filter, follow the clock, deskew, pick.
+//! Bits from oversampled lanes, once the rate is known.
+//!
+//! Each call of [`Recovery::process`] takes the samples as far as it can through four stages:
+//!
+//! 1. The [`Deglitcher`] filters each lane from `raw` into `clean`.
+//! 2. The [`PhaseTracker`] follows the clock of the reference lane.
+//! 3. The [`Picker`] measures each data lane's skew, and takes the sample at each bit's centre.
+//! 4. The glitches from the first two stages are placed among those bits.
+//!
+//! Each stage may stop short of the one before, and keeps what it could not yet use.
 
 use std::sync::Arc;
 
@@ -6,87 +15,110 @@ use unserdes_simd::{Plane, Segment, Simd, UI};
 
 use crate::bits::{Bits, Glitch};
 use crate::deglitch::Deglitcher;
-use crate::skew::{Skew, Stretch};
-use crate::tracker::{CHECKPOINT_STRIDES, Timing, Track, Tracker};
+use crate::picker::{EPOCH_STRIDES, Picker, Progress};
+use crate::skew::Skew;
+use crate::tracker::{CHECKPOINT_STRIDES, PhaseTracker, RecoveredClock, RecoveryConfig};
 
-/// Strides for which each data lane keeps its skew.
-const EPOCH_STRIDES: u64 = 16;
-/// Epochs in a longer look at a lane's skew.
-const LONG_LOOK_EPOCHS: u64 = 16;
 /// Bit positions begin this far from zero, so that an early lane or a jump back has room.
 const FIRST_BIT: u64 = 128;
+/// How many of the latest bits may be taken again, if the phase jumps back or a skew changes.
+const PROVISIONAL_BITS: u64 = 2;
+/// How many bits before the reference lane's first a lane with skew may begin.
+const EARLY_LANE_BITS: u64 = 2;
+/// Checkpoints that a fork is given for its loop to become equal to its parent's.
+const WARM_UP_CHECKPOINTS: u64 = 4;
 
-/// Sample numbers in here run ahead of the capture's, by the padding put before its first sample.
+/// Sample numbers in here run ahead of the capture's, by the [`lead`] put before its first sample.
 #[derive(Clone, Debug)]
 pub(crate) struct Recovery {
-    timing: Arc<Timing>,
+    config: Arc<RecoveryConfig>,
     deglitcher: Deglitcher,
-    /// Where new samples go.
+    /// Where new samples go: the data lanes, then the reference lane.
     pub raw: Vec<Plane>,
     clean: Vec<Plane>,
-    tracker: Tracker,
-    track: Track,
+    tracker: PhaseTracker,
+    /// The part of the clock by which the lanes have not yet been picked.
+    clock: RecoveredClock,
+    /// One for each data lane.
     skews: Vec<Skew>,
-    /// The sample and plane of each glitch whose bit is not yet known.
-    glitches: Vec<(u64, u8)>,
+    glitches: Vec<PendingGlitch>,
+    /// Whether the lead has been filled in, which takes a first sample.
     started: bool,
+}
+
+/// A glitch whose bit is not yet known. They sort by sample first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct PendingGlitch {
+    sample: u64,
+    plane: u8,
 }
 
 /// What decides the bits to come, apart from the samples.
 #[derive(Debug, PartialEq)]
 pub(crate) struct RecoveryState {
-    track: Track,
-    adrift: bool,
+    clock: RecoveredClock,
+    phase_is_known: bool,
     skews: Vec<Skew>,
-    glitches: Vec<(u64, u8)>,
+    glitches: Vec<PendingGlitch>,
 }
 
 impl Recovery {
     /// Starts at sample `from`, a multiple of 64, with whatever `samples` hold from there on.
-    pub fn new(simd: Simd, samples_per_bit: f64, samples: &[Plane], from: u64) -> (Recovery, Bits) {
-        let lead = Deglitcher::new(samples_per_bit).margin() + 64;
-        let timing = Arc::new(Timing::new(simd, samples_per_bit, from + lead));
-        let (mut recovery, bits) =
-            Recovery::starting_at(timing, vec![Skew::default(); samples.len() - 1], from);
+    pub fn new(simd: Simd, samples_per_bit: f64, samples: &[Plane], from: u64) -> Recovery {
+        let lead = lead(Deglitcher::new(samples_per_bit));
+        let config = Arc::new(RecoveryConfig::new(simd, samples_per_bit, from + lead));
+        let skews = vec![Skew::default(); samples.len() - 1];
+        let mut recovery = Recovery::starting_at(config, skews, from);
         for (raw, samples) in recovery.raw.iter_mut().zip(samples) {
-            samples
-                .windows(from..samples.end())
-                .for_each(|word| raw.push(word, 64));
+            for word in samples.windows(from..samples.end()) {
+                raw.push(word, 64);
+            }
             raw.set_end(samples.end() + lead);
         }
-        (recovery, bits)
+        recovery
     }
 
-    fn starting_at(timing: Arc<Timing>, skews: Vec<Skew>, from: u64) -> (Recovery, Bits) {
-        let deglitcher = Deglitcher::new(timing.samples_per_bit);
-        let lead = deglitcher.margin() + 64;
+    /// A recovery with this one's rate and skews, to be fed from sample `from`, which must come
+    /// from [`epoch_start`](Self::epoch_start).
+    pub fn fork(&self, from: u64) -> Recovery {
+        Recovery::starting_at(Arc::clone(&self.config), self.skews.clone(), from)
+    }
+
+    fn starting_at(config: Arc<RecoveryConfig>, skews: Vec<Skew>, from: u64) -> Recovery {
+        let deglitcher = Deglitcher::new(config.samples_per_bit);
+        let first_sample = from + lead(deglitcher);
         let mut padded = Plane::starting_at(from);
-        padded.set_end(from + lead);
+        padded.set_end(first_sample);
         let planes = vec![padded; skews.len() + 1];
-        let first = FIRST_BIT + (from as f64 / timing.samples_per_bit).round() as u64;
-        let bits = Bits {
-            origin: FIRST_BIT,
-            first,
-            end: first,
-            lead,
-            ..Bits::starting_at(planes.len(), first - 64)
-        };
-        let recovery = Recovery {
-            tracker: Tracker::new(Arc::clone(&timing), from + lead, first),
-            timing,
+        let first_bit = nominal_position(from, config.samples_per_bit);
+        Recovery {
+            tracker: PhaseTracker::new(Arc::clone(&config), first_sample, first_bit),
+            config,
             deglitcher,
             raw: planes.clone(),
             clean: planes,
-            track: Track::default(),
+            clock: RecoveredClock::default(),
             skews,
             glitches: Vec::new(),
             started: false,
-        };
-        (recovery, bits)
+        }
+    }
+
+    /// The empty [`Bits`] for a recovery that starts at sample `from` to fill.
+    pub fn empty_bits(&self, from: u64) -> Bits {
+        let first = nominal_position(from, self.config.samples_per_bit);
+        Bits {
+            origin: FIRST_BIT,
+            first,
+            end: first,
+            lead: lead(self.deglitcher),
+            // The planes begin a word early, since the first bit's true position may be less.
+            ..Bits::starting_at(self.raw.len(), first - 64)
+        }
     }
 
     pub fn samples_per_bit(&self) -> f64 {
-        self.timing.samples_per_bit
+        self.config.samples_per_bit
     }
 
     pub fn skews(&self) -> impl Iterator<Item = Option<f64>> {
@@ -95,31 +127,28 @@ impl Recovery {
 
     /// Samples that a fork needs in order to reach the same state.
     pub fn warm_up(&self) -> u64 {
-        4 * CHECKPOINT_STRIDES * self.timing.stride()
+        WARM_UP_CHECKPOINTS * CHECKPOINT_STRIDES * self.config.stride()
     }
 
-    /// A recovery that knows the rate and skews, and the sample, at or a little before `near`, where it starts.
-    pub fn fork(&self, near: u64, lead: u64) -> Option<(Recovery, Bits, u64)> {
-        let epoch = EPOCH_STRIDES * self.timing.stride();
-        let from = self.timing.grid_origin
-            + (near + lead).checked_sub(self.timing.grid_origin)? / epoch * epoch
-            - lead;
-        let (recovery, bits) =
-            Recovery::starting_at(Arc::clone(&self.timing), self.skews.clone(), from);
-        Some((recovery, bits, from))
+    /// The last sample, up to `sample`, that begins an epoch. Both are in the capture's numbering.
+    /// `None` before the first epoch.
+    pub fn epoch_start(&self, sample: u64) -> Option<u64> {
+        let origin = self.config.grid_origin - lead(self.deglitcher);
+        let epoch = EPOCH_STRIDES * self.config.stride();
+        Some(origin + sample.checked_sub(origin)? / epoch * epoch)
     }
 
-    /// The state, with phases counted from the bit at position `reference`.
+    /// The state, with phases counted from the bit at position `reference`, since a fork numbers
+    /// its bits differently.
     pub fn state(&self, reference: u64) -> RecoveryState {
-        let mut track = self.track.clone();
-        track.segments.push(self.tracker.clock);
-        track
-            .segments
-            .iter_mut()
-            .for_each(|segment| segment.phase = segment.phase.wrapping_sub(reference << 32));
+        let mut clock = self.clock.clone();
+        clock.segments.push(self.tracker.clock);
+        for segment in &mut clock.segments {
+            segment.phase = segment.phase.wrapping_sub(reference << 32);
+        }
         RecoveryState {
-            track,
-            adrift: self.tracker.adrift,
+            clock,
+            phase_is_known: self.tracker.phase_is_known,
             skews: self.skews.clone(),
             glitches: self.glitches.clone(),
         }
@@ -128,194 +157,158 @@ impl Recovery {
     /// Turns as many samples as it can into bits, and all of them if `finished`.
     pub fn process(&mut self, finished: bool, bits: &mut Bits) {
         let end = finished.then(|| self.raw[0].end());
-        if !self.started && !self.pad_start() {
-            return;
+        if !self.started {
+            if self.raw[0].end() <= self.tracker.clock.sample {
+                return;
+            }
+            self.pad_start();
+            self.started = true;
         }
         if finished {
-            let padding = self.timing.stride() + self.deglitcher.margin() + 128;
-            self.raw
-                .iter_mut()
-                .for_each(|raw| raw.push_run(raw.bit(raw.end() - 1), padding));
+            self.pad_end();
         }
         self.filter();
-        self.tracker
-            .run(&self.clean[self.skews.len()], end, &mut self.track);
+        let reference_lane = &self.clean[self.skews.len()];
+        self.tracker.run(reference_lane, end, &mut self.clock);
         if let Some(end) = end {
-            self.track.segments.retain(|segment| segment.sample < end);
+            self.clock.segments.retain(|segment| segment.sample < end);
         }
-        let picked = self.pick(end, bits);
+        let reached = self.pick(end, bits);
+        self.place_glitches(reached, bits);
+        bits.extend_timeline(&self.clock.segments[..reached.segments]);
 
-        // The last bits may be taken again if the phase jumps back.
         let shortest = bits.planes.iter().map(Plane::end).min().unwrap_or(0);
-        bits.end = bits
-            .end
-            .max(shortest.saturating_sub(if finished { 0 } else { 2 }));
-        self.clean
-            .iter_mut()
-            .for_each(|clean| clean.forget_before(picked - 64));
-        let needed = self.clean[0].end() - self.deglitcher.margin() - 64;
-        self.raw
-            .iter_mut()
-            .for_each(|raw| raw.forget_before(needed));
+        let provisional = if finished { 0 } else { PROVISIONAL_BITS };
+        bits.end = bits.end.max(shortest.saturating_sub(provisional));
+        self.forget_before(reached);
     }
 
     /// Extends each lane's first level backwards, so that the capture does not begin with an edge.
-    fn pad_start(&mut self) -> bool {
+    fn pad_start(&mut self) {
         let first = self.tracker.clock.sample;
-        self.started = self.raw[0].end() > first;
-        for (raw, clean) in self
-            .raw
-            .iter_mut()
-            .zip(&mut self.clean)
-            .filter(|_| self.started)
-        {
-            let (level, start) = (if raw.bit(first) { u64::MAX } else { 0 }, raw.start());
+        for (raw, clean) in self.raw.iter_mut().zip(&mut self.clean) {
+            let level = if raw.bit(first) { u64::MAX } else { 0 };
+            let start = raw.start();
             for plane in [raw, clean] {
                 plane.words_from_mut(start)[..((first - start) / 64) as usize].fill(level);
             }
         }
-        self.started
+    }
+
+    /// Extends each lane's last level, so that the stride in which the capture ends is filtered
+    /// whole. The filter needs its margin, and stops at a whole word.
+    fn pad_end(&mut self) {
+        let padding = self.config.stride() + self.deglitcher.margin() + 2 * 64;
+        for raw in &mut self.raw {
+            raw.push_run(raw.bit(raw.end() - 1), padding);
+        }
     }
 
     fn filter(&mut self) {
         let end = (self.raw[0].end() & !63) - self.deglitcher.margin();
-        if end > self.clean[0].end() {
-            for (plane, (raw, clean)) in (0..).zip(self.raw.iter().zip(&mut self.clean)) {
-                self.deglitcher
-                    .filter(self.timing.simd, raw, clean, end, |sample| {
-                        self.glitches.push((sample, plane))
-                    });
-            }
+        if end <= self.clean[0].end() {
+            return;
+        }
+        for (plane, (raw, clean)) in (0..).zip(self.raw.iter().zip(&mut self.clean)) {
+            let note = |sample| self.glitches.push(PendingGlitch { sample, plane });
+            self.deglitcher
+                .filter(self.config.simd, raw, clean, end, note);
         }
     }
 
-    /// Samples every lane as far as the clock is known, and returns the sample reached.
-    fn pick(&mut self, end: Option<u64>, bits: &mut Bits) -> u64 {
-        let track = std::mem::take(&mut self.track);
-        let known = end.unwrap_or(self.tracker.clock.sample);
-        let before = |segments: &[Segment], sample: u64| {
-            segments.partition_point(|segment| segment.sample < sample)
-        };
-        let mut rest = &track.segments[..];
-        if let Some(first) = rest.first().filter(|_| bits.timeline.is_empty()) {
-            begin(bits, first);
-        }
-        // A lane is picked in one go for as long as its skew stays the same.
-        let mut picked = vec![0; self.clean.len()];
-        let mut pick_to = |lane: usize, segment: usize, sample: u64, offset: u64| {
-            let segments = &track.segments[std::mem::replace(&mut picked[lane], segment)..segment];
-            self.timing.simd.pick(
-                &self.clean[lane],
-                &self.timing.lock,
-                segments,
-                sample,
-                offset,
-                &mut bits.planes[lane],
-            );
-        };
-        while let Some(first) = rest.first() {
-            let mut stop = known;
-            if !self.skews.is_empty() {
-                let look = |epochs: u64| {
-                    let stop = self.timing.next_boundary(first.sample, EPOCH_STRIDES)
-                        + (epochs - 1) * EPOCH_STRIDES * self.timing.stride();
-                    let stop =
-                        end.map_or((stop <= known).then_some(stop), |end| Some(stop.min(end)))?;
-                    // Only edges after the clock's last gap say anything about skew.
-                    let gap = track.gaps[..track.gaps.partition_point(|&gap| gap < stop)]
-                        .last()
-                        .copied()
-                        .unwrap_or(0);
-                    Some(Stretch {
-                        segments: &rest[before(rest, gap)..before(rest, stop)],
-                        end: stop,
-                    })
-                };
-                let Some(epoch) = look(1) else { break };
-                let unsure = |(skew, plane): (&Skew, &Plane)| {
-                    skew.needs_longer_look(&self.timing, plane, epoch)
-                };
-                let mut measured = epoch;
-                if self.skews.iter().zip(&self.clean).any(unsure) {
-                    let Some(longer) = look(LONG_LOOK_EPOCHS) else {
-                        break;
-                    };
-                    if longer.segments.len() > epoch.segments.len() {
-                        measured = longer;
-                    }
-                }
-                let done = track.segments.len() - rest.len();
-                for (lane, skew) in self.skews.iter_mut().enumerate() {
-                    let offset = skew.offset();
-                    skew.update(&self.timing, &self.clean[lane], measured);
-                    if skew.offset() != offset {
-                        pick_to(lane, done, first.sample, offset);
-                    }
-                }
-                stop = epoch.end;
-            }
-            rest = &rest[before(rest, stop)..];
-        }
-
-        let reached = rest.first().map_or(known, |segment| segment.sample);
-        let done = track.segments.len() - rest.len();
-        for (lane, offset) in self
-            .skews
-            .iter()
-            .map(|skew| skew.offset())
-            .chain([0])
-            .enumerate()
+    /// Samples every lane as far as the clock and skews are known. The capture stops at any `end`.
+    fn pick(&mut self, end: Option<u64>, bits: &mut Bits) -> Progress {
+        if bits.timeline.is_empty()
+            && let Some(first) = self.clock.segments.first()
         {
-            pick_to(lane, done, reached, offset);
+            begin_bits(bits, first);
         }
-        self.track = track;
-        self.place_glitches(done, reached, bits);
-        bits.extend_timeline(&self.track.segments[..done]);
-        self.track.segments.drain(..done);
-        self.track.gaps.retain(|&gap| gap >= reached);
-        reached
+        let picker = Picker {
+            config: &self.config,
+            lanes: &self.clean,
+            clock: &self.clock,
+            clock_end: end.unwrap_or(self.tracker.clock.sample),
+            finished: end.is_some(),
+        };
+        picker.run(&mut self.skews, &mut bits.planes)
     }
 
-    /// Hands over the glitches before sample `reached`, which the first `done` segments cover.
-    fn place_glitches(&mut self, done: usize, reached: u64, bits: &mut Bits) {
-        let reference = self.skews.len() as u8;
-        self.glitches.extend(
-            self.track
-                .strays
-                .drain(..)
-                .map(|sample| (sample, reference)),
-        );
+    /// Hands over the glitches before `reached`, each with the bit that it fell in.
+    fn place_glitches(&mut self, reached: Progress, bits: &mut Bits) {
+        let plane = self.skews.len() as u8;
+        let strays = self.clock.strays.drain(..);
+        self.glitches
+            .extend(strays.map(|sample| PendingGlitch { sample, plane }));
         self.glitches.sort();
-        let mut segments = &self.track.segments[..done];
-        let near = bits.end;
-        for (sample, plane) in self.glitches.drain(
-            ..self
-                .glitches
-                .partition_point(|&(sample, _)| sample < reached),
-        ) {
+
+        let ready = self
+            .glitches
+            .partition_point(|glitch| glitch.sample < reached.sample);
+        let mut segments = &self.clock.segments[..reached.segments];
+        for PendingGlitch { sample, plane } in self.glitches.drain(..ready) {
             while segments.get(1).is_some_and(|next| next.sample <= sample) {
                 segments = &segments[1..];
             }
-            let bit = position(segments[0].phase_at(sample).wrapping_sub(UI / 2), near);
+            // A bit begins where the phase is its position and a half.
+            let phase = segments[0].phase_at(sample).wrapping_sub(UI / 2);
             bits.glitches.push_back(Glitch {
-                bit,
+                bit: position(phase, bits.end),
                 sample: bits.anchors.place(sample - bits.lead, false),
                 plane,
             });
         }
     }
+
+    /// Lets go of what has been picked. Each stage keeps a word more, to see an edge at its start.
+    fn forget_before(&mut self, reached: Progress) {
+        self.clock.segments.drain(..reached.segments);
+        self.clock
+            .discontinuities
+            .retain(|&at| at >= reached.sample);
+        for clean in &mut self.clean {
+            clean.forget_before(reached.sample - 64);
+        }
+        let needed = self.clean[0].end() - self.deglitcher.margin() - 64;
+        for raw in &mut self.raw {
+            raw.forget_before(needed);
+        }
+    }
+}
+
+/// The samples of padding before the first: the filter's margin, and a word to see an edge by.
+fn lead(deglitcher: Deglitcher) -> u64 {
+    deglitcher.margin() + 64
+}
+
+/// The position of the bit at a sample of the capture, if the rate were exact.
+fn nominal_position(sample: u64, samples_per_bit: f64) -> u64 {
+    FIRST_BIT + (sample as f64 / samples_per_bit).round() as u64
 }
 
 /// Moves the start of `bits` to the first centre of the first segment.
-fn begin(bits: &mut Bits, segment: &Segment) {
+fn begin_bits(bits: &mut Bits, segment: &Segment) {
     let first = position(segment.phase, bits.first);
-    (bits.origin, bits.first, bits.end) = (bits.origin + first - bits.first, first, first);
-    bits.planes
-        .iter_mut()
-        .for_each(|plane| plane.set_end(first - 2));
+    bits.origin = bits.origin + first - bits.first;
+    bits.first = first;
+    bits.end = first;
+    for plane in &mut bits.planes {
+        plane.set_end(first - EARLY_LANE_BITS);
+    }
 }
 
 /// The whole part of a phase, which has wrapped around, given a position near it.
 fn position(phase: u64, near: u64) -> u64 {
     near.wrapping_add_signed(phase.wrapping_sub(near << 32) as i64 >> 32)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn positions_go_on_where_the_phase_wraps_around() {
+        let wrap = 1 << 32;
+        assert_eq!(position(3 * UI + 5, wrap - 10), wrap + 3);
+        assert_eq!(position((2 * UI).wrapping_neg(), wrap + 10), wrap - 2);
+    }
 }

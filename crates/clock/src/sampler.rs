@@ -2,14 +2,11 @@
 
 use unserdes_simd::{Plane, Simd};
 
-use crate::Anchors;
+use crate::anchors::Anchors;
 use crate::bits::Bits;
 use crate::rate::{Rate, RateSearch};
 use crate::recovery::{Recovery, RecoveryState};
 use crate::units::PlaneSamples;
-
-/// The fewest samples a bit that clock recovery attempts. A capture with exactly one needs none.
-pub const LEAST_OVERSAMPLING: f64 = 1.95;
 
 /// Takes samples in blocks of any size and makes [`Bits`].
 #[derive(Clone, Debug)]
@@ -22,7 +19,11 @@ pub struct Sampler {
 
 #[derive(Clone, Debug)]
 enum Stage {
-    Measuring(RateSearch, Vec<Plane>),
+    /// The rate is not yet known, so the samples are held.
+    Measuring {
+        search: RateSearch,
+        samples: Vec<Plane>,
+    },
     /// Each sample is a bit.
     Direct,
     Recovering(Box<Recovery>),
@@ -33,9 +34,11 @@ enum Stage {
 pub struct SamplerState(Option<RecoveryState>);
 
 impl Sampler {
-    /// A sampler for `planes` lanes, of which the last has a rising edge every `frame_bits`, if that is given.
+    /// A sampler for `planes` lanes, of which the last has a rising edge every `frame_bits`, if
+    /// that is given.
     ///
-    /// A given `samples_per_bit` is 1 or at least [`LEAST_OVERSAMPLING`]; without one it is measured.
+    /// A given `samples_per_bit` is 1 or at least
+    /// [`LEAST_OVERSAMPLING`](crate::LEAST_OVERSAMPLING); without one it is measured.
     pub fn new(
         simd: Simd,
         planes: usize,
@@ -43,8 +46,10 @@ impl Sampler {
         samples_per_bit: Option<PlaneSamples>,
         anchors: Anchors,
     ) -> Sampler {
-        let samples = vec![Plane::default(); planes];
-        let stage = Stage::Measuring(RateSearch::new(frame_bits, planes), samples);
+        let stage = Stage::Measuring {
+            search: RateSearch::new(frame_bits, planes),
+            samples: vec![Plane::default(); planes],
+        };
         let mut sampler = Sampler {
             simd,
             stage,
@@ -65,7 +70,7 @@ impl Sampler {
     /// The planes to append samples to, the same number to each.
     pub fn input(&mut self) -> &mut [Plane] {
         match &mut self.stage {
-            Stage::Measuring(_, samples) => samples,
+            Stage::Measuring { samples, .. } => samples,
             Stage::Direct => &mut self.bits.planes,
             Stage::Recovering(recovery) => &mut recovery.raw,
         }
@@ -73,27 +78,29 @@ impl Sampler {
 
     /// Turns the samples appended so far into bits. `finished` says that no more will come.
     pub fn process(&mut self, finished: bool) {
-        if let Stage::Measuring(search, samples) = &mut self.stage {
+        if let Stage::Measuring { search, samples } = &mut self.stage {
             match search.search(&samples[samples.len() - 1], finished) {
                 Some(rate) => self.begin(rate),
-                // One more sample shows whether there is an edge at the first.
                 None => {
-                    samples.iter_mut().for_each(|plane| {
-                        plane.forget_before(search.keep_from().saturating_sub(1))
-                    });
+                    // One more sample shows whether there is an edge at the first.
+                    for plane in samples {
+                        plane.forget_before(search.keep_from().saturating_sub(1));
+                    }
                     self.bits.anchors.forget_before(search.keep_from());
                 }
             }
         }
         match &mut self.stage {
-            Stage::Measuring(..) => (),
+            Stage::Measuring { .. } => (),
             Stage::Direct => self.bits.end = self.bits.planes[0].end(),
             Stage::Recovering(recovery) => recovery.process(finished, &mut self.bits),
         }
     }
 
+    /// Ends the measuring, and hands the samples held to the stage that suits `rate`.
     fn begin(&mut self, rate: Rate) {
-        let Stage::Measuring(search, samples) = std::mem::replace(&mut self.stage, Stage::Direct)
+        let Stage::Measuring { search, samples } =
+            std::mem::replace(&mut self.stage, Stage::Direct)
         else {
             return;
         };
@@ -104,19 +111,19 @@ impl Sampler {
                 ..Bits::starting_at(0, rate.from)
             };
         } else {
-            let (recovery, bits) =
-                Recovery::new(self.simd, rate.samples_per_bit, &samples, rate.from);
-            (self.stage, self.bits) = (Stage::Recovering(Box::new(recovery)), bits);
+            let recovery = Recovery::new(self.simd, rate.samples_per_bit, &samples, rate.from);
+            self.bits = recovery.empty_bits(rate.from);
+            self.stage = Stage::Recovering(Box::new(recovery));
         }
-        (self.bits.nominal, self.bits.anchors) =
-            (rate.samples_per_bit * anchors.step() as f64, anchors);
+        self.bits.nominal = rate.samples_per_bit * anchors.step() as f64;
+        self.bits.anchors = anchors;
         self.bits.active_before = search.active_before(rate.from);
     }
 
     /// The nominal samples a bit, once given or measured.
     pub fn samples_per_bit(&self) -> Option<PlaneSamples> {
         match &self.stage {
-            Stage::Measuring(..) => None,
+            Stage::Measuring { .. } => None,
             Stage::Direct => Some(PlaneSamples::ONE),
             Stage::Recovering(recovery) => Some(PlaneSamples(recovery.samples_per_bit())),
         }
@@ -130,38 +137,35 @@ impl Sampler {
         }
     }
 
-    /// A sampler for a later part of the capture, and the sample to feed it from: a multiple of 64, early
-    /// enough that it should have this one's state, and `bits` bits to show, when it reaches sample `at`.
+    /// A sampler for a later part of the capture, and the sample to feed it from: a multiple of 64,
+    /// early enough that it should have this one's state, and `bits` bits to show, when it reaches
+    /// sample `at`.
     pub fn fork(&self, at: u64, bits: u64) -> Option<(Sampler, u64)> {
-        let (stage, bits, from) = match &self.stage {
-            Stage::Measuring(..) => return None,
+        match &self.stage {
+            Stage::Measuring { .. } => None,
             Stage::Direct => {
                 let from = at.checked_sub(bits)? & !63;
-                (
-                    Stage::Direct,
-                    Bits::starting_at(self.bits.planes.len(), from),
-                    from,
-                )
+                let bits = Bits::starting_at(self.bits.planes.len(), from);
+                Some((self.forked(Stage::Direct, bits), from))
             }
             Stage::Recovering(recovery) => {
                 let warm_up =
                     recovery.warm_up() + (bits as f64 * recovery.samples_per_bit()) as u64;
-                let (recovery, bits, from) =
-                    recovery.fork(at.checked_sub(warm_up)?, self.bits.lead)?;
-                (Stage::Recovering(Box::new(recovery)), bits, from)
+                let from = recovery.epoch_start(at.checked_sub(warm_up)?)?;
+                let fork = Box::new(recovery.fork(from));
+                let bits = fork.empty_bits(from);
+                Some((self.forked(Stage::Recovering(fork), bits), from))
             }
-        };
-        Some((
-            Sampler {
-                simd: self.simd,
-                stage,
-                bits: Bits {
-                    nominal: self.bits.nominal,
-                    ..bits
-                },
-            },
-            from,
-        ))
+        }
+    }
+
+    fn forked(&self, stage: Stage, mut bits: Bits) -> Sampler {
+        bits.nominal = self.bits.nominal;
+        Sampler {
+            simd: self.simd,
+            stage,
+            bits,
+        }
     }
 
     /// The state, to compare with that of a fork that has reached the same sample.
@@ -170,5 +174,109 @@ impl Sampler {
             Stage::Recovering(recovery) => Some(recovery.state(self.bits.end)),
             _ => None,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::ops::Range;
+
+    use super::*;
+    use crate::bits::Glitch;
+    use crate::testing::{FRAME_BITS, framed_bits, random_bits, sampled, sampled_late};
+
+    fn sampler(lanes: usize) -> Sampler {
+        Sampler::new(
+            Simd::best(),
+            lanes,
+            Some(FRAME_BITS),
+            None,
+            Anchors::default(),
+        )
+    }
+
+    fn feed(sampler: &mut Sampler, lanes: &[Plane], samples: Range<u64>) {
+        for (input, lane) in sampler.input().iter_mut().zip(lanes) {
+            input.push_from(lane, samples.clone());
+        }
+        sampler.process(false);
+    }
+
+    fn recover(lanes: &[Plane], block: u64) -> Sampler {
+        let mut sampler = sampler(lanes.len());
+        let end = lanes[0].end();
+        for at in (0..end).step_by(block as usize) {
+            feed(&mut sampler, lanes, at..end.min(at + block));
+        }
+        sampler.process(true);
+        sampler
+    }
+
+    fn levels(bits: &Bits, lane: usize) -> Vec<bool> {
+        (bits.first..bits.end)
+            .map(|at| bits.planes[lane].bit(at))
+            .collect()
+    }
+
+    #[test]
+    fn every_bit_comes_back_whatever_the_size_of_block() {
+        let sent = framed_bits(1, 500);
+        for samples_per_bit in [1.0, 2.7, 4.0, 11.3] {
+            for block in [37, 1000, 1 << 20] {
+                let sampler = recover(&[sampled(&sent, samples_per_bit)], block);
+                assert!(
+                    levels(&sampler.bits, 0) == sent,
+                    "{samples_per_bit}, {block}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn lanes_that_are_early_and_late_line_up_with_the_clock_lane() {
+        let data = random_bits(2, 6000);
+        let lanes = [
+            sampled_late(&data, 6.3, -0.4),
+            sampled_late(&data, 6.3, 0.4),
+            sampled(&framed_bits(3, 500), 6.3),
+        ];
+        let sampler = recover(&lanes, 999);
+        for (lane, late) in [-0.4, 0.4].into_iter().enumerate() {
+            assert!((sampler.skews()[lane].unwrap() - late).abs() < 0.05);
+            assert!(levels(&sampler.bits, lane)[..5990] == data[..5990]);
+        }
+    }
+
+    #[test]
+    fn a_glitch_is_reported_in_its_bit_and_does_not_change_it() {
+        let sent = framed_bits(4, 300);
+        let mut line = sampled(&sent, 8.0);
+        line.words_from_mut(6400)[0] ^= 1 << 4;
+        let bits = recover(&[line], 500).bits;
+        let glitch = Glitch {
+            bit: bits.origin + 800,
+            sample: 6404,
+            plane: 0,
+        };
+        assert_eq!(bits.glitches, [glitch]);
+        assert!(levels(&bits, 0) == sent);
+    }
+
+    #[test]
+    fn a_fork_reaches_the_state_of_its_parent() {
+        let lanes = [sampled(&framed_bits(5, 6000), 4.3)];
+        let at = 4096 * 64;
+        let mut parent = sampler(1);
+        feed(&mut parent, &lanes, 0..20_000);
+        let (mut fork, from) = parent.fork(at, 100).unwrap();
+        assert!(from > 20_000);
+
+        feed(&mut parent, &lanes, 20_000..at);
+        feed(&mut fork, &lanes, from..at);
+        assert_eq!(fork.state(), parent.state());
+        assert_eq!(
+            fork.bits.tail(fork.bits.end - 100),
+            parent.bits.tail(parent.bits.end - 100)
+        );
     }
 }

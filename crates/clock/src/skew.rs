@@ -1,20 +1,38 @@
 //! Each data lane's own sampling point, relative to the clock lane.
+//!
+//! A lane's skew is the mean lateness of its edges against the recovered clock. It is revised once
+//! for each span of that clock:
+//!
+//! - Until there have been enough edges, all of them add to one [`Phasor`], whose angle is the
+//!   skew.
+//! - After that, the quick [`EdgeErrors`] watch it, and it is corrected if it drifts.
+//! - Many strays mean that it has jumped. Their plain mean would wrap around, so the skew is
+//!   measured anew with a phasor.
 
 use unserdes_simd::{EdgeErrors, Plane, Segment, UI};
 
-use crate::fit::{self, COHERENT, Phasor};
-use crate::tracker::Timing;
+use crate::edges::edges_in;
+use crate::fit::{COHERENT, Phasor};
+use crate::tracker::RecoveryConfig;
 
-/// Edges needed before a skew counts as known.
+/// Edges needed before a skew counts as known, or is corrected.
 const ENOUGH_EDGES: u32 = 32;
 /// Skews move in steps of this much, so that threads that began apart agree on them.
 const RESOLUTION: f64 = 1.0 / 64.0;
 /// A known skew is left alone while its edges are off by less than this, in bits.
 const TOLERANCE: f64 = 0.07;
+/// How far a skew may drift, in bits. Over a half, so that one near the half need not wrap around.
+const MOST_SKEW: f64 = 0.7;
+/// With fewer edges than this for each stray, the skew has jumped.
+const FEWEST_EDGES_PER_STRAY: u32 = 8;
+/// Edges needed to measure it anew.
+const EDGES_AFTER_A_JUMP: u32 = 8;
+/// How far off a short measurement may be, in samples.
+const UNCERTAINTY_SAMPLES: f64 = 0.7;
 
-/// A stretch of the clock, which ends at sample `end`.
+/// Part of the recovered clock, which ends at sample `end`.
 #[derive(Clone, Copy)]
-pub(crate) struct Stretch<'a> {
+pub(crate) struct ClockSpan<'a> {
     pub segments: &'a [Segment],
     pub end: u64,
 }
@@ -38,51 +56,62 @@ impl Skew {
         (-self.late * UI as f64) as i64 as u64
     }
 
-    /// Whether the first measurement of this lane could be a whole bit out. Near a whole number of samples
-    /// a bit, a short stretch measures skew only to the nearest sample, and half a bit late reads as early.
-    pub fn needs_longer_look(self, timing: &Timing, plane: &Plane, stretch: Stretch) -> bool {
-        if self.seen.count >= ENOUGH_EDGES {
-            return false;
-        }
-        let phasor = with_edges(self.seen, plane, stretch);
-        phasor.count > self.seen.count
-            && phasor.lateness().abs() > 0.5 - 0.7 / timing.samples_per_bit
+    fn is_known(self) -> bool {
+        self.seen.count >= ENOUGH_EDGES
     }
 
-    /// Takes in the lane's edges over a stretch.
-    pub fn update(&mut self, timing: &Timing, plane: &Plane, stretch: Stretch) {
-        let measure = |segments| {
-            timing.simd.edge_errors(
-                plane,
-                &timing.lock.tables,
-                segments,
-                stretch.end,
-                self.offset(),
-            )
-        };
-        let mean = |errors: EdgeErrors| errors.lateness() as f64 / 32.0 / f64::from(errors.edges);
-        if self.seen.count >= ENOUGH_EDGES {
-            // A skew that has moved shows at the stretch's end, so a lane that is well centred there needs no more.
-            let last = measure(&stretch.segments[stretch.segments.len() * 3 / 4..]);
-            if last.strays == 0 && last.edges >= ENOUGH_EDGES && mean(last).abs() <= TOLERANCE / 2.0
-            {
-                return;
-            }
+    /// Whether the first measurement of this lane could be a whole bit out. Near a whole number of
+    /// samples a bit, a short span measures skew only to the nearest sample, and half a bit late
+    /// reads as early.
+    pub fn needs_longer_look(
+        self,
+        config: &RecoveryConfig,
+        plane: &Plane,
+        span: ClockSpan,
+    ) -> bool {
+        if self.is_known() {
+            return false;
         }
-        let errors = measure(stretch.segments);
-        if self.seen.count < ENOUGH_EDGES {
-            let phasor = with_edges(self.seen, plane, stretch);
-            if phasor.coherence() >= COHERENT {
-                self.seen = phasor;
+        let phasor = with_edges(self.seen, plane, span);
+        phasor.count > self.seen.count
+            && phasor.lateness().abs() > 0.5 - UNCERTAINTY_SAMPLES / config.samples_per_bit
+    }
+
+    /// Takes in the lane's edges over a span.
+    pub fn update(&mut self, config: &RecoveryConfig, plane: &Plane, span: ClockSpan) {
+        if self.is_known() {
+            self.follow_drift(config, plane, span);
+            return;
+        }
+        let phasor = with_edges(self.seen, plane, span);
+        if phasor.coherence() >= COHERENT {
+            self.seen = phasor;
+            self.set(phasor.lateness());
+        }
+    }
+
+    fn follow_drift(&mut self, config: &RecoveryConfig, plane: &Plane, span: ClockSpan) {
+        let offset = self.offset();
+        let measure = |segments| config.edge_errors(plane, segments, span.end, offset);
+
+        // A skew that has moved shows at the span's end, so a lane that is well centred in the last
+        // quarter needs no more.
+        let last = measure(&span.segments[span.segments.len() * 3 / 4..]);
+        if last.strays == 0
+            && last.edges >= ENOUGH_EDGES
+            && mean_lateness(last).abs() <= TOLERANCE / 2.0
+        {
+            return;
+        }
+
+        let errors = measure(span.segments);
+        if errors.strays * FEWEST_EDGES_PER_STRAY > errors.edges {
+            let phasor = with_edges(Phasor::default(), plane, span);
+            if phasor.count >= EDGES_AFTER_A_JUMP && phasor.coherence() >= COHERENT {
                 self.set(phasor.lateness());
             }
-        } else if errors.strays * 8 > errors.edges {
-            let phasor = with_edges(Phasor::default(), plane, stretch);
-            if phasor.count >= 8 && phasor.coherence() >= COHERENT {
-                self.set(phasor.lateness());
-            }
-        } else if errors.edges >= ENOUGH_EDGES && mean(errors).abs() > TOLERANCE {
-            self.set((self.late + mean(errors)).clamp(-0.7, 0.7));
+        } else if errors.edges >= ENOUGH_EDGES && mean_lateness(errors).abs() > TOLERANCE {
+            self.set((self.late + mean_lateness(errors)).clamp(-MOST_SKEW, MOST_SKEW));
         }
     }
 
@@ -91,13 +120,65 @@ impl Skew {
     }
 }
 
-fn with_edges(mut phasor: Phasor, plane: &Plane, stretch: Stretch) -> Phasor {
-    for (index, segment) in stretch.segments.iter().enumerate() {
-        let end = stretch
+/// In bits; [`EdgeErrors::lateness`] counts 32nds.
+fn mean_lateness(errors: EdgeErrors) -> f64 {
+    errors.lateness() as f64 / 32.0 / f64::from(errors.edges)
+}
+
+/// `phasor` with the edges of `plane` over `span` added.
+fn with_edges(mut phasor: Phasor, plane: &Plane, span: ClockSpan) -> Phasor {
+    for (index, segment) in span.segments.iter().enumerate() {
+        let end = span
             .segments
             .get(index + 1)
-            .map_or(stretch.end, |next| next.sample);
-        phasor.add(fit::edges(plane, segment.sample..end).map(|edge| segment.phase_at(edge)));
+            .map_or(span.end, |next| next.sample);
+        phasor.add(edges_in(plane, segment.sample..end).map(|edge| segment.phase_at(edge)));
     }
     phasor
+}
+
+#[cfg(test)]
+mod tests {
+    use unserdes_simd::Simd;
+
+    use super::*;
+    use crate::fit::step_for;
+    use crate::testing::{random_bits, sampled_late};
+
+    const SAMPLES_PER_BIT: f64 = 10.3;
+
+    /// Shows `skew` a lane that is `late` against an exact clock, and returns what it measures.
+    fn after_lane(skew: &mut Skew, late: f64) -> f64 {
+        let config = RecoveryConfig::new(Simd::best(), SAMPLES_PER_BIT, 0);
+        let plane = sampled_late(&random_bits(1, 700), SAMPLES_PER_BIT, late);
+        let clock = Segment {
+            sample: 0,
+            phase: UI / 2,
+            step: step_for(SAMPLES_PER_BIT),
+        };
+        let span = ClockSpan {
+            segments: &[clock.moved_to(64)],
+            end: 6400,
+        };
+        skew.update(&config, &plane, span);
+        skew.measured().unwrap()
+    }
+
+    #[test]
+    fn a_skew_ignores_a_small_change_and_follows_a_drift_and_a_jump() {
+        let mut skew = Skew::default();
+        assert_eq!(skew.measured(), None);
+        let first = after_lane(&mut skew, 0.2);
+        assert!((first - 0.2).abs() < 0.02);
+        assert_eq!(after_lane(&mut skew, 0.24), first);
+        assert!((after_lane(&mut skew, 0.35) - 0.35).abs() < 0.02);
+        assert!((after_lane(&mut skew, -0.15) + 0.15).abs() < 0.02);
+    }
+
+    #[test]
+    fn a_drift_past_half_a_bit_does_not_wrap_around() {
+        let mut skew = Skew::default();
+        after_lane(&mut skew, 0.4);
+        assert!((after_lane(&mut skew, 0.6) - 0.6).abs() < 0.02);
+    }
 }

@@ -1,13 +1,21 @@
 //! Following the clock of the reference lane.
 //!
-//! A fast loop follows a healthy line and stops at the first stride that it cannot judge. That stride is
-//! settled here by looking ahead, so that a new phase applies from its first edge: the loop never has to
-//! pull in while bits go by.
+//! The samples go by in strides of about 48 bits. On a healthy line a proportional-integral loop
+//! ([`Simd::track`]) takes them, and makes a segment of the clock for each. It stops at a stride
+//! with no edge or with a stray one. That stride is settled here, by looking ahead:
+//!
+//! - With no edge, the clock *coasts* at its last rate, and its phase is then unknown.
+//! - If strays are rare in this stride and the next two, they were glitches, and the loop goes on.
+//! - Otherwise a new clock is fitted to the edges ahead, and the phase *jumps* to it. If none fits,
+//!   the edges are noise, and the clock coasts.
+//!
+//! So a new phase applies from its first edge: the loop never has to pull in while bits go by.
 
 use std::sync::Arc;
 
-use unserdes_simd::{PhaseLoop, PhaseTables, Plane, Segment, Simd, UI};
+use unserdes_simd::{EdgeErrors, PhaseLoop, PhaseTables, Plane, Segment, Simd, UI};
 
+use crate::edges::{MOST_EDGES_PER_CLEAN, edges_in, without_chatter};
 use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit, lateness};
 
 /// The loop is corrected about this often, which is more than the longest run in a frame.
@@ -17,98 +25,131 @@ const PROPORTIONAL: f64 = 0.42;
 const INTEGRAL: f64 = 0.06;
 /// How far from the nominal rate the loop may go.
 const RATE_RANGE: f64 = 0.02;
+
 /// Strides between the points at which the loop's state is rounded.
 pub(crate) const CHECKPOINT_STRIDES: u64 = 128;
+/// There the phase is rounded to this.
+const PHASE_ROUNDING: u64 = UI / 64;
+/// The step is rounded to one part in this many of the nominal step: about 120 ppm.
+const STEP_ROUNDING_PARTS: u64 = 1 << 13;
+
+/// An edge later or earlier than this, in bits, is a stray. It is a little under the loop's 3/8,
+/// since the loop goes by a rounded phase.
+const STRAY_LATENESS: f64 = 0.36;
+/// Strays are glitches, and no sign of a wrong clock, while there are this many edges for each.
+const FEWEST_EDGES_PER_STRAY: u32 = 12;
+/// The strides over which that is judged.
+const LOOK_AHEAD_STRIDES: u64 = 3;
+/// A run of this many bits is a silence, and what follows may have a phase of its own.
+const SILENCE_BITS: f64 = 64.0;
+/// With fewer edges than this, a fit keeps the rate and finds only the phase.
+const FEWEST_EDGES_FOR_RATE: usize = 16;
+/// An unknown phase may fit the first few edges by chance. To be kept for them it must beat the new
+/// one by this sum of squared lateness, which is that of one edge half a bit out.
+const CLEAR_ADVANTAGE: f64 = 0.25;
 
 /// What stays the same for a whole capture.
 #[derive(Debug)]
-pub(crate) struct Timing {
+pub(crate) struct RecoveryConfig {
     pub simd: Simd,
+    /// The nominal rate.
     pub samples_per_bit: f64,
-    pub lock: PhaseLoop,
+    pub phase_loop: PhaseLoop,
     /// The sample from which strides are counted.
     pub grid_origin: u64,
 }
 
-impl Timing {
-    pub fn new(simd: Simd, samples_per_bit: f64, grid_origin: u64) -> Timing {
+impl RecoveryConfig {
+    pub fn new(simd: Simd, samples_per_bit: f64, grid_origin: u64) -> RecoveryConfig {
         let step = |factor: f64| fit::step_for(samples_per_bit / factor).max(1);
         let tables = PhaseTables::new(step(1.0 - RATE_RANGE)..=step(1.0 + RATE_RANGE));
         let stride_words = (STRIDE_BITS * samples_per_bit / 64.0).round().max(2.0) as usize;
-        Timing {
+        RecoveryConfig {
             simd,
             samples_per_bit,
-            lock: PhaseLoop::new(tables, stride_words, PROPORTIONAL, INTEGRAL),
+            phase_loop: PhaseLoop::new(tables, stride_words, PROPORTIONAL, INTEGRAL),
             grid_origin,
         }
     }
 
     /// Samples in a stride.
     pub fn stride(&self) -> u64 {
-        64 * self.lock.stride_words as u64
+        64 * self.phase_loop.stride_words as u64
     }
 
     /// The first sample after `sample` that begins a group of this many strides.
     pub fn next_boundary(&self, sample: u64, strides: u64) -> u64 {
         self.grid_origin + (sample - self.grid_origin + 1).next_multiple_of(strides * self.stride())
     }
+
+    /// How the edges of `plane` lie against `segments`; see [`Simd::edge_errors`].
+    pub fn edge_errors(
+        &self,
+        plane: &Plane,
+        segments: &[Segment],
+        end: u64,
+        offset: u64,
+    ) -> EdgeErrors {
+        self.simd
+            .edge_errors(plane, &self.phase_loop.tables, segments, end, offset)
+    }
 }
 
-/// The clock so far, for the lanes to be sampled by.
+/// The clock so far, for the lanes to be sampled by. Each list is in order of sample.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Track {
+pub(crate) struct RecoveredClock {
     pub segments: Vec<Segment>,
-    /// The last sample of each stretch in which the clock was unknown.
-    pub gaps: Vec<u64>,
-    /// Edges in the middle of a bit, where the clock was known.
+    /// Each sample at which the phase jumped, and the last of each stride through which it coasted.
+    pub discontinuities: Vec<u64>,
+    /// The first stray edge of each stride that has one, where the phase was known.
     pub strays: Vec<u64>,
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Tracker {
-    timing: Arc<Timing>,
+pub(crate) struct PhaseTracker {
+    config: Arc<RecoveryConfig>,
     /// The clock at the start of the next stride.
     pub clock: Segment,
-    /// Whether silence or noise has left the phase unknown.
-    pub adrift: bool,
+    /// False at first, and after silence or noise.
+    pub phase_is_known: bool,
 }
 
-impl Tracker {
-    pub fn new(timing: Arc<Timing>, sample: u64, bit: u64) -> Tracker {
+impl PhaseTracker {
+    /// A tracker that takes the bit at position `bit` to begin at `sample`, which begins a stride.
+    pub fn new(config: Arc<RecoveryConfig>, sample: u64, bit: u64) -> PhaseTracker {
         let clock = Segment {
             sample,
             phase: (bit << 32) + UI / 2,
-            step: fit::step_for(timing.samples_per_bit).max(1),
+            step: fit::step_for(config.samples_per_bit).max(1),
         };
-        Tracker {
-            timing,
+        PhaseTracker {
+            config,
             clock,
-            adrift: true,
+            phase_is_known: false,
         }
     }
 
-    /// Follows the clock as far as `plane` allows. With `end`, the capture stops there and `plane` is padded.
-    pub fn run(&mut self, plane: &Plane, end: Option<u64>, track: &mut Track) {
-        let timing = Arc::clone(&self.timing);
-        while self.clock.sample + timing.stride() <= plane.end()
+    /// Follows the clock as far as `plane` allows. With `end`, the capture stops there and `plane`
+    /// is padded.
+    pub fn run(&mut self, plane: &Plane, end: Option<u64>, out: &mut RecoveredClock) {
+        let config = Arc::clone(&self.config);
+        while self.clock.sample + config.stride() <= plane.end()
             && end.is_none_or(|end| self.clock.sample < end)
         {
-            let checkpoint = timing.next_boundary(self.clock.sample, CHECKPOINT_STRIDES);
+            let from = self.clock.sample;
+            let checkpoint = config.next_boundary(from, CHECKPOINT_STRIDES);
             let stop = checkpoint.min(end.unwrap_or(plane.end()));
-            let (from, strides) = (
-                self.clock.sample,
-                (stop - self.clock.sample) / timing.stride(),
-            );
-            if !self.adrift {
-                timing.simd.track(
+            if self.phase_is_known {
+                config.simd.track(
                     plane,
-                    &timing.lock,
+                    &config.phase_loop,
                     &mut self.clock,
-                    strides as usize,
-                    &mut track.segments,
+                    ((stop - from) / config.stride()) as usize,
+                    &mut out.segments,
                 );
             }
-            if self.clock.sample == from && !self.settle(plane, end, track) {
+            let loop_is_stuck = self.clock.sample == from;
+            if loop_is_stuck && !self.settle(plane, end.is_some(), out) {
                 return;
             }
             if self.clock.sample == checkpoint {
@@ -117,134 +158,212 @@ impl Tracker {
         }
     }
 
-    /// Two loops that began apart come close but never agree to the last bit. Rounding both at the same
-    /// samples makes them equal for good, which lets threads share a capture and give one thread's result.
+    /// Two loops that began apart come close but never agree to the last bit. Rounding both at the
+    /// same samples makes them equal for good, which lets threads share a capture and give one
+    /// thread's result.
     fn round(&mut self) {
         let nearest = |value: u64, unit: u64| value.wrapping_add(unit / 2) / unit * unit;
-        let step_unit = (fit::step_for(self.timing.samples_per_bit) >> 13).max(1);
-        self.clock.phase = nearest(self.clock.phase, UI / 64);
+        let step_unit = (fit::step_for(self.config.samples_per_bit) / STEP_ROUNDING_PARTS).max(1);
+        self.clock.phase = nearest(self.clock.phase, PHASE_ROUNDING);
         self.clock.step = nearest(self.clock.step, step_unit).max(1);
     }
 
-    /// Deals with one stride that the loop will not take. False if more samples are needed first.
-    fn settle(&mut self, plane: &Plane, end: Option<u64>, track: &mut Track) -> bool {
-        let timing = Arc::clone(&self.timing);
-        let (start, stop) = (self.clock.sample, self.clock.sample + timing.stride());
-        let mut edges: Vec<u64> = fit::edges(plane, start..stop).collect();
+    /// Deals with one stride that the loop will not take. False, with nothing changed, if more
+    /// samples are needed first.
+    fn settle(&mut self, plane: &Plane, finished: bool, out: &mut RecoveredClock) -> bool {
+        let start = self.clock.sample;
+        let stop = start + self.config.stride();
+        let mut edges: Vec<u64> = edges_in(plane, start..stop).collect();
         if edges.is_empty() {
-            self.coast(stop, track);
+            self.coast(stop, out);
             return true;
         }
-        let horizon = stop + (FIT_BITS * timing.samples_per_bit) as u64;
-        if end.is_none() && plane.end() < horizon {
+        // Waiting for the whole look ahead keeps the outcome apart from where blocks end.
+        let horizon = stop + (FIT_BITS * self.config.samples_per_bit) as u64;
+        if !finished && plane.end() < horizon {
             return false;
         }
         let horizon = horizon.min(plane.end());
 
-        let clock = self.clock;
-        let first_stray = edges
-            .iter()
-            .copied()
-            .find(|&edge| lateness(clock.phase_at(edge)).abs() > 0.36);
-        if !self.adrift {
-            track.strays.extend(first_stray);
-            let errors = |end: u64| {
-                timing
-                    .simd
-                    .edge_errors(plane, &timing.lock.tables, &[clock], end, 0)
-            };
-            let (here, ahead) = (
-                errors(stop),
-                errors(horizon.min(start + 3 * timing.stride())),
-            );
-            if here.strays == 0 || ahead.strays * 12 <= ahead.edges {
-                track
-                    .segments
-                    .push(timing.lock.advance(&mut self.clock, here));
+        let mut fit_from = start;
+        if self.phase_is_known {
+            let is_stray = |&edge: &u64| lateness(self.clock.phase_at(edge)).abs() > STRAY_LATENESS;
+            if let Some(stray) = edges.iter().copied().find(is_stray) {
+                out.strays.push(stray);
+                // The edges before it still belong to the old clock.
+                fit_from = stray;
+            }
+            if self.ride_through_glitches(plane, horizon, out) {
                 return true;
             }
         }
 
         let in_stride = edges.len();
-        edges.extend(fit::edges(plane, stop..horizon).take(FIT_EDGES));
-        match self.fit(
-            &edges,
-            first_stray.filter(|_| !self.adrift).unwrap_or(start),
-            stop,
-        ) {
-            Some(line) => self.jump(line, &edges[..in_stride], stop, track),
-            None => self.coast(stop, track),
+        edges.extend(edges_in(plane, stop..horizon).take(FIT_EDGES));
+        match self.fit(&edges, fit_from, stop) {
+            Some(line) => self.jump(line, &edges[..in_stride], stop, out),
+            None => self.coast(stop, out),
         }
         true
     }
 
+    /// Takes the next stride as the loop would, if its strays are only glitches. Says if it did.
+    fn ride_through_glitches(
+        &mut self,
+        plane: &Plane,
+        horizon: u64,
+        out: &mut RecoveredClock,
+    ) -> bool {
+        let config = &self.config;
+        let start = self.clock.sample;
+        let errors_to = |end: u64| config.edge_errors(plane, &[self.clock], end, 0);
+        let here = errors_to(start + config.stride());
+        let ahead = errors_to(horizon.min(start + LOOK_AHEAD_STRIDES * config.stride()));
+        let clock_holds = here.strays == 0 || ahead.strays * FEWEST_EDGES_PER_STRAY <= ahead.edges;
+        if clock_holds {
+            out.segments
+                .push(config.phase_loop.advance(&mut self.clock, here));
+        }
+        clock_holds
+    }
+
     /// The clock of the edges from sample `from`, if a signal begins there or by sample `stop`.
     fn fit(&self, edges: &[u64], from: u64, stop: u64) -> Option<Segment> {
-        let samples_per_bit = self.timing.samples_per_bit;
-        let (_, noise_end) = fit::without_chatter(
-            &edges[..edges.partition_point(|&edge| edge < stop)],
-            samples_per_bit,
-        );
+        let samples_per_bit = self.config.samples_per_bit;
+        // Take the edges from after any noise in this stride, up to the first silence.
+        let in_stride = &edges[..edges.partition_point(|&edge| edge < stop)];
+        let noise_end = without_chatter(in_stride, samples_per_bit).noise_end;
         let from = from.max(noise_end.map_or(0, |end| end + 1));
-        let mut edges = &edges[edges.partition_point(|&edge| edge < from)..];
-        // What follows a silence may have a phase of its own.
-        let silence = (64.0 * samples_per_bit) as u64;
-        edges = edges
+        let silence = (SILENCE_BITS * samples_per_bit) as u64;
+        let edges = edges[edges.partition_point(|&edge| edge < from)..]
             .chunk_by(|earlier, later| later - earlier < silence)
             .next()?;
 
-        let (clean, _) = fit::without_chatter(edges, samples_per_bit);
-        if clean.len() * 4 < edges.len() || clean.first()? >= &stop {
+        let clean = without_chatter(edges, samples_per_bit).edges;
+        if clean.len() * MOST_EDGES_PER_CLEAN < edges.len() || *clean.first()? >= stop {
             return None;
         }
         let mut fit = Fit::at_step(&clean, self.clock.step);
-        if clean.len() >= 16 {
+        if clean.len() >= FEWEST_EDGES_FOR_RATE {
             let searched = Fit::near_step(&clean, fit::step_for(samples_per_bit));
-            // Fast sine jitter has sidebands that can outshine the clock, but they leave more strays.
+            // Fast sine jitter has sidebands that can outshine the clock, but they leave more
+            // strays.
             if searched.strays <= fit.strays {
                 fit = searched;
             }
         }
-        (fit.coherence >= COHERENT || fit.strays * 12 <= clean.len()).then_some(fit.line)
+        let has_few_strays = fit.strays * FEWEST_EDGES_PER_STRAY as usize <= clean.len();
+        (fit.coherence >= COHERENT || has_few_strays).then_some(fit.line)
     }
 
-    /// Changes to `line` at the edge that best divides the old clock's edges from the new one's.
-    fn jump(&mut self, line: Segment, edges: &[u64], stop: u64, track: &mut Track) {
-        let misfit = |clock: &Segment, edge: u64| lateness(clock.phase_at(edge)).powi(2);
-        let (mut at, mut gain, mut best) = (self.clock.sample, 0.0, 0.0);
-        for (index, &edge) in edges.iter().enumerate() {
-            gain += misfit(&line, edge) - misfit(&self.clock, edge);
-            if gain > best {
-                (at, best) = (edges.get(index + 1).copied().unwrap_or(stop), gain);
-            }
-        }
-        // An unknown phase may fit the first few edges by chance; that is no reason to keep it.
-        if self.adrift && best < 0.25 {
-            at = self.clock.sample;
-        }
+    /// Changes to `line` within the stride that has these `edges` and ends at sample `stop`.
+    fn jump(&mut self, line: Segment, edges: &[u64], stop: u64, out: &mut RecoveredClock) {
+        let at = self.change_point(line, edges, stop);
         if at > self.clock.sample {
-            track.segments.push(self.clock);
+            out.segments.push(self.clock);
         }
-        let old = self.clock.phase_at(at);
-        let nearest_way = line.phase_at(at).wrapping_sub(old) as i32;
-        let step = self.timing.lock.tables.clamp(line.step);
+        // Only the fraction of a fit's phase means anything. Going to it the nearer way round, by
+        // at most half a bit, keeps the count of bits.
+        let old_phase = self.clock.phase_at(at);
+        let nearer_way = line.phase_at(at).wrapping_sub(old_phase) as i32;
         let new = Segment {
             sample: at,
-            phase: old.wrapping_add_signed(nearest_way.into()),
-            step,
+            phase: old_phase.wrapping_add_signed(nearer_way.into()),
+            step: self.config.phase_loop.tables.clamp(line.step),
         };
         if at < stop {
-            track.segments.push(new);
+            out.segments.push(new);
         }
         self.clock = new.moved_to(stop);
-        self.adrift = false;
-        track.gaps.push(at);
+        self.phase_is_known = true;
+        out.discontinuities.push(at);
     }
 
-    fn coast(&mut self, stop: u64, track: &mut Track) {
-        track.segments.push(self.clock);
-        track.gaps.push(stop - 1);
+    /// The sample that best divides the old clock's edges from those of `line`: the one that leaves
+    /// the least sum of squared lateness.
+    fn change_point(&self, line: Segment, edges: &[u64], stop: u64) -> u64 {
+        let misfit = |clock: &Segment, edge: u64| lateness(clock.phase_at(edge)).powi(2);
+        let mut at = self.clock.sample;
+        // How much better the old clock fits the edges so far.
+        let mut advantage = 0.0;
+        let mut best_advantage = 0.0;
+        for (index, &edge) in edges.iter().enumerate() {
+            advantage += misfit(&line, edge) - misfit(&self.clock, edge);
+            if advantage > best_advantage {
+                best_advantage = advantage;
+                at = edges.get(index + 1).copied().unwrap_or(stop);
+            }
+        }
+        if !self.phase_is_known && best_advantage < CLEAR_ADVANTAGE {
+            return self.clock.sample;
+        }
+        at
+    }
+
+    /// Runs on at the same rate to sample `stop`, with no edge to go by.
+    fn coast(&mut self, stop: u64, out: &mut RecoveredClock) {
+        out.segments.push(self.clock);
+        out.discontinuities.push(stop - 1);
         self.clock = self.clock.moved_to(stop);
-        self.adrift = true;
+        self.phase_is_known = false;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{all_edges, framed_bits, sampled};
+
+    /// The tracker needs a word before its first sample.
+    const START: u64 = 64;
+
+    /// Tracks a line of nominally eight samples a bit.
+    fn track(plane: &Plane) -> RecoveredClock {
+        let config = Arc::new(RecoveryConfig::new(Simd::best(), 8.0, START));
+        let mut clock = RecoveredClock::default();
+        PhaseTracker::new(config, START, 0).run(plane, None, &mut clock);
+        clock
+    }
+
+    /// How far from a bit boundary the worst edge is, in bits.
+    fn worst_lateness(plane: &Plane, clock: &RecoveredClock) -> f64 {
+        let mut worst: f64 = 0.0;
+        for pair in clock.segments.windows(2) {
+            for edge in edges_in(plane, pair[0].sample..pair[1].sample) {
+                worst = worst.max(lateness(pair[0].phase_at(edge)).abs());
+            }
+        }
+        worst
+    }
+
+    #[test]
+    fn an_offset_rate_is_followed_from_the_first_edge() {
+        let plane = sampled(&framed_bits(1, 1000), 8.07);
+        let clock = track(&plane);
+        assert_eq!(clock.discontinuities, [START]);
+        assert!(clock.segments.len() > 240);
+        assert!(worst_lateness(&plane, &clock) < 0.15);
+    }
+
+    #[test]
+    fn a_step_of_half_a_bit_is_taken_at_its_first_edge() {
+        let line = sampled(&framed_bits(2, 300), 8.0);
+        let mut plane = Plane::default();
+        plane.push_from(&line, 0..9700);
+        plane.push_from(&line, 9696..line.end());
+        let first_late_edge = all_edges(&plane).into_iter().find(|&edge| edge >= 9700);
+
+        let clock = track(&plane);
+        assert_eq!(clock.discontinuities, [START, first_late_edge.unwrap()]);
+        assert!(worst_lateness(&plane, &clock) < 0.15);
+    }
+
+    #[test]
+    fn a_glitch_is_noted_and_leaves_the_clock_alone() {
+        let mut plane = sampled(&framed_bits(3, 300), 8.0);
+        plane.words_from_mut(6400)[0] ^= 1 << 4;
+        let clock = track(&plane);
+        assert_eq!(clock.strays, [6404]);
+        assert_eq!(clock.discontinuities, [START]);
     }
 }

@@ -1,8 +1,12 @@
 //! The two kinds of sample, which must not be mixed up.
 //!
-//! A user counts in the capture's own samples, or in its ticks if it is a change list. A decoder sees
-//! planes, whose samples differ from those in two cases: a change list is drawn on a grid of several ticks,
-//! and a coarse analog lane is upsampled. A [`Timebase`] is the only way from one to the other.
+//! A user counts in the capture's own samples, or in its ticks if it is a change list. A decoder
+//! sees planes, whose samples differ from those in two cases: a change list is drawn on a grid of
+//! several ticks, and a coarse analog lane is upsampled. A [`Timebase`] is the only way from one to
+//! the other.
+
+/// The fewest samples a bit that clock recovery attempts. A capture with exactly one needs none.
+pub const LEAST_OVERSAMPLING: f64 = 1.95;
 
 /// A length in the capture's own samples or ticks: what users give, and reports show.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -20,7 +24,8 @@ impl PlaneSamples {
 /// How the samples of planes stand to the capture's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Timebase {
-    /// For a change list, the ticks in each sample of the planes. Anchors then give exact positions.
+    /// For a change list, the ticks in each sample of the planes. Anchors then give exact
+    /// positions.
     pub ticks_per_sample: Option<u64>,
     /// The planes' samples for each of the capture's. Anchors and ticks are multiplied by it too.
     pub upsampling: u64,

@@ -1,0 +1,373 @@
+//! Measuring samples a bit from the one rising edge that every frame has.
+//!
+//! Run lengths alone cannot do it: SYNC has only runs of half a frame, and an idle link hardly any
+//! edges. So the search is for the shortest period at which a rising edge keeps coming:
+//!
+//! 1. List the distances between the first few rising edges. One of them is a frame.
+//! 2. Shortest first, follow each from period to period. An edge that keeps coming is a *train*.
+//! 3. A train's period over the bits in a frame is the length of a bit. Believe it if the other
+//!    edges fall on those bits.
+//! 4. If every run is then a multiple of several bits, the estimate is marked as uncertain.
+
+use unserdes_simd::{Plane, UI};
+
+use crate::edges::{MOST_EDGES_PER_CLEAN, burst_gap, is_noise, without_chatter};
+use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit};
+use crate::units::LEAST_OVERSAMPLING;
+
+/// A train scores one for each edge that comes when due. It is followed up to this score, and
+/// believed from half of it.
+const FULL_SCORE: i32 = 32;
+/// What a missing edge takes off the score.
+const MISS_PENALTY: i32 = 3;
+/// A train is given up once its score is this far under its best: three misses in a row.
+const GIVE_UP_DROP: i32 = 8;
+/// The score that is enough for a train that runs the length of a short capture.
+const SHORT_CAPTURE_SCORE: i32 = 3;
+/// An edge may come this many bits from when it is due, and one sample more.
+const JITTER_BITS: f64 = 0.3;
+/// At one sample a bit there is no jitter, so the tolerance is well under a sample.
+const EXACT_TOLERANCE: f64 = 0.1;
+
+/// With over this share of the first few edges in bursts of noise, a period is not tried.
+const PLAINLY_NOISE: f64 = 0.2;
+/// With a smaller share, this many edges are looked at, and [`MOST_NOISE`] of them decides.
+const LONGER_LOOK_EDGES: usize = 400;
+const MOST_NOISE: f64 = 0.05;
+
+/// With this many runs of changing data, a factor common to them all is no accident.
+const RUNS_TO_TRUST_A_FACTOR: usize = 32;
+
+/// The edges so far end before the answer does.
+pub(crate) struct NeedsMore;
+
+/// What some edges say about the rate.
+pub(crate) struct RateEstimate {
+    pub samples_per_bit: f64,
+    /// False if a slower link would look the same, as when every run is a multiple of several bits.
+    pub certain: bool,
+}
+
+/// How much of the capture some edges are.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Extent {
+    /// More may be added to them.
+    Growing,
+    /// No more will be added, though the capture has others.
+    Complete,
+    /// The capture has no others, so a short train has to do.
+    WholeCapture,
+}
+
+/// Estimates the rate from `edges` of `plane`, which are not empty. `None` if they show no frames.
+pub(crate) fn measure(
+    plane: &Plane,
+    edges: &[u64],
+    frame_bits: u64,
+    extent: Extent,
+) -> Result<Option<RateEstimate>, NeedsMore> {
+    let rising = edges.iter().copied().filter(|&edge| plane.bit(edge));
+    let search = PeriodSearch {
+        edges,
+        rising: rising.collect(),
+        frame_bits,
+        extent,
+    };
+    search.run()
+}
+
+struct PeriodSearch<'a> {
+    edges: &'a [u64],
+    rising: Vec<u64>,
+    frame_bits: u64,
+    extent: Extent,
+}
+
+/// Two rising edges that may be a frame apart. They sort by period first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Candidate {
+    /// The samples between them.
+    period: u64,
+    /// The index of the earlier among the rising edges.
+    start: usize,
+}
+
+/// A rising edge that kept coming for `frames` periods, from sample `first` to sample `last`.
+struct EdgeTrain {
+    first: u64,
+    last: u64,
+    frames: u64,
+}
+
+impl EdgeTrain {
+    fn span(&self) -> u64 {
+        self.last - self.first
+    }
+}
+
+impl PeriodSearch<'_> {
+    fn run(&self) -> Result<Option<RateEstimate>, NeedsMore> {
+        for same_period in self.candidates()?.chunk_by(|a, b| a.period == b.period) {
+            if self.is_noise_at(same_period[0].period)? {
+                continue;
+            }
+            for &candidate in same_period {
+                let Some(train) = self.follow(candidate)? else {
+                    continue;
+                };
+                if let Some(estimate) = self.confirm(&train) {
+                    return Ok(Some(estimate));
+                }
+                // Whether the other edges fit hardly depends on which train is taken, so the first
+                // speaks for all of this period.
+                break;
+            }
+        }
+        Ok(None)
+    }
+
+    /// The pairs of early rising edges that could be a frame apart, shortest first.
+    fn candidates(&self) -> Result<Vec<Candidate>, NeedsMore> {
+        // A frame has at most half as many rising edges as bits; the rest allows for chatter.
+        let reach = self.frame_bits as usize;
+        if self.rising.len() < 2 * reach && self.extent == Extent::Growing {
+            return Err(NeedsMore);
+        }
+        let least_oversampled = (LEAST_OVERSAMPLING * self.frame_bits as f64) as u64;
+        let mut candidates = Vec::new();
+        for (start, &earlier) in self.rising.iter().enumerate().take(reach) {
+            for &later in self.rising[start + 1..].iter().take(reach) {
+                let period = later - earlier;
+                if period == self.frame_bits || period >= least_oversampled {
+                    candidates.push(Candidate { period, start });
+                }
+            }
+        }
+        candidates.sort_unstable();
+        Ok(candidates)
+    }
+
+    /// Whether the first edges crowd closer than bits or chatter would with this period. Among such
+    /// edges a train of any period is easily found, and slow to refute.
+    fn is_noise_at(&self, period: u64) -> Result<bool, NeedsMore> {
+        let samples_per_bit = period as f64 / self.frame_bits as f64;
+        // `candidates` waited for this many edges, so the share does not depend on block sizes.
+        let share = self.noise_share(4 * self.frame_bits as usize - 1, samples_per_bit);
+        if share == 0.0 || period == self.frame_bits {
+            Ok(false)
+        } else if share > PLAINLY_NOISE {
+            Ok(true)
+        } else if self.edges.len() < LONGER_LOOK_EDGES && self.extent == Extent::Growing {
+            Err(NeedsMore)
+        } else {
+            Ok(self.noise_share(LONGER_LOOK_EDGES, samples_per_bit) > MOST_NOISE)
+        }
+    }
+
+    /// The share of the first `count` edges that are in bursts of noise.
+    fn noise_share(&self, count: usize, samples_per_bit: f64) -> f64 {
+        let edges = &self.edges[..self.edges.len().min(count)];
+        let gap = burst_gap(samples_per_bit).max(1);
+        let in_noise: usize = edges
+            .chunk_by(|earlier, later| later - earlier <= gap)
+            .filter(|burst| is_noise(burst, samples_per_bit))
+            .map(<[u64]>::len)
+            .sum();
+        in_noise as f64 / edges.len() as f64
+    }
+
+    /// Looks for the candidate's edge in one period after another. `None` if it stops coming.
+    fn follow(&self, candidate: Candidate) -> Result<Option<EdgeTrain>, NeedsMore> {
+        let tolerance = if candidate.period == self.frame_bits {
+            EXACT_TOLERANCE
+        } else {
+            1.0 + JITTER_BITS * candidate.period as f64 / self.frame_bits as f64
+        };
+        let mut ahead = &self.rising[candidate.start..];
+        let mut train = EdgeTrain {
+            first: ahead[0],
+            last: ahead[0],
+            frames: 0,
+        };
+        let mut period = candidate.period as f64;
+        let mut score = 0;
+        let mut best_score = 0;
+        let mut missed = 0;
+        while score < FULL_SCORE && score > best_score - GIVE_UP_DROP && score >= 0 {
+            let due = train.last as f64 + period * (missed + 1) as f64;
+            if let Some(edge) = self.edge_near(due, tolerance, &mut ahead)? {
+                train.last = edge;
+                train.frames += missed + 1;
+                // The mean over the whole train is finer than a sample.
+                period = train.span() as f64 / train.frames as f64;
+                missed = 0;
+                score += 1;
+                best_score = best_score.max(score);
+            } else {
+                missed += 1;
+                score -= MISS_PENALTY;
+            }
+        }
+        // Up to a frame of the capture may lie outside the train at each end.
+        let all_edges_span = self.edges[self.edges.len() - 1] - self.edges[0];
+        let fills_capture = self.extent == Extent::WholeCapture
+            && best_score >= SHORT_CAPTURE_SCORE
+            && train.span() as f64 + 2.0 * period >= all_edges_span as f64;
+        Ok((best_score >= FULL_SCORE / 2 || fills_capture).then_some(train))
+    }
+
+    /// The edge of `ahead` that is nearest to sample `due`, if one is within `tolerance`. Drops the
+    /// edges that are too early from `ahead`.
+    fn edge_near(
+        &self,
+        due: f64,
+        tolerance: f64,
+        ahead: &mut &[u64],
+    ) -> Result<Option<u64>, NeedsMore> {
+        let is_early = |edge: &&u64| (**edge as f64) < due - tolerance;
+        *ahead = &ahead[ahead.iter().take_while(is_early).count()..];
+        // Until an edge has come that is too late, a nearer one still may.
+        let is_open = ahead
+            .last()
+            .is_none_or(|&edge| edge as f64 <= due + tolerance);
+        if is_open && self.extent == Extent::Growing {
+            return Err(NeedsMore);
+        }
+        let distance = |edge: &u64| (*edge as f64 - due).abs();
+        let nearest = ahead
+            .iter()
+            .take_while(|edge| distance(edge) <= tolerance)
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        Ok(nearest.copied())
+    }
+
+    /// The rate that a train implies, if the other edges along it fall on its bits.
+    fn confirm(&self, train: &EdgeTrain) -> Option<RateEstimate> {
+        let bits = train.frames * self.frame_bits;
+        let samples_per_bit = train.span() as f64 / bits as f64;
+        let edges = &self.edges[self.edges.partition_point(|&edge| edge < train.first)..];
+        let edges = &edges[..edges.partition_point(|&edge| edge < train.last)];
+        let positions = if train.span() == bits {
+            edges.to_vec()
+        } else {
+            bit_positions(edges, train, samples_per_bit)?
+        };
+        Some(judge_runs(&positions, self.frame_bits, samples_per_bit))
+    }
+}
+
+/// The bit that each of a train's first clean edges begins. `None` unless they fit a clock.
+fn bit_positions(edges: &[u64], train: &EdgeTrain, samples_per_bit: f64) -> Option<Vec<u64>> {
+    let mut clean = without_chatter(edges, samples_per_bit).edges;
+    if clean.len() * MOST_EDGES_PER_CLEAN < edges.len() || (clean.len() as u64) < train.frames {
+        return None;
+    }
+    clean.retain(|&edge| (edge - train.first) as f64 <= FIT_BITS * samples_per_bit);
+    clean.truncate(2 * FIT_EDGES);
+    if clean.is_empty() {
+        return None;
+    }
+    let fit = Fit::near_step(&clean, fit::step_for(samples_per_bit));
+    if fit.coherence < least_coherence(clean.len()) {
+        return None;
+    }
+    // The first edge's phase may be just under zero, so all are moved up by a bit.
+    let position = |&edge: &u64| fit.line.phase_at(edge).wrapping_add(UI) / UI;
+    Some(clean.iter().map(position).collect())
+}
+
+/// The coherence that a fit to this many edges needs. Random edges reach about one over the root of
+/// their count, so it is a multiple of that, within bounds that a real line can meet.
+fn least_coherence(edges: usize) -> f64 {
+    const TIMES_CHANCE: f64 = 4.0;
+    const WITH_FEW_EDGES: f64 = 0.7;
+    COHERENT
+        .max(TIMES_CHANCE / (edges as f64).sqrt())
+        .min(WITH_FEW_EDGES)
+}
+
+/// Asks whether edges at these bit `positions` could as well come from a slower link. They could if
+/// the frame and every run share a factor.
+fn judge_runs(positions: &[u64], frame_bits: u64, samples_per_bit: f64) -> RateEstimate {
+    let runs: Vec<u64> = positions
+        .windows(2)
+        .map(|pair| pair[1].saturating_sub(pair[0]))
+        .collect();
+    let factor = runs
+        .iter()
+        .copied()
+        .fold(frame_bits, greatest_common_divisor);
+    let edges_in_a_frame = positions
+        .iter()
+        .take_while(|&&at| at < positions[0] + frame_bits)
+        .count();
+    let frames_are_alike = runs
+        .iter()
+        .zip(runs.iter().skip(edges_in_a_frame))
+        .all(|(run, a_frame_later)| run == a_frame_later);
+
+    // One word sent over and over may have such runs by chance, but changing data will not.
+    let samples_per_bit = if !frames_are_alike && runs.len() >= RUNS_TO_TRUST_A_FACTOR {
+        samples_per_bit * factor as f64
+    } else {
+        samples_per_bit
+    };
+    // SYNC at exactly one sample a bit is far likelier than a slower link that looks like it.
+    let is_plain_sync = frames_are_alike && edges_in_a_frame == 2 && samples_per_bit == 1.0;
+    RateEstimate {
+        samples_per_bit,
+        certain: factor == 1 || is_plain_sync,
+    }
+}
+
+fn greatest_common_divisor(a: u64, b: u64) -> u64 {
+    if b == 0 {
+        a
+    } else {
+        greatest_common_divisor(b, a % b)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{FRAME_BITS, all_edges, framed_bits, sampled};
+
+    fn estimate(plane: &Plane, extent: Extent) -> Result<Option<RateEstimate>, NeedsMore> {
+        measure(plane, &all_edges(plane), FRAME_BITS.into(), extent)
+    }
+
+    fn found(plane: &Plane, extent: Extent) -> RateEstimate {
+        estimate(plane, extent).ok().flatten().expect("a rate")
+    }
+
+    #[test]
+    fn frames_of_random_data_give_a_certain_rate() {
+        for samples_per_bit in [1.0, 2.6, 5.0, 17.3] {
+            let found = found(
+                &sampled(&framed_bits(1, 150), samples_per_bit),
+                Extent::Complete,
+            );
+            assert!((found.samples_per_bit / samples_per_bit - 1.0).abs() < 2e-3);
+            assert!(found.certain, "{samples_per_bit}");
+        }
+    }
+
+    #[test]
+    fn sync_is_certain_only_at_one_sample_a_bit() {
+        let sync = [[true; 6], [false; 6]].concat().repeat(100);
+        assert!(found(&sampled(&sync, 1.0), Extent::Complete).certain);
+
+        let oversampled = found(&sampled(&sync, 4.0), Extent::Complete);
+        assert_eq!(oversampled.samples_per_bit, 4.0);
+        assert!(!oversampled.certain);
+    }
+
+    #[test]
+    fn a_few_frames_are_enough_only_if_the_capture_has_no_more() {
+        let plane = sampled(&framed_bits(1, 10), 5.0);
+        assert!(matches!(estimate(&plane, Extent::Growing), Err(NeedsMore)));
+        assert!(matches!(estimate(&plane, Extent::Complete), Ok(None)));
+        assert_eq!(found(&plane, Extent::WholeCapture).samples_per_bit, 5.0);
+    }
+}
