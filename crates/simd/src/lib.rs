@@ -3,6 +3,9 @@
 //! A kernel is a method of [`Simd`] and lives in one file: the scalar model that defines it, then
 //! the tiers that must equal the model. Vectors are loaded from bounds-checked slices, so the only
 //! unsafe operation is entering a function built for an instruction set.
+//!
+//! To learn what a kernel does, read its method and its `scalar` module. In comments a *word* is 64
+//! bits of a [`Plane`], and a *line* is a cache line of 512.
 
 #[cfg(target_endian = "big")]
 compile_error!("unserdes reads bit planes as little-endian bytes");
@@ -25,6 +28,7 @@ mod pick;
 mod plane;
 mod recurrence;
 mod runs;
+mod segment;
 mod slice;
 mod strobe;
 mod unpack;
@@ -41,9 +45,10 @@ pub use dispatch::{Simd, Tier};
 pub use interleave::Slots;
 pub use pack::Packing;
 pub use pattern::Pattern;
-pub use phase::{EdgeErrors, PhaseLoop, Segment, UI};
+pub use phase::{EdgeErrors, PhaseLoop};
 pub use phase_tables::PhaseTables;
 pub use plane::Plane;
+pub use segment::{Segment, UI};
 pub use unpack::Fields;
 pub use view::PlaneView;
 pub use xor_map::{COLUMN_ROWS, Columns, XorMap};
@@ -78,7 +83,8 @@ pub fn narrow(words: &[u64], size: usize, out: &mut [u8]) {
 }
 
 fn narrow_to<const SIZE: usize>(words: &[u64], out: &mut [u8]) {
-    for (word, out) in words.iter().zip(out.as_chunks_mut::<SIZE>().0) {
+    let (outputs, _) = out.as_chunks_mut::<SIZE>();
+    for (word, out) in words.iter().zip(outputs) {
         out.copy_from_slice(&word.to_le_bytes()[..SIZE]);
     }
 }

@@ -1,6 +1,11 @@
 //! Removing glitches: each sample takes the value of the majority around it.
 //!
-//! An edge between two runs longer than the radius stays exactly where it is.
+//! An edge between two runs longer than the radius stays exactly where it is. So most of a clean
+//! line needs only copying, and the quick tiers have three ways to go:
+//!
+//! - For a small radius, all 64 samples of a word vote at once, in bit-sliced counters.
+//! - For a larger one, the samples are copied, and only those in short runs are counted.
+//! - Before either, where the radius allows, a quick test passes over tiles with no short run.
 
 use crate::Simd;
 
@@ -39,22 +44,26 @@ mod scalar {
 mod portable {
     use super::*;
 
+    /// Words that are tested for short runs at a time.
+    const TILE: usize = 256;
+    /// The largest radius for which that test is made. It must be within [`has_short_run`]'s reach.
+    const LARGEST_TESTED: usize = 24;
+
     #[inline(always)]
     pub(super) fn majority(samples: &[u64], radius: usize, out: &mut [u64]) -> bool {
-        const TILE: usize = 256;
         let mut changed = false;
         match radius {
-            1 => changed = narrow::<1>(samples, out),
-            2..=24 => {
+            1 => changed = vote::<1>(samples, out),
+            2..=LARGEST_TESTED => {
                 for (index, out) in out.chunks_mut(TILE).enumerate() {
                     let samples = &samples[index * TILE..][..out.len() + 2];
                     match radius {
                         _ if !has_short_run(samples, radius as u32) => {
                             out.copy_from_slice(&samples[1..=out.len()])
                         }
-                        2 => changed |= narrow::<2>(samples, out),
-                        3 => changed |= narrow::<3>(samples, out),
-                        4 => changed |= narrow::<4>(samples, out),
+                        2 => changed |= vote::<2>(samples, out),
+                        3 => changed |= vote::<3>(samples, out),
+                        4 => changed |= vote::<4>(samples, out),
                         _ => changed |= short_runs_only(samples, radius, out),
                     }
                 }
@@ -64,9 +73,11 @@ mod portable {
         changed
     }
 
-    /// Any run of up to 30 samples lies whole, with both its edges, in a word or across the middles of two.
+    /// Whether two edges are within `radius` of each other. Any run of up to 30 samples lies whole,
+    /// with both its edges, in a word or across the middles of two.
     #[inline(always)]
     fn has_short_run(samples: &[u64], radius: u32) -> bool {
+        // Each shift up to doubles the samples marked after an edge, until there are `radius`.
         let steps = [1, 2, 4, 8, 16].map(|covered| radius.saturating_sub(covered).min(covered));
         let close_edges = |word: u64| {
             let edges = (word ^ word << 1) & !1;
@@ -81,8 +92,9 @@ mod portable {
         found != 0
     }
 
+    /// The majority for a `RADIUS` of up to 4, with no branch.
     #[inline(always)]
-    fn narrow<const RADIUS: usize>(samples: &[u64], out: &mut [u64]) -> bool {
+    fn vote<const RADIUS: usize>(samples: &[u64], out: &mut [u64]) -> bool {
         let mut changed = 0;
         for (((out, &earlier), &word), &later) in out
             .iter_mut()
@@ -90,7 +102,8 @@ mod portable {
             .zip(&samples[1..])
             .zip(&samples[2..])
         {
-            // Element `k` marks the samples with more than `k` ones among the neighbours counted so far.
+            // Element `k` marks the samples with more than `k` ones among the neighbours counted so
+            // far.
             let mut more_than = [word, 0, 0, 0, 0];
             for distance in 1..=RADIUS {
                 for neighbour in [
@@ -117,10 +130,13 @@ mod portable {
         if radius == 0 {
             return false;
         }
-        let (first, last) = (64 * margin, 64 * (margin + out.len()));
-        let (mut changed, mut run_start) = (false, 0);
+        let first = 64 * margin;
+        let last = 64 * (margin + out.len());
+        let mut changed = false;
+        let mut run_start = 0;
         // The count of ones around sample `counted`, kept because short runs come in crowds.
-        let (mut counted, mut ones) = (usize::MAX, 0);
+        let mut counted = usize::MAX;
+        let mut ones = 0;
         let mut previous = samples[0] & 1;
         for (index, &word) in samples[..out.len() + 2 * margin].iter().enumerate() {
             let mut edges = word ^ (word << 1 | previous);
@@ -130,14 +146,12 @@ mod portable {
                 edges &= edges - 1;
                 if run_end - run_start <= radius {
                     for at in run_start.max(first)..run_end.min(last) {
-                        ones = match at == counted.wrapping_add(1) {
-                            true => {
-                                ones + sample(samples, at + radius)
-                                    - sample(samples, at - radius - 1)
-                            }
-                            false => (at - radius..=at + radius)
+                        ones = if at == counted.wrapping_add(1) {
+                            ones + sample(samples, at + radius) - sample(samples, at - radius - 1)
+                        } else {
+                            (at - radius..=at + radius)
                                 .map(|at| sample(samples, at))
-                                .sum(),
+                                .sum()
                         };
                         counted = at;
                         let flips = usize::from(ones > radius) != sample(samples, at);

@@ -1,42 +1,20 @@
-//! Following the phase of an oversampled line, 64 samples at a time.
+//! The phase-locked loop that follows an oversampled line, 64 samples at a time.
 //!
-//! Phase counts bits in fixed point and wraps around. It passes a whole number at the centre of each
-//! bit, so edges belong at one half. Sample `i` spans the times from `i` to `i + 1`.
+//! Its phase detector never looks at one edge alone:
+//!
+//! 1. A word of samples, XORed with itself one sample later, marks its edges.
+//! 2. [`PhaseTables`] say in which sixteenth of a bit each sample of the word begins, as four
+//!    masks: one for each binary digit.
+//! 3. Counting the edges under each mask, and weighting the counts by 1, 2, 4 and 8, gives the sum
+//!    of the edges' sixteenths. From that follows how late they are.
+//!
+//! After each *stride* of a few words, the loop filter turns that lateness into two corrections.
+//! The proportional one changes the step of that same stride, and the integral one that of all
+//! later strides. So the phase never jumps, and each stride is one [`Segment`].
 
 use crate::phase_tables::{PhaseTables, is_stray, sixteenth};
+use crate::segment::{Segment, UI};
 use crate::{PlaneView, Simd};
-
-/// One bit time, or unit interval, of phase.
-pub const UI: u64 = 1 << 32;
-
-/// A stretch of samples over which phase grows evenly. It lasts until the next segment's sample.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Segment {
-    /// Its first sample.
-    pub sample: u64,
-    /// The phase as that sample begins.
-    pub phase: u64,
-    /// The phase gained in 64 samples.
-    pub step: u64,
-}
-
-impl Segment {
-    /// The phase as `sample` begins, which may be before the segment.
-    pub fn phase_at(&self, sample: u64) -> u64 {
-        let elapsed = sample.wrapping_sub(self.sample) as i64;
-        self.phase
-            .wrapping_add(((i128::from(elapsed) * i128::from(self.step)) >> 6) as u64)
-    }
-
-    /// The same line, starting at `sample`.
-    pub fn moved_to(&self, sample: u64) -> Segment {
-        Segment {
-            sample,
-            phase: self.phase_at(sample),
-            step: self.step,
-        }
-    }
-}
 
 /// How the edges in some samples lie against a phase.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -45,12 +23,14 @@ pub struct EdgeErrors {
     pub edges: u32,
     /// How many lie within an eighth of a bit of a centre.
     pub strays: u32,
+    /// The sum of the sixteenths of a bit, from 0 to 15, in which they fall.
     sixteenths: u32,
 }
 
 /// How late some edges are, in 32nds of a bit, from the sum of the sixteenths in which they fall.
 #[inline(always)]
 fn lateness(edges: u32, sixteenths: i64) -> i64 {
+    // The middle of sixteenth `n` is `2n + 1` 32nds, and an edge belongs at 16.
     2 * sixteenths - 15 * i64::from(edges)
 }
 
@@ -76,12 +56,30 @@ pub struct PhaseLoop {
     pub tables: PhaseTables,
     /// Words of 64 samples in a stride.
     pub stride_words: usize,
-    /// Changes of step for each unit of lateness, by the count of edges, with 16 bits of fraction.
-    gains: [(i64, i64); 128],
+    /// By the count of edges in the stride. Dividing by that count is done here, ahead of time.
+    gains: [Gains; 128],
+}
+
+/// Changes of step for each 32nd of a bit of summed lateness, with [`GAIN_FRACTION_BITS`].
+#[derive(Clone, Copy, Debug)]
+struct Gains {
+    proportional: i64,
+    integral: i64,
+}
+
+const GAIN_FRACTION_BITS: u32 = 16;
+
+/// What to take off the step, in two's complement.
+struct Correction {
+    /// For the stride that was measured.
+    proportional: u64,
+    /// For all later strides.
+    integral: u64,
 }
 
 impl PhaseLoop {
-    /// A loop that removes `proportional` of the mean error in each stride, and adds `integral` of it to the rate.
+    /// A loop that removes `proportional` of the mean error in each stride, and adds `integral` of
+    /// it to the rate.
     pub fn new(
         tables: PhaseTables,
         stride_words: usize,
@@ -90,8 +88,12 @@ impl PhaseLoop {
     ) -> PhaseLoop {
         let gains = std::array::from_fn(|edges| {
             // Two more than there are, so that a lone edge pulls less than a crowd.
-            let unit = ((UI / 32) << 16) as f64 / ((edges + 2) * stride_words) as f64;
-            ((unit * proportional) as i64, (unit * integral) as i64)
+            let unit =
+                ((UI / 32) << GAIN_FRACTION_BITS) as f64 / ((edges + 2) * stride_words) as f64;
+            Gains {
+                proportional: (unit * proportional) as i64,
+                integral: (unit * integral) as i64,
+            }
         });
         PhaseLoop {
             tables,
@@ -102,9 +104,9 @@ impl PhaseLoop {
 
     /// Takes one stride's errors: returns the stride's segment and moves `clock` past it.
     pub fn advance(&self, clock: &mut Segment, errors: EdgeErrors) -> Segment {
-        let [proportional, integral] = self.corrections(errors.edges, errors.lateness());
+        let correction = self.correction(errors.edges, errors.lateness());
         let stride = Segment {
-            step: clock.step.wrapping_sub(proportional),
+            step: clock.step.wrapping_sub(correction.proportional),
             ..*clock
         };
         *clock = Segment {
@@ -112,22 +114,25 @@ impl PhaseLoop {
             phase: clock
                 .phase
                 .wrapping_add(stride.step * self.stride_words as u64),
-            step: self.tables.clamp(clock.step.wrapping_sub(integral)),
+            step: self
+                .tables
+                .clamp(clock.step.wrapping_sub(correction.integral)),
         };
         stride
     }
 
     #[inline(always)]
-    fn corrections(&self, edges: u32, lateness: i64) -> [u64; 2] {
-        let (proportional, integral) = self.gains[(edges as usize).min(self.gains.len() - 1)];
-        [
-            ((lateness * proportional) >> 16) as u64,
-            ((lateness * integral) >> 16) as u64,
-        ]
+    fn correction(&self, edges: u32, lateness: i64) -> Correction {
+        let gains = self.gains[(edges as usize).min(self.gains.len() - 1)];
+        Correction {
+            proportional: ((lateness * gains.proportional) >> GAIN_FRACTION_BITS) as u64,
+            integral: ((lateness * gains.integral) >> GAIN_FRACTION_BITS) as u64,
+        }
     }
 }
 
-/// Dispatches with the words in a stride as a constant, so that short strides unroll. Zero stands for any other.
+/// Dispatches with the words in a stride as a constant, so that short strides unroll. Zero stands
+/// for any other.
 macro_rules! by_stride {
     ($simd:expr, $words:expr, $name:ident($($argument:expr),*)) => {
         match $words {
@@ -143,12 +148,13 @@ macro_rules! by_stride {
 pub(crate) use by_stride;
 
 impl Simd {
-    /// Runs the loop for up to `strides`, adding a segment for each. Stops before a stride that has no
-    /// edge or a stray one, since the loop cannot judge those. The word before `clock.sample` must be held.
+    /// Runs the loop for up to `strides`, adding a segment for each. Stops before a stride that has
+    /// no edge or a stray one, since the loop cannot judge those. The word before `clock.sample`
+    /// must be held.
     pub fn track<'a>(
         self,
         plane: impl Into<PlaneView<'a>>,
-        lock: &PhaseLoop,
+        phase_loop: &PhaseLoop,
         clock: &mut Segment,
         strides: usize,
         out: &mut Vec<Segment>,
@@ -156,13 +162,13 @@ impl Simd {
         let plane = plane.into();
         by_stride!(
             self,
-            lock.stride_words,
-            track(plane, lock, clock, strides, out)
+            phase_loop.stride_words,
+            track(plane, phase_loop, clock, strides, out)
         );
     }
 
-    /// Measures the edges under `segments`, which end at sample `end`, with `offset` added to their phase.
-    /// Parts of words are left out. The word before the first segment must be held.
+    /// Measures the edges under `segments`, which end at sample `end`, with `offset` added to their
+    /// phase. Parts of words are left out. The word before the first segment must be held.
     pub fn edge_errors<'a>(
         self,
         plane: impl Into<PlaneView<'a>>,
@@ -176,14 +182,15 @@ impl Simd {
     }
 }
 
-/// Measures `words[1..]`; the first word only shows whether there is an edge at the start.
+/// The phase detector: `measure(tables, words, phase, step)`. It measures `words[1..]`; the first
+/// word only shows whether there is an edge at the start.
 trait Measure: Fn(&PhaseTables, &[u64], u64, u64) -> EdgeErrors {}
 impl<F: Fn(&PhaseTables, &[u64], u64, u64) -> EdgeErrors> Measure for F {}
 
 #[inline(always)]
 fn track_with(
     plane: PlaneView,
-    lock: &PhaseLoop,
+    phase_loop: &PhaseLoop,
     clock: &mut Segment,
     strides: usize,
     out: &mut Vec<Segment>,
@@ -192,20 +199,21 @@ fn track_with(
     let mut words = plane.words_from(clock.sample - 64);
     for _ in 0..strides {
         let errors = measure(
-            &lock.tables,
-            &words[..=lock.stride_words],
+            &phase_loop.tables,
+            &words[..=phase_loop.stride_words],
             clock.phase,
             clock.step,
         );
         if errors.edges == 0 || errors.strays != 0 {
             break;
         }
-        out.push(lock.advance(clock, errors));
-        words = &words[lock.stride_words..];
+        out.push(phase_loop.advance(clock, errors));
+        words = &words[phase_loop.stride_words..];
     }
 }
 
-/// Gives `measure` the whole words of each segment after the word before them, with their phase and step.
+/// Gives `measure` the whole words of each segment after the word before them, with their phase and
+/// step.
 #[inline(always)]
 fn each_segment(
     plane: PlaneView,
@@ -277,12 +285,12 @@ mod scalar {
 
     pub(super) fn track<const WORDS: usize>(
         plane: PlaneView,
-        lock: &PhaseLoop,
+        phase_loop: &PhaseLoop,
         clock: &mut Segment,
         strides: usize,
         out: &mut Vec<Segment>,
     ) {
-        track_with(plane, lock, clock, strides, out, measure);
+        track_with(plane, phase_loop, clock, strides, out, measure);
     }
 
     pub(super) fn edge_errors(
@@ -314,7 +322,8 @@ mod portable {
                     .map(|bit| (edges & masks.sixteenth[bit]).count_ones() << bit)
                     .sum(),
             });
-            (previous, phase) = (word, phase.wrapping_add(step));
+            previous = word;
+            phase = phase.wrapping_add(step);
         }
         errors
     }
@@ -322,12 +331,12 @@ mod portable {
     #[inline(always)]
     pub(super) fn track<const WORDS: usize>(
         plane: PlaneView,
-        lock: &PhaseLoop,
+        phase_loop: &PhaseLoop,
         clock: &mut Segment,
         strides: usize,
         out: &mut Vec<Segment>,
     ) {
-        track_with(plane, lock, clock, strides, out, measure);
+        track_with(plane, phase_loop, clock, strides, out, measure);
     }
 
     #[inline(always)]
@@ -347,23 +356,24 @@ mod avx2 {
     use super::*;
     use crate::phase_tables::STEP_SHIFT;
 
-    /// Each stride waits for the one before and is a few words long, so vectors would only add delay.
+    /// Each stride waits for the one before and is a few words long, so vectors would only add
+    /// delay.
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
     pub(super) fn track<const WORDS: usize>(
         plane: PlaneView,
-        lock: &PhaseLoop,
+        phase_loop: &PhaseLoop,
         clock: &mut Segment,
         strides: usize,
         out: &mut Vec<Segment>,
     ) {
         if WORDS == 0 {
-            return portable::track::<0>(plane, lock, clock, strides, out);
+            return portable::track::<0>(plane, phase_loop, clock, strides, out);
         }
         let mut done = out.len();
         out.resize(done + strides, *clock);
         while let count @ 1.. = with_one_table::<WORDS>(
             plane.words_from(clock.sample - 64),
-            lock,
+            phase_loop,
             clock,
             &mut out[done..],
         ) {
@@ -372,54 +382,53 @@ mod avx2 {
         out.truncate(done);
     }
 
-    /// Goes on for as long as the step keeps its table, which takes the choice of table out of the loop's delay.
-    /// Says how many segments it filled.
+    /// Goes on for as long as the step keeps its table, which takes the choice of table out of the
+    /// loop's delay. Says how many segments it filled.
     #[inline(never)]
     #[target_feature(enable = "bmi1,bmi2,popcnt")]
     fn with_one_table<const WORDS: usize>(
         words: &[u64],
-        lock: &PhaseLoop,
+        phase_loop: &PhaseLoop,
         clock: &mut Segment,
         out: &mut [Segment],
     ) -> usize {
-        let (table, bin) = (
-            lock.tables.for_step(clock.step),
-            lock.tables.clamp(clock.step) >> STEP_SHIFT,
-        );
-        let least = lock.tables.clamp(bin << STEP_SHIFT);
-        let span = lock.tables.clamp(((bin + 1) << STEP_SHIFT) - 1) - least;
-        let (
-            Segment {
-                mut sample,
-                mut phase,
-                mut step,
-            },
-            mut done,
-        ) = (*clock, 0);
+        let table = phase_loop.tables.for_step(clock.step);
+        let bin = phase_loop.tables.clamp(clock.step) >> STEP_SHIFT;
+        // The table is good for steps from `least` to `least + span`.
+        let least = phase_loop.tables.clamp(bin << STEP_SHIFT);
+        let span = phase_loop.tables.clamp(((bin + 1) << STEP_SHIFT) - 1) - least;
+        let Segment {
+            mut sample,
+            mut phase,
+            mut step,
+        } = *clock;
+        let mut done = 0;
         for (stride, out) in words.windows(WORDS + 1).step_by(WORDS).zip(out) {
-            let (mut count, mut strays, mut sum) = (0, 0, 0);
+            let mut count = 0;
+            let mut strays = 0;
+            let mut sixteenths = 0;
             for word in 0..WORDS {
                 let edges =
                     stride[word + 1] ^ (stride[word + 1] << 1).wrapping_add(stride[word] >> 63);
                 let masks = table.at(phase.wrapping_add(word as u64 * step));
                 let ones = |bit: usize| i64::from((edges & masks.sixteenth[bit]).count_ones());
-                sum += (ones(0) + 2 * ones(1)) + 4 * (ones(2) + 2 * ones(3));
-                (count, strays) = (count + edges.count_ones(), strays | edges & masks.stray);
+                sixteenths += (ones(0) + 2 * ones(1)) + 4 * (ones(2) + 2 * ones(3));
+                count += edges.count_ones();
+                strays |= edges & masks.stray;
             }
             if count == 0 || strays != 0 {
                 break;
             }
-            let [proportional, integral] = lock.corrections(count, lateness(count, sum));
+            let correction = phase_loop.correction(count, lateness(count, sixteenths));
             *out = Segment {
                 sample,
                 phase,
-                step: step.wrapping_sub(proportional),
+                step: step.wrapping_sub(correction.proportional),
             };
-            (sample, phase) = (
-                sample + 64 * WORDS as u64,
-                phase.wrapping_add(out.step * WORDS as u64),
-            );
-            (step, done) = (step.wrapping_sub(integral), done + 1);
+            sample += 64 * WORDS as u64;
+            phase = phase.wrapping_add(out.step * WORDS as u64);
+            step = step.wrapping_sub(correction.integral);
+            done += 1;
             if step.wrapping_sub(least) > span {
                 break;
             }
@@ -428,7 +437,7 @@ mod avx2 {
             *clock = Segment {
                 sample,
                 phase,
-                step: lock.tables.clamp(step),
+                step: phase_loop.tables.clamp(step),
             };
         }
         done
@@ -461,15 +470,18 @@ mod avx512 {
         end: u64,
         offset: u64,
     ) -> EdgeErrors {
+        // One vector holds all of a `Masks`, so each element counts the edges under one mask.
         let mut counts = _mm512_setzero_si512();
         each_segment(plane, segments, end, offset, |words, mut phase, step| {
-            let (table, mut previous) = (tables.for_step(step), _mm512_set1_epi64(words[0] as i64));
+            let table = tables.for_step(step);
+            let mut previous = _mm512_set1_epi64(words[0] as i64);
             for &word in &words[1..] {
                 let word = _mm512_set1_epi64(word as i64);
                 let edges = _mm512_xor_si512(word, _mm512_shldi_epi64::<1>(word, previous));
                 let masked = _mm512_and_si512(edges, bytemuck::cast(*table.at(phase)));
                 counts = _mm512_add_epi64(counts, _mm512_popcnt_epi64(masked));
-                (previous, phase) = (word, phase.wrapping_add(step));
+                previous = word;
+                phase = phase.wrapping_add(step);
             }
         });
         let counts: Masks = bytemuck::cast(counts);

@@ -1,15 +1,21 @@
 //! Where the edges and centres of bits fall among 64 samples, for each phase and step.
+//!
+//! That depends only on the step, and on the fraction of the phase at the first sample. Both are
+//! cut into bins, and the masks for the middle of each bin are worked out once. A kernel then needs
+//! one look-up for each word. Within a word the rounding is at most 1/256 + 1/64 of a bit, and it
+//! does not add up, since the exact phase is carried from word to word.
 
 use std::ops::RangeInclusive;
 
-use crate::UI;
+use crate::segment::UI;
 
 /// Tables are made for 128 phases in a bit, and for steps 1/32 bit apart.
 const PHASE_SHIFT: u32 = 25;
 pub(crate) const STEP_SHIFT: u32 = 27;
 const PHASES: usize = (UI >> PHASE_SHIFT) as usize;
 
-/// The phase and step that the tables take in place of the exact ones; the scalar models use them too.
+/// The phase and step that the tables take in place of the exact ones; the scalar models use them
+/// too.
 #[inline(always)]
 fn rounded(value: u64, shift: u32) -> u64 {
     (value >> shift << shift) + (1 << shift) / 2
@@ -23,8 +29,44 @@ pub(crate) struct Masks {
     pub sixteenth: [u64; 4],
     /// Samples that begin within an eighth of a bit of a centre, where no edge should be.
     pub stray: u64,
+    /// Every sample, so that a vector counts all edges along with the others.
     pub all: u64,
     spare: [u64; 2],
+}
+
+impl Masks {
+    fn new(phase: u64, step: u64) -> Masks {
+        let mut masks = Masks {
+            all: u64::MAX,
+            ..Masks::default()
+        };
+        for i in 0..64 {
+            let sixteenth = sixteenth(phase, step, i);
+            for (bit, mask) in masks.sixteenth.iter_mut().enumerate() {
+                *mask |= (sixteenth >> bit & 1) << i;
+            }
+            masks.stray |= u64::from(is_stray(sixteenth)) << i;
+        }
+        masks
+    }
+}
+
+/// The samples that hold a centre, and always the last sample: it stands in for a centre that the
+/// exact phase puts in this word and the rounded one in the next.
+fn centre_mask(phase: u64, step: u64) -> u64 {
+    (0..64).fold(1 << 63, |mask, i| {
+        mask | u64::from(holds_centre(phase, step, i)) << i
+    })
+}
+
+/// For each bin of `steps`, a table of `entry(phase, step)` by phase.
+fn tabulate<T>(steps: &RangeInclusive<u64>, entry: impl Fn(u64, u64) -> T) -> Vec<[T; PHASES]> {
+    let table = |bin: u64| {
+        std::array::from_fn(|phase| entry((phase as u64) << PHASE_SHIFT, bin << STEP_SHIFT))
+    };
+    (steps.start() >> STEP_SHIFT..=steps.end() >> STEP_SHIFT)
+        .map(table)
+        .collect()
 }
 
 /// [`Masks`] for every phase, over a range of steps.
@@ -32,44 +74,16 @@ pub(crate) struct Masks {
 pub struct PhaseTables {
     steps: RangeInclusive<u64>,
     tables: Vec<[Masks; PHASES]>,
-    /// The samples that hold a centre, and always the last sample.
+    /// See [`centre_mask`].
     centres: Vec<[u64; PHASES]>,
 }
 
 impl PhaseTables {
     /// Tables for steps in this range, which ends below 40 bits.
     pub fn new(steps: RangeInclusive<u64>) -> PhaseTables {
-        let masks = |phase: u64, step: u64| {
-            let mut masks = Masks {
-                all: u64::MAX,
-                ..Masks::default()
-            };
-            for i in 0..64 {
-                let sixteenth = sixteenth(phase, step, i);
-                (0..4).for_each(|bit| masks.sixteenth[bit] |= (sixteenth >> bit & 1) << i);
-                masks.stray |= u64::from(is_stray(sixteenth)) << i;
-            }
-            masks
-        };
-        let centres = |phase: u64, step: u64| {
-            (0..64).fold(1 << 63, |mask, i| {
-                mask | u64::from(holds_centre(phase, step, i)) << i
-            })
-        };
-        fn tabulate<T>(
-            steps: &RangeInclusive<u64>,
-            entry: impl Fn(u64, u64) -> T,
-        ) -> Vec<[T; PHASES]> {
-            let table = |bin: u64| {
-                std::array::from_fn(|phase| entry((phase as u64) << PHASE_SHIFT, bin << STEP_SHIFT))
-            };
-            (steps.start() >> STEP_SHIFT..=steps.end() >> STEP_SHIFT)
-                .map(table)
-                .collect()
-        }
         PhaseTables {
-            tables: tabulate(&steps, masks),
-            centres: tabulate(&steps, centres),
+            tables: tabulate(&steps, Masks::new),
+            centres: tabulate(&steps, centre_mask),
             steps,
         }
     }
@@ -103,6 +117,7 @@ impl PhaseTables {
     }
 }
 
+/// The entries for one step, by phase.
 #[derive(Clone, Copy)]
 pub(crate) struct Table<'a, T>(&'a [T; PHASES]);
 
@@ -113,18 +128,41 @@ impl<'a, T> Table<'a, T> {
     }
 }
 
+/// The phase as sample `i` of a word begins, by the rounded phase and step.
 fn phase_of_sample(phase: u64, step: u64, i: u64) -> u64 {
     rounded(phase % UI, PHASE_SHIFT) + rounded(step, STEP_SHIFT) * i / 64
 }
 
+/// The sixteenth of a bit, counted from a centre, in which sample `i` begins.
 pub(crate) fn sixteenth(phase: u64, step: u64, i: u64) -> u64 {
     phase_of_sample(phase, step, i) % UI / (UI / 16)
 }
 
+/// Whether an edge in this sixteenth is within an eighth of a bit of a centre.
 pub(crate) fn is_stray(sixteenth: u64) -> bool {
     !(2..14).contains(&sixteenth)
 }
 
+/// Whether the phase passes a whole number during sample `i`.
 pub(crate) fn holds_centre(phase: u64, step: u64, i: u64) -> bool {
     phase_of_sample(phase, step, i + 1) / UI > phase_of_sample(phase, step, i) / UI
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn four_samples_a_bit_have_a_centre_in_every_fourth() {
+        // A bit begins just after sample 0 does, so its centre is late in sample 2.
+        let phase = UI / 2 - UI / 5;
+        let step = 16 * UI;
+        let tables = PhaseTables::new(step..=step);
+        assert_eq!(
+            *tables.centres(step).at(phase),
+            0x4444_4444_4444_4444 | 1 << 63
+        );
+        assert_eq!(tables.for_step(step).at(phase).stray, 0x8888_8888_8888_8888);
+        assert!(tables.own_centres(17 * UI).is_none());
+    }
 }

@@ -1,7 +1,15 @@
 //! Picking the sample at the centre of each bit.
+//!
+//! For each word of samples, a table gives the mask of those that hold a centre. The samples under
+//! it are moved together (by PEXT, where that is quick) and appended to the bits.
+//!
+//! How many of them count follows the exact phase, not the tables' rounded one, which may see a
+//! centre near the end of the word on the other side of it. So the count of bits written is always
+//! the whole part of the phase.
 
-use crate::phase::{PhaseLoop, Segment, UI, by_stride};
+use crate::phase::{PhaseLoop, by_stride};
 use crate::phase_tables::{PhaseTables, holds_centre};
+use crate::segment::{Segment, UI};
 use crate::vector::store;
 use crate::{Plane, PlaneView, Simd, low_bits};
 
@@ -16,14 +24,16 @@ struct Picking<'a> {
 }
 
 impl Simd {
-    /// Samples a lane under `segments`, which end at sample `end`, with `offset` added to their phase.
+    /// Samples a lane under `segments`, which end at sample `end`, with `offset` added to their
+    /// phase.
     ///
-    /// The whole part of the phase is the position in `bits`. So where the phase jumps over a centre the
-    /// bit is filled in, and where it jumps back the bit is taken again: none is lost or doubled.
+    /// The whole part of the phase is the position in `bits`. So where the phase jumps over a
+    /// centre the bit is filled in, and where it jumps back the bit is taken again: none is lost or
+    /// doubled.
     pub fn pick<'a>(
         self,
         samples: impl Into<PlaneView<'a>>,
-        lock: &PhaseLoop,
+        phase_loop: &PhaseLoop,
         segments: &[Segment],
         end: u64,
         offset: u64,
@@ -32,26 +42,26 @@ impl Simd {
         let samples = samples.into();
         let picking = Picking {
             samples,
-            tables: &lock.tables,
+            tables: &phase_loop.tables,
             segments,
             end,
             offset,
         };
-        by_stride!(self, lock.stride_words, pick(picking, bits));
+        by_stride!(self, phase_loop.stride_words, pick(picking, bits));
     }
 }
 
-/// `take(word, phase)` gives the samples of `word` that hold centres, and then its last sample. `many` may pick
-/// some segments from the first of those it is given, at this phase, and says how many.
+/// The loop over segments that all tiers share. They differ in two functions:
 ///
-/// How many samples count follows the exact phase, not the tables' rounded one, which may see a centre
-/// near the end of the word on the other side of it.
+/// - `taker(step)` makes a `take(word, phase)`, which gives the samples of `word` that hold
+///   centres, and then its last sample.
+/// - `fast_path(segments, phase, out)` may pick the first few of `segments`, and says how many.
 #[inline(always)]
 fn pick_with<T: Fn(u64, u64) -> u64>(
     picking: Picking,
     bits: &mut Plane,
     taker: impl Fn(u64) -> T,
-    many: impl Fn(&[Segment], u64, &mut Writer) -> usize,
+    fast_path: impl Fn(&[Segment], u64, &mut Writer) -> usize,
 ) {
     let Picking {
         samples,
@@ -61,6 +71,7 @@ fn pick_with<T: Fn(u64, u64) -> u64>(
         ..
     } = picking;
     let Some(last) = segments.last() else { return };
+    // Counted from the start of `bits`, phases do not wrap around.
     let base = bits.start();
     let relative = |phase: u64| phase.wrapping_add(offset).wrapping_sub(base << 32);
     let written = bits.end() - base;
@@ -69,49 +80,66 @@ fn pick_with<T: Fn(u64, u64) -> u64>(
 
     let mut index = 0;
     while let Some(segment) = segments.get(index) {
-        let mut phase = relative(segment.phase);
+        let phase = relative(segment.phase);
+        // The phase jumped back over a centre, so that bit is taken again.
         if phase / UI < out.written {
             out = Writer::at(out.bytes, phase / UI);
         }
+        // It may have jumped forward over one, which gets the level of the first sample.
         if index == 0 || segment.phase != segments[index - 1].phase_after(segment.sample) {
-            out.put(
-                if samples.bit(segment.sample) {
-                    u64::MAX
-                } else {
-                    0
-                },
-                phase / UI,
-            );
+            let level = if samples.bit(segment.sample) {
+                u64::MAX
+            } else {
+                0
+            };
+            out.put(level, phase / UI);
         }
-        if let done @ 1.. = many(&segments[index..], phase, &mut out) {
+        if let done @ 1.. = fast_path(&segments[index..], phase, &mut out) {
             index += done;
             continue;
         }
         index += 1;
         let take = taker(segment.step);
         let stop = segments.get(index).map_or(end, |next| next.sample);
-        let mut at = segment.sample;
-        if at % 64 == 0 {
-            for &word in &samples.words_from(at)[..((stop - at) / 64) as usize] {
-                out.put(take(word, phase), (phase + segment.step) / UI);
-                phase += segment.step;
-            }
-            at = stop & !63;
-        }
-        while at < stop {
-            let next = phase + segment.step * (stop - at).min(64) / 64;
-            out.put(take(samples.window(at), phase), next / UI);
-            (phase, at) = (next, at + 64);
-        }
+        pick_segment(samples, Segment { phase, ..*segment }, stop, take, &mut out);
     }
     let written = out.written;
     bits.set_end(base + written);
 }
 
+/// Picks one segment, which ends at sample `stop` and whose phase is a position in `out`.
+#[inline(always)]
+fn pick_segment(
+    samples: PlaneView,
+    segment: Segment,
+    stop: u64,
+    take: impl Fn(u64, u64) -> u64,
+    out: &mut Writer,
+) {
+    let mut at = segment.sample;
+    let mut phase = segment.phase;
+    // Aligned words need no shifting.
+    if at.is_multiple_of(64) {
+        for &word in &samples.words_from(at)[..((stop - at) / 64) as usize] {
+            out.put(take(word, phase), (phase + segment.step) / UI);
+            phase += segment.step;
+        }
+        at = stop & !63;
+    }
+    while at < stop {
+        let next = phase + segment.step * (stop - at).min(64) / 64;
+        out.put(take(samples.window(at), phase), next / UI);
+        phase = next;
+        at += 64;
+    }
+}
+
 /// Appends bits, with the unfinished byte kept in a register.
 struct Writer<'a> {
     bytes: &'a mut [u8],
+    /// The count of bits in `bytes`.
     written: u64,
+    /// The bits of the unfinished byte.
     pending: u64,
 }
 
@@ -133,15 +161,6 @@ impl Writer<'_> {
         store(self.bytes, self.written as usize / 8, self.pending);
         self.pending >>= (until & !7) - (self.written & !7);
         self.written = until;
-    }
-}
-
-impl Segment {
-    /// [`phase_at`](Segment::phase_at) for a sample a little after the start.
-    #[inline(always)]
-    fn phase_after(&self, sample: u64) -> u64 {
-        self.phase
-            .wrapping_add((sample - self.sample).wrapping_mul(self.step) / 64)
     }
 }
 
@@ -170,10 +189,13 @@ mod portable {
         let taker = |step| {
             let table = picking.tables.centres(step);
             move |word: u64, phase| {
-                let (mut centres, mut picked, mut bit) = (*table.at(phase), 0, 0);
+                let mut centres = *table.at(phase);
+                let mut picked = 0;
+                let mut bit = 0;
                 while centres != 0 {
                     picked |= (word >> centres.trailing_zeros() & 1) << bit;
-                    (centres, bit) = (centres & (centres - 1), bit + 1);
+                    centres &= centres - 1;
+                    bit += 1;
                 }
                 picked
             }
@@ -190,6 +212,9 @@ mod avx2 {
     use super::*;
     use std::arch::x86_64::{_bzhi_u64, _pext_u64};
 
+    /// A stride of fewer bits than this fits in one 64-bit store, beside an unfinished byte.
+    const STORE_BITS: u64 = 55;
+
     #[target_feature(enable = "bmi1,bmi2,popcnt")]
     pub(super) fn pick<const WORDS: usize>(picking: Picking, bits: &mut Plane) {
         if crate::dispatch::has_slow_pext() {
@@ -199,20 +224,20 @@ mod avx2 {
             let table = picking.tables.centres(step);
             move |word, phase| _pext_u64(word, *table.at(phase))
         };
-        let fits_a_store = WORDS as u64 * picking.tables.clamp(u64::MAX) < 55 * UI;
-        pick_with(
-            picking,
-            bits,
-            taker,
-            |segments, phase, out| match fits_a_store {
-                _ if WORDS == 0 || segments[0].sample % 64 != 0 => 0,
-                true => whole_strides::<WORDS, false>(picking, segments, phase, out),
-                false => whole_strides::<WORDS, true>(picking, segments, phase, out),
-            },
-        );
+        let fits_a_store = WORDS as u64 * picking.tables.clamp(u64::MAX) < STORE_BITS * UI;
+        pick_with(picking, bits, taker, |segments, phase, out| {
+            if WORDS == 0 || segments[0].sample % 64 != 0 {
+                0
+            } else if fits_a_store {
+                whole_strides::<WORDS, false>(picking, segments, phase, out)
+            } else {
+                whole_strides::<WORDS, true>(picking, segments, phase, out)
+            }
+        });
     }
 
-    /// Picks for as long as each segment is a whole stride that the next goes on from, which is nearly all.
+    /// Picks for as long as each segment is a whole stride that the next goes on from, which is
+    /// nearly all. It makes one store for each stride, or two if `IN_HALVES`.
     #[inline(never)]
     #[target_feature(enable = "bmi1,bmi2")]
     fn whole_strides<const WORDS: usize, const IN_HALVES: bool>(
@@ -221,36 +246,40 @@ mod avx2 {
         mut phase: u64,
         out: &mut Writer,
     ) -> usize {
-        let (bytes, mut value, mut done) = (&mut *out.bytes, out.pending, 0);
-        for (pair, words) in segments.windows(2).zip(
-            picking
-                .samples
-                .words_from(segments[0].sample)
-                .chunks_exact(WORDS),
-        ) {
+        let bytes = &mut *out.bytes;
+        let mut value = out.pending;
+        let mut done = 0;
+        let strides = picking
+            .samples
+            .words_from(segments[0].sample)
+            .chunks_exact(WORDS);
+        for (pair, words) in segments.windows(2).zip(strides) {
             let step = pair[0].step;
             let goes_on = pair[1].sample == pair[0].sample + 64 * WORDS as u64
                 && pair[1].phase == pair[0].phase.wrapping_add(WORDS as u64 * step);
             let Some(table) = picking.tables.own_centres(step).filter(|_| goes_on) else {
                 break;
             };
-            let halves = words.split_at(if IN_HALVES { WORDS / 2 } else { WORDS });
-            for words in &[halves.0, halves.1][..1 + usize::from(IN_HALVES)] {
+            let (early, late) = words.split_at(if IN_HALVES { WORDS / 2 } else { WORDS });
+            for words in &[early, late][..1 + usize::from(IN_HALVES)] {
+                // The phase from the start of the unfinished byte: its whole part is a bit of
+                // `value`.
                 let mut within = phase % (8 * UI);
                 for &word in *words {
+                    // Clear what the word before gave beyond its share, and add this one's.
                     value = _bzhi_u64(value, (within / UI) as u32)
                         | _pext_u64(word, *table.at(within)) << (within / UI);
                     within += step;
                 }
                 store(bytes, (phase / (8 * UI)) as usize, value);
-                (value, phase) = (
-                    value >> ((within / UI) & 56),
-                    phase + words.len() as u64 * step,
-                );
+                // Drop the bytes that are finished.
+                value >>= (within / UI) & 56;
+                phase += words.len() as u64 * step;
             }
             done += 1;
         }
-        (out.written, out.pending) = (phase / UI, _bzhi_u64(value, (phase / UI % 8) as u32));
+        out.written = phase / UI;
+        out.pending = _bzhi_u64(value, (phase / UI % 8) as u32);
         done
     }
 }
