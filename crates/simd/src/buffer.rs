@@ -52,3 +52,16 @@ impl std::ops::DerefMut for Buffer {
         &mut self.storage[..self.len]
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn excess_may_be_written_and_is_not_kept() {
+        let mut buffer = Buffer::default();
+        buffer.grow_past(2, 3).copy_from_slice(&[1, 2, 3, 4, 5]);
+        buffer.extend(&[9]);
+        assert_eq!(*buffer, [1, 2, 9]);
+    }
+}

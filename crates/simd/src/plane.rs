@@ -17,6 +17,7 @@ struct Line([u64; 8]);
 /// The earliest bit of each word is bit 0. What lies past [`end`](Plane::end) is unspecified.
 #[derive(Clone, Debug)]
 pub struct Plane {
+    /// Always runs at least [`SLACK_WORDS`] past `end`, for kernels and appends to overshoot into.
     lines: Vec<Line>,
     /// Always a multiple of [`LINE_BITS`], so that alignment in memory follows position.
     start: u64,
@@ -160,13 +161,15 @@ impl Plane {
     /// Appends `count` copies of `level`.
     #[inline]
     pub fn push_run(&mut self, level: bool, count: u64) {
-        let (at, fill) = (self.end, if level { u64::MAX } else { 0 });
+        let at = self.end;
+        let fill = if level { u64::MAX } else { 0 };
         self.set_end(at + count);
-        let (words, kept) = (self.words_from_mut(at), low_bits((at % 64) as u32));
+        let words = self.words_from_mut(at);
+        let kept = low_bits((at % 64) as u32);
         words[0] = words[0] & kept | fill & !kept;
         // Most runs are short, and a fixed number of stores is quicker than a loop for them.
         words[1..5].fill(fill);
-        if count > 256 {
+        if count > 4 * 64 {
             words[5..=count.div_ceil(64) as usize].fill(fill);
         }
     }
@@ -179,15 +182,16 @@ impl Plane {
                 &other.bytes_from(range.start)[..(range.end - range.start).div_ceil(8) as usize],
             );
         } else {
-            range
-                .step_by(64)
-                .for_each(|at| self.push(other.window(at), 64));
+            for at in range.step_by(64) {
+                self.push(other.window(at), 64);
+            }
         }
+        // Either way may have appended too much.
         self.set_end(end);
     }
 
-    /// Appends `count` bits from pairs of masks: high where the first is set, low where the second is, and
-    /// otherwise as the bit before.
+    /// Appends `count` bits from pairs of masks: high where the first is set, low where the second
+    /// is, and otherwise as the bit before.
     #[inline]
     pub fn push_latched(&mut self, masks: &[[u64; 2]], count: u64) {
         let at = self.end;
@@ -199,19 +203,21 @@ impl Plane {
             // A carry runs up from each high bit through the held ones, and clears them in the sum.
             let held = !(high | low);
             let levels = high | held & !(high | held).wrapping_add(high).wrapping_add(last.into());
+            // The masks never overlap, so the greater has the latest bit that is not held.
             last = (high > low) | (high == low) & last;
             levels
         });
         let shift = (at % 64) as u32;
         if shift == 0 {
-            return words
-                .iter_mut()
-                .zip(latched)
-                .for_each(|(word, levels)| *word = levels);
+            for (word, levels) in words.iter_mut().zip(latched) {
+                *word = levels;
+            }
+            return;
         }
         let mut pending = words[0] & low_bits(shift);
         for (word, levels) in words.iter_mut().zip(latched) {
-            (*word, pending) = (pending | levels << shift, levels >> (64 - shift));
+            *word = pending | levels << shift;
+            pending = levels >> (64 - shift);
         }
         words[whole] = pending;
     }
@@ -223,7 +229,9 @@ impl Plane {
             self.set_end(at + 8 * bytes.len() as u64);
             self.bytes_from_mut(at)[..bytes.len()].copy_from_slice(bytes);
         } else {
-            bytes.iter().for_each(|&byte| self.push(byte.into(), 8));
+            for &byte in bytes {
+                self.push(byte.into(), 8);
+            }
         }
     }
 
@@ -231,7 +239,10 @@ impl Plane {
     pub fn invert_from(&mut self, at: u64) {
         let count = (self.end.div_ceil(64) - at / 64) as usize;
         let words = self.words_from_mut(at);
-        words[..count].iter_mut().for_each(|word| *word = !*word);
+        for word in &mut words[..count] {
+            *word = !*word;
+        }
+        // Put back the bits of the first word that are before `at`.
         if count > 0 {
             words[0] ^= low_bits((at % 64) as u32);
         }
@@ -239,14 +250,63 @@ impl Plane {
 
     /// Lets go of the bits before position `at`, but never of the last.
     pub fn forget_before(&mut self, at: u64) {
-        let dropped = (at
-            .min(self.end.saturating_sub(1))
-            .saturating_sub(self.start)
-            / LINE_BITS) as usize;
+        let kept_from = at.min(self.end.saturating_sub(1));
+        let dropped = (kept_from.saturating_sub(self.start) / LINE_BITS) as usize;
         let held = (self.end - self.start).div_ceil(LINE_BITS) as usize;
         if dropped > 0 {
             self.lines.copy_within(dropped..held, 0);
             self.start += LINE_BITS * dropped as u64;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_way_to_append_equals_a_list_of_bits() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut plane = Plane::default();
+        let mut model = Vec::new();
+        for _ in 0..400 {
+            let value = rng.u64(..);
+            let bit = |index: u64| value >> index & 1 == 1;
+            match rng.u8(..4) {
+                0 => {
+                    let width = rng.u32(..=64);
+                    plane.push(value, width);
+                    model.extend((0..width.into()).map(bit));
+                }
+                1 => {
+                    let count = rng.usize(..700);
+                    plane.push_run(bit(0), count as u64);
+                    model.resize(model.len() + count, bit(0));
+                }
+                2 => {
+                    plane.push_bytes(&value.to_le_bytes());
+                    model.extend((0..64).map(bit));
+                }
+                _ => {
+                    let from = rng.usize(..=model.len());
+                    let to = model.len().min(from + 200);
+                    plane.push_from(&plane.clone(), from as u64..to as u64);
+                    model.extend_from_within(from..to);
+                }
+            }
+        }
+        assert!((0..plane.end()).map(|at| plane.bit(at)).eq(model));
+    }
+
+    #[test]
+    fn forgetting_and_inverting_leave_other_bits_in_place() {
+        let mut plane = Plane::default();
+        plane.push_run(false, 1500);
+        plane.push_run(true, 500);
+        plane.forget_before(1100);
+        plane.invert_from(1803);
+        assert_eq!(plane.start(), 2 * LINE_BITS);
+        assert_eq!(plane.run_end(1100..2000, false), 1500);
+        assert_eq!(plane.run_start(1100..2000, false), 1803);
     }
 }

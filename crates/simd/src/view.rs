@@ -7,7 +7,8 @@ use crate::low_bits;
 /// Words that must follow a view's last bit, so that a kernel's last vector stays within the slice.
 pub(crate) const SLACK_WORDS: usize = 18;
 
-/// Part of an endless sequence of bits, addressed by position in the whole sequence. Kernels read these.
+/// Part of an endless sequence of bits, addressed by position in the whole sequence. Kernels read
+/// these.
 ///
 /// The earliest bit of each word is bit 0. What lies past [`end`](PlaneView::end) is unspecified.
 #[derive(Clone, Copy, Debug)]
@@ -22,8 +23,11 @@ impl<'a> PlaneView<'a> {
     /// The bits of `bytes`, with no copy; bit 0 of the first byte has position `start`.
     ///
     /// Kernels read a little past the end, so the view ends before the bytes do, and the caller
-    /// copies that seam. `None` unless the bytes and `start` are aligned to a 64-bit word, and there
-    /// is more than a seam.
+    /// copies that seam. `None` unless the bytes and `start` are aligned to a 64-bit word, and
+    /// there is more than a seam.
+    ///
+    /// The searches for patterns and runs read from the multiple of 512 at or before their range,
+    /// so for them that position must be within the view.
     pub fn of_bytes(bytes: &'a [u8], start: u64) -> Option<PlaneView<'a>> {
         let whole_words = &bytes[..bytes.len() / 8 * 8];
         let words: &[u64] = bytemuck::try_cast_slice(whole_words).ok()?;
@@ -127,5 +131,69 @@ impl<'a> PlaneView<'a> {
             at = (at - 1) & !63;
         }
         range.start
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Pattern, Plane, Simd, Walk};
+
+    fn random_words(count: usize) -> Vec<u64> {
+        let mut rng = fastrand::Rng::with_seed(1);
+        (0..count).map(|_| rng.u64(..)).collect()
+    }
+
+    /// Asserts that the kernels which take a range give the same for `range` of both views.
+    fn assert_kernels_agree(simd: Simd, views: [PlaneView; 2], range: Range<u64>) {
+        let alternating = Pattern::new(vec![Some(true), Some(false)]);
+        let open = Pattern::new(vec![None; 12]);
+        let searches = views.map(|view| {
+            [
+                simd.first_mismatch(view, range.clone(), &alternating, 0),
+                simd.first_mismatch(view, range.clone(), &open, 0),
+                simd.first_match(view, range.clone(), &alternating),
+                simd.first_breach(view, range.clone(), [7, 6], false),
+            ]
+        });
+        assert_eq!(searches[0], searches[1], "{simd:?}");
+
+        for least in [9, 20, 40] {
+            let runs = views.map(|view| simd.first_run(view, range.clone(), least));
+            assert_eq!(runs[0], runs[1], "{simd:?}, runs of {least}");
+        }
+
+        let frames = (range.end - range.start) / 12;
+        let walks = views.map(|view| {
+            let mut walk = Walk::default();
+            simd.walk(view, range.start, 12, frames, &mut walk);
+            assert_eq!(walk, simd.follow(view, range.start, 12, frames));
+            walk
+        });
+        assert_eq!(walks[0], walks[1], "{simd:?}");
+    }
+
+    #[test]
+    fn kernels_give_the_same_on_borrowed_bytes_as_on_a_plane() {
+        let words = random_words(400);
+        let bytes: &[u8] = bytemuck::cast_slice(&words);
+        for start in [0, 512, 1 << 40] {
+            let borrowed = PlaneView::of_bytes(bytes, start).unwrap();
+            let mut plane = Plane::starting_at(start);
+            plane.push_bytes(&bytes[..(borrowed.end() - start) as usize / 8]);
+            for simd in Simd::available() {
+                assert_kernels_agree(simd, [borrowed, plane.view()], start + 67..borrowed.end());
+            }
+        }
+    }
+
+    #[test]
+    fn bytes_must_be_aligned_and_longer_than_the_seam() {
+        let words = random_words(SLACK_WORDS + 2);
+        let bytes: &[u8] = bytemuck::cast_slice(&words);
+        assert_eq!(PlaneView::of_bytes(bytes, 512).unwrap().end(), 512 + 128);
+        assert!(PlaneView::of_bytes(&bytes[1..], 0).is_none());
+        assert!(PlaneView::of_bytes(bytes, 8).is_none());
+        assert!(PlaneView::of_bytes(&bytes[16..], 0).is_none());
     }
 }
