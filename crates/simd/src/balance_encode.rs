@@ -1,4 +1,11 @@
 //! Applying the DS90CR485's balance rule to eight lanes side by side.
+//!
+//! A frame is six data bits and a flag. Sent plain, with the flag clear, its disparity is odd, and
+//! inverting it negates that. The rule comes down to this: a frame is sent plain if that disparity
+//! and the lane's running disparity (RD) have opposite signs, and otherwise inverted.
+//!
+//! Each frame depends on the RD that the one before left, so the tiers differ in how they shorten
+//! that chain.
 
 use crate::Simd;
 
@@ -6,8 +13,8 @@ use crate::Simd;
 const WHOLE_FRAME: u8 = 0x7f;
 
 impl Simd {
-    /// Inverts the frames that the rule says to. Each word holds a 7-bit frame for each lane, a byte
-    /// each, with its flag clear; `running` holds each lane's running disparity.
+    /// Inverts the frames that the rule says to. Each word holds a 7-bit frame for each lane, a
+    /// byte each, with its flag clear; `running` holds each lane's running disparity.
     pub fn balance(self, words: &mut [u64], running: &mut [i8; 8]) {
         dispatch!(self, balance(words, running));
     }
@@ -43,7 +50,9 @@ mod portable {
         for word in words {
             let ones = ones_by_byte(u64x2::splat(*word));
             let plain = cast::<_, i8x16>(ones + ones) - i8x16::splat(7);
+            // All ones where the frame is sent plain.
             let keep = (level ^ plain).simd_lt(zero) & !level.simd_eq(zero);
+            // This adds `plain` where it is kept, and subtracts it elsewhere.
             level += keep - (plain ^ keep);
             *word ^= cast::<_, [u64; 2]>(!keep & i8x16::splat(WHOLE_FRAME as i8))[0];
         }
@@ -58,24 +67,26 @@ mod avx2 {
     use bytemuck::cast;
     use std::arch::x86_64::*;
 
+    /// Words in each of the three passes: count the ones, follow RD, invert.
     const TILE: usize = 256;
 
-    /// The serial part: replaces each word's disparities, as they would be if it were sent plain, by the lanes'
-    /// running disparities before it, doubled and nudged toward the same sign.
+    /// The serial part. From each word's `plain` disparities, fills `nudged_levels` with the lanes'
+    /// RD before that word, doubled and then nudged by one toward the sign of the word's.
     ///
-    /// The nudge makes zero side with the word, as the rule does. So a frame is inverted where the signs agree.
+    /// The nudge makes zero side with the word, as the rule does. So a frame is inverted where the
+    /// signs agree.
     #[inline]
     #[target_feature(enable = "avx2")]
-    fn lean(plain: &[u64], leaning: &mut [u64], running: &mut [i8; 8]) {
+    fn follow_levels(plain: &[u64], nudged_levels: &mut [u64], running: &mut [i8; 8]) {
         let mut doubled = _mm_cvtsi64_si128(cast(running.map(|level| 2 * level)));
-        for (&plain, leaning) in plain.iter().zip(leaning) {
+        for (&plain, out) in plain.iter().zip(nudged_levels) {
             let plain = _mm_cvtsi64_si128(plain as i64);
             let nudged = _mm_add_epi8(doubled, _mm_sign_epi8(_mm_set1_epi8(1), plain));
             doubled = _mm_sub_epi8(
                 doubled,
                 _mm_sign_epi8(_mm_abs_epi8(_mm_add_epi8(plain, plain)), nudged),
             );
-            *leaning = _mm_cvtsi128_si64(nudged) as u64;
+            *out = _mm_cvtsi128_si64(nudged) as u64;
         }
         *running = cast::<_, [i8; 8]>(_mm_cvtsi128_si64(doubled)).map(|level| level / 2);
     }
@@ -83,7 +94,8 @@ mod avx2 {
     #[target_feature(enable = "avx2")]
     pub(super) fn balance(words: &mut [u64], running: &mut [i8; 8]) {
         let (vectors, rest) = words.as_chunks_mut::<4>();
-        let (mut plain, mut leaning) = ([[0; 4]; TILE / 4], [[0; 4]; TILE / 4]);
+        let mut plain = [[0; 4]; TILE / 4];
+        let mut nudged_levels = [[0; 4]; TILE / 4];
         for tile in vectors.chunks_mut(TILE / 4) {
             for (frames, plain) in tile.iter().zip(&mut plain) {
                 let ones = ones_by_byte(cast(*frames));
@@ -92,15 +104,15 @@ mod avx2 {
                     _mm256_set1_epi8(7),
                 ));
             }
-            lean(
+            follow_levels(
                 plain[..tile.len()].as_flattened(),
-                leaning.as_flattened_mut(),
+                nudged_levels.as_flattened_mut(),
                 running,
             );
-            for ((frames, &plain), &leaning) in tile.iter_mut().zip(&plain).zip(&leaning) {
+            for ((frames, &plain), &nudged) in tile.iter_mut().zip(&plain).zip(&nudged_levels) {
                 let keep = _mm256_cmpgt_epi8(
                     _mm256_setzero_si256(),
-                    _mm256_xor_si256(cast(plain), cast(leaning)),
+                    _mm256_xor_si256(cast(plain), cast(nudged)),
                 );
                 let flips = _mm256_andnot_si256(keep, _mm256_set1_epi8(WHOLE_FRAME as i8));
                 *frames = cast(_mm256_xor_si256(cast(*frames), flips));
@@ -110,8 +122,9 @@ mod avx2 {
     }
 }
 
-/// Eight stretches of words go side by side, each from a guess at its running disparity. Then each is redone from
-/// where the one before ended, until it meets its earlier course. That is soon, for the rule forgets the past.
+/// Eight stretches of words go side by side, each from a guess at its running disparity. Then each
+/// is redone from where the one before ended, until it meets its earlier course. That is soon, for
+/// the rule forgets the past.
 #[cfg(target_arch = "x86_64")]
 mod avx512 {
     use super::*;
@@ -119,7 +132,8 @@ mod avx512 {
     use bytemuck::cast;
     use std::arch::x86_64::*;
 
-    /// Groups of eight words in a stretch. Each word changes RD by an odd number, so the guess has the right parity.
+    /// Groups of eight words in a stretch. Each word changes RD by an odd number, so the guess has
+    /// the right parity.
     const GROUPS: usize = 32;
 
     /// Takes a group of words from each stretch, and marks the frames that stay as they are.
@@ -131,6 +145,7 @@ mod avx512 {
             *row = disparity_of_seven(cast(vectors[GROUPS * stretch]));
         }
         for (&plain, kept) in transpose(rows).iter().zip(kept) {
+            // All ones in each byte whose disparity is negative.
             let signs = _mm512_gf2p8affine_epi64_epi8::<0>(plain, _mm512_set1_epi8(i8::MIN));
             *kept = _mm512_cmplt_epi8_mask(_mm512_xor_si512(level, signs), signs);
             level = _mm512_mask_add_epi8(_mm512_sub_epi8(level, plain), *kept, level, plain);
@@ -143,11 +158,9 @@ mod avx512 {
         let (tiles, rest) = words.as_chunks_mut::<{ 64 * GROUPS }>();
         let mut kept = [[0; 8]; GROUPS];
         for tile in tiles {
-            let (vectors, first) = (
-                tile.as_chunks_mut::<8>().0,
-                _mm512_set1_epi64(cast(*running)),
-            );
-            // No real course meets this one.
+            let (vectors, _) = tile.as_chunks_mut::<8>();
+            let first = _mm512_set1_epi64(cast(*running));
+            // RD after each group, as last worked out. No real course meets this first one.
             let mut course = [_mm512_set1_epi8(i8::MAX); GROUPS];
             let mut starts = first;
             loop {
@@ -160,6 +173,8 @@ mod avx512 {
                         break;
                     }
                 }
+                // Each stretch should start where the one before it ended. Once all do, all are
+                // right.
                 let ends = _mm512_alignr_epi64::<7>(course[GROUPS - 1], first);
                 if _mm512_cmpneq_epi8_mask(std::mem::replace(&mut starts, ends), ends) == 0 {
                     break;

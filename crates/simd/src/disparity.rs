@@ -1,4 +1,15 @@
 //! Running disparity: ones minus zeros, read at the end of each frame.
+//!
+//! What is wanted is its last value and its *records*: the least and greatest that it reaches. A
+//! *level* is its value at some bit. There are two ways to find them.
+//!
+//! [`Simd::follow`] counts the ones of every frame, and takes a prefix sum.
+//!
+//! [`Simd::walk`] avoids most of that work on an unbalanced line, where records are rare:
+//!
+//! 1. Count the ones of each cache line, which gives the level at the end of every line.
+//! 2. From those, bound what the records will be.
+//! 3. Follow the frames only in the lines that could reach those bounds.
 
 use std::ops::Range;
 
@@ -43,6 +54,13 @@ const STEP_LINES: usize = 16;
 /// Frames that a kernel follows in a step.
 const STEP_FRAMES: u64 = 32;
 
+/// The next line that may set a record is followed in the same go if it is within this many.
+const JOINED_LINES: usize = 6;
+/// The tiers follow frames in 16 bits, which hold the disparity of this many.
+const TILE_FRAMES: u64 = 1024;
+/// Only frames shorter than this are followed in vectors, each in a 32-bit element.
+const VECTOR_FRAME_BITS: u32 = 32;
+
 /// Frames of `bits` from position `at`.
 #[derive(Clone, Copy)]
 struct Frames<'a> {
@@ -68,8 +86,9 @@ impl Frames<'_> {
 impl Simd {
     /// Extends `walk` by `count` frames of `frame_bits` from position `at`.
     ///
-    /// Counting the ones of each cache line is much cheaper than following frames, and shows which lines
-    /// cannot set a record. On a line that is kept in balance they all can, so use [`follow`](Self::follow).
+    /// Counting the ones of each cache line is much cheaper than following frames, and shows which
+    /// lines cannot set a record. On a line that is kept in balance they all can, so use
+    /// [`follow`](Self::follow).
     pub fn walk<'a>(
         self,
         plane: impl Into<PlaneView<'a>>,
@@ -84,68 +103,80 @@ impl Simd {
             at,
             bits: frame_bits,
         };
-        let (mut from, end) = (at.next_multiple_of(LINE_BITS), frames.skip(count).at);
+        let end = frames.skip(count).at;
+        let mut from = at.next_multiple_of(LINE_BITS);
         let mut left = (end.saturating_sub(from) / LINE_BITS) as usize;
         if left < STEP_LINES || self.tier() == crate::Tier::Scalar {
             return walk.extend(self.follow(plane, at, frame_bits, count));
         }
+        // The bits before the first whole line, and after the last, are always followed.
         let mut level = walk.end + frames.disparity(at..from);
         self.seek_records(frames, at..from, walk.end, walk);
         let mut levels = [0; TILE_LINES];
         while left > 0 {
             let levels = &mut levels[..left.min(TILE_LINES)];
-            let [low, high] = dispatch!(
-                self,
-                line_levels(plane.words_from(from).as_chunks().0, levels)
-            );
-            // Some frame ends within a frame's length of every line's end.
-            let slack = i64::from(frame_bits) + 1;
-            let records = [
-                walk.min.min(level + i64::from(low) + slack),
-                walk.max.max(level + i64::from(high) - slack),
-            ];
-            // Within a line, the level is no further than half a line from the mean of those at its ends.
-            let [floor, ceiling] = [
-                2 * (records[0] - level) + LINE_BITS as i64,
-                2 * (records[1] - level) - LINE_BITS as i64,
-            ];
-            if 2 * i64::from(low) < floor || 2 * i64::from(high) > ceiling {
-                let before = |line: usize| {
-                    line.checked_sub(1)
-                        .map_or(0, |line| i64::from(levels[line]))
-                };
-                let matters =
-                    |&line: &usize| !(floor..=ceiling).contains(&(before(line) + before(line + 1)));
-                let mut last = 0;
-                while let Some(first) = (last..levels.len()).find(matters) {
-                    last = first + 1;
-                    while let Some(next) = (last..levels.len().min(last + 6)).rfind(matters) {
-                        last = next + 1;
-                    }
-                    let bits = from + LINE_BITS * first as u64..from + LINE_BITS * last as u64;
-                    self.seek_records(frames, bits, level + before(first), walk);
-                }
-            }
+            self.seek_records_in_tile(frames, from, level, levels, walk);
             level += i64::from(levels[levels.len() - 1]);
-            (from, left) = (from + LINE_BITS * levels.len() as u64, left - levels.len());
+            from += LINE_BITS * levels.len() as u64;
+            left -= levels.len();
         }
         self.seek_records(frames, from..end, level, walk);
         walk.end = level + frames.disparity(from..end);
     }
 
+    /// Takes into the records of `walk` the lines from position `from`, which begin at `level`.
+    /// Fills `levels` with the level after each of them, relative to that.
+    #[inline(always)]
+    fn seek_records_in_tile(
+        self,
+        frames: Frames,
+        from: u64,
+        level: i64,
+        levels: &mut [i32],
+        walk: &mut Walk,
+    ) {
+        let (lines, _) = frames.plane.words_from(from).as_chunks();
+        let [low, high] = dispatch!(self, line_levels(lines, levels)).map(i64::from);
+        // Some frame ends within a frame's length of every line's end, so the records will be at
+        // least this far out.
+        let slack = i64::from(frames.bits) + 1;
+        let sure_min = walk.min.min(level + low + slack);
+        let sure_max = walk.max.max(level + high - slack);
+        // Within a line, the level is no further than half a line from the mean of those at its
+        // ends. So a line sets no record if the sum of those two is from `floor` to `ceiling`.
+        let floor = 2 * (sure_min - level) + LINE_BITS as i64;
+        let ceiling = 2 * (sure_max - level) - LINE_BITS as i64;
+        if 2 * low >= floor && 2 * high <= ceiling {
+            return;
+        }
+        let before = |line: usize| {
+            line.checked_sub(1)
+                .map_or(0, |line| i64::from(levels[line]))
+        };
+        let matters =
+            |&line: &usize| !(floor..=ceiling).contains(&(before(line) + before(line + 1)));
+        let mut last = 0;
+        while let Some(first) = (last..levels.len()).find(matters) {
+            last = first + 1;
+            while let Some(next) = (last..levels.len().min(last + JOINED_LINES)).rfind(matters) {
+                last = next + 1;
+            }
+            let bits = from + LINE_BITS * first as u64..from + LINE_BITS * last as u64;
+            self.seek_records(frames, bits, level + before(first), walk);
+        }
+    }
+
     /// Takes into the records of `walk` the frames that end within `bits`, which begin at `level`.
     fn seek_records(self, frames: Frames, bits: Range<u64>, level: i64, walk: &mut Walk) {
-        let [first, last] =
-            [bits.start, bits.end].map(|at| (at - frames.at) / u64::from(frames.bits));
+        let frame_at = |at: u64| (at - frames.at) / u64::from(frames.bits);
+        let first = frame_at(bits.start);
+        let last = frame_at(bits.end);
+        // The first frame may begin before `bits` do.
         let start = frames.skip(first).at;
-        let (level, part) = (
-            level - frames.disparity(start..bits.start),
-            self.follow(frames.plane, start, frames.bits, last - first),
-        );
-        (walk.min, walk.max) = (
-            walk.min.min(level + part.min),
-            walk.max.max(level + part.max),
-        );
+        let level = level - frames.disparity(start..bits.start);
+        let part = self.follow(frames.plane, start, frames.bits, last - first);
+        walk.min = walk.min.min(level + part.min);
+        walk.max = walk.max.max(level + part.max);
     }
 
     /// The walk of `count` frames of `frame_bits` from position `at`, found by following every one.
@@ -157,40 +188,30 @@ impl Simd {
         count: u64,
     ) -> Walk {
         let plane = plane.into();
-        // The tiers work in 16 bits, which hold the disparity of 1024 frames. One of them follows two such at once.
+        // AVX-512 follows two tiles at once.
         let tile = if self.tier() == crate::Tier::Avx512 {
-            2048
+            2 * TILE_FRAMES
         } else {
-            1024
+            TILE_FRAMES
         };
-        let (frames, mut walk) = (
-            Frames {
-                plane,
-                at,
-                bits: frame_bits,
-            },
-            Walk::default(),
-        );
-        let in_vectors = if frame_bits < 32 {
+        let frames = Frames {
+            plane,
+            at,
+            bits: frame_bits,
+        };
+        let mut walk = Walk::default();
+        let in_vectors = if frame_bits < VECTOR_FRAME_BITS {
             count / STEP_FRAMES * STEP_FRAMES
         } else {
             0
         };
         for first in (0..in_vectors).step_by(tile as usize) {
-            walk.extend(dispatch!(
-                self,
-                follow(
-                    self,
-                    frames.skip(first),
-                    tile.min(in_vectors - first) as usize
-                )
-            ));
+            let count = tile.min(in_vectors - first) as usize;
+            walk.extend(dispatch!(self, follow(self, frames.skip(first), count)));
         }
         for frame in in_vectors..count {
-            walk.step(
-                2 * i64::from(plane.field(frames.skip(frame).at, frame_bits).count_ones())
-                    - i64::from(frame_bits),
-            );
+            let ones = plane.field(frames.skip(frame).at, frame_bits).count_ones();
+            walk.step(2 * i64::from(ones) - i64::from(frame_bits));
         }
         walk
     }
@@ -199,7 +220,7 @@ impl Simd {
 /// Gives `walk` the frames, in four bytes each.
 #[inline(always)]
 fn unpacked(simd: Simd, frames: Frames, count: usize, walk: impl Fn(&[u8], i32) -> Walk) -> Walk {
-    let mut room = [0; 4096];
+    let mut room = [0; 4 * TILE_FRAMES as usize];
     let fields = Fields::at(frames.at, frames.bits, frames.bits);
     simd.unpack(
         frames.plane.bytes_from(frames.at),
@@ -213,12 +234,14 @@ fn unpacked(simd: Simd, frames: Frames, count: usize, walk: impl Fn(&[u8], i32) 
 mod scalar {
     use super::*;
 
-    /// Fills `levels` with running disparity after each line, and gives their least and greatest, or zero.
+    /// Fills `levels` with running disparity after each line, and gives their least and greatest,
+    /// or zero.
     #[inline(always)]
     pub(super) fn line_levels(lines: &[[u64; 8]], levels: &mut [i32]) -> [i32; 2] {
         levels_after(0, [0, 0], lines, levels)
     }
 
+    /// The same, going on from this level, and from this least and greatest.
     #[inline(always)]
     pub(super) fn levels_after(
         mut level: i32,
@@ -227,12 +250,11 @@ mod scalar {
         levels: &mut [i32],
     ) -> [i32; 2] {
         for (line, after) in lines.iter().zip(levels) {
-            level += 2 * line
-                .iter()
-                .map(|word| word.count_ones() as i32)
-                .sum::<i32>()
-                - LINE_BITS as i32;
-            (*after, low, high) = (level, low.min(level), high.max(level));
+            let ones: i32 = line.iter().map(|word| word.count_ones() as i32).sum();
+            level += 2 * ones - LINE_BITS as i32;
+            *after = level;
+            low = low.min(level);
+            high = high.max(level);
         }
         [low, high]
     }
@@ -296,6 +318,7 @@ mod avx2 {
         let [mut level, mut min, mut max] = [_mm256_setzero_si256(); 3];
         let last_of_half = _mm256_set1_epi16(0x0f0e);
         for sixteen in frames.chunks_exact(64) {
+            // Twice the ones of each frame, in 16 bits, and back in order after the packing.
             let pairs =
                 |at| _mm256_maddubs_epi16(ones_by_byte(load(sixteen, at)), _mm256_set1_epi8(1));
             let ones = _mm256_maddubs_epi16(
@@ -304,6 +327,7 @@ mod avx2 {
             );
             let ones = _mm256_permute4x64_epi64::<0b11_01_10_00>(ones);
             let mut sums = _mm256_sub_epi16(ones, _mm256_set1_epi16(frame_bits as i16));
+            // A prefix sum within each half; then the upper half gets the lower one's total.
             sums = _mm256_add_epi16(sums, _mm256_bslli_epi128::<2>(sums));
             sums = _mm256_add_epi16(sums, _mm256_bslli_epi128::<4>(sums));
             sums = _mm256_add_epi16(sums, _mm256_bslli_epi128::<8>(sums));
@@ -311,7 +335,8 @@ mod avx2 {
             let swapped = _mm256_permute2x128_si256::<0x01>(totals, totals);
             let from_low_half = _mm256_blend_epi32::<0xf0>(_mm256_setzero_si256(), swapped);
             let values = _mm256_add_epi16(_mm256_add_epi16(sums, from_low_half), level);
-            (min, max) = (_mm256_min_epi16(min, values), _mm256_max_epi16(max, values));
+            min = _mm256_min_epi16(min, values);
+            max = _mm256_max_epi16(max, values);
             level = _mm256_add_epi16(level, _mm256_add_epi16(totals, swapped));
         }
         let [level, min, max] = [level, min, max].map(bytemuck::cast::<_, [i16; 16]>);
@@ -330,7 +355,8 @@ mod avx512 {
     use bytemuck::cast;
     use std::arch::x86_64::*;
 
-    /// The ones in each of eight lines. Packing gathers the count of every word, in a byte, into one vector.
+    /// The ones in each of eight lines. Packing gathers the count of every word, in a byte, into
+    /// one vector.
     #[inline]
     #[target_feature(enable = "avx512bw,avx512vbmi,avx512vpopcntdq")]
     fn ones_by_line(lines: &[[u64; 8]]) -> __m512i {
@@ -354,7 +380,7 @@ mod avx512 {
     /// The sums of each 32-bit element and all before it.
     #[inline]
     #[target_feature(enable = "avx512f")]
-    fn running(values: __m512i, add: impl Fn(__m512i, __m512i) -> __m512i) -> __m512i {
+    fn prefix_sums(values: __m512i, add: impl Fn(__m512i, __m512i) -> __m512i) -> __m512i {
         let zero = _mm512_setzero_si512();
         let sums = add(values, _mm512_alignr_epi32::<15>(values, zero));
         let sums = add(sums, _mm512_alignr_epi32::<14>(sums, zero));
@@ -382,13 +408,11 @@ mod avx512 {
                 _mm512_add_epi32(ones, ones),
                 _mm512_set1_epi32(LINE_BITS as i32),
             );
-            let sums = running(disparities, |a, b| _mm512_add_epi32(a, b));
+            let sums = prefix_sums(disparities, |a, b| _mm512_add_epi32(a, b));
             let values = _mm512_add_epi32(sums, level);
-            (*after, low, high) = (
-                cast(values),
-                _mm512_min_epi32(low, values),
-                _mm512_max_epi32(high, values),
-            );
+            *after = cast(values);
+            low = _mm512_min_epi32(low, values);
+            high = _mm512_max_epi32(high, values);
             level = _mm512_add_epi32(level, _mm512_permutexvar_epi32(_mm512_set1_epi32(15), sums));
         }
         let reach = [_mm512_reduce_min_epi32(low), _mm512_reduce_max_epi32(high)];
@@ -400,10 +424,13 @@ mod avx512 {
         )
     }
 
-    /// The two halves of the frames are followed side by side, in the halves of each 32-bit element.
+    /// The two halves of the frames are followed side by side, in the halves of each 32-bit
+    /// element.
     #[target_feature(enable = "avx512bw,avx512vbmi,avx512vpopcntdq")]
     pub(super) fn follow(_: Simd, frames: Frames, count: usize) -> Walk {
-        let (bits, half) = (frames.bits as usize, count / 16 * frames.bits as usize);
+        let bits = frames.bits as usize;
+        // The byte at which the second half begins.
+        let half = count / 16 * frames.bits as usize;
         let frame_bits = _mm512_set1_epi32(bits as i32);
         let places = _mm512_add_epi32(
             _mm512_mullo_epi32(build::<u32, 16, _>(|i| i as u32), frame_bits),
@@ -415,21 +442,17 @@ mod avx512 {
         );
         let [gather, gather_fifth] = [0x0302_0100, 0x0404_0404]
             .map(|bytes| _mm512_add_epi8(first_bytes, _mm512_set1_epi32(bytes)));
-        let (whole, shifts) = (
-            _mm512_set1_epi32(crate::low_bits(frames.bits) as i32),
-            _mm512_and_si512(places, _mm512_set1_epi32(7)),
-        );
-        // Only the count matters, so what a frame has in a fifth byte takes the place of bits before the frame.
-        let (own, wrapped) = (
-            _mm512_sllv_epi32(whole, shifts),
-            _mm512_rolv_epi32(whole, shifts),
-        );
+        let whole = _mm512_set1_epi32(crate::low_bits(frames.bits) as i32);
+        let shifts = _mm512_and_si512(places, _mm512_set1_epi32(7));
+        // Only the count matters, so what a frame has in a fifth byte takes the place of bits
+        // before the frame.
+        let own = _mm512_sllv_epi32(whole, shifts);
+        let wrapped = _mm512_rolv_epi32(whole, shifts);
         let ones = |bytes: &[u8], at: usize| {
             let bytes = load(bytes, at);
-            let (four, fifth) = (
-                _mm512_permutexvar_epi8(gather, bytes),
-                _mm512_permutexvar_epi8(gather_fifth, bytes),
-            );
+            let four = _mm512_permutexvar_epi8(gather, bytes);
+            let fifth = _mm512_permutexvar_epi8(gather_fifth, bytes);
+            // Truth table 0xca takes `four` where `own` is set, and `fifth` elsewhere.
             _mm512_popcnt_epi32(_mm512_and_si512(
                 _mm512_ternarylogic_epi32::<0xca>(own, four, fifth),
                 wrapped,
@@ -438,20 +461,19 @@ mod avx512 {
         let bytes = frames.plane.bytes_from(frames.at);
         let [mut level, mut min, mut max] = [_mm512_setzero_si512(); 3];
         for step in 0..count / STEP_FRAMES as usize {
-            let (early, late) = (
-                ones(bytes, 2 * bits * step),
-                ones(bytes, half + 2 * bits * step),
-            );
+            let early = ones(bytes, 2 * bits * step);
+            let late = ones(bytes, half + 2 * bits * step);
             let doubled = _mm512_or_si512(
                 _mm512_add_epi32(early, early),
                 _mm512_slli_epi32::<17>(late),
             );
-            let sums = running(
+            let sums = prefix_sums(
                 _mm512_sub_epi16(doubled, _mm512_set1_epi16(bits as i16)),
                 |a, b| _mm512_add_epi16(a, b),
             );
             let values = _mm512_add_epi16(sums, level);
-            (min, max) = (_mm512_min_epi16(min, values), _mm512_max_epi16(max, values));
+            min = _mm512_min_epi16(min, values);
+            max = _mm512_max_epi16(max, values);
             level = _mm512_add_epi16(level, _mm512_permutexvar_epi32(_mm512_set1_epi32(15), sums));
         }
         let walk_of = |shift: i32| {

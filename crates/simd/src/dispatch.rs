@@ -54,7 +54,8 @@ impl Tier {
     }
 }
 
-/// Whether PEXT takes hundreds of cycles, as on AMD before Zen 3. AMD alone has SSE4a, and gained VAES with Zen 3.
+/// Whether PEXT takes hundreds of cycles, as on AMD before Zen 3. AMD alone has SSE4a, and gained
+/// VAES with Zen 3.
 #[cfg(target_arch = "x86_64")]
 pub(crate) fn has_slow_pext() -> bool {
     std::arch::is_x86_feature_detected!("sse4a") && !std::arch::is_x86_feature_detected!("vaes")
@@ -86,34 +87,45 @@ impl Simd {
     }
 }
 
-/// Calls the function of this name in the calling file's `scalar`, `portable`, `avx2` or `avx512` module.
+/// Calls the function of this name in the calling file's `scalar`, `portable`, `avx2` or `avx512`
+/// module.
 macro_rules! dispatch {
     ($simd:expr, $name:ident $(::<$($generic:tt),*>)? ($($argument:expr),*)) => {{
         #[allow(unsafe_code, unused_unsafe)]
         let result = match $simd.tier() {
             $crate::Tier::Scalar => scalar::$name $(::<$($generic),*>)? ($($argument),*),
             #[cfg(target_arch = "x86_64")]
-            // SAFETY: a `Simd` holds this tier only after every feature that the function enables was detected.
+            // SAFETY: a `Simd` holds this tier only after every feature that the function enables
+            // was detected.
             $crate::Tier::Avx2 => unsafe { avx2::$name $(::<$($generic),*>)? ($($argument),*) },
             #[cfg(target_arch = "x86_64")]
             // SAFETY: as above.
-            $crate::Tier::Avx512 => unsafe { avx512::$name $(::<$($generic),*>)? ($($argument),*) },
+            $crate::Tier::Avx512 => unsafe {
+                avx512::$name $(::<$($generic),*>)? ($($argument),*)
+            },
             _ => portable::$name $(::<$($generic),*>)? ($($argument),*),
         };
         result
     }};
 }
 
-/// Makes the `avx2` and `avx512` modules by compiling the inlined `portable` functions again for each.
+/// Makes the `avx2` and `avx512` modules by compiling the inlined `portable` functions again for
+/// each.
 macro_rules! retarget {
     ($(fn $name:ident($($argument:ident: $type:ty),*) $(-> $result:ty)?;)*) => {
-        retarget!(@ avx2, "avx2,bmi1,bmi2,lzcnt,popcnt", $(fn $name($($argument: $type),*) $(-> $result)?;)*);
+        retarget!(
+            @ avx2, "avx2,bmi1,bmi2,lzcnt,popcnt",
+            $(fn $name($($argument: $type),*) $(-> $result)?;)*
+        );
         retarget!(
             @ avx512, "avx512bw,avx512vl,avx512vpopcntdq,bmi1,bmi2,lzcnt,popcnt",
             $(fn $name($($argument: $type),*) $(-> $result)?;)*
         );
     };
-    (@ $tier:ident, $features:literal, $(fn $name:ident($($argument:ident: $type:ty),*) $(-> $result:ty)?;)*) => {
+    (
+        @ $tier:ident, $features:literal,
+        $(fn $name:ident($($argument:ident: $type:ty),*) $(-> $result:ty)?;)*
+    ) => {
         #[cfg(target_arch = "x86_64")]
         mod $tier {
             use super::*;

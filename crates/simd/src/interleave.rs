@@ -1,4 +1,7 @@
 //! Interleaving: a frame for each of eight lanes becomes a sample for each bit time.
+//!
+//! A word is a matrix of 8 lanes by 8 slots, so this transposes its bits, and widens each byte of
+//! the result to a sample.
 
 use crate::vector::store;
 use crate::{Buffer, Simd};
@@ -13,26 +16,36 @@ pub struct Slots {
 }
 
 impl Simd {
-    /// Appends a 16-bit sample for each slot of each word. Byte `n` of a word is lane `n`'s frame, bit 0
-    /// earliest, and bit `n` of a sample is lane `n`.
+    /// Appends a 16-bit sample for each slot of each word. Byte `n` of a word is lane `n`'s frame,
+    /// bit 0 earliest, and bit `n` of a sample is lane `n`.
     pub fn interleave(self, words: &[u64], slots: Slots, samples: &mut Buffer) {
         // Stores are a whole vector wide, and each overwrites the excess of the one before.
-        dispatch!(
-            self,
-            interleave(
-                words,
-                slots,
-                samples.grow_past(words.len() * 2 * slots.count, 64)
-            )
-        );
+        let out = samples.grow_past(words.len() * 2 * slots.count, 64);
+        dispatch!(self, interleave(words, slots, out));
     }
 }
 
-/// The distances and masks of the three exchanges that transpose an 8 by 8 matrix of bits.
-pub(crate) const EXCHANGES: [(u32, u64); 3] = [
-    (7, 0x00aa_00aa_00aa_00aa),
-    (14, 0x0000_cccc_0000_cccc),
-    (28, 0x0000_0000_f0f0_f0f0),
+/// Swaps the bits under `mask` with those `distance` above them.
+#[derive(Clone, Copy)]
+pub(crate) struct Exchange {
+    pub distance: u32,
+    pub mask: u64,
+}
+
+/// These transpose an 8 by 8 matrix of bits: within blocks of 2 by 2, then 4 by 4, then the whole.
+pub(crate) const EXCHANGES: [Exchange; 3] = [
+    Exchange {
+        distance: 7,
+        mask: 0x00aa_00aa_00aa_00aa,
+    },
+    Exchange {
+        distance: 14,
+        mask: 0x0000_cccc_0000_cccc,
+    },
+    Exchange {
+        distance: 28,
+        mask: 0x0000_0000_f0f0_f0f0,
+    },
 ];
 
 mod scalar {
@@ -60,14 +73,16 @@ mod portable {
 
     pub(super) fn interleave(words: &[u64], slots: Slots, samples: &mut [u8]) {
         let (pairs, rest) = words.as_chunks::<2>();
-        let (size, extra) = (2 * slots.count, u16x8::new(slots.extra));
+        let size = 2 * slots.count;
+        let extra = u16x8::new(slots.extra);
         for (index, &pair) in pairs.iter().enumerate() {
-            let transposed = EXCHANGES
-                .iter()
-                .fold(u64x2::new(pair), |bits, &(distance, mask)| {
-                    let differing = (bits ^ bits >> distance) & u64x2::splat(mask);
-                    bits ^ differing ^ differing << distance
-                });
+            let transposed =
+                EXCHANGES
+                    .iter()
+                    .fold(u64x2::new(pair), |bits, &Exchange { distance, mask }| {
+                        let differing = (bits ^ bits >> distance) & u64x2::splat(mask);
+                        bits ^ differing ^ differing << distance
+                    });
             store(
                 samples,
                 2 * index * size,
@@ -92,10 +107,12 @@ mod avx2 {
     #[target_feature(enable = "avx2")]
     pub(super) fn interleave(words: &[u64], slots: Slots, samples: &mut [u8]) {
         let (fours, rest) = words.as_chunks::<4>();
-        let (size, extra) = (2 * slots.count.min(8), cast([slots.extra; 2]));
+        // The count is never over 8; saying so spares bounds checks.
+        let size = 2 * slots.count.min(8);
+        let extra = cast([slots.extra; 2]);
         for (index, &four) in fours.iter().enumerate() {
             let mut bits: __m256i = cast(four);
-            for (distance, mask) in EXCHANGES {
+            for Exchange { distance, mask } in EXCHANGES {
                 let distance = _mm_cvtsi32_si128(distance as i32);
                 let moved = _mm256_xor_si256(bits, _mm256_srl_epi64(bits, distance));
                 let differing = _mm256_and_si256(moved, _mm256_set1_epi64x(mask as i64));

@@ -1,4 +1,9 @@
 //! Packing: integers become evenly spaced frames of a bit stream.
+//!
+//! The portable tier appends frames through a register. The vector tiers take eight or sixteen at a
+//! time, which fill whole bytes. Each frame is shifted, in its own element, to its place within a
+//! byte. Then one shuffle moves the even frames' bytes to their places in the stream, another the
+//! odd frames', and the two are ORed: neighbours may share a byte, but two even frames never do.
 
 use crate::vector::{load, store};
 use crate::{Plane, Simd, little_endian};
@@ -58,6 +63,9 @@ mod portable {
     use super::*;
     use wide::u64x2;
 
+    /// The most bits that [`Writer::put`] takes: a word, less room for the unfinished byte.
+    const WIDEST_PUT: u32 = 56;
+
     #[inline(always)]
     pub(super) fn pack<const SIZE: usize>(values: &[u8], packing: Packing, stream: &mut [u8]) {
         let mut writer = Writer {
@@ -67,7 +75,7 @@ mod portable {
         };
         let value = |values: &[u8], index: usize| little_endian(&values[index * SIZE..][..SIZE]);
         let mut rest = values;
-        if packing.stride <= 28 {
+        if packing.stride <= WIDEST_PUT / 2 {
             // Joining neighbours first halves the serial work.
             let fours = values.chunks_exact(4 * SIZE);
             rest = fours.remainder();
@@ -75,16 +83,15 @@ mod portable {
             for four in fours {
                 let earlier = u64x2::new([value(four, 0), value(four, 2)]);
                 let later = u64x2::new([value(four, 1), value(four, 3)]);
-                for pair in
-                    ((earlier | later << packing.stride) << packing.shift | constant).to_array()
-                {
+                let pairs = (earlier | later << packing.stride) << packing.shift | constant;
+                for pair in pairs.to_array() {
                     writer.put(pair, 2 * packing.stride);
                 }
             }
         }
         for index in 0..rest.len() / SIZE {
             let frame = value(rest, index) << packing.shift | packing.constant;
-            if packing.stride <= 56 {
+            if packing.stride <= WIDEST_PUT {
                 writer.put(frame, packing.stride);
             } else {
                 writer.put(frame & 0xffff_ffff, 32);
@@ -111,7 +118,8 @@ mod portable {
     }
 }
 
-/// Byte moves that join frames held one to a 32-bit element, each already shifted to its place in a byte.
+/// Byte moves that join frames held one to a 32-bit element, each already shifted to its place in a
+/// byte.
 #[cfg(target_arch = "x86_64")]
 struct Joining {
     stride: usize,
@@ -126,7 +134,8 @@ impl Joining {
             .then_some(Joining { stride })
     }
 
-    /// The byte of the even (0) or odd (1) frame, among `frames`, that has bits in output byte `at`.
+    /// The byte of the even (0) or odd (1) frame, among `frames`, that has bits in output byte
+    /// `at`.
     fn source(&self, at: usize, parity: usize, frames: usize) -> Option<usize> {
         let frame = [8 * at / self.stride, (8 * at + 7) / self.stride]
             .into_iter()
@@ -138,7 +147,7 @@ impl Joining {
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use super::*;
-    use crate::vector::build;
+    use crate::vector::{build, ymm::SHUFFLE_ZERO};
     use std::arch::x86_64::*;
 
     #[target_feature(enable = "avx2,bmi2")]
@@ -146,22 +155,29 @@ mod avx2 {
         let Some(joining) = Joining::new(packing, SIZE) else {
             return portable::pack::<SIZE>(values, packing, stream);
         };
-        let (stride, half) = (joining.stride, joining.stride / 2);
-        // A shuffle stays within its half; the one byte that the halves share comes from a swapped copy.
+        // Eight frames fill `stride` bytes, and the upper half of the vector makes those from
+        // `half`.
+        let stride = joining.stride;
+        let half = stride / 2;
+        // A shuffle stays within its half; the one byte that the halves share comes from a swapped
+        // copy.
         let moves = |parity: usize, swapped: bool| -> __m256i {
             build::<u8, 32, _>(
                 |i| match joining.source(i % 16 + i / 16 * half, parity, 8) {
                     Some(source) if (source / 16 != i / 16) == swapped => (source % 16) as u8,
-                    _ => 0x80,
+                    _ => SHUFFLE_ZERO,
                 },
             )
         };
-        let (even, odd, shared) = (moves(0, false), moves(1, false), moves(1, true));
+        let even = moves(0, false);
+        let odd = moves(1, false);
+        let shared = moves(1, true);
         let shifts: __m256i = build::<u32, 8, _>(|i| (i * stride % 8) as u32 + packing.shift);
         let constants: __m256i =
             build::<u32, 8, _>(|i| (packing.constant as u32) << (i * stride % 8));
         let groups = values.chunks_exact(8 * SIZE);
-        let (rest, done) = (groups.remainder(), groups.len() * stride);
+        let rest = groups.remainder();
+        let done = groups.len() * stride;
         for (index, group) in groups.enumerate() {
             let values = match SIZE {
                 1 => _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(load(group, 0))),
@@ -208,12 +224,14 @@ mod avx512 {
                 build::<u8, 64, _>(|at| joining.source(at, parity, 16).unwrap_or(0) as u8),
             )
         };
-        let (even, odd) = (moves(0), moves(1));
+        let (even_used, even_sources) = moves(0);
+        let (odd_used, odd_sources) = moves(1);
         let shifts: __m512i = build::<u32, 16, _>(|i| (i * stride % 8) as u32 + packing.shift);
         let constants: __m512i =
             build::<u32, 16, _>(|i| (packing.constant as u32) << (i * stride % 8));
         let groups = values.chunks_exact(16 * SIZE);
-        let (rest, done) = (groups.remainder(), groups.len() * 2 * stride);
+        let rest = groups.remainder();
+        let done = groups.len() * 2 * stride;
         for (index, group) in groups.enumerate() {
             let values = match SIZE {
                 1 => _mm512_cvtepu8_epi32(load(group, 0)),
@@ -222,8 +240,8 @@ mod avx512 {
             };
             let frames = _mm512_or_si512(_mm512_sllv_epi32(values, shifts), constants);
             let joined = _mm512_or_si512(
-                _mm512_maskz_permutexvar_epi8(even.0, even.1, frames),
-                _mm512_maskz_permutexvar_epi8(odd.0, odd.1, frames),
+                _mm512_maskz_permutexvar_epi8(even_used, even_sources, frames),
+                _mm512_maskz_permutexvar_epi8(odd_used, odd_sources, frames),
             );
             store(stream, index * 2 * stride, joined);
         }

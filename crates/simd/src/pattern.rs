@@ -1,4 +1,9 @@
 //! Comparing a plane with a pattern that repeats, such as the clock bits of every frame.
+//!
+//! The pattern is unrolled ahead of time to a *span*: the fewest repeats that fill whole steps of
+//! 64 bytes. There is a copy for each of the eight bit offsets, so the pattern at any phase can be
+//! read as plain bytes, and comparing needs no shifts. A search first finds the step that holds
+//! what is sought, with vectors, and then the place within that step.
 
 use std::ops::Range;
 
@@ -21,14 +26,24 @@ pub struct Pattern {
 
 #[derive(Clone, Debug)]
 struct Unrolled {
+    /// Set for each bit that is not left open.
     fixed: Vec<u8>,
+    /// Set for each bit that must be high.
     levels: Vec<u8>,
+}
+
+/// One span of an [`Unrolled`].
+#[derive(Clone, Copy)]
+struct Span<'a> {
+    fixed: &'a [u8],
+    levels: &'a [u8],
 }
 
 impl Pattern {
     /// A pattern with these slots, earliest first; `None` accepts either level.
     pub fn new(slots: Vec<Option<bool>>) -> Pattern {
         let period = slots.len();
+        // The least common multiple of the period and the bits in a step, in bytes.
         let span = STEP * (period >> period.trailing_zeros().min((8 * STEP).ilog2()));
         let unroll = |first: usize, is_set: fn(Option<bool>) -> bool| -> Vec<u8> {
             let byte = |at: usize| {
@@ -57,14 +72,14 @@ impl Pattern {
         }
     }
 
-    /// The fixed bits and their levels, for one span that starts at `slot`.
+    /// The span that starts at `slot`.
     #[inline(always)]
-    fn span_from(&self, slot: usize) -> (&[u8], &[u8]) {
+    fn span_from(&self, slot: usize) -> Span<'_> {
         let copy = &self.copies[slot % 8];
-        (
-            &copy.fixed[slot / 8..][..self.span],
-            &copy.levels[slot / 8..][..self.span],
-        )
+        Span {
+            fixed: &copy.fixed[slot / 8..][..self.span],
+            levels: &copy.levels[slot / 8..][..self.span],
+        }
     }
 
     /// The slot `back` bits before `slot`.
@@ -78,7 +93,8 @@ impl Pattern {
 }
 
 impl Simd {
-    /// The first position in `range` that breaks the pattern, whose slot `slot` lies at the range's start.
+    /// The first position in `range` that breaks the pattern, whose slot `slot` lies at the range's
+    /// start.
     pub fn first_mismatch<'a>(
         self,
         plane: impl Into<PlaneView<'a>>,
@@ -90,8 +106,9 @@ impl Simd {
         dispatch!(self, first_mismatch(plane, range, pattern, slot))
     }
 
-    /// The first multiple of 32 in `range` from which 32 bits of the range fit a pattern with no open
-    /// slot, whose slot 0 lies at the range's start. Any 63 bits that fit hold such a position.
+    /// The first multiple of 32 in `range` from which 32 bits of the range fit a pattern with no
+    /// open slot, whose slot 0 lies at the range's start. Any 63 bits that fit hold such a
+    /// position.
     pub fn first_match<'a>(
         self,
         plane: impl Into<PlaneView<'a>>,
@@ -137,7 +154,8 @@ mod portable {
     /// Steps at the same place in the pattern that share one load of it.
     const SHARING: usize = 8;
 
-    /// Folds a step into `seen`. With `MATCH` a lane becomes zero when it fits; else nonzero when it does not.
+    /// Folds a step into `seen`. With `MATCH` a lane becomes zero when it fits; else nonzero when
+    /// it does not.
     #[inline(always)]
     fn fold<const MATCH: bool>(seen: &mut Lanes, bytes: Lanes, fixed: &Lanes, levels: &Lanes) {
         for lane in 0..seen.len() {
@@ -150,21 +168,20 @@ mod portable {
         }
     }
 
-    /// Whether `TIMES` repeats of `steps` steps, from step `first` of the span, hold what is sought.
+    /// Whether `TIMES` repeats of `steps` steps, from step `first` of the span, hold what is
+    /// sought.
     #[inline(always)]
     fn found<const MATCH: bool, const TIMES: usize>(
         bytes: &[u8],
-        span: (&[u8], &[u8]),
+        span: Span,
         first: usize,
         steps: usize,
     ) -> bool {
         let mut seen = [if MATCH { u32::MAX } else { 0 }; STEP / 4];
         let bytes = &bytes.as_chunks::<STEP>().0[..TIMES * steps];
         for step in 0..steps {
-            let (fixed, levels) = (
-                load(span.0, STEP * (first + step)),
-                load(span.1, STEP * (first + step)),
-            );
+            let fixed = load(span.fixed, STEP * (first + step));
+            let levels = load(span.levels, STEP * (first + step));
             for repeat in 0..TIMES {
                 fold::<MATCH>(
                     &mut seen,
@@ -183,16 +200,16 @@ mod portable {
 
     /// The first step of `bytes`, from step `from` on, that holds what is sought.
     ///
-    /// Plain loops keep it all inlined: a closure or adapter left out of line loses the caller's instruction set.
+    /// Plain loops keep it all inlined: a closure or adapter left out of line loses the caller's
+    /// instruction set.
     #[inline(always)]
-    fn find_step<const MATCH: bool>(
-        bytes: &[u8],
-        from: usize,
-        span: (&[u8], &[u8]),
-    ) -> Option<usize> {
-        let (steps, period) = (bytes.len() / STEP, span.0.len() / STEP);
-        let (mut step, mut phase) = (from, from % period);
-        // Where faults are dense the next is near, so whole tiles are tried only after a clean span.
+    fn find_step<const MATCH: bool>(bytes: &[u8], from: usize, span: Span) -> Option<usize> {
+        let steps = bytes.len() / STEP;
+        let period = span.fixed.len() / STEP;
+        let mut step = from;
+        let mut phase = from % period;
+        // Where faults are dense the next is near, so whole tiles are tried only after a clean
+        // span.
         let mut singly_to = from + period;
         while step < steps {
             if phase == 0 && step >= singly_to {
@@ -202,6 +219,7 @@ mod portable {
                 {
                     step += tile;
                 }
+                // What is sought is in this tile, or else less than a tile is left.
                 singly_to = usize::MAX;
                 continue;
             }
@@ -229,24 +247,25 @@ mod portable {
         slot: usize,
     ) -> Option<u64> {
         let from = range.start / LINE_BITS * LINE_BITS;
-        let (fixed, levels) = pattern.span_from(pattern.rewind(slot, range.start - from));
+        let span = pattern.span_from(pattern.rewind(slot, range.start - from));
         let bytes = covering(plane, from, range.end);
         // The first step may start before the range, so it is always searched bit by bit.
-        let (mut step, mut first) = (0, (range.start - from) as usize / 64 * 8);
+        let mut step = 0;
+        let mut first_byte = (range.start - from) as usize / 64 * 8;
         while step * STEP < bytes.len() {
             let phase = step * STEP % pattern.span;
-            for at in (std::mem::take(&mut first)..STEP).step_by(8) {
+            for at in (std::mem::take(&mut first_byte)..STEP).step_by(8) {
                 let position = from + 8 * (step * STEP + at) as u64;
                 let in_range = u64::MAX << range.start.saturating_sub(position);
                 let differing =
-                    load::<u64>(bytes, step * STEP + at) ^ load::<u64>(levels, phase + at);
-                let wrong = differing & load::<u64>(fixed, phase + at) & in_range;
+                    load::<u64>(bytes, step * STEP + at) ^ load::<u64>(span.levels, phase + at);
+                let wrong = differing & load::<u64>(span.fixed, phase + at) & in_range;
                 if wrong != 0 {
                     return Some(position + u64::from(wrong.trailing_zeros()))
                         .filter(|&at| at < range.end);
                 }
             }
-            step = find_step::<false>(bytes, step + 1, (fixed, levels))?;
+            step = find_step::<false>(bytes, step + 1, span)?;
         }
         None
     }
@@ -266,7 +285,7 @@ mod portable {
             for at in (0..STEP).step_by(4) {
                 let position = from + 8 * (step * STEP + at) as u64;
                 if position >= range.start
-                    && load::<u32>(bytes, step * STEP + at) == load::<u32>(span.1, phase + at)
+                    && load::<u32>(bytes, step * STEP + at) == load::<u32>(span.levels, phase + at)
                 {
                     return Some(position).filter(|at| at + 32 <= range.end);
                 }
@@ -278,6 +297,8 @@ mod portable {
 }
 
 retarget! {
-    fn first_mismatch(plane: PlaneView, range: Range<u64>, pattern: &Pattern, slot: usize) -> Option<u64>;
+    fn first_mismatch(
+        plane: PlaneView, range: Range<u64>, pattern: &Pattern, slot: usize
+    ) -> Option<u64>;
     fn first_match(plane: PlaneView, range: Range<u64>, pattern: &Pattern) -> Option<u64>;
 }

@@ -1,4 +1,8 @@
 //! Checking that each bit is the sum of two earlier ones, as in a pseudo-random sequence.
+//!
+//! The sum is an XOR, so a word XORed with itself at both lags is zero where all is well. The
+//! search takes one block exactly, and then passes over aligned blocks with vectors until one is
+//! not clean.
 
 use std::ops::Range;
 
@@ -6,8 +10,8 @@ use crate::vector::load;
 use crate::{PlaneView, Simd, low_bits};
 
 impl Simd {
-    /// The first position in `range` whose bit is not the sum of the bits `lags` before it, and of one if
-    /// `inverted`. Lags are from 1 to 63, and those bits must be held.
+    /// The first position in `range` whose bit is not the sum of the bits `lags` before it, and of
+    /// one if `inverted`. Lags are from 1 to 63, and those bits must be held.
     pub fn first_breach<'a>(
         self,
         plane: impl Into<PlaneView<'a>>,
@@ -41,11 +45,16 @@ mod scalar {
 mod portable {
     use super::*;
 
+    const BLOCK_WORDS: usize = 16;
+    const BLOCK_BITS: u64 = 64 * BLOCK_WORDS as u64;
+
+    /// Whether the block that follows the first word of `bytes` keeps the recurrence.
     #[inline(always)]
     fn is_clean(bytes: &[u8], [far, near]: [u32; 2], flip: u64) -> bool {
-        let (before, now) = (load::<[u64; 16]>(bytes, 0), load::<[u64; 16]>(bytes, 8));
+        let before = load::<[u64; BLOCK_WORDS]>(bytes, 0);
+        let now = load::<[u64; BLOCK_WORDS]>(bytes, 8);
         let mut any = 0;
-        for lane in 0..16 {
+        for lane in 0..BLOCK_WORDS {
             any |= now[lane]
                 ^ flip
                 ^ (now[lane] << far | before[lane] >> (64 - far))
@@ -64,7 +73,7 @@ mod portable {
         let flip = if inverted { u64::MAX } else { 0 };
         let mut at = range.start;
         while at < range.end {
-            let stop = range.end.min(at + 1024);
+            let stop = range.end.min(at + BLOCK_BITS);
             while at < stop {
                 let sum = plane.window(at)
                     ^ plane.window(at - u64::from(lags[0]))
@@ -75,9 +84,10 @@ mod portable {
                 }
                 at += 64;
             }
-            while at + 1024 <= range.end && is_clean(plane.bytes_from((at & !63) - 64), lags, flip)
+            while at + BLOCK_BITS <= range.end
+                && is_clean(plane.bytes_from((at & !63) - 64), lags, flip)
             {
-                at = (at & !63) + 1024;
+                at = (at & !63) + BLOCK_BITS;
             }
         }
         None
@@ -85,5 +95,7 @@ mod portable {
 }
 
 retarget! {
-    fn first_breach(plane: PlaneView, range: Range<u64>, lags: [u32; 2], inverted: bool) -> Option<u64>;
+    fn first_breach(
+        plane: PlaneView, range: Range<u64>, lags: [u32; 2], inverted: bool
+    ) -> Option<u64>;
 }

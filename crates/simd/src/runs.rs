@@ -1,7 +1,12 @@
 //! Finding long runs of equal bits.
+//!
+//! The search goes back and forth between two speeds. The exact one takes a window of 64 bits at a
+//! time, up to the end of a line. The quick one then passes over whole lines in which no such run
+//! can start, with a test that the compiler turns into vectors.
 
 use std::ops::Range;
 
+use crate::plane::LINE_BITS;
 use crate::vector::load;
 use crate::{PlaneView, Simd};
 
@@ -41,6 +46,19 @@ mod portable {
     /// Starts are sought in the low half of a 64-bit window, which leaves room for runs this long.
     const LONGEST_SEEN: u64 = 32;
 
+    /// The shifts with which [`starts`] finds runs of `least` bits, or of [`LONGEST_SEEN`].
+    ///
+    /// Each doubles the count of equal neighbours that a set bit stands for, until it is enough.
+    #[inline(always)]
+    fn doubling_shifts(least: u64) -> [u64; 5] {
+        let mut covered = 1;
+        [(); 5].map(|()| {
+            let shift = covered.min(least.min(LONGEST_SEEN) - 1 - covered);
+            covered += shift;
+            shift
+        })
+    }
+
     /// The bits of the window's low half at which a run starts.
     #[inline(always)]
     fn starts(window: u64, shifts: &[u64; 5]) -> u64 {
@@ -51,9 +69,11 @@ mod portable {
         same & 0xffff_ffff
     }
 
+    /// Whether a run starts in the line that `bytes` begin with.
     #[inline(always)]
     fn any_start(bytes: &[u8], shifts: &[u64; 5]) -> bool {
-        let (even, odd) = (load::<[u64; 8]>(bytes, 0), load::<[u64; 8]>(bytes, 4));
+        let even = load::<[u64; 8]>(bytes, 0);
+        let odd = load::<[u64; 8]>(bytes, 4);
         let mut any = 0;
         for lane in 0..8 {
             any |= starts(even[lane], shifts) | starts(odd[lane], shifts);
@@ -64,11 +84,14 @@ mod portable {
     /// A run this long holds two whole bytes, the first within a byte of its start.
     const HOLDS_TWO_BYTES: u64 = 23;
 
+    /// Whether two bytes in a row, the first within the line, are all zeros or all ones.
     #[inline(always)]
-    fn any_still_pair(bytes: &[u8]) -> bool {
-        let (even, odd) = (load::<[u16; 32]>(bytes, 0), load::<[u16; 32]>(bytes, 1));
+    fn any_constant_pair(bytes: &[u8]) -> bool {
+        let even = load::<[u16; 32]>(bytes, 0);
+        let odd = load::<[u16; 32]>(bytes, 1);
         let mut any = false;
         for lane in 0..32 {
+            // Adding one turns all ones into 0, and all zeros into 1.
             any |= even[lane].wrapping_add(1).min(odd[lane].wrapping_add(1)) < 2;
         }
         any
@@ -80,17 +103,13 @@ mod portable {
             return (!range.is_empty())
                 .then(|| range.start..plane.run_end(range.clone(), plane.bit(range.start)));
         }
-        // Each shift doubles the count of equal neighbours that a set bit stands for, until it is enough.
-        let mut covered = 1;
-        let shifts = [(); 5].map(|()| {
-            let shift = covered.min(least.min(LONGEST_SEEN) - 1 - covered);
-            covered += shift;
-            shift
-        });
-
-        let (mut at, mut least_stop) = (range.start, 0);
+        let shifts = doubling_shifts(least);
+        let mut at = range.start;
+        // The exact search goes at least this far, so as to cover the line that the quick one
+        // found.
+        let mut least_stop = 0;
         while at + least <= range.end {
-            let stop = ((at | 511) + 1).max(least_stop).min(range.end);
+            let stop = ((at | (LINE_BITS - 1)) + 1).max(least_stop).min(range.end);
             while at < stop {
                 let found = starts(plane.window(at), &shifts) as u32;
                 if found == 0 {
@@ -106,28 +125,26 @@ mod portable {
                     return Some(start..at);
                 }
             }
-            let line = at & !511;
-            let steps = range.end.saturating_sub(line).div_ceil(512) as usize;
+            let line = at & !(LINE_BITS - 1);
+            let lines = range.end.saturating_sub(line).div_ceil(LINE_BITS) as usize;
             let bytes = plane.bytes_from(line);
             let mut clear = 0;
             if least >= HOLDS_TWO_BYTES && at == line {
-                while clear < steps && !any_still_pair(&bytes[64 * clear..][..65]) {
+                while clear < lines && !any_constant_pair(&bytes[64 * clear..][..65]) {
                     clear += 1;
                 }
                 // A run may start in the byte before its pair.
-                let pair = line + 512 * clear as u64;
-                at = if clear > 0 {
-                    plane.run_start(pair - 8..pair, plane.bit(pair))
-                } else {
-                    at
-                };
-                least_stop = pair + 512;
+                let pair = line + LINE_BITS * clear as u64;
+                if clear > 0 {
+                    at = plane.run_start(pair - 8..pair, plane.bit(pair));
+                }
+                least_stop = pair + LINE_BITS;
                 continue;
             }
-            while clear < steps && !any_start(&bytes[64 * clear..][..68], &shifts) {
+            while clear < lines && !any_start(&bytes[64 * clear..][..68], &shifts) {
                 clear += 1;
             }
-            at = at.max(line + 512 * clear as u64);
+            at = at.max(line + LINE_BITS * clear as u64);
         }
         None
     }

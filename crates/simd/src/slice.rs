@@ -1,4 +1,9 @@
 //! Bit-slicing: samples that hold a bit for each channel become a plane for each channel.
+//!
+//! It is a transposition, done in two steps. First the byte that holds the channel is taken from
+//! each sample, to make a *column* of bytes. Then the channel's bit is shifted to the top of each
+//! byte, where one instruction collects it from a whole vector. Samples before and after the whole
+//! words of the planes go one by one.
 
 use crate::vector::load;
 use crate::{Plane, Simd};
@@ -17,13 +22,16 @@ impl Simd {
 
         push_samples(head, unit, channels, planes);
         let at = planes[0].end();
-        planes
-            .iter_mut()
-            .for_each(|plane| plane.set_end(at + (body.len() / unit) as u64));
+        for plane in planes.iter_mut() {
+            plane.set_end(at + (body.len() / unit) as u64);
+        }
         let mut lanes: Vec<Lane> = channels
             .iter()
             .zip(planes.iter_mut())
-            .map(|(&channel, plane)| (channel as usize, plane.words_from_mut(at)))
+            .map(|(&channel, plane)| Lane {
+                channel: channel as usize,
+                words: plane.words_from_mut(at),
+            })
             .collect();
         dispatch!(self, slice(body, unit, &mut lanes));
         push_samples(tail, unit, channels, planes);
@@ -31,9 +39,15 @@ impl Simd {
 }
 
 /// A channel, and the words that it fills.
-type Lane<'a> = (usize, &'a mut [u64]);
+struct Lane<'a> {
+    channel: usize,
+    words: &'a mut [u64],
+}
 
-/// Fills the lanes from word `first` on, by taking a byte of each sample and then a bit of each byte.
+/// Fills the lanes from word `first` on, by taking a byte of each sample and then a bit of each
+/// byte.
+///
+/// The tier gives `byte_column(samples, unit, byte, column)` and `bit_column(column, bit, words)`.
 #[inline(always)]
 fn by_columns(
     samples: &[u8],
@@ -47,8 +61,10 @@ fn by_columns(
     const TILE_BYTES: usize = 8192;
     let mut column = [0; TILE_BYTES];
     for tile in samples[64 * unit * first..].chunks(TILE_BYTES / (64 * unit) * 64 * unit) {
-        let (count, mut column_holds) = (tile.len() / unit, None);
-        for (channel, words) in lanes.iter_mut() {
+        let count = tile.len() / unit;
+        // Lanes that follow each other in the same byte share its column.
+        let mut column_holds = None;
+        for Lane { channel, words } in lanes.iter_mut() {
             if unit > 1 && column_holds.replace(*channel / 8) != Some(*channel / 8) {
                 byte_column(tile, unit, *channel / 8, &mut column[..count]);
             }
@@ -77,7 +93,7 @@ mod scalar {
     use super::*;
 
     pub(super) fn slice(samples: &[u8], unit: usize, lanes: &mut [Lane]) {
-        for (channel, words) in lanes {
+        for Lane { channel, words } in lanes {
             for (group, word) in samples.chunks_exact(64 * unit).zip(words.iter_mut()) {
                 *word = (0..64)
                     .map(|i| u64::from(group[i * unit + *channel / 8] >> (*channel % 8) & 1) << i)
@@ -112,10 +128,11 @@ mod portable {
                     *out = (u32::from_le_bytes(*sample) >> shift) as u8;
                 }
             }
-            _ => samples
-                .chunks_exact(unit)
-                .zip(column)
-                .for_each(|(sample, out)| *out = sample[byte]),
+            _ => {
+                for (sample, out) in samples.chunks_exact(unit).zip(column) {
+                    *out = sample[byte];
+                }
+            }
         }
     }
 
@@ -133,6 +150,7 @@ mod portable {
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use super::*;
+    use crate::vector::{build, ymm::SHUFFLE_ZERO};
     use std::arch::x86_64::*;
 
     #[target_feature(enable = "avx2")]
@@ -152,8 +170,7 @@ mod avx2 {
         if unit != 2 {
             return portable::byte_column(samples, unit, byte, column);
         }
-        let select: __m256i =
-            crate::vector::build::<u8, 32, _>(|i| [(i % 16 + byte) as u8, 0x80][i % 2]);
+        let select: __m256i = build::<u8, 32, _>(|i| [(i % 16 + byte) as u8, SHUFFLE_ZERO][i % 2]);
         for (pair, out) in samples.chunks_exact(64).zip(column.as_chunks_mut::<32>().0) {
             let half = |at| _mm256_shuffle_epi8(load(pair, at), select);
             *out = bytemuck::cast(_mm256_permute4x64_epi64::<0b11_01_10_00>(
@@ -202,8 +219,8 @@ mod avx512 {
     /// Fills whole cache lines of every lane in one pass, and says how many words that was.
     #[target_feature(enable = "avx512bw,avx512vbmi,gfni")]
     fn by_lines<const UNIT: usize>(samples: &[u8], lanes: &mut [Lane]) -> usize {
-        lanes.sort_unstable_by_key(|lane| lane.0);
-        let (low, high) = lanes.split_at_mut(lanes.partition_point(|lane| lane.0 < 8));
+        lanes.sort_unstable_by_key(|lane| lane.channel);
+        let (low, high) = lanes.split_at_mut(lanes.partition_point(|lane| lane.channel < 8));
         for (line, group) in samples.chunks_exact(512 * UNIT).enumerate() {
             (0..8 * UNIT).for_each(|line| fetch_ahead(group, 64 * line));
             slice_byte::<UNIT, 0>(group, line, low);
@@ -222,11 +239,9 @@ mod avx512 {
         line: usize,
         lanes: &mut [Lane],
     ) {
+        let forward = build::<u8, 64, _>(|i| (UNIT * i + BYTE) as u8);
         // The affine instruction reads its matrix last row first.
-        let [forward, backward] = [
-            build::<u8, 64, _>(|i| (UNIT * i + BYTE) as u8),
-            build::<u8, 64, _>(|i| (UNIT * (i ^ 7) + BYTE) as u8),
-        ];
+        let backward = build::<u8, 64, _>(|i| (UNIT * (i ^ 7) + BYTE) as u8);
         let column = |word: usize, places: __m512i| {
             _mm512_permutex2var_epi8(
                 load(group, 64 * UNIT * word),
@@ -234,8 +249,9 @@ mod avx512 {
                 load(group, 64 * (UNIT * word + UNIT - 1)),
             )
         };
+        // For so few lanes, testing each one's bit is less work than transposing all eight.
         if lanes.len() <= 2 {
-            for (channel, words) in lanes {
+            for Lane { channel, words } in lanes {
                 let select = _mm512_set1_epi8((1u8 << (*channel % 8)) as i8);
                 for (word, bits) in words.as_chunks_mut::<8>().0[line].iter_mut().enumerate() {
                     *bits = _mm512_test_epi8_mask(column(word, forward), select);
@@ -251,17 +267,17 @@ mod avx512 {
                     column(word, backward),
                 )
             };
-            // This both gathers each channel's bytes and is the first step of transposing the words.
+            // This both gathers each channel's bytes and is the first step of transposing the
+            // words.
             let even = build::<u8, 64, _>(|i| (i / 8 % 2 * 64 + i % 8 * 8 + i / 16 * 2) as u8);
             let odd = _mm512_add_epi8(even, _mm512_set1_epi8(1));
-            let (first, second) = (bits(word), bits(word + 1));
-            (rows[word], rows[word + 1]) = (
-                _mm512_permutex2var_epi8(first, even, second),
-                _mm512_permutex2var_epi8(first, odd, second),
-            );
+            let first = bits(word);
+            let second = bits(word + 1);
+            rows[word] = _mm512_permutex2var_epi8(first, even, second);
+            rows[word + 1] = _mm512_permutex2var_epi8(first, odd, second);
         }
         let lines = exchange::<4>(exchange::<2>(rows));
-        for (channel, words) in lanes {
+        for Lane { channel, words } in lanes {
             words.as_chunks_mut::<8>().0[line] = bytemuck::cast(lines[*channel % 8]);
         }
     }

@@ -1,11 +1,14 @@
 //! Sampling a bus: keeping the bits at which a strobe is set, and gathering planes into words.
+//!
+//! Gathering transposes matrices of 8 by 8 bits. Most tiers first keep each wire's strobed bits,
+//! and then gather only those. AVX-512 can compress bytes, so it gathers first.
 
-use crate::interleave::EXCHANGES;
+use crate::interleave::{EXCHANGES, Exchange};
 use crate::{Buffer, Plane, Simd};
 
 impl Simd {
-    /// Appends a word of `size` bytes for each set bit of `strobes`, whose first is for position `at`.
-    /// Bit `n` of each word is from plane `n`.
+    /// Appends a word of `size` bytes for each set bit of `strobes`, whose first is for position
+    /// `at`. Bit `n` of each word is from plane `n`.
     pub fn read_bus(
         self,
         planes: &[Plane],
@@ -42,13 +45,15 @@ fn wire_by_wire(
     crate::narrow(&values, size, words.grow(values.len() * size));
 }
 
-/// `select(bits, strobes)` moves the chosen bits together.
+/// The strobed bits of one wire. `select(bits, strobes)` moves the chosen bits together.
 #[inline(always)]
 fn keep(plane: &Plane, at: u64, strobes: &[u64], select: impl Fn(u64, u64) -> u64) -> Plane {
     let mut kept = Plane::default();
     kept.set_end(64 * strobes.len() as u64);
     let out = kept.words_from_mut(0);
-    let (mut written, mut pending) = (0u64, 0);
+    let mut written = 0u64;
+    // The bits of the unfinished word.
+    let mut pending = 0;
     for (index, &strobes) in strobes.iter().enumerate() {
         let bits =
             u128::from(select(plane.window(at + 64 * index as u64), strobes)) << (written % 64);
@@ -111,16 +116,19 @@ mod portable {
         words: &mut Buffer,
     ) {
         wire_by_wire(planes, at, strobes, size, words, |bits, mut strobes| {
-            let (mut selected, mut count) = (0, 0);
+            let mut selected = 0;
+            let mut count = 0;
             while strobes != 0 {
                 selected |= (bits >> strobes.trailing_zeros() & 1) << count;
-                (strobes, count) = (strobes & (strobes - 1), count + 1);
+                strobes &= strobes - 1;
+                count += 1;
             }
             selected
         });
     }
 
-    /// Eight planes give one byte of 64 words: eight matrices of 8 by 8 bits, transposed side by side.
+    /// Eight planes give one byte of 64 words: eight matrices of 8 by 8 bits, transposed side by
+    /// side.
     #[inline(always)]
     pub(super) fn gather(planes: &[&Plane], at: u64, words: &mut [u64]) {
         for (at, words) in (at..).step_by(64).zip(words.chunks_mut(64)) {
@@ -133,7 +141,7 @@ mod portable {
                         *matrix |= (bits >> (8 * index) & 0xff) << (8 * row);
                     }
                 }
-                for (distance, mask) in EXCHANGES {
+                for Exchange { distance, mask } in EXCHANGES {
                     for matrix in &mut matrices {
                         let differing = (*matrix ^ *matrix >> distance) & mask;
                         *matrix ^= differing ^ differing << distance;
@@ -217,7 +225,8 @@ mod avx512 {
     fn eight_wires(planes: &[Plane], at: u64, strobes: &[u64], column: &mut [u8]) {
         let wires: [Option<&[u8]>; 8] =
             std::array::from_fn(|wire| Some(planes.get(wire)?.bytes_from(at)));
-        let (shift, mut written) = (_mm512_set1_epi64(at as i64 % 8), 0);
+        let shift = _mm512_set1_epi64(at as i64 % 8);
+        let mut written = 0;
         // The affine instruction reads its matrix last row first.
         let matrices = build::<u8, 64, _>(|i| (8 * (7 - i % 8) + i / 8) as u8);
         let identity = build::<u8, 64, _>(|i| 1 << (i % 8));

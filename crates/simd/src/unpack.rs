@@ -1,4 +1,8 @@
 //! Unpacking: evenly spaced fields of a bit stream become integers.
+//!
+//! Eight fields are a whole number of bytes, so every eight lie at the same offsets. The vector
+//! tiers work those offsets out once. Then each step shuffles every field's bytes into an element
+//! of its own, shifts it down, and masks it. Layouts too wide for that fall back to a slower tier.
 
 use crate::vector::{load, steps_within, store};
 use crate::{Simd, low_bits};
@@ -29,8 +33,12 @@ impl Fields {
     }
 }
 
+/// Eight bytes hold this many bits from any bit of the first.
+const BITS_IN_EIGHT_BYTES: usize = 57;
+
 impl Simd {
-    /// Fills `out` with the fields of `stream`, each a little-endian integer of `size` bytes: 1, 2, 4 or 8.
+    /// Fills `out` with the fields of `stream`, each a little-endian integer of `size` bytes: 1, 2,
+    /// 4 or 8.
     pub fn unpack(self, stream: &[u8], fields: Fields, size: usize, out: &mut [u8]) {
         match size {
             1 => dispatch!(self, unpack::<1>(stream, fields, out)),
@@ -41,9 +49,8 @@ impl Simd {
     }
 }
 
-/// Runs `step` on each `COUNT` fields whose `REACH` bytes are in bounds, and leaves the rest to `finish`.
-///
-/// Eight fields are a whole number of bytes, so every step sees its fields at the same offsets.
+/// Runs `step` on each `COUNT` fields whose `REACH` bytes are in bounds, and leaves the rest to
+/// `finish`. `COUNT` is a multiple of eight.
 #[inline(always)]
 fn in_steps<const COUNT: usize, const REACH: usize, const SIZE: usize>(
     stream: &[u8],
@@ -61,6 +68,7 @@ fn in_steps<const COUNT: usize, const REACH: usize, const SIZE: usize>(
             break;
         };
         step(window, out);
+        // `advance` is never over `REACH`; saying so spares a bounds check.
         rest = &rest[advance.min(REACH)..];
     }
     finish(rest, fields, tail);
@@ -85,7 +93,7 @@ mod portable {
     use wide::u64x2;
 
     pub(super) fn unpack<const SIZE: usize>(stream: &[u8], fields: Fields, out: &mut [u8]) {
-        if fields.stride > 57 {
+        if fields.stride > BITS_IN_EIGHT_BYTES {
             return one_by_one::<SIZE>(stream, fields, out);
         }
         // Fields `i` and `i + 8` start at the same bit of a byte, so one shift serves both.
@@ -117,9 +125,8 @@ mod portable {
                     .rev()
                     .fold(0, |value, &byte| value << 8 | u128::from(byte)),
             };
-            out.copy_from_slice(
-                &((window >> (at % 8)) as u64 & low_bits(fields.width)).to_le_bytes()[..SIZE],
-            );
+            let value = (window >> (at % 8)) as u64 & low_bits(fields.width);
+            out.copy_from_slice(&value.to_le_bytes()[..SIZE]);
         }
     }
 }
@@ -130,26 +137,35 @@ mod avx2 {
     use crate::vector::{build, ymm::load_halves};
     use std::arch::x86_64::*;
 
+    /// A shuffle stays within a half of 16 bytes. These are the longest strides for which that
+    /// holds eight fields, and four. The kernels clamp to them again only to spare bounds checks.
+    const EIGHT_IN_A_HALF: usize = 15;
+    const FOUR_IN_A_HALF: usize = 30;
+    /// Four bytes hold this many bits from any bit of the first.
+    const BITS_IN_FOUR_BYTES: u32 = 25;
+
     #[target_feature(enable = "avx2,bmi2")]
     pub(super) fn unpack<const SIZE: usize>(stream: &[u8], fields: Fields, out: &mut [u8]) {
         match SIZE {
-            1 if fields.stride <= 15 => to_bytes(stream, fields, out),
-            2 | 4 if fields.stride <= 30 && fields.width <= 25 => {
+            1 if fields.stride <= EIGHT_IN_A_HALF => to_bytes(stream, fields, out),
+            2 | 4 if fields.stride <= FOUR_IN_A_HALF && fields.width <= BITS_IN_FOUR_BYTES => {
                 to_integers::<SIZE, false>(stream, fields, out)
             }
-            4 if fields.stride <= 30 => to_integers::<SIZE, true>(stream, fields, out),
+            4 if fields.stride <= FOUR_IN_A_HALF => to_integers::<SIZE, true>(stream, fields, out),
             _ => portable::unpack::<SIZE>(stream, fields, out),
         }
     }
 
-    /// Each half of a vector takes eight fields, two bytes each; a multiplication stands in for the shift.
+    /// Each half of a vector takes eight fields, two bytes each; a multiplication stands in for the
+    /// shift.
     #[target_feature(enable = "avx2")]
     fn to_bytes(stream: &[u8], fields: Fields, out: &mut [u8]) {
         let gather: __m256i =
             build::<u8, 32, _>(|i| (fields.position(i % 16 / 2) / 8 + i % 2) as u8);
         let scale: __m256i = build::<u16, 16, _>(|i| 256 >> (fields.position(i % 8) % 8));
         let mask = _mm256_set1_epi8(low_bits(fields.width) as i8);
-        let group = fields.stride.min(15);
+        // The bytes in eight fields.
+        let group = fields.stride.min(EIGHT_IN_A_HALF);
         let step = |window: &[u8; 64], out: &mut [u8]| {
             let sixteen = |first: usize| {
                 let bytes = _mm256_shuffle_epi8(
@@ -174,7 +190,9 @@ mod avx2 {
         fields: Fields,
         out: &mut [u8],
     ) {
-        let (group, half) = (fields.stride.min(30), (fields.position(4) / 8).min(15));
+        // The bytes in eight fields, and the byte in which the second four begin.
+        let group = fields.stride.min(FOUR_IN_A_HALF);
+        let half = (fields.position(4) / 8).min(15);
         let byte = |field: usize| fields.position(field) / 8 - field / 4 * half;
         let gather: __m256i = build::<u8, 32, _>(|i| (byte(i / 4) + i % 4) as u8);
         let gather_fifth: __m256i = build::<u8, 32, _>(|i| (byte(i / 4) + 4) as u8);
@@ -221,11 +239,14 @@ mod avx512 {
         match SIZE {
             1 if fields.stride <= 7 => to_bytes(stream, fields, out),
             1 | 2 | 4 if fields.stride <= 31 => to_integers::<SIZE>(stream, fields, out),
-            _ if fields.stride <= 57 && SIZE == 8 => to_long_integers(stream, fields, out),
+            _ if fields.stride <= BITS_IN_EIGHT_BYTES && SIZE == 8 => {
+                to_long_integers(stream, fields, out)
+            }
             _ => portable::unpack::<SIZE>(stream, fields, out),
         }
     }
 
+    /// Each 64-bit element takes eight fields, and a multishift moves each to its own byte.
     #[target_feature(enable = "avx512bw,avx512vbmi")]
     fn to_bytes(stream: &[u8], fields: Fields, out: &mut [u8]) {
         let gather: __m512i = build::<u8, 64, _>(|i| (i / 8 * fields.stride + i % 8) as u8);
@@ -242,6 +263,7 @@ mod avx512 {
         in_steps::<64, 64, 1>(stream, fields, out, step, portable::unpack::<1>);
     }
 
+    /// Each 32-bit element takes one field, which may reach a fifth byte if `SIZE` is 4.
     #[target_feature(enable = "avx512bw,avx512vl,avx512vbmi")]
     fn to_integers<const SIZE: usize>(stream: &[u8], fields: Fields, out: &mut [u8]) {
         let gather: __m512i = build::<u8, 64, _>(|i| (fields.position(i / 4) / 8 + i % 4) as u8);

@@ -44,6 +44,9 @@ pub(crate) fn ones_by_byte(bytes: wide::u64x2) -> wide::u64x2 {
 pub(crate) mod ymm {
     use std::arch::x86_64::*;
 
+    /// The index for which a byte shuffle gives zero.
+    pub(crate) const SHUFFLE_ZERO: u8 = 0x80;
+
     /// Sixteen bytes from `low` and sixteen from `high`.
     #[inline]
     #[target_feature(enable = "avx2")]
@@ -74,12 +77,15 @@ pub(crate) mod zmm {
 
     use super::build;
 
-    /// Asks for the memory a little after byte `at`. A kernel with much to do for each line reads too slowly for
-    /// the processor to look far enough ahead by itself.
+    /// How far ahead memory is asked for, in bytes: a page.
+    const FETCH_DISTANCE: usize = 4096;
+
+    /// Asks for the memory a little after byte `at`. A kernel with much to do for each line reads
+    /// too slowly for the processor to look far enough ahead by itself.
     #[inline]
     #[target_feature(enable = "sse")]
     pub(crate) fn fetch_ahead(bytes: &[u8], at: usize) {
-        _mm_prefetch::<_MM_HINT_T1>(bytes.as_ptr().wrapping_add(at + 4096).cast());
+        _mm_prefetch::<_MM_HINT_T1>(bytes.as_ptr().wrapping_add(at + FETCH_DISTANCE).cast());
     }
 
     /// Transposes eight vectors of eight 64-bit elements.
@@ -97,7 +103,8 @@ pub(crate) mod zmm {
         let high = build::<u64, 8, _>(|i| (if i & APART == 0 { i + APART } else { 8 + i }) as u64);
         for row in 0..8 {
             if row & APART == 0 {
-                let (first, second) = (rows[row], rows[row | APART]);
+                let first = rows[row];
+                let second = rows[row | APART];
                 rows[row] = _mm512_permutex2var_epi64(first, low, second);
                 rows[row | APART] = _mm512_permutex2var_epi64(first, high, second);
             }

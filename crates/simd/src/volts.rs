@@ -15,7 +15,8 @@ impl Simd {
         dispatch!(self, to_volts(samples, codes, gain, zero, volts));
     }
 
-    /// Fills `centred` with `(volts - middle) * sign`, and appends to `near` whether that is within `reach` of zero.
+    /// Fills `centred` with `(volts - middle) * sign`, and appends to `near` whether that is within
+    /// `reach` of zero. `sign` is 1 or -1.
     pub fn centre(
         self,
         volts: &[f32],
@@ -70,18 +71,13 @@ mod portable {
     use super::*;
 
     #[inline(always)]
-    fn each<const SIZE: usize>(
+    fn extend_with<const SIZE: usize>(
         samples: &[u8],
         volts: &mut Vec<f32>,
         value: impl Fn([u8; SIZE]) -> f32,
     ) {
-        volts.extend(
-            samples
-                .as_chunks::<SIZE>()
-                .0
-                .iter()
-                .map(|&sample| value(sample)),
-        );
+        let (samples, _) = samples.as_chunks::<SIZE>();
+        volts.extend(samples.iter().map(|&sample| value(sample)));
     }
 
     #[inline(always)]
@@ -93,16 +89,16 @@ mod portable {
         volts: &mut Vec<f32>,
     ) {
         match codes {
-            Codes::I8 => each(samples, volts, |code| {
+            Codes::I8 => extend_with(samples, volts, |code| {
                 f32::from(i8::from_le_bytes(code)) * gain + zero
             }),
-            Codes::U8 => each(samples, volts, |code| {
+            Codes::U8 => extend_with(samples, volts, |code| {
                 f32::from(u8::from_le_bytes(code)) * gain + zero
             }),
-            Codes::I16 => each(samples, volts, |code| {
+            Codes::I16 => extend_with(samples, volts, |code| {
                 f32::from(i16::from_le_bytes(code)) * gain + zero
             }),
-            Codes::F32 => each(samples, volts, |code| {
+            Codes::F32 => extend_with(samples, volts, |code| {
                 f32::from_le_bytes(code) * gain + zero
             }),
         }
@@ -117,8 +113,9 @@ mod portable {
         centred: &mut [f32],
         near: &mut Plane,
     ) {
-        let ((groups, rest), (values, last_values)) =
-            (volts.as_chunks::<32>(), centred.as_chunks_mut::<32>());
+        // Each group of 32 makes one mask, and the masks of a tile are appended together.
+        let (groups, rest) = volts.as_chunks::<32>();
+        let (values, last_values) = centred.as_chunks_mut::<32>();
         for (tile, values) in groups.chunks(32).zip(values.chunks_mut(32)) {
             let mut masks = [0u32; 32];
             for ((group, values), mask) in tile.iter().zip(values).zip(&mut masks) {
@@ -135,5 +132,7 @@ mod portable {
 
 retarget! {
     fn to_volts(samples: &[u8], codes: Codes, gain: f32, zero: f32, volts: &mut Vec<f32>);
-    fn centre(volts: &[f32], middle: f32, sign: f32, reach: f32, centred: &mut [f32], near: &mut Plane);
+    fn centre(
+        volts: &[f32], middle: f32, sign: f32, reach: f32, centred: &mut [f32], near: &mut Plane
+    );
 }

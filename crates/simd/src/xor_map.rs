@@ -4,10 +4,11 @@ use crate::Simd;
 
 /// A function of up to 64 bits in which each input bit toggles a fixed set of output bits.
 ///
-/// That covers any slot map, and also an invert flag, which toggles every data bit. A lookup for each
-/// input byte costs the same whatever the map, so a user's link is as fast as a built-in one.
+/// That covers any slot map, and also an invert flag, which toggles every data bit. A lookup for
+/// each input byte costs the same whatever the map, so a user's link is as fast as a built-in one.
 #[derive(Clone, Debug)]
 pub struct XorMap {
+    /// For each byte of the input, what each of its values toggles.
     tables: Vec<[u64; 256]>,
     #[cfg(target_arch = "x86_64")]
     terms: Vec<avx512::Term>,
@@ -18,6 +19,7 @@ impl XorMap {
     pub fn new(toggles: &[u64]) -> XorMap {
         let table = |toggles: &[u64]| {
             let mut table = [0; 256];
+            // Each entry is an earlier one, without its lowest bit, and that bit's toggles.
             for byte in 1..256usize {
                 let lowest = toggles.get(byte.trailing_zeros() as usize).unwrap_or(&0);
                 table[byte] = table[byte & (byte - 1)] ^ lowest;
@@ -42,8 +44,8 @@ impl XorMap {
 }
 
 impl Simd {
-    /// Maps each little-endian input of `size` bytes, which holds all the map's inputs, to an output of `out_size`.
-    /// Both sizes are 1, 2, 4 or 8.
+    /// Maps each little-endian input of `size` bytes, which holds all the map's inputs, to an
+    /// output of `out_size`. Both sizes are 1, 2, 4 or 8.
     pub fn map_rows(
         self,
         map: &XorMap,
@@ -54,23 +56,23 @@ impl Simd {
     ) {
         let inputs = &inputs[..outputs.len() / out_size * size];
         match out_size {
-            1 => dispatch!(
-                self,
-                map_rows::<1>(map, inputs, size, outputs.as_chunks_mut().0)
-            ),
-            2 => dispatch!(
-                self,
-                map_rows::<2>(map, inputs, size, outputs.as_chunks_mut().0)
-            ),
-            4 => dispatch!(
-                self,
-                map_rows::<4>(map, inputs, size, outputs.as_chunks_mut().0)
-            ),
-            _ => dispatch!(
-                self,
-                map_rows::<8>(map, inputs, size, outputs.as_chunks_mut().0)
-            ),
+            1 => self.map_rows_to::<1>(map, inputs, size, outputs),
+            2 => self.map_rows_to::<2>(map, inputs, size, outputs),
+            4 => self.map_rows_to::<4>(map, inputs, size, outputs),
+            _ => self.map_rows_to::<8>(map, inputs, size, outputs),
         }
+    }
+
+    #[inline(always)]
+    fn map_rows_to<const OUT: usize>(
+        self,
+        map: &XorMap,
+        inputs: &[u8],
+        size: usize,
+        outputs: &mut [u8],
+    ) {
+        let (outputs, _) = outputs.as_chunks_mut();
+        dispatch!(self, map_rows::<OUT>(map, inputs, size, outputs));
     }
 
     /// Maps inputs whose byte `n` is in `columns[n]`.
@@ -188,6 +190,7 @@ mod avx512 {
         matrices: [u64; 8],
     }
 
+    /// As many terms as the most input bytes that any output byte depends on. The map is their sum.
     pub(super) fn terms(toggles: &[u64]) -> Vec<Term> {
         let mut terms = Vec::new();
         for to in 0..8 {
@@ -206,14 +209,15 @@ mod avx512 {
                 .filter(|&(_, matrix)| matrix != 0);
             for (index, (source, matrix)) in used.enumerate() {
                 terms.resize(terms.len().max(index + 1), Term::default());
-                (terms[index].sources[to], terms[index].matrices[to]) = (source, matrix);
+                terms[index].sources[to] = source;
+                terms[index].matrices[to] = matrix;
             }
         }
         terms
     }
 
-    /// Each term's permutation and matrices. Element `n` makes output byte `bytes[n]`, from the inputs that begin
-    /// at `starts` and whose bytes lie `1 << spread` apart.
+    /// Each term's permutation and matrices. Element `n` makes output byte `bytes[n]`, from the
+    /// inputs that begin at `starts` and whose bytes lie `1 << spread` apart.
     #[inline]
     #[target_feature(enable = "avx512bw,avx512vbmi")]
     fn prepare<const TERMS: usize>(
@@ -272,6 +276,7 @@ mod avx512 {
         // What this carries from byte to byte spoils only inputs past the count.
         let starts = _mm512_sllv_epi64(indices, _mm512_set1_epi64(size.ilog2().into()));
         let terms = prepare::<TERMS>(map, build::<u8, 64, _>(|i| (i / 8 % OUT) as u8), starts, 0);
+        // From a byte of eight outputs in each element, back to whole outputs in order.
         let back = build::<u8, 64, _>(|i| (8 * (i / OUT / 8 * OUT + i % OUT) + i / OUT % 8) as u8);
         let steps = steps_within(inputs.len(), count * size, 64).min(steps_within(
             outputs.len(),

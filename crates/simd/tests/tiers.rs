@@ -25,13 +25,17 @@ fn bytes(rng: &mut Rng, count: usize) -> Vec<u8> {
 
 fn plane_of(bits: impl IntoIterator<Item = bool>) -> Plane {
     let mut plane = Plane::default();
-    bits.into_iter().for_each(|bit| plane.push(bit.into(), 1));
+    for bit in bits {
+        plane.push(bit.into(), 1);
+    }
     plane
 }
 
 fn random_runs(rng: &mut Rng, count: usize, lengths: std::ops::RangeInclusive<u64>) -> Plane {
     let mut plane = Plane::default();
-    (0..count).for_each(|run| plane.push_run(run % 2 == 0, rng.u64(lengths.clone())));
+    for run in 0..count {
+        plane.push_run(run % 2 == 0, rng.u64(lengths.clone()));
+    }
     plane
 }
 
@@ -106,7 +110,9 @@ fn pack() {
             .flat_map(|_| (rng.u64(..) & low_bits(width)).to_le_bytes()[..size].to_vec())
             .collect();
         let mut plane = Plane::default();
-        (0..rng.usize(..9)).for_each(|_| plane.push(rng.u64(..), stride));
+        for _ in 0..rng.usize(..9) {
+            plane.push(rng.u64(..), stride);
+        }
         simd.pack(
             &values,
             size,
@@ -133,7 +139,9 @@ fn patterns() {
                 .collect(),
         );
         let full = Pattern::new(levels.iter().copied().map(Some).collect());
-        let (start, length, slot) = (rng.usize(..700), rng.usize(..90_000), rng.usize(..period));
+        let start = rng.usize(..700);
+        let length = rng.usize(..90_000);
+        let slot = rng.usize(..period);
         let level = |at: usize, slot: usize| levels[(at + slot + 700 * period - start) % period];
         let range = start as u64..(start + length) as u64;
 
@@ -195,7 +203,8 @@ fn a_lone_run_at_every_place() {
 #[test]
 fn disparity() {
     agree(150, |simd, rng| {
-        let (frame_bits, at) = (rng.u32(3..=34), rng.u64(..130));
+        let frame_bits = rng.u32(3..=34);
+        let at = rng.u64(..130);
         let count = if rng.u8(..5) == 0 {
             50_000
         } else {
@@ -218,10 +227,8 @@ fn balance() {
     agree(600, |simd, rng| {
         let start: [i8; 8] = std::array::from_fn(|_| rng.i8(-6..=7));
         // A lane that repeats itself may never forget where its running disparity began.
-        let (still, busy) = (
-            rng.u64(..),
-            [u64::MAX, 0, rng.u64(..) & rng.u64(..)][rng.usize(..3)],
-        );
+        let still = rng.u64(..);
+        let busy = [u64::MAX, 0, rng.u64(..) & rng.u64(..)][rng.usize(..3)];
         let count = if rng.u8(..4) == 0 {
             5000
         } else {
@@ -241,11 +248,11 @@ fn balance() {
         assert_eq!(healthy.walk.end, i64::from(running[0] - start[0]));
 
         let damaged_from = rng.usize(..=lane.len());
-        let (count, stuck) = (rng.usize(..3) * rng.usize(1..300), rng.bool());
-        lane.iter_mut()
-            .skip(damaged_from)
-            .take(count)
-            .for_each(|frame| *frame = if stuck { 0x7f } else { rng.u8(..128) });
+        let count = rng.usize(..3) * rng.usize(1..300);
+        let stuck = rng.bool();
+        for frame in lane.iter_mut().skip(damaged_from).take(count) {
+            *frame = if stuck { 0x7f } else { rng.u8(..128) };
+        }
         (words, running, healthy, simd.check_balance(&lane, 0x40))
     });
 }
@@ -269,7 +276,8 @@ fn interleave() {
 fn majority() {
     agree(200, |simd, rng| {
         let radius: usize = [0, 1, 2, 3, 4, 5, 13, 64, 70][rng.usize(..9)];
-        let (margin, count) = (radius.div_ceil(64), rng.usize(..20));
+        let margin = radius.div_ceil(64);
+        let count = rng.usize(..20);
         let shortest = rng.u64(1..=radius as u64 + 1);
         let plane = random_runs(rng, 1600, shortest..=3 * radius as u64 + 2);
         let mut out = vec![0; count];
@@ -289,7 +297,7 @@ fn clock_recovery() {
             (0..(2900.0 * ratio) as usize).map(|at| levels[((at as f64 + 0.5) / ratio) as usize]),
         );
         let step = (64.0 / ratio * UI as f64) as u64;
-        let lock = PhaseLoop::new(
+        let phase_loop = PhaseLoop::new(
             PhaseTables::new(step - step / 200..=step + step / 200),
             ratio as usize,
             0.4,
@@ -301,24 +309,25 @@ fn clock_recovery() {
             step: step + step / 1000,
         };
         let mut segments = Vec::new();
-        simd.track(&samples, &lock, &mut clock, 40, &mut segments);
+        simd.track(&samples, &phase_loop, &mut clock, 40, &mut segments);
         assert_eq!(segments.len(), 40, "{ratio}");
 
         let first = segments[0].phase / UI;
         let mut bits = Plane::starting_at(first);
-        simd.pick(&samples, &lock, &segments, clock.sample, 0, &mut bits);
+        simd.pick(&samples, &phase_loop, &segments, clock.sample, 0, &mut bits);
         assert!((first..bits.end()).all(|at| bits.bit(at) == levels[at as usize]));
 
         // A jump in the middle of a word, as after a dropout.
         let mut jump = segments[20].moved_to(segments[20].sample + rng.u64(1..64));
         jump.phase = jump.phase + rng.u64(..UI) - UI / 2;
         segments.insert(21, jump);
-        let (offset, end) = (rng.u64(..UI / 2), clock.sample - rng.u64(..64));
+        let offset = rng.u64(..UI / 2);
+        let end = clock.sample - rng.u64(..64);
         let mut jumped = Plane::starting_at(first);
-        simd.pick(&samples, &lock, &segments, end, offset, &mut jumped);
+        simd.pick(&samples, &phase_loop, &segments, end, offset, &mut jumped);
         (
             clock,
-            simd.edge_errors(&samples, &lock.tables, &segments, end, offset),
+            simd.edge_errors(&samples, &phase_loop.tables, &segments, end, offset),
             contents(&jumped),
             segments,
         )
@@ -365,7 +374,8 @@ fn xor_maps_equal_their_definition() {
             std::array::from_fn(|row| inputs.get(row).map_or(0, |input| input.to_le_bytes()[byte]))
         });
         for simd in Simd::available() {
-            let (mut by_rows, mut by_columns) = (vec![0; inputs.len()], vec![0; inputs.len()]);
+            let mut by_rows = vec![0; inputs.len()];
+            let mut by_columns = vec![0; inputs.len()];
             simd.map_rows(&map, &rows, size, bytemuck::cast_slice_mut(&mut by_rows), 8);
             for out_size in [1, 2, 4] {
                 let mut narrow = vec![0; out_size * inputs.len()];
@@ -397,7 +407,8 @@ fn compare() {
             (Codes::I16, 2),
             (Codes::F32, 4),
         ][rng.usize(..4)];
-        let (low, mut plane) = ((rng.f64() - 0.4) * 300.0, Plane::default());
+        let low = (rng.f64() - 0.4) * 300.0;
+        let mut plane = Plane::default();
         for _ in 0..3 {
             let count = size * rng.usize(..5000);
             simd.compare(
@@ -415,7 +426,9 @@ fn compare() {
 #[test]
 fn volts() {
     agree(200, |simd, rng| {
-        let (mut volts, mut centred, mut near) = (Vec::new(), Vec::new(), Plane::default());
+        let mut volts = Vec::new();
+        let mut centred = Vec::new();
+        let mut near = Plane::default();
         for codes in [Codes::I8, Codes::U8, Codes::I16, Codes::F32] {
             let count = rng.usize(..5000);
             simd.to_volts(&bytes(rng, count), codes, rng.f32(), rng.f32(), &mut volts);
@@ -440,10 +453,13 @@ fn volts() {
 #[test]
 fn majority_with_rare_glitches() {
     agree(300, |simd, rng| {
-        let (radius, mut out) = (rng.usize(2..=26), vec![0; 20]);
+        let radius = rng.usize(2..=26);
+        let mut out = vec![0; 20];
         let mut samples = vec![0u64; 22];
         let at = rng.usize(64..1340);
-        (at..at + radius + rng.usize(..2)).for_each(|at| samples[at / 64] |= 1 << (at % 64));
+        for at in at..at + radius + rng.usize(..2) {
+            samples[at / 64] |= 1 << (at % 64);
+        }
         (simd.majority(&samples, radius, &mut out), out)
     });
 }
@@ -452,9 +468,9 @@ fn majority_with_rare_glitches() {
 fn hysteresis_holds_the_level_before() {
     let samples = bytes(&mut Rng::with_seed(1), 1000);
     let mut plane = Plane::default();
-    samples
-        .chunks(77)
-        .for_each(|piece| Simd::best().compare(piece, Codes::U8, 20.0..=230.5, false, &mut plane));
+    for piece in samples.chunks(77) {
+        Simd::best().compare(piece, Codes::U8, 20.0..=230.5, false, &mut plane);
+    }
     let mut level = false;
     for (at, &sample) in (0..).zip(&samples) {
         level = sample > 230 || (level && sample >= 20);
@@ -468,11 +484,9 @@ fn gather_and_read_bus() {
         let planes: Vec<Plane> = (0..rng.usize(1..=64))
             .map(|_| random_runs(rng, 1500, 1..=4))
             .collect();
-        let (at, mut words, mut kept) = (
-            rng.u64(..200),
-            vec![0; rng.usize(..1000)],
-            Buffer::default(),
-        );
+        let at = rng.u64(..200);
+        let mut words = vec![0; rng.usize(..1000)];
+        let mut kept = Buffer::default();
         simd.gather(&planes.iter().collect::<Vec<_>>(), at, &mut words);
         for wires in [planes.len(), planes.len().div_ceil(4)] {
             let strobes: Vec<u64> = (0..rng.usize(..20))
@@ -493,7 +507,8 @@ fn gather_and_read_bus() {
 #[test]
 fn recurrence() {
     agree(300, |simd, rng| {
-        let (lags, inverted) = ([rng.u32(1..64), rng.u32(1..64)], rng.bool());
+        let lags = [rng.u32(1..64), rng.u32(1..64)];
+        let inverted = rng.bool();
         let mut plane = random_runs(rng, 64, 1..=3);
         while plane.end() < 9000 {
             let earlier = lags.map(|lag| plane.bit(plane.end() - u64::from(lag)));
