@@ -1,5 +1,5 @@
-//! IEEE 1149.1: states, scans, chains of devices, and the SCAN921025/921226's RUNBIST. Internal to `unserdes`:
-//! nothing here is a stable API.
+//! IEEE 1149.1: states, scans, chains of devices, and the SCAN921025/921226's RUNBIST. Internal to
+//! `unserdes`: nothing here is a stable API.
 
 mod bist;
 mod bsdl;

@@ -1,10 +1,20 @@
 //! The traffic that runs RUNBIST, with the chips' answers.
+//!
+//! The port is reset, every device is given its instruction, the chips stay in Run-Test/Idle, and
+//! their data registers are read. Bits for the device nearest TDO are shifted first.
 
-use crate::Chain;
 use crate::bist::{ENOUGH_STAY, ENTRY_CLOCKS, test_time};
+use crate::chain::Chain;
+use crate::device::{Device, RUNBIST};
 
 /// The datasheet's PASS means an error rate under this.
 const PASSING_RATE: f64 = 1e-7;
+
+// Paths through the port's states, as levels of TMS.
+const ANYWHERE_TO_SHIFT_IR: &str = "1111101100";
+const EXIT1_TO_UPDATE: &str = "1";
+const IDLE_TO_SHIFT_DR: &str = "100";
+const EXIT1_TO_RESET: &str = "111111";
 
 /// How the test is run.
 #[derive(Clone, Copy, Debug)]
@@ -24,80 +34,108 @@ pub struct Script {
 /// TMS, TDI and TDO in one clock; TDO is driven only while shifting.
 type Cycle = (bool, bool, Option<bool>);
 
-fn walk(tms: &'static str) -> impl Iterator<Item = Cycle> {
-    tms.chars().map(|level| (level == '1', true, None))
+/// What goes in and what comes out in one clock of a scan.
+struct ShiftedBit {
+    tdi: bool,
+    tdo: bool,
 }
 
-/// Each bit's TDI and TDO, the first that is shifted first.
-fn shift(bits: Vec<(bool, bool)>) -> impl Iterator<Item = Cycle> {
-    let last = bits.len() - 1;
-    bits.into_iter()
-        .enumerate()
-        .map(move |(index, (tdi, tdo))| (index == last, tdi, Some(tdo)))
+/// How the test comes out.
+#[derive(Clone, Copy)]
+struct Outcome {
+    is_complete: bool,
+    passes: bool,
 }
 
-/// Each clock of a reset, the instruction, the stay and the reading; and whether the test completes and passes.
+impl Script {
+    fn outcome(self) -> Outcome {
+        let is_complete = self.stay_s >= ENOUGH_STAY * test_time(self.system_clock_hz);
+        // From Update-IR to Run-Test/Idle takes one TCK.
+        let enters_in_time = self.system_clock_hz / self.tck_hz <= ENTRY_CLOCKS;
+        Outcome {
+            is_complete,
+            passes: is_complete && self.error_rate < PASSING_RATE && enters_in_time,
+        }
+    }
+}
+
+/// Each clock of a reset, the instruction, the stay and the reading; and whether the test completes
+/// and passes.
 pub fn runbist(
     chain: &Chain,
     script: Script,
 ) -> Result<(impl Iterator<Item = Cycle> + use<>, [bool; 2]), String> {
-    let receiver = chain.receiver.filter(|&index| {
-        chain
-            .devices
-            .get(index)
-            .is_some_and(|device| device.opcode("RUNBIST").is_some())
-    });
-    let receiver = receiver.ok_or(
-        "the datasheet gives no opcodes; name each chip's BSDL file or its RUNBIST opcode with --device",
-    )?;
-    let is_complete = script.stay_s >= ENOUGH_STAY * test_time(script.system_clock_hz);
-    let passes = is_complete
-        && script.error_rate < PASSING_RATE
-        && script.system_clock_hz / script.tck_hz <= ENTRY_CLOCKS;
-    let (mut instructions, mut results) = (Vec::new(), Vec::new());
-    for (index, device) in chain.devices.iter().enumerate().rev() {
-        let opcode = device
-            .opcode("RUNBIST")
-            .map_or("1".repeat(device.instruction_bits), str::to_owned);
-        instructions.extend(
-            opcode
-                .chars()
-                .rev()
-                .enumerate()
-                .map(|(place, bit)| (bit == '1', place == 0)),
-        );
-        let length = device
-            .opcode("RUNBIST")
-            .and(device.register_bits("RUNBIST"))
-            .unwrap_or(1);
-        let good = |place: usize| {
-            device
-                .bist_expected
-                .as_ref()
-                .is_none_or(|bits| bits.chars().rev().nth(place) != Some('0'))
-        };
-        let holds = |place: usize| {
-            if place == script.complete_bit {
-                is_complete
-            } else {
-                passes
-            }
-        };
-        results.extend(
-            (0..length).map(|place| (false, index == receiver && good(place) == holds(place))),
-        );
+    let receiver = chain.receiver.and_then(|index| chain.devices.get(index));
+    if receiver.is_none_or(|device| device.opcode(RUNBIST).is_none()) {
+        return Err("the datasheet gives no opcodes; \
+                    name each chip's BSDL file or its RUNBIST opcode with --device"
+            .to_owned());
     }
-    let stay = std::iter::repeat_n(
-        (false, true, None),
-        (script.stay_s * script.tck_hz).ceil() as usize,
-    );
-    let cycles = walk("1111101100")
+    let outcome = script.outcome();
+    let mut instructions = Vec::new();
+    let mut results = Vec::new();
+    for (index, device) in chain.devices.iter().enumerate().rev() {
+        instructions.extend(instruction_scan(device));
+        for place in 0..data_bits(device) {
+            let tdo = chain.receiver == Some(index)
+                && result_bit(device, place, script.complete_bit, outcome);
+            results.push(ShiftedBit { tdi: false, tdo });
+        }
+    }
+    let stay_clocks = (script.stay_s * script.tck_hz).ceil() as usize;
+    let cycles = walk(ANYWHERE_TO_SHIFT_IR)
         .chain(shift(instructions))
-        .chain(walk("1"))
-        .chain(stay)
-        .chain(walk("100"));
-    Ok((
-        cycles.chain(shift(results)).chain(walk("111111")),
-        [is_complete, passes],
-    ))
+        .chain(walk(EXIT1_TO_UPDATE))
+        .chain(std::iter::repeat_n(not_shifting(false), stay_clocks))
+        .chain(walk(IDLE_TO_SHIFT_DR))
+        .chain(shift(results))
+        .chain(walk(EXIT1_TO_RESET));
+    Ok((cycles, [outcome.is_complete, outcome.passes]))
+}
+
+/// Loads RUNBIST, or else BYPASS. What comes out ends in the 01 that the standard has it capture.
+fn instruction_scan(device: &Device) -> Vec<ShiftedBit> {
+    let bypass = "1".repeat(device.instruction_bits);
+    let opcode = device.opcode(RUNBIST).unwrap_or(&bypass);
+    let shifted = |(place, digit)| ShiftedBit {
+        tdi: digit == '1',
+        tdo: place == 0,
+    };
+    opcode.chars().rev().enumerate().map(shifted).collect()
+}
+
+/// The length of the register that this then selects; one bit where that is not known.
+fn data_bits(device: &Device) -> usize {
+    device
+        .opcode(RUNBIST)
+        .and(device.register_bits(RUNBIST))
+        .unwrap_or(1)
+}
+
+/// The level of one bit of the deserializer's register.
+fn result_bit(device: &Device, place: usize, complete_bit: usize, outcome: Outcome) -> bool {
+    let expected = device.bist_expected.as_deref();
+    let good_level = expected.is_none_or(|bits| bits.chars().rev().nth(place) != Some('0'));
+    let is_good = if place == complete_bit {
+        outcome.is_complete
+    } else {
+        outcome.passes
+    };
+    if is_good { good_level } else { !good_level }
+}
+
+fn not_shifting(tms: bool) -> Cycle {
+    (tms, true, None)
+}
+
+fn walk(tms: &'static str) -> impl Iterator<Item = Cycle> {
+    tms.chars().map(|level| not_shifting(level == '1'))
+}
+
+/// Shifts `bits`, which are not empty, and leaves for Exit1 with the last.
+fn shift(bits: Vec<ShiftedBit>) -> impl Iterator<Item = Cycle> {
+    let last = bits.len() - 1;
+    bits.into_iter()
+        .enumerate()
+        .map(move |(index, bit)| (index == last, bit.tdi, Some(bit.tdo)))
 }
