@@ -112,6 +112,11 @@ impl Block {
         Block::new(Data::Packed(Bytes::Owned(buffer), layout, scale), 0..count)
     }
 
+    /// All the whole samples of a raw line.
+    pub fn of_line(bytes: Buffer, layout: Layout) -> Block {
+        Block::owned(bytes, layout, Scale::UNIT)
+    }
+
     /// How many samples count.
     pub fn count(&self) -> u64 {
         self.samples.end - self.samples.start

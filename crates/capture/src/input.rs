@@ -136,6 +136,14 @@ impl Input {
         Ok(input)
     }
 
+    /// The same bytes as they are, even if they begin as a compressed file does.
+    pub fn as_stored(self) -> Input {
+        Input {
+            packing: Packing::None,
+            ..self
+        }
+    }
+
     /// The bytes, from the first.
     pub fn stream(&self, pass: Pass) -> Box<dyn Read + Send> {
         if let Some((file, _)) = self.source.spooled.get() {

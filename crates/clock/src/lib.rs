@@ -26,6 +26,7 @@ mod framed_rate;
 mod free_rate;
 mod picker;
 mod rate;
+mod rates;
 mod recovery;
 mod sampler;
 mod skew;
@@ -36,5 +37,6 @@ mod units;
 
 pub use anchors::Anchors;
 pub use bits::{Bits, BitsTail, Glitch};
+pub use rates::{MOST_OVERSAMPLING, Rates};
 pub use sampler::{Sampler, SamplerState};
 pub use units::{Anchor, CaptureSamples, LEAST_OVERSAMPLING, PlaneSamples, Timebase};

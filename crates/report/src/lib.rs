@@ -10,6 +10,7 @@ mod junit;
 mod merge;
 mod payload;
 mod report;
+mod shell;
 mod signal;
 mod table;
 
@@ -27,6 +28,7 @@ pub use merge::Merger;
 pub use report::Detection;
 pub use report::{Cluster, LaneReport, MatchReport, Report, ReportedEvent, Verdict};
 pub use report::{Confidence, listed_of};
+pub use shell::shell_words;
 pub use table::{table_head, table_row, table_totals};
 pub use text::{event_line, fault_counts, plain, text};
 pub use timeline::Timeline;

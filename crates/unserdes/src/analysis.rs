@@ -1,312 +1,248 @@
-//! One capture, from its path to its report.
+//! One capture, from its plan to its report: the stages in order.
 
-use std::path::{Path, PathBuf};
+use unserdes_capture::signal_name;
+use unserdes_payload::{Expect, PayloadReport, VideoReport};
+use unserdes_report::{CaptureFault, Diagnosis, PageExtras, Report, Timeline};
+use unserdes_verdict::{RunInfo, add_signal, add_violation};
 
-use unserdes_capture::{Capture, Layout, Stop};
-use unserdes_link::{Family, Keep, Kind, Setup};
-use unserdes_payload::{Expect, Inspector};
-use unserdes_report::{PageExtras, Report, ReportedEvent, RunInfo, Tally, Timeline};
+use crate::diagnose::{explain, what_is_there};
+use crate::error::{Error, Result};
+use crate::observe::{
+    Audience, Deliver, Figures, Measurement, Observer, Output, PinObserver, SignalProbe, Wanted,
+    closeups, judge_pins, judge_signal, pins_alone,
+};
+use crate::plan::{Excerpt, Plan, Settings, Subject};
+use crate::run::{Ended, Tap, decode_all};
 
-use crate::collector::{Collector, Tracked};
-use crate::diagnose;
-use crate::error::Result;
-use crate::pipeline::{Extras, Means, Pipeline, Writer};
-use crate::plan::Plan;
-use crate::request::{Request, usual_layout};
-use crate::sides::{self, Tracker};
-use crate::signal::{self, Gauge};
-use crate::sink::{Batch, Needs};
-use unserdes_capture::signal_name as name_of;
-
-/// A capture that is open and fits the request.
-pub(crate) struct Analysis<'a> {
-    request: &'a Request,
-    means: Means<'a>,
-    input: String,
-    pub plan: Plan,
+/// A capture that is ready to be run.
+pub(crate) struct Analysis {
+    /// What to call it in its report.
+    pub input: String,
+    pub settings: Settings,
+    pub subject: Subject,
 }
 
-impl<'a> Analysis<'a> {
-    pub fn new(request: &'a Request, input: String, plan: Plan, means: Means<'a>) -> Analysis<'a> {
-        Analysis {
-            request,
-            means,
-            input,
-            plan,
-        }
+impl Analysis {
+    /// The report, with the signal measured.
+    pub fn analyze(&self) -> Result<Report> {
+        self.run(None)
     }
 
-    /// The same, from a path.
-    pub fn open(
-        request: &'a Request,
-        path: &Path,
-        means: Means<'a>,
-    ) -> Result<std::result::Result<Analysis<'a>, Report>> {
-        Ok(Analysis::plan(request, path, means.stop)?
-            .map(|plan| Analysis::new(request, path.display().to_string(), plan, means)))
-    }
-
-    /// The inner error is the report on a capture that has no link to decode.
-    pub fn plan(
-        request: &Request,
-        path: &Path,
-        stop: &Stop,
-    ) -> Result<std::result::Result<Plan, Report>> {
-        let paths: Vec<PathBuf> = [path.to_owned()]
-            .into_iter()
-            .chain(request.with.iter().cloned())
-            .collect();
-        let capture = Capture::open(
-            &paths,
-            request.format,
-            Some(request.link.as_ref().map_or(Layout::Bits, usual_layout)),
-            stop,
-        )?;
-        let input = path.display().to_string();
-        if !request.wiring.others.is_empty() {
-            capture.spool()?;
-        }
-        if sides::lacks_line(request, &capture)? {
-            return sides::without_line(request, &capture, &input).map(Err);
-        }
-        Ok(match Plan::make(request, capture)? {
-            Ok(plan) => Ok(plan),
-            Err(capture) => {
-                let mut report = Report {
-                    diagnosis: vec![diagnose::what_is_there(request, &capture, None)],
-                    ..Report::of(&input)
-                };
-                report.add_violation(
-                    Kind::NoLock,
-                    0,
-                    &Timeline::default(),
-                    0,
-                    "no link was found in its start".to_owned(),
-                );
-                Err(report)
-            }
-        })
-    }
-
-    /// Decodes it all. Words go to `output`, and `on_fault` hears of violations as they are met.
-    pub fn run(
-        &self,
-        output: Option<(&mut Writer, Needs)>,
-        on_fault: &mut dyn FnMut(&dyn Fn() -> ReportedEvent),
-    ) -> Result<Report> {
-        let (
-            request,
-            means,
-            Plan {
-                capture,
-                link,
-                lanes,
-                ..
-            },
-        ) = (self.request, self.means, &self.plan);
-        let is_bus = matches!(link.family, Family::Parallel(_));
-        let options = request.read_options(capture, &lanes[0], is_bus)?;
-        let mut reading = capture.select(request.simd, lanes, &options)?;
-        if means.threads > 1 {
-            reading.allow_overlap();
-        }
-        let axis = request.rates.axis(&reading);
-        let setup = Setup {
-            samples_per_bit: request.rates.in_samples(&reading)?,
-            without_clock: lanes.len() < link.channels(),
-            frame_offset: request.frame_offset,
-            keep: Keep::Count,
-            ticks_a_sample: reading.timebase.ticks_per_sample,
-            edges_are_exact: capture.is_change_list(lanes[0].signals[0].channel),
-            lateness: self.plan.lane_check.lateness,
+    /// The report, with blocks on the way. The signal is measured only if an option asks.
+    pub fn decode(&self, wanted: Wanted, deliver: Deliver) -> Result<Report> {
+        let Subject::Line(plan) = &self.subject else {
+            return self.run(None);
         };
-        if setup.without_clock
-            && (setup.samples_per_bit.is_some_and(|ratio| ratio != 1.0)
-                || reading.timebase.ticks_per_sample > Some(1))
-        {
-            return Err(capture
-                .error("with no clock lane, each sample must be a bit; name the clock with --clock")
-                .into());
-        } else if request.refclk.is_some() && axis.rate.or(request.rates.bit_rate).is_none() {
-            return Err(capture
-                .error("it has no time base to check --refclk by; give --sample-rate or --bit-rate")
-                .into());
+        self.run(Some(Output::new(
+            plan.link(),
+            wanted,
+            self.settings.rates.bit_rate,
+            deliver,
+        )))
+    }
+
+    fn run(&self, output: Option<Output>) -> Result<Report> {
+        match &self.subject {
+            Subject::Line(plan) => self.run_line(plan, output),
+            Subject::PinsOnly(excerpt) => pins_alone(excerpt, &self.settings, &self.input),
+            Subject::NoLink(excerpt) => Ok(self.no_link(excerpt)),
         }
+    }
 
-        let (writer, needs) = output.map_or((None, Needs::default()), |(writer, needs)| {
-            (Some(writer), needs)
-        });
-        let first = reading.first_sample();
-        let for_page = request.signal.is_some_and(|signal| signal.for_page);
-        let mut collector = Collector {
-            plan: &self.plan,
-            bit_rate: request.rates.bit_rate,
-            meter: means.meter,
-            tally: Tally::new(
-                first,
-                if reading.timebase.ticks_per_sample.is_some() {
-                    0
-                } else {
-                    first
-                },
-                Timeline::new(axis.rate, axis.start_s),
-            ),
-            inspector: Inspector::new(
-                request.simd,
-                link,
-                request.payload,
-                needs.pictures || for_page,
-            ),
-            shown: for_page.then(Vec::new),
-            is_anchored: reading.timebase.ticks_per_sample.is_some(),
-            first_words: Vec::new(),
-            bit_spacing: None,
-            batch: Batch::default(),
-            writer,
-            needs,
-            on_fault,
-        };
-        // A bit's time is known from the recovered clock, which may be a sample out either way.
-        let resolution_s = axis.rate.map(|rate| {
-            2.0 * reading.resolution * reading.timebase.ticks_per_sample.unwrap_or(1) as f64
-                / reading.timebase.upsampling as f64
-                / rate
-        });
-        let ((ended, measured), mut outcome, _) =
-            Tracker::run(request, capture, Some(link), resolution_s, |tracker| {
-                let (ended, measured) = Gauge::beside(
-                    Gauge::new(request, &self.plan, &reading)?,
-                    means.threads,
-                    |tap| {
-                        let extras = Extras {
-                            tap,
-                            disparity: for_page,
-                        };
-                        Pipeline::run(
-                            request.simd,
-                            link,
-                            setup,
-                            &reading,
-                            means,
-                            extras,
-                            &mut Tracked {
-                                collector: &mut collector,
-                                tracker,
-                                axis,
-                            },
-                        )
-                    },
-                );
-                Ok((ended?, measured))
-            })?;
-        let payload = collector.inspector.finish();
-        collector.end_stretch();
+    fn run_line(&self, plan: &Plan, mut output: Option<Output>) -> Result<Report> {
+        let settings = &self.settings;
+        let measures_signal =
+            output.is_none() || settings.signal.is_demanded() || settings.signal.for_page;
+        let gives_pictures = output
+            .as_ref()
+            .is_some_and(|own| own.wanted == Wanted::Pictures);
+        let mut figures = Figures::new(plan, settings, gives_pictures);
 
-        let interrupted = means.stop.is_requested();
-        if ended.samples == 0 && !interrupted {
-            let why = if first > 0 {
-                "--start is past its end"
-            } else {
-                "its lanes never have a level; check --lanes"
+        let (mut ended, measurement, mut pins) = std::thread::scope(|scope| {
+            let mut pins = PinObserver::beside_line(scope, plan, settings)?;
+            let has_pins = !settings.wiring.pins.is_empty();
+            let mut audience = Audience {
+                figures: &mut figures,
+                pins: has_pins.then_some(&mut pins as &mut dyn Observer),
+                output: output.as_mut(),
+                progress: &settings.progress,
             };
-            return Err(capture
-                .error(format!(
-                    "there are no samples to read: {}",
-                    ended
-                        .cut_short
-                        .map_or(why.to_owned(), |cut| format!("{cut}; check --format"))
-                ))
-                .into());
+            let (ended, measurement) = if measures_signal {
+                let decode = |tap: Option<Tap>| decode_all(plan, settings, tap, &mut audience);
+                let (ended, measurement) = SignalProbe::beside(plan, settings, decode);
+                (ended?, Some(measurement))
+            } else {
+                (decode_all(plan, settings, None, &mut audience)?, None)
+            };
+            audience.finish();
+            Ok::<_, Error>((ended, measurement, pins.finish()?))
+        })?;
+        if ended.samples == 0 && !settings.progress.stop.is_requested() {
+            return Err(nothing_to_read(plan, ended.cut_short));
         }
-        let shifted = ended
-            .skews
-            .iter()
-            .zip(self.plan.lane_check.late_bits)
-            .map(|(skew, late)| skew.map(|skew| skew + late as f64));
-        let about = RunInfo {
-            input: self.input.clone(),
-            samples: ended.samples,
-            bit_rate: request.rates.bit_rate,
-            refclk_hz: request.refclk,
-            samples_per_bit: ended.samples_per_bit,
-            skews: shifted.collect(),
-            cut_short: ended.cut_short,
-            interrupted,
-        };
-        let timeline = collector.tally.timeline.clone();
-        let mut measured = measured.filter(|_| collector.tally.words() > 0);
-        if let Some(measured) = &mut measured {
-            let nominal = request
-                .rates
-                .bit_rate
-                .or(request.refclk.map(|hz| hz * f64::from(link.frame_bits())));
-            let at_transmitter = request.signal.is_some_and(|signal| signal.at_transmitter);
-            signal::judge(measured, link, axis.rate, nominal, at_transmitter);
-            collector.tally.add_mask_hits(measured, link);
-        }
-        let mut report = collector.tally.finish(link, about);
-        measured
-            .into_iter()
-            .for_each(|measured| report.add_signal(measured.report, &timeline));
-        (report.detection, report.prbs, report.commas) = (
-            self.plan.detection.clone(),
-            payload.pattern,
-            report.commas.or(payload.commas),
-        );
-        report.video = payload.video.map(|video| {
-            let frame_rate_hz = report
-                .word_clock_hz
-                .zip(video.frame_clocks)
-                .map(|(hz, clocks)| hz / clocks as f64);
-            unserdes_payload::VideoReport {
-                frame_rate_hz,
-                ..video
-            }
-        });
-        let is_missing = !matches!(request.payload, Expect::Anything | Expect::Nothing)
-            && report.prbs.is_none()
-            && report.commas.is_none();
-        let missing = is_missing.then(|| {
-            (
-                Kind::Prbs,
-                "the words do not carry the --payload that was named".to_owned(),
-            )
-        });
-        for (kind, detail) in self
-            .plan
-            .lane_check
-            .violation
-            .clone()
-            .into_iter()
-            .chain(missing)
-        {
-            report.add_violation(kind, first, &timeline, 0, detail);
-        }
-        report.diagnosis = diagnose::explain(request, &self.plan, &report, &collector.first_words);
-        sides::judge_pins(
-            request,
-            capture,
-            Some(link),
-            Some(&report),
-            report.word_clock_hz,
-            &mut outcome,
+
+        let disparity = ended.disparity.take();
+        let pictures = figures.payload.for_page.take();
+        let mut report = conclude(&self.input, plan, settings, figures, ended, measurement);
+        let line = Some(&pins.history);
+        let word_clock_hz = report.word_clock_hz;
+        judge_pins(
+            &plan.excerpt,
+            settings,
+            Some(plan.link()),
+            line,
+            word_clock_hz,
+            &mut pins.outcome,
         )?;
-        outcome.add_to(&mut report, axis.rate.unwrap_or(1.0), axis.start_s);
-        report.extras = collector.shown.map(|pictures| {
-            let closeups = signal::closeups(&reading, link, &report);
-            let lanes = lanes
-                .iter()
-                .map(|lane| name_of(lane.signals[0], capture.channels()))
-                .collect();
-            Box::new(PageExtras {
-                link: link.clone(),
-                lanes,
-                first_sample: first,
-                closeups,
-                disparity: ended.disparity,
+        pins.outcome.add_to(
+            &mut report,
+            plan.axis.rate.unwrap_or(1.0),
+            plan.axis.start_s,
+        );
+        if let Some(pictures) = pictures {
+            let extras = PageExtras {
+                disparity,
                 pictures,
-            })
-        });
+                ..page_extras(plan, &report)
+            };
+            report.extras = Some(Box::new(extras));
+        }
         Ok(report)
+    }
+
+    fn no_link(&self, excerpt: &Excerpt) -> Report {
+        let mut report = Report::of(&self.input);
+        report.diagnosis.push(
+            match self.settings.wiring.find_in(excerpt.capture.channels()) {
+                Ok(wiring) => what_is_there(excerpt, wiring, false),
+                Err(_) => Diagnosis::NoChannel,
+            },
+        );
+        add_violation(
+            &mut report,
+            &CaptureFault::NoLink,
+            &Timeline::default(),
+            0,
+            0,
+        );
+        report
+    }
+}
+
+/// The verdict on a line and its causes, whoever fed the driver.
+pub(crate) fn conclude(
+    input: &str,
+    plan: &Plan,
+    settings: &Settings,
+    figures: Figures,
+    ended: Ended,
+    measurement: Option<Measurement>,
+) -> Report {
+    let Figures {
+        mut tally,
+        payload,
+        first_words,
+        ..
+    } = figures;
+    let link = plan.link();
+    let timeline = tally.timeline.clone();
+    let mut measurement = measurement.filter(|_| tally.words() > 0);
+    if let Some(Ok(measured)) = &mut measurement {
+        judge_signal(measured, link, plan.axis.rate, settings);
+        tally.add_mask_hits(measured, link);
+    }
+
+    let mut report = tally.finish(link, run_info(input, plan, settings, ended));
+    report.detection = plan.detection.clone();
+    let mut unmeasured = None;
+    match measurement {
+        Some(Ok(measured)) => add_signal(&mut report, measured.report, &timeline),
+        Some(Err(why)) if settings.signal.is_demanded() => unmeasured = Some(why),
+        _ => (),
+    }
+    add_payload(&mut report, payload.report);
+
+    let first_sample = plan.reading.first_sample();
+    if let Some(fault) = &plan.lane_check.violation {
+        add_violation(&mut report, fault, &timeline, first_sample, 0);
+    }
+    let is_payload_demanded = !matches!(settings.payload, Expect::Anything | Expect::Nothing);
+    if is_payload_demanded && report.prbs.is_none() && report.commas.is_none() {
+        add_violation(
+            &mut report,
+            &CaptureFault::PayloadMissing,
+            &timeline,
+            first_sample,
+            0,
+        );
+    }
+
+    report.diagnosis = explain(plan, &report, &first_words.words);
+    report
+        .diagnosis
+        .extend(unmeasured.map(Diagnosis::SignalNotMeasured));
+    report
+}
+
+fn run_info(input: &str, plan: &Plan, settings: &Settings, ended: Ended) -> RunInfo {
+    // The decoder saw the lanes with their whole bits of skew already undone.
+    let mut skews = ended.skews;
+    for (skew, &late_bits) in skews.iter_mut().zip(&plan.lane_check.late_bits) {
+        *skew = skew.map(|within_a_bit| within_a_bit + late_bits as f64);
+    }
+    RunInfo {
+        input: input.to_owned(),
+        samples: ended.samples,
+        bit_rate: settings.rates.bit_rate,
+        refclk_hz: settings.refclk_hz,
+        samples_per_bit: ended.bit.map(|bit| bit.0),
+        skews,
+        cut_short: ended.cut_short,
+        interrupted: settings.progress.stop.is_requested(),
+    }
+}
+
+fn add_payload(report: &mut Report, payload: PayloadReport) {
+    report.prbs = payload.pattern;
+    report.commas = report.commas.or(payload.commas);
+    report.video = payload.video.map(|video| {
+        let clocks = report.word_clock_hz.zip(video.frame_clocks);
+        VideoReport {
+            frame_rate_hz: clocks.map(|(hz, clocks)| hz / clocks as f64),
+            ..video
+        }
+    });
+}
+
+fn page_extras(plan: &Plan, report: &Report) -> PageExtras {
+    let channels = plan.excerpt.capture.channels();
+    PageExtras {
+        link: plan.link().clone(),
+        lanes: plan
+            .wired
+            .lanes
+            .iter()
+            .map(|lane| signal_name(lane.signals[0], channels))
+            .collect(),
+        first_sample: plan.reading.first_sample(),
+        closeups: closeups(&plan.reading, plan.link(), report),
+        disparity: None,
+        pictures: Vec::new(),
+    }
+}
+
+fn nothing_to_read(plan: &Plan, cut_short: Option<String>) -> Error {
+    let problem = |why: &str| format!("there are no samples to read: {why}");
+    let capture = &plan.excerpt.capture;
+    match cut_short {
+        Some(cut) => capture
+            .error(problem(&format!("{cut}; check --format")))
+            .into(),
+        None if plan.reading.first_sample() > 0 => {
+            plan.excerpt.refusal(problem("--start is past its end"))
+        }
+        None => capture
+            .error(problem("its lanes never have a level; check --lanes"))
+            .into(),
     }
 }

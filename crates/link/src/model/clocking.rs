@@ -39,6 +39,16 @@ pub enum Role {
     Clock,
 }
 
+impl Role {
+    /// A data lane by its number, or the `clock`.
+    pub fn named(name: &str) -> Option<Role> {
+        if name == "clock" {
+            return Some(Role::Clock);
+        }
+        name.parse().ok().map(Role::Data)
+    }
+}
+
 impl fmt::Display for Role {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self {

@@ -83,6 +83,15 @@ impl Link {
         self.roles().iter().position(|&own| own == role)
     }
 
+    /// The role that a user means by a data lane's number, or by `clock`.
+    pub fn role_named(&self, name: &str) -> Result<Role, String> {
+        let role = Role::named(name).filter(|&role| self.channel_of(role).is_some());
+        role.ok_or_else(|| {
+            let last = self.data_lanes() - 1;
+            format!("the lanes are 0 to {last}, or `clock` if there is one, and not `{name}`")
+        })
+    }
+
     /// What its channels are called in a file that is written.
     pub fn channel_names(&self) -> Vec<String> {
         let name = |role| match role {

@@ -15,6 +15,8 @@ pub enum Diagnosis {
     UnusedSlotsHigh { lane: usize },
     /// The only lane shows frames in the other polarity. `by_option` if the user inverted it.
     InvertedLine { by_option: bool },
+    /// A pair fits better as it was captured than as the user swapped it.
+    NeedlessSwap(Role),
     /// Read with balance off, every lane keeps the balance rule.
     BalanceIsOn,
     /// Read with balance on, most lanes keep breaking it.
@@ -122,6 +124,7 @@ impl Diagnosis {
             Diagnosis::SwappedPair(_)
             | Diagnosis::UnusedSlotsHigh { .. }
             | Diagnosis::InvertedLine { .. }
+            | Diagnosis::NeedlessSwap(_)
             | Diagnosis::PictureSwappedPair { .. } => "swapped_pair",
             Diagnosis::BalanceIsOn | Diagnosis::BalanceIsOff { .. } => "wrong_balance",
             Diagnosis::DeadLane { .. } | Diagnosis::StillLine { .. } | Diagnosis::NoStrobe => {

@@ -20,6 +20,8 @@ impl Display for Diagnosis {
             UnusedSlotsHigh { lane } => format!("the unused slots are high, so {}", swapped(Role::Data(*lane))),
             InvertedLine { by_option: true } => "P and N look swapped by --invert; leave it out".into(),
             InvertedLine { by_option: false } => "P and N look swapped on lane 0; try --invert".into(),
+            NeedlessSwap(role) =>
+                format!("P and N look right on {role} as captured; leave it out of --swapped"),
             BalanceIsOn => "every lane keeps the balance rule, so balance looks on; \
                 try --set balance=on".into(),
             BalanceIsOff { breaches } => format!(

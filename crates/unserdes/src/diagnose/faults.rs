@@ -1,232 +1,173 @@
 //! What the pattern of a report's faults and figures says.
 
-use unserdes_link::{Family, Kind, Link};
-use unserdes_report::Report;
-use unserdes_report::units::{counted, grouped, scaled};
+use std::ops::Range;
+
+use unserdes_link::{Kind, Link};
+use unserdes_report::{Diagnosis, Report};
+use unserdes_signal::Limit;
+
+/// Faults closer than this many frames are one occasion.
+const LEAST_GAP_FRAMES: f64 = 16.0;
+const LEAST_GAPS: usize = 4;
+
+/// A gap is on the beat within this many frames, and this share of a period.
+const BEAT_FRAMES: f64 = 6.0;
+const BEATS_IN_PERIOD: f64 = 12.0;
+
+/// Faults are placed to about this many frames, which limits how well the period is known.
+const PLACE_ERROR_FRAMES: f64 = 3.0;
+
+/// A capture device's buffers are a multiple of this many samples.
+const BUFFER_STEP: f64 = 1024.0;
+const POWER_OF_TWO_TOLERANCE: f64 = 0.02;
+
+/// Samples a bit at which the capture itself can make faults: over one, and under about 2.5.
+const MARGINAL_SAMPLING: Range<f64> = 1.01..2.48;
 
 /// Faults that come at a steady interval.
-pub(super) fn repeating(link: &Link, report: &Report) -> Option<String> {
+///
+/// Not every occasion need leave a fault, so a gap may be several periods. A short gap is taken as
+/// a rough period, each gap is counted as a whole number of those, and their total gives the exact
+/// one. Four gaps in five must then be on the beat.
+pub(super) fn repeating(link: &Link, report: &Report) -> Option<Diagnosis> {
     let frame = report.samples_per_bit? * f64::from(link.frame_bits());
-    let mut faults: Vec<f64> = report
+    let violations = report
         .events
         .iter()
-        .filter(|event| event.kind.is_violation())
-        .map(|event| event.sample as f64)
-        .collect();
-    let mut gaps: Vec<f64> = faults
-        .windows(2)
-        .map(|pair| pair[1] - pair[0])
-        .filter(|&gap| gap > 16.0 * frame)
-        .collect();
-    gaps.sort_by(f64::total_cmp);
-    let rough = *gaps.get(gaps.len() / 3).filter(|_| gaps.len() >= 4)?;
-    faults.dedup_by(|later, first| *later - *first < rough / 2.0);
-    // Not every occasion need leave a fault, so a gap may be several periods.
-    let periods: Vec<(f64, f64)> = faults
-        .windows(2)
-        .map(|pair| (pair[1] - pair[0], ((pair[1] - pair[0]) / rough).round()))
-        .collect();
-    let period =
-        periods.iter().map(|gap| gap.0).sum::<f64>() / periods.iter().map(|gap| gap.1).sum::<f64>();
-    let steady = periods
-        .iter()
-        .filter(|(gap, count)| (gap - count * period).abs() <= (6.0 * frame).min(period / 12.0))
-        .count();
-    (steady >= 4 && steady * 5 >= periods.len() * 4).then_some(())?;
+        .filter(|event| event.kind.is_violation());
+    let mut faults: Vec<f64> = violations.map(|event| event.sample as f64).collect();
 
-    let (round, error) = (
-        (period / 1024.0).round() * 1024.0,
-        3.0 * frame / periods.len() as f64,
-    );
+    let mut long_gaps = gaps_between(&faults);
+    long_gaps.retain(|&gap| gap > LEAST_GAP_FRAMES * frame);
+    if long_gaps.len() < LEAST_GAPS {
+        return None;
+    }
+    long_gaps.sort_by(f64::total_cmp);
+    let rough = long_gaps[long_gaps.len() / 3];
+    faults.dedup_by(|later, first| *later - *first < rough / 2.0);
+
+    let gaps = gaps_between(&faults);
+    let beats_in = |gap: f64| (gap / rough).round();
+    let period = gaps.iter().sum::<f64>() / gaps.iter().copied().map(beats_in).sum::<f64>();
+    let tolerance = (BEAT_FRAMES * frame).min(period / BEATS_IN_PERIOD);
+    let steady = gaps
+        .iter()
+        .filter(|&&gap| (gap - beats_in(gap) * period).abs() <= tolerance)
+        .count();
+    if steady < LEAST_GAPS || steady * 5 < gaps.len() * 4 {
+        return None;
+    }
+
+    let round = (period / BUFFER_STEP).round() * BUFFER_STEP;
+    let error = PLACE_ERROR_FRAMES * frame / gaps.len() as f64;
     let samples = if (period - round).abs() <= error {
         round
     } else {
         period.round()
     };
-    let time = report.sample_rate_hz.map_or(String::new(), |rate| {
-        format!(" ({})", scaled(samples / rate, 4, "s"))
-    });
-    let source = match (period / 2f64.powf(period.log2().round()) - 1.0).abs() < 0.02 {
-        true => "that is about a power of two, which points at the capture device and its buffers",
-        false => "look for something with that period, in the capture device or on the board",
-    };
-    Some(format!(
-        "the faults repeat every {} samples{time}; {source}",
-        grouped(samples as u64)
-    ))
+    let power_of_two = period.log2().round().exp2();
+    Some(Diagnosis::RepeatingFaults {
+        samples: samples as u64,
+        seconds: report.sample_rate_hz.map(|rate| samples / rate),
+        is_power_of_two: (period / power_of_two - 1.0).abs() < POWER_OF_TWO_TOLERANCE,
+    })
 }
 
-/// The data bits that make a second clock edge.
-pub(super) fn false_lock(link: &Link, report: &Report) -> Option<String> {
+fn gaps_between(samples: &[f64]) -> Vec<f64> {
+    samples.windows(2).map(|pair| pair[1] - pair[0]).collect()
+}
+
+/// The data bits that make a second clock edge (RMT).
+pub(super) fn second_clock_edge(link: &Link, report: &Report) -> Option<Diagnosis> {
     let risk = report
         .events
         .iter()
         .find(|event| event.kind == Kind::FalseLockRisk)?;
-    let (size, true_offset) = (
-        link.frame_bits(),
-        risk.read_at.map_or(*risk.offsets.first()?, u32::from),
-    );
-    let slots = risk
-        .offsets
-        .iter()
-        .map(|offset| (offset + size - true_offset) % size)
-        .filter(|&slot| slot >= 2 && link.clock.is_none());
-    let pairs: Vec<String> = slots
-        .map(|slot| format!("D{} stays low and D{} high", slot - 2, slot - 1))
-        .collect();
-    let (reading, way_out) = match risk.read_at {
-        Some(_) => (String::new(), "send SYNC first, or vary the data"),
-        None => (
-            format!("read at offset {true_offset}, "),
-            "choose an offset with --frame-offset, or send SYNC first",
-        ),
-    };
-    Some(format!(
-        "{reading}{}, which looks like the clock edge (RMT); {way_out}",
-        pairs.join(", and ")
-    ))
+    let frame_bits = link.frame_bits();
+    let read_at = risk.read_at.map_or(*risk.offsets.first()?, u32::from);
+    let mut low_bits = Vec::new();
+    for offset in &risk.offsets {
+        // The false start bit is in this slot, after the true one and the bit that stays low.
+        let slot = (offset + frame_bits - read_at) % frame_bits;
+        if slot >= 2 && link.clock_lane().is_none() {
+            low_bits.push(slot - 2);
+        }
+    }
+    let undecided_offset = risk.read_at.is_none().then_some(read_at);
+    Some(Diagnosis::SecondClockEdge {
+        low_bits,
+        undecided_offset,
+    })
 }
 
-/// Lanes that never move while others do.
-pub(super) fn dead_lanes(link: &Link, report: &Report) -> Vec<String> {
-    let is_still = |lane: &usize| {
-        report.lanes[*lane].longest_run * report.count(Kind::Lock).max(1) * 2
-            >= report.words * u64::from(link.frame_bits())
-    };
-    let still: Vec<usize> = (0..report.lanes.len()).filter(is_still).collect();
-    let is_telling =
-        report.words >= 100 && still.len() * 2 <= report.lanes.len() && report.video.is_none();
-    let cause = |&lane: &usize| {
-        format!(
-            "lane {lane} does not move for {}; unless its data is constant, it is dead or stuck",
-            counted(report.lanes[lane].longest_run, "bit")
-        )
-    };
-    still.iter().filter(|_| is_telling).map(cause).collect()
+pub(super) fn marginal_sampling(link: &Link, report: &Report) -> Option<Diagnosis> {
+    let samples_per_bit = report.samples_per_bit?;
+    let may_be_cause =
+        MARGINAL_SAMPLING.contains(&samples_per_bit) && report.violations() > 0 && !link.is_bus();
+    may_be_cause.then_some(Diagnosis::MarginalSampling { samples_per_bit })
 }
 
-/// Bits that never change among others that change all the time.
-pub(super) fn stuck_bits(link: &Link, words: &[u64]) -> Option<String> {
-    let changes = |bit: u32| {
-        words
-            .windows(2)
-            .filter(|pair| (pair[0] ^ pair[1]) >> bit & 1 == 1)
-            .count()
-    };
-    let changes: Vec<usize> = (0..link.word_bits()).map(changes).collect();
-    let stuck: Vec<u32> = (0..link.word_bits())
-        .filter(|&bit| changes[bit as usize] == 0)
-        .collect();
-    let busiest = changes.iter().copied().max()?;
-    let others_are_busy = busiest >= 100
-        && changes
-            .iter()
-            .all(|&count| count == 0 || count * 2 >= busiest);
-    (others_are_busy
-        && (1..=changes.len() / 2).contains(&stuck.len())
-        && !matches!(link.family, Family::Coded(_)))
-    .then_some(())?;
-    let named: Vec<String> = stuck
-        .iter()
-        .map(|bit| {
-            format!(
-                "D{bit} is stuck {}",
-                if words[0] >> bit & 1 == 1 {
-                    "high"
-                } else {
-                    "low"
-                }
-            )
-        })
-        .collect();
-    Some(format!(
-        "in the first {}, {}",
-        counted(words.len() as u64, "word"),
-        named.join(", ")
-    ))
-}
-
-pub(super) fn too_few_samples(link: &Link, report: &Report) -> Option<String> {
-    let ratio = report.samples_per_bit.filter(|ratio| {
-        (1.01..2.48).contains(ratio)
-            && report.violations() > 0
-            && !matches!(link.family, Family::Parallel(_))
-    })?;
-    Some(format!(
-        "{ratio:.2} is too few samples a bit to rule out the capture as the cause; capture at 2.5 or more"
-    ))
-}
-
-pub(super) fn balance_is_off(link: &Link, report: &Report) -> Option<String> {
-    let mut lanes: Vec<u8> = report
-        .events
-        .iter()
-        .filter(|event| event.kind == Kind::DcBalance)
-        .filter_map(|event| event.lane)
-        .collect();
-    lanes.sort_unstable();
-    let busy_lanes = lanes
-        .chunk_by(|a, b| a == b)
-        .filter(|lane| lane.len() * 100 >= lanes.len())
-        .count();
-    let broken = report.count(Kind::DcBalance);
-    (link.balance.exact
-        && busy_lanes * 2 > link.lanes.len()
-        && broken * 20 > report.words.max(40) * link.lanes.len() as u64)
-        .then(|| {
-            format!(
-                "the balance rule is broken {} times, so balance looks off; try --set balance=off",
-                grouped(broken)
-            )
-        })
-}
-
-pub(super) fn irregular_lines(report: &Report) -> Option<String> {
+pub(super) fn irregular_lines(report: &Report) -> Option<Diagnosis> {
     let video = report
         .video
         .as_ref()
         .filter(|video| video.irregular_lines > 0)?;
-    let one = |line: &unserdes_payload::IrregularLine| {
-        let (has, usual, unit) = line.pixels.map_or(
-            (
-                line.clocks.unwrap_or(0),
-                video.line_clocks.unwrap_or(0),
-                "clocks",
-            ),
-            |pixels| (pixels, video.width, "pixels"),
-        );
-        format!(
-            "line {} of frame {} has {has} {unit}, not {usual}",
-            line.line, line.frame
-        )
-    };
-    Some(format!(
-        "{}: {}",
-        counted(video.irregular_lines, "irregular line"),
-        video
-            .irregular
-            .iter()
-            .take(4)
-            .map(one)
-            .collect::<Vec<_>>()
-            .join("; ")
-    ))
+    Some(Diagnosis::IrregularLines(Box::new(video.clone())))
 }
 
-pub(super) fn closed_eye(report: &Report) -> Option<String> {
-    let signal = report.jitter.as_ref()?;
-    let broken = |name: &str| {
-        signal.checks.iter().find(|check| {
-            check.judged
-                && check.margin < 0.0
-                && check.name.starts_with("receiver")
-                && check.name.contains(name)
-        })
+pub(super) fn closed_eye(report: &Report) -> Option<Diagnosis> {
+    let checks = &report.jitter.as_ref()?.checks;
+    let is_broken = |limits: &[Limit]| {
+        checks
+            .iter()
+            .any(|check| check.is_broken() && limits.contains(&check.name))
     };
-    let timing = "edges stray beyond the receiver's noise margin; look for a noisy clock, crosstalk or a long cable";
-    let level = "the level comes too near the receiver's threshold; check the termination, the cable and the probe's scale";
-    broken("edge")
-        .map(|_| timing)
-        .or(broken("level").map(|_| level))
-        .map(str::to_owned)
+    if is_broken(&[Limit::EarliestEdge, Limit::LatestEdge]) {
+        Some(Diagnosis::EdgesStray)
+    } else if is_broken(&[Limit::LevelInMask]) {
+        Some(Diagnosis::LevelTooLow)
+    } else {
+        None
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use unserdes_link::Event;
+    use unserdes_report::{Timeline, reported};
+
+    use super::*;
+    use crate::plan::built_in;
+
+    fn period_of(samples: &[u64]) -> Option<Diagnosis> {
+        let fault = |&sample| {
+            reported(
+                &Event::new(Kind::Framing, sample..sample, 0),
+                &Timeline::default(),
+                0,
+            )
+        };
+        let events = samples.iter().map(fault).collect();
+        let report = Report {
+            samples_per_bit: Some(1.0),
+            events,
+            ..Report::of("")
+        };
+        repeating(&built_in("ds92lv16", &[]), &report)
+    }
+
+    #[test]
+    fn a_period_is_found_though_some_occasions_leave_no_fault() {
+        let steady = [0, 1, 2, 4, 5, 6, 9, 10].map(|beat| 100 + beat * 8192 + beat % 3 * 18);
+        let expected = Diagnosis::RepeatingFaults {
+            samples: 8192,
+            seconds: None,
+            is_power_of_two: true,
+        };
+        assert_eq!(period_of(&steady), Some(expected));
+        assert_eq!(
+            period_of(&[0, 5000, 12_700, 16_100, 29_000, 33_300, 47_000]),
+            None
+        );
+    }
 }

@@ -1,290 +1,116 @@
-//! The lanes of a link with a clock lane: swapped pairs, whole bits of skew, and the wrong balance.
-//!
-//! These make wrong words with a clean clock, so they are looked for before decoding, and skew is undone.
+//! What a report and the first words say about single lanes and bits.
 
-use unserdes_capture::{Capture, Lane};
-use unserdes_link::{Kind, Link, Slot, count_breaches, count_unused};
-use unserdes_report::units::counted;
-use unserdes_simd::{Plane, Simd};
+use std::collections::BTreeMap;
 
-use crate::error::Result;
-use crate::request::Request;
-use crate::trial::{Trial, built_in, inverted, recover_bits};
+use unserdes_link::{Framing, Kind, Link};
+use unserdes_report::{Diagnosis, Report, StuckBit};
 
-/// Samples looked at, in turn, until there are enough words. A healthy link needs only the first.
-const LOOKS: [u64; 5] = [1 << 9, 1 << 12, 1 << 15, 1 << 18, 1 << 21];
-const ENOUGH_WORDS: u64 = 48;
-const ENOUGH_FOR_FAULTS: u64 = 1000;
-const SHIFTS: [i64; 7] = [0, 1, -1, 2, -2, 3, -3];
+/// Fewer words than this leave a lane still by chance.
+const LEAST_WORDS: u64 = 100;
 
-#[derive(Clone, Debug, Default)]
-pub(crate) struct LaneCheck {
-    /// How many samples late each data lane is, and how many bits.
-    pub lateness: [i64; 8],
-    pub late_bits: [i64; 8],
-    pub causes: Vec<String>,
-    /// A fault that the decoder cannot see, though it makes every word wrong.
-    pub violation: Option<(Kind, String)>,
-}
+/// Stuck bits are sought in this many words, in which the busiest bit must change so often.
+const STUCK_LOOK_WORDS: usize = 1 << 12;
+const LEAST_CHANGES: usize = 100;
 
-/// Lanes at one sample a bit, and their longest run of frames.
-pub(crate) struct Framed {
-    simd: Simd,
-    balanced: Link,
-    bits: Vec<Plane>,
-    pub trial: Trial,
-    pub at: u64,
-    pub count: u64,
-}
+/// Balance looks off if each lane breaks the rule once in this many words, and twice at least.
+const WORDS_PER_BREACH: u64 = 20;
 
-impl Framed {
-    pub fn new(simd: Simd, balanced: &Link, bits: Vec<Plane>) -> Framed {
-        let trial = Trial::run(simd, balanced, &bits.iter().collect::<Vec<_>>(), Some(1.0));
-        // The frames at each end are left out, so that a lane can be read a few bits early or late.
-        let (at, count) = trial.longest_run();
-        Framed {
-            simd,
-            balanced: balanced.clone(),
-            bits,
-            trial,
-            at: at + 7,
-            count: count.saturating_sub(2).min(4096),
+/// Lanes that stay still for half of a run of words, while at least half of the others move.
+pub(super) fn dead_lanes(link: &Link, report: &Report) -> Vec<Diagnosis> {
+    let runs = report.count(Kind::Lock).max(1);
+    let bits = report.words * u64::from(link.frame_bits());
+    let mut dead = Vec::new();
+    for (lane, figures) in report.lanes.iter().enumerate() {
+        if figures.longest_run * runs * 2 >= bits {
+            dead.push(Diagnosis::DeadLane {
+                lane,
+                longest_run: figures.longest_run,
+            });
         }
     }
-
-    fn breaches(&self, lane: usize, plane: &Plane, shift: i64) -> u64 {
-        count_breaches(
-            self.simd,
-            &self.balanced,
-            lane,
-            plane,
-            self.at.wrapping_add_signed(shift),
-            self.count,
-        )
+    if report.words < LEAST_WORDS || dead.len() * 2 > report.lanes.len() {
+        dead.clear();
     }
+    dead
+}
 
-    /// The bits by which a lane is late, if it keeps the balance rule when read so.
-    pub fn best_shift(&self, lane: usize) -> Option<i64> {
-        let breaches = SHIFTS.map(|shift| self.breaches(lane, &self.bits[lane], shift));
-        let (best, &least) = breaches
-            .iter()
-            .enumerate()
-            .min_by_key(|&(_, breaches)| breaches)?;
-        (least * 100 <= self.count).then(|| {
-            if breaches[0] >= 4 + 4 * least {
-                SHIFTS[best]
-            } else {
-                0
-            }
-        })
-    }
-
-    /// An inverted lane has the right data, but breaks the rule wherever running disparity is zero.
-    pub fn is_swapped(&self, lane: usize) -> bool {
-        let [own, flipped] = [self.bits[lane].clone(), inverted(&self.bits[lane])]
-            .map(|plane| self.breaches(lane, &plane, 0));
-        own >= 4 + 4 * flipped && flipped * 100 <= self.count
-    }
-
-    /// How late each lane is against most of them, by where it rises in the deskew words.
-    fn deskew_shifts(&self) -> Option<Vec<i64>> {
-        let run = self
-            .trial
-            .findings
-            .events
-            .iter()
-            .find(|event| event.kind == Kind::Deskew && event.length >= 16)?;
-        let rise = |plane: &Plane| {
-            (0..7).find(|slot| {
-                (2..14).all(|frame| plane.field(run.samples.start + 7 * frame + slot, 2) == 0b10)
-            })
-        };
-        let rises: Vec<i64> = self.bits[..self.bits.len() - 1]
-            .iter()
-            .map(|plane| rise(plane).map(|slot| slot as i64))
-            .collect::<Option<_>>()?;
-        let usual = *rises
-            .iter()
-            .max_by_key(|&rise| rises.iter().filter(|&other| other == rise).count())?;
-        Some(
-            rises
-                .iter()
-                .map(|rise| (rise - usual + 10) % 7 - 3)
-                .collect(),
-        )
-    }
-
-    fn count_unused(&self, plain: &Link) -> u64 {
-        (0..plain.lanes.len())
-            .map(|lane| count_unused(plain, lane, &self.bits[lane], self.at, self.count))
-            .sum()
-    }
-
-    fn balanced_lanes(&self) -> usize {
-        (0..self.bits.len() - 1)
-            .filter(|&lane| self.best_shift(lane).is_some())
+/// Bits that never change, among others that all change all the time.
+pub(super) fn stuck_bits(link: &Link, words: &[u64]) -> Option<Diagnosis> {
+    // A line code has no wire for each bit.
+    let has_wires = link.is_bus() || !matches!(link.framing, Framing::Code | Framing::Unframed);
+    let words = &words[..words.len().min(STUCK_LOOK_WORDS)];
+    let changes_of = |bit| {
+        words
+            .windows(2)
+            .filter(|pair| (pair[0] ^ pair[1]) >> bit & 1 == 1)
             .count()
+    };
+    let changes: Vec<usize> = (0..link.word_bits()).map(changes_of).collect();
+    let busiest = changes.iter().copied().max()?;
+    let others_are_busy = busiest >= LEAST_CHANGES
+        && changes
+            .iter()
+            .all(|&count| count == 0 || count * 2 >= busiest);
+    if !has_wires || !others_are_busy {
+        return None;
     }
-
-    fn with_clock_swapped(&self) -> Framed {
-        let mut bits = self.bits.clone();
-        bits.last_mut()
-            .into_iter()
-            .for_each(|clock| clock.invert_from(0));
-        Framed::new(self.simd, &self.balanced, bits)
-    }
+    let bits: Vec<StuckBit> = (0..link.word_bits())
+        .filter(|&bit| changes[bit as usize] == 0)
+        .map(|bit| StuckBit {
+            bit,
+            is_high: words[0] >> bit & 1 == 1,
+        })
+        .collect();
+    let are_few = (1..=changes.len() / 2).contains(&bits.len());
+    are_few.then_some(Diagnosis::StuckBits {
+        words: words.len() as u64,
+        bits,
+    })
 }
 
-pub(crate) fn check(
-    request: &Request,
-    capture: &Capture,
-    link: &Link,
-    lanes: &[Lane],
-) -> Result<LaneCheck> {
-    let count = link.lanes.len();
-    let has_unused = link
-        .lanes
+/// Read with balance on, an unbalanced link breaks the rule on most lanes, all the time.
+pub(super) fn balance_is_off(link: &Link, report: &Report) -> Option<Diagnosis> {
+    let mut listed_by_lane: BTreeMap<u8, usize> = BTreeMap::new();
+    for event in report
+        .events
         .iter()
-        .flatten()
-        .any(|&slot| slot == Slot::Unused);
-    if link.clock.is_none()
-        || link.frame_bits() != 7
-        || lanes.len() == count
-        || ![4, 8].contains(&count)
-        || !(link.balance.exact || has_unused)
+        .filter(|event| event.kind == Kind::DcBalance)
     {
-        return Ok(LaneCheck::default());
-    }
-    let balanced = if link.balance.exact {
-        link.clone()
-    } else {
-        built_in(
-            "ds90cr485",
-            &[("balance", "on"), ("lanes", &count.to_string())],
-        )
-    };
-    let balanced = Link {
-        balance: unserdes_link::Balance {
-            exact: true,
-            ..Default::default()
-        },
-        ..balanced
-    };
-    let reading = capture.select(
-        request.simd,
-        lanes,
-        &request.read_options(capture, &lanes[0], false)?,
-    )?;
-    for look in LOOKS {
-        let planes = reading.prefix(look)?;
-        let (bits, ratio) = recover_bits(
-            request.simd,
-            &planes.iter().collect::<Vec<_>>(),
-            Some(7),
-            request.rates.in_samples(&reading)?,
-        );
-        let framed = Framed::new(request.simd, &balanced, bits);
-        let is_clean = if link.balance.exact {
-            framed.trial.count(&[Kind::DcBalance]) == 0
-        } else {
-            framed.count_unused(link) == 0
-        };
-        let is_last = planes[0].end() < look || look == LOOKS[LOOKS.len() - 1];
-        if framed.count
-            >= if is_clean {
-                ENOUGH_WORDS
-            } else {
-                ENOUGH_FOR_FAULTS
-            }
-            || is_last
-        {
-            return Ok(judge(link, &framed, ratio));
+        if let Some(lane) = event.lane {
+            *listed_by_lane.entry(lane).or_default() += 1;
         }
     }
-    Ok(LaneCheck::default())
+    let listed: usize = listed_by_lane.values().sum();
+    let busy_lanes = listed_by_lane
+        .values()
+        .filter(|&&own| own * 100 >= listed)
+        .count();
+    let breaches = report.count(Kind::DcBalance);
+    let lane_words = report.words.max(2 * WORDS_PER_BREACH) * link.data_lanes() as u64;
+    let looks_off = link.balance.exact
+        && busy_lanes * 2 > link.data_lanes()
+        && breaches * WORDS_PER_BREACH > lane_words;
+    looks_off.then_some(Diagnosis::BalanceIsOff { breaches })
 }
 
-fn judge(link: &Link, framed: &Framed, samples_per_bit: f64) -> LaneCheck {
-    let (mut check, count) = (LaneCheck::default(), link.lanes.len());
-    let swapped = |lane: &str| {
-        format!(
-            "P and N look swapped on {}; try --swapped {lane}",
-            if lane == "clock" {
-                "the clock lane".to_owned()
-            } else {
-                format!("lane {lane}")
-            }
-        )
-    };
-    let by_rule = |lane: usize| {
-        framed
-            .best_shift(lane)
-            .filter(|_| link.balance.exact && framed.count >= 24)
-    };
-    let by_deskew = framed.deskew_shifts().unwrap_or_default();
-    for lane in 0..count {
-        let late = by_rule(lane)
-            .filter(|&late| late != 0)
-            .or(by_deskew.get(lane).copied())
-            .unwrap_or(0);
-        (check.late_bits[lane], check.lateness[lane]) =
-            (late, (late as f64 * samples_per_bit).round() as i64);
-    }
-    let late_bits = &check.late_bits[..count];
-    let with_clock_swapped = framed.with_clock_swapped();
-    // A swapped clock rises three or four bits from where it should, as if every lane were skewed alike.
-    if late_bits.iter().all(|late| late.abs() == 3)
-        && (0..count).all(|lane| with_clock_swapped.best_shift(lane) == Some(0))
-    {
-        check.causes.push(swapped("clock"));
-        return LaneCheck {
-            causes: check.causes,
-            ..LaneCheck::default()
-        };
-    }
-    for (lane, &late) in late_bits.iter().enumerate().filter(|&(_, &late)| late != 0) {
-        let by = counted(late.unsigned_abs(), "bit");
-        check.causes.push(format!("lane {lane} is skewed, {by} {} against the clock; that was corrected here, and a receiver may not", if late > 0 { "late" } else { "early" }));
-    }
-    if framed.count < 24 || late_bits.iter().any(|&late| late != 0) {
-        return check;
-    } else if link.balance.exact {
-        check.causes.extend(
-            (0..count)
-                .filter(|&lane| framed.is_swapped(lane))
-                .map(|lane| swapped(&lane.to_string())),
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::built_in;
+
+    #[test]
+    fn a_bit_is_stuck_in_random_words_but_not_in_a_slow_count() {
+        let link = built_in("ds92lv16", &[]);
+        let mut random = fastrand::Rng::with_seed(1);
+        let words: Vec<u64> = (0..1000).map(|_| random.u64(..1 << 16) | 1 << 5).collect();
+        let bits = vec![StuckBit {
+            bit: 5,
+            is_high: true,
+        }];
+        assert_eq!(
+            stuck_bits(&link, &words),
+            Some(Diagnosis::StuckBits { words: 1000, bits })
         );
-    } else if framed.count_unused(link) > 0 && framed.balanced_lanes() == count {
-        check.violation = Some((
-            Kind::DcBalance,
-            "every lane keeps the balance rule, so balance looks on; try --set balance=on"
-                .to_owned(),
-        ));
-    } else if framed.count_unused(link) * 8 > framed.count
-        && with_clock_swapped.count >= 24
-        && with_clock_swapped.count_unused(link) == 0
-    {
-        check.violation = Some((Kind::ClockPattern, swapped("clock")));
-    } else {
-        let all_high = |&lane: &usize| {
-            link.mask_of(lane, Slot::Unused) != 0
-                && count_unused(
-                    link,
-                    lane,
-                    &inverted(&framed.bits[lane]),
-                    framed.at,
-                    framed.count,
-                ) == 0
-        };
-        check.causes.extend((0..count).filter(all_high).map(|lane| {
-            format!(
-                "the unused slots are high, so {}",
-                swapped(&lane.to_string())
-            )
-        }));
+        assert_eq!(stuck_bits(&link, &(0..1000).collect::<Vec<_>>()), None);
     }
-    check
-        .causes
-        .extend(check.violation.iter().map(|(_, cause)| cause.clone()));
-    check
 }

@@ -1,94 +1,118 @@
-//! What a picture says about the wiring: real ones are smooth, and a wrong order of bits makes them rough.
+//! What a picture says about the wiring. Real pictures are smooth, and a wrong order of bits makes
+//! them rough, so each likely mistake is undone in the first words to see if that helps.
 
-use unserdes_link::{Link, Slot};
+use unserdes_link::Link;
 use unserdes_payload::VideoWatcher;
+use unserdes_report::Diagnosis;
 use unserdes_simd::XorMap;
 
-use crate::trial::built_in;
+use crate::plan::built_in;
 
-/// Another reading must be this many times smoother.
+/// Nothing can be much smoother than a picture that changes by a step or two.
+const SMOOTH_ENOUGH: f64 = 0.008;
+
+/// Another reading must be this many times smoother, and no rougher than a real picture is.
 const SMOOTHER: f64 = 2.0;
+const ROUGHEST_PICTURE: f64 = 0.1;
 
+/// Lanes are exchanged only within a group of this many, which is one cable of a dual panel.
+const LANES_IN_GROUP: usize = 4;
+
+/// The links that come in both orders of bits: each in VESA's, and in JEIDA's.
+const ORDERS: [[&str; 2]; 2] = [["vesa-24", "jeida-24"], ["dual-vesa-24", "dual-jeida-24"]];
+
+/// Another way to read the words.
+struct Remedy {
+    roughness: Option<f64>,
+    cause: Diagnosis,
+}
+
+pub(super) fn better_wiring(link: &Link, words: &[u64]) -> Option<Diagnosis> {
+    if link.video.is_none() || link.clock_lane().is_none() {
+        return None;
+    }
+    let own = roughness(link, words).unwrap_or(f64::MAX);
+    if own <= SMOOTH_ENOUGH {
+        return None;
+    }
+    let mut remedies = Vec::from_iter(other_order(link, words));
+    for lane in 0..link.data_lanes() {
+        remedies.push(swapped_pair(link, words, lane));
+        let group_end = (lane + 1)
+            .next_multiple_of(LANES_IN_GROUP)
+            .min(link.data_lanes());
+        remedies.extend((lane + 1..group_end).map(|other| exchanged(link, words, lane, other)));
+    }
+
+    let mut to_beat = (own / SMOOTHER).min(ROUGHEST_PICTURE);
+    let mut best = None;
+    for remedy in remedies {
+        if let Some(roughness) = remedy.roughness
+            && roughness < to_beat
+        {
+            to_beat = roughness;
+            best = Some(remedy.cause);
+        }
+    }
+    best
+}
+
+/// `None` if the words are no picture.
 fn roughness(link: &Link, words: &[u64]) -> Option<f64> {
     let mut watcher = VideoWatcher::new(link.video.as_ref()?, true);
     watcher.take(words);
+    let video = watcher.finish()?;
     // With the wrong polarity of DE, the blanking would pass for a very smooth picture.
-    watcher.finish().filter(|video| {
-        video.height >= 2
-            && video
-                .line_clocks
-                .is_none_or(|clocks| 2 * video.width >= clocks)
-    })?;
-    watcher
-        .pictures
-        .first()
-        .map(unserdes_payload::Picture::roughness)
+    let is_mostly_blanking = video
+        .line_clocks
+        .is_some_and(|clocks| 2 * video.width < clocks);
+    if video.height < 2 || is_mostly_blanking {
+        return None;
+    }
+    Some(watcher.pictures.first()?.roughness())
 }
 
-fn bits_of(link: &Link, lane: usize) -> impl Iterator<Item = u32> {
-    link.lanes[lane].iter().filter_map(|slot| {
-        if let Slot::Data(bit) = *slot {
-            Some(bit)
-        } else {
-            None
-        }
+fn other_order(link: &Link, words: &[u64]) -> Option<Remedy> {
+    let [vesa, jeida] = ORDERS
+        .into_iter()
+        .find(|names| names.contains(&link.name.as_str()))?;
+    let (other, better, own) = if link.name == vesa {
+        (jeida, "JEIDA", "VESA")
+    } else {
+        (vesa, "VESA", "JEIDA")
+    };
+    Some(Remedy {
+        roughness: roughness(&built_in(other, &[]), words),
+        cause: Diagnosis::PictureOrder {
+            link: other.to_owned(),
+            better,
+            own,
+        },
     })
 }
 
-pub(super) fn better_wiring(link: &Link, words: &[u64]) -> Option<String> {
-    link.video.as_ref().filter(|_| link.clock.is_some())?;
-    let own = roughness(link, words).unwrap_or(f64::MAX);
-    // Nothing can be much smoother than a picture that changes by a step or two.
-    (own > 0.008).then_some(())?;
-    let other_map = [("vesa", "jeida"), ("jeida", "vesa")]
-        .into_iter()
-        .find(|(own, _)| {
-            link.name.ends_with(&format!("{own}-24"))
-                && ["", "dual-"].contains(&&link.name[..link.name.len() - own.len() - 3])
-        });
-    let mut readings: Vec<(Option<f64>, String)> = Vec::new();
-    if let Some((own, other)) = other_map {
-        let name = link.name.replace(own, other);
-        let cause = format!(
-            "the picture is far smoother in the {} order than in {}; try --link {name}",
-            other.to_uppercase(),
-            own.to_uppercase()
-        );
-        readings.push((roughness(&built_in(&name, &[]), words), cause));
+fn bits_of(link: &Link, lane: usize) -> impl Iterator<Item = u32> {
+    link.slots(lane).iter().filter_map(|slot| slot.data_bit())
+}
+
+fn swapped_pair(link: &Link, words: &[u64], lane: usize) -> Remedy {
+    let mask: u64 = bits_of(link, lane).map(|bit| 1 << bit).sum();
+    let flipped: Vec<u64> = words.iter().map(|word| word ^ mask).collect();
+    Remedy {
+        roughness: roughness(link, &flipped),
+        cause: Diagnosis::PictureSwappedPair { lane },
     }
-    for first in 0..link.lanes.len() {
-        let mask: u64 = bits_of(link, first).map(|bit| 1 << bit).sum();
-        let flipped: Vec<u64> = words.iter().map(|word| word ^ mask).collect();
-        readings.push((
-            roughness(link, &flipped),
-            format!("the picture is far better with P and N swapped on lane {first}; try --swapped {first}"),
-        ));
-        for second in first + 1..link.lanes.len().min(first / 4 * 4 + 4) {
-            let mut toggles: Vec<u64> = (0..link.word_bits()).map(|bit| 1 << bit).collect();
-            bits_of(link, first)
-                .zip(bits_of(link, second))
-                .for_each(|(a, b)| toggles.swap(a as usize, b as usize));
-            let map = XorMap::new(&toggles);
-            let cause = format!(
-                "lanes {first} and {second} look swapped, since the picture is far better so; change their order in --lanes"
-            );
-            readings.push((
-                roughness(
-                    link,
-                    &words
-                        .iter()
-                        .map(|&word| map.apply(word))
-                        .collect::<Vec<_>>(),
-                ),
-                cause,
-            ));
-        }
+}
+
+fn exchanged(link: &Link, words: &[u64], first: usize, second: usize) -> Remedy {
+    let mut places: Vec<u64> = (0..link.word_bits()).map(|bit| 1 << bit).collect();
+    for (one, other) in bits_of(link, first).zip(bits_of(link, second)) {
+        places.swap(one as usize, other as usize);
     }
-    let fitting = readings
-        .into_iter()
-        .filter_map(|(roughness, cause)| Some((roughness?, cause)));
-    fitting
-        .min_by(|a, b| a.0.total_cmp(&b.0))
-        .filter(|best| best.0 * SMOOTHER < own && best.0 < 0.1)
-        .map(|best| best.1)
+    let map = XorMap::new(&places);
+    let moved: Vec<u64> = words.iter().map(|&word| map.apply(word)).collect();
+    Remedy {
+        roughness: roughness(link, &moved),
+        cause: Diagnosis::PictureExchangedLanes { first, second },
+    }
 }

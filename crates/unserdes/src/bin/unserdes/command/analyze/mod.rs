@@ -1,0 +1,47 @@
+//! `analyze`: one capture, or many side by side.
+
+mod batch;
+mod pages;
+mod printer;
+
+use unserdes_capture::Stop;
+use unserdes_report::Verdict;
+
+use super::args::{Analyze, Machine};
+use super::console::Console;
+use super::failure::Result;
+use super::files;
+use batch::Batch;
+use printer::Printer;
+
+pub(super) fn run(args: &Analyze, machine: &Machine, stop: &Stop) -> Result<Verdict> {
+    let mut options = args.options(machine)?;
+    // A mistake in them is one error, and not one for each capture.
+    options.check()?;
+    let paths = files::expand(&args.captures)?;
+    let names_a_folder = args
+        .captures
+        .iter()
+        .any(|path| path.is_dir() && !paths.contains(path));
+    let is_batch = paths.len() > 1 || names_a_folder;
+    let mut printer = Printer::new(args, &paths, &options.with, is_batch, machine)?;
+
+    let stop = stop.inner();
+    let console = Console::new(machine, &paths, &stop)?;
+    options.progress = Some(console.progress.clone());
+    let batch = Batch {
+        paths: &paths,
+        options,
+        threads: machine.threads(),
+        stop: &stop,
+    };
+    console.watch(true, || {
+        batch.analyze_in_order(|mut report| {
+            if !is_batch {
+                console.add_latencies(&mut report);
+            }
+            console.aside(|| printer.print(&report))
+        })
+    })?;
+    printer.finish()
+}

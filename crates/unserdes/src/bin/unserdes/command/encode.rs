@@ -1,0 +1,149 @@
+//! `encode`: words, packets or a picture to a line.
+
+use std::io::{Cursor, Read};
+use std::slice;
+use std::time::Instant;
+
+use unserdes::internal::{self, Stage};
+use unserdes_capture::{Block, Format, Input, Pass, Stop, WordSource, read_ahead};
+use unserdes_link::{Coding, Link};
+use unserdes_payload::{Picture, picture_words};
+use unserdes_report::Verdict;
+
+use super::args::{Encode, Machine};
+use super::console::{Console, say};
+use super::destination::{LineOrder, word_layout};
+use super::failure::{Failure, Result};
+use super::sink::{LineSink, Packed, Repacker, WordKind};
+
+const LARGEST_PNG: u64 = 1 << 28;
+
+pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdict> {
+    let link = args.link.required()?;
+    let link = internal::model(&link);
+    let stop = stop.inner();
+    let input = Input::open(&args.words, stop.clone())?;
+    let format = match args.format {
+        None => Format::detect(&input)?,
+        stated => stated,
+    };
+    if format == Some(Format::Png) {
+        let picture = read_picture(&input, link)?;
+        let sink = line_sink(args, machine, link, WordKind::of(link), false)?;
+        return encode_picture(&picture, link, sink);
+    }
+
+    let source = WordSource::open(
+        input.clone(),
+        args.format,
+        word_layout(link, args.word_bytes),
+    )?;
+    let kind = word_kind(&source, link);
+    // 8b/10b takes a payload as it is, a byte to a symbol.
+    let pack = args.pack || (source.is_payload && link.coding != Coding::EightTen);
+    let mut sink = line_sink(args, machine, link, kind, pack)?;
+    let console = Console::new(machine, slice::from_ref(&args.words), &stop)?;
+    let encode = |block: Block, arrived: Instant| {
+        let waited = arrived.elapsed();
+        if kind.are_symbols {
+            check_symbols(&input, link, block.bytes())?;
+        }
+        sink.put(block.bytes())?;
+        let progress = &console.progress;
+        internal::record(progress, Stage::Read, waited);
+        internal::record(progress, Stage::Write, arrived.elapsed() - waited);
+        internal::record(progress, Stage::EndToEnd, arrived.elapsed());
+        internal::add_bytes(progress, block.bytes().len() as u64);
+        Ok::<_, Failure>(block.into_spare())
+    };
+    console.watch(true, || {
+        read_ahead(|emit| source.read(emit), machine.threads(), &stop, encode)
+    })?;
+    for remark in sink.finish()?.iter().flat_map(Packed::remarks) {
+        say(&remark);
+    }
+    Ok(Verdict::Pass)
+}
+
+/// A file's words are the link's own, unless it says otherwise.
+fn word_kind(source: &WordSource, link: &Link) -> WordKind {
+    let are_symbols = match &source.link_name {
+        Some(name) => name == "8b10b" || (link.coding == Coding::EightTen && *name == link.name),
+        None => link.coding == Coding::EightTen && source.layout.bits == link.word_bits(),
+    };
+    WordKind {
+        bits: source.layout.bits,
+        columns: link.columns(),
+        are_symbols,
+    }
+}
+
+fn line_sink(
+    args: &Encode,
+    machine: &Machine,
+    link: &Link,
+    from: WordKind,
+    pack: bool,
+) -> Result<LineSink> {
+    let order = LineOrder {
+        link,
+        repacker: Repacker::new(machine.simd(), from, link, pack)?,
+        rates: args.rates.for_writing()?,
+        simd: machine.simd(),
+        threads: machine.threads(),
+    };
+    args.destination
+        .line_sink(order, slice::from_ref(&args.words))
+}
+
+/// Of the words that nine bits can hold, 8b/10b has only some.
+pub(super) fn check_symbols(input: &Input, link: &Link, words: &[u8]) -> Result<()> {
+    if link.coding != Coding::EightTen {
+        return Ok(());
+    }
+    let mut words = words
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&word| u16::from_le_bytes(word));
+    match words.find(|&word| !link.carries(word.into())) {
+        Some(word) => {
+            let problem = format!("{word:#x} is not one of the twelve control symbols of 8b/10b");
+            Err(input.error(problem).into())
+        }
+        None => Ok(()),
+    }
+}
+
+fn encode_picture(picture: &Picture, link: &Link, mut sink: LineSink) -> Result<Verdict> {
+    let mut bytes = Vec::new();
+    for line in link
+        .video
+        .iter()
+        .flat_map(|map| picture_words(map, picture))
+    {
+        bytes.clear();
+        for word in line {
+            bytes.extend(&word.to_le_bytes()[..link.word_bytes()]);
+        }
+        sink.put(&bytes)?;
+    }
+    sink.finish()?;
+    Ok(Verdict::Pass)
+}
+
+pub(super) fn read_picture(input: &Input, link: &Link) -> Result<Picture> {
+    if link.video.is_none() {
+        let name = &link.name;
+        let problem =
+            format!("it is a picture, and {name} has no [video] map; use a link such as vesa-24");
+        return Err(input.error(problem).into());
+    }
+    let mut bytes = Vec::new();
+    input
+        .stream(Pass::Last)
+        .take(LARGEST_PNG)
+        .read_to_end(&mut bytes)
+        .map_err(|error| input.error(format!("cannot read it: {error}")))?;
+    Ok(Picture::from_png(Cursor::new(bytes)).map_err(|problem| input.error(problem))?)
+}

@@ -1,0 +1,91 @@
+//! Which diagnoses are tried, and in what order they are given.
+
+use unserdes_link::{Kind, Role};
+use unserdes_report::{Diagnosis, Report};
+
+use super::unframed::{better_reading, what_is_there};
+use super::{faults, lanes, picture};
+use crate::plan::{Plan, Wiring};
+
+/// A link that loses lock more often than once in this many words may be misread.
+const WORDS_PER_LOCK_LOSS: u64 = 100;
+
+pub(crate) fn explain(plan: &Plan, report: &Report, first_words: &[u64]) -> Vec<Diagnosis> {
+    let link = plan.link();
+    let mut causes = plan.lane_check.causes.clone();
+    causes.extend(missing_frames(plan, report));
+    if plan.lane_check.causes.is_empty() {
+        causes.extend(lanes::balance_is_off(link, report));
+    }
+    // A picture has bits and lanes that rest, and a dead lane explains its own stuck bits.
+    if report.video.is_none() {
+        let dead_lanes = lanes::dead_lanes(link, report);
+        if dead_lanes.is_empty() {
+            causes.extend(lanes::stuck_bits(link, first_words));
+        }
+        causes.extend(dead_lanes);
+    }
+    causes.extend(faults::second_clock_edge(link, report));
+    causes.extend(faults::repeating(link, report));
+    causes.extend(faults::marginal_sampling(link, report));
+    causes.extend(faults::irregular_lines(report));
+    causes.extend(faults::closed_eye(report));
+    causes.extend(picture::better_wiring(link, first_words));
+    causes
+        .into_iter()
+        .map(|cause| in_view_of_swaps(cause, &plan.wiring))
+        .collect()
+}
+
+/// Why there are no frames, or few.
+fn missing_frames(plan: &Plan, report: &Report) -> Option<Diagnosis> {
+    if plan.link().is_bus() {
+        return (report.words == 0).then_some(Diagnosis::NoStrobe);
+    }
+    // Detection has tried the other readings already, unless the user's polarity overruled it.
+    let may_be_misread =
+        plan.detection.is_none() || plan.wiring.invert || !plan.wiring.swapped.is_empty();
+    let better_reading = || {
+        if may_be_misread {
+            better_reading(plan)
+        } else {
+            None
+        }
+    };
+
+    if report.count(Kind::NoLock) > 0 {
+        return better_reading().or_else(|| {
+            let framing_lane = plan.wired.lanes.last()?;
+            let wiring = Wiring {
+                data: framing_lane.signals.clone(),
+                ..Wiring::default()
+            };
+            Some(what_is_there(&plan.excerpt, wiring, true))
+        });
+    }
+    let word_samples = f64::from(plan.link().frame_bits()) * report.samples_per_bit.unwrap_or(0.0);
+    let is_sparse = report.words as f64 * word_samples * 2.0 < report.samples as f64
+        && report.count(Kind::Deskew) == 0;
+    let keeps_losing_lock = report.count(Kind::LockLoss) * WORDS_PER_LOCK_LOSS > report.words;
+    if report.count(Kind::FalseLockRisk) == 0 && (is_sparse || keeps_losing_lock) {
+        return better_reading();
+    }
+    None
+}
+
+/// Advice to swap a lane that the user has swapped is advice to leave it be.
+fn in_view_of_swaps(cause: Diagnosis, wiring: &Wiring) -> Diagnosis {
+    let role = match cause {
+        Diagnosis::SwappedPair(role) => role,
+        Diagnosis::UnusedSlotsHigh { lane } | Diagnosis::PictureSwappedPair { lane } => {
+            Role::Data(lane)
+        }
+        Diagnosis::InvertedLine { .. } => Role::Data(0),
+        _ => return cause,
+    };
+    if wiring.is_swapped(role) {
+        Diagnosis::NeedlessSwap(role)
+    } else {
+        cause
+    }
+}

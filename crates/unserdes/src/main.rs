@@ -1,5 +1,0 @@
-//! The `unserdes` command.
-
-fn main() -> std::process::ExitCode {
-    unserdes::cli::main()
-}

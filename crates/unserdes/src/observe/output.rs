@@ -1,0 +1,118 @@
+//! Making blocks of words for whoever asked for the run.
+
+use std::time::Instant;
+
+use unserdes_capture::TimeAxis;
+use unserdes_link::{Event, Keep, Link};
+use unserdes_payload::Picture;
+use unserdes_report::Timeline;
+use unserdes_simd::Buffer;
+
+use super::observer::{Observer, Stretch};
+use crate::block::{Block, Fault};
+
+/// What blocks hold beside their faults.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Wanted {
+    Words,
+    TimedWords,
+    Pictures,
+}
+
+/// Takes a block, and when its samples arrived. It gives back memory to be filled again.
+pub(crate) type Deliver<'a> = &'a mut dyn FnMut(Block, Instant) -> Buffer;
+
+pub(crate) struct Output<'a> {
+    link: &'a Link,
+    pub wanted: Wanted,
+    /// The user's, which with the measured rate is a time base for a capture that has none.
+    bit_rate: Option<f64>,
+    samples_per_bit: Option<f64>,
+    starts: Vec<u64>,
+    faults: Vec<Fault>,
+    deliver: Deliver<'a>,
+}
+
+impl<'a> Output<'a> {
+    pub fn new(
+        link: &'a Link,
+        wanted: Wanted,
+        bit_rate: Option<f64>,
+        deliver: Deliver<'a>,
+    ) -> Output<'a> {
+        Output {
+            link,
+            wanted,
+            bit_rate,
+            samples_per_bit: None,
+            starts: Vec::new(),
+            faults: Vec::new(),
+            deliver,
+        }
+    }
+
+    /// Delivers all that has come since the last call. `words` is taken, not copied, and spare
+    /// memory is left in its place.
+    pub fn flush(
+        &mut self,
+        first_word: u64,
+        words: &mut Buffer,
+        pictures: Vec<Picture>,
+        timeline: &Timeline,
+        arrived: Instant,
+    ) {
+        if self.wanted == Wanted::Pictures {
+            words.clear();
+        }
+        if words.is_empty() && self.faults.is_empty() && pictures.is_empty() {
+            return;
+        }
+        let by_bit_rate = self
+            .bit_rate
+            .zip(self.samples_per_bit)
+            .map(|(rate, ratio)| rate * ratio);
+        let rate = timeline.rate.or(by_bit_rate);
+        let mut block = Block::new(self.link, first_word, std::mem::take(words));
+        block.starts = std::mem::take(&mut self.starts);
+        block.faults = std::mem::take(&mut self.faults);
+        block.pictures = pictures;
+        block.axis = TimeAxis {
+            rate,
+            start_s: timeline.latest_origin(rate.unwrap_or(1.0)),
+        };
+        *words = (self.deliver)(block, arrived);
+        words.clear();
+    }
+}
+
+impl Observer for Output<'_> {
+    fn keep(&self) -> Keep {
+        match self.wanted {
+            Wanted::Words => Keep::Words,
+            Wanted::TimedWords => Keep::Starts,
+            Wanted::Pictures => Keep::Count,
+        }
+    }
+
+    fn take_words(&mut self, stretch: &Stretch) {
+        if let Some(mark) = stretch.findings.marks.first() {
+            self.samples_per_bit
+                .get_or_insert(mark.spacing / f64::from(self.link.frame_bits()));
+        }
+        if self.wanted == Wanted::TimedWords {
+            let starts = stretch.findings.starts.iter();
+            self.starts
+                .extend(starts.map(|start| stretch.sample_offset + start));
+        }
+    }
+
+    fn take_event(&mut self, event: &Event, timeline: &Timeline) {
+        if event.kind.is_violation() || !event.suspect.is_empty() {
+            let time_s = timeline.time_of(event.samples.start);
+            self.faults.push(Fault {
+                event: event.clone(),
+                time_s,
+            });
+        }
+    }
+}

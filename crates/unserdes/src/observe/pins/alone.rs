@@ -1,0 +1,46 @@
+//! A capture that has pins and no line.
+
+use unserdes_report::{Diagnosis, Report};
+
+use super::lock::judge_pins;
+use super::observer::PinObserver;
+use crate::error::Result;
+use crate::plan::{Excerpt, Settings};
+
+pub(crate) fn pins_alone(excerpt: &Excerpt, settings: &Settings, input: &str) -> Result<Report> {
+    let link = settings.link.as_ref();
+    let mut buses = std::thread::scope(|scope| {
+        PinObserver::new(scope, excerpt, settings, link, None)?.finish()
+    })?;
+    let word_clock_hz = buses
+        .extent
+        .and_then(|bus| bus.word_clock_hz)
+        .or(settings.refclk_hz);
+    let lock_pins = judge_pins(
+        excerpt,
+        settings,
+        link,
+        None,
+        word_clock_hz,
+        &mut buses.outcome,
+    )?;
+
+    let mut report = Report::of(input);
+    if let Some(link) = link {
+        report.link = Some(link.name.clone());
+        report.options = link.options.clone();
+    }
+    if settings.wiring.lanes.is_empty() {
+        report.diagnosis.push(Diagnosis::PinsOnly);
+    }
+    if let Some(extent) = buses.extent.or(lock_pins) {
+        report.words = extent.words;
+        report.samples = extent.samples;
+        report.word_clock_hz = word_clock_hz;
+        report.sample_rate_hz = Some(extent.clock.rate);
+        buses
+            .outcome
+            .add_to(&mut report, extent.clock.rate, extent.clock.start_s);
+    }
+    Ok(report)
+}

@@ -1,0 +1,193 @@
+//! Which line is the word clock of a link with seven slots, and which are its data lanes.
+
+use unserdes_clock::PlaneSamples;
+use unserdes_link::{Definition, Kind, Link};
+use unserdes_simd::Plane;
+
+use super::line::Line;
+use super::probe::Probe;
+use crate::plan::lane_check::SLOTS;
+use crate::plan::trial::Trial;
+use crate::plan::wiring::Proposal;
+
+/// Any of the clock patterns, with one lane that is not looked at.
+const CLOCK_ALONE: &str = "
+version = 1
+name = 'clock'
+frame.lanes = ['D0..D6']
+clock = { send = '1100011', accept = '1x00011', deskew = ['1111100', '1100000'] }
+";
+
+/// The most lines that are tried as the clock.
+const MOST_CANDIDATES: usize = 12;
+
+/// A clock has about this many good frames at least, and nine tenths as many as any other line.
+const LEAST_FRAMES: u64 = 16;
+
+/// The periods from which a line is judged to be regular: at most, and at least.
+const MOST_PERIODS: usize = 64;
+const LEAST_PERIODS: usize = 8;
+
+/// A lane with no more edges than this only woke up, or went to sleep.
+const STILL_EDGES: u64 = 2;
+
+/// A line that could be the clock.
+pub(super) struct Candidate {
+    /// Its index among the probe's.
+    pub line: usize,
+    pub bit: PlaneSamples,
+    good_frames: u64,
+    shows_deskew: bool,
+    /// Whether its name has a k in it, as `ck` and `clk` do.
+    is_named_like_clock: bool,
+}
+
+pub(super) fn find_clock(probe: &Probe) -> Option<Candidate> {
+    if probe.wiring.is_clock_absent {
+        return None;
+    }
+    let clock_alone = Definition::parse("clock", CLOCK_ALONE)
+        .ok()?
+        .link(&[])
+        .ok()?;
+    let is_named = probe.lines.iter().any(|line| line.is_named_clock);
+    let could_be = |line: &Line| {
+        if is_named {
+            line.is_named_clock
+        } else {
+            line.is_one_wire() && is_regular(&line.plane)
+        }
+    };
+    let lines = probe
+        .lines
+        .iter()
+        .enumerate()
+        .filter(|(_, line)| could_be(line));
+    let mut candidates = Vec::new();
+    for (index, line) in lines.take(MOST_CANDIDATES) {
+        let trial = Trial::run(
+            probe.simd,
+            &clock_alone,
+            &[&line.plane; 2],
+            probe.stated_bit,
+        );
+        candidates.push(Candidate {
+            line: index,
+            bit: trial.bit,
+            good_frames: trial.good_frames(),
+            shows_deskew: trial.lasted(Kind::Deskew) > 0,
+            is_named_like_clock: line.name.to_lowercase().contains('k'),
+        });
+    }
+    let most_frames = candidates
+        .iter()
+        .map(|own| own.good_frames)
+        .max()?
+        .max(LEAST_FRAMES);
+    candidates.retain(|own| own.good_frames * 10 >= most_frames * 9);
+    // During deskew the data lanes look like a clock, and only the clock looks like deskew. Failing
+    // that and a name, the clock usually comes last.
+    candidates
+        .into_iter()
+        .max_by_key(|own| (own.shows_deskew, own.is_named_like_clock, own.line))
+}
+
+/// Whether most rising edges from the middle on are evenly spaced, and far enough apart for a word.
+fn is_regular(plane: &Plane) -> bool {
+    let end = plane.end();
+    let mut rises = Vec::new();
+    let mut at = end / 2;
+    while rises.len() <= MOST_PERIODS {
+        let fall = plane.run_end(at..end, true);
+        at = plane.run_end(fall..end, false);
+        if at >= end {
+            break;
+        }
+        rises.push(at);
+    }
+    let mut periods: Vec<u64> = rises.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    if periods.len() < LEAST_PERIODS {
+        return false;
+    }
+    // Chatter adds short periods, so only the longer half is judged.
+    periods.sort_unstable();
+    let shorter = periods[periods.len() * 5 / 8];
+    let longer = periods[periods.len() * 7 / 8];
+    longer >= u64::from(SLOTS) && longer - shorter <= 1 + shorter / 6
+}
+
+/// The indices of the data lines that go with a clock, if there are as many as one of `counts`,
+/// which are in falling order.
+///
+/// A lane may be still, so a quiet channel counts where it lies among the rest. The choices, best
+/// first: all before the clock, all but the clock, all from the first active line to the last, the
+/// active ones alone, and the fewest after the clock that take in every active one.
+pub(super) fn data_lines(probe: &Probe, clock: usize, counts: &[usize]) -> Option<Vec<usize>> {
+    let others: Vec<usize> = (0..probe.lines.len())
+        .filter(|&index| index != clock && probe.lines[index].is_one_wire())
+        .collect();
+    let active: Vec<usize> = others
+        .iter()
+        .copied()
+        .filter(|&index| probe.lines[index].edges > STILL_EDGES)
+        .collect();
+    let first_active = active.first().copied().unwrap_or(0);
+    let last_active = active.last().copied().unwrap_or(0);
+    let spanned = |from: usize, to: usize| -> Vec<usize> {
+        others
+            .iter()
+            .copied()
+            .filter(|index| (from..=to).contains(index))
+            .collect()
+    };
+
+    let mut choices = Vec::new();
+    if last_active < clock {
+        choices.push(spanned(0, clock));
+    }
+    choices.extend([others.clone(), spanned(first_active, last_active), active]);
+    if probe.has_chosen_lines() {
+        choices.retain(|lines| *lines == others);
+    }
+    if first_active > clock {
+        let after_clock = counts
+            .iter()
+            .rev()
+            .map(|&count| spanned(clock, clock + count));
+        choices.extend(after_clock.filter(|lines| lines.contains(&last_active)));
+    }
+    choices
+        .into_iter()
+        .find(|lines| counts.contains(&lines.len()))
+}
+
+/// The lanes of a link that was named.
+pub(super) fn lanes_of(probe: &Probe, link: &Link) -> Option<Proposal> {
+    let clock = find_clock(probe)?.line;
+    let data = data_lines(probe, clock, &[link.data_lanes()])?;
+    Some(Proposal {
+        data: data
+            .into_iter()
+            .map(|index| probe.lines[index].lane.clone())
+            .collect(),
+        clock: Some(probe.lines[clock].lane.clone()),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_clock_is_regular_and_data_is_not() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut clock = Plane::default();
+        let mut data = Plane::default();
+        for _ in 0..300 {
+            clock.push(0b110_0011, SLOTS);
+            data.push_run(random.bool(), 7);
+        }
+        assert!(is_regular(&clock));
+        assert!(!is_regular(&data));
+    }
+}

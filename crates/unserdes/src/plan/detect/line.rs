@@ -1,0 +1,134 @@
+//! One line that could be a lane, and telling when two are the legs of a differential pair.
+
+use unserdes_capture::Lane;
+use unserdes_clock::Timebase;
+use unserdes_simd::Plane;
+
+/// A line with fewer edges than this is still.
+const LEAST_EDGES: u64 = 8;
+
+/// The legs of a pair have at least this many edges, and as many as each other to within a quarter.
+const LEAST_PAIR_EDGES: u64 = 16;
+
+/// They are at one level in under one sample of this many, which allows for skew between them.
+const SAMPLES_PER_OVERLAP: u64 = 12;
+
+#[derive(Clone)]
+pub(crate) struct Line {
+    pub lane: Lane,
+    pub name: String,
+    /// Its start.
+    pub plane: Plane,
+    /// How its samples stand to the capture's.
+    pub timebase: Timebase,
+    pub edges: u64,
+    pub is_named_clock: bool,
+}
+
+impl Line {
+    pub fn moves(&self) -> bool {
+        self.edges >= LEAST_EDGES
+    }
+
+    /// Whether it is one signal, and not the bits of a bus.
+    pub(super) fn is_one_wire(&self) -> bool {
+        self.lane.signals.len() == 1
+    }
+
+    fn is_opposite_of(&self, other: &Line) -> bool {
+        let are_alike = self.edges >= LEAST_PAIR_EDGES
+            && self.edges.abs_diff(other.edges) * 4 < self.edges
+            && self.lane.negative.is_none()
+            && other.lane.negative.is_none();
+        if !are_alike {
+            return false;
+        }
+        let samples = self.plane.end();
+        let count = |of: fn(u64, u64) -> u64| -> u64 {
+            let windows = self
+                .plane
+                .windows(0..samples)
+                .zip(other.plane.windows(0..samples));
+            windows
+                .map(|(own, other)| u64::from(of(own, other).count_ones()))
+                .sum()
+        };
+        let overlap = samples - count(|own, other| own ^ other);
+        if overlap * SAMPLES_PER_OVERLAP >= samples {
+            return false;
+        }
+        // Two lines that rest at opposite levels seldom overlap either. A pair is opposite at its
+        // rarer level too. The last window is padded with lows, which are not counted.
+        let high = count(|own, _| own);
+        let both_high = count(|own, other| own & other);
+        let both_low = count(|own, other| !own & !other).saturating_sub(64);
+        (both_high + both_low) * 2 < high.min(samples - high)
+    }
+}
+
+/// Takes lines that are each other's opposite as the two legs of one.
+pub(super) fn join_pairs(lines: &mut Vec<Line>) {
+    let mut index = 0;
+    while index < lines.len() {
+        let partner =
+            (index + 1..lines.len()).find(|&other| lines[index].is_opposite_of(&lines[other]));
+        if let Some(partner) = partner {
+            let mut negative = lines.remove(partner);
+            let positive = &mut lines[index];
+            let is_reversed = names_negative(&positive.name) && !names_negative(&negative.name);
+            if is_reversed || negative.is_named_clock {
+                std::mem::swap(positive, &mut negative);
+            }
+            positive.lane.negative = Some(negative.lane.signals[0]);
+        }
+        index += 1;
+    }
+}
+
+fn names_negative(name: &str) -> bool {
+    let name = name.to_lowercase();
+    let stem =
+        name.trim_end_matches(|symbol: char| symbol.is_ascii_digit() || "[]".contains(symbol));
+    stem.ends_with(['n', '-', 'm']) || stem.ends_with("neg")
+}
+
+#[cfg(test)]
+mod tests {
+    use unserdes_capture::Signal;
+
+    use super::*;
+    use crate::plan::trial::{count_edges, inverted};
+
+    fn line(channel: usize, name: &str, plane: Plane) -> Line {
+        Line {
+            lane: Lane::of(Signal { channel, bit: 0 }),
+            name: name.to_owned(),
+            edges: count_edges(&plane),
+            plane,
+            timebase: Timebase::default(),
+            is_named_clock: false,
+        }
+    }
+
+    fn random(seed: u64) -> Plane {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut plane = Plane::default();
+        for _ in 0..1000 {
+            plane.push_run(random.bool(), 4);
+        }
+        plane
+    }
+
+    #[test]
+    fn opposite_lines_are_joined_with_the_leg_that_is_named_negative_second() {
+        let mut lines = vec![
+            line(0, "rx_n", inverted(&random(1))),
+            line(1, "other", random(2)),
+            line(2, "rx_p", random(1)),
+        ];
+        join_pairs(&mut lines);
+        let names: Vec<&str> = lines.iter().map(|line| line.name.as_str()).collect();
+        assert_eq!(names, ["rx_p", "other"]);
+        assert_eq!(lines[0].lane.negative, Some(Signal { channel: 0, bit: 0 }));
+    }
+}

@@ -1,0 +1,197 @@
+//! The start of every line that could be a lane, with differential pairs taken as one.
+
+use std::borrow::Cow;
+use std::ops::RangeInclusive;
+
+use unserdes_capture::{Capture, ChannelKind, Lane, Signal, signal_name};
+use unserdes_clock::{PlaneSamples, Rates};
+use unserdes_link::Role;
+use unserdes_simd::Simd;
+
+use super::line::{Line, join_pairs};
+use crate::error::Result;
+use crate::plan::excerpt::Excerpt;
+use crate::plan::trial::count_edges;
+use crate::plan::wiring::{Wiring, every_signal};
+
+/// The most signals that are looked at, and the most samples of all of them together.
+const MOST_SIGNALS: usize = 96;
+const MOST_SAMPLES: u64 = 1 << 26;
+
+/// A bus up to this wide may be lanes side by side: eight and a clock.
+const WIDEST_BUS_OF_LANES: u32 = 9;
+
+/// A bus of these widths may be one lane, a word of it in each sample. This many are tried.
+const BUS_LANE_WIDTHS: RangeInclusive<u32> = 4..=128;
+const MOST_BUSES: usize = 8;
+
+/// A change list is drawn with many samples to a bit, so its look is this many times longer.
+const DRAWN_LOOK_FACTOR: u64 = 4;
+
+/// Its lines are as they were captured, whatever the user said of their polarity.
+pub(crate) struct Probe {
+    pub(super) simd: Simd,
+    /// What the user said.
+    pub(super) wiring: Wiring,
+    pub lines: Vec<Line>,
+    /// Whether it has all of the capture.
+    pub(super) is_whole: bool,
+    /// Its lines' samples in a second, and in a bit, where known.
+    pub(super) sample_rate: Option<f64>,
+    pub(super) stated_bit: Option<PlaneSamples>,
+}
+
+impl Probe {
+    pub fn new(excerpt: &Excerpt, wiring: Wiring, rates: Rates, look: u64) -> Result<Probe> {
+        let wires = wires(&excerpt.capture, &wiring);
+        let buses = buses(&excerpt.capture, &wiring);
+        let mut probe = Probe {
+            simd: excerpt.simd,
+            wiring,
+            lines: Vec::new(),
+            is_whole: true,
+
+            sample_rate: None,
+            stated_bit: None,
+        };
+        if !wires.is_empty() {
+            let reading = excerpt.reading(&wires)?;
+
+            let sample_length = reading.timebase.to_capture(PlaneSamples::ONE);
+            probe.sample_rate = excerpt
+                .axis(&reading)
+                .rate
+                .map(|rate| rate / sample_length.0);
+            probe.stated_bit = excerpt.stated_bit(rates, &reading)?;
+            probe.read(excerpt, wires, rates, look)?;
+        }
+        for line in &mut probe.lines {
+            line.is_named_clock = probe.wiring.clock.contains(&line.lane.signals[0]);
+        }
+        if !probe.has_chosen_lines() || probe.lines.len() == 2 {
+            join_pairs(&mut probe.lines);
+        }
+        for low_bit_first in buses {
+            let high_bit_first = low_bit_first.iter().rev().copied().collect();
+            for signals in [low_bit_first, high_bit_first] {
+                // Analog channels cannot be a bus, and are then simply not tried as one.
+                let lane = Lane {
+                    signals,
+                    negative: None,
+                    inverted: false,
+                };
+                let _ = probe.read(excerpt, vec![lane], rates, look);
+            }
+        }
+        Ok(probe)
+    }
+
+    /// Whether the user chose the lines, so that all are lanes.
+    pub(super) fn has_chosen_lines(&self) -> bool {
+        !self.wiring.data.is_empty()
+    }
+
+    /// A line as the user says that a lane with this role is to be read.
+    pub(super) fn as_stated<'a>(&self, line: &'a Line, role: Role) -> Cow<'a, Line> {
+        let mut line = Cow::Borrowed(line);
+        if self.wiring.stated_inversion(role) == Some(true) {
+            let flipped = line.to_mut();
+            flipped.lane.inverted = true;
+            flipped.plane.invert_from(0);
+        }
+        line
+    }
+
+    fn read(&mut self, excerpt: &Excerpt, lanes: Vec<Lane>, rates: Rates, look: u64) -> Result<()> {
+        let reading = excerpt.reading(&lanes)?;
+        // Lanes that cannot be read at the user's rate are no candidates.
+        excerpt.stated_bit(rates, &reading)?;
+        let look = if reading.timebase.step() > 1 {
+            look * DRAWN_LOOK_FACTOR
+        } else {
+            look
+        };
+        let start = excerpt.start(&lanes, look.min(MOST_SAMPLES / lanes.len() as u64))?;
+        self.is_whole &= start.is_whole;
+        for (lane, plane) in lanes.into_iter().zip(start.planes) {
+            self.lines.push(Line {
+                name: signal_name(lane.signals[0], excerpt.capture.channels()),
+                edges: count_edges(&plane),
+                lane,
+                plane,
+                timebase: reading.timebase,
+                is_named_clock: false,
+            });
+        }
+        Ok(())
+    }
+}
+
+/// The single wires or stated pairs that may be lanes, with a named clock last.
+fn wires(capture: &Capture, wiring: &Wiring) -> Vec<Lane> {
+    let data = if wiring.data.is_empty() {
+        free_wires(capture, wiring)
+    } else {
+        wiring.data.clone()
+    };
+    let mut lanes = Vec::new();
+    for (index, signal) in data.into_iter().enumerate() {
+        let negative = wiring.data_n.get(index).copied().flatten();
+        lanes.push(Lane {
+            negative,
+            ..Lane::of(signal)
+        });
+    }
+    if let Some(&clock) = wiring.clock.first() {
+        lanes.push(Lane {
+            negative: wiring.clock_n.first().copied(),
+            ..Lane::of(clock)
+        });
+    }
+    lanes.truncate(MOST_SIGNALS + 1);
+    lanes
+}
+
+fn free_wires(capture: &Capture, wiring: &Wiring) -> Vec<Signal> {
+    let channels = capture.channels();
+    let mut free: Vec<Signal> = every_signal(channels)
+        .filter(|signal| channels[signal.channel].kind.width() <= WIDEST_BUS_OF_LANES)
+        .filter(|&signal| !wiring.is_taken(signal))
+        .take(MOST_SIGNALS)
+        .collect();
+    // Channels can be read together only if they were sampled together.
+    if let Some(&first) = wiring.clock.first().or(free.first()) {
+        free.retain(|signal| {
+            capture.axis(signal.channel).rate == capture.axis(first.channel).rate
+                && capture.is_change_list(signal.channel) == capture.is_change_list(first.channel)
+        });
+    }
+    free
+}
+
+/// The groups of signals that may each be one lane, low bit first.
+fn buses(capture: &Capture, wiring: &Wiring) -> Vec<Vec<Signal>> {
+    if !wiring.data.is_empty() {
+        let may_be_bus = wiring.data.len() > 1 && wiring.clock.is_empty();
+        return if may_be_bus {
+            vec![wiring.data.clone()]
+        } else {
+            Vec::new()
+        };
+    }
+    let mut buses = Vec::new();
+    for (channel, own) in capture.channels().iter().enumerate() {
+        if matches!(own.kind, ChannelKind::Bus(..))
+            && BUS_LANE_WIDTHS.contains(&own.kind.width())
+            && !wiring.pins.iter().any(|pin| pin.channel == channel)
+            && buses.len() < MOST_BUSES
+        {
+            buses.push(
+                (0..own.kind.width())
+                    .map(|bit| Signal { channel, bit })
+                    .collect(),
+            );
+        }
+    }
+    buses
+}

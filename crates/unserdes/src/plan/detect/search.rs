@@ -1,0 +1,250 @@
+//! The order in which detection looks: ever longer starts, each layout, each family of links.
+
+use unserdes_capture::{Format, Layout, Number};
+use unserdes_clock::Rates;
+use unserdes_link::{Link, Role};
+use unserdes_report::{Confidence, Detection};
+
+use super::found::{Found, describe};
+use super::line::Line;
+use super::probe::Probe;
+use super::{clock_lane, clocked, start_stop};
+use crate::error::Result;
+use crate::plan::excerpt::Excerpt;
+use crate::plan::resolver::resolve;
+use crate::plan::settings::Settings;
+use crate::plan::trial::Trial;
+use crate::plan::wiring::{Proposal, Wiring, WiringNames};
+
+/// Samples looked at, in turn, until the answer is sure.
+const LOOKS: [u64; 3] = [1 << 16, 1 << 19, 1 << 22];
+
+/// Other layouts are tried in this many of the looks. A pipe's start is kept only that far once it
+/// has been decoded, so a search after the run ends there too.
+const SHORT_LOOKS: usize = 2;
+
+/// Layouts that are tried on a file that does not say what it is.
+const LAYOUTS: [Layout; 8] = [
+    Layout::Logic(2),
+    Layout::Logic(1),
+    Layout::BitsMsb,
+    Layout::Logic(4),
+    Layout::Logic(8),
+    Layout::Analog(Number::F32),
+    Layout::Analog(Number::I8),
+    Layout::Analog(Number::I16),
+];
+
+/// The most lines that are each tried as a link of one lane.
+const MOST_SERIAL_LINES: usize = 24;
+
+/// The good frames that mark a line as the lane of a link that was named.
+const LEAST_FRAMES: u64 = 12;
+
+/// A word clock has frames too, but no more different words than this.
+const CLOCK_VARIETY: usize = 2;
+
+/// What detection takes as given.
+pub(crate) struct Search {
+    names: WiringNames,
+    rates: Rates,
+}
+
+/// The best that one size of look gave.
+struct Round {
+    found: Option<Found>,
+    /// Whether it took in all of the capture.
+    is_whole: bool,
+}
+
+impl Search {
+    /// Within what the user said of the channels and the rate.
+    pub fn as_told(settings: &Settings) -> Search {
+        Search {
+            names: settings.wiring.clone(),
+            rates: settings.rates,
+        }
+    }
+
+    /// The link that a capture holds.
+    pub fn link_in(&self, excerpt: &Excerpt) -> Result<Option<Found>> {
+        self.look(excerpt, &LOOKS, excerpt.capture.format_is_assumed)
+    }
+
+    /// What detection says when it disregards the user's link, channels, rate and raw layout.
+    pub fn second_opinion(excerpt: &Excerpt) -> Option<(Link, Detection)> {
+        let search = Search {
+            names: WiringNames::default(),
+            rates: Rates::default(),
+        };
+        let any_layout = matches!(excerpt.capture.format, Format::Raw(_));
+        let found = search
+            .look(excerpt, &LOOKS[..SHORT_LOOKS], any_layout)
+            .ok()??;
+        let capture = match found.format {
+            Some(format) => excerpt.capture.as_format(format).ok()?,
+            None => excerpt.capture.clone(),
+        };
+        let wiring = Wiring::default().with(&found.proposal);
+        let wired = resolve(&wiring, &found.link, capture.channels()).ok()?;
+        let detection = describe(&found, &wired, &capture);
+        Some((found.link, detection))
+    }
+
+    /// With `any_layout`, a raw capture may turn out to be of another.
+    fn look(&self, excerpt: &Excerpt, looks: &[u64], any_layout: bool) -> Result<Option<Found>> {
+        let mut best: Option<Found> = None;
+        for (index, &look) in looks.iter().enumerate() {
+            let is_short = index < SHORT_LOOKS;
+            // `None` stands for the format that the capture was opened in.
+            let mut formats = vec![None];
+            match &best {
+                Some(found) if found.confidence > Confidence::Guess || !is_short => {
+                    formats = vec![found.format];
+                }
+                _ if any_layout && is_short => {
+                    let others = LAYOUTS.map(Format::Raw).into_iter();
+                    formats.extend(
+                        others
+                            .filter(|&own| own != excerpt.capture.format)
+                            .map(Some),
+                    );
+                }
+                _ => (),
+            }
+            let round = self.round(excerpt, &formats, look, any_layout)?;
+            best = round.found;
+            let is_final = |found: &Found| is_sure(found) && !found.wants_longer_look;
+            if round.is_whole || best.as_ref().is_some_and(is_final) {
+                break;
+            }
+        }
+        Ok(best)
+    }
+
+    fn round(
+        &self,
+        excerpt: &Excerpt,
+        formats: &[Option<Format>],
+        look: u64,
+        any_layout: bool,
+    ) -> Result<Round> {
+        let mut round = Round {
+            found: None,
+            is_whole: true,
+        };
+        let mut refusals = Vec::new();
+        for &format in formats {
+            let reopened = format.map(|format| excerpt.as_format(format)).transpose()?;
+            let probe = match self.probe(reopened.as_ref().unwrap_or(excerpt), look) {
+                Ok(probe) => probe,
+                // The user's channels may exist in another layout.
+                Err(refusal) if any_layout => {
+                    refusals.push(refusal);
+                    continue;
+                }
+                Err(refusal) => return Err(refusal),
+            };
+            round.is_whole &= probe.is_whole;
+
+            // Almost any layout of a plain line shows some pattern, so only firm evidence overrules
+            // the one that was assumed.
+            let to_beat = match &round.found {
+                Some(best) => Some(best.confidence),
+                None => format.map(|_| Confidence::Guess),
+            };
+            if let Some(found) = link_in_probe(&probe)
+                && Some(found.confidence) > to_beat
+            {
+                round.found = Some(Found { format, ..found });
+            }
+            if round.found.as_ref().is_some_and(is_sure) {
+                break;
+            }
+        }
+        if refusals.len() == formats.len() {
+            return Err(refusals.remove(0));
+        }
+        Ok(round)
+    }
+
+    fn probe(&self, excerpt: &Excerpt, look: u64) -> Result<Probe> {
+        let wiring = self.names.find_in(excerpt.capture.channels());
+        let wiring = wiring.map_err(|problem| excerpt.refusal(problem))?;
+        Probe::new(excerpt, wiring, self.rates, look)
+    }
+
+    /// The lanes of a link that the user named, which need not be the first channels.
+    pub fn lanes_of(&self, excerpt: &Excerpt, link: &Link) -> Result<Option<Proposal>> {
+        for look in LOOKS {
+            let probe = self.probe(excerpt, look)?;
+            let proposal = if link.has_clock() {
+                clock_lane::lanes_of(&probe, link)
+            } else {
+                best_framed_line(&probe, link)
+            };
+            if proposal.is_some() || probe.is_whole {
+                return Ok(proposal);
+            }
+        }
+        Ok(None)
+    }
+}
+
+fn is_sure(found: &Found) -> bool {
+    found.confidence == Confidence::Sure
+}
+
+fn link_in_probe(probe: &Probe) -> Option<Found> {
+    if let Some(found) = clocked::search(probe) {
+        return Some(found);
+    }
+    let mut best: Option<Found> = None;
+    let lines = probe
+        .lines
+        .iter()
+        .filter(|line| line.moves() && !line.is_named_clock);
+    for line in lines.take(MOST_SERIAL_LINES) {
+        if let Some(found) = start_stop::search(probe, &probe.as_stated(line, Role::Data(0)))
+            && best
+                .as_ref()
+                .is_none_or(|best| found.confidence > best.confidence)
+        {
+            best = Some(found);
+        }
+        if best.as_ref().is_some_and(is_sure) {
+            break;
+        }
+    }
+    best
+}
+
+/// The first of the lines that show the most frames of a link with one lane.
+fn best_framed_line(probe: &Probe, link: &Link) -> Option<Proposal> {
+    #[derive(Clone, Copy, PartialEq, PartialOrd)]
+    struct Fit {
+        carries_data: bool,
+        good_frames: u64,
+    }
+    let mut best: Option<(Fit, &Line)> = None;
+    for line in probe
+        .lines
+        .iter()
+        .filter(|line| line.moves())
+        .take(MOST_SERIAL_LINES)
+    {
+        let stated = probe.as_stated(line, Role::Data(0));
+        let trial = Trial::run(probe.simd, link, &[&stated.plane], probe.stated_bit);
+        let fit = Fit {
+            carries_data: trial.variety() > CLOCK_VARIETY,
+            good_frames: trial.good_frames(),
+        };
+        if fit.good_frames >= LEAST_FRAMES && best.is_none_or(|(best_fit, _)| fit > best_fit) {
+            best = Some((fit, line));
+        }
+    }
+    best.map(|(_, line)| Proposal {
+        data: vec![line.lane.clone()],
+        clock: None,
+    })
+}

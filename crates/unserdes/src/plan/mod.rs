@@ -1,0 +1,25 @@
+//! Options and a capture, to a plan of how to read it.
+//!
+//! The options are checked once, into [`Settings`]. Every look at the capture's start goes through
+//! one [`Excerpt`]. What the user left open, detection proposes as more options, and one resolver
+//! makes lanes of them all, so a run with detected options cannot differ from one that names them.
+
+mod detect;
+mod excerpt;
+mod lane_check;
+mod planner;
+mod refusals;
+mod resolver;
+mod settings;
+mod trial;
+mod wiring;
+
+pub(crate) use detect::{Probe, Search};
+pub(crate) use excerpt::Excerpt;
+
+pub(crate) use planner::{Plan, Subject};
+#[cfg(feature = "cli")]
+pub(crate) use settings::thread_count;
+pub(crate) use settings::{Against, BusPins, Settings, SignalSettings};
+pub(crate) use trial::{Trial, built_in, count_edges, recover_bits};
+pub(crate) use wiring::Wiring;

@@ -1,0 +1,194 @@
+//! Settling what a capture holds, and how it is to be read.
+
+use unserdes_capture::{Capture, Format, Lane, Reading, TimeAxis};
+use unserdes_link::{Keep, Link, Setup};
+use unserdes_report::Detection;
+
+use super::detect::{Search, describe};
+use super::excerpt::Excerpt;
+use super::lane_check::{self, LaneCheck};
+use super::refusals;
+use super::resolver::{Wired, resolve};
+use super::settings::Settings;
+use super::trial::Trial;
+use super::wiring::{Proposal, Wiring};
+use crate::error::Result;
+
+/// Samples looked at to tell the order of the bits of a lane that is held in a bus.
+const BIT_ORDER_LOOK: u64 = 1 << 16;
+
+/// What a capture holds.
+pub(crate) enum Subject {
+    Line(Box<Plan>),
+    /// Pins that can be judged against each other, and no line.
+    PinsOnly(Excerpt),
+    /// Nothing that detection knows.
+    NoLink(Excerpt),
+}
+
+/// How to decode a capture.
+pub(crate) struct Plan {
+    pub excerpt: Excerpt,
+    /// The link, with the user's limits, and its lanes.
+    pub wired: Wired,
+    /// The wiring that gave those lanes.
+    pub wiring: Wiring,
+    pub reading: Reading,
+    /// The reading's, with the user's rate.
+    pub axis: TimeAxis,
+    pub setup: Setup,
+    /// Set unless the link was named.
+    pub detection: Option<Detection>,
+    pub lane_check: LaneCheck,
+}
+
+impl Subject {
+    pub fn of(capture: Capture, settings: &Settings) -> Result<Subject> {
+        // Pins are read beside the line, which a pipe does not allow.
+        if !settings.wiring.pins.is_empty() {
+            capture.spool()?;
+        }
+        let excerpt = Excerpt::new(capture, settings);
+        if settings.wiring.has_no_line() && settings.pins.stand_alone() {
+            return Subject::pins_only(excerpt, settings);
+        }
+        match &settings.link {
+            Some(link) => Subject::of_named_link(excerpt, settings, link),
+            None => Subject::detected(excerpt, settings),
+        }
+    }
+
+    fn pins_only(excerpt: Excerpt, settings: &Settings) -> Result<Subject> {
+        refusals::check_pins_only(settings, &excerpt)?;
+        Ok(Subject::PinsOnly(excerpt))
+    }
+
+    fn of_named_link(excerpt: Excerpt, settings: &Settings, link: &Link) -> Result<Subject> {
+        let mut wiring = named_wiring(&excerpt, settings)?;
+        if wiring.data.is_empty() && !link.is_bus() {
+            let may_be_in_any_order = has_named_channels(&excerpt.capture);
+            if may_be_in_any_order || settings.pins.stand_alone() {
+                match Search::as_told(settings).lanes_of(&excerpt, link)? {
+                    Some(proposal) if may_be_in_any_order => wiring = wiring.with(&proposal),
+                    None if settings.pins.stand_alone() => {
+                        return Subject::pins_only(excerpt, settings);
+                    }
+                    _ => (),
+                }
+            }
+        }
+        let has_stated_order = settings.wiring.lanes.iter().any(|name| name.contains(".."));
+        if !has_stated_order {
+            wiring = in_best_bit_order(&excerpt, wiring, link)?;
+        }
+        let plan = Plan::new(excerpt, settings, wiring, link)?;
+        Ok(Subject::Line(Box::new(plan)))
+    }
+
+    fn detected(mut excerpt: Excerpt, settings: &Settings) -> Result<Subject> {
+        let Some(found) = Search::as_told(settings).link_in(&excerpt)? else {
+            if settings.wiring.lanes.is_empty() && settings.pins.stand_alone() {
+                return Subject::pins_only(excerpt, settings);
+            }
+            return Ok(Subject::NoLink(excerpt));
+        };
+        if let Some(format) = found.format {
+            excerpt = excerpt.as_format(format)?;
+        }
+        let wiring = named_wiring(&excerpt, settings)?.with(&found.proposal);
+        let mut plan = Plan::new(excerpt, settings, wiring, &found.link)?;
+        plan.detection = Some(describe(&found, &plan.wired, &plan.excerpt.capture));
+        Ok(Subject::Line(Box::new(plan)))
+    }
+}
+
+impl Plan {
+    fn new(excerpt: Excerpt, settings: &Settings, wiring: Wiring, link: &Link) -> Result<Plan> {
+        let mut wired = wired(&excerpt, &wiring, link)?;
+        let limits = &mut wired.link.balance;
+        limits.max_disparity = settings.max_disparity.or(limits.max_disparity);
+        limits.max_run = settings.max_run.or(limits.max_run);
+
+        excerpt.keep_only(&wired.lanes);
+        let mut reading = if link.is_bus() {
+            excerpt.bus_reading(&wired.lanes)?
+        } else {
+            excerpt.reading(&wired.lanes)?
+        };
+        if settings.threads > 1 {
+            reading.allow_overlap();
+        }
+        refusals::check_line(settings, &excerpt, &wired, &reading)?;
+        let lane_check = lane_check::check(&excerpt, &wired, settings.rates)?;
+        let setup = Setup {
+            samples_per_bit: excerpt.stated_bit(settings.rates, &reading)?,
+            without_clock: wired.lacks_clock(),
+            frame_offset: settings.frame_offset,
+            keep: Keep::Count,
+            timebase: reading.timebase,
+            edges_are_exact: excerpt
+                .capture
+                .is_change_list(wired.lanes[0].signals[0].channel),
+            lateness: lane_check.late_samples.clone(),
+        };
+        Ok(Plan {
+            axis: excerpt.axis(&reading),
+            excerpt,
+            wired,
+            wiring,
+            reading,
+            setup,
+            detection: None,
+            lane_check,
+        })
+    }
+
+    pub fn link(&self) -> &Link {
+        &self.wired.link
+    }
+}
+
+fn named_wiring(excerpt: &Excerpt, settings: &Settings) -> Result<Wiring> {
+    let found = settings.wiring.find_in(excerpt.capture.channels());
+    found.map_err(|problem| excerpt.refusal(problem))
+}
+
+fn wired(excerpt: &Excerpt, wiring: &Wiring, link: &Link) -> Result<Wired> {
+    resolve(wiring, link, excerpt.capture.channels()).map_err(|problem| excerpt.refusal(problem))
+}
+
+/// Channels with names of their own may be in any order, so they are told apart by what they do.
+fn has_named_channels(capture: &Capture) -> bool {
+    !matches!(capture.format, Format::Raw(_) | Format::Hex | Format::Npy)
+        && capture.channels().len() > 1
+}
+
+/// A bus holds a lane's earliest bit lowest or highest; only one order shows frames.
+fn in_best_bit_order(excerpt: &Excerpt, wiring: Wiring, link: &Link) -> Result<Wiring> {
+    let as_given = wired(excerpt, &wiring, link)?;
+    if as_given.lanes[0].signals.len() == 1 {
+        return Ok(wiring);
+    }
+    let reverse = |lane: &Lane| Lane {
+        signals: lane.signals.iter().rev().copied().collect(),
+        ..lane.clone()
+    };
+    let proposal = Proposal {
+        data: as_given.data().iter().map(reverse).collect(),
+        clock: as_given.clock().map(reverse),
+    };
+    let reversed = Wiring {
+        clock: Vec::new(),
+        ..wiring.clone()
+    }
+    .with(&proposal);
+    let frames = |wiring: &Wiring| -> Result<u64> {
+        let start = excerpt.start(&wired(excerpt, wiring, link)?.lanes, BIT_ORDER_LOOK)?;
+        Ok(Trial::run(excerpt.simd, link, &start.planes, None).good_frames())
+    };
+    Ok(if frames(&reversed)? > frames(&wiring)? {
+        reversed
+    } else {
+        wiring
+    })
+}

@@ -1,0 +1,202 @@
+//! Options that cannot take effect on the link and the lanes that were settled. None is ignored.
+
+use unserdes_capture::{ChannelKind, Reading};
+use unserdes_clock::PlaneSamples;
+use unserdes_link::Link;
+use unserdes_payload::Expect;
+
+use super::excerpt::Excerpt;
+use super::resolver::Wired;
+use super::settings::{Against, Settings};
+use super::wiring::WiringNames;
+use crate::error::{Error, Result};
+
+/// An option, and whether the user gave it.
+struct Given(&'static str, bool);
+
+fn refuse_any(excerpt: &Excerpt, options: &[Given], reason: &str) -> Result<()> {
+    match options.iter().find(|Given(_, is_given)| *is_given) {
+        Some(Given(flag, _)) => Err(excerpt.refusal(format!("{reason}; leave out {flag}"))),
+        None => Ok(()),
+    }
+}
+
+pub(super) fn check_line(
+    settings: &Settings,
+    excerpt: &Excerpt,
+    wired: &Wired,
+    reading: &Reading,
+) -> Result<()> {
+    let link = &wired.link;
+    if link.is_bus() {
+        check_bus(settings, excerpt, reading)?;
+    }
+    if link.columns() > 1 {
+        let options = [
+            Given(
+                "--payload",
+                !matches!(settings.payload, Expect::Anything | Expect::Nothing),
+            ),
+            Given("--tx-data", settings.pins.tx.is_some()),
+            Given("--rx-data", settings.pins.rx.is_some()),
+        ];
+        refuse_any(
+            excerpt,
+            &options,
+            &format!("{} gives rows, not single words", link.name),
+        )?;
+    }
+    let has_analog_lane = reading
+        .slicer
+        .thresholds()
+        .any(|threshold| threshold.is_some());
+    if !has_analog_lane {
+        check_threshold_has_a_pin(settings, excerpt)?;
+    }
+    if wired.lacks_clock() {
+        let bit = excerpt.stated_bit(settings.rates, reading)?;
+        if bit.is_some_and(|bit| bit != PlaneSamples::ONE) || reading.timebase.step() > 1 {
+            return Err(excerpt.refusal(
+                "with no clock lane, each sample must be a bit; name the clock with --clock",
+            ));
+        }
+    }
+    check_reference(settings, link)?;
+    if excerpt
+        .axis(reading)
+        .rate
+        .or(settings.rates.bit_rate)
+        .is_none()
+    {
+        check_untimed(settings, excerpt)?;
+    }
+    Ok(())
+}
+
+fn check_bus(settings: &Settings, excerpt: &Excerpt, reading: &Reading) -> Result<()> {
+    let of_lines = [
+        Given("--frame-offset", settings.frame_offset.is_some()),
+        Given("--max-run", settings.max_run.is_some()),
+        Given("--max-disparity", settings.max_disparity.is_some()),
+    ];
+    refuse_any(
+        excerpt,
+        &of_lines,
+        "a parallel bus has no frames and no DC balance",
+    )?;
+
+    // A bus is timed by its clock. These can only give a time base to a capture that has none.
+    let stated = settings.stated_rates;
+    let gives_time_base =
+        stated.bit_rate.is_some() && stated.sample_rate.is_none() && reading.axis.rate.is_none();
+    let of_rates = [
+        Given(
+            "--samples-per-bit",
+            stated.samples_per_bit.is_some() && !gives_time_base,
+        ),
+        Given("--bit-rate", stated.bit_rate.is_some() && !gives_time_base),
+    ];
+    refuse_any(
+        excerpt,
+        &of_rates,
+        "a parallel bus is read at its clock's edges",
+    )
+}
+
+fn check_threshold_has_a_pin(settings: &Settings, excerpt: &Excerpt) -> Result<()> {
+    let channels = excerpt.capture.channels();
+    let only_pins = WiringNames {
+        pins: settings.wiring.pins.clone(),
+        ..WiringNames::default()
+    };
+    let pins = only_pins
+        .find_in(channels)
+        .map_err(|problem| excerpt.refusal(problem))?
+        .pins;
+    if pins
+        .iter()
+        .any(|pin| channels[pin.channel].kind == ChannelKind::Analog)
+    {
+        return Ok(());
+    }
+    let options = [
+        Given("--threshold", settings.window.threshold.is_some()),
+        Given("--hysteresis", settings.window.hysteresis.is_some()),
+    ];
+    refuse_any(
+        excerpt,
+        &options,
+        "the channels that are read hold levels, not volts",
+    )
+}
+
+fn check_reference(settings: &Settings, link: &Link) -> Result<()> {
+    if settings.signal.against == Some(Against::ClockLane) && link.clock_lane().is_none() {
+        return Err(Error::options(format!(
+            "{} has no clock lane; use --reference loop",
+            link.name
+        )));
+    }
+    Ok(())
+}
+
+fn check_untimed(settings: &Settings, excerpt: &Excerpt) -> Result<()> {
+    if settings.refclk_hz.is_some() {
+        return Err(excerpt.refusal(
+            "it has no time base to check --refclk by; give --sample-rate or --bit-rate",
+        ));
+    }
+    if settings
+        .signal
+        .loop_bandwidth_hz
+        .or(settings.signal.coupling_farads)
+        .is_some()
+    {
+        return Err(excerpt.refusal(
+            "it has no time base for --loop-bandwidth or --coupling; give --sample-rate",
+        ));
+    }
+    Ok(())
+}
+
+/// For a capture that has pins and no line.
+pub(super) fn check_pins_only(settings: &Settings, excerpt: &Excerpt) -> Result<()> {
+    let wiring = &settings.wiring;
+    let signal = &settings.signal;
+    let stated = settings.stated_rates;
+    let gives_time_base = stated.sample_rate.is_none() && settings.rates.sample_rate.is_some();
+    let options = [
+        Given("--lanes-n", !wiring.lanes_n.is_empty()),
+        Given(
+            "--clock",
+            wiring.clock.as_deref().is_some_and(|name| name != "none"),
+        ),
+        Given("--clock-n", wiring.clock_n.is_some()),
+        Given("--enable", wiring.enable.is_some()),
+        Given("--invert", wiring.invert),
+        Given("--swapped", !wiring.swapped.is_empty()),
+        Given("--bit-rate", stated.bit_rate.is_some() && !gives_time_base),
+        Given(
+            "--samples-per-bit",
+            stated.samples_per_bit.is_some() && !gives_time_base,
+        ),
+        Given("--frame-offset", settings.frame_offset.is_some()),
+        Given(
+            "--payload",
+            !matches!(settings.payload, Expect::Anything | Expect::Nothing),
+        ),
+        Given("--max-run", settings.max_run.is_some()),
+        Given("--max-disparity", settings.max_disparity.is_some()),
+        Given("--jitter", signal.whole),
+        Given("--reference", signal.against.is_some()),
+        Given("--loop-bandwidth", signal.loop_bandwidth_hz.is_some()),
+        Given("--coupling", signal.coupling_farads.is_some()),
+        Given("--probe", signal.at_transmitter),
+    ];
+    refuse_any(
+        excerpt,
+        &options,
+        "it has no line, so only its pins are judged",
+    )?;
+    check_threshold_has_a_pin(settings, excerpt)
+}

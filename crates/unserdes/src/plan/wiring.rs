@@ -1,0 +1,178 @@
+//! What is known of which signal is which lane: from the user, and then from detection.
+
+use unserdes_capture::{Channel, Lane, Signal, find_signal, find_signals};
+use unserdes_link::Role;
+
+/// The name for a clock, a leg or a line that was not captured.
+pub(super) const NONE: &str = "none";
+
+/// Channels as the user named them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct WiringNames {
+    /// Names, indices and ranges; empty for the default.
+    pub lanes: Vec<String>,
+    pub lanes_n: Vec<String>,
+    pub clock: Option<String>,
+    pub clock_n: Option<String>,
+    pub enable: Option<Enable<String>>,
+    pub invert: bool,
+    /// Data lanes by number, or `clock`, whose legs are the wrong way round.
+    pub swapped: Vec<String>,
+    /// The pins around the link, which are not lanes.
+    pub pins: Vec<String>,
+}
+
+/// What says which readings of a bus count.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Enable<T> {
+    pub channel: T,
+    pub active_level: bool,
+}
+
+/// The same choices, as signals of one capture. What is empty is left to the resolver's defaults.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Wiring {
+    /// Lane after lane. A lane in a bus is several signals, earliest bit first.
+    pub data: Vec<Signal>,
+    /// For each data lane, if any is a pair.
+    pub data_n: Vec<Option<Signal>>,
+    pub clock: Vec<Signal>,
+    pub clock_n: Vec<Signal>,
+    /// Whether the clock lane is known to be missing from the capture.
+    pub is_clock_absent: bool,
+    pub enable: Option<Enable<Signal>>,
+    pub invert: bool,
+    pub swapped: Vec<String>,
+    /// Lanes that detection found inverted. That counts only where the user has not said.
+    pub found_inverted: Vec<Role>,
+    pub pins: Vec<Signal>,
+}
+
+/// The lanes of a link as detection found them.
+#[derive(Clone, Debug)]
+pub(crate) struct Proposal {
+    pub data: Vec<Lane>,
+    pub clock: Option<Lane>,
+}
+
+impl WiringNames {
+    /// Whether the user has said that the capture has only pins.
+    pub fn has_no_line(&self) -> bool {
+        self.lanes == [NONE]
+    }
+
+    pub fn find_in(&self, channels: &[Channel]) -> Result<Wiring, String> {
+        let find_all = |names: &[String]| -> Result<Vec<Signal>, String> {
+            let mut signals = Vec::new();
+            for name in names {
+                signals.extend(find_signals(name, channels)?);
+            }
+            Ok(signals)
+        };
+        let is_clock_absent = self.clock.as_deref() == Some(NONE);
+        let mut wiring = Wiring {
+            data: find_all(&self.lanes)?,
+            is_clock_absent,
+            invert: self.invert,
+            swapped: self.swapped.clone(),
+            ..Wiring::default()
+        };
+        if !is_clock_absent {
+            wiring.clock = find_all(self.clock.as_slice())?;
+        }
+        for name in &self.lanes_n {
+            match find_signals(name, channels) {
+                Err(_) if name == NONE => wiring.data_n.push(None),
+                legs => wiring.data_n.extend(legs?.into_iter().map(Some)),
+            }
+        }
+        wiring.clock_n = find_all(self.clock_n.as_slice())?;
+        if let Some(enable) = &self.enable {
+            wiring.enable = Some(Enable {
+                channel: find_signal(&enable.channel, channels)?,
+                active_level: enable.active_level,
+            });
+        }
+        wiring.pins = find_all(&self.pins)?;
+        Ok(wiring)
+    }
+}
+
+impl Wiring {
+    /// Whether `--swapped` names a lane.
+    pub fn is_swapped(&self, role: Role) -> bool {
+        self.swapped
+            .iter()
+            .any(|name| Role::named(name) == Some(role))
+    }
+
+    /// Whether the user says that a lane is inverted; `None` if they have not said.
+    pub fn stated_inversion(&self, role: Role) -> Option<bool> {
+        let by_invert = self.invert && matches!(role, Role::Data(_));
+        let by_swapped = self.is_swapped(role);
+        (by_invert || by_swapped).then_some(by_invert != by_swapped)
+    }
+
+    pub fn is_inverted(&self, role: Role) -> bool {
+        self.stated_inversion(role)
+            .unwrap_or_else(|| self.found_inverted.contains(&role))
+    }
+
+    /// Whether a signal has a job other than that of a data lane.
+    pub fn is_taken(&self, signal: Signal) -> bool {
+        self.clock.contains(&signal)
+            || self.clock_n.contains(&signal)
+            || self.data_n.contains(&Some(signal))
+            || self.enable.is_some_and(|enable| enable.channel == signal)
+            || self.pins.contains(&signal)
+    }
+
+    /// With the data lanes of a proposal, and the rest of it where the user left that open.
+    pub fn with(&self, proposal: &Proposal) -> Wiring {
+        let mut wiring = self.clone();
+        wiring.data = proposal
+            .data
+            .iter()
+            .flat_map(|lane| lane.signals.clone())
+            .collect();
+        let has_pairs = proposal.data.iter().any(|lane| lane.negative.is_some());
+        if wiring.data_n.is_empty() && has_pairs {
+            wiring.data_n = proposal.data.iter().map(|lane| lane.negative).collect();
+        }
+        for (number, lane) in proposal.data.iter().enumerate() {
+            if lane.inverted {
+                wiring.found_inverted.push(Role::Data(number));
+            }
+        }
+
+        let Some(clock) = &proposal.clock else {
+            wiring.is_clock_absent = wiring.clock.is_empty();
+            return wiring;
+        };
+        if wiring.clock.is_empty() && !wiring.is_clock_absent {
+            wiring.clock = clock.signals.clone();
+        }
+        if wiring.clock_n.is_empty() {
+            wiring.clock_n.extend(clock.negative);
+        }
+        if clock.inverted {
+            wiring.found_inverted.push(Role::Clock);
+        }
+        wiring
+    }
+}
+
+/// Every signal that could be a lane, in order. An ILA's marker channels could not.
+pub(super) fn every_signal(channels: &[Channel]) -> impl Iterator<Item = Signal> {
+    let is_marker = |name: &str| {
+        name == "TRIGGER"
+            || ["_TRIGGER", "_WINDOW", "_GAP"]
+                .iter()
+                .any(|end| name.ends_with(end))
+    };
+    let usable = channels
+        .iter()
+        .enumerate()
+        .filter(move |(_, own)| !is_marker(&own.name));
+    usable.flat_map(|(channel, own)| (0..own.kind.width()).map(move |bit| Signal { channel, bit }))
+}
