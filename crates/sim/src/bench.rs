@@ -243,7 +243,7 @@ impl<'a> Bench<'a> {
         let bits = self.ways[0].driver.bits.min(self.clock * frame_bits) as f64;
         self.origins_s[0]
             + self.scenario.time_of(
-                bits - 4.0 * frame_bits as f64 - timing.sine.0 - 10.0 * timing.jitter - 16.0,
+                bits - 4.0 * frame_bits as f64 - timing.sine.depth - 10.0 * timing.jitter - 16.0,
             )
     }
 

@@ -3,12 +3,12 @@
 use fastrand::Rng;
 
 use crate::serializer::Frame;
-use crate::{Damage, Scenario};
+use crate::{Damage, Scenario, TimedDamage};
 
 pub(crate) struct Channel {
     channels: usize,
     /// Latest first.
-    damage: Vec<(u64, Damage)>,
+    damage: Vec<TimedDamage>,
     noisy_until: u64,
     silent_until: u64,
     error_rate: f64,
@@ -60,7 +60,8 @@ impl Channel {
     pub fn pass(&mut self, clock: u64, mut frame: Frame, is_plugged: bool) -> Passed {
         let (bits, mut cause, mut slip) = (u64::from(frame.bits), None, 0);
         let all = (1u128 << bits) - 1;
-        while let Some((_, damage)) = self.damage.pop_if(|damage| damage.0 <= clock) {
+        while let Some(TimedDamage { damage, .. }) = self.damage.pop_if(|next| next.clock <= clock)
+        {
             match damage {
                 Damage::Flip { lane, slots } => {
                     (frame.lanes[lane], cause) = (frame.lanes[lane] ^ slots & all, Some("flip"))

@@ -19,8 +19,8 @@ mod wires;
 
 pub use bench::Bench;
 pub use payload::Pattern;
-pub use pins::{Pin, pins_of};
+pub use pins::{NamedPin, Pin, PinSetting, pins_of};
 pub use recorder::{Recorder, Sampling};
-pub use scenario::{Damage, EdgeTiming, Scenario};
+pub use scenario::{Damage, EdgeTiming, Modulation, Scenario, TimedDamage};
 pub use traces::Traces;
 pub use truth::PlantedFault;

@@ -33,8 +33,30 @@ pub enum Pin {
 
 const COUNT: usize = Pin::AllLanes as usize + 1;
 
+/// A pin and its name on one chipset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct NamedPin {
+    /// The datasheet's name, in lower case.
+    pub name: &'static str,
+    /// What it does.
+    pub pin: Pin,
+}
+
+/// A pin's level from some time on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PinSetting {
+    /// The first word clock that has the new level.
+    pub clock: u64,
+    /// Whether the pin belongs to the back channel of a duplex link.
+    pub is_back: bool,
+    /// Which pin.
+    pub pin: Pin,
+    /// True for high.
+    pub level: bool,
+}
+
 /// A chipset's pins, by the datasheet's names.
-pub fn pins_of(model: Model) -> Vec<(&'static str, Pin)> {
+pub fn pins_of(model: Model) -> Vec<NamedPin> {
     use Pin::*;
     let own: &[(&str, Pin)] = match model {
         Model::Plain => &[],
@@ -79,7 +101,12 @@ pub fn pins_of(model: Model) -> Vec<(&'static str, Pin)> {
             ("rising_first", TxRising),
         ],
     };
-    [&[("cable", Cable), ("tx_vcc", TxSupply)], own].concat()
+    let common = [("cable", Cable), ("tx_vcc", TxSupply)];
+    common
+        .iter()
+        .chain(own)
+        .map(|&(name, pin)| NamedPin { name, pin })
+        .collect()
 }
 
 /// The pins of one direction of a link.
@@ -101,8 +128,12 @@ impl Pins {
             changes[pin as usize][0].1 = false;
         }
         changes[Pin::Balance as usize][0].1 = scenario.link.balance.exact;
-        for &(clock, _, pin, level) in scenario.pins.iter().filter(|change| change.1 == is_back) {
-            changes[pin as usize].push((clock, level));
+        for setting in scenario
+            .pins
+            .iter()
+            .filter(|setting| setting.is_back == is_back)
+        {
+            changes[setting.pin as usize].push((setting.clock, setting.level));
         }
         Pins(changes)
     }

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use unserdes_link::{Link, MOST_LANES};
 
-use crate::Pin;
+use crate::PinSetting;
 
 /// Something that the channel does to the line at one time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,15 +37,33 @@ impl Damage {
     }
 }
 
+/// Damage, and when it is done.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TimedDamage {
+    /// The word clock of the first frame that it hits.
+    pub clock: u64,
+    /// What is done.
+    pub damage: Damage,
+}
+
+/// A periodic disturbance of the transmitter's clock.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Modulation {
+    /// Its peak each way. Zero turns it off.
+    pub depth: f64,
+    /// How often it repeats.
+    pub frequency_hz: f64,
+}
+
 /// How edges stray from an even clock.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct EdgeTiming {
     /// The rms of each edge's random error, in bits.
     pub jitter: f64,
-    /// The peak in bits, and the frequency.
-    pub sine: (f64, f64),
-    /// How far the rate swings each way, as a share of it, and the frequency of that triangle.
-    pub spread: (f64, f64),
+    /// Sinusoidal jitter. Its depth is in bits.
+    pub sine: Modulation,
+    /// Spread-spectrum clocking: the rate follows a triangle. Its depth is a share of the rate.
+    pub spread: Modulation,
     /// How late each data lane is, in bits.
     pub skews: [f64; MOST_LANES],
     /// From the probe to the receiver.
@@ -73,10 +91,10 @@ pub struct Scenario {
     pub pll_time: Option<u64>,
     /// The same, for every kind of lock.
     pub lock_time: Option<u64>,
-    /// When each pin changes, in order: whether it is of the way back, and its new level.
-    pub pins: Vec<(u64, bool, Pin, bool)>,
+    /// Changes of control pins, in order of time.
+    pub pins: Vec<PinSetting>,
     /// In order of time.
-    pub damage: Vec<(u64, Damage)>,
+    pub damage: Vec<TimedDamage>,
     /// The chance that any bit is inverted.
     pub error_rate: f64,
     /// A set bit for each lane whose legs are the wrong way round.
@@ -111,7 +129,10 @@ impl Scenario {
 
     /// How late sine jitter makes this bit, in bits.
     pub(crate) fn sine_at(&self, bit: u64) -> f64 {
-        let (peak, hz) = self.timing.sine;
+        let Modulation {
+            depth: peak,
+            frequency_hz: hz,
+        } = self.timing.sine;
         if peak > 0.0 {
             peak * (TAU * hz * bit as f64 / self.bit_rate_hz()).sin()
         } else {
@@ -121,7 +142,11 @@ impl Scenario {
 
     /// When the transmitter's clock has counted this many bits.
     pub(crate) fn time_of(&self, bits: f64) -> f64 {
-        let (even, (depth, hz)) = (bits / self.bit_rate_hz(), self.timing.spread);
+        let even = bits / self.bit_rate_hz();
+        let Modulation {
+            depth,
+            frequency_hz: hz,
+        } = self.timing.spread;
         if depth == 0.0 {
             return even;
         }

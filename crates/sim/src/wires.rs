@@ -36,7 +36,7 @@ impl Wires {
         let tsen = (model == Model::Ds90cr485).then(|| wire("tsen"));
         let controls = pins_of(model)
             .into_iter()
-            .map(|(name, pin)| (pin, wire(name)))
+            .map(|named| (named.pin, wire(named.name)))
             .collect();
         outputs
             .iter()
