@@ -1,43 +1,37 @@
 //! The chips and the channel, wired together.
+//!
+//! A link has a forward direction, and if it is duplex a back one. Each DS92LV16 then holds the
+//! serializer of one direction and the deserializer of the other, and its loopbacks join the two.
+//! So a clock first sends in both directions, and then receives in both.
 
-use std::collections::VecDeque;
-
-use unserdes_link::Delay;
 use unserdes_simd::Simd;
 
-use crate::channel::Channel;
-use crate::deserializer::{Deserializer, Received};
+use crate::direction::{Delays, Direction, wire_prefix};
 use crate::driver::Driver;
-use crate::pins::{Pin, Pins};
-use crate::serializer::{Frame, Sent, Serializer};
-use crate::truth::Judge;
-use crate::wires::Wires;
+use crate::frame::Frame;
+use crate::pins::Pin;
+use crate::serializer::Sent;
+use crate::truth::Truth;
 use crate::{Pattern, PlantedFault, Scenario, Traces};
 
-/// One direction: a serializer, its line, and the deserializer at the far end.
-struct Way {
-    pins: Pins,
-    serializer: Serializer,
-    channel: Channel,
-    driver: Driver,
-    deserializer: Option<Deserializer>,
-    wires: Option<Wires>,
-    /// Whether it was locked in each of the last clocks, which have yet to reach the LOCK pin.
-    locks: VecDeque<bool>,
-    last_word: Option<u64>,
-}
+/// Indexes of the directions.
+const FORWARD: usize = 0;
+const BACK: usize = 1;
+
+/// A change can be drawn before the frame that makes it. These bound how far: frames for setup
+/// times and the deserializer's unread bits, standard deviations for jitter, and bits for skew.
+const UNSETTLED_FRAMES: f64 = 4.0;
+const UNSETTLED_SIGMAS: f64 = 10.0;
+const UNSETTLED_BITS: f64 = 16.0;
 
 /// A run in progress.
 pub struct Bench<'a> {
     scenario: &'a Scenario,
-    ways: Vec<Way>,
-    /// The payload of the way back.
+    delays: Delays,
+    directions: Vec<Direction<'a>>,
+    /// The payload of the back direction.
     back_words: Box<dyn Iterator<Item = u64>>,
-    judge: Judge,
-    /// When the first word is strobed in, when its first bit begins, and when it is strobed out.
-    origins_s: [f64; 3],
-    /// Whole clocks from the input pins to the output pins.
-    lag: u64,
+    truth: Truth<'a>,
     /// Clocks so far.
     pub clock: u64,
     /// The changes of every wire that is recorded.
@@ -47,61 +41,35 @@ pub struct Bench<'a> {
 }
 
 impl<'a> Bench<'a> {
-    /// Before the first clock.
+    /// A run before its first clock.
     pub fn new(simd: Simd, scenario: &'a Scenario) -> Bench<'a> {
-        let (chip, period) = (&scenario.link.chip, scenario.period_s());
-        let typical = |delay: Option<Delay>| delay.map_or(0.0, |delay| delay.at(period).typical);
-        let (sending, receiving) = (
-            typical(chip.serializer_delay),
-            typical(chip.deserializer_delay) + scenario.timing.cable_delay_s,
-        );
-        // A line alone begins with its first bit.
-        let first = if scenario.all_pins {
-            period / 2.0
-        } else {
-            -sending
-        };
-        let (lag, mut traces) = (((sending + receiving) / period) as u64, Traces::default());
-        let prefixes = &["", "back_"][..1 + usize::from(scenario.duplex)];
-        let drivers: Vec<Driver> = prefixes
-            .iter()
-            .map(|prefix| Driver::new(scenario, prefix, &mut traces))
-            .collect();
-        let way = |(index, driver): (usize, Driver)| {
-            let (pins, deserializer) = (
-                Pins::new(scenario, index == 1),
-                Deserializer::new(scenario, 2 + index as u64),
-            );
-            let wires = scenario.all_pins.then(|| {
-                Wires::new(
-                    scenario,
-                    prefixes[index],
-                    deserializer.is_some(),
-                    &mut traces,
-                )
-            });
-            let is_locked = deserializer.as_ref().is_none_or(Deserializer::is_locked);
-            wires.iter().for_each(|wires| {
-                wires.set_lock(is_awake(&pins, 0).then_some(is_locked), 0.0, &mut traces)
-            });
-            Way {
-                pins,
-                serializer: Serializer::new(simd, scenario, (sending / period + 0.5) as u64),
-                channel: Channel::new(scenario, index == 1),
+        let delays = Delays::new(scenario);
+        let mut traces = Traces::default();
+        let count = if scenario.duplex { 2 } else { 1 };
+        // The drivers are made first, so that files list both lines before any pins.
+        let mut drivers = Vec::new();
+        for index in 0..count {
+            let prefix = wire_prefix(index == BACK);
+            drivers.push(Driver::new(scenario, prefix, delays.line_s, &mut traces));
+        }
+        let mut directions = Vec::new();
+        for (index, driver) in drivers.into_iter().enumerate() {
+            let is_back = index == BACK;
+            directions.push(Direction::new(
+                simd,
+                scenario,
+                delays,
+                is_back,
                 driver,
-                deserializer,
-                wires,
-                locks: vec![is_locked; lag as usize + 1].into(),
-                last_word: None,
-            }
-        };
+                &mut traces,
+            ));
+        }
         Bench {
             scenario,
-            ways: drivers.into_iter().enumerate().map(way).collect(),
+            delays,
+            directions,
             back_words: Pattern::Random.words(&scenario.link, !scenario.seed),
-            judge: Judge::new(scenario),
-            origins_s: [first, first + sending, first + sending + receiving],
-            lag,
+            truth: Truth::new(scenario),
             clock: 0,
             traces,
             words: Vec::new(),
@@ -110,169 +78,169 @@ impl<'a> Bench<'a> {
 
     /// Runs one clock with this word on the data pins, and says whether the serializer took it.
     pub fn step(&mut self, word: u64) -> bool {
-        let (clock, count) = (self.clock, self.ways.len());
-        let other = |index: usize| count - 1 - index;
-        let is_local = |way: &Way| way.pins.at(Pin::LocalLoop, clock);
-        let (mut sent, mut lines) = ([Sent::default(); 2], [Frame::default(); 2]);
-        for index in 0..count {
-            let own = if index == 0 {
+        let mut sent = [Sent::default(); 2];
+        let mut lines = [Frame::default(); 2];
+        for index in 0..self.directions.len() {
+            let on_pins = if index == FORWARD {
                 word
             } else {
                 self.back_words.next().unwrap_or(0)
             };
-            let is_looped = self.ways[other(index)].pins.at(Pin::LineLoop, clock);
-            sent[index] = self.serialize(
-                index,
-                own,
-                if is_looped {
-                    self.ways[other(index)].last_word
-                } else {
-                    Some(own)
-                },
-            );
-            let mut outward = sent[index];
-            if is_local(&self.ways[index]) {
-                (outward.frame, outward.oddity) =
-                    (outward.frame.silenced(), Some("local_loopback"));
-            }
-            lines[index] = self.transmit(index, &outward);
+            sent[index] = self.serialize(index, on_pins);
+            lines[index] = self.transmit(index, sent[index]);
         }
-        for index in 0..count {
-            let heard = if is_local(&self.ways[other(index)]) {
-                sent[other(index)].frame
+        for (index, line) in lines.iter().enumerate().take(self.directions.len()) {
+            let opposite = self.opposite(index);
+            let heard = if self.loops_locally(opposite) {
+                &sent[opposite].frame
             } else {
-                lines[index]
+                line
             };
-            self.receive(index, &heard);
+            self.directions[index].receive(self.clock, heard, &mut self.traces);
         }
         self.clock += 1;
-        sent[0].took_input
+        sent[FORWARD].took_input
     }
 
-    fn serialize(&mut self, index: usize, on_pins: u64, input: Option<u64>) -> Sent {
-        let (scenario, clock, way) = (self.scenario, self.clock, &mut self.ways[index]);
-        let is_fed = way.locks.pop_front() == Some(false) && scenario.feedback;
-        if let Some(wires) = &way.wires {
-            let strobe = self.origins_s[0]
-                + scenario.time_of((clock * u64::from(scenario.link.frame_bits())) as f64);
-            wires.set_controls(
-                &way.pins,
-                clock,
-                is_fed,
-                strobe - scenario.period_s() / 2.0,
-                &mut self.traces,
-            );
-            wires.set_input(
-                on_pins,
-                way.pins.at(Pin::TxRising, clock),
-                strobe,
-                scenario.period_s(),
-                &mut self.traces,
-            );
-        }
-        let is_asked =
-            is_fed || way.pins.at(Pin::Sync, clock) || way.pins.at(Pin::SecondSync, clock);
-        way.serializer.step(&way.pins, clock, is_asked, input)
+    /// The direction that shares its chips with this one. A lone direction is its own opposite.
+    fn opposite(&self, index: usize) -> usize {
+        self.directions.len() - 1 - index
     }
 
-    fn transmit(&mut self, index: usize, sent: &Sent) -> Frame {
-        let (scenario, clock, way, origin) = (
-            self.scenario,
-            self.clock,
-            &mut self.ways[index],
-            self.origins_s[1],
-        );
-        let (passed, from) = (
-            way.channel
-                .pass(clock, sent.frame, way.pins.at(Pin::Cable, clock)),
-            way.driver.bits,
-        );
-        way.driver.send(
-            scenario,
-            &passed.wire,
-            origin,
-            way.pins.at(Pin::HighSwing, clock),
-            &mut self.traces,
-        );
-        if index == 0 {
-            let times = [from, way.driver.bits].map(|bit| origin + scenario.time_of(bit as f64));
-            self.words.extend(self.judge.add(sent, &passed, times));
-        }
-        passed.wire
+    fn loops_locally(&self, index: usize) -> bool {
+        self.directions[index]
+            .pins
+            .is_high(Pin::LocalLoop, self.clock)
     }
 
-    fn receive(&mut self, index: usize, frame: &Frame) {
-        let (scenario, way) = (self.scenario, &mut self.ways[index]);
-        let Some(deserializer) = way
-            .deserializer
-            .as_mut()
-            .filter(|_| scenario.all_pins || scenario.feedback || scenario.duplex)
-        else {
-            return;
+    fn serialize(&mut self, index: usize, on_pins: u64) -> Sent {
+        let opposite = &self.directions[self.opposite(index)];
+        let input = if opposite.pins.is_high(Pin::LineLoop, self.clock) {
+            opposite.last_word
+        } else {
+            Some(on_pins)
         };
-        // Its pins are read as they will be when this frame reaches the outputs.
-        let (then, period) = (self.clock + self.lag, scenario.period_s());
-        let is_awake = is_awake(&way.pins, then);
-        deserializer.step(frame, is_awake, |Received { bit, word }| {
-            way.last_word = word;
-            let Some(wires) = &way.wires else { return };
-            let strobe = self.origins_s[2] + scenario.time_of(bit as f64);
-            wires.set_lock(
-                is_awake.then_some(word.is_some()),
-                strobe - period / 2.0,
-                &mut self.traces,
-            );
-            let shown = word.filter(|_| way.pins.at(Pin::RxEnable, then));
-            wires.set_output(
-                shown,
-                way.pins.at(Pin::RxRising, then),
-                strobe,
-                period,
-                &mut self.traces,
-            );
-        });
-        way.locks.push_back(deserializer.is_locked());
+        self.directions[index].serialize(self.clock, on_pins, input, &mut self.traces)
+    }
+
+    /// Returns the frame as it reaches the far end.
+    fn transmit(&mut self, index: usize, mut sent: Sent) -> Frame {
+        if self.loops_locally(index) {
+            sent.frame = sent.frame.silenced();
+            sent.cause = Some("local_loopback");
+        }
+        let direction = &mut self.directions[index];
+        let first_bit = direction.bits_sent();
+        let delivered = direction.transmit(self.clock, sent.frame, &mut self.traces);
+        if index == FORWARD {
+            let time_of = |bit: u64| self.delays.line_s + self.scenario.time_of(bit as f64);
+            let span_s = time_of(first_bit)..time_of(direction.bits_sent());
+            let word = self.truth.add_frame(&sent, &delivered, span_s);
+            self.words.extend(word);
+        }
+        delivered.wire
     }
 
     /// No change that is yet to come is before this time.
     pub fn settled_s(&self) -> f64 {
-        let (timing, frame_bits) = (
-            self.scenario.timing,
-            u64::from(self.scenario.link.frame_bits()),
-        );
-        let bits = self.ways[0].driver.bits.min(self.clock * frame_bits) as f64;
-        self.origins_s[0]
-            + self.scenario.time_of(
-                bits - 4.0 * frame_bits as f64 - timing.sine.depth - 10.0 * timing.jitter - 16.0,
-            )
+        let timing = &self.scenario.timing;
+        let frame_bits = u64::from(self.scenario.link.frame_bits());
+        // Slips put the line ahead of the inputs, or behind them.
+        let bits_done = self.directions[FORWARD]
+            .bits_sent()
+            .min(self.clock * frame_bits);
+        let settled_bits = bits_done as f64
+            - UNSETTLED_FRAMES * frame_bits as f64
+            - timing.sine.depth
+            - UNSETTLED_SIGMAS * timing.jitter
+            - UNSETTLED_BITS;
+        self.delays.input_s + self.scenario.time_of(settled_bits)
     }
 
     /// The faults that are complete. Each is given once.
     pub fn take_faults(&mut self) -> Vec<PlantedFault> {
-        std::mem::take(&mut self.judge.faults)
+        self.truth.take_faults()
     }
 
     /// Ends the run, and returns the time at which the last word has left the last pin.
     pub fn finish(&mut self) -> f64 {
-        self.judge.finish();
-        let bits = self.ways[0].driver.bits;
-        let line_end = self.origins_s[1]
-            + self
-                .scenario
-                .time_of(bits as f64 + self.scenario.sine_at(bits));
-        if !self.scenario.all_pins {
-            return line_end;
+        self.truth.finish();
+        let scenario = self.scenario;
+        let bits = self.directions[FORWARD].bits_sent();
+        let line_end_s =
+            self.delays.line_s + scenario.time_of(bits as f64 + scenario.sine_at(bits));
+        if !scenario.all_pins {
+            return line_end_s;
         }
-        let lanes: Vec<usize> = (0..self.traces.0.len())
-            .filter(|&wire| self.traces.0[wire].is_lane)
-            .collect();
-        lanes
-            .into_iter()
-            .for_each(|lane| self.traces.set(lane, line_end, None));
-        line_end + (self.origins_s[2] - self.origins_s[1] - self.scenario.period_s() / 2.0).max(0.0)
+        // The file goes on until the outputs are done, with the lines undriven.
+        for wire in 0..self.traces.count() {
+            if self.traces.wires[wire].is_lane {
+                self.traces.set(wire, line_end_s, None);
+            }
+        }
+        let outputs_lag_s = self.delays.output_s - self.delays.line_s - scenario.period_s() / 2.0;
+        line_end_s + outputs_lag_s.max(0.0)
     }
 }
 
-fn is_awake(pins: &Pins, clock: u64) -> bool {
-    pins.at(Pin::RxSupply, clock) && pins.at(Pin::RxAwake, clock)
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Damage;
+    use crate::testing::{damaged, scenario, set_pin};
+
+    #[test]
+    fn feedback_sends_sync_until_lock_returns() {
+        let mut scenario = damaged("ds92lv16", 50, Damage::Dropout(10));
+        scenario.feedback = true;
+        let mut bench = Bench::new(Simd::best(), &scenario);
+        let taken: Vec<bool> = (0..400).map(|word| bench.step(word)).collect();
+        assert_eq!(taken[..50], [true; 50]);
+        assert_eq!(taken[70..200], [false; 130]);
+        assert_eq!(taken[230..], [true; 170]);
+    }
+
+    #[test]
+    fn a_line_loopback_returns_each_word_a_clock_later() {
+        let mut scenario = scenario("ds92lv16");
+        scenario.duplex = true;
+        // The loop has no word in the first clock, so it is closed after that.
+        scenario.pins.push(set_pin(1, Pin::LineLoop, true));
+        let mut bench = Bench::new(Simd::best(), &scenario);
+        for word in [11, 22, 33] {
+            bench.step(word);
+        }
+        assert_eq!(bench.directions[BACK].last_word, Some(22));
+    }
+
+    #[test]
+    fn a_local_loopback_goes_to_the_deserializer_of_the_same_chip() {
+        let mut scenario = scenario("ds92lv16");
+        scenario.duplex = true;
+        scenario.pins.push(set_pin(0, Pin::LocalLoop, true));
+        let mut bench = Bench::new(Simd::best(), &scenario);
+        bench.step(77);
+        assert_eq!(bench.directions[BACK].last_word, Some(77));
+        assert!(bench.words.is_empty());
+    }
+
+    #[test]
+    fn no_change_comes_before_a_time_that_was_called_settled() {
+        let mut scenario = damaged("ds90c241", 20, Damage::Slip(-14));
+        scenario.all_pins = true;
+        scenario.timing.jitter = 0.2;
+        let mut bench = Bench::new(Simd::best(), &scenario);
+        for word in 0..200 {
+            let settled_s = bench.settled_s();
+            bench.step(word);
+            for trace in &mut bench.traces.wires {
+                assert!(
+                    trace
+                        .changes
+                        .drain(..)
+                        .all(|change| change.time_s >= settled_s)
+                );
+            }
+        }
+    }
 }

@@ -1,31 +1,39 @@
 //! A serializer's output stage: bits to volts and times.
+//!
+//! Each bit begins when the transmitter's clock has counted up to it, plus its lane's skew, sine
+//! jitter, and for an edge random jitter. Pre-emphasis raises the first bit after each edge.
 
 use fastrand::Rng;
 use unserdes_link::Model;
 
-use crate::scenario::normal;
-use crate::serializer::Frame;
+use crate::frame::Frame;
+use crate::random::{Stream, normal};
+use crate::traces::volts_of;
 use crate::{Scenario, Traces};
 
-/// The DS90CR485's pre-emphasis by the ohms on PRE.
-const PRE_EMPHASIS: [[f64; 2]; 6] = [
-    [50.0, 1.0],
-    [500.0, 0.75],
-    [900.0, 0.5],
-    [1750.0, 0.25],
-    [3500.0, 0.125],
-    [10_000.0, 0.0],
+/// A row of the DS90CR485's table of pre-emphasis.
+struct PreEmphasis {
+    /// The resistor on PRE.
+    ohms: f64,
+    /// What it adds, as a share of the usual swing.
+    boost: f64,
+}
+
+#[rustfmt::skip]
+const DS90CR485_PRE_EMPHASIS: [PreEmphasis; 6] = [
+    PreEmphasis { ohms: 50.0, boost: 1.0 },
+    PreEmphasis { ohms: 500.0, boost: 0.75 },
+    PreEmphasis { ohms: 900.0, boost: 0.5 },
+    PreEmphasis { ohms: 1750.0, boost: 0.25 },
+    PreEmphasis { ohms: 3500.0, boost: 0.125 },
+    PreEmphasis { ohms: 10_000.0, boost: 0.0 },
 ];
 
-pub(crate) struct Driver {
-    first_wire: usize,
-    /// Bits sent, and the last of each lane.
-    pub bits: u64,
-    last: Vec<Option<bool>>,
-    /// The volts that are added to the first bit after an edge.
-    boost: f32,
-    random: Rng,
-}
+/// The DS90C241's pre-emphasis current is these volts over the ohms on PRE, times this gain.
+const DS90C241_PRE_VOLTS: f64 = 1.2;
+const DS90C241_PRE_GAIN: f64 = 20.0;
+/// A 100 ohm line that is terminated at both ends.
+const LOAD_OHMS: f64 = 50.0;
 
 /// The typical differential volts each side of zero.
 fn peak_volts(model: Model, high_swing: bool) -> f32 {
@@ -38,86 +46,139 @@ fn peak_volts(model: Model, high_swing: bool) -> f32 {
     }
 }
 
+/// What pre-emphasis adds with this resistor on PRE.
 fn boost_volts(model: Model, ohms: f64) -> f32 {
     if model == Model::Ds90c241 {
-        // The datasheet's current, into a line that is terminated at both ends.
-        return (1.2 / ohms * 20.0 * 50.0) as f32;
+        let amps = DS90C241_PRE_VOLTS / ohms * DS90C241_PRE_GAIN;
+        return (amps * LOAD_OHMS) as f32;
     }
-    let ohms = ohms.clamp(50.0, 10_000.0);
-    let [low, high] = PRE_EMPHASIS
-        .windows(2)
-        .find(|pair| ohms <= pair[1][0])
-        .map_or([[1.0; 2]; 2], |pair| [pair[0], pair[1]]);
-    peak_volts(model, false)
-        * (low[1] + (high[1] - low[1]) * (ohms / low[0]).ln() / (high[0] / low[0]).ln()) as f32
+    // Between the table's rows, interpolate by the logarithm of the ohms.
+    let table = &DS90CR485_PRE_EMPHASIS;
+    let ohms = ohms.clamp(table[0].ohms, table[table.len() - 1].ohms);
+    let next = table.partition_point(|row| row.ohms < ohms).max(1);
+    let (low, high) = (&table[next - 1], &table[next]);
+    let change = (high.boost - low.boost) * (ohms / low.ohms).ln() / (high.ohms / low.ohms).ln();
+    peak_volts(model, false) * (low.boost + change) as f32
 }
 
-impl Driver {
+pub(crate) struct Driver<'a> {
+    scenario: &'a Scenario,
+    /// The first lane's index in the [`Traces`]. The others follow it.
+    first_wire: usize,
+    /// When the line's first bit begins.
+    origin_s: f64,
+    /// How many bits each lane has carried.
+    pub bits_sent: u64,
+    last_levels: Vec<Option<bool>>,
+    /// What is added to the first bit after an edge.
+    boost_volts: f32,
+    random: Rng,
+}
+
+impl<'a> Driver<'a> {
     /// Adds the lanes' wires, with `prefix` before each name.
-    pub fn new(scenario: &Scenario, prefix: &str, traces: &mut Traces) -> Driver {
-        let (link, first_wire) = (&scenario.link, traces.0.len());
+    pub fn new(
+        scenario: &'a Scenario,
+        prefix: &str,
+        origin_s: f64,
+        traces: &mut Traces,
+    ) -> Driver<'a> {
+        let link = &scenario.link;
+        let first_wire = traces.count();
         for name in link.channel_names() {
             let wire = traces.add(format!("{prefix}{name}"));
-            traces.0[wire].is_lane = true;
+            traces.wires[wire].is_lane = true;
         }
-        let boost = scenario
-            .pre_emphasis_ohms
-            .map_or(0.0, |ohms| boost_volts(link.chip.model, ohms));
         Driver {
+            scenario,
             first_wire,
-            bits: 0,
-            last: vec![None; link.channels()],
-            boost,
-            random: scenario.random(100 + first_wire as u64),
+            origin_s,
+            bits_sent: 0,
+            last_levels: vec![None; link.channels()],
+            boost_volts: scenario
+                .pre_emphasis_ohms
+                .map_or(0.0, |ohms| boost_volts(link.chip.model, ohms)),
+            random: Stream::Jitter { first_wire }.generator(scenario.seed),
         }
     }
 
-    /// Sends a frame. The line's first bit began at `origin_s`.
-    pub fn send(
-        &mut self,
-        scenario: &Scenario,
-        frame: &Frame,
-        origin_s: f64,
-        high_swing: bool,
-        traces: &mut Traces,
-    ) {
-        let (timing, peak) = (
-            &scenario.timing,
-            peak_volts(scenario.link.chip.model, high_swing),
-        );
-        for lane in 0..scenario.link.channels() {
-            let skew = if lane < scenario.link.data_lanes() {
-                timing.skews[lane]
-            } else {
-                0.0
-            };
-            for slot in 0..frame.bits {
-                let level =
-                    (frame.driven >> lane & 1 == 1).then_some(frame.lanes[lane] >> slot & 1 == 1);
-                let is_edge = std::mem::replace(&mut self.last[lane], level) != level;
-                if !is_edge && self.boost == 0.0 && slot > 0 {
-                    continue;
-                }
-                let bit = self.bits + u64::from(slot);
-                let mut late = skew;
-                if is_edge && timing.jitter > 0.0 {
-                    late += timing.jitter * normal(&mut self.random);
-                }
-                late += scenario.sine_at(bit);
-                let size = peak + if is_edge { self.boost } else { 0.0 };
-                let time = origin_s
-                    + if bit == 0 && origin_s == 0.0 {
-                        0.0
-                    } else {
-                        scenario.time_of(bit as f64 + late)
-                    };
+    /// Draws the next frame on every lane.
+    pub fn send(&mut self, frame: &Frame, high_swing: bool, traces: &mut Traces) {
+        let peak = peak_volts(self.scenario.link.chip.model, high_swing);
+        for lane in 0..self.last_levels.len() {
+            self.send_lane(frame, lane, peak, traces);
+        }
+        self.bits_sent += u64::from(frame.bits);
+    }
+
+    fn send_lane(&mut self, frame: &Frame, lane: usize, peak: f32, traces: &mut Traces) {
+        let is_data = lane < self.scenario.link.data_lanes();
+        let skew = if is_data {
+            self.scenario.timing.skews[lane]
+        } else {
+            0.0
+        };
+        for slot in 0..frame.bits {
+            let level = frame.level(lane, slot);
+            let is_edge = level != self.last_levels[lane];
+            self.last_levels[lane] = level;
+            // With no edge the volts can still change: a boost ends, or a frame has a new swing.
+            let may_change = is_edge || self.boost_volts != 0.0 || slot == 0;
+            if may_change {
+                let time_s = self.start_of(self.bits_sent + u64::from(slot), skew, is_edge);
+                let boost = if is_edge { self.boost_volts } else { 0.0 };
                 traces.set_volts(
                     self.first_wire + lane,
-                    time,
-                    level.map_or(0.0, |high| if high { size } else { -size }),
+                    time_s,
+                    volts_of(level, peak + boost),
                 );
             }
         }
-        self.bits += u64::from(frame.bits);
+    }
+
+    /// When a bit begins, on a lane that is `skew` bits late.
+    fn start_of(&mut self, bit: u64, skew: f64, is_edge: bool) -> f64 {
+        let jitter = self.scenario.timing.jitter;
+        let mut late_bits = skew;
+        if is_edge && jitter > 0.0 {
+            late_bits += jitter * normal(&mut self.random);
+        }
+        late_bits += self.scenario.sine_at(bit);
+        // A file that begins with the line must have a level from its very start.
+        if bit == 0 && self.origin_s == 0.0 {
+            return 0.0;
+        }
+        self.origin_s + self.scenario.time_of(bit as f64 + late_bits)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{scan_frame, scenario};
+
+    #[test]
+    fn pre_emphasis_follows_the_table_and_stops_at_its_ends() {
+        let boost = |ohms| boost_volts(Model::Ds90cr485, ohms) / 0.345;
+        for row in &DS90CR485_PRE_EMPHASIS {
+            assert!((boost(row.ohms) - row.boost as f32).abs() < 1e-6);
+        }
+        assert!(0.5 < boost(700.0) && boost(700.0) < 0.75);
+        assert_eq!(boost(1.0), boost(50.0));
+        assert_eq!(boost(1e6), 0.0);
+    }
+
+    #[test]
+    fn skew_delays_every_edge_but_the_start_of_the_file() {
+        let mut scenario = scenario("scan921025");
+        scenario.timing.skews[0] = 0.25;
+        let mut traces = Traces::default();
+        let mut driver = Driver::new(&scenario, "", 0.0, &mut traces);
+        driver.send(&scan_frame(0b11), false, &mut traces);
+        let changes = &traces.wires[0].changes;
+        assert_eq!(changes.len(), 2);
+        assert_eq!(changes[0].time_s, 0.0);
+        assert!((changes[1].time_s * scenario.bit_rate_hz() - 3.25).abs() < 1e-9);
+        assert_eq!([changes[0].volts, changes[1].volts], [0.29, -0.29]);
     }
 }

@@ -1,10 +1,16 @@
-//! Words that need no file.
+//! Built-in test patterns: payloads that need no file.
 
 use std::str::FromStr;
 
 use unserdes_link::Link;
 use unserdes_payload::{Expect, Picture, Polynomial, picture_words};
 use unserdes_simd::low_bits;
+
+/// Every other bit, from the lowest.
+const CHECKERBOARD: u64 = 0x5555_5555_5555_5555;
+/// The size of the colour bars in pixels: 16:9, and small enough to simulate quickly.
+const BARS_WIDTH: u16 = 160;
+const BARS_HEIGHT: u16 = 90;
 
 /// A payload with a name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,7 +23,7 @@ pub enum Pattern {
     Checkerboard,
     /// One bit at a time, from the lowest.
     WalkingOnes,
-    /// By the seed.
+    /// Random words that depend only on the seed.
     Random,
     /// One word, again and again.
     Constant(u64),
@@ -29,17 +35,21 @@ impl FromStr for Pattern {
     type Err = ();
 
     fn from_str(name: &str) -> Result<Pattern, ()> {
-        Ok(match (name, name.parse()) {
-            (_, Ok(Expect::Prbs(polynomial))) => Pattern::Prbs(polynomial),
-            ("counter", _) => Pattern::Counter,
-            ("checkerboard", _) => Pattern::Checkerboard,
-            ("walking-ones", _) => Pattern::WalkingOnes,
-            ("random", _) => Pattern::Random,
-            ("bars", _) => Pattern::Bars,
-            _ => Pattern::Constant(
-                u64::from_str_radix(name.strip_prefix("0x").ok_or(())?, 16).map_err(drop)?,
-            ),
-        })
+        if let Ok(Expect::Prbs(polynomial)) = name.parse() {
+            return Ok(Pattern::Prbs(polynomial));
+        }
+        match name {
+            "counter" => Ok(Pattern::Counter),
+            "checkerboard" => Ok(Pattern::Checkerboard),
+            "walking-ones" => Ok(Pattern::WalkingOnes),
+            "random" => Ok(Pattern::Random),
+            "bars" => Ok(Pattern::Bars),
+            _ => {
+                let digits = name.strip_prefix("0x").ok_or(())?;
+                let word = u64::from_str_radix(digits, 16).map_err(|_| ())?;
+                Ok(Pattern::Constant(word))
+            }
+        }
     }
 }
 
@@ -47,55 +57,87 @@ impl Pattern {
     /// Its words. Only a picture's come to an end.
     pub fn words(self, link: &Link, seed: u64) -> Box<dyn Iterator<Item = u64>> {
         let bits = link.payload_bits();
-        let (mask, mut random) = (low_bits(bits), fastrand::Rng::with_seed(seed));
+        let mask = low_bits(bits);
         match self {
-            Pattern::Prbs(polynomial) => {
-                let mut stream = polynomial.bits();
-                Box::new((0u64..).map(move |_| {
-                    (0..bits)
-                        .zip(&mut stream)
-                        .map(|(at, bit)| u64::from(bit) << at)
-                        .sum()
-                }))
-            }
+            Pattern::Prbs(polynomial) => Box::new(prbs_words(polynomial, bits)),
             Pattern::Counter => Box::new((0..).map(move |count| count & mask)),
-            Pattern::Checkerboard => Box::new(
-                [(u64::MAX / 3) & mask, !(u64::MAX / 3) & mask]
-                    .into_iter()
-                    .cycle(),
-            ),
-            Pattern::WalkingOnes => Box::new((0..bits).map(|bit| 1 << bit).cycle()),
-            Pattern::Random => Box::new(std::iter::repeat_with(move || random.u64(..) & mask)),
-            Pattern::Constant(word) => Box::new(std::iter::repeat(word & mask)),
-            Pattern::Bars => {
-                let picture = bars();
-                Box::new(
-                    link.video
-                        .iter()
-                        .flat_map(|map| picture_words(map, &picture))
-                        .flatten()
-                        .collect::<Vec<_>>()
-                        .into_iter(),
-                )
+            Pattern::Checkerboard => {
+                let pair = [CHECKERBOARD & mask, !CHECKERBOARD & mask];
+                Box::new(pair.into_iter().cycle())
             }
+            Pattern::WalkingOnes => Box::new((0..bits).map(|bit| 1 << bit).cycle()),
+            Pattern::Random => {
+                let mut random = fastrand::Rng::with_seed(seed);
+                Box::new(std::iter::repeat_with(move || random.u64(..) & mask))
+            }
+            Pattern::Constant(word) => Box::new(std::iter::repeat(word & mask)),
+            Pattern::Bars => Box::new(bars_words(link).into_iter()),
         }
     }
 }
 
-fn bars() -> Picture {
-    const SIZE: [u16; 2] = [160, 90];
-    let pixel = |x: u16, y: u16| match y < SIZE[1] * 2 / 3 {
-        // White, yellow, cyan, green, magenta, red, blue and black count down in green, red and blue.
-        true => [1, 2, 0].map(|bit| 255 * ((7 - x * 8 / SIZE[0]) >> bit & 1)),
-        false => [x * 255 / (SIZE[0] - 1); 3],
+fn prbs_words(polynomial: Polynomial, word_bits: u32) -> impl Iterator<Item = u64> {
+    let mut stream = polynomial.bits();
+    std::iter::repeat_with(move || {
+        let bits = (0..word_bits).zip(&mut stream);
+        bits.map(|(at, bit)| u64::from(bit) << at).sum()
+    })
+}
+
+/// Empty if the link carries no video.
+fn bars_words(link: &Link) -> Vec<u64> {
+    let Some(map) = &link.video else {
+        return Vec::new();
     };
-    let values = (0..SIZE[1])
-        .flat_map(|y| (0..SIZE[0]).flat_map(move |x| pixel(x, y)))
-        .collect();
-    Picture {
-        width: SIZE[0].into(),
+    let mut values = Vec::new();
+    for y in 0..BARS_HEIGHT {
+        for x in 0..BARS_WIDTH {
+            values.extend(bars_pixel(x, y));
+        }
+    }
+    let picture = Picture {
+        width: BARS_WIDTH.into(),
         colours: 3,
         depth: 8,
         values,
+    };
+    picture_words(map, &picture).flatten().collect()
+}
+
+/// Red, green and blue: eight bars, with a grey ramp in the bottom third.
+fn bars_pixel(x: u16, y: u16) -> [u16; 3] {
+    if y >= BARS_HEIGHT * 2 / 3 {
+        return [x * 255 / (BARS_WIDTH - 1); 3];
+    }
+    // White, yellow, cyan, green, magenta, red, blue and black count down from 7, with green as
+    // the high bit and blue as the low.
+    let colour = 7 - x * 8 / BARS_WIDTH;
+    [1, 2, 0].map(|bit| 255 * (colour >> bit & 1))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::scenario;
+
+    #[test]
+    fn named_patterns_fit_the_word() {
+        let link = scenario("scan921025").link;
+        let first_words = |name: &str| -> Vec<u64> {
+            let pattern: Pattern = name.parse().unwrap();
+            pattern.words(&link, 0).take(3).collect()
+        };
+        assert_eq!(first_words("counter"), [0, 1, 2]);
+        assert_eq!(first_words("checkerboard"), [0x155, 0x2aa, 0x155]);
+        assert_eq!(first_words("walking-ones"), [1, 2, 4]);
+        assert_eq!(first_words("0xffff"), [0x3ff; 3]);
+        assert!("ffff".parse::<Pattern>().is_err());
+    }
+
+    #[test]
+    fn the_bars_are_in_the_usual_order() {
+        assert_eq!(bars_pixel(0, 0), [255, 255, 255]);
+        assert_eq!(bars_pixel(20, 0), [255, 255, 0]);
+        assert_eq!(bars_pixel(100, 0), [255, 0, 0]);
     }
 }

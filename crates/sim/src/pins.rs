@@ -1,37 +1,51 @@
 //! The chips' control pins, and their levels over time.
 
-use unserdes_link::Model;
-
-use crate::Scenario;
+use unserdes_link::{Link, Model};
 
 /// A control input, by what it does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs)]
 pub enum Pin {
+    /// The serializer's supply.
     TxSupply,
+    /// The deserializer's supply.
     RxSupply,
     /// Not a pin: whether the cable is plugged in.
     Cable,
+    /// Low to power the serializer down.
     TxAwake,
+    /// Low to power the deserializer down.
     RxAwake,
+    /// Low to tri-state the line.
     TxEnable,
+    /// Low to tri-state the deserializer's data and clock.
     RxEnable,
+    /// High if the inputs are strobed on the rising edge.
     TxRising,
+    /// High if the outputs are strobed on the rising edge.
     RxRising,
+    /// High for the larger output voltage.
     HighSwing,
+    /// High to ask for SYNC patterns.
     Sync,
+    /// A second input that does the same.
     SecondSync,
+    /// High to send a transceiver's frames to its own deserializer, and not to the line.
     LocalLoop,
+    /// High to send the words that a transceiver receives back out.
     LineLoop,
+    /// High for DC balance.
     Balance,
     /// Low for deskew words.
     NoDeskew,
+    /// High to send a PRBS in place of the data.
     Prbs,
+    /// High for PRBS-23, and low for PRBS-15.
     LongPrbs,
+    /// Low to drive only the first four data lanes.
     AllLanes,
 }
 
-const COUNT: usize = Pin::AllLanes as usize + 1;
+const PIN_COUNT: usize = Pin::AllLanes as usize + 1;
 
 /// A pin and its name on one chipset.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -109,37 +123,67 @@ pub fn pins_of(model: Model) -> Vec<NamedPin> {
         .collect()
 }
 
-/// The pins of one direction of a link.
-#[derive(Clone, Debug)]
-pub(crate) struct Pins([Vec<(u64, bool)>; COUNT]);
+/// A pin's level until it is first set: the one that makes the link run normally.
+fn initial_level(pin: Pin, link: &Link) -> bool {
+    use Pin::*;
+    match pin {
+        HighSwing | Sync | SecondSync | LocalLoop | LineLoop | Prbs | LongPrbs => false,
+        Balance => link.balance.exact,
+        TxSupply | RxSupply | Cable | TxAwake | RxAwake | TxEnable | RxEnable | TxRising
+        | RxRising | NoDeskew | AllLanes => true,
+    }
+}
 
-impl Pins {
-    pub fn new(scenario: &Scenario, is_back: bool) -> Pins {
-        let mut changes: [Vec<(u64, bool)>; COUNT] = std::array::from_fn(|_| vec![(0, true)]);
-        for pin in [
-            Pin::HighSwing,
-            Pin::Sync,
-            Pin::SecondSync,
-            Pin::LocalLoop,
-            Pin::LineLoop,
-            Pin::Prbs,
-            Pin::LongPrbs,
-        ] {
-            changes[pin as usize][0].1 = false;
+/// The levels of the pins of one direction of a link, at any clock.
+#[derive(Clone, Debug)]
+pub(crate) struct PinLevels<'a> {
+    link: &'a Link,
+    /// Each pin's settings, in order of time.
+    settings: [Vec<PinSetting>; PIN_COUNT],
+}
+
+impl<'a> PinLevels<'a> {
+    /// `all` has the settings of both directions, in order of time.
+    pub fn new(link: &'a Link, all: &[PinSetting], is_back: bool) -> PinLevels<'a> {
+        let mut settings: [Vec<PinSetting>; PIN_COUNT] = Default::default();
+        for &setting in all.iter().filter(|setting| setting.is_back == is_back) {
+            settings[setting.pin as usize].push(setting);
         }
-        changes[Pin::Balance as usize][0].1 = scenario.link.balance.exact;
-        for setting in scenario
-            .pins
-            .iter()
-            .filter(|setting| setting.is_back == is_back)
-        {
-            changes[setting.pin as usize].push((setting.clock, setting.level));
-        }
-        Pins(changes)
+        PinLevels { link, settings }
     }
 
-    pub fn at(&self, pin: Pin, clock: u64) -> bool {
-        let changes = &self.0[pin as usize];
-        changes[changes.partition_point(|change| change.0 <= clock) - 1].1
+    pub fn is_high(&self, pin: Pin, clock: u64) -> bool {
+        let settings = &self.settings[pin as usize];
+        let past = settings.partition_point(|setting| setting.clock <= clock);
+        match settings[..past].last() {
+            Some(setting) => setting.level,
+            None => initial_level(pin, self.link),
+        }
+    }
+
+    pub fn serializer_is_awake(&self, clock: u64) -> bool {
+        self.is_high(Pin::TxSupply, clock) && self.is_high(Pin::TxAwake, clock)
+    }
+
+    pub fn deserializer_is_awake(&self, clock: u64) -> bool {
+        self.is_high(Pin::RxSupply, clock) && self.is_high(Pin::RxAwake, clock)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{scenario, set_pin};
+
+    #[test]
+    fn a_setting_holds_from_its_clock_in_its_own_direction() {
+        let link = scenario("ds92lv16").link;
+        let settings = [set_pin(2, Pin::Sync, true), set_pin(4, Pin::Sync, false)];
+        let levels = |is_back| {
+            let pins = PinLevels::new(&link, &settings, is_back);
+            [1, 2, 3, 4].map(|clock| pins.is_high(Pin::Sync, clock))
+        };
+        assert_eq!(levels(false), [false, true, true, false]);
+        assert_eq!(levels(true), [false; 4]);
     }
 }

@@ -6,6 +6,9 @@ use unserdes_link::{Link, MOST_LANES};
 
 use crate::PinSetting;
 
+/// A rough count of the frames that a slip spoils before the receiver has aligned again.
+const FRAMES_SPOILED_BY_SLIP: f64 = 16.0;
+
 /// Something that the channel does to the line at one time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Damage {
@@ -25,14 +28,14 @@ pub enum Damage {
 }
 
 impl Damage {
-    /// Roughly how many bits it spoils, with frames of this many.
+    /// Roughly how many bits it spoils, in frames of `frame_bits`.
     pub fn wrong_bits(self, frame_bits: u32) -> f64 {
         match self {
             Damage::Flip { slots, .. } => slots.count_ones().min(frame_bits).into(),
             Damage::Burst(frames) | Damage::Dropout(frames) => {
                 frames as f64 * f64::from(frame_bits) / 2.0
             }
-            Damage::Slip(_) => 16.0 * f64::from(frame_bits),
+            Damage::Slip(_) => FRAMES_SPOILED_BY_SLIP * f64::from(frame_bits),
         }
     }
 }
@@ -66,7 +69,7 @@ pub struct EdgeTiming {
     pub spread: Modulation,
     /// How late each data lane is, in bits.
     pub skews: [f64; MOST_LANES],
-    /// From the probe to the receiver.
+    /// The delay from the probe to the receiver.
     pub cable_delay_s: f64,
 }
 
@@ -75,9 +78,9 @@ pub struct EdgeTiming {
 pub struct Scenario {
     /// What is sent.
     pub link: Link,
-    /// The same with the other level on BAL, if there is such a pin.
+    /// The link with the other level on BAL, if there is such a pin.
     pub rebalanced: Option<Link>,
-    /// With any offset in it.
+    /// The transmitter's word clock, including any offset.
     pub word_clock_hz: f64,
     /// The receiver's reference, if it is not the same.
     pub refclk_hz: Option<f64>,
@@ -87,19 +90,19 @@ pub struct Scenario {
     pub feedback: bool,
     /// Whether the far chip sends too.
     pub duplex: bool,
-    /// In place of the datasheet's.
+    /// The serializer's PLL start-up time, in place of the datasheet's.
     pub pll_time: Option<u64>,
-    /// The same, for every kind of lock.
+    /// The deserializer's time for every kind of lock, in place of the datasheet's.
     pub lock_time: Option<u64>,
     /// Changes of control pins, in order of time.
     pub pins: Vec<PinSetting>,
-    /// In order of time.
+    /// What the channel does to the forward line, in order of time.
     pub damage: Vec<TimedDamage>,
     /// The chance that any bit is inverted.
     pub error_rate: f64,
     /// A set bit for each lane whose legs are the wrong way round.
     pub swapped: u32,
-    /// Of the line.
+    /// Jitter, skew and delay of the line's edges.
     pub timing: EdgeTiming,
     /// The resistor on PRE.
     pub pre_emphasis_ohms: Option<f64>,
@@ -112,51 +115,74 @@ pub struct Scenario {
 }
 
 impl Scenario {
-    /// The word clock's.
+    /// The word clock's period.
     pub fn period_s(&self) -> f64 {
         1.0 / self.word_clock_hz
     }
 
-    /// On each lane.
+    /// The bit rate of each lane.
     pub fn bit_rate_hz(&self) -> f64 {
         self.word_clock_hz * f64::from(self.link.frame_bits())
-    }
-
-    /// A source of chance for one purpose, so that adding one kind of fault does not move the others.
-    pub(crate) fn random(&self, purpose: u64) -> fastrand::Rng {
-        fastrand::Rng::with_seed(self.seed ^ purpose.wrapping_mul(0x9e37_79b9_7f4a_7c15)).fork()
     }
 
     /// How late sine jitter makes this bit, in bits.
     pub(crate) fn sine_at(&self, bit: u64) -> f64 {
         let Modulation {
-            depth: peak,
-            frequency_hz: hz,
+            depth,
+            frequency_hz,
         } = self.timing.sine;
-        if peak > 0.0 {
-            peak * (TAU * hz * bit as f64 / self.bit_rate_hz()).sin()
+        if depth > 0.0 {
+            depth * (TAU * frequency_hz * bit as f64 / self.bit_rate_hz()).sin()
         } else {
             0.0
         }
     }
 
-    /// When the transmitter's clock has counted this many bits.
+    /// When the transmitter's clock has counted this many bits, in seconds.
     pub(crate) fn time_of(&self, bits: f64) -> f64 {
-        let even = bits / self.bit_rate_hz();
+        let even_s = bits / self.bit_rate_hz();
         let Modulation {
             depth,
-            frequency_hz: hz,
+            frequency_hz,
         } = self.timing.spread;
         if depth == 0.0 {
-            return even;
+            return even_s;
         }
-        // The integral of a triangle that rises from zero: an arch of parabolas each period.
-        let turn = (even * hz + 0.25).rem_euclid(1.0);
-        let bow = turn % 0.5 * (1.0 - 2.0 * (turn % 0.5));
-        even + depth / hz * (0.125 + if turn < 0.5 { -bow } else { bow })
+        even_s + depth / frequency_hz * triangle_integral(even_s * frequency_hz)
     }
 }
 
-pub(crate) fn normal(random: &mut fastrand::Rng) -> f64 {
-    (-2.0 * (1.0 - random.f64()).ln()).sqrt() * (TAU * random.f64()).cos()
+/// The integral, over this many cycles, of a triangle wave of peak 1 that rises from zero.
+///
+/// Each ramp of the triangle gives a parabola 1/8 high: a dip while it rises and an arch while it
+/// falls. Time zero is halfway up a ramp, at the bottom of a dip.
+fn triangle_integral(cycles: f64) -> f64 {
+    let since_trough = (cycles + 0.25).rem_euclid(1.0);
+    let along_ramp = since_trough % 0.5;
+    let parabola = along_ramp * (1.0 - 2.0 * along_ramp);
+    if since_trough < 0.5 {
+        0.125 - parabola
+    } else {
+        0.125 + parabola
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::scenario;
+
+    #[test]
+    fn spread_swings_the_bit_time_by_its_depth_and_keeps_the_mean() {
+        let mut scenario = scenario("scan921025");
+        let rate = scenario.bit_rate_hz();
+        scenario.timing.spread = Modulation {
+            depth: 0.02,
+            frequency_hz: rate / 4000.0,
+        };
+        let length = |bit: f64| (scenario.time_of(bit + 0.5) - scenario.time_of(bit - 0.5)) * rate;
+        assert!((length(1000.0) - 1.02).abs() < 1e-4);
+        assert!((length(3000.0) - 0.98).abs() < 1e-4);
+        assert!((scenario.time_of(4000.0) * rate - 4000.0).abs() < 1e-6);
+    }
 }

@@ -1,210 +1,311 @@
 //! A serializer, a word clock at a time.
+//!
+//! The line is undriven until the chip has been awake for as long as its PLL takes to start. From
+//! then on each clock sends one frame: a deskew word if the pins ask for those, else a SYNC pattern
+//! if one is owed, else the input word. Other pins then override that frame: PRBS mode, the other
+//! level on BAL, four-lane mode, and tri-state.
+//!
+//! `docs/simulate.md` says which figures are the datasheets' and which are our reading.
 
-use unserdes_link::{Encoder, Link, MOST_LANES, Model};
+use unserdes_link::{Encoder, Link, Model};
 use unserdes_payload::Polynomial;
 use unserdes_simd::Simd;
 
 use crate::Scenario;
-use crate::pins::{Pin, Pins};
+use crate::frame::{Frame, Lanes, pack_slots};
+use crate::pins::{Pin, PinLevels};
 
-/// The clock lane's index in a frame's lanes is the count of data lanes.
-pub(crate) type Lanes = [u128; MOST_LANES + 1];
+/// The PLL start-up time of the SCAN921025 and the DS92LV16.
+const PLL_CLOCKS: u64 = 511;
+/// That of the DS90C241 and the DS90CR485 is a limit, which the model stays just inside.
+const PLL_LIMIT_S: f64 = 10e-3;
+const PLL_MARGIN_CLOCKS: u64 = 2;
+/// The SCAN921025 answers a request with this many SYNC patterns, however short the request is.
+const SYNC_BURST: u32 = 1024;
+/// The data lanes that the DS90CR485 still drives with CON4 low.
+const NARROW_LANES: usize = 4;
+/// A balanced clock lane is high for four slots and three in turn. This slot makes the difference.
+const ALTERNATING_CLOCK_SLOT: u128 = 1 << 1;
 
-/// One word clock of a line.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Frame {
-    /// Each lane's bits, the earliest lowest; zeros where it is not driven.
-    pub lanes: Lanes,
-    pub bits: u32,
-    /// A set bit for each lane that is driven.
-    pub driven: u32,
-    /// How many words the serializer sent before it, which fixes the state of any shuffle.
-    pub number: u64,
+struct DeskewWord {
+    clock_lane: u128,
+    data_lanes: u128,
 }
 
-impl Frame {
-    pub fn silenced(self) -> Frame {
-        Frame {
-            lanes: Lanes::default(),
-            driven: 0,
-            ..self
-        }
-    }
+/// These are sent in turn. Their rising edge is where it is in other words.
+const DESKEW_WORDS: [DeskewWord; 2] = [
+    DeskewWord {
+        clock_lane: 0b110_0111,
+        data_lanes: 0b110_0011,
+    },
+    DeskewWord {
+        clock_lane: 0b110_0000,
+        data_lanes: 0b110_0001,
+    },
+];
+
+/// A word, and the frame that the link defines for it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct EncodedWord {
+    pub value: u64,
+    pub lanes: Lanes,
 }
 
 /// What a serializer did in one clock.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Sent {
     pub frame: Frame,
-    /// The word, and its frame as the link has it. `None` for deskew words, and with no power.
-    pub word: Option<(u64, Lanes)>,
+    /// `None` for deskew words, and with no power.
+    pub word: Option<EncodedWord>,
     /// Whether it read its data pins.
     pub took_input: bool,
-    /// Why the frame is not what the link has for the word.
-    pub oddity: Option<&'static str>,
+    /// Why the frame is not what the link defines for the word, by its name in the truth file.
+    pub cause: Option<&'static str>,
 }
 
-/// A deskew word's clock lane and data lanes, with their rising edge where it is in other words.
-const DESKEW: [[u128; 2]; 2] = [[0b110_0111, 0b110_0011], [0b110_0000, 0b110_0001]];
+type BitStream = Box<dyn Iterator<Item = bool>>;
 
-pub(crate) struct Serializer {
-    link: Link,
-    /// For the link as it is, and for the other level on BAL.
+pub(crate) struct Serializer<'a> {
+    link: &'a Link,
     encoder: Encoder,
+    /// For the other level on BAL.
     rebalanced: Option<Encoder>,
-    clock_lane: u128,
-    /// Whole clocks from a strobe to its first bit. Pins that act on the output are read this much later.
-    lag: u64,
-    pll_time: u64,
+    /// The clock lane's usual pattern, or zero if there is no such lane.
+    clock_pattern: u128,
+    /// Whole clocks from a strobe to its first bit. Pins that act on the output stage are read
+    /// this much later.
+    delay_clocks: u64,
+    pll_clocks: u64,
+    /// For how many clocks in a row it has been awake, and SYNC has been high.
     awake_for: u64,
     sync_high_for: u32,
     /// SYNC patterns that must still be sent, whatever the pin does.
-    sync_owed: u32,
-    patterns: [Box<dyn Iterator<Item = bool>>; 2],
-    number: u64,
+    syncs_owed: u32,
+    prbs15: BitStream,
+    prbs23: BitStream,
+    words_sent: u64,
 }
 
-impl Serializer {
-    pub fn new(simd: Simd, scenario: &Scenario, lag: u64) -> Serializer {
+fn pll_clocks(scenario: &Scenario) -> u64 {
+    let usual = match scenario.link.chip.model {
+        Model::Plain => 0,
+        Model::Scan921025 | Model::Ds92lv16 => PLL_CLOCKS,
+        Model::Ds90c241 | Model::Ds90cr485 => {
+            let limit = (PLL_LIMIT_S * scenario.word_clock_hz) as u64;
+            limit.saturating_sub(PLL_MARGIN_CLOCKS)
+        }
+    };
+    scenario.pll_time.unwrap_or(usual)
+}
+
+impl<'a> Serializer<'a> {
+    pub fn new(simd: Simd, scenario: &'a Scenario, delay_clocks: u64) -> Serializer<'a> {
         let link = &scenario.link;
-        let pll_time = scenario.pll_time.unwrap_or(match link.chip.model {
-            Model::Plain => 0,
-            Model::Scan921025 | Model::Ds92lv16 => 511,
-            Model::Ds90c241 | Model::Ds90cr485 => {
-                ((10e-3 * scenario.word_clock_hz) as u64).saturating_sub(2)
-            }
-        });
-        let pattern = |order| -> Box<dyn Iterator<Item = bool>> {
-            Box::new(
-                Polynomial::all()
-                    .filter(move |known| known.order == order)
-                    .flat_map(Polynomial::bits),
-            )
+        let pll_clocks = pll_clocks(scenario);
+        let prbs = |order| -> BitStream {
+            let polynomial = Polynomial::all().filter(move |known| known.order == order);
+            Box::new(polynomial.flat_map(Polynomial::bits))
         };
-        let clock = link.clock_lane().into_iter().flat_map(|clock| &clock.send);
         Serializer {
-            link: link.clone(),
+            link,
             encoder: Encoder::new(simd, link),
             rebalanced: scenario
                 .rebalanced
                 .as_ref()
                 .map(|link| Encoder::new(simd, link)),
-            clock_lane: clock
-                .enumerate()
-                .map(|(slot, &level)| u128::from(level) << slot)
-                .sum(),
-            lag,
-            pll_time,
-            awake_for: if scenario.power_up { lag } else { pll_time },
+            clock_pattern: link
+                .clock_lane()
+                .map_or(0, |clock| pack_slots(clock.send.iter().copied())),
+            delay_clocks,
+            pll_clocks,
+            awake_for: if scenario.power_up {
+                delay_clocks
+            } else {
+                pll_clocks
+            },
             sync_high_for: 0,
-            sync_owed: 0,
-            patterns: [15, 23].map(pattern),
-            number: 0,
+            syncs_owed: 0,
+            prbs15: prbs(15),
+            prbs23: prbs(23),
+            words_sent: 0,
         }
     }
 
-    /// `input` is `None` when a loopback has no word to send.
+    /// Runs one clock. `input` is `None` when a loopback has no word to send.
     pub fn step(
         &mut self,
-        pins: &Pins,
+        pins: &PinLevels,
         clock: u64,
         sync_is_high: bool,
         input: Option<u64>,
     ) -> Sent {
-        let (lanes, bits) = (self.link.data_lanes(), self.link.frame_bits());
-        let mut sent = Sent {
-            frame: Frame {
-                bits,
-                number: self.number,
-                ..Frame::default()
-            },
-            ..Sent::default()
-        };
-        let is_awake = [Pin::TxSupply, Pin::TxAwake]
-            .iter()
-            .all(|&pin| pins.at(pin, clock + self.lag));
+        let output_clock = clock + self.delay_clocks;
+        let is_awake = pins.serializer_is_awake(output_clock);
         self.awake_for = if is_awake { self.awake_for + 1 } else { 0 };
-        let sync_word = self.sync_word(sync_is_high && is_awake);
-        let Some(word) = sync_word
-            .or(input)
-            .filter(|_| self.awake_for > self.pll_time)
-        else {
-            return Sent {
-                oddity: Some("power_down"),
-                ..sent
-            };
+        let sync_word = self.next_sync_word(sync_is_high && is_awake);
+
+        let mut sent = Sent::default();
+        sent.frame.bits = self.link.frame_bits();
+        sent.frame.number = self.words_sent;
+        let Some(word) = sync_word.or(input).filter(|_| self.pll_is_locked()) else {
+            sent.cause = Some("power_down");
+            return sent;
         };
-        self.sync_owed = self.sync_owed.saturating_sub(1);
+        self.syncs_owed = self.syncs_owed.saturating_sub(1);
         sent.frame.driven = (1 << self.link.channels()) - 1;
 
-        let is_balanced = pins.at(Pin::Balance, clock);
-        if is_balanced && !pins.at(Pin::NoDeskew, clock) {
-            let [clock_lane, data] = DESKEW[clock as usize % 2];
-            sent.frame.lanes[..lanes].fill(data);
-            sent.frame.lanes[lanes] = clock_lane;
+        if pins.is_high(Pin::Balance, clock) && !pins.is_high(Pin::NoDeskew, clock) {
+            sent.frame.lanes = self.deskew_lanes(clock);
         } else {
             sent.took_input = sync_word.is_none();
-            self.send(word, is_balanced, pins, clock, &mut sent);
+            self.encode(word, pins, clock, &mut sent);
         }
-        if !pins.at(Pin::AllLanes, clock + self.lag) && lanes > 4 {
-            sent.frame.lanes[4..lanes].fill(0);
-            (sent.frame.driven, sent.oddity) = (0xf | 1 << lanes, Some("con4"));
-        }
-        if !pins.at(Pin::TxEnable, clock + self.lag) {
-            (sent.frame, sent.oddity) = (sent.frame.silenced(), Some("tri_state"));
-        }
+        self.disable_outputs(pins, output_clock, &mut sent);
         sent
     }
 
-    fn sync_word(&mut self, is_high: bool) -> Option<u64> {
+    fn pll_is_locked(&self) -> bool {
+        self.awake_for > self.pll_clocks
+    }
+
+    /// Follows the SYNC pin for one clock, and returns the SYNC word if a pattern is owed.
+    fn next_sync_word(&mut self, is_high: bool) -> Option<u64> {
+        let chip = &self.link.chip;
         self.sync_high_for = if is_high {
             self.sync_high_for.saturating_add(1)
         } else {
             0
         };
+        let is_requested = self.sync_high_for >= chip.sync_clocks.max(1);
         if self.awake_for == 0 {
-            self.sync_owed = 0;
-        } else if self.sync_high_for >= self.link.chip.sync_clocks.max(1) && self.sync_owed == 0 {
-            let is_new = self.sync_high_for == self.link.chip.sync_clocks;
-            self.sync_owed = if is_new && self.link.chip.model == Model::Scan921025 {
-                1024
-            } else {
-                1
-            };
+            self.syncs_owed = 0;
+        } else if is_requested && self.syncs_owed == 0 {
+            let is_new = self.sync_high_for == chip.sync_clocks;
+            let starts_burst = is_new && chip.model == Model::Scan921025;
+            self.syncs_owed = if starts_burst { SYNC_BURST } else { 1 };
         }
-        let word = self.link.lock.sync_word.filter(|_| self.sync_owed > 0);
-        // A single pattern is owed only for as long as the pin is high.
-        self.sync_owed -= u32::from(self.sync_owed == 1 && self.awake_for <= self.pll_time);
-        word
+        if self.syncs_owed == 0 {
+            return None;
+        }
+        // A burst waits for the PLL, but a single pattern is owed only while the pin is high.
+        if self.syncs_owed == 1 && !self.pll_is_locked() {
+            self.syncs_owed = 0;
+        }
+        self.link.lock.sync_word
     }
 
-    fn send(&mut self, word: u64, is_balanced: bool, pins: &Pins, clock: u64, sent: &mut Sent) {
-        let lanes = self.link.data_lanes();
-        let with_clock = |fill_data: &mut dyn FnMut(&mut [u128])| {
-            let mut all = Lanes::default();
-            fill_data(&mut all[..lanes]);
-            // A balanced clock is high for four slots and three in turn.
-            all[lanes] = self.clock_lane
-                & !(u128::from(is_balanced && clock % 2 == 1 && self.link.has_clock()) << 1);
-            all
-        };
-        let own = with_clock(&mut |data| self.encoder.frame(word, data));
-        (sent.frame.lanes, sent.word, self.number) = (own, Some((word, own)), self.number + 1);
-        if pins.at(Pin::Prbs, clock) {
-            let pattern = &mut self.patterns[usize::from(pins.at(Pin::LongPrbs, clock))];
-            let bits = (0..self.link.frame_bits())
-                .zip(pattern)
-                .map(|(slot, bit)| u128::from(bit) << slot)
-                .sum();
-            (sent.frame.lanes, sent.oddity) =
-                (with_clock(&mut |data| data.fill(bits)), Some("prbs_en"));
-        } else if let Some(other) = self
-            .rebalanced
-            .as_mut()
-            .filter(|_| is_balanced != self.link.balance.exact)
-        {
-            (sent.frame.lanes, sent.oddity) =
-                (with_clock(&mut |data| other.frame(word, data)), Some("bal"));
+    fn deskew_lanes(&self, clock: u64) -> Lanes {
+        let data_lanes = self.link.data_lanes();
+        let deskew = &DESKEW_WORDS[clock as usize % 2];
+        let mut lanes = Lanes::default();
+        lanes[..data_lanes].fill(deskew.data_lanes);
+        lanes[data_lanes] = deskew.clock_lane;
+        lanes
+    }
+
+    /// Fills in the frame for a word.
+    fn encode(&mut self, word: u64, pins: &PinLevels, clock: u64, sent: &mut Sent) {
+        let data_lanes = self.link.data_lanes();
+        let is_balanced = pins.is_high(Pin::Balance, clock);
+        let mut clock_only = Lanes::default();
+        clock_only[data_lanes] = self.clock_pattern;
+        if is_balanced && clock % 2 == 1 && self.link.has_clock() {
+            clock_only[data_lanes] &= !ALTERNATING_CLOCK_SLOT;
         }
+
+        // The link's own frame is needed even if it is not sent, to tell what went wrong.
+        let mut lanes = clock_only;
+        self.encoder.frame(word, &mut lanes[..data_lanes]);
+        sent.word = Some(EncodedWord { value: word, lanes });
+        self.words_sent += 1;
+
+        if pins.is_high(Pin::Prbs, clock) {
+            let bits = self.next_prbs_bits(pins.is_high(Pin::LongPrbs, clock));
+            lanes[..data_lanes].fill(bits);
+            sent.cause = Some("prbs_en");
+        } else if is_balanced != self.link.balance.exact
+            && let Some(rebalanced) = &mut self.rebalanced
+        {
+            lanes = clock_only;
+            rebalanced.frame(word, &mut lanes[..data_lanes]);
+            sent.cause = Some("bal");
+        }
+        sent.frame.lanes = lanes;
+    }
+
+    fn next_prbs_bits(&mut self, is_long: bool) -> u128 {
+        let stream = if is_long {
+            &mut self.prbs23
+        } else {
+            &mut self.prbs15
+        };
+        pack_slots(stream.take(self.link.frame_bits() as usize))
+    }
+
+    /// Applies the pins that turn some or all of the lanes off.
+    fn disable_outputs(&self, pins: &PinLevels, clock: u64, sent: &mut Sent) {
+        let data_lanes = self.link.data_lanes();
+        if !pins.is_high(Pin::AllLanes, clock) && data_lanes > NARROW_LANES {
+            let clock_lane = 1 << data_lanes;
+            sent.frame.lanes[NARROW_LANES..data_lanes].fill(0);
+            sent.frame.driven = ((1 << NARROW_LANES) - 1) | clock_lane;
+            sent.cause = Some("con4");
+        }
+        if !pins.is_high(Pin::TxEnable, clock) {
+            sent.frame = sent.frame.silenced();
+            sent.cause = Some("tri_state");
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::ops::Range;
+
+    use super::*;
+    use crate::testing::{scan_frame, scenario, set_pin};
+
+    const WORD: u64 = 0x123;
+
+    /// What is sent in 2,000 clocks, with SYNC high in some of them.
+    fn run(scenario: &Scenario, sync: Range<u64>) -> Vec<Sent> {
+        let pins = PinLevels::new(&scenario.link, &scenario.pins, false);
+        let mut serializer = Serializer::new(Simd::best(), scenario, 0);
+        let step = |clock| serializer.step(&pins, clock, sync.contains(&clock), Some(WORD));
+        (0..2000).map(step).collect()
+    }
+
+    fn syncs_sent(link: &str, sync: Range<u64>) -> usize {
+        let sent = run(&scenario(link), sync);
+        sent.iter().filter(|sent| !sent.took_input).count()
+    }
+
+    #[test]
+    fn the_line_is_silent_until_the_pll_has_started() {
+        let mut scenario = scenario("scan921025");
+        scenario.power_up = true;
+        let sent = run(&scenario, 0..0);
+        assert!(sent[..511].iter().all(|sent| sent.frame.is_silent()));
+        assert_eq!(sent[511].frame.lanes, scan_frame(WORD).lanes);
+    }
+
+    #[test]
+    fn the_scan921025_answers_five_clocks_of_sync_with_a_burst() {
+        assert_eq!(syncs_sent("scan921025", 10..14), 0);
+        assert_eq!(syncs_sent("scan921025", 10..15), 1024);
+    }
+
+    #[test]
+    fn the_ds92lv16_sends_sync_from_the_sixth_clock_until_the_pin_falls() {
+        assert_eq!(syncs_sent("ds92lv16", 10..30), 15);
+    }
+
+    #[test]
+    fn con4_leaves_four_lanes_and_the_clock() {
+        let mut scenario = scenario("ds90cr485");
+        scenario.pins.push(set_pin(1, Pin::AllLanes, false));
+        let sent = run(&scenario, 0..0);
+        assert_eq!(sent[0].frame.driven, 0b1_1111_1111);
+        assert_eq!(sent[1].frame.driven, 0b1_0000_1111);
     }
 }

@@ -1,0 +1,72 @@
+//! Writing evenly spaced samples of every wire.
+
+use fastrand::Rng;
+use unserdes_capture::{Column, FileError, Format, Output, SampleWriter, TimeAxis, Track};
+use unserdes_simd::Simd;
+
+use super::probe::{Probe, Sampling};
+use crate::Traces;
+
+/// The most samples that are made at a time, which bounds the memory.
+const PIECE_SAMPLES: u64 = 1 << 16;
+
+pub(super) struct SampledRecorder {
+    writer: SampleWriter,
+    rate: f64,
+    samples_written: u64,
+    /// One for each wire.
+    probes: Vec<Probe>,
+}
+
+impl SampledRecorder {
+    pub fn new(
+        simd: Simd,
+        output: Output,
+        format: Format,
+        traces: &Traces,
+        sampling: Sampling,
+    ) -> Result<SampledRecorder, FileError> {
+        let mut seeds = Rng::with_seed(sampling.seed);
+        let mut tracks = Vec::new();
+        let mut probes = Vec::new();
+        for trace in &traces.wires {
+            tracks.push(Track {
+                name: trace.name.clone(),
+                analog: trace.is_lane && sampling.is_analog,
+            });
+            probes.push(Probe::new(sampling, seeds.fork()));
+        }
+        let axis = TimeAxis {
+            rate: Some(sampling.rate),
+            start_s: 0.0,
+        };
+        Ok(SampledRecorder {
+            writer: SampleWriter::new(simd, output, format, &tracks, axis)?,
+            rate: sampling.rate,
+            samples_written: 0,
+            probes,
+        })
+    }
+
+    pub fn rate(&self) -> f64 {
+        self.rate
+    }
+
+    pub fn record(&mut self, traces: &mut Traces, until_s: f64) -> Result<(), FileError> {
+        let end = (until_s * self.rate).round() as u64;
+        while self.samples_written < end {
+            let piece = self.samples_written..end.min(self.samples_written + PIECE_SAMPLES);
+            let probed = self.probes.iter_mut().zip(&mut traces.wires);
+            let columns: Vec<Column> = probed
+                .map(|(probe, trace)| probe.sample(trace, piece.clone()))
+                .collect();
+            self.writer.put(&columns)?;
+            self.samples_written = piece.end;
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<(), FileError> {
+        self.writer.finish()
+    }
+}

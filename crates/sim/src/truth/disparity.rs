@@ -1,0 +1,120 @@
+//! What a checker can know of a lane's DC balance.
+//!
+//! A checker cannot see the running disparity that the serializer began with. For the DS90CR485's
+//! exact rule, it keeps every value that the disparity could have, and drops those for which a
+//! frame's invert bit is wrong. The rule is broken when none is left. A limit on the span needs no
+//! starting value.
+
+use std::ops::RangeInclusive;
+
+use unserdes_link::Balance;
+
+use crate::frame::slot_mask;
+
+/// A balanced frame of the DS90CR485 has this many data bits, and then its invert bit.
+const DATA_BITS: u32 = 6;
+/// The running disparities that its rule can reach.
+const REACHABLE: RangeInclusive<i64> = -6..=7;
+
+#[derive(Clone)]
+pub(super) struct Disparity {
+    /// The values that it could now have under the exact rule.
+    possible: Vec<i64>,
+    /// Counted from when the checker began, with the extremes of that.
+    sum: i64,
+    least: i64,
+    most: i64,
+}
+
+impl Default for Disparity {
+    fn default() -> Disparity {
+        Disparity {
+            possible: REACHABLE.collect(),
+            sum: 0,
+            least: 0,
+            most: 0,
+        }
+    }
+}
+
+impl Disparity {
+    /// Takes a frame, and says whether it breaks the rules. If so, the checker starts afresh.
+    pub fn is_broken_by(&mut self, frame: u128, bits: u32, rules: Balance) -> bool {
+        let is_inverted = frame >> DATA_BITS & 1 == 1;
+        let as_sent = disparity_of(frame & slot_mask(DATA_BITS), DATA_BITS);
+        let of_data = if is_inverted { -as_sent } else { as_sent };
+        let of_frame = disparity_of(frame, bits);
+        self.possible
+            .retain(|&running| must_invert(running, of_data) == is_inverted);
+        for running in &mut self.possible {
+            *running += of_frame;
+        }
+
+        self.sum += of_frame;
+        self.least = self.least.min(self.sum);
+        self.most = self.most.max(self.sum);
+        let span = self.most - self.least;
+
+        let breaks_rule = rules.exact && self.possible.is_empty();
+        let breaks_limit = rules.max_disparity.is_some_and(|limit| span > limit.into());
+        let is_broken = breaks_rule || breaks_limit;
+        if is_broken {
+            *self = Disparity::default();
+        }
+        is_broken
+    }
+}
+
+/// The exact rule: invert at zero, and when the data would add to the imbalance.
+fn must_invert(running: i64, of_data: i64) -> bool {
+    running == 0 || (running > 0) == (of_data > 0)
+}
+
+/// Ones less zeros.
+fn disparity_of(frame: u128, bits: u32) -> i64 {
+    2 * i64::from(frame.count_ones()) - i64::from(bits)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const EXACT: Balance = Balance {
+        exact: true,
+        max_disparity: None,
+        max_run: None,
+    };
+
+    #[test]
+    fn frames_that_follow_the_rule_pass_from_any_start() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for mut running in REACHABLE {
+            let mut checker = Disparity::default();
+            for _ in 0..200 {
+                let mut frame = random.u128(..64);
+                if must_invert(running, disparity_of(frame, 6)) {
+                    frame ^= 0x7f;
+                }
+                running += disparity_of(frame, 7);
+                assert!(!checker.is_broken_by(frame, 7, EXACT));
+            }
+        }
+    }
+
+    #[test]
+    fn a_lane_that_never_inverts_breaks_the_rule() {
+        let mut checker = Disparity::default();
+        assert!((0..3).any(|_| checker.is_broken_by(0x3f, 7, EXACT)));
+    }
+
+    #[test]
+    fn the_span_is_counted_afresh_after_a_breach() {
+        let rules = Balance {
+            max_disparity: Some(14),
+            ..Balance::default()
+        };
+        let mut checker = Disparity::default();
+        let broken = [0; 4].map(|frame| checker.is_broken_by(frame, 7, rules));
+        assert_eq!(broken, [false, false, true, false]);
+    }
+}
