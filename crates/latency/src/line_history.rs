@@ -32,23 +32,20 @@ pub struct LineHistory {
 }
 
 impl LineHistory {
-    /// Those of each kind come in order of time.
+    /// Takes an event. Those of each kind must come in order of time.
     pub fn add(&mut self, event: &Event, timeline: &Timeline) {
         match event.kind {
             Kind::LockLoss | Kind::Idle | Kind::Break => self.last_end = Some(event.word),
             Kind::Lock | Kind::Sync | Kind::FalseLockRisk => (),
-            Kind::Framing
-                if self
-                    .last_end
-                    .is_some_and(|end| event.word <= end + WORDS_AFTER_LOSS) => {}
+            Kind::Framing if self.is_soon_after_loss(event.word) => (),
             _ => return,
         }
         let Some(time_s) = timeline.time_of(event.samples.start) else {
             return;
         };
-        let own = self.events.entry(event.kind).or_default();
-        if own.len() < MOST_OF_A_KIND {
-            own.push(LineEvent {
+        let of_kind = self.events.entry(event.kind).or_default();
+        if of_kind.len() < MOST_OF_A_KIND {
+            of_kind.push(LineEvent {
                 time_s,
                 word: event.word,
                 length: event.length,
@@ -58,12 +55,50 @@ impl LineHistory {
         }
     }
 
-    /// Set if it is complete only up to some time, to that time.
+    /// If it ran out of room, the time up to which it is complete.
     pub fn full_at_s(&self) -> Option<f64> {
         self.full_at_s
     }
 
     pub(crate) fn events(&self, kind: Kind) -> &[LineEvent] {
         self.events.get(&kind).map_or(&[], Vec::as_slice)
+    }
+
+    fn is_soon_after_loss(&self, word: u64) -> bool {
+        self.last_end
+            .is_some_and(|end| word <= end + WORDS_AFTER_LOSS)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Adds an event to a line that has one word a second.
+    fn add(history: &mut LineHistory, kind: Kind, word: u64) {
+        history.add(
+            &Event::new(kind, word..word + 1, word),
+            &Timeline::new(Some(1.0), 0.0),
+        );
+    }
+
+    #[test]
+    fn bad_frames_are_kept_only_soon_after_a_loss() {
+        let mut history = LineHistory::default();
+        add(&mut history, Kind::Framing, 5);
+        add(&mut history, Kind::LockLoss, 10);
+        add(&mut history, Kind::Framing, 20);
+        add(&mut history, Kind::Framing, 11 + WORDS_AFTER_LOSS);
+        let kept = history.events(Kind::Framing);
+        assert!(kept.iter().map(|event| event.word).eq([20]));
+    }
+
+    #[test]
+    fn it_is_complete_up_to_the_first_event_with_no_room() {
+        let mut history = LineHistory::default();
+        for word in 0..MOST_OF_A_KIND as u64 + 5 {
+            add(&mut history, Kind::Sync, word);
+        }
+        assert_eq!(history.full_at_s(), Some(MOST_OF_A_KIND as f64));
     }
 }

@@ -1,301 +1,396 @@
 //! A board's LOCK and SYNC pins against what its chips should have done.
+//!
+//! The pins and the line are turned into spans of time, and three things are checked:
+//!
+//! - While LOCK is inactive and the line has frames, lock must come within the datasheet's time.
+//! - LOCK must become active only on frames, go when they go, and stay while they stay.
+//! - While SYNC is high, the line must carry SYNC patterns.
+//!
+//! Without the line, only the time from SYNC to LOCK can be judged.
 
-use std::ops::Range;
-
-use unserdes_link::{Kind, Link};
+use unserdes_link::{Kind, LockTime};
 use unserdes_report::units::scaled;
 
-use crate::line_history::{LineEvent, LineHistory};
-use crate::outcome::Outcome;
+use crate::board::{Board, Span, overlap};
+use crate::outcome::{Fault, Outcome};
 
 /// In noise, a chip may hold lock by chance for this many clocks after the first bad frame.
-const PATIENCE_CLOCKS: f64 = 96.0;
+const CHANCE_LOCK_CLOCKS: f64 = 96.0;
+/// Allowed on top of the chip's own count, since pins act on whole clocks at both ends.
+const MARGIN_CLOCKS: u32 = 2;
+/// SYNC patterns must show on the line within this many clocks of when they are due.
+const SYNC_WINDOW_CLOCKS: f64 = 8.0;
 
-/// A pin's level from some time on.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct PinChange {
-    /// When it begins.
-    pub time_s: f64,
-    /// `None` if the pin is not driven.
-    pub level: Option<bool>,
-}
-
-/// What was captured of a board.
-pub struct Board<'a> {
-    /// Its chipset.
-    pub link: &'a Link,
-    /// The line's events; `None` if it was not captured.
-    pub line: Option<&'a LineHistory>,
-    /// Of the word clock.
-    pub period_s: f64,
-    /// What is judged.
-    pub span: Range<f64>,
-    /// From the probe to the receiver.
-    pub cable_s: f64,
-    /// Empty if it was not captured, as is the next.
-    pub lock: &'a [PinChange],
-    /// The serializer's.
-    pub sync: &'a [PinChange],
-}
-
-fn overlap(a: &Range<f64>, b: &Range<f64>) -> Option<Range<f64>> {
-    Some(a.start.max(b.start)..a.end.min(b.end)).filter(|both| !both.is_empty())
-}
+const LOCKED_TO_NOISE: &str =
+    "LOCK is active, but the line has no frames; the receiver may be locking to noise";
+const LOCKED_IN_RMT: &str =
+    "LOCK came while a second edge repeats (RMT), so it may be a false lock";
+const LOCK_OUTLASTS_FRAMES: &str =
+    "by its datasheet the receiver loses lock here, but LOCK stays active";
+const LOCK_LOST_ON_SOUND_LINE: &str = "LOCK is lost while the line is sound; \
+    look at the receiver's supply, REFCLK, power-down and termination";
+const SYNC_NOT_SENT: &str = "SYNC is high, but the line carries no SYNC patterns";
 
 impl Board<'_> {
     /// Adds lock times, and each place where the pins and the line disagree.
     pub fn judge(&self, out: &mut Outcome) {
-        let (locked, unlocked) = (
-            self.spans(self.lock, self.link.chip.lock_is_high),
-            self.spans(self.lock, !self.link.chip.lock_is_high),
-        );
-        let (runs, requests) = (self.runs(), self.spans(self.sync, true));
-        let asked = |request: &Range<f64>| {
-            request.start + (f64::from(self.link.chip.sync_clocks) + 2.0) * self.period_s
-                ..request.end
-        };
-        let syncs = if self.line.is_some() {
-            self.lasting(Kind::Sync)
+        let checker = PinChecker::new(self);
+        for wait in &checker.unlocked {
+            checker.check_wait(wait, out);
+        }
+        if self.line.is_none() {
+            return;
+        }
+        for lock in &checker.locked {
+            checker.check_lock_start(lock, out);
+            checker.check_lock_held(lock, out);
+            checker.check_lock_end(lock, out);
+        }
+        for request in &checker.sync_requests {
+            checker.check_sync_request(request, out);
+        }
+    }
+}
+
+/// When the serializer should be sending SYNC patterns, for a time in which its pin is high.
+fn syncs_due(board: &Board, request: &Span) -> Span {
+    let clocks = f64::from(board.link.chip.sync_clocks) + f64::from(MARGIN_CLOCKS);
+    request.start + clocks * board.period_s..request.end
+}
+
+/// The longest that the LOCK pin may take to show what is on the line.
+fn reaction_s(board: &Board) -> f64 {
+    let rules = &board.link.lock;
+    let clocks = rules.lost_after + rules.suspect_words + MARGIN_CLOCKS;
+    let delay = board.link.chip.deserializer_delay;
+    let delay_s = delay.map_or(0.0, |delay| delay.at(board.period_s).most);
+    f64::from(clocks) * board.period_s + delay_s + board.cable_s
+}
+
+/// A time in which a receiver had something to lock to, and did not lock.
+struct Attempt<'a> {
+    span: Span,
+    /// What it had, as the message names it.
+    signal: &'static str,
+    lock_time: &'a LockTime,
+}
+
+struct PinChecker<'a> {
+    board: &'a Board<'a>,
+    /// When LOCK is active, and when it is inactive. In tri-state it is neither.
+    locked: Vec<Span>,
+    unlocked: Vec<Span>,
+    /// When SYNC is high.
+    sync_requests: Vec<Span>,
+    /// When the line has frames, SYNC patterns, and a second steady edge.
+    framed: Vec<Span>,
+    syncs: Vec<Span>,
+    rmt: Vec<Span>,
+    reaction_s: f64,
+}
+
+impl<'a> PinChecker<'a> {
+    fn new(board: &'a Board<'a>) -> PinChecker<'a> {
+        let lock_is_high = board.link.chip.lock_is_high;
+        let sync_requests = board.pin_spans(board.sync, true);
+        let syncs = if board.line.is_some() {
+            board.event_spans(Kind::Sync)
         } else {
-            requests.iter().map(asked).collect()
-        };
-        for wait in &unlocked {
-            let ends_locked = locked.iter().any(|lock| lock.start == wait.end);
-            runs.iter()
-                .for_each(|run| self.judge_wait(wait, ends_locked, run, &syncs, out));
-            if let Some(request) = requests
+            sync_requests
                 .iter()
-                .rfind(|request| ends_locked && wait.contains(&request.start))
-            {
-                out.record("sync_to_lock", wait.end - request.start);
+                .map(|request| syncs_due(board, request))
+                .collect()
+        };
+        PinChecker {
+            board,
+            locked: board.pin_spans(board.lock, lock_is_high),
+            unlocked: board.pin_spans(board.lock, !lock_is_high),
+            sync_requests,
+            framed: board.framed_spans(),
+            syncs,
+            rmt: board.event_spans(Kind::FalseLockRisk),
+            reaction_s: reaction_s(board),
+        }
+    }
+
+    /// Checks and measures a time in which LOCK is inactive.
+    fn check_wait(&self, wait: &Span, out: &mut Outcome) {
+        let ends_in_lock = self.locked.iter().any(|lock| lock.start == wait.end);
+        for framed in &self.framed {
+            let Some(lockable) = self.lockable_part(wait, framed) else {
+                continue;
+            };
+            self.check_lock_time(&lockable, out);
+            if ends_in_lock && lockable.end == wait.end && self.board.line.is_some() {
+                self.record_lock_time(&lockable, out);
             }
         }
-        if self.line.is_none() {
-            return;
+        let mut requests = self.sync_requests.iter();
+        if ends_in_lock && let Some(last) = requests.rfind(|request| wait.contains(&request.start))
+        {
+            out.record("sync_to_lock", wait.end - last.start);
         }
-        locked
-            .iter()
-            .for_each(|lock| self.judge_lock(lock, &unlocked, &runs, out));
-        for request in &requests {
-            let due = asked(request).start..asked(request).start + 8.0 * self.period_s;
-            let is_owed = due.end <= request.end
-                && runs
-                    .iter()
-                    .any(|run| run.start <= due.start && due.end <= run.end);
-            if is_owed && !syncs.iter().any(|sync| overlap(sync, &due).is_some()) {
-                self.fault(
-                    Kind::PinMismatch,
-                    request.start,
-                    "SYNC is high, but the line carries no SYNC patterns".to_owned(),
-                    out,
-                );
+    }
+
+    /// The part of a wait that has these frames and comes after any RMT, which withholds lock.
+    fn lockable_part(&self, wait: &Span, framed: &Span) -> Option<Span> {
+        let both = overlap(wait, framed)?;
+        let mut start = both.start;
+        for rmt in &self.rmt {
+            if overlap(rmt, &both).is_some() {
+                start = start.max(rmt.end);
             }
         }
+        Some(start.min(both.end)..both.end)
     }
 
-    /// The times in which a pin has this level.
-    fn spans(&self, changes: &[PinChange], level: bool) -> Vec<Range<f64>> {
-        let ends = changes
-            .iter()
-            .skip(1)
-            .map(|next| next.time_s)
-            .chain([self.span.end]);
-        changes
-            .iter()
-            .zip(ends)
-            .filter(|(change, _)| change.level == Some(level))
-            .filter_map(|(change, end)| overlap(&(change.time_s..end), &self.span))
-            .collect()
-    }
-
-    fn events(&self, kind: Kind) -> &[LineEvent] {
-        self.line.map_or(&[], |line| line.events(kind))
-    }
-
-    fn lasting(&self, kind: Kind) -> Vec<Range<f64>> {
-        let span =
-            |event: &LineEvent| event.time_s..event.time_s + event.length as f64 * self.period_s;
-        self.events(kind).iter().map(span).collect()
-    }
-
-    /// The times in which the line has frames.
-    fn runs(&self) -> Vec<Range<f64>> {
-        if self.line.is_none() {
-            return vec![self.span.clone()];
-        }
-        let ends = [Kind::LockLoss, Kind::Idle, Kind::Break]
-            .into_iter()
-            .flat_map(|kind| self.events(kind));
-        let mut ends: Vec<f64> = ends.map(|event| event.time_s).collect();
-        ends.sort_by(f64::total_cmp);
-        let run = |lock: &LineEvent| {
-            let end = ends.get(ends.partition_point(|&end| end <= lock.time_s));
-            lock.time_s..*end.unwrap_or(&self.span.end)
-        };
-        self.events(Kind::Lock).iter().map(run).collect()
-    }
-
-    /// The longest that the LOCK pin may take to show what is on the line.
-    fn reaction_s(&self) -> f64 {
-        let delay = self
-            .link
-            .chip
-            .deserializer_delay
-            .map_or(0.0, |delay| delay.at(self.period_s).most);
-        f64::from(self.link.lock.lost_after + self.link.lock.suspect_words + 2) * self.period_s
-            + delay
-            + self.cable_s
-    }
-
-    /// Judges the part of a wait for lock that falls in one run of frames.
-    fn judge_wait(
-        &self,
-        wait: &Range<f64>,
-        ends_locked: bool,
-        run: &Range<f64>,
-        syncs: &[Range<f64>],
-        out: &mut Outcome,
-    ) {
-        let Some(mut both) = overlap(wait, run) else {
-            return;
-        };
-        let rmt_end = self
-            .lasting(Kind::FalseLockRisk)
-            .into_iter()
-            .filter(|rmt| overlap(rmt, &both).is_some())
-            .map(|rmt| rmt.end);
-        both.start = rmt_end.fold(both.start, f64::max).min(both.end);
-        let (chip, most) = (&self.link.chip, |time: &unserdes_link::LockTime| {
-            time.at(self.period_s).map(|time| time.most_s)
-        });
-        // A receiver that was just woken, or may have been, has longer.
-        let was_off = self
-            .lock
-            .windows(2)
-            .any(|pair| pair[0].level.is_none() && pair[1].time_s == both.start);
-        let is_fresh = |from: f64| {
-            (was_off && from == both.start) || (from <= self.span.start + self.period_s)
-        };
-        let syncs = syncs.iter().filter_map(|sync| overlap(sync, &both));
-        let limited = syncs.clone().map(|sync| {
-            (
-                most(if is_fresh(sync.start) {
-                    &chip.power_lock
-                } else {
-                    &chip.sync_lock
-                }),
-                sync,
-                "SYNC",
-            )
-        });
-        let on_data = (
-            most(&chip.random_lock).filter(|_| self.line.is_some()),
-            both.clone(),
-            "data",
-        );
-        let slack = self.cable_s + self.period_s;
-        let late = limited.chain([on_data]).find_map(|(limit, span, what)| {
-            Some((
-                limit.filter(|limit| span.end - span.start > limit + slack)?,
+    /// Each run of SYNC patterns in a span, and then the whole of it as data.
+    fn attempts(&self, lockable: &Span) -> Vec<Attempt<'a>> {
+        let board = self.board;
+        let chip = &board.link.chip;
+        let mut attempts = Vec::new();
+        for span in self.syncs.iter().filter_map(|sync| overlap(sync, lockable)) {
+            // A receiver that was just woken has longer. At the capture's start it may have been.
+            let was_woken = span.start == lockable.start && board.wakes_at(span.start);
+            let is_at_start = span.start <= board.span.start + board.period_s;
+            let lock_time = if was_woken || is_at_start {
+                &chip.power_lock
+            } else {
+                &chip.sync_lock
+            };
+            attempts.push(Attempt {
                 span,
-                what,
-            ))
-        });
-        if let Some((limit, span, what)) = late {
-            let [took, limit] =
-                [span.end - span.start, limit].map(|seconds| scaled(seconds, 3, "s"));
-            self.fault(
-                Kind::Latency,
-                span.start,
-                format!("LOCK has not come after {took} of {what}, and the limit is {limit}"),
-                out,
-            );
+                signal: "SYNC",
+                lock_time,
+            });
         }
-        if ends_locked && both.end == wait.end && self.line.is_some() {
-            let from = syncs
-                .filter(|sync| sync.end == wait.end)
-                .map(|sync| sync.start)
-                .next_back()
-                .unwrap_or(both.start);
-            out.record("lock_pin_time", wait.end - from);
+        if board.line.is_some() {
+            attempts.push(Attempt {
+                span: lockable.clone(),
+                signal: "data",
+                lock_time: &chip.random_lock,
+            });
         }
+        attempts
     }
 
-    /// Judges a time in which the pin says that the receiver is locked.
-    fn judge_lock(
-        &self,
-        lock: &Range<f64>,
-        unlocked: &[Range<f64>],
-        runs: &[Range<f64>],
-        out: &mut Outcome,
-    ) {
-        let (reaction, patience) = (self.reaction_s(), PATIENCE_CLOCKS * self.period_s);
-        let mut mismatch =
-            |time: f64, detail: &str| self.fault(Kind::PinMismatch, time, detail.to_owned(), out);
-        // Before the capture's first word, there may have been others.
-        let is_seen_to_begin = lock.start > self.span.start;
-        let begins = lock.start + if is_seen_to_begin { 0.0 } else { reaction };
-        if begins < lock.end
-            && !runs
-                .iter()
-                .any(|run| run.start <= begins && begins < run.end + reaction)
+    /// Reports the first attempt that outlasts its limit.
+    fn check_lock_time(&self, lockable: &Span, out: &mut Outcome) {
+        let slack_s = self.board.cable_s + self.board.period_s;
+        for Attempt {
+            span,
+            signal,
+            lock_time,
+        } in self.attempts(lockable)
         {
-            mismatch(
-                lock.start,
-                "LOCK is active, but the line has no frames; the receiver may be locking to noise",
-            );
-        } else if is_seen_to_begin
-            && self
-                .lasting(Kind::FalseLockRisk)
-                .iter()
-                .any(|rmt| rmt.start + reaction < begins && begins < rmt.end)
-        {
-            mismatch(
-                lock.start,
-                "LOCK came while a second edge repeats (RMT), so it may be a false lock",
-            );
-        }
-        for run in runs.iter().filter(|run| lock.contains(&run.end)) {
-            let bad_frames = self
-                .events(Kind::Framing)
-                .iter()
-                .map(|event| event.time_s)
-                .filter(|time| (run.end..run.end + patience).contains(time));
-            if bad_frames.fold(run.end, f64::max) + reaction < lock.end {
-                mismatch(
-                    run.end,
-                    "by its datasheet the receiver loses lock here, but LOCK stays active",
+            let Some(limit) = lock_time.at(self.board.period_s) else {
+                continue;
+            };
+            let waited_s = span.end - span.start;
+            if waited_s > limit.most_s + slack_s {
+                let waited = scaled(waited_s, 3, "s");
+                let limit = scaled(limit.most_s, 3, "s");
+                let detail = format!(
+                    "LOCK has not come after {waited} of {signal}, and the limit is {limit}"
                 );
+                self.report(Kind::Latency, span.start, &detail, out);
+                return;
             }
         }
-        let is_released = unlocked.iter().any(|wait| wait.start == lock.end);
-        if is_released
-            && runs.iter().any(|run| {
-                run.start.max(lock.start - reaction) + reaction <= lock.end && lock.end <= run.end
-            })
-        {
-            mismatch(
-                lock.end,
-                "LOCK is lost while the line is sound; look at the receiver's supply, REFCLK, power-down and termination",
-            );
+    }
+
+    /// For a span that ends in lock. If SYNC patterns were on the line then, it counts from them.
+    fn record_lock_time(&self, lockable: &Span, out: &mut Outcome) {
+        let mut syncs = self.syncs.iter().filter_map(|sync| overlap(sync, lockable));
+        let last_sync = syncs.rfind(|sync| sync.end == lockable.end);
+        let start_s = last_sync.map_or(lockable.start, |sync| sync.start);
+        out.record("lock_pin_time", lockable.end - start_s);
+    }
+
+    /// LOCK must begin on frames, and not during RMT.
+    fn check_lock_start(&self, lock: &Span, out: &mut Outcome) {
+        // A lock that is active from the start may be due to frames before the capture.
+        let is_seen_to_begin = lock.start > self.board.span.start;
+        let at_s = if is_seen_to_begin {
+            lock.start
+        } else {
+            lock.start + self.reaction_s
+        };
+        let explains_lock =
+            |framed: &Span| framed.start <= at_s && at_s < framed.end + self.reaction_s;
+        let withholds_lock = |rmt: &Span| rmt.start + self.reaction_s < at_s && at_s < rmt.end;
+        if at_s < lock.end && !self.framed.iter().any(explains_lock) {
+            self.report(Kind::PinMismatch, lock.start, LOCKED_TO_NOISE, out);
+        } else if is_seen_to_begin && self.rmt.iter().any(withholds_lock) {
+            self.report(Kind::PinMismatch, lock.start, LOCKED_IN_RMT, out);
         }
     }
 
-    fn fault(&self, kind: Kind, time_s: f64, detail: String, out: &mut Outcome) {
-        let lock = self
-            .events(Kind::Lock)
-            .iter()
-            .take_while(|lock| lock.time_s <= time_s)
-            .last();
-        let word = lock.map_or(0, |lock| {
-            lock.word + ((time_s - lock.time_s) / self.period_s).round() as u64
-        });
-        out.fault(
+    /// LOCK must go soon after the frames do.
+    fn check_lock_held(&self, lock: &Span, out: &mut Outcome) {
+        for framed in &self.framed {
+            if lock.contains(&framed.end)
+                && self.latest_loss_s(framed.end) + self.reaction_s < lock.end
+            {
+                self.report(Kind::PinMismatch, framed.end, LOCK_OUTLASTS_FRAMES, out);
+            }
+        }
+    }
+
+    /// The last bad frame at which a chip could still be losing the lock that ended at `end_s`.
+    fn latest_loss_s(&self, end_s: f64) -> f64 {
+        let by_chance = end_s..end_s + CHANCE_LOCK_CLOCKS * self.board.period_s;
+        let bad_frames = self.board.events(Kind::Framing).iter();
+        bad_frames
+            .map(|event| event.time_s)
+            .filter(|time_s| by_chance.contains(time_s))
+            .fold(end_s, f64::max)
+    }
+
+    /// LOCK must not go inactive on a line that has been sound for as long as it takes to react.
+    fn check_lock_end(&self, lock: &Span, out: &mut Outcome) {
+        let goes_inactive = self.unlocked.iter().any(|wait| wait.start == lock.end);
+        let is_sound_at_end = |framed: &Span| {
+            let sound_from_s = framed.start.max(lock.start - self.reaction_s);
+            sound_from_s + self.reaction_s <= lock.end && lock.end <= framed.end
+        };
+        if goes_inactive && self.framed.iter().any(is_sound_at_end) {
+            self.report(Kind::PinMismatch, lock.end, LOCK_LOST_ON_SOUND_LINE, out);
+        }
+    }
+
+    /// A request that is long enough must be answered, if the line has frames to show it.
+    fn check_sync_request(&self, request: &Span, out: &mut Outcome) {
+        let due_s = syncs_due(self.board, request).start;
+        let window = due_s..due_s + SYNC_WINDOW_CLOCKS * self.board.period_s;
+        let covers_window =
+            |framed: &Span| framed.start <= window.start && window.end <= framed.end;
+        let is_owed = window.end <= request.end && self.framed.iter().any(covers_window);
+        let is_in_window = |sync: &Span| overlap(sync, &window).is_some();
+        if is_owed && !self.syncs.iter().any(is_in_window) {
+            self.report(Kind::PinMismatch, request.start, SYNC_NOT_SENT, out);
+        }
+    }
+
+    fn report(&self, kind: Kind, time_s: f64, detail: &str, out: &mut Outcome) {
+        let fault = Fault {
             kind,
             time_s,
-            word.min(self.line.map_or(0, |line| line.words)),
-            1,
-            || detail,
+            word: self.board.word_at(time_s),
+            length: 1,
+        };
+        out.add_fault(fault, || detail.to_owned());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::ops::Range;
+
+    use unserdes_link::Event;
+    use unserdes_report::{Report, Timeline};
+
+    use super::*;
+    use crate::testing::{PERIOD_S, link, report_of};
+    use crate::{LineHistory, PinChange};
+
+    const END: u64 = 2000;
+
+    fn event(kind: Kind, clocks: Range<u64>) -> Event {
+        Event {
+            length: clocks.end - clocks.start,
+            ..Event::new(kind, clocks.clone(), clocks.start)
+        }
+    }
+
+    /// A pin that has the level `active` in these clocks only.
+    fn pin(clocks: Range<u64>, active: bool) -> [PinChange; 3] {
+        let change = |clock: u64, level| PinChange {
+            time_s: clock as f64 * PERIOD_S,
+            level: Some(level),
+        };
+        [
+            change(0, !active),
+            change(clocks.start, active),
+            change(clocks.end, !active),
+        ]
+    }
+
+    /// Judges a DS92LV16 whose line has frames from clock 100, and then these events.
+    fn judged(events: &[Event], locked: Range<u64>, sync_high: Range<u64>) -> Report {
+        let timeline = Timeline::new(Some(1.0 / PERIOD_S), 0.0);
+        let mut line = LineHistory::default();
+        line.add(&event(Kind::Lock, 100..101), &timeline);
+        for event in events {
+            line.add(event, &timeline);
+        }
+        let board = Board {
+            link: &link(),
+            line: Some(&line),
+            period_s: PERIOD_S,
+            span: 0.0..END as f64 * PERIOD_S,
+            cable_s: 0.0,
+            lock: &pin(locked, false),
+            sync: &pin(sync_high, true),
+        };
+        let mut out = Outcome::default();
+        board.judge(&mut out);
+        report_of(out)
+    }
+
+    fn details(events: &[Event], locked: Range<u64>) -> Vec<String> {
+        let events = judged(events, locked, 0..0).events.into_iter();
+        events.map(|event| event.detail).collect()
+    }
+
+    #[test]
+    fn a_timely_lock_is_measured_and_passes() {
+        let report = judged(&[event(Kind::Sync, 100..300)], 200..END, 94..300);
+        assert_eq!(report.events, []);
+        assert!(report.histograms.contains_key("lock_pin_time"));
+        assert!(report.histograms.contains_key("sync_to_lock"));
+    }
+
+    #[test]
+    fn a_late_lock_is_a_latency_fault() {
+        let report = judged(&[event(Kind::Sync, 100..600)], 500..END, 0..0);
+        assert_eq!(report.events.len(), 1);
+        assert_eq!(
+            (report.events[0].kind, report.events[0].sample),
+            (Kind::Latency, 100)
+        );
+    }
+
+    #[test]
+    fn lock_must_begin_on_frames_with_one_steady_edge() {
+        assert_eq!(details(&[], 50..END), [LOCKED_TO_NOISE]);
+        let rmt = event(Kind::FalseLockRisk, 100..400);
+        assert_eq!(details(&[rmt], 200..END), [LOCKED_IN_RMT]);
+    }
+
+    #[test]
+    fn lock_must_end_when_the_frames_do() {
+        let loss = [event(Kind::LockLoss, 1000..END)];
+        assert!(details(&loss, 200..1005).is_empty());
+        assert_eq!(details(&loss, 200..1050), [LOCK_OUTLASTS_FRAMES]);
+        assert_eq!(details(&loss, 200..900), [LOCK_LOST_ON_SOUND_LINE]);
+    }
+
+    #[test]
+    fn lock_may_be_held_by_chance_through_bad_frames() {
+        let noise = [
+            event(Kind::LockLoss, 1000..END),
+            event(Kind::Framing, 1045..1046),
+        ];
+        assert!(details(&noise, 200..1050).is_empty());
+    }
+
+    #[test]
+    fn a_long_request_for_sync_must_be_answered() {
+        assert_eq!(judged(&[], 200..END, 500..510).events, []);
+        assert_eq!(
+            judged(&[], 200..END, 500..600).events[0].detail,
+            SYNC_NOT_SENT
         );
     }
 }

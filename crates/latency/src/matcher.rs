@@ -1,391 +1,359 @@
 //! Pairing the words of two sides of a link.
 //!
-//! Values alone cannot do it, since they repeat and get lost. So they are used to find the delay, and each word
-//! is then paired with the one that went in that long before.
+//! Values alone cannot do it, since they repeat and get lost. So they are used to find the delay,
+//! and each word is then paired with the one that went in that long before. Words wait in two
+//! queues, and for each block of those that came out:
+//!
+//! 1. Measure the word clock from the words that went in.
+//! 2. Keep the delay if it still fits, and otherwise search for one. If the data cannot yet show
+//!    the first delay, wait for a block twice as long.
+//! 3. Pair the words by time, and give them to the [`Scoreboard`]. The delay follows the matches,
+//!    in case the two sides' time bases drift apart.
 
 use std::collections::VecDeque;
 
-use unserdes_link::{Delay, Kind};
-use unserdes_report::units::{counted, scaled};
-use unserdes_report::{Diagnosis, MatchReport};
+use crate::delay_search::{DelaySearch, MOST_DELAY_CLOCKS};
+use crate::scoreboard::Scoreboard;
+use crate::{Outcome, Pairing, Word};
 
-use crate::Outcome;
+/// Words that are paired at a time.
+const BLOCK_WORDS: usize = 256;
+/// The most words that wait for data that shows the delay, which bounds the memory.
+const MOST_BLOCK_WORDS: usize = 1 << 17;
+/// Words that are further apart than this have a gap between them.
+const GAP_CLOCKS: f64 = 1.5;
+/// The period is the median of up to this many intervals, so that a gap does not move it.
+const MOST_INTERVALS: usize = 33;
+/// Fewer intervals than this do not replace an earlier measure.
+const LEAST_INTERVALS: usize = 5;
+/// A delay is certain if it is the only one that fits, and this many words match at it.
+const LEAST_MATCHES: u64 = 4;
+/// Up to this many misses in a block are taken for errors, and not for a change of a certain delay.
+const TOLERATED_MISSES: u64 = 8;
+/// The delay is a moving average over about this many matches.
+const AVERAGED_MATCHES: f64 = 16.0;
 
-/// The longest delay that is looked for, in clocks.
-const MOST_CLOCKS: f64 = 256.0;
-/// Words paired at a time, and the most that wait for data that shows the delay.
-const BLOCK: usize = 256;
-const MOST_HELD: usize = 1 << 17;
-/// Fewer words than this at the very end may only have been cut off.
-const LEAST_LOST_AT_END: u64 = 32;
-
-/// A word on one side.
-#[derive(Clone, Copy, Debug)]
-pub struct Word {
-    /// Its strobe, or its first bit.
-    pub time_s: f64,
-    /// Its value.
-    pub value: u64,
-    /// Its place among that side's.
-    pub index: u64,
-}
-
-/// What is paired, and how it is judged.
-#[derive(Clone, Copy, Debug)]
-pub struct Pairing {
-    /// The histogram's.
-    pub name: &'static str,
-    /// What the two sides are called.
-    pub sides: [&'static str; 2],
-    /// The datasheet's.
-    pub delay: Option<Delay>,
-    /// What a cable may add to it.
-    pub cable_s: f64,
-    /// How well the capture shows a time.
-    pub resolution_s: f64,
-    /// A serializer may send this in place of its input.
-    pub sync_word: Option<u64>,
-    /// False if other pairings report the same faults.
-    pub is_judged: bool,
-    /// Whether events count words on the later side.
-    pub counts_later: bool,
+/// What a search of one block found.
+struct Fit {
+    /// Of the delays that fit best, the nearest to the present one, or to the datasheet's.
+    delay_s: Option<f64>,
+    is_certain: bool,
 }
 
 /// Takes both sides' words, in order of time.
 pub struct Matcher {
     pairing: Pairing,
+    /// The words that are not yet paired.
     earlier: VecDeque<Word>,
     later: Vec<Word>,
+    /// How many later words make the next block.
+    block_words: usize,
+    /// Zero until it has been measured.
     period_s: f64,
     delay_s: Option<f64>,
-    /// Whether the data has shown the delay.
-    is_certain: bool,
-    wanted: usize,
-    totals: MatchReport,
-    after_sync: bool,
-    /// The first and count of the words that have not come out, and of those whose delay is out of range.
-    missing: Option<(Word, u64)>,
-    slow: Option<(Word, u64, f64)>,
+    /// Whether the data has ever shown the delay.
+    delay_is_certain: bool,
+    /// Whether the last word of the last block was the SYNC word.
+    follows_sync: bool,
+    scoreboard: Scoreboard,
 }
 
 impl Matcher {
-    /// Before any word.
+    /// A matcher that has seen no word.
     pub fn new(pairing: Pairing) -> Matcher {
         Matcher {
             pairing,
             earlier: VecDeque::new(),
             later: Vec::new(),
+            block_words: BLOCK_WORDS,
             period_s: 0.0,
             delay_s: None,
-            is_certain: false,
-            wanted: BLOCK,
-            totals: MatchReport::default(),
-            after_sync: false,
-            missing: None,
-            slow: None,
+            delay_is_certain: false,
+            follows_sync: false,
+            scoreboard: Scoreboard::new(pairing),
         }
     }
 
     /// Takes a word that went in.
     pub fn add_earlier(&mut self, word: Word, out: &mut Outcome) {
         self.earlier.push_back(word);
-        if self.earlier.len() > MOST_CLOCKS as usize + 2 * self.wanted {
-            self.settle(true, out);
-            let expired = self.earlier.len().saturating_sub(MOST_CLOCKS as usize + 1);
-            (0..expired).for_each(|_| self.drop_earliest());
+        // If little or nothing comes out, give up on the words that are too old to do so.
+        if self.earlier.len() > MOST_DELAY_CLOCKS + 2 * self.block_words {
+            self.settle_now(out);
+            while self.earlier.len() > MOST_DELAY_CLOCKS + 1 {
+                self.drop_earliest();
+            }
         }
     }
 
     /// Takes a word that came out.
     pub fn add_later(&mut self, word: Word, out: &mut Outcome) {
-        // The delay may be another after a gap.
-        let follows_gap = self
-            .later
-            .last()
-            .is_some_and(|last| word.time_s - last.time_s > 1.5 * self.period_s);
-        if (self.is_certain && follows_gap)
-            || (self.later.len() >= self.wanted && !(self.is_sync(&word) && self.starts_sync()))
-        {
-            self.settle(self.wanted >= MOST_HELD, out);
+        if self.block_ends_before(&word) {
+            if self.block_words >= MOST_BLOCK_WORDS {
+                self.settle_now(out);
+            } else {
+                self.settle_or_wait(out);
+            }
         }
         self.later.push(word);
     }
 
-    fn is_sync(&self, word: &Word) -> bool {
-        Some(word.value) == self.pairing.sync_word
+    /// Pairs what is left. `count` is that of the later side's words.
+    pub fn finish(mut self, count: u64, out: &mut Outcome) {
+        let first_s = self.earlier.front().map_or(0.0, |word| word.time_s);
+        self.settle_now(out);
+        // The last words were still on their way when the capture ended.
+        if let Some(last) = self.earlier.back() {
+            self.drop_before(last.time_s - self.delay_s.unwrap_or(0.0));
+        }
+        self.scoreboard.end_runs(count, self.period_s, out);
+        self.scoreboard
+            .diagnose(first_s, self.delay_is_certain, out);
+        out.add_matches(self.pairing.name, self.scoreboard.summary(self.period_s));
     }
 
-    /// Whether the last word could be the first of a run of SYNC, which only the next can show.
-    fn starts_sync(&self) -> bool {
-        matches!(&self.later[..], [.., before, last] if self.is_sync(last) && !self.is_sync(before))
+    fn block_ends_before(&self, next: &Word) -> bool {
+        let Some(last) = self.later.last() else {
+            return false;
+        };
+        // The delay may be another after a gap.
+        if self.delay_is_certain && next.time_s - last.time_s > GAP_CLOCKS * self.period_s {
+            return true;
+        }
+        self.later.len() >= self.block_words && !self.is_second_sync(next)
     }
 
-    /// How many pairs are alike and how many are not, with this delay.
-    fn agreement(&self, delay_s: f64) -> (u64, u64) {
-        let (mut earlier, mut counts) = (self.earlier.iter().peekable(), (0, 0));
-        for word in &self.later {
-            let due = word.time_s - delay_s;
-            while earlier
-                .next_if(|own| own.time_s < due - self.period_s / 2.0)
-                .is_some()
-            {}
-            if let Some(own) = earlier.next_if(|own| own.time_s < due + self.period_s / 2.0) {
-                counts = (
-                    counts.0 + u64::from(own.value == word.value),
-                    counts.1 + u64::from(own.value != word.value && !self.is_sync(word)),
-                );
+    /// The first word of a run of SYNC is known only by the second, so no block ends between them.
+    fn is_second_sync(&self, next: &Word) -> bool {
+        let [.., before, last] = &self.later[..] else {
+            return false;
+        };
+        !self.pairing.is_sync(before) && self.pairing.is_sync(last) && self.pairing.is_sync(next)
+    }
+
+    /// Pairs the block, at the best delay that there is.
+    fn settle_now(&mut self, out: &mut Outcome) {
+        self.measure_period();
+        if let Some(fit) = self.search_if_needed() {
+            self.adopt(fit);
+        }
+        self.pair_block(out);
+    }
+
+    /// The same, but if there is no delay yet and this block cannot show it, lets the block grow.
+    fn settle_or_wait(&mut self, out: &mut Outcome) {
+        self.measure_period();
+        if let Some(fit) = self.search_if_needed() {
+            if !fit.is_certain && self.delay_s.is_none() {
+                self.block_words *= 2;
+                return;
+            }
+            self.adopt(fit);
+        }
+        self.pair_block(out);
+    }
+
+    fn measure_period(&mut self) {
+        let neighbours = self.earlier.iter().zip(self.earlier.iter().skip(1));
+        let mut intervals: Vec<f64> = neighbours
+            .take(MOST_INTERVALS)
+            .map(|(word, next)| next.time_s - word.time_s)
+            .collect();
+        let needed = if self.period_s == 0.0 {
+            1
+        } else {
+            LEAST_INTERVALS
+        };
+        if intervals.len() >= needed {
+            intervals.sort_by(f64::total_cmp);
+            self.period_s = intervals[intervals.len() / 2];
+        }
+    }
+
+    /// `None` if the present delay fits the block.
+    fn search_if_needed(&self) -> Option<Fit> {
+        let search = DelaySearch {
+            pairing: &self.pairing,
+            earlier: &self.earlier,
+            later: &self.later,
+            period_s: self.period_s,
+        };
+        let tolerated = if self.delay_is_certain {
+            TOLERATED_MISSES
+        } else {
+            0
+        };
+        if let Some(delay_s) = self.delay_s
+            && search.agreement(delay_s).misses <= tolerated
+        {
+            return None;
+        }
+        let delays = search.best_delays();
+        let is_certain = delays.len() == 1 && search.agreement(delays[0]).matches >= LEAST_MATCHES;
+        let expected_s = self.delay_s.unwrap_or(self.typical_delay_s());
+        let distance = |delay_s: &f64| (delay_s - expected_s).abs();
+        let nearest = delays
+            .into_iter()
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        Some(Fit {
+            delay_s: nearest,
+            is_certain,
+        })
+    }
+
+    fn adopt(&mut self, fit: Fit) {
+        self.delay_is_certain |= fit.is_certain;
+        if fit.delay_s.is_some() {
+            self.delay_s = fit.delay_s;
+        } else if self.delay_s.is_none() && self.later.len() >= MOST_BLOCK_WORDS {
+            // Nothing fitted the longest block, so stop waiting for data that does.
+            self.delay_s = Some(self.typical_delay_s());
+        }
+    }
+
+    fn typical_delay_s(&self) -> f64 {
+        self.pairing.typical_delay_s(self.period_s)
+    }
+
+    fn pair_block(&mut self, out: &mut Outcome) {
+        let typical_s = self.typical_delay_s();
+        let block = std::mem::take(&mut self.later);
+        for (index, word) in block.iter().enumerate() {
+            // A SYNC word on its own is data.
+            let is_sync = self.pairing.is_sync(word);
+            let precedes_sync = || {
+                block
+                    .get(index + 1)
+                    .is_some_and(|next| self.pairing.is_sync(next))
+            };
+            let is_in_sync_run = is_sync && (self.follows_sync || precedes_sync());
+            self.follows_sync = is_sync;
+            if let Some(sent) = self.take_sent_at(word.time_s - self.delay_s.unwrap_or(typical_s)) {
+                self.compare(sent, *word, is_in_sync_run, out);
             }
         }
-        counts
+        self.block_words = BLOCK_WORDS;
     }
 
-    /// The delays that fit best.
-    fn search(&self) -> Vec<f64> {
-        let changes: Vec<&Word> = self
-            .later
-            .windows(2)
-            .filter(|pair| pair[0].value != pair[1].value)
-            .map(|pair| &pair[1])
-            .collect();
-        let anchors = changes
-            .iter()
-            .step_by(changes.len() / 6 + 1)
-            .copied()
-            .chain(self.later.last());
-        let partners = |word: &Word| {
-            let (Word { time_s, value, .. }, reach) = (*word, MOST_CLOCKS * self.period_s);
-            let range = [time_s - reach, time_s]
-                .map(|time| self.earlier.partition_point(|own| own.time_s <= time));
-            self.earlier
-                .range(range[0]..range[1].max(range[0]))
-                .filter(move |own| own.value == value)
-                .map(move |own| time_s - own.time_s)
-        };
-        let mut delays: Vec<f64> = anchors.flat_map(partners).collect();
-        delays.sort_by(f64::total_cmp);
-        delays.dedup_by(|next, kept| *next - *kept < self.period_s / 2.0);
-        let scores: Vec<(u64, u64)> = delays.iter().map(|&delay| self.agreement(delay)).collect();
-        let most = scores.iter().map(|score| score.0).max().unwrap_or(0);
-        // A long delay leaves the first words with no partner, so it is the share of misses that counts.
-        let misses = |&(alike, unlike): &(u64, u64)| {
-            if alike * 2 >= most && alike > unlike {
-                unlike as f64 / alike as f64
-            } else {
-                f64::MAX
+    /// Takes the word that went in within half a clock of this time. Any before it are lost.
+    fn take_sent_at(&mut self, time_s: f64) -> Option<Word> {
+        self.drop_before(time_s - self.period_s / 2.0);
+        if self.earlier.front()?.time_s < time_s + self.period_s / 2.0 {
+            self.earlier.pop_front()
+        } else {
+            None
+        }
+    }
+
+    fn compare(&mut self, sent: Word, received: Word, is_in_sync_run: bool, out: &mut Outcome) {
+        self.scoreboard.end_lost_run(received.index, out);
+        if sent.value == received.value {
+            if let Some(mean_s) = &mut self.delay_s {
+                *mean_s += (received.time_s - sent.time_s - *mean_s) / AVERAGED_MATCHES;
             }
-        };
-        let least = scores.iter().map(misses).fold(1.0, f64::min);
-        delays
-            .into_iter()
-            .zip(&scores)
-            .filter(|(_, score)| misses(score) <= least)
-            .map(|(delay, _)| delay)
+            self.scoreboard
+                .add_match(sent, received, self.period_s, out);
+        } else if !is_in_sync_run {
+            self.scoreboard.add_changed(sent, received, out);
+        }
+    }
+
+    fn drop_before(&mut self, time_s: f64) {
+        while self
+            .earlier
+            .front()
+            .is_some_and(|word| word.time_s < time_s)
+        {
+            self.drop_earliest();
+        }
+    }
+
+    fn drop_earliest(&mut self) {
+        if let Some(word) = self.earlier.pop_front() {
+            self.scoreboard.add_lost(word);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use unserdes_link::Kind;
+    use unserdes_report::Report;
+
+    use super::*;
+    use crate::testing::{SYNC_WORD, pairing, report_of, words};
+
+    /// Within the datasheet's range.
+    const TYPICAL_CLOCKS: f64 = 1.2;
+
+    fn matched(sent: &[Word], received: &[Word]) -> Report {
+        let mut matcher = Matcher::new(pairing());
+        let mut out = Outcome::default();
+        let mut sent = sent.iter().peekable();
+        for &word in received {
+            while let Some(&earlier) = sent.next_if(|earlier| earlier.time_s <= word.time_s) {
+                matcher.add_earlier(earlier, &mut out);
+            }
+            matcher.add_later(word, &mut out);
+        }
+        for &earlier in sent {
+            matcher.add_earlier(earlier, &mut out);
+        }
+        matcher.finish(received.len() as u64, &mut out);
+        report_of(out)
+    }
+
+    /// The faults of a count to 2,000 that came out as `received`: each one's kind and words.
+    fn faults(received: &[Word]) -> Vec<(Kind, std::ops::Range<u64>)> {
+        let events = matched(&words(0..2000, 0.0), received).events.into_iter();
+        events
+            .map(|event| (event.kind, event.word..event.word + event.length))
             .collect()
     }
 
-    /// Pairs the words that have come out, unless more are needed to show the delay and it is not `forced`.
-    fn settle(&mut self, forced: bool, out: &mut Outcome) {
-        let mut gaps: Vec<f64> = self
-            .earlier
-            .iter()
-            .zip(self.earlier.iter().skip(1))
-            .take(33)
-            .map(|(a, b)| b.time_s - a.time_s)
-            .collect();
-        gaps.sort_by(f64::total_cmp);
-        self.period_s = gaps
-            .get(gaps.len() / 2)
-            .copied()
-            .filter(|_| gaps.len() > 4 || self.period_s == 0.0)
-            .unwrap_or(self.period_s);
-        let typical = self
-            .pairing
-            .delay
-            .map_or(0.0, |delay| delay.at(self.period_s).typical)
-            + self.pairing.cable_s;
-        let (expected, misses) = (
-            self.delay_s.unwrap_or(typical),
-            self.delay_s.map(|delay| self.agreement(delay).1),
+    #[test]
+    fn a_sound_link_matches_every_word() {
+        let report = matched(&words(0..2000, 0.0), &words(0..2000, TYPICAL_CLOCKS));
+        assert_eq!(report.latency["serializer_delay"].matched, 2000);
+        assert!(report.events.is_empty() && report.diagnosis.is_empty());
+    }
+
+    #[test]
+    fn lost_and_changed_words_are_placed() {
+        let mut received = words(0..2000, TYPICAL_CLOCKS);
+        received[1500].value = 0;
+        received.drain(700..710);
+        assert_eq!(
+            faults(&received),
+            [(Kind::WordLost, 700..710), (Kind::WordChanged, 1500..1501)]
         );
-        if misses.is_none_or(|misses| misses > if self.is_certain { 8 } else { 0 }) {
-            let found = self.search();
-            let is_sure = found.len() == 1 && self.agreement(found[0]).0 >= 4;
-            if !is_sure && self.delay_s.is_none() && !forced {
-                self.wanted *= 2;
-                return;
-            }
-            let nearest = found
-                .into_iter()
-                .min_by(|a, b| (a - expected).abs().total_cmp(&(b - expected).abs()));
-            self.delay_s = nearest
-                .or(self.delay_s)
-                .or((self.later.len() >= MOST_HELD).then_some(typical));
-            self.is_certain |= is_sure;
-        }
-        let later = std::mem::take(&mut self.later);
-        for (index, word) in later.iter().enumerate() {
-            let in_sync = self.is_sync(word)
-                && (self.after_sync || later.get(index + 1).is_some_and(|next| self.is_sync(next)));
-            self.after_sync = self.is_sync(word);
-            self.pair(*word, self.delay_s.unwrap_or(typical), in_sync, out);
-        }
-        self.wanted = BLOCK;
     }
 
-    /// Words before the first that came out are no loss, since the receiver had yet to lock.
-    fn drop_earliest(&mut self) {
-        if let Some(word) = self.earlier.pop_front().filter(|_| self.totals.matched > 0) {
-            self.missing.get_or_insert((word, 0)).1 += 1;
-        }
+    #[test]
+    fn words_before_lock_and_a_few_at_the_end_are_not_lost() {
+        let received = words(0..2000, TYPICAL_CLOCKS);
+        assert_eq!(faults(&received[100..1990]), []);
+        assert_eq!(faults(&received[..1900]), [(Kind::WordLost, 1900..1998)]);
     }
 
-    fn pair(&mut self, word: Word, delay_s: f64, in_sync: bool, out: &mut Outcome) {
-        let (
-            Pairing {
-                name,
-                sides: [from, to],
-                ..
-            },
-            due,
-        ) = (self.pairing, word.time_s - delay_s);
-        while self
-            .earlier
-            .front()
-            .is_some_and(|own| own.time_s < due - self.period_s / 2.0)
-        {
-            self.drop_earliest();
+    #[test]
+    fn a_run_of_sync_is_no_change_even_across_blocks_but_a_lone_one_is() {
+        let mut received = words(0..2000, TYPICAL_CLOCKS);
+        for index in [BLOCK_WORDS - 1, BLOCK_WORDS, 900] {
+            received[index].value = SYNC_WORD;
         }
-        let Some(&own) = self
-            .earlier
-            .front()
-            .filter(|own| own.time_s < due + self.period_s / 2.0)
-        else {
-            return;
-        };
-        self.earlier.pop_front();
-        self.report_missing(word.index, out);
-        let counted = if self.pairing.counts_later { word } else { own };
-        if own.value == word.value {
-            let delay = word.time_s - own.time_s;
-            self.delay_s = self.delay_s.map(|mean| mean + (delay - mean) / 16.0);
-            self.totals.matched += 1;
-            out.record(name, delay);
-            self.judge(counted, delay, out);
-        } else if !in_sync && self.totals.matched > 0 {
-            self.totals.changed += 1;
-            if self.pairing.is_judged {
-                out.fault(Kind::WordChanged, counted.time_s, counted.index, 1, || {
-                    format!("{:#x} at {from} is {:#x} at {to}", own.value, word.value)
-                });
-            }
-        }
+        assert_eq!(faults(&received), [(Kind::WordChanged, 900..901)]);
     }
 
-    fn report_missing(&mut self, next_index: u64, out: &mut Outcome) {
-        let Some((first, count)) = self.missing.take() else {
-            return;
-        };
-        let Pairing {
-            sides: [from, to],
-            counts_later,
-            is_judged,
-            ..
-        } = self.pairing;
-        self.totals.lost += count;
-        if is_judged {
-            let word = if counts_later {
-                next_index
-            } else {
-                first.index
-            };
-            out.fault(Kind::WordLost, first.time_s, word, count, || {
-                format!("{} at {from} did not reach {to}", counted(count, "word"))
-            });
-        }
+    #[test]
+    fn a_delay_out_of_range_is_one_fault() {
+        assert_eq!(faults(&words(0..2000, 40.0)), [(Kind::Latency, 0..2000)]);
     }
 
-    fn limits(&self) -> Option<[f64; 2]> {
-        self.pairing
-            .delay
-            .map(|delay| delay.at(self.period_s))
-            .map(|delay| [delay.least, delay.most + self.pairing.cable_s])
-    }
-
-    /// Words in a row whose delays are out of range make one fault.
-    fn judge(&mut self, word: Word, delay_s: f64, out: &mut Outcome) {
-        let slack = self.pairing.resolution_s + 1e-15;
-        if self.pairing.is_judged
-            && self
-                .limits()
-                .is_some_and(|[least, most]| delay_s < least - slack || delay_s > most + slack)
-        {
-            self.slow.get_or_insert((word, 0, delay_s)).1 += 1;
-        } else {
-            self.report_slow(out);
-        }
-    }
-
-    fn report_slow(&mut self, out: &mut Outcome) {
-        let Some(((first, count, delay_s), limits)) = self.slow.take().zip(self.limits()) else {
-            return;
-        };
-        out.fault(Kind::Latency, first.time_s, first.index, count, || {
-            let [delay, least, most] =
-                [delay_s, limits[0], limits[1]].map(|seconds| scaled(seconds, 4, "s"));
-            format!(
-                "the {} is {delay} for {}, outside {least} to {most}",
-                self.pairing.name.replace('_', " "),
-                counted(count, "word")
-            )
-        });
-    }
-
-    /// Pairs what is left. `count` is that of the later side's words.
-    pub fn finish(mut self, count: u64, out: &mut Outcome) {
-        let (
-            Pairing {
-                name,
-                sides: [from, to],
-                is_judged,
-                ..
-            },
-            first_s,
-        ) = (self.pairing, self.earlier.front().map(|word| word.time_s));
-        self.settle(true, out);
-        let due_by = self
-            .earlier
-            .back()
-            .map_or(0.0, |last| last.time_s - self.delay_s.unwrap_or(0.0));
-        while self
-            .earlier
-            .front()
-            .is_some_and(|word| word.time_s < due_by)
-        {
-            self.drop_earliest();
-        }
-        self.missing = self
-            .missing
-            .filter(|missing| missing.1 >= LEAST_LOST_AT_END);
-        self.report_missing(count, out);
-        self.report_slow(out);
-        if self.totals.matched == 0 && is_judged {
-            out.fault(Kind::WordLost, first_s.unwrap_or(0.0), 0, 1, || {
-                format!("no word at {from} was found at {to}")
-            });
-            out.remark(Diagnosis::SidesDiffer { from, to });
-        } else if !self.is_certain && is_judged {
-            out.remark(Diagnosis::DelayIsAmbiguous { histogram: name });
-        }
-        let limits_ps = self
-            .limits()
-            .filter(|_| self.period_s > 0.0)
-            .map(|limits| limits.map(|seconds| (seconds * 1e12).round() as u64));
-        out.matches.insert(
-            name.to_owned(),
-            MatchReport {
-                limits_ps,
-                ..self.totals
-            },
-        );
+    #[test]
+    fn constant_words_leave_the_delay_in_doubt() {
+        let report = matched(&words([7; 600], 0.0), &words([7; 600], TYPICAL_CLOCKS));
+        assert!(report.events.is_empty());
+        assert_eq!(report.diagnosis.len(), 1);
     }
 }
