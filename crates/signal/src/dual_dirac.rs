@@ -1,11 +1,133 @@
-//! Random and deterministic jitter, by fitting two Gaussian tails.
+//! Random and deterministic jitter, by the dual-Dirac model.
+//!
+//! The model has two deltas, each blurred by the same Gaussian. Far out in a tail only the nearer
+//! delta matters. So on the Q scale, where a quantile's chance is given in standard deviations, the
+//! errors lie on a straight line: its slope is the random jitter, and it meets Q = 0 at the delta.
+//! The two tails are averaged, and that line is fitted by weighted least squares.
 
 /// Fewer edges than this have no tails to speak of.
 const LEAST_EDGES: usize = 2000;
 /// Standard deviations to an error rate of 1e-12.
-pub(crate) const Q_AT_1E12: f64 = 7.034;
+const Q_AT_1E12: f64 = 7.034;
+/// The share of the edges that each tail belongs to: half if there truly are two deltas, and fewer
+/// if the bounded jitter is spread out.
+const TAIL_SHARES: [f64; 3] = [0.5, 0.25, 0.125];
+/// A tail is fitted from one edge in `TAIL_ONE_IN`, out to where `LEAST_RANK` edges lie beyond.
+const TAIL_ONE_IN: usize = 20;
+const LEAST_RANK: usize = 8;
+/// To show bounded jitter, excess kurtosis must be below zero by this many of its standard errors,
+/// and by a margin more.
+const KURTOSIS_ERRORS: f64 = 3.0;
+const KURTOSIS_MARGIN: f64 = 0.02;
 
-/// The chance that a Gaussian is over `q` standard deviations, to seven digits (Numerical Recipes' `erfcc`).
+/// In the unit of the errors that it was fitted to.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct DualDirac {
+    /// The Gaussian's standard deviation.
+    pub random: f64,
+    /// The distance between the deltas.
+    pub deterministic: f64,
+}
+
+impl DualDirac {
+    /// From errors in order of size. `None` if there are too few.
+    pub fn fit(errors: &[f64]) -> Option<DualDirac> {
+        if errors.len() < LEAST_EDGES {
+            return None;
+        }
+        let count = errors.len() as f64;
+        let mean = errors.iter().sum::<f64>() / count;
+        let moment = |power: i32| {
+            let powers = errors.iter().map(|error| (error - mean).powi(power));
+            powers.sum::<f64>() / count
+        };
+        let variance = moment(2);
+        let excess_kurtosis = moment(4) / variance.powi(2) - 3.0;
+        let standard_error = (24.0 / count).sqrt();
+        // Bounded jitter flattens the top. With no sign of that, any split would be noise.
+        if excess_kurtosis > -KURTOSIS_ERRORS * standard_error - KURTOSIS_MARGIN || variance == 0.0
+        {
+            return Some(DualDirac {
+                random: variance.sqrt(),
+                deterministic: 0.0,
+            });
+        }
+        // The largest share wins unless another fits far better.
+        let fits = TAIL_SHARES.map(|share| fit_tails(errors, share));
+        let best = fits.iter().map(|fit| fit.misfit).fold(f64::MAX, f64::min);
+        let fit = fits.iter().find(|fit| fit.misfit <= 2.0 * best + 2.0)?;
+        Some(DualDirac {
+            random: fit.sigma.max(0.0),
+            deterministic: 2.0 * fit.centre.max(0.0),
+        })
+    }
+
+    /// For a model in bits.
+    pub fn eye_width_at_1e12(self) -> f64 {
+        (1.0 - self.deterministic - 2.0 * Q_AT_1E12 * self.random).max(0.0)
+    }
+}
+
+/// The Gaussian that fits the tails.
+struct TailFit {
+    sigma: f64,
+    /// How far its centre is from the middle of the errors.
+    centre: f64,
+    /// The weighted sum of the squares that it leaves, on the Q scale.
+    misfit: f64,
+}
+
+/// A quantile of both tails.
+struct TailPoint {
+    q: f64,
+    /// Half the distance between the early tail and the late one.
+    reach: f64,
+    weight: f64,
+}
+
+/// Fits tails that each belong to this `share` of the edges.
+fn fit_tails(errors: &[f64], share: f64) -> TailFit {
+    let points = tail_points(errors, share);
+    let weights: f64 = points.iter().map(|point| point.weight).sum();
+    let mean = |value: &dyn Fn(&TailPoint) -> f64| {
+        let weighted = points.iter().map(|point| point.weight * value(point));
+        weighted.sum::<f64>() / weights
+    };
+    let mean_q = mean(&|point| point.q);
+    let mean_reach = mean(&|point| point.reach);
+    let covariance = mean(&|point| (point.q - mean_q) * (point.reach - mean_reach));
+    let sigma = covariance / mean(&|point| (point.q - mean_q).powi(2));
+    let centre = mean_reach - sigma * mean_q;
+    let square = |point: &TailPoint| {
+        let fitted_q = (point.reach - centre) / sigma.max(1e-9);
+        2.0 * point.weight * (fitted_q - point.q).powi(2)
+    };
+    let misfit = points.iter().map(square).sum();
+    TailFit {
+        sigma,
+        centre,
+        misfit,
+    }
+}
+
+fn tail_points(errors: &[f64], share: f64) -> Vec<TailPoint> {
+    let mut points = Vec::new();
+    let mut rank = errors.len() / TAIL_ONE_IN;
+    while rank >= LEAST_RANK {
+        let q = q_of((rank as f64 + 0.5) / errors.len() as f64 / share);
+        points.push(TailPoint {
+            q,
+            reach: (errors[errors.len() - 1 - rank] - errors[rank]) / 2.0,
+            // A quantile with more edges beyond it, and a steeper tail, is surer.
+            weight: rank as f64 * (q * q + 1.0),
+        });
+        rank = rank * 2 / 3;
+    }
+    points
+}
+
+/// The chance that a Gaussian is over `q` standard deviations, to seven digits (Numerical Recipes'
+/// `erfcc`).
 fn tail(q: f64) -> f64 {
     const TERMS: [f64; 10] = [
         -1.265_512_23,
@@ -20,88 +142,68 @@ fn tail(q: f64) -> f64 {
         0.170_872_77,
     ];
     let t = 1.0 / (1.0 + q.abs() / 8f64.sqrt());
-    let half =
-        t / 2.0 * (TERMS.iter().rev().fold(0.0, |sum, term| sum * t + term) - q * q / 2.0).exp();
+    let series = TERMS.iter().rev().fold(0.0, |sum, term| sum * t + term);
+    let half = t / 2.0 * (series - q * q / 2.0).exp();
     if q >= 0.0 { half } else { 1.0 - half }
 }
 
-fn deviations(chance: f64) -> f64 {
-    (0..50).fold([-10.0, 10.0], |[low, high]: [f64; 2], _| {
-        if tail(low.midpoint(high)) > chance {
-            [low.midpoint(high), high]
+/// The inverse of [`tail`], by bisection.
+fn q_of(chance: f64) -> f64 {
+    let (mut low, mut high) = (-10.0, 10.0);
+    for _ in 0..50 {
+        let middle = f64::midpoint(low, high);
+        if tail(middle) > chance {
+            low = middle;
         } else {
-            [low, low.midpoint(high)]
+            high = middle;
         }
-    })[0]
-}
-
-/// The rms of the random part and the distance between the deltas, from errors in order of size.
-pub(crate) fn fit(errors: &[f64]) -> Option<(f64, f64)> {
-    let count = Some(errors.len()).filter(|&count| count >= LEAST_EDGES)? as f64;
-    let mean = errors.iter().sum::<f64>() / count;
-    let [second, fourth] = [2, 4].map(|power| {
-        errors
-            .iter()
-            .map(|error| (error - mean).powi(power))
-            .sum::<f64>()
-            / count
-    });
-    // Bounded jitter flattens the top. With no sign of that, any split would be noise.
-    if fourth / second.powi(2) - 3.0 > -3.0 * (24.0 / count).sqrt() - 0.02 || second == 0.0 {
-        return Some((second.sqrt(), 0.0));
     }
-    // Each tail belongs to half the edges if there truly are two deltas, and to fewer if the jitter is spread out.
-    let fits = [0.5, 0.25, 0.125].map(|share| fit_tails(errors, share));
-    let best = fits.iter().map(|fit| fit.2).fold(f64::MAX, f64::min);
-    fits.into_iter()
-        .find(|fit| fit.2 <= 2.0 * best + 2.0)
-        .map(|(sigma, centre, _)| (sigma.max(0.0), 2.0 * centre.max(0.0)))
+    low
 }
 
-/// The deviation and centre of tails that each hold this `share` of the edges, and how badly they fit.
-fn fit_tails(errors: &[f64], share: f64) -> (f64, f64, f64) {
-    let ranks = std::iter::successors(Some(errors.len() / 20), |rank| Some(rank * 2 / 3))
-        .take_while(|&rank| rank >= 8);
-    let point = |rank: usize| {
-        let q = deviations((rank as f64 + 0.5) / errors.len() as f64 / share);
-        // A quantile with more edges beyond it, and a steeper tail, is surer.
-        (
-            q,
-            (errors[errors.len() - 1 - rank] - errors[rank]) / 2.0,
-            rank as f64 * (q * q + 1.0),
-        )
-    };
-    let points: Vec<(f64, f64, f64)> = ranks.map(point).collect();
-    let mean = |value: &dyn Fn(f64, f64) -> f64| {
-        points
-            .iter()
-            .map(|&(q, reach, weight)| weight * value(q, reach))
-            .sum::<f64>()
-            / points.iter().map(|point| point.2).sum::<f64>()
-    };
-    let (mean_q, mean_reach) = (mean(&|q, _| q), mean(&|_, reach| reach));
-    let sigma =
-        mean(&|q, reach| (q - mean_q) * (reach - mean_reach)) / mean(&|q, _| (q - mean_q).powi(2));
-    let centre = mean_reach - sigma * mean_q;
-    (
-        sigma,
-        centre,
-        points
-            .iter()
-            .map(|&(q, reach, weight)| {
-                2.0 * weight * ((reach - centre) / sigma.max(1e-9) - q).powi(2)
-            })
-            .sum(),
-    )
-}
-
-/// The model's error rate for a sample taken `at` this share of the bit, with an edge at half the bits.
+/// The model's error rate for a sample taken `at` this share of the bit, with an edge at half the
+/// bits.
 pub fn bathtub(random: f64, deterministic: f64, at: f64) -> f64 {
-    let side = |distance: f64| {
-        [-0.5, 0.5]
-            .iter()
-            .map(|delta| tail((distance + delta * deterministic) / random.max(1e-6)))
-            .sum::<f64>()
+    let sigma = random.max(1e-6);
+    let both_deltas = |distance: f64| {
+        let half = 0.5 * deterministic;
+        tail((distance - half) / sigma) + tail((distance + half) / sigma)
     };
-    (side(at) + side(1.0 - at)) / 4.0
+    // Each delta has half the edges.
+    (both_deltas(at) + both_deltas(1.0 - at)) / 4.0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::Random;
+
+    fn fitted(random: f64, deterministic: f64, count: usize) -> Option<DualDirac> {
+        let mut source = Random(0x5eed);
+        let error = |index| random * source.gaussian() + deterministic * (index % 2) as f64;
+        let mut errors: Vec<f64> = (0..count).map(error).collect();
+        errors.sort_by(f64::total_cmp);
+        DualDirac::fit(&errors)
+    }
+
+    #[test]
+    fn the_tail_equals_the_tables() {
+        for (q, chance) in [(-1.0, 0.841_345), (0.0, 0.5), (3.0, 1.349_898e-3)] {
+            assert!((tail(q) / chance - 1.0).abs() < 1e-5, "{q}");
+        }
+        assert!((q_of(1e-12) - Q_AT_1E12).abs() < 1e-3);
+    }
+
+    #[test]
+    fn two_deltas_are_told_from_the_gaussian() {
+        let model = fitted(0.02, 0.1, 50_000).unwrap();
+        assert!((model.random - 0.02).abs() < 0.002, "{model:?}");
+        assert!((model.deterministic - 0.1).abs() < 0.01, "{model:?}");
+    }
+
+    #[test]
+    fn a_gaussian_alone_is_not_split() {
+        assert_eq!(fitted(0.02, 0.0, 50_000).unwrap().deterministic, 0.0);
+        assert!(fitted(0.02, 0.1, LEAST_EDGES - 1).is_none());
+    }
 }

@@ -1,18 +1,23 @@
 //! When a lane's edges are, between samples where there are volts to tell.
+//!
+//! Edges are found in the levels, which have been through hysteresis. A logic edge's time is the
+//! sample at which the level changed. For an analog one, the search steps back from there to where
+//! the volts crossed the threshold, and interpolates.
 
 use unserdes_simd::{Plane, Simd, low_bits};
 use wide::f32x4;
 
-use crate::meter::{LaneSamples, LaneSetup};
-use crate::tie::Kept;
-use crate::tracking::nearest_index;
+use crate::rounding::nearest_index;
+use crate::setup::{LaneSamples, LaneSetup};
 
-/// An edge's crossing is sought this far before the sample at which hysteresis let the level change.
+/// A crossing is sought this far before the sample at which hysteresis let the level change.
 pub(crate) const REACH: usize = 64;
-/// Samples searched at a time.
+/// Samples searched at a time. An offset into them fits a `u16`.
 const TILE: u64 = 1 << 13;
-/// Edges timed side by side; an even number.
+/// Edges timed side by side. It is even, so that every batch begins with an edge the same way.
 const BATCH: usize = 32;
+/// Volts are moved down only once this many can go for each that stays, so that moving is cheap.
+const FORGOTTEN_PER_MOVED: usize = 8;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Edge {
@@ -32,76 +37,74 @@ pub(crate) struct Samples {
     levels: Plane,
     /// Every edge before this sample has been found.
     pub searched: u64,
+    /// The changes of level in one tile, with room for the spare ones that `find_changes` writes.
     changes: Vec<u16>,
 }
 
 impl Samples {
     pub fn new(simd: Simd, own: LaneSetup) -> Samples {
         let searched = if own.swing.is_some() { REACH as u64 } else { 1 };
-        let (near, levels, changes) = (
-            Plane::default(),
-            Plane::default(),
-            vec![0; TILE as usize + 4],
-        );
         Samples {
             simd,
             own,
             volts: Vec::new(),
             first_volt: 0,
-            near,
-            levels,
+            near: Plane::default(),
+            levels: Plane::default(),
             searched,
-            changes,
+            changes: vec![0; TILE as usize + 4],
         }
     }
 
-    /// Takes the next samples, of which those within `near` of the threshold are marked, and adds their edges.
+    /// Takes the next samples and adds their edges. Those within `near` of the threshold are
+    /// marked.
     pub fn add(&mut self, samples: &LaneSamples, near: f32, edges: &mut Vec<Edge>) {
-        let centring = [
-            self.own.threshold,
-            if self.own.inverted { -1.0 } else { 1.0 },
-            near,
-        ];
         self.levels.push_from(samples.levels, samples.range.clone());
-        let room = self.volts().len()..self.volts().len() + samples.volts.len();
-        self.volts.resize(self.volts.len().max(room.end), 0.0);
-        self.simd.centre(
-            samples.volts,
-            centring,
-            &mut self.volts[room],
-            &mut self.near,
-        );
-        let end = self
-            .levels
-            .end()
-            .saturating_sub(self.own.swing.is_some().into());
+        self.add_volts(samples.volts, near);
+        // Interpolation needs a sample after the change.
+        let is_analog = self.own.swing.is_some();
+        let end = self.levels.end().saturating_sub(is_analog.into());
         while self.searched < end {
-            let (from, was_high) = (self.searched, self.levels.bit(self.searched - 1));
+            let from = self.searched;
             self.searched = end.min(from + TILE);
             let count = self.find_changes(from);
-            let rising = |index: usize| was_high == (index % 2 == 1);
-            if self.own.swing.is_none() {
-                let edge = |(index, &at): (usize, &u16)| Edge {
-                    time: from as f64 + f64::from(at),
-                    rising: rising(index),
-                };
-                edges.extend(self.changes[..count].iter().enumerate().map(edge));
-                continue;
-            }
-            let (volts, start) = (
-                &self.volts()[(from - self.first_volt) as usize - REACH..],
-                (from - REACH as u64) as f64,
-            );
-            for changes in self.changes[..count].chunks(BATCH) {
-                let (samples, fractions) = crossings(volts, changes, !was_high);
-                let edge = |index: usize| Edge {
-                    time: start + f64::from(samples[index]) + f64::from(fractions[index]),
-                    rising: rising(index),
-                };
-                edges.extend((0..changes.len()).map(edge));
-            }
+            self.time_changes(from, &self.changes[..count], edges);
         }
         self.levels.forget_before(self.searched - 1);
+    }
+
+    fn add_volts(&mut self, volts: &[f32], near: f32) {
+        let sign = if self.own.inverted { -1.0 } else { 1.0 };
+        let held = self.volts().len();
+        let end = held + volts.len();
+        self.volts.resize(self.volts.len().max(end), 0.0);
+        let centring = [self.own.threshold, sign, near];
+        self.simd
+            .centre(volts, centring, &mut self.volts[held..end], &mut self.near);
+    }
+
+    /// Adds an edge for each of `changes`, which count from sample `from`.
+    fn time_changes(&self, from: u64, changes: &[u16], edges: &mut Vec<Edge>) {
+        let was_high = self.levels.bit(from - 1);
+        let rising = |index: usize| was_high == (index % 2 == 1);
+        if self.own.swing.is_none() {
+            let edge = |(index, &at): (usize, &u16)| Edge {
+                time: from as f64 + f64::from(at),
+                rising: rising(index),
+            };
+            edges.extend(changes.iter().enumerate().map(edge));
+            return;
+        }
+        let volts = &self.volts()[(from - self.first_volt) as usize - REACH..];
+        let start = (from - REACH as u64) as f64;
+        for batch in changes.chunks(BATCH) {
+            let (samples, fractions) = crossings(volts, batch, !was_high);
+            let edge = |index: usize| Edge {
+                time: start + f64::from(samples[index]) + f64::from(fractions[index]),
+                rising: rising(index),
+            };
+            edges.extend((0..batch.len()).map(edge));
+        }
     }
 
     /// From the threshold, from sample `first_volt`; empty for logic.
@@ -136,16 +139,17 @@ impl Samples {
     /// The index in `volts` of the first sample from a time on.
     #[inline]
     pub fn index(&self, time: f64) -> usize {
-        (nearest_index(time + 0.5 - self.first_volt as i64 as f64).max(0) as usize)
-            .min(self.volts().len())
+        // By way of `i64`, the conversion is one instruction.
+        let index = nearest_index(time + 0.5 - self.first_volt as i64 as f64);
+        (index.max(0) as usize).min(self.volts().len())
     }
 
     /// Lets go of the volts that no edge from this time on needs.
     pub fn forget_before(&mut self, time: f64) {
         let needed = (time.min(self.searched as f64) as u64).saturating_sub(REACH as u64 + 2);
-        let unneeded = (needed.saturating_sub(self.first_volt) as usize).min(self.volts().len());
         let held = self.volts().len();
-        if unneeded > 8 * (held - unneeded) {
+        let unneeded = (needed.saturating_sub(self.first_volt) as usize).min(held);
+        if unneeded > FORGOTTEN_PER_MOVED * (held - unneeded) {
             self.volts.copy_within(unneeded..held, 0);
             self.first_volt += unneeded as u64;
             self.near.forget_before(self.first_volt);
@@ -153,8 +157,8 @@ impl Samples {
     }
 }
 
-/// For each change of level, the sample and the fraction at which `volts` last crossed zero, by the cubic
-/// through the four nearest samples. `volts` begins [`REACH`] samples early, and ends at least one late.
+/// For each change of level, the sample and the fraction at which `volts` last crossed zero.
+/// `volts` begins [`REACH`] samples early, and ends at least one late.
 fn crossings(volts: &[f32], changes: &[u16], mut rising: bool) -> ([i32; BATCH], [f32; BATCH]) {
     let (mut samples, mut nearest) = ([0; BATCH], [[0.0; 4]; BATCH]);
     for ((&change, sample), nearest) in changes.iter().zip(&mut samples).zip(&mut nearest) {
@@ -165,57 +169,61 @@ fn crossings(volts: &[f32], changes: &[u16], mut rising: bool) -> ([i32; BATCH],
             at -= 1;
         }
         nearest.copy_from_slice(&volts[at - 2..at + 2]);
-        (*sample, rising) = (at as i32 - 1, !rising);
+        *sample = at as i32 - 1;
+        rising = !rising;
     }
     let mut fractions = [0.0; BATCH];
-    for (four, fractions) in nearest
-        .as_chunks::<4>()
-        .0
-        .iter()
-        .zip(fractions.as_chunks_mut().0)
-    {
-        let [before, left, right, after] = f32x4::transpose(four.map(f32x4::from));
-        let slope = 1.0 / (right - left);
-        let straight = -left * slope;
-        // The cubic is the chord plus a bow that is zero at both samples. Steps along the chord's slope undo it.
-        let bends = [before - 2.0 * left + right, left - 2.0 * right + after]
-            .map(|bend| bend * slope * (1.0 / 6.0));
-        let bow = |x: f32x4| x * (x - 1.0) * ((2.0 - x) * bends[0] + (1.0 + x) * bends[1]);
-        *fractions = (straight - bow(straight - bow(straight)))
-            .max(f32x4::ZERO)
-            .min(f32x4::ONE)
-            .into();
+    let (fours, _) = nearest.as_chunks::<4>();
+    for (four, fractions) in fours.iter().zip(fractions.as_chunks_mut().0) {
+        *fractions = cubic_zeros(f32x4::transpose(four.map(f32x4::from))).into();
     }
     (samples, fractions)
 }
 
-/// The rms error of timing edges between samples `spacing` apart, which is large if they are over within one.
-///
-/// Unless the sampling keeps step with the bits, true edges fall evenly between samples. So any bunching of the
-/// measured ones is error.
-pub(crate) fn interpolation_error(edges: &[Kept], spacing: f64) -> f64 {
-    let edges = &edges[..edges.len().min(1 << 13)];
-    let unevenness = |time: fn(&Kept, &Kept) -> f64| {
-        let mut shares: Vec<f64> = edges
-            .iter()
-            .zip(edges.iter().rev())
-            .map(|(edge, other)| (time(edge, other) / spacing).fract())
-            .collect();
-        shares.sort_unstable_by(f64::total_cmp);
-        let count = shares.len() as f64;
-        let apart = || {
-            shares
-                .iter()
-                .enumerate()
-                .map(|(rank, share)| share - rank as f64 / count)
+/// Where the cubic through four samples is zero, as a share of the way from `left` to `right`.
+#[inline(always)]
+fn cubic_zeros([before, left, right, after]: [f32x4; 4]) -> f32x4 {
+    let per_volt = 1.0 / (right - left);
+    let chord_zero = -left * per_volt;
+    // The cubic is the chord plus a bow that is zero at both samples. Two steps along the chord's
+    // slope undo the bow.
+    let bends = [before - 2.0 * left + right, left - 2.0 * right + after]
+        .map(|bend| bend * per_volt * (1.0 / 6.0));
+    let bow = |x: f32x4| x * (x - 1.0) * ((2.0 - x) * bends[0] + (1.0 + x) * bends[1]);
+    let zero = chord_zero - bow(chord_zero - bow(chord_zero));
+    zero.max(f32x4::ZERO).min(f32x4::ONE)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::PI;
+
+    use super::*;
+    use crate::testing::levels;
+
+    #[test]
+    fn a_sine_is_timed_to_a_hundredth_of_a_sample() {
+        const HALF_CYCLE: f64 = 4.321;
+        let sine = |sample: u32| (PI * f64::from(sample) / HALF_CYCLE).sin() as f32;
+        let volts: Vec<f32> = (0..20_000).map(sine).collect();
+        let own = LaneSetup {
+            swing: Some(2.0),
+            ..LaneSetup::default()
         };
-        let mean = apart().sum::<f64>() / count;
-        (apart().map(|apart| (apart - mean).powi(2)).sum::<f64>() / count).sqrt()
-    };
-    // With another edge's error in place of its own, each shows where true ones would fall.
-    if unevenness(|edge, other| edge.time - edge.error + other.error) < 0.012 {
-        spacing * unevenness(|edge, _| edge.time)
-    } else {
-        0.0
+        let block = LaneSamples {
+            levels: &levels(&volts),
+            range: 0..20_000,
+            volts: &volts,
+            common_mode: &[],
+        };
+        let mut edges = Vec::new();
+        Samples::new(Simd::best(), own).add(&block, 0.0, &mut edges);
+
+        // The first 14 crossings are within `REACH` of the start.
+        assert_eq!(edges.len(), (20_000.0 / HALF_CYCLE) as usize - 14);
+        for (crossing, edge) in (15u32..).zip(edges) {
+            assert!((edge.time - f64::from(crossing) * HALF_CYCLE).abs() < 0.01);
+            assert_eq!(edge.rising, crossing.is_multiple_of(2));
+        }
     }
 }

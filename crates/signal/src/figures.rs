@@ -6,11 +6,13 @@ use serde::{Deserialize, Serialize};
 /// Signal quality. The first two figures are the worst data lane's.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct SignalReport {
-    /// Time interval error against a constant clock. `None` where it is hidden by the capture's resolution.
+    /// Time interval error against a constant clock. `None` where it is hidden by the capture's
+    /// resolution.
     pub tie_rms_ui: Option<f64>,
     /// The same, peak to peak.
     pub tie_pp_ui: Option<f64>,
-    /// For a logic capture, the rms error that its resolution adds. It has been taken out of each rms figure.
+    /// For a logic capture, the rms error that its resolution adds. It has been taken out of each
+    /// rms figure.
     pub floor_ui: Option<f64>,
     /// What each lane's `jitter` figures are against: `constant`, `clock` or `loop`.
     #[schemars(with = "String")]
@@ -19,7 +21,8 @@ pub struct SignalReport {
     pub samples: [u64; 2],
     /// Whether it stopped at its limit, so that the rest of the capture was not measured.
     pub partial: bool,
-    /// What turns an eye's levels into differential volts: 2 for one leg of a pair. `None` if they are not volts.
+    /// What turns an eye's levels into differential volts: 2 for one leg of a pair. `None` if they
+    /// are not volts.
     pub volts_scale: Option<f64>,
     /// How far the mean rate is from `nominal_bit_rate_hz`.
     pub frequency_offset_ppm: Option<f64>,

@@ -1,30 +1,49 @@
 //! Sorting one lane's edges into those that count and those that do not.
 //!
-//! Edges are numbered by a quick loop and judged in groups. A group counts only if it and both its neighbours
-//! fit the loop, so that noise and the edges next to it are never taken for jitter.
+//! Edges are numbered by a quick loop and judged in groups. A group counts only if it and both its
+//! neighbours fit the loop, so that noise and the edges next to it are never taken for jitter. So
+//! each group that fits is held back until the next has been judged. Silence is a good neighbour.
 
 use unserdes_simd::Simd;
 
 use crate::edges::{Edge, REACH, Samples};
-use crate::meter::{LaneSamples, LaneSetup, SignalSetup};
+use crate::mask_check::MaskCheck;
+use crate::setup::{LaneSamples, LaneSetup, SignalSetup};
 use crate::sums::Sums;
 use crate::tracking::{ClockLane, Loop, Numbered};
 
+/// The edges that are judged together.
 const GROUP: usize = 64;
 /// The rms error of a group that fits, in bits. Noise has 0.29.
 const FITTING_RMS: f64 = 0.21;
+/// In a group that fits, at most one edge in this many shares its bit with the edge before.
+const CROWDED_ONE_IN: usize = 8;
+/// A loop that has strayed further than this share from the nominal period is following noise.
+const MOST_PERIOD_ERROR: f64 = 0.03;
 /// A longer run than this is a silence, which ends a stretch.
 const SILENT_BITS: f64 = 200.0;
 
+/// What ended a stretch.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Ending {
+    /// The signal stopped, or the samples did.
+    Silence,
+    Noise,
+}
+
 pub(crate) struct Lane {
+    /// The nominal samples in a bit.
     nominal: f64,
     samples: Samples,
     /// Edges not yet numbered.
-    pub edges: Vec<Edge>,
+    edges: Vec<Edge>,
+    /// `None` between stretches.
     quick: Option<Loop>,
-    /// The last group that fitted, which waits on the next; and whether the one before it fitted.
+    /// The last group that fitted, which waits on the next.
     waiting: Vec<Numbered>,
+    /// False if noise came just before `waiting`.
     follows_signal: bool,
+    /// The group being judged.
     group: Vec<Numbered>,
     pub sums: Sums,
 }
@@ -43,57 +62,41 @@ impl Lane {
         }
     }
 
-    /// Finds the edges in the next samples, and returns the index of the first of them.
-    pub fn find_edges(&mut self, samples: &LaneSamples) -> usize {
+    /// Finds the edges in the next samples, and returns them.
+    pub fn find_edges(&mut self, samples: &LaneSamples) -> &[Edge] {
         let first = self.edges.len();
-        self.samples.add(
-            samples,
-            self.sums.mask.as_ref().map_or(0.0, |mask| mask.reach()),
-            &mut self.edges,
-        );
-        self.sums
-            .eye
-            .iter_mut()
-            .for_each(|eye| eye.add_common_mode(samples.common_mode));
-        first
+        let near = self.sums.mask.as_ref().map_or(0.0, MaskCheck::reach);
+        self.samples.add(samples, near, &mut self.edges);
+        if let Some(eye) = &mut self.sums.eye {
+            eye.add_common_mode(samples.common_mode);
+        }
+        &self.edges[first..]
     }
 
     /// Measures the edges found, in whole groups unless the signal has `ended`.
     pub fn measure(&mut self, clock: Option<&ClockLane>, ended: bool) {
-        let (mut edges, silence) = (std::mem::take(&mut self.edges), SILENT_BITS * self.nominal);
+        let silence = SILENT_BITS * self.nominal;
+        // If the last edge is before this, a silence follows it, whatever samples come next.
         let silent_before = self.samples.searched as f64 - silence - REACH as f64;
+        let mut edges = std::mem::take(&mut self.edges);
         let mut rest = &edges[..];
         while let Some(last) = rest.last() {
-            if self
-                .waiting
-                .last()
-                .is_some_and(|previous| rest[0].time - previous.edge.time > silence)
+            if let Some(previous) = self.waiting.last()
+                && rest[0].time - previous.edge.time > silence
             {
-                self.end_stretch(clock, true);
+                self.end_stretch(clock, Ending::Silence);
             }
-            let unbroken = match rest.get(GROUP - 1) {
-                Some(last) if last.time - rest[0].time <= silence => GROUP,
-                _ => {
-                    1 + rest
-                        .windows(2)
-                        .take(GROUP - 1)
-                        .take_while(|pair| pair[1].time - pair[0].time <= silence)
-                        .count()
-                }
-            };
-            if unbroken == rest.len() && unbroken < GROUP && !ended && last.time >= silent_before {
+            let (group, after) = rest.split_at(group_length(rest, silence));
+            let may_grow = after.is_empty() && group.len() < GROUP && last.time >= silent_before;
+            if may_grow && !ended {
                 break;
             }
-            self.take_group(rest.split_off(..unbroken).unwrap_or_default(), clock);
+            self.take_group(group, clock);
+            rest = after;
         }
-        if ended
-            || (rest.is_empty()
-                && self
-                    .waiting
-                    .last()
-                    .is_some_and(|last| last.edge.time < silent_before))
-        {
-            self.end_stretch(clock, true);
+        let is_long_ago = |last: &Numbered| last.edge.time < silent_before;
+        if ended || (rest.is_empty() && self.waiting.last().is_some_and(is_long_ago)) {
+            self.end_stretch(clock, Ending::Silence);
         }
         edges.drain(..edges.len() - rest.len());
         self.edges = edges;
@@ -102,13 +105,10 @@ impl Lane {
 
     /// The time of the first edge that is still to be measured.
     pub fn needed_from(&self) -> f64 {
-        let edge = self
-            .sums
-            .last
-            .or(self.waiting.first().copied())
-            .map(|numbered| numbered.edge);
-        edge.or(self.edges.first().copied())
-            .map_or(f64::MAX, |edge| edge.time)
+        match self.sums.last.as_ref().or(self.waiting.first()) {
+            Some(numbered) => numbered.edge.time,
+            None => self.edges.first().map_or(f64::MAX, |edge| edge.time),
+        }
     }
 
     fn take_group(&mut self, edges: &[Edge], clock: Option<&ClockLane>) {
@@ -117,39 +117,59 @@ impl Lane {
             .unwrap_or_else(|| Loop::quick(edges, self.nominal));
         self.group.clear();
         quick.number(edges, &mut self.group);
-        let squares: f64 = self
-            .group
-            .iter()
-            .map(|numbered| numbered.late * numbered.late)
-            .sum();
-        // Noise has edges within a bit of each other, which share a number.
-        let crowded = self
-            .group
-            .windows(2)
-            .filter(|pair| pair[0].bit == pair[1].bit)
-            .count();
-        let fits = squares <= (FITTING_RMS * quick.period).powi(2) * edges.len() as f64
-            && crowded * 8 <= edges.len();
-        if !fits || (quick.period / self.nominal - 1.0).abs() > 0.03 {
-            return self.end_stretch(clock, false);
+        let has_strayed = (quick.period / self.nominal - 1.0).abs() > MOST_PERIOD_ERROR;
+        if has_strayed || !fits(&self.group, quick.period) {
+            self.end_stretch(clock, Ending::Noise);
+            return;
         }
-        self.commit(clock, self.follows_signal);
-        self.follows_signal |= self.quick.replace(quick).is_some();
+        self.release_waiting(clock, self.follows_signal);
+        self.follows_signal |= self.quick.is_some();
+        self.quick = Some(quick);
         std::mem::swap(&mut self.waiting, &mut self.group);
     }
 
-    /// `cleanly` if the signal stopped, and did not turn to noise.
-    fn end_stretch(&mut self, clock: Option<&ClockLane>, cleanly: bool) {
-        self.commit(clock, cleanly && self.follows_signal);
+    fn end_stretch(&mut self, clock: Option<&ClockLane>, ending: Ending) {
+        let is_clean = ending == Ending::Silence;
+        self.release_waiting(clock, is_clean && self.follows_signal);
         self.sums.end_stretch();
-        (self.quick, self.follows_signal) = (None, cleanly);
+        self.quick = None;
+        self.follows_signal = is_clean;
     }
 
-    fn commit(&mut self, clock: Option<&ClockLane>, counts: bool) {
-        if let Some(quick) = self.quick.filter(|_| counts && !self.waiting.is_empty()) {
+    /// Lets go of the waiting group, which is measured if it `counts`.
+    fn release_waiting(&mut self, clock: Option<&ClockLane>, counts: bool) {
+        if counts
+            && !self.waiting.is_empty()
+            && let Some(quick) = self.quick
+        {
             self.sums
                 .add(&self.waiting, quick.period, &self.samples, clock);
         }
         self.waiting.clear();
     }
+}
+
+/// How many of `edges`, which is not empty, make the next group: it ends early at a `silence`.
+fn group_length(edges: &[Edge], silence: f64) -> usize {
+    if let Some(last) = edges.get(GROUP - 1)
+        && last.time - edges[0].time <= silence
+    {
+        return GROUP;
+    }
+    let runs = edges.windows(2).take(GROUP - 1);
+    1 + runs
+        .take_while(|run| run[1].time - run[0].time <= silence)
+        .count()
+}
+
+/// Whether a group keeps to the loop that numbered it.
+fn fits(group: &[Numbered], period: f64) -> bool {
+    let squares: f64 = group.iter().map(|edge| edge.late * edge.late).sum();
+    // Noise has edges within a bit of each other, which share a number.
+    let crowded = group
+        .windows(2)
+        .filter(|pair| pair[0].bit == pair[1].bit)
+        .count();
+    squares <= (FITTING_RMS * period).powi(2) * group.len() as f64
+        && crowded * CROWDED_ONE_IN <= group.len()
 }

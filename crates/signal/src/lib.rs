@@ -1,19 +1,35 @@
-//! Signal quality: jitter, the eye, and margins against a datasheet. Internal to `unserdes`: nothing here is a
-//! stable API.
+//! Signal quality: jitter, the eye, and margins against a datasheet. Internal to `unserdes`:
+//! nothing here is a stable API.
 //!
-//! Times are in samples unless they are in bits (UI). Each lane's edges are numbered by the bit that they
-//! begin, and then measured against a constant clock, a loop, or the clock lane.
+//! Times are in samples unless they are in bits (UI). [`SignalMeter`] takes each lane through:
+//!
+//! 1. `edges`, which times each change of level;
+//! 2. `lane`, which numbers the edges by the bit that they begin, and drops those of noise;
+//! 3. `sums`, which measures the rest against a constant clock (`tie`), against a loop or the clock
+//!    lane (`reference`), and as volts (`eye`, `mask_check`).
+//!
+//! [`judge`] then holds the figures against a link's datasheet.
 
+mod baseline;
 mod dual_dirac;
 mod edges;
 mod eye;
 mod figures;
+mod floor;
 mod lane;
 mod limits;
+mod line_fit;
 mod mask;
+mod mask_check;
 mod meter;
 mod plots;
+mod reference;
+mod rounding;
+mod setup;
+mod stats;
 mod sums;
+#[cfg(test)]
+mod testing;
 mod tie;
 mod tracking;
 
@@ -21,4 +37,5 @@ pub use dual_dirac::bathtub;
 pub use figures::{Check, EyeFigures, LaneFigures, LanePlots, Limit, ReferenceKind, SignalReport};
 pub use limits::{judge, mask};
 pub use mask::Mask;
-pub use meter::{LaneSamples, LaneSetup, MaskHit, Measured, Reference, SignalMeter, SignalSetup};
+pub use meter::{MaskHit, Measured, SignalMeter};
+pub use setup::{LaneSamples, LaneSetup, Reference, SignalSetup};

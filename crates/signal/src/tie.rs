@@ -1,112 +1,21 @@
-//! Time interval error against a constant clock, in one pass.
+//! Time interval error (TIE) against a constant clock, in one pass.
 //!
-//! The best clock is not known until the end, so errors are taken against a rough one, and its own error is
-//! fitted and taken out afterwards. Each unbroken stretch of the signal has a clock of its own.
+//! The best clock is the least-squares line through each edge's bit and time, which is not known
+//! until the end. So errors are taken against a rough clock, and its own error is fitted and taken
+//! out afterwards. The rms follows exactly from the sums of the fit. For the peak to peak and the
+//! trend, edges are gathered in buckets that each keep only their earliest and latest. When the
+//! buckets run out, the rough clock is corrected and they are joined in pairs.
+//!
+//! Each unbroken stretch of the signal has a clock of its own.
 
+use crate::line_fit::LineFit;
+use crate::stats::{Extent, Jitter};
 use crate::tracking::Numbered;
 
 /// The trend has between this many points and twice as many.
 const TREND_POINTS: usize = 512;
-
-/// Sums for a line through points.
-#[derive(Clone, Copy, Debug, Default)]
-struct Fit {
-    count: f64,
-    x: f64,
-    y: f64,
-    xx: f64,
-    xy: f64,
-    yy: f64,
-}
-
-impl Fit {
-    #[inline]
-    fn add(&mut self, x: f64, y: f64) {
-        self.join(Fit {
-            count: 1.0,
-            x,
-            y,
-            xx: x * x,
-            xy: x * y,
-            yy: y * y,
-        });
-    }
-
-    #[inline]
-    fn join(
-        &mut self,
-        Fit {
-            count,
-            x,
-            y,
-            xx,
-            xy,
-            yy,
-        }: Fit,
-    ) {
-        (self.count, self.x, self.y) = (self.count + count, self.x + x, self.y + y);
-        (self.xx, self.xy, self.yy) = (self.xx + xx, self.xy + xy, self.yy + yy);
-    }
-
-    /// Its value at zero, its slope, and the sum of the squares that it leaves.
-    fn line(self) -> (f64, f64, f64) {
-        let [xx, xy, yy] = [
-            (self.xx, self.x * self.x),
-            (self.xy, self.x * self.y),
-            (self.yy, self.y * self.y),
-        ]
-        .map(|(sum, product)| sum - product / self.count);
-        let slope = if xx > 0.0 { xy / xx } else { 0.0 };
-        (
-            (self.y - slope * self.x) / self.count,
-            slope,
-            (yy - slope * xy).max(0.0),
-        )
-    }
-
-    /// The same points less a line.
-    fn less(self, start: f64, slope: f64) -> Fit {
-        let (y, xy) = (
-            self.y - start * self.count - slope * self.x,
-            self.xy - start * self.x - slope * self.xx,
-        );
-        Fit {
-            y,
-            xy,
-            yy: self.yy - start * (self.y + y) - slope * (self.xy + xy),
-            ..self
-        }
-    }
-}
-
-/// The earliest and latest of some edges in a row: each one's bit and error.
-#[derive(Clone, Copy, Debug)]
-struct Bucket([[f64; 2]; 2]);
-
-impl Bucket {
-    #[inline]
-    fn join(&mut self, Bucket([early, late]): Bucket) {
-        if early[1] < self.0[0][1] {
-            self.0[0] = early;
-        }
-        if late[1] > self.0[1][1] {
-            self.0[1] = late;
-        }
-    }
-}
-
-#[derive(Clone, Debug)]
-struct Stretch {
-    first_bit: f64,
-    /// The rough clock.
-    start: f64,
-    period: f64,
-    fit: Fit,
-    buckets: Vec<Bucket>,
-    bucket_edges: usize,
-    room: usize,
-    first_kept: usize,
-}
+/// The edges in a bucket, until buckets are first joined.
+const FIRST_BUCKET_EDGES: usize = 4;
 
 /// An edge that is kept whole.
 #[derive(Clone, Copy, Debug)]
@@ -118,6 +27,15 @@ pub(crate) struct Kept {
     pub error: f64,
 }
 
+/// The least and greatest error near a sample.
+#[derive(Clone, Copy, Debug)]
+struct TrendPoint {
+    sample: f64,
+    least: f64,
+    most: f64,
+}
+
+/// One lane's errors over all its stretches, in samples.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ConstantClock {
     stretch: Option<Stretch>,
@@ -126,11 +44,11 @@ pub(crate) struct ConstantClock {
     most_kept: usize,
     pub edges: u64,
     squares: f64,
-    range: [f64; 2],
-    /// The samples and bits of all stretches.
-    span: [f64; 2],
-    /// The sample, and the least and greatest error near it, in samples.
-    pub trend: Vec<[f64; 3]>,
+    extent: Extent,
+    /// The sums for a weighted mean of the stretches' periods.
+    weighted_periods: f64,
+    weights: f64,
+    trend: Vec<TrendPoint>,
 }
 
 impl ConstantClock {
@@ -141,127 +59,234 @@ impl ConstantClock {
         }
     }
 
-    pub fn add(&mut self, mut edges: &[Numbered], period: f64) {
-        let (Some(first), first_kept) = (edges.first(), self.kept.len()) else {
+    /// `period` sets the rough clock, if these edges begin a stretch.
+    pub fn add(&mut self, edges: &[Numbered], period: f64) {
+        let Some(first) = edges.first() else {
             return;
         };
-        let stretch = self.stretch.get_or_insert_with(|| Stretch {
-            first_bit: first.bit,
-            start: first.edge.time,
-            period,
-            fit: Fit::default(),
-            buckets: Vec::new(),
-            bucket_edges: 4,
-            room: 0,
-            first_kept,
-        });
+        let first_kept = self.kept.len();
+        let start = || Stretch::new(first, period, first_kept);
+        let stretch = self.stretch.get_or_insert_with(start);
         let kept = |numbered: &Numbered| Kept {
             bit: (numbered.bit - stretch.first_bit) as u64,
             time: numbered.edge.time,
             error: 0.0,
         };
-        self.kept
-            .extend(edges.iter().take(self.most_kept - first_kept).map(kept));
-        while !edges.is_empty() {
-            if stretch.room == 0 {
-                if stretch.buckets.len() == 2 * TREND_POINTS {
-                    stretch.coarsen();
-                }
-                stretch
-                    .buckets
-                    .push(Bucket([[0.0, f64::MAX], [0.0, f64::MIN]]));
-                stretch.room = stretch.bucket_edges;
-            }
-            let (count, last) = (edges.len().min(stretch.room), stretch.buckets.len() - 1);
-            let (mut fit, mut bucket) = (Fit::default(), stretch.buckets[last]);
-            for numbered in &edges[..count] {
-                let bit = numbered.bit - stretch.first_bit;
-                let point = [
-                    bit,
-                    numbered.edge.time - stretch.start - bit * stretch.period,
-                ];
-                fit.add(point[0], point[1]);
-                bucket.join(Bucket([point; 2]));
-            }
-            stretch.fit.join(fit);
-            (stretch.buckets[last], stretch.room, edges) =
-                (bucket, stretch.room - count, &edges[count..]);
-        }
+        let room = self.most_kept - first_kept;
+        self.kept.extend(edges.iter().take(room).map(kept));
+        stretch.add(edges);
     }
 
     pub fn end_stretch(&mut self) {
         let Some(mut stretch) = self.stretch.take() else {
             return;
         };
-        let (_, _, squares) = stretch.fit.line();
+        self.edges += stretch.fit.count() as u64;
+        self.squares += stretch.fit.residual_squares();
         stretch.refit();
         for edge in &mut self.kept[stretch.first_kept..] {
             edge.error = edge.time - stretch.start - edge.bit as f64 * stretch.period;
         }
-        for &Bucket([early, late]) in &stretch.buckets {
-            self.range = [self.range[0].min(early[1]), self.range[1].max(late[1])];
-            self.trend.push([
-                stretch.start + early[0].min(late[0]) * stretch.period,
-                early[1],
-                late[1],
-            ]);
+        for Bucket { earliest, latest } in &stretch.buckets {
+            self.extent.least = self.extent.least.min(earliest.error);
+            self.extent.most = self.extent.most.max(latest.error);
+            self.trend.push(TrendPoint {
+                sample: stretch.start + earliest.bit.min(latest.bit) * stretch.period,
+                least: earliest.error,
+                most: latest.error,
+            });
         }
         while self.trend.len() > 2 * TREND_POINTS {
-            self.trend = self
-                .trend
-                .chunks(2)
-                .map(|pair| {
-                    pair.iter().fold(pair[0], |all, one| {
-                        [all[0], all[1].min(one[1]), all[2].max(one[2])]
-                    })
-                })
-                .collect();
+            self.halve_trend();
         }
-        // A clock's weight is in how far its edges spread.
-        let bits = (stretch.fit.xx - stretch.fit.x.powi(2) / stretch.fit.count).max(0.0);
-        self.span = [self.span[0] + bits * stretch.period, self.span[1] + bits];
-        (self.edges, self.squares) = (
-            self.edges + stretch.fit.count as u64,
-            self.squares + squares,
-        );
+        // The further a stretch's edges spread, the surer its period is.
+        let weight = stretch.fit.x_squares().max(0.0);
+        self.weighted_periods += weight * stretch.period;
+        self.weights += weight;
     }
 
-    /// The samples in a bit, and the rms and peak-to-peak error in samples.
-    pub fn figures(&self) -> Option<(f64, f64, f64)> {
-        (self.span[1] > 0.0).then(|| {
-            (
-                self.span[0] / self.span[1],
-                (self.squares / self.edges as f64).sqrt(),
-                self.range[1] - self.range[0],
-            )
-        })
+    fn halve_trend(&mut self) {
+        let joined = |pair: &[TrendPoint]| {
+            let (first, last) = (pair[0], pair[pair.len() - 1]);
+            TrendPoint {
+                sample: first.sample,
+                least: first.least.min(last.least),
+                most: first.most.max(last.most),
+            }
+        };
+        self.trend = self.trend.chunks(2).map(joined).collect();
+    }
+
+    /// The samples in a bit, over the stretches that have ended.
+    pub fn period(&self) -> Option<f64> {
+        (self.weights > 0.0).then(|| self.weighted_periods / self.weights)
+    }
+
+    /// In bits of `period` samples.
+    pub fn tie(&self, period: f64) -> Jitter {
+        Jitter {
+            rms: (self.squares / self.edges as f64).sqrt() / period,
+            peak_to_peak: self.extent.peak_to_peak() / period,
+        }
+    }
+
+    /// Each point's sample, and the least and greatest error near it in bits.
+    pub fn trend(&self, period: f64) -> Vec<[f64; 3]> {
+        let in_bits =
+            |point: &TrendPoint| [point.sample, point.least / period, point.most / period];
+        self.trend.iter().map(in_bits).collect()
     }
 }
 
+/// An edge's bit within its stretch, and its error against the rough clock.
+#[derive(Clone, Copy, Debug)]
+struct Point {
+    bit: f64,
+    error: f64,
+}
+
+/// The extremes of some edges in a row.
+#[derive(Clone, Copy, Debug)]
+struct Bucket {
+    earliest: Point,
+    latest: Point,
+}
+
+impl Bucket {
+    const EMPTY: Bucket = Bucket {
+        earliest: Point {
+            bit: 0.0,
+            error: f64::MAX,
+        },
+        latest: Point {
+            bit: 0.0,
+            error: f64::MIN,
+        },
+    };
+
+    #[inline]
+    fn join(&mut self, other: Bucket) {
+        if other.earliest.error < self.earliest.error {
+            self.earliest = other.earliest;
+        }
+        if other.latest.error > self.latest.error {
+            self.latest = other.latest;
+        }
+    }
+}
+
+/// The edges since the last break in the signal.
+#[derive(Clone, Debug)]
+struct Stretch {
+    first_bit: f64,
+    /// The rough clock: the time of `first_bit`, and the samples in a bit.
+    start: f64,
+    period: f64,
+    /// Of errors against bits.
+    fit: LineFit,
+    buckets: Vec<Bucket>,
+    /// The edges in a full bucket, and how many more the last one takes.
+    bucket_edges: usize,
+    room: usize,
+    /// Where its edges begin among those that are kept.
+    first_kept: usize,
+}
+
 impl Stretch {
-    /// Makes the rough clock the best so far.
-    fn refit(&mut self) {
-        let (start, slope, _) = self.fit.line();
-        self.buckets
-            .iter_mut()
-            .flat_map(|bucket| &mut bucket.0)
-            .for_each(|point| point[1] -= start + slope * point[0]);
-        (self.start, self.period, self.fit) = (
-            self.start + start,
-            self.period + slope,
-            self.fit.less(start, slope),
-        );
+    fn new(first: &Numbered, period: f64, first_kept: usize) -> Stretch {
+        Stretch {
+            first_bit: first.bit,
+            start: first.edge.time,
+            period,
+            fit: LineFit::default(),
+            buckets: Vec::new(),
+            bucket_edges: FIRST_BUCKET_EDGES,
+            room: 0,
+            first_kept,
+        }
     }
 
+    fn add(&mut self, mut edges: &[Numbered]) {
+        while !edges.is_empty() {
+            if self.room == 0 {
+                if self.buckets.len() == 2 * TREND_POINTS {
+                    self.coarsen();
+                }
+                self.buckets.push(Bucket::EMPTY);
+                self.room = self.bucket_edges;
+            }
+            let count = edges.len().min(self.room);
+            let last = self.buckets.len() - 1;
+            // Local copies can stay in registers.
+            let mut fit = LineFit::default();
+            let mut bucket = self.buckets[last];
+            for numbered in &edges[..count] {
+                let bit = numbered.bit - self.first_bit;
+                let error = numbered.edge.time - self.start - bit * self.period;
+                let point = Point { bit, error };
+                fit.add(bit, error);
+                bucket.join(Bucket {
+                    earliest: point,
+                    latest: point,
+                });
+            }
+            self.fit.join(fit);
+            self.buckets[last] = bucket;
+            self.room -= count;
+            edges = &edges[count..];
+        }
+    }
+
+    /// Makes the rough clock the best so far.
+    fn refit(&mut self) {
+        let line = self.fit.line();
+        for bucket in &mut self.buckets {
+            bucket.earliest.error -= line.at(bucket.earliest.bit);
+            bucket.latest.error -= line.at(bucket.latest.bit);
+        }
+        self.start += line.intercept;
+        self.period += line.slope;
+        self.fit = self.fit.less(line);
+    }
+
+    /// Joins the buckets in pairs. The refit keeps the clock's drift from choosing the extremes.
     #[cold]
     fn coarsen(&mut self) {
         self.refit();
         for index in 0..TREND_POINTS {
-            let (mut first, second) = (self.buckets[2 * index], self.buckets[2 * index + 1]);
-            first.join(second);
-            self.buckets[index] = first;
+            let mut joined = self.buckets[2 * index];
+            joined.join(self.buckets[2 * index + 1]);
+            self.buckets[index] = joined;
         }
         self.buckets.truncate(TREND_POINTS);
         self.bucket_edges *= 2;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::numbered;
+
+    #[test]
+    fn the_rough_clock_and_the_gap_between_stretches_leave_no_error() {
+        let mut clock = ConstantClock::new(100);
+        for start in [0.0, 1e6 + 3.3] {
+            let edge = |bit: u32| {
+                let late = if bit.is_multiple_of(2) { 0.5 } else { -0.5 };
+                numbered(bit, start + f64::from(bit) * 10.0 + late)
+            };
+            let edges: Vec<Numbered> = (0..20_000).map(edge).collect();
+            for group in edges.chunks(64) {
+                clock.add(group, 10.001);
+            }
+            clock.end_stretch();
+        }
+        assert!((clock.period().unwrap() - 10.0).abs() < 1e-6);
+        let tie = clock.tie(10.0);
+        assert!((tie.rms - 0.05).abs() < 1e-4, "{tie:?}");
+        assert!((tie.peak_to_peak - 0.1).abs() < 1e-3, "{tie:?}");
+        assert_eq!(clock.kept.len(), 100);
+        assert!((TREND_POINTS..=2 * TREND_POINTS).contains(&clock.trend.len()));
     }
 }

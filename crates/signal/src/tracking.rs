@@ -3,6 +3,26 @@
 use std::f64::consts::TAU;
 
 use crate::edges::Edge;
+use crate::rounding::nearest;
+
+/// The quick loop is as quick as a receiver's, so that it never slips where one would not.
+const QUICK_GAIN: f64 = 0.012;
+const QUICK_INTEGRAL: f64 = 0.2;
+/// Low, so that the slow loop has little peaking.
+const SLOW_INTEGRAL: f64 = 0.05;
+/// The edges whose mean phase starts the quick loop.
+const STARTING_EDGES: usize = 16;
+/// Eight edges share a correction only within this many bits, over which the loop moves little.
+const SHARED_BITS: f64 = 48.0;
+/// After a long run, no more than this share of one error is taken out.
+const MOST_PULL: f64 = 0.5;
+
+/// The clock lane's period is the mean of this many cycles.
+const CLOCK_CYCLES: usize = 8;
+/// It is steady if that is within this share of the data lane's.
+const CLOCK_TOLERANCE: f64 = 0.02;
+/// Rises that are kept from before the first edge that needs them; more than `CLOCK_CYCLES`.
+const SPARE_RISES: usize = 32;
 
 /// An edge, the bit that it begins, and how late it was for the quick loop, in samples.
 #[derive(Clone, Copy, Debug, Default)]
@@ -12,7 +32,15 @@ pub(crate) struct Numbered {
     pub late: f64,
 }
 
-/// A proportional-integral loop.
+impl Numbered {
+    /// When the quick loop expected it.
+    #[inline]
+    pub fn ideal_time(&self) -> f64 {
+        self.edge.time - self.late
+    }
+}
+
+/// A phase-locked loop with proportional and integral gain.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Loop {
     /// The time at which bit `bit` begins, and the samples in a bit.
@@ -26,31 +54,33 @@ pub(crate) struct Loop {
 }
 
 impl Loop {
-    /// The loop that numbers the edges. It is as quick as a receiver's, so that it never slips where one would
-    /// not, and starts in step with these, so that the first are not measured by its pulling in.
+    /// The loop that numbers the edges. It starts in step with these, so that the first are not
+    /// measured by its pulling in.
     pub fn quick(edges: &[Edge], period: f64) -> Loop {
-        let turns = edges
-            .iter()
-            .take(16)
-            .map(|edge| ((edge.time - edges[0].time) / period * TAU).sin_cos());
-        let (sine, cosine) = turns.fold((0.0, 0.0), |sum, turn| (sum.0 + turn.0, sum.1 + turn.1));
+        // Phases wrap, so their mean is the angle of a sum of unit vectors.
+        let (mut sines, mut cosines) = (0.0, 0.0);
+        for edge in edges.iter().take(STARTING_EDGES) {
+            let (sine, cosine) = ((edge.time - edges[0].time) / period * TAU).sin_cos();
+            sines += sine;
+            cosines += cosine;
+        }
         Loop {
-            time: edges[0].time + sine.atan2(cosine) / TAU * period,
+            time: edges[0].time + f64::atan2(sines, cosines) / TAU * period,
             bit: 0.0,
             period,
-            gain: 0.012,
-            integral: 0.2,
+            gain: QUICK_GAIN,
+            integral: QUICK_INTEGRAL,
         }
     }
 
     /// A loop that follows jitter of up to `bandwidth` cycles a bit, with little peaking.
     pub fn slow(first: Numbered, period: f64, bandwidth: f64) -> Loop {
         Loop {
-            time: first.edge.time - first.late,
+            time: first.ideal_time(),
             bit: first.bit,
             period,
             gain: TAU * bandwidth,
-            integral: 0.05,
+            integral: SLOW_INTEGRAL,
         }
     }
 
@@ -62,7 +92,8 @@ impl Loop {
         late
     }
 
-    /// Numbers some edges. Those close together share one correction, so that none waits for the one before.
+    /// Numbers some edges. Eight that are close together share one correction, by their mean error,
+    /// so that none waits for the one before.
     pub fn number(&mut self, mut edges: &[Edge], out: &mut Vec<Numbered>) {
         let rate = 1.0 / self.period;
         while !edges.is_empty() {
@@ -77,19 +108,17 @@ impl Loop {
                     late: edge.time - time - bits * period,
                 }
             };
-            let (last, late) = match edges
+            let (last_bit, late) = match edges
                 .first_chunk::<8>()
-                .filter(|eight| (eight[7].time - time) * rate < 48.0)
+                .filter(|eight| (eight[7].time - time) * rate < SHARED_BITS)
             {
                 Some(eight) => {
                     let numbered: [Numbered; 8] = std::array::from_fn(|index| number(eight[index]));
                     let pair = |index: usize| numbered[index].late + numbered[index + 1].late;
                     out.extend_from_slice(&numbered);
                     edges = &edges[8..];
-                    (
-                        numbered[7].bit,
-                        (pair(0) + pair(2) + (pair(4) + pair(6))) / 8.0,
-                    )
+                    let sum = pair(0) + pair(2) + (pair(4) + pair(6));
+                    (numbered[7].bit, sum / 8.0)
                 }
                 None => {
                     let numbered = number(edges[0]);
@@ -98,29 +127,18 @@ impl Loop {
                     (numbered.bit, numbered.late)
                 }
             };
-            self.correct(last - bit, late);
+            self.correct(last_bit - bit, late);
         }
     }
 
+    /// Moves on by `bits`, to an edge that was `late`.
     #[inline]
     fn correct(&mut self, bits: f64, late: f64) {
-        let pull = late * (self.gain * bits).min(0.5);
-        (self.time, self.bit) = (self.time + bits * self.period + pull, self.bit + bits);
+        let pull = late * (self.gain * bits).min(MOST_PULL);
+        self.time = self.time + bits * self.period + pull;
+        self.bit += bits;
         self.period += pull * self.gain * self.integral;
     }
-}
-
-/// Adding this leaves no room for a fraction, which rounds without a call to the maths library.
-const PAST_FRACTIONS: f64 = 6_755_399_441_055_744.0;
-
-#[inline]
-pub(crate) fn nearest(value: f64) -> f64 {
-    value + PAST_FRACTIONS - PAST_FRACTIONS
-}
-
-#[inline]
-pub(crate) fn nearest_index(value: f64) -> i32 {
-    (value + PAST_FRACTIONS).to_bits() as i32
 }
 
 /// The rising edges of a clock lane, for the data lanes to be measured by.
@@ -130,19 +148,66 @@ pub(crate) struct ClockLane {
 }
 
 impl ClockLane {
-    /// The bits from the last rise before `time`, of the `slots` between rises. `None` where the clock is not steady.
+    pub fn add(&mut self, edges: &[Edge]) {
+        let rises = edges.iter().filter(|edge| edge.rising);
+        self.rises.extend(rises.map(|edge| edge.time));
+    }
+
+    /// Lets go of rises that no edge from `time` on needs, and returns how many.
+    pub fn forget_before(&mut self, time: f64) -> usize {
+        let earlier = self.rises.partition_point(|&rise| rise < time);
+        let unneeded = earlier.saturating_sub(SPARE_RISES);
+        self.rises.drain(..unneeded);
+        unneeded
+    }
+
+    /// The bits from the last rise before `time`, of the `slots` between rises. `None` where the
+    /// clock is not steady. `next` is moved on to the index of the first rise after `time`.
     #[inline]
-    pub fn phase(&self, cursor: &mut usize, time: f64, slots: f64, period: f64) -> Option<f64> {
-        *cursor = (*cursor).min(self.rises.len());
-        while self.rises.get(*cursor).is_some_and(|&rise| rise <= time) {
-            *cursor += 1;
+    pub fn phase(&self, next: &mut usize, time: f64, slots: f64, period: f64) -> Option<f64> {
+        *next = (*next).min(self.rises.len());
+        while self.rises.get(*next).is_some_and(|&rise| rise <= time) {
+            *next += 1;
         }
-        let (first, last) = (
-            self.rises.get(cursor.checked_sub(9)?)?,
-            self.rises[*cursor - 1],
-        );
-        let own_period = (last - first) / 8.0 / slots;
-        ((own_period / period - 1.0).abs() < 0.02 && time - last < (slots + 0.5) * period)
-            .then(|| (time - last) / own_period)
+        let first = self.rises.get(next.checked_sub(CLOCK_CYCLES + 1)?)?;
+        let last = self.rises[*next - 1];
+        let own_period = (last - first) / CLOCK_CYCLES as f64 / slots;
+        let is_steady = (own_period / period - 1.0).abs() < CLOCK_TOLERANCE;
+        let is_running = time - last < (slots + 0.5) * period;
+        (is_steady && is_running).then(|| (time - last) / own_period)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{Random, numbered};
+
+    #[test]
+    fn the_quick_loop_numbers_jittered_edges_at_a_rate_that_is_off() {
+        let mut random = Random(0x5eed);
+        let mut bits = vec![0];
+        for index in 0..5000 {
+            bits.push(bits[index] + 1 + (random.uniform() * 5.0) as u32);
+        }
+        let edge =
+            |&bit: &u32| numbered(bit, f64::from(bit) * 10.01 + 0.5 * random.gaussian()).edge;
+        let edges: Vec<Edge> = bits.iter().map(edge).collect();
+        let mut quick = Loop::quick(&edges, 10.0);
+        let mut out = Vec::new();
+        quick.number(&edges, &mut out);
+        assert!(out.iter().map(|edge| edge.bit as u32).eq(bits));
+        assert!((quick.period - 10.01).abs() < 0.003);
+    }
+
+    #[test]
+    fn the_clock_lane_gives_a_phase_only_while_it_is_steady() {
+        let rises = (0..20).map(|cycle| f64::from(cycle) * 70.0).collect();
+        let clock = ClockLane { rises };
+        let phase = |time, period| clock.phase(&mut 0, time, 7.0, period);
+        assert_eq!(phase(725.0, 10.0), Some(2.5));
+        assert_eq!(phase(25.0, 10.0), None, "too few cycles so far");
+        assert_eq!(phase(725.0, 11.0), None, "another rate");
+        assert_eq!(phase(1500.0, 10.0), None, "it has stopped");
     }
 }
