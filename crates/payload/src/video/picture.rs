@@ -4,7 +4,9 @@ use std::io::{BufRead, Seek};
 
 use png::{BitDepth, ColorType, Transformations};
 
-use super::{LONGEST_SIDE, MOST_PIXELS};
+/// These bound the memory that a picture can take.
+pub(super) const LONGEST_SIDE: usize = 1 << 14;
+pub(super) const MOST_PIXELS: usize = 1 << 25;
 
 /// Rows of pixels, from the top left.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -22,10 +24,11 @@ pub struct Picture {
 /// A value in another number of bits. Widening repeats its bits, so that white stays white.
 pub(super) fn rescale(value: u16, from: u32, to: u32) -> u16 {
     let top = u32::from(value) << (16 - from);
-    ((0..16)
-        .step_by(from as usize)
-        .fold(0, |wide, shift| wide | top >> shift)
-        >> (16 - to)) as u16
+    let mut wide = 0;
+    for shift in (0..16).step_by(from as usize) {
+        wide |= top >> shift;
+    }
+    (wide >> (16 - to)) as u16
 }
 
 impl Picture {
@@ -36,30 +39,26 @@ impl Picture {
 
     /// With 8 bits a value if that holds them, and else 16.
     pub fn to_png(&self) -> Vec<u8> {
-        let (mut bytes, wide) = (Vec::new(), self.depth > 8);
-        let mut encoder = png::Encoder::new(&mut bytes, self.width as u32, self.height() as u32);
-        encoder.set_color(if self.colours == 3 {
+        let colour = if self.colours == 3 {
             ColorType::Rgb
         } else {
             ColorType::Grayscale
-        });
-        encoder.set_depth(if wide {
-            BitDepth::Sixteen
+        };
+        let (depth, value_bytes) = if self.depth > 8 {
+            (BitDepth::Sixteen, 2)
         } else {
-            BitDepth::Eight
-        });
+            (BitDepth::Eight, 1)
+        };
+        let mut data = Vec::with_capacity(self.values.len() * value_bytes);
+        for &value in &self.values {
+            let wide = rescale(value, self.depth, 16).to_be_bytes();
+            data.extend(wide.into_iter().take(value_bytes));
+        }
+        let mut bytes = Vec::new();
+        let mut encoder = png::Encoder::new(&mut bytes, self.width as u32, self.height() as u32);
+        encoder.set_color(colour);
+        encoder.set_depth(depth);
         encoder.set_compression(png::Compression::Fast);
-        let size = 1 + usize::from(wide);
-        let data: Vec<u8> = self
-            .values
-            .iter()
-            .flat_map(|&value| {
-                rescale(value, self.depth, 16)
-                    .to_be_bytes()
-                    .into_iter()
-                    .take(size)
-            })
-            .collect();
         encoder
             .write_header()
             .and_then(|mut writer| writer.write_image_data(&data))
@@ -83,17 +82,17 @@ impl Picture {
 
     /// Three bytes a pixel, cut or filled with black to this size.
     pub fn to_rgb24(&self, width: usize, height: usize) -> Vec<u8> {
-        let value = |x: usize, y: usize, colour: usize| {
-            self.values
-                .get((y * self.width + x) * self.colours + colour % self.colours)
-                .filter(|_| x < self.width)
-        };
-        let pixels = (0..height).flat_map(|y| {
-            (0..width).flat_map(move |x| (0..3).map(move |colour| value(x, y, colour)))
-        });
-        pixels
-            .map(|value| value.map_or(0, |&value| rescale(value, self.depth, 8) as u8))
-            .collect()
+        let mut bytes = vec![0; 3 * width * height];
+        for y in 0..height.min(self.height()) {
+            for x in 0..width.min(self.width) {
+                let pixel = &self.values[(y * self.width + x) * self.colours..];
+                for colour in 0..3 {
+                    let value = rescale(pixel[colour % self.colours], self.depth, 8);
+                    bytes[3 * (y * width + x) + colour] = value as u8;
+                }
+            }
+        }
+        bytes
     }
 
     /// Reads a PNG, and drops any alpha.
@@ -106,32 +105,35 @@ impl Picture {
         let (width, height) = (reader.info().width as usize, reader.info().height as usize);
         if width.max(height) > LONGEST_SIDE || width * height > MOST_PIXELS {
             return Err(format!(
-                "at {width}x{height} it is too large; the limit is {LONGEST_SIDE} a side and {MOST_PIXELS} pixels"
+                "at {width}x{height} it is too large; \
+                 the limit is {LONGEST_SIDE} a side and {MOST_PIXELS} pixels"
             ));
         }
         let mut data = vec![0; reader.output_buffer_size().unwrap_or(0)];
         let frame = reader.next_frame(&mut data).map_err(damaged)?;
-        let (size, stored) = (frame.bit_depth as usize / 8, frame.color_type.samples());
-        let colours = if stored >= 3 { 3 } else { 1 };
-        let pixels = data[..frame.buffer_size()]
-            .chunks(size * stored)
-            .flat_map(|pixel| pixel.chunks(size).take(colours));
-        let values = pixels
-            .map(|value| {
-                value
-                    .iter()
-                    .fold(0, |high, &low| high << 8 | u16::from(low))
-            })
+        let value_bytes = frame.bit_depth as usize / 8;
+        let channels = frame.color_type.samples();
+        let colours = if channels >= 3 { 3 } else { 1 };
+        let big_endian = |bytes: &[u8]| {
+            bytes
+                .iter()
+                .fold(0, |high, &low| high << 8 | u16::from(low))
+        };
+        let values = data[..frame.buffer_size()]
+            .chunks(value_bytes * channels)
+            .flat_map(|pixel| pixel.chunks(value_bytes).take(colours))
+            .map(big_endian)
             .collect();
         Ok(Picture {
             width: frame.width as usize,
             colours,
-            depth: 8 * size as u32,
+            depth: 8 * value_bytes as u32,
             values,
         })
     }
 
-    /// The mean step between neighbours in a row, as a share of full scale. A wrong order of bits raises it.
+    /// The mean step between neighbours in a row, as a share of full scale. A wrong order of bits
+    /// raises it.
     pub fn roughness(&self) -> f64 {
         let rows = self.values.chunks(self.width * self.colours);
         let steps: u64 = rows
@@ -139,5 +141,33 @@ impl Picture {
             .map(|(left, right)| u64::from(left.abs_diff(*right)))
             .sum();
         steps as f64 / self.values.len().max(1) as f64 / f64::from(1u32 << self.depth)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn grey(depth: u32, values: [u16; 4]) -> Picture {
+        Picture {
+            width: 2,
+            colours: 1,
+            depth,
+            values: values.into(),
+        }
+    }
+
+    #[test]
+    fn a_png_keeps_black_and_white_and_every_bit_between() {
+        let png = grey(10, [0, 1, 0x200, 0x3ff]).to_png();
+        let read = Picture::from_png(std::io::Cursor::new(png)).unwrap();
+        assert_eq!(read, grey(16, [0, 0x40, 0x8020, 0xffff]));
+    }
+
+    #[test]
+    fn raw_video_is_cut_and_filled_to_size() {
+        let picture = grey(8, [1, 2, 3, 4]);
+        assert_eq!(picture.to_rgb24(3, 1), [1, 1, 1, 2, 2, 2, 0, 0, 0]);
+        assert_eq!(picture.to_rgb24(1, 3), [1, 1, 1, 3, 3, 3, 0, 0, 0]);
     }
 }

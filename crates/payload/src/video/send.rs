@@ -2,69 +2,114 @@
 
 use unserdes_link::VideoMap;
 
-use super::picture::rescale;
-use super::{DARKEST, FRAME_END, FRAME_START, LINE_END, LINE_START, Picture};
+use super::picture::{Picture, rescale};
+use super::reserved::{DARKEST, FRAME_END, FRAME_START, LINE_END, LINE_START};
 
-/// Sync, back porch and front porch: in clocks, and in lines. Both syncs are low.
-const HORIZONTAL: [usize; 3] = [48, 40, 40];
-const VERTICAL: [usize; 3] = [3, 29, 13];
+/// The sync comes first, and is low. The pixels lie between the porches.
+struct Blanking {
+    sync: usize,
+    back_porch: usize,
+    front_porch: usize,
+}
 
+/// In clocks.
+const HORIZONTAL: Blanking = Blanking {
+    sync: 48,
+    back_porch: 40,
+    front_porch: 40,
+};
+/// In lines.
+const VERTICAL: Blanking = Blanking {
+    sync: 3,
+    back_porch: 29,
+    front_porch: 13,
+};
+/// The clock and the line of the first pixel.
+const LEFT: usize = HORIZONTAL.sync + HORIZONTAL.back_porch;
+const TOP: usize = VERTICAL.sync + VERTICAL.back_porch;
+
+const GREEN: usize = 1;
+
+/// One frame, from the start of its vertical sync, a line at a time. Colour is sent to a grey link
+/// as green.
+pub fn picture_words(map: &VideoMap, picture: &Picture) -> impl Iterator<Item = Vec<u64>> {
+    let sender = Sender {
+        map,
+        picture,
+        columns: picture.width.div_ceil(map.pixels.len()),
+        rows: picture.height(),
+    };
+    let lines = TOP + sender.rows + VERTICAL.front_porch;
+    let clocks = LEFT + sender.columns + HORIZONTAL.front_porch;
+    (0..lines).map(move |line| (0..clocks).map(|clock| sender.word(line, clock)).collect())
+}
+
+struct Sender<'map, 'picture> {
+    map: &'map VideoMap,
+    picture: &'picture Picture,
+    /// The words of pixels in a line, and the lines of them.
+    columns: usize,
+    rows: usize,
+}
+
+impl Sender<'_, '_> {
+    fn word(&self, line: usize, clock: usize) -> u64 {
+        let map = self.map;
+        let in_frame = (TOP..TOP + self.rows).contains(&line);
+        let is_active = in_frame && (LEFT..LEFT + self.columns).contains(&clock);
+        let wire = |bit: Option<u32>, level: bool| bit.map_or(0, |bit| u64::from(level) << bit);
+        let mut word = wire(map.hsync, clock >= HORIZONTAL.sync)
+            | wire(map.vsync, line >= VERTICAL.sync)
+            | wire(map.frame_valid, in_frame)
+            | wire(map.line_valid, is_active)
+            | wire(map.data_valid, is_active);
+        let (blank, darkest) = match map.line_valid {
+            Some(_) => (0, 0),
+            None => (self.reserved_word(line, clock), DARKEST),
+        };
+        for (pixel, fields) in map.pixels.iter().enumerate() {
+            for (field, bits) in fields.iter().enumerate() {
+                let value = if is_active {
+                    let x = (clock - LEFT) * map.pixels.len() + pixel;
+                    let colour = if fields.len() == 1 { GREEN } else { field };
+                    self.value(x, line - TOP, colour, bits.len()).max(darkest)
+                } else {
+                    blank
+                };
+                word |= placed(value, bits);
+            }
+        }
+        word
+    }
+
+    /// What a link with no timing wires sends in blanking.
+    fn reserved_word(&self, line: usize, clock: usize) -> u16 {
+        let right = LEFT + self.columns;
+        match line.checked_sub(TOP).filter(|&row| row < self.rows) {
+            Some(0) if clock + 2 == LEFT => FRAME_START,
+            Some(_) if clock + 1 == LEFT => LINE_START,
+            Some(_) if clock == right => LINE_END,
+            Some(row) if clock == right + 1 && row + 1 == self.rows => FRAME_END,
+            // A receiver cannot lock to the darkest word, so as in the sensors' training, zeros
+            // come first.
+            None if line == 0 => 0,
+            _ => DARKEST,
+        }
+    }
+
+    /// In `depth` bits. The last pixel of a row is repeated to fill its word.
+    fn value(&self, x: usize, y: usize, colour: usize, depth: usize) -> u16 {
+        let picture = self.picture;
+        let pixel = y * picture.width + x.min(picture.width - 1);
+        let value = picture.values[pixel * picture.colours + colour % picture.colours];
+        rescale(value, picture.depth, depth as u32)
+    }
+}
+
+/// A word with `value` in these `bits`, lowest first.
 fn placed(value: u16, bits: &[u32]) -> u64 {
     bits.iter()
         .enumerate()
         .map(|(place, bit)| u64::from(value >> place & 1) << bit)
         .sum()
-}
-
-/// One frame, from the start of its vertical sync, a line at a time. Colour is sent to a grey link as green.
-pub fn picture_words(map: &VideoMap, picture: &Picture) -> impl Iterator<Item = Vec<u64>> {
-    let (active, top) = (
-        picture.width.div_ceil(map.pixels.len()),
-        VERTICAL[0] + VERTICAL[1],
-    );
-    let (left, floor) = (
-        HORIZONTAL[0] + HORIZONTAL[1],
-        if map.line_valid.is_none() { DARKEST } else { 0 },
-    );
-    let wire = |wire: Option<u32>, level: bool| wire.map_or(0, |bit| u64::from(level) << bit);
-    (0..top + picture.height() + VERTICAL[2]).map(move |line| {
-        let row = line.checked_sub(top).filter(|&row| row < picture.height());
-        let word = |clock: usize| {
-            let column = clock
-                .checked_sub(left)
-                .filter(|&column| column < active && row.is_some());
-            let code = match row {
-                Some(0) if clock + 2 == left => FRAME_START,
-                Some(_) if clock + 1 == left => LINE_START,
-                Some(_) if clock == left + active => LINE_END,
-                Some(row) if clock == left + active + 1 && row + 1 == picture.height() => FRAME_END,
-                // A receiver cannot lock to the darkest word, so as in the sensors' training, zeros come first.
-                None if line == 0 => 0,
-                _ => DARKEST,
-            };
-            let mut word =
-                wire(map.hsync, clock >= HORIZONTAL[0]) | wire(map.vsync, line >= VERTICAL[0]);
-            word |= wire(map.frame_valid, row.is_some())
-                | wire(map.line_valid, column.is_some())
-                | wire(map.data_valid, column.is_some());
-            for (pixel, fields) in map.pixels.iter().enumerate() {
-                for (colour, bits) in fields.iter().enumerate() {
-                    let x = column
-                        .map(|column| (column * map.pixels.len() + pixel).min(picture.width - 1));
-                    let at = x.zip(row).map(|(x, y)| {
-                        (y * picture.width + x) * picture.colours
-                            + (colour + usize::from(fields.len() == 1)) % picture.colours
-                    });
-                    word |= placed(
-                        at.map_or(code.min(floor), |at| {
-                            rescale(picture.values[at], picture.depth, bits.len() as u32).max(floor)
-                        }),
-                        bits,
-                    );
-                }
-            }
-            word
-        };
-        (0..left + active + HORIZONTAL[2]).map(word).collect()
-    })
 }

@@ -1,13 +1,9 @@
 //! The figures of a picture's timing, each taken as its most common value.
 
-use std::collections::BTreeMap;
-
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// The most distinct values of a figure that are counted, and the places kept for each.
-const MOST_VALUES: usize = 256;
-const MOST_PLACES: usize = 16;
+use super::counts::Counts;
 
 /// A picture's timing.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -62,71 +58,16 @@ pub struct IrregularLine {
     pub clocks: Option<u64>,
 }
 
-/// How often a figure had each value, and the first frames and lines at which it did.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Counts {
-    values: BTreeMap<u64, (u64, Vec<(u64, u64)>)>,
-    pub total: u64,
-}
-
-impl Counts {
-    pub fn add(&mut self, value: u64, place: (u64, u64)) {
-        self.total += 1;
-        if self.values.len() < MOST_VALUES || self.values.contains_key(&value) {
-            let (count, places) = self.values.entry(value).or_default();
-            *count += 1;
-            places.extend((places.len() < MOST_PLACES).then_some(place));
-        }
-    }
-
-    /// The most common value, the larger of equals, and its count.
-    pub fn usual(&self) -> Option<(u64, u64)> {
-        self.values
-            .iter()
-            .map(|(&value, &(count, _))| (value, count))
-            .max_by_key(|&(value, count)| (count, value))
-    }
-
-    pub fn value(&self) -> Option<u64> {
-        self.usual().map(|(value, _)| value)
-    }
-
-    /// How many values are within an eighth of the usual.
-    pub fn near_usual(&self) -> u64 {
-        self.value().map_or(0, |usual| {
-            self.values
-                .range(usual - usual / 8..=usual + usual / 8)
-                .map(|(_, (count, _))| count)
-                .sum()
-        })
-    }
-
-    pub fn unusual_count(&self) -> u64 {
-        self.total - self.usual().map_or(0, |(_, count)| count)
-    }
-
-    /// The frame, line and value of the first that are not the usual.
-    pub fn unusual(&self) -> impl Iterator<Item = (u64, u64, u64)> {
-        let others = self
-            .values
-            .iter()
-            .filter(|(value, _)| Some(**value) != self.value());
-        others.flat_map(|(&value, (_, places))| {
-            places
-                .iter()
-                .map(move |&(frame, line)| (frame, line, value))
-        })
-    }
-}
-
 /// Follows one sync wire through the blanking between lines of pixels.
 #[derive(Clone, Debug, Default)]
 pub(super) struct SyncMeter {
     /// Its level during the last line, so that the pulse is the other.
     resting: Option<bool>,
-    /// When the pulse of this blanking began and ended, and how many times the wire has moved in it.
-    pulse: [u64; 2],
-    pub moves: u64,
+    /// When it last moved, and the time before that. After two moves, these bound the pulse.
+    last_move: u64,
+    move_before: u64,
+    /// How many times it has moved in this blanking.
+    moves: u64,
     front: Counts,
     width: Counts,
     back: Counts,
@@ -134,31 +75,41 @@ pub(super) struct SyncMeter {
 
 impl SyncMeter {
     pub fn moved(&mut self, now: u64) {
-        self.pulse = [self.pulse[1], now];
+        self.move_before = self.last_move;
+        self.last_move = now;
         self.moves += 1;
     }
 
-    /// A line begins at `now`, with the wire at `level`. The last one ended at `ended`, if that was seen.
-    pub fn line_begins(&mut self, now: u64, level: bool, ended: Option<u64>) {
-        if self.moves == 2 {
-            ended
-                .into_iter()
-                .for_each(|ended| self.front.add(self.pulse[0].saturating_sub(ended), (0, 0)));
-            self.width.add(self.pulse[1] - self.pulse[0], (0, 0));
-        }
-        if (1..=2).contains(&self.moves) {
-            self.back.add(now - self.pulse[1], (0, 0));
-        }
-        (self.resting, self.moves) = (Some(level), 0);
+    /// Leaves this blanking out of the figures.
+    pub fn skip_blanking(&mut self) {
+        self.moves = 0;
     }
 
-    /// In units of `unit` clocks. Porches of lines are whole lines, so the parts of lines at their ends are dropped.
+    /// A line begins at `now`, with the wire at `level`. The last one ended at `ended`, if that was
+    /// seen.
+    pub fn line_begins(&mut self, now: u64, level: bool, ended: Option<u64>) {
+        if self.moves == 2 {
+            if let Some(ended) = ended {
+                self.front.add(self.move_before.saturating_sub(ended));
+            }
+            self.width.add(self.last_move - self.move_before);
+        }
+        // One move is the end of a pulse that began before the words did.
+        if (1..=2).contains(&self.moves) {
+            self.back.add(now - self.last_move);
+        }
+        self.resting = Some(level);
+        self.moves = 0;
+    }
+
+    /// In units of `unit` clocks. Porches of lines are whole lines, so the parts of lines at their
+    /// ends are dropped.
     pub fn report(&self, unit: u64) -> Option<Sync> {
         Some(Sync {
             positive: !self.resting?,
-            front_porch: self.front.value()? / unit,
-            sync: (self.width.value()? + unit / 2) / unit,
-            back_porch: self.back.value()? / unit,
+            front_porch: self.front.usual()? / unit,
+            sync: (self.width.usual()? + unit / 2) / unit,
+            back_porch: self.back.usual()? / unit,
         })
     }
 }

@@ -1,29 +1,52 @@
 //! Finding lines and frames in a link's words.
+//!
+//! Words are taken in runs over which the timing wires hold still, and each change of the wires
+//! begins or ends a line or a frame. A link with no such wires has them made up from its reserved
+//! words. Every figure is counted for each line or frame, and the most common value stands, so a
+//! few damaged lines show as irregular and change nothing else.
+//!
+//! Data that is no picture moves the wires too. So the first lines are a trial, and the watcher
+//! gives up if they are not regular.
 
 use unserdes_link::VideoMap;
-use unserdes_simd::{XorMap, low_bits};
 
-use super::timing::{Counts, SyncMeter};
-use super::{
-    DARKEST, FRAME_END, FRAME_START, IrregularLine, LINE_START, LONGEST_SIDE, MOST_PIXELS, Picture,
-    VideoReport,
-};
+use super::counts::{Counts, Place};
+use super::picture::{LONGEST_SIDE, MOST_PIXELS, Picture};
+use super::reserved::{DARKEST, FRAME_END, FRAME_START, LINE_START};
+use super::timing::{IrregularLine, SyncMeter, VideoReport};
+use super::wires::{DATA, FRAME, HSYNC, LINE, Pixel, VSYNC, Wires};
 
 /// After this many lines, or words without two, it is settled whether there is a picture.
 const TRIAL_LINES: u64 = 64;
 const TRIAL_WORDS: u64 = 1 << 22;
+/// The same where a picture is neither expected nor asked for.
 const OPTIONAL_TRIAL_WORDS: u64 = 1 << 18;
+/// The fewest lines that make a picture where none is expected.
+const OPTIONAL_LINES: u64 = 3;
+/// Lines of fewer pixels than this are a wire that carries data.
 const NARROWEST: u64 = 8;
+const MOST_IRREGULAR: usize = 64;
+/// The values in the largest picture, if it is in colour.
+const MOST_VALUES: usize = 3 * MOST_PIXELS;
 
-/// The wires of timing, as bits of a word.
-const LINE: u8 = 1;
-const FRAME: u8 = 2;
-const HSYNC: u8 = 4;
-const VSYNC: u8 = 8;
-const DATA: u8 = 16;
+/// A line in progress.
+#[derive(Clone, Copy, Debug)]
+struct Line {
+    began: u64,
+    words: u64,
+    /// Those with data-valid high.
+    valid_words: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct PastLine {
+    began: u64,
+    ended: u64,
+}
 
 #[derive(Clone, Debug, Default)]
 struct Frame {
+    /// Empty unless pictures are kept.
     rows: Vec<Vec<u16>>,
     lines: u64,
     /// Whether its beginning was seen.
@@ -34,21 +57,20 @@ struct Frame {
 #[derive(Clone, Debug)]
 pub struct VideoWatcher {
     map: VideoMap,
-    /// From a word to its timing wires, and to each pixel's values, 16 bits each.
-    wires: XorMap,
-    wire_bits: u64,
-    pixels: Vec<XorMap>,
+    wires: Wires,
+    pixels: Vec<Pixel>,
     keep_pictures: bool,
     watching: bool,
+    /// The words so far. All times here are in words.
     now: u64,
     /// The wires in the last word; `None` after a gap.
-    last: Option<u8>,
-    last_word: u64,
-    /// The line in progress, if its start was seen: its first word, and its counts of words and of valid ones.
-    line: Option<(u64, u64, u64)>,
+    last_wires: Option<u8>,
+    /// Its value, on a link with reserved words.
+    last_value: u16,
+    /// `None` in blanking, and in a line whose start was not seen.
+    line: Option<Line>,
     row: Vec<u16>,
-    /// When the last line began and ended, and the shortest blanking yet.
-    previous: Option<(u64, u64)>,
+    previous: Option<PastLine>,
     shortest_blank: u64,
     /// Whether something has shown that the next line is a frame's first.
     frame_due: bool,
@@ -58,7 +80,7 @@ pub struct VideoWatcher {
     /// The tallest part of a frame, until it is known whether that is all of one.
     partial: Frame,
     widths: Counts,
-    periods: Counts,
+    line_periods: Counts,
     heights: Counts,
     frame_periods: Counts,
     horizontal: SyncMeter,
@@ -67,59 +89,22 @@ pub struct VideoWatcher {
     pub pictures: Vec<Picture>,
 }
 
-/// The map that takes each listed bit to its place.
-fn gathering(places: impl Iterator<Item = (u32, usize)>) -> XorMap {
-    let mut toggles = [0; 64];
-    places.for_each(|(bit, place)| toggles[bit as usize] |= 1 << place);
-    XorMap::new(
-        &toggles[..toggles
-            .iter()
-            .rposition(|&toggle| toggle != 0)
-            .map_or(0, |last| last + 1)],
-    )
-}
-
 impl VideoWatcher {
-    /// From here on it only measures.
-    pub fn keep_no_more(&mut self) {
-        self.keep_pictures = false;
-    }
-
     /// Without `keep_pictures` it only measures.
     pub fn new(map: &VideoMap, keep_pictures: bool) -> VideoWatcher {
-        let wires = [
-            map.line_valid,
-            map.frame_valid,
-            map.hsync,
-            map.vsync,
-            map.data_valid,
-        ];
-        let pixel = |colours: &Vec<Vec<u32>>| {
-            gathering(
-                colours
-                    .iter()
-                    .enumerate()
-                    .flat_map(|(colour, bits)| bits.iter().copied().zip(16 * colour..)),
-            )
-        };
         VideoWatcher {
             map: map.clone(),
-            wires: gathering(
-                wires
-                    .iter()
-                    .zip(0..)
-                    .filter_map(|(bit, place)| Some(((*bit)?, place))),
-            ),
-            wire_bits: wires.iter().flatten().fold(0, |bits, bit| bits | 1 << bit),
-            pixels: map.pixels.iter().map(pixel).collect(),
+            wires: Wires::new(map),
+            pixels: map.pixels.iter().map(|pixel| Pixel::new(pixel)).collect(),
             keep_pictures,
             watching: true,
             now: 0,
-            last: None,
-            last_word: 0,
+            last_wires: None,
+            last_value: 0,
             line: None,
             row: Vec::new(),
             previous: None,
+            // Longer than any, with room to be doubled and added to.
             shortest_blank: u64::MAX / 4,
             frame_due: false,
             frame: Frame::default(),
@@ -127,13 +112,18 @@ impl VideoWatcher {
             frame_began: None,
             partial: Frame::default(),
             widths: Counts::default(),
-            periods: Counts::default(),
+            line_periods: Counts::default(),
             heights: Counts::default(),
             frame_periods: Counts::default(),
             horizontal: SyncMeter::default(),
             vertical: SyncMeter::default(),
             pictures: Vec::new(),
         }
+    }
+
+    /// From here on it only measures.
+    pub fn keep_no_more(&mut self) {
+        self.keep_pictures = false;
     }
 
     /// False once the words have turned out not to be a picture.
@@ -143,85 +133,84 @@ impl VideoWatcher {
 
     /// Takes the next words.
     pub fn take(&mut self, words: &[u64]) {
-        let patience = if self.map.optional && !self.keep_pictures {
+        let trial_end = if self.map.optional && !self.keep_pictures {
             OPTIONAL_TRIAL_WORDS
         } else {
             TRIAL_WORDS
         };
-        let (coded, mask) = (self.map.line_valid.is_none(), self.wire_bits);
+        let has_wires = self.map.line_valid.is_some();
         let mut rest = words;
-        while let Some(&word) = rest.first().filter(|_| self.watching) {
-            let wires = if coded {
-                self.decode(word)
+        while self.watching
+            && let Some(&word) = rest.first()
+        {
+            let (wires, mut count) = if has_wires {
+                (self.wires.of(word), self.wires.steady_for(rest))
             } else {
-                self.wires.apply(word) as u8
+                (self.decode_reserved(word), 1)
             };
-            let alike = if coded {
-                1
-            } else {
-                rest.iter()
-                    .position(|other| (other ^ word) & mask != 0)
-                    .unwrap_or(rest.len())
-            };
-            let alike = alike.min(
-                patience
-                    .checked_sub(self.now)
-                    .filter(|&left| left > 0)
-                    .unwrap_or(u64::MAX) as usize,
-            );
-            if self.last != Some(wires) {
+            // The trial ends at the same word however the words are cut.
+            if self.now < trial_end {
+                count = count.min((trial_end - self.now) as usize);
+            }
+            if self.last_wires != Some(wires) {
                 self.change(wires);
             }
-            self.add_pixels(rest.split_off(..alike).unwrap_or_default(), wires);
-            self.now += alike as u64;
-            self.watching &= self.now != patience || self.widths.total >= 2;
+            let (run, after) = rest.split_at(count);
+            self.add_pixels(run, wires);
+            rest = after;
+            self.now += count as u64;
+            if self.now == trial_end && self.widths.total < 2 {
+                self.watching = false;
+            }
         }
     }
 
     /// The wires that a sensor's reserved words stand for.
-    fn decode(&mut self, word: u64) -> u8 {
-        let value = self.pixels[0].apply(word) & low_bits(16);
-        let (before, in_line) = (
-            std::mem::replace(&mut self.last_word, value),
-            self.last.is_some_and(|last| last & LINE != 0),
-        );
-        if [FRAME_START, FRAME_END].contains(&(before as u16)) && self.last.is_some() {
+    fn decode_reserved(&mut self, word: u64) -> u8 {
+        let [value, ..] = self.pixels[0].of(word);
+        let before = std::mem::replace(&mut self.last_value, value);
+        if matches!(before, FRAME_START | FRAME_END) && self.last_wires.is_some() {
             self.end_frame(true);
         }
-        u8::from(value >= u64::from(DARKEST) && (in_line || before == u64::from(LINE_START)))
+        let in_line = self.last_wires.is_some_and(|last| last & LINE != 0);
+        if value >= DARKEST && (in_line || before == LINE_START) {
+            LINE
+        } else {
+            0
+        }
+    }
+
+    fn colours(&self) -> usize {
+        self.map.pixels[0].len()
     }
 
     fn add_pixels(&mut self, words: &[u64], wires: u8) {
-        let Some((_, all, valid)) = &mut self.line else {
+        let Some(line) = &mut self.line else {
             return;
         };
-        // Until a word is marked valid, the camera may be one that never marks any.
-        if wires & DATA != 0 && *valid == 0 {
-            self.row.clear();
+        // Until a word is marked valid, the camera may be one that never marks any. So every word
+        // is a pixel until then, and the first valid one starts the row again.
+        let is_valid = wires & DATA != 0;
+        line.words += words.len() as u64;
+        if is_valid {
+            if line.valid_words == 0 {
+                self.row.clear();
+            }
+            line.valid_words += words.len() as u64;
         }
-        *all += words.len() as u64;
-        *valid += if wires & DATA != 0 {
-            words.len() as u64
-        } else {
-            0
-        };
-        if self.keep_pictures && (wires & DATA != 0 || *valid == 0) {
-            let colours = self.map.pixels[0].len();
-            for word in words.iter().take(
-                (LONGEST_SIDE * colours).saturating_sub(self.row.len())
-                    / colours
-                    / self.pixels.len(),
-            ) {
-                self.pixels.iter().for_each(|pixel| {
-                    self.row
-                        .extend(&bytemuck::cast::<u64, [u16; 4]>(pixel.apply(*word))[..colours])
-                });
+        if self.keep_pictures && (is_valid || line.valid_words == 0) {
+            let colours = self.colours();
+            let room = (LONGEST_SIDE * colours).saturating_sub(self.row.len()) / colours;
+            for &word in words.iter().take(room / self.pixels.len()) {
+                for pixel in &self.pixels {
+                    self.row.extend(&pixel.of(word)[..colours]);
+                }
             }
         }
     }
 
     fn change(&mut self, wires: u8) {
-        let Some(last) = self.last.replace(wires) else {
+        let Some(last) = self.last_wires.replace(wires) else {
             return;
         };
         let moved = last ^ wires;
@@ -237,67 +226,91 @@ impl VideoWatcher {
         if moved & (VSYNC | FRAME) != 0 && self.line.is_none() {
             self.end_frame(true);
         }
-        if moved & wires & LINE != 0 && (self.map.frame_valid.is_none() || wires & FRAME != 0) {
+        let in_frame = self.map.frame_valid.is_none() || wires & FRAME != 0;
+        if moved & wires & LINE != 0 && in_frame {
             self.begin_line(wires);
         }
     }
 
     fn begin_line(&mut self, wires: u8) {
-        let ended = self.previous.map(|(_, ended)| ended);
-        if let Some((began, ended)) = self.previous {
-            // With no sync at all, a frame ends in a blanking that is longer than a line.
-            if self.now - ended > ended - began + 2 * self.shortest_blank {
-                self.end_frame(true);
-            }
-            self.shortest_blank = self.shortest_blank.min(self.now - ended);
-            if !self.frame_due {
-                self.periods.add(
-                    self.now - began,
-                    (self.frame_index, self.frame.lines.saturating_sub(1)),
-                );
-            }
+        if let Some(previous) = self.previous {
+            self.end_blanking(previous);
         }
-        if std::mem::take(&mut self.frame_due) {
-            self.frame.opened = true;
-            self.frame_began
-                .replace(self.now)
-                .into_iter()
-                .for_each(|began| self.frame_periods.add(self.now - began, (0, 0)));
-            self.horizontal.moves = 0;
+        if self.frame_due {
+            self.begin_frame();
         }
+        let ended = self.previous.map(|previous| previous.ended);
         self.horizontal
             .line_begins(self.now, wires & HSYNC != 0, ended);
         self.vertical
             .line_begins(self.now, wires & VSYNC != 0, ended);
-        self.line = Some((self.now, 0, 0));
+        self.line = Some(Line {
+            began: self.now,
+            words: 0,
+            valid_words: 0,
+        });
+    }
+
+    fn end_blanking(&mut self, previous: PastLine) {
+        let blank = self.now - previous.ended;
+        // With no sync at all, a frame ends in a blanking that is longer than a line.
+        if blank > previous.ended - previous.began + 2 * self.shortest_blank {
+            self.end_frame(true);
+        }
+        self.shortest_blank = self.shortest_blank.min(blank);
+        if !self.frame_due {
+            let place = Place {
+                frame: self.frame_index,
+                line: self.frame.lines.saturating_sub(1),
+            };
+            self.line_periods.add_at(self.now - previous.began, place);
+        }
+    }
+
+    fn begin_frame(&mut self) {
+        self.frame_due = false;
+        self.frame.opened = true;
+        if let Some(began) = self.frame_began.replace(self.now) {
+            self.frame_periods.add(self.now - began);
+        }
+        self.horizontal.skip_blanking();
     }
 
     fn end_line(&mut self) {
-        let Some((began, all, valid)) = self.line.take() else {
+        let Some(line) = self.line.take() else {
             return;
         };
-        self.previous = Some((began, self.now));
-        self.widths.add(
-            if valid > 0 { valid } else { all } * self.pixels.len() as u64,
-            (self.frame_index, self.frame.lines),
-        );
+        self.previous = Some(PastLine {
+            began: line.began,
+            ended: self.now,
+        });
+        let words = if line.valid_words > 0 {
+            line.valid_words
+        } else {
+            line.words
+        };
+        let place = Place {
+            frame: self.frame_index,
+            line: self.frame.lines,
+        };
+        self.widths.add_at(words * self.pixels.len() as u64, place);
         self.frame.lines += 1;
         let row = std::mem::take(&mut self.row);
-        let room = self.frame.rows.len() < LONGEST_SIDE
-            && self.frame.rows.len() * row.len() < 3 * MOST_PIXELS;
-        self.frame
-            .rows
-            .extend((self.keep_pictures && room).then_some(row));
-        self.watching &= self.widths.total != TRIAL_LINES || self.is_picture();
+        let rows = self.frame.rows.len();
+        if self.keep_pictures && rows < LONGEST_SIDE && rows * row.len() < MOST_VALUES {
+            self.frame.rows.push(row);
+        }
+        if self.widths.total == TRIAL_LINES && !self.is_picture() {
+            self.watching = false;
+        }
     }
 
     fn is_picture(&self) -> bool {
-        let regular = |counts: &Counts| counts.near_usual() * 3 >= counts.total * 2;
-        let enough = if self.map.optional { 3 } else { 1 };
-        self.widths.value().is_some_and(|width| width >= NARROWEST)
+        let enough = if self.map.optional { OPTIONAL_LINES } else { 1 };
+        self.widths.usual().is_some_and(|width| width >= NARROWEST)
             && self.widths.total >= enough
-            && regular(&self.widths)
-            && regular(&self.periods)
+            && self.widths.is_regular()
+            && self.line_periods.is_regular()
     }
 
     /// `closed` if the line shows that the frame has ended, and not just that the words have.
@@ -308,113 +321,184 @@ impl VideoWatcher {
             return;
         }
         self.frame_index += 1;
-        if !(frame.opened && closed)
-            && Some(frame.lines) != self.heights.value()
-            && frame.lines != self.partial.lines
-        {
-            if frame.lines > self.partial.lines {
-                self.partial = frame;
-            }
-            return;
-        }
         // A frame at either end of the words is whole after all if it is as tall as another.
-        let partial = std::mem::take(&mut self.partial);
-        Some(partial)
-            .filter(|partial| partial.lines == frame.lines)
-            .into_iter()
-            .chain([frame])
-            .for_each(|frame| self.keep(frame));
+        let is_whole = (frame.opened && closed)
+            || Some(frame.lines) == self.heights.usual()
+            || frame.lines == self.partial.lines;
+        if is_whole {
+            let partial = std::mem::take(&mut self.partial);
+            if partial.lines == frame.lines {
+                self.keep(partial);
+            }
+            self.keep(frame);
+        } else if frame.lines > self.partial.lines {
+            self.partial = frame;
+        }
     }
 
     fn keep(&mut self, frame: Frame) {
-        self.heights.add(frame.lines, (0, 0));
+        self.heights.add(frame.lines);
         if self.keep_pictures && self.is_picture() {
-            let colours = self.map.pixels[0].len();
-            let width = (self.widths.value().unwrap_or(1) as usize).min(LONGEST_SIDE);
-            let values = frame.rows.into_iter().flat_map(|row| {
-                row.into_iter()
-                    .chain(std::iter::repeat(0))
-                    .take(width * colours)
-            });
-            let depth = self
-                .map
-                .pixels
-                .iter()
-                .flatten()
-                .map(Vec::len)
-                .max()
-                .unwrap_or(8) as u32;
-            self.pictures.push(Picture {
-                width,
-                colours,
-                depth,
-                values: values
-                    .take(3 * MOST_PIXELS / (width * colours) * width * colours)
-                    .collect(),
-            });
+            self.pictures.push(self.picture_of(frame));
+        }
+    }
+
+    /// With each row cut, or filled with black, to the usual width.
+    fn picture_of(&self, frame: Frame) -> Picture {
+        let colours = self.colours();
+        let width = (self.widths.usual().unwrap_or(1) as usize).min(LONGEST_SIDE);
+        let row_values = width * colours;
+        let mut values = Vec::new();
+        for mut row in frame.rows.into_iter().take(MOST_VALUES / row_values) {
+            row.resize(row_values, 0);
+            values.append(&mut row);
+        }
+        let depth = self.map.pixels.iter().flatten().map(Vec::len).max();
+        Picture {
+            width,
+            colours,
+            depth: depth.unwrap_or(8) as u32,
+            values,
         }
     }
 
     /// Says that words are missing here.
     pub fn interrupt(&mut self) {
         self.end_frame(false);
-        (self.last, self.line, self.previous, self.frame_began) = (None, None, None, None);
+        self.last_wires = None;
+        self.line = None;
+        self.previous = None;
+        self.frame_began = None;
         self.row.clear();
     }
 
-    /// `None` if the words were not a picture. If no frame was whole, the longest part becomes a picture.
+    /// `None` if the words were not a picture. If no frame was whole, the longest part becomes a
+    /// picture.
     pub fn finish(&mut self) -> Option<VideoReport> {
+        let line_clocks = self.line_periods.usual();
         // A frame that was opened has ended if a whole line could have come since its last.
-        let waited = self
-            .previous
-            .zip(self.periods.value())
-            .is_some_and(|((began, _), period)| self.now > began + 2 * period);
-        self.end_frame(waited && self.line.is_none());
-        (self.watching && self.is_picture()).then_some(())?;
+        let has_waited = match (self.previous, line_clocks) {
+            (Some(previous), Some(period)) => self.now > previous.began + 2 * period,
+            _ => false,
+        };
+        self.end_frame(has_waited && self.line.is_none());
+        if !self.watching || !self.is_picture() {
+            return None;
+        }
         let whole = self.heights.total > 0;
         if !whole {
             let partial = std::mem::take(&mut self.partial);
             self.keep(partial);
         }
-        let by_width = self
-            .widths
-            .unusual()
-            .map(|(frame, line, pixels)| IrregularLine {
-                frame,
-                line,
-                pixels: Some(pixels),
-                clocks: None,
-            });
-        let by_period = self
-            .periods
-            .unusual()
-            .map(|(frame, line, clocks)| IrregularLine {
-                frame,
-                line,
-                pixels: None,
-                clocks: Some(clocks),
-            });
-        let mut irregular: Vec<IrregularLine> = by_width.chain(by_period).collect();
-        irregular.sort_by_key(|line| (line.frame, line.line));
-        irregular.truncate(64);
+        let odd_widths = self.widths.unusual_count();
         Some(VideoReport {
-            width: self.widths.value()?,
-            height: self.heights.value()?,
+            width: self.widths.usual()?,
+            height: self.heights.usual()?,
             frames: self.heights.total,
             whole,
-            line_clocks: self.periods.value(),
-            frame_clocks: self.frame_periods.value(),
+            line_clocks,
+            frame_clocks: self.frame_periods.usual(),
             frame_rate_hz: None,
             horizontal: self.horizontal.report(1),
-            vertical: self
-                .periods
-                .value()
-                .and_then(|clocks| self.vertical.report(clocks)),
-            irregular_lines: self
-                .widths
-                .unusual_count()
-                .max(self.periods.unusual_count()),
-            irregular,
+            vertical: line_clocks.and_then(|clocks| self.vertical.report(clocks)),
+            irregular_lines: odd_widths.max(self.line_periods.unusual_count()),
+            irregular: self.first_irregular_lines(),
         })
+    }
+
+    fn first_irregular_lines(&self) -> Vec<IrregularLine> {
+        let at = |Place { frame, line }, pixels, clocks| IrregularLine {
+            frame,
+            line,
+            pixels,
+            clocks,
+        };
+        let mut lines = Vec::new();
+        for (place, pixels) in self.widths.unusual() {
+            lines.push(at(place, Some(pixels), None));
+        }
+        for (place, clocks) in self.line_periods.unusual() {
+            lines.push(at(place, None, Some(clocks)));
+        }
+        lines.sort_by_key(|line| (line.frame, line.line));
+        lines.truncate(MOST_IRREGULAR);
+        lines
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use unserdes_link::Definition;
+
+    use super::super::send::picture_words;
+    use super::*;
+
+    fn map_of(link: &str) -> VideoMap {
+        Definition::named(link)
+            .unwrap()
+            .link(&[])
+            .unwrap()
+            .video
+            .unwrap()
+    }
+
+    /// 20 by 6, with no value that a sensor reserves.
+    fn picture_for(map: &VideoMap) -> Picture {
+        let colours = map.pixels[0].len();
+        Picture {
+            width: 20,
+            colours,
+            depth: map.pixels[0][0].len() as u32,
+            values: (0..120 * colours as u16).map(|at| 4 + at % 59).collect(),
+        }
+    }
+
+    #[test]
+    fn a_picture_that_is_sent_comes_back() {
+        for link in ["vesa-24", "dual-jeida-24", "camera-link", "mt9v032"] {
+            let map = map_of(link);
+            let picture = picture_for(&map);
+            let words: Vec<u64> = picture_words(&map, &picture).flatten().collect();
+            let mut watcher = VideoWatcher::new(&map, true);
+            for block in words.repeat(2).chunks(37) {
+                watcher.take(block);
+            }
+            let report = watcher.finish().unwrap();
+            assert_eq!(report.frame_clocks, Some(words.len() as u64), "{link}");
+            assert_eq!(watcher.pictures, [picture.clone(), picture], "{link}");
+        }
+    }
+
+    #[test]
+    fn a_short_line_is_placed_and_leaves_the_timing_alone() {
+        let map = map_of("vesa-24");
+        let mut lines: Vec<Vec<u64>> = picture_words(&map, &picture_for(&map)).collect();
+        // The third line of pixels, after 32 of blanking. Its pixels begin at clock 88.
+        lines[34].remove(90);
+        let mut watcher = VideoWatcher::new(&map, false);
+        watcher.take(&lines.concat());
+        let report = watcher.finish().unwrap();
+        assert_eq!(
+            (report.width, report.height, report.irregular_lines),
+            (20, 6, 1)
+        );
+        assert_eq!(
+            (report.irregular[0].line, report.irregular[0].pixels),
+            (2, Some(19))
+        );
+        let sync = report.horizontal.unwrap();
+        assert_eq!((sync.front_porch, sync.sync, sync.back_porch), (40, 48, 40));
+    }
+
+    #[test]
+    fn a_count_is_no_picture() {
+        let map = map_of("vesa-24");
+        let words: Vec<u64> = (0..1000)
+            .map(|count| count << map.line_valid.unwrap())
+            .collect();
+        let mut watcher = VideoWatcher::new(&map, false);
+        watcher.take(&words);
+        assert!(!watcher.is_watching());
+        assert_eq!(watcher.finish(), None);
     }
 }
