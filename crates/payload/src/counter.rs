@@ -1,26 +1,45 @@
 //! Words that count up by one.
+//!
+//! A word less its index is its offset, which stays the same while the count holds. Words with
+//! another offset are held in doubt until a streak of words agree. If those have the old offset,
+//! the doubtful words were bit errors. If they have a new one, the count slipped or restarted.
 
 use unserdes_simd::low_bits;
 
 use crate::pattern::Flaw;
 
-/// Words in a row that must count for a counter to be taken up, and to show that it goes on after a wrong one.
+/// Words in a row that must count for a counter to be taken up, and to show that it goes on after a
+/// wrong one.
 const HELD_WORDS: u64 = 8;
 /// A jump of up to this many words is words lost or repeated. A longer one is taken for a restart.
 const SLIP_WORDS: u64 = 16;
 /// More wrong words than this before the count goes on are something else, and not errors.
 const MOST_WRONG: usize = 16;
 
+/// The latest words that share an offset.
+#[derive(Clone, Copy, Debug, Default)]
+struct Streak {
+    offset: u64,
+    length: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct WrongWord {
+    index: u64,
+    wrong_bits: u64,
+}
+
+/// Checks one unbroken run of words.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Counter {
     mask: u64,
-    /// Each word less its index, while the count holds.
+    /// `None` while there is no count.
     offset: Option<u64>,
-    /// The same for the latest words, and how many have had it.
-    streak: (u64, u64),
-    /// The index of each word that was wrong, and its wrong bits.
-    wrong: Vec<(u64, u64)>,
-    pub words: u64,
+    streak: Streak,
+    /// The words in doubt.
+    wrong: Vec<WrongWord>,
+    /// Words compared.
+    words: u64,
 }
 
 impl Counter {
@@ -40,66 +59,104 @@ impl Counter {
             .unwrap_or(0)
     }
 
-    #[inline]
-    pub fn take(&mut self, index: u64, word: u64, found: &mut impl FnMut(Flaw)) {
-        let own = word.wrapping_sub(index) & self.mask;
-        self.streak = (
-            own,
-            if self.streak.0 == own {
-                self.streak.1 + 1
+    /// Checks the next words, of which the first has index `first`.
+    pub fn take(&mut self, first: u64, words: &[u64], flaws: &mut Vec<Flaw>) {
+        for (index, &word) in (first..).zip(words) {
+            let offset = word.wrapping_sub(index) & self.mask;
+            let length = if self.streak.offset == offset {
+                self.streak.length + 1
             } else {
                 1
-            },
-        );
-        if self.offset == Some(own) && self.wrong.is_empty() {
-            self.words += 1;
-        } else {
-            self.doubt(index, word, found);
+            };
+            self.streak = Streak { offset, length };
+            if self.offset == Some(offset) && self.wrong.is_empty() {
+                self.words += 1;
+            } else {
+                self.take_in_doubt(index, word, flaws);
+            }
         }
     }
 
-    fn doubt(&mut self, index: u64, word: u64, found: &mut impl FnMut(Flaw)) {
-        let (own, held) = (self.streak.0, self.streak.1 >= HELD_WORDS);
+    /// Takes a word while the count is not known to hold.
+    fn take_in_doubt(&mut self, index: u64, word: u64, flaws: &mut Vec<Flaw>) {
+        let own = self.streak.offset;
+        let is_held = self.streak.length >= HELD_WORDS;
         let Some(offset) = self.offset else {
-            (self.offset, self.words) = (
-                held.then_some(own),
-                self.words + if held { HELD_WORDS } else { 0 },
-            );
+            if is_held {
+                self.offset = Some(own);
+                self.words += HELD_WORDS;
+            }
             return;
         };
         self.words += 1;
         if own != offset {
-            self.wrong
-                .push((index, (word ^ offset.wrapping_add(index)) & self.mask));
+            let wrong_bits = (word ^ offset.wrapping_add(index)) & self.mask;
+            self.wrong.push(WrongWord { index, wrong_bits });
         }
-        if held && own == offset {
-            self.finish(found);
-        } else if held {
+        if is_held && own == offset {
+            self.report_wrong(flaws);
+        } else if is_held {
             // A stuck or flipped high bit looks like a jump too, but never a short one.
-            if (own.wrapping_sub(offset) & self.mask).min(offset.wrapping_sub(own) & self.mask)
-                <= SLIP_WORDS
-            {
-                found(Flaw::Slip {
-                    word: self.wrong[0].0,
-                });
+            let ahead = own.wrapping_sub(offset) & self.mask;
+            let behind = offset.wrapping_sub(own) & self.mask;
+            if ahead.min(behind) <= SLIP_WORDS {
+                let word = self.wrong[0].index;
+                flaws.push(Flaw::Slip { word });
             }
-            (self.offset, self.wrong) = (Some(own), Vec::new());
+            self.offset = Some(own);
+            self.wrong.clear();
         } else if self.wrong.len() > MOST_WRONG {
-            self.words -= (index + 1 - self.wrong[0].0).min(self.words);
-            (self.offset, self.wrong) = (None, Vec::new());
+            self.words = self.words.saturating_sub(index + 1 - self.wrong[0].index);
+            self.offset = None;
+            self.wrong.clear();
         }
     }
 
-    /// Believes the wrong words so far, if the count has gone on since.
-    pub fn finish(&mut self, found: &mut impl FnMut(Flaw)) {
-        for (word, wrong) in self
-            .wrong
-            .drain(..)
-            .filter(|_| self.offset == Some(self.streak.0))
-        {
-            (0..64)
-                .filter(|bit| wrong >> bit & 1 == 1)
-                .for_each(|bit| found(Flaw::Error { word, bit }));
+    fn report_wrong(&mut self, flaws: &mut Vec<Flaw>) {
+        for WrongWord { index, wrong_bits } in self.wrong.drain(..) {
+            let bits = (0..64).filter(|bit| wrong_bits >> bit & 1 == 1);
+            flaws.extend(bits.map(|bit| Flaw::Error { word: index, bit }));
         }
+    }
+
+    /// Starts afresh, and returns how many bits were compared. Words in doubt are errors if the
+    /// count has gone on since.
+    pub fn end_run(&mut self, flaws: &mut Vec<Flaw>) -> u64 {
+        if self.offset == Some(self.streak.offset) {
+            self.report_wrong(flaws);
+        }
+        let bits = self.mask.count_ones();
+        let compared = self.words * u64::from(bits);
+        *self = Counter::new(bits);
+        compared
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn flaws_in(words: impl Iterator<Item = u64>) -> Vec<Flaw> {
+        let words: Vec<u64> = words.map(|word| word % 256).collect();
+        let mut flaws = Vec::new();
+        let mut counter = Counter::new(8);
+        counter.take(0, &words, &mut flaws);
+        assert_eq!(counter.end_run(&mut flaws), 8 * words.len() as u64);
+        flaws
+    }
+
+    #[test]
+    fn a_flipped_bit_is_one_error_and_wrapping_is_none() {
+        let words = (0..600).map(|word| if word == 300 { word ^ 0x20 } else { word });
+        assert_eq!(flaws_in(words), [Flaw::Error { word: 300, bit: 5 }]);
+    }
+
+    #[test]
+    fn a_short_jump_is_a_slip_and_a_long_one_a_restart() {
+        assert_eq!(
+            flaws_in((0..100).chain(102..200)),
+            [Flaw::Slip { word: 100 }]
+        );
+        assert_eq!(flaws_in((0..100).chain(0..100)), []);
     }
 }

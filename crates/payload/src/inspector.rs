@@ -1,66 +1,35 @@
 //! Finding out what the first words carry, and then checking all of them against it.
+//!
+//! Words wait until there are enough to recognize a payload in. From then on they are checked in
+//! runs. A run ends at a seam, where lock was lost or gained, and at a run of SYNC words; the check
+//! starts afresh after each. The last few words always wait, since a seam may yet show that they
+//! were noise.
 
 use std::collections::VecDeque;
-use std::str::FromStr;
+use std::ops::Range;
 
-use unserdes_link::eight_ten::{SYMBOLS, is_comma};
-use unserdes_link::{Cause, Coding, Event, Findings, Kind, Link, Mark};
-use unserdes_simd::{Fields, Packing, Plane, Simd, low_bits};
+use unserdes_link::{Cause, Coding, Event, Findings, Kind, Link};
+use unserdes_simd::{Fields, Simd};
 
-use crate::counter::Counter;
-use crate::pattern::Flaw;
-use crate::prbs::{Checker, Finding, Rule};
-use crate::{PatternReport, Picture, Polynomial, VideoReport, VideoWatcher};
+use crate::check::Check;
+use crate::expect::Expect;
+use crate::marks::Marks;
+use crate::pattern::{Flaw, PatternReport};
+use crate::video::{Picture, VideoReport, VideoWatcher};
 
-/// A pattern is sought in this many words, not counting repeats such as SYNC, but in no more than the second.
+/// A pattern is sought in this many words, not counting repeats such as SYNC.
 const LOOK_WORDS: usize = 4096;
+/// The same with the repeats.
 const MOST_LOOK_WORDS: usize = 1 << 16;
-/// Bits or words that must follow a pattern for it to be taken for the payload.
-const CONVINCING_BITS: u64 = 256;
-const CONVINCING_WORDS: usize = 200;
 /// Words next to a gap that are not checked, since they may be noise.
 const EDGE_WORDS: u64 = 6;
+/// SYNC words in a row that are not data. It is no more than `EDGE_WORDS`, so that a run is seen
+/// whole before its first word is checked.
+const SYNC_RUN: usize = EDGE_WORDS as usize;
+/// A check may report a fault this many words late, so their marks are kept.
+const LATE_WORDS: u64 = 1 << 14;
+/// Words unpacked at a time.
 const TILE: usize = 4096;
-
-/// What the user says that the words carry.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Expect {
-    /// Whatever is found.
-    #[default]
-    Anything,
-    /// Nothing to check.
-    Nothing,
-    /// This sequence.
-    Prbs(Polynomial),
-    /// A count.
-    Counter,
-    /// 8b/10b symbols.
-    EightTen,
-}
-
-impl FromStr for Expect {
-    type Err = String;
-
-    fn from_str(name: &str) -> Result<Expect, String> {
-        let named = [
-            ("auto", Expect::Anything),
-            ("none", Expect::Nothing),
-            ("counter", Expect::Counter),
-            ("8b10b", Expect::EightTen),
-        ];
-        let prbs = Polynomial::all()
-            .find(|polynomial| polynomial.name() == name.to_lowercase().replace('-', ""))
-            .map(Expect::Prbs);
-        let known = named
-            .iter()
-            .find(|known| known.0 == name)
-            .map(|known| known.1)
-            .or(prbs);
-        known.ok_or_else(|| {
-            "use auto, none, counter, 8b10b, or prbs7, 9, 11, 15, 23 or 31".to_owned()
-        })
-    }
-}
 
 /// What the words carried.
 #[derive(Clone, Debug, Default)]
@@ -73,12 +42,38 @@ pub struct PayloadReport {
     pub video: Option<VideoReport>,
 }
 
-#[derive(Clone, Debug)]
-enum Check {
-    Prbs(Rule, Option<Box<Checker>>),
-    Counter(Counter),
-    EightTen { positive: Option<bool>, commas: u64 },
-    Nothing,
+/// A word at which a run begins or ends.
+#[derive(Clone, Copy, Debug)]
+struct Seam {
+    word: u64,
+    /// How many words before it, and from it on, may be noise.
+    suspect_before: u64,
+    suspect_after: u64,
+}
+
+/// The seams of some findings in order, with the end of a run before the start of the next.
+fn seams_of(findings: &Findings, first_word: u64) -> Vec<Seam> {
+    let mut seams = Vec::new();
+    for mark in &findings.marks {
+        if let Some(is_clean) = mark.begins_run {
+            seams.push(Seam {
+                word: first_word + mark.word,
+                suspect_before: 0,
+                suspect_after: if is_clean { 0 } else { EDGE_WORDS },
+            });
+        }
+    }
+    for event in &findings.events {
+        if matches!(event.kind, Kind::LockLoss | Kind::Idle) {
+            seams.push(Seam {
+                word: first_word + event.word,
+                suspect_before: EDGE_WORDS,
+                suspect_after: event.suspect.end.max(0) as u64,
+            });
+        }
+    }
+    seams.sort_unstable_by_key(|seam| (seam.word, seam.suspect_before == 0));
+    seams
 }
 
 /// Takes a link's findings in order. What it finds does not depend on how they were cut.
@@ -90,17 +85,20 @@ pub struct Inspector {
     expect: Expect,
     /// `None` while the first words are being gathered.
     check: Option<Check>,
-    report: PatternReport,
-    /// Words that have not been checked, the index of the first, and how many of them differ from the one before.
+    /// The pattern's bits, errors and slips so far.
+    counts: PatternReport,
+    /// Words that have not been checked, and the index of the first.
     waiting: Vec<u64>,
     first_waiting: u64,
+    /// How many of the gathered words differ from the one before.
     varied: usize,
-    /// For the words that may yet have a fault, in the whole capture's terms.
-    marks: VecDeque<Mark>,
-    /// The words at which runs begin or end, each with how many words before and after it are in doubt.
-    seams: VecDeque<(u64, u64, u64)>,
+    marks: Marks,
+    /// Those that the check has yet to reach.
+    seams: VecDeque<Seam>,
+    /// Words before this one are passed over.
     checked_from: u64,
     sync_word: Option<u64>,
+    /// Whether the words so far ended in a run of SYNC.
     in_sync: bool,
     /// Looks for a picture, if the link may carry one.
     pub video: Option<VideoWatcher>,
@@ -116,29 +114,27 @@ impl Inspector {
             && link.columns() == 1
             && link.video.as_ref().is_none_or(|video| video.optional);
         let looks = expect != Expect::Nothing && (is_data || expect != Expect::Anything);
+        let watches = keep_pictures || expect == Expect::Anything;
+        let map = link.video.as_ref().filter(|_| watches);
         Inspector {
             simd,
             bits: link.word_bits(),
             bytes: link.word_bytes(),
             expect,
             check: (!looks).then_some(Check::Nothing),
-            report: PatternReport {
+            counts: PatternReport {
                 errors_by_bit: vec![0; link.word_bits() as usize],
                 ..PatternReport::default()
             },
             waiting: Vec::new(),
             first_waiting: 0,
             varied: 0,
-            marks: VecDeque::new(),
+            marks: Marks::default(),
             seams: VecDeque::new(),
             checked_from: 0,
             sync_word: link.lock.sync_word,
             in_sync: false,
-            video: link
-                .video
-                .as_ref()
-                .filter(|_| keep_pictures || expect == Expect::Anything)
-                .map(|map| VideoWatcher::new(map, keep_pictures)),
+            video: map.map(|map| VideoWatcher::new(map, keep_pictures)),
             events: Vec::new(),
         }
     }
@@ -157,332 +153,170 @@ impl Inspector {
         if !self.wants_words() {
             return;
         }
-        let whole = |mark: &Mark| Mark {
-            word: first_word + mark.word,
-            sample: offset + mark.sample,
-            ..*mark
-        };
-        let exact = (first_word..)
-            .zip(&findings.starts)
-            .map(|(word, sample)| Mark {
-                word,
-                sample: offset + sample,
-                ..Mark::default()
-            });
-        // A bus has no even spacing, so each of its words has its own place.
-        let is_bus = self
-            .marks
-            .back()
-            .or(findings.marks.first())
-            .is_some_and(|mark| mark.spacing == 0.0);
-        if is_bus && !findings.starts.is_empty() {
-            self.marks.extend(exact)
-        } else {
-            self.marks.extend(findings.marks.iter().map(whole))
-        }
-
-        let mut seams: Vec<(u64, u64, u64)> = findings
-            .marks
-            .iter()
-            .filter_map(|mark| {
-                Some((
-                    first_word + mark.word,
-                    0,
-                    if mark.begins_run? { 0 } else { EDGE_WORDS },
-                ))
-            })
-            .collect();
-        let gaps = findings
-            .events
-            .iter()
-            .filter(|event| matches!(event.kind, Kind::LockLoss | Kind::Idle));
-        seams.extend(gaps.map(|gap| {
-            (
-                first_word + gap.word,
-                EDGE_WORDS,
-                gap.suspect.end.max(0) as u64,
-            )
-        }));
-        seams.sort_unstable_by_key(|&(word, before, _)| (word, before == 0));
+        self.marks.add(findings, first_word, offset);
+        let seams = seams_of(findings, first_word);
         self.seams.extend(&seams);
 
-        let mut breaks = seams.iter().map(|seam| seam.0).peekable();
-        for (first, bytes) in (first_word..)
-            .step_by(TILE)
-            .zip(findings.words.chunks(TILE * self.bytes))
-        {
+        let mut unwatched = &seams[..];
+        let tiles = findings.words.chunks(TILE * self.bytes);
+        for (first, bytes) in (first_word..).step_by(TILE).zip(tiles) {
             if !self.wants_words() {
                 break;
             }
-            let (held, count) = (self.waiting.len(), bytes.len() / self.bytes);
-            self.waiting.resize(held + count, 0);
-            self.simd.unpack(
-                bytes,
-                Fields::at(0, 8 * self.bytes as u32, self.bits),
-                8,
-                bytemuck::cast_slice_mut(&mut self.waiting[held..]),
-            );
+            let held = self.waiting.len();
+            self.unpack(bytes);
             if let Some(video) = &mut self.video {
-                let mut rest = &self.waiting[held..];
-                while let Some(seam) = breaks.next_if(|&seam| seam < first + count as u64) {
-                    video.take(
-                        rest.split_off(..rest.len() - (first + count as u64 - seam) as usize)
-                            .unwrap_or_default(),
-                    );
-                    video.interrupt();
-                }
-                video.take(rest);
+                unwatched = watch(video, first, &self.waiting[held..], unwatched);
             }
             self.consume(held, false);
         }
-        breaks
-            .take(1)
-            .for_each(|_| self.video.iter_mut().for_each(VideoWatcher::interrupt));
+        if !unwatched.is_empty()
+            && let Some(video) = &mut self.video
+        {
+            video.interrupt();
+        }
+    }
+
+    /// Adds words to those that wait.
+    fn unpack(&mut self, bytes: &[u8]) {
+        let held = self.waiting.len();
+        self.waiting.resize(held + bytes.len() / self.bytes, 0);
+        let fields = Fields::at(0, 8 * self.bytes as u32, self.bits);
+        let room = bytemuck::cast_slice_mut(&mut self.waiting[held..]);
+        self.simd.unpack(bytes, fields, 8, room);
     }
 
     /// Checks the waiting words, of which those from `fresh` have just come, as far as is safe.
     fn consume(&mut self, fresh: usize, finished: bool) {
         if self.check.is_none() {
-            let enough = (fresh.max(1)..self.waiting.len()).find(|&at| {
-                self.varied += usize::from(self.waiting[at] != self.waiting[at - 1]);
-                self.varied == LOOK_WORDS || at == MOST_LOOK_WORDS
-            });
-            let Some(count) = enough.or(finished.then_some(self.waiting.len())) else {
-                return;
+            let words = match self.enough_to_recognize(fresh) {
+                Some(count) => &self.waiting[..count],
+                None if finished => &self.waiting[..],
+                None => return,
             };
-            self.check = Some(self.recognize(count));
+            self.check = Some(Check::recognize(self.simd, words, self.bits, self.expect));
         }
         let held_to = self.first_waiting + self.waiting.len() as u64;
-        while let Some((word, before, after)) = self
-            .seams
-            .front()
-            .copied()
-            .filter(|seam| seam.0 < held_to || finished)
+        while let Some(&seam) = self.seams.front()
+            && (seam.word < held_to || finished)
         {
-            self.check_to(word.saturating_sub(before));
+            self.check_to(seam.word.saturating_sub(seam.suspect_before));
             self.end_run();
-            self.checked_from = self.checked_from.max(word + after);
+            self.checked_from = self.checked_from.max(seam.word + seam.suspect_after);
             self.seams.pop_front();
         }
-        self.check_to(held_to.saturating_sub(if finished { 0 } else { EDGE_WORDS }));
-        let needed = self.first_waiting.saturating_sub(1 << 14);
-        self.marks.drain(
-            ..self
-                .marks
-                .partition_point(|mark| mark.word <= needed)
-                .saturating_sub(1),
-        );
+        let held_back = if finished { 0 } else { EDGE_WORDS };
+        self.check_to(held_to.saturating_sub(held_back));
+        self.marks
+            .forget_before(self.first_waiting.saturating_sub(LATE_WORDS));
     }
 
-    fn stream(&self, words: &[u64], msb_first: bool, plane: &mut Plane) {
-        let packing = Packing {
-            stride: self.bits,
-            shift: 0,
-            constant: 0,
-        };
-        if msb_first {
-            let reversed: Vec<u64> = words
-                .iter()
-                .map(|word| word.reverse_bits() >> (64 - self.bits))
-                .collect();
-            self.simd
-                .pack(bytemuck::cast_slice(&reversed), 8, packing, plane);
-        } else {
-            self.simd
-                .pack(bytemuck::cast_slice(words), 8, packing, plane);
-        }
-    }
-
-    fn recognize(&mut self, count: usize) -> Check {
-        let words = &self.waiting[..count];
-        let allows = |expect: Expect| [Expect::Anything, expect].contains(&self.expect);
-        for msb_first in [false, true] {
-            let mut plane = Plane::default();
-            self.stream(words, msb_first, &mut plane);
-            let rules = Polynomial::all().flat_map(|polynomial| {
-                [false, true].map(|inverted| Rule {
-                    polynomial,
-                    inverted,
-                })
-            });
-            let mut rules = rules.filter(|rule| allows(Expect::Prbs(rule.polynomial)));
-            if let Some(rule) = rules.find(|rule| {
-                rule.find(self.simd, &plane, 0..plane.end(), CONVINCING_BITS)
-                    .is_ok()
-            }) {
-                (
-                    self.report.pattern,
-                    self.report.inverted,
-                    self.report.msb_first,
-                ) = (rule.polynomial.name(), rule.inverted, msb_first);
-                return Check::Prbs(rule, None);
-            }
-            if self.bits == 10 && allows(Expect::EightTen) && is_eight_ten(words, msb_first) {
-                self.report.msb_first = msb_first;
-                return Check::EightTen {
-                    positive: None,
-                    commas: 0,
-                };
+    /// How many words to look for a pattern in, once there are enough. Counting to the exact word
+    /// keeps the choice from depending on how the words were cut.
+    fn enough_to_recognize(&mut self, fresh: usize) -> Option<usize> {
+        for at in fresh.max(1)..self.waiting.len() {
+            self.varied += usize::from(self.waiting[at] != self.waiting[at - 1]);
+            if self.varied == LOOK_WORDS || at == MOST_LOOK_WORDS {
+                return Some(at);
             }
         }
-        if allows(Expect::Counter)
-            && Counter::longest(words, self.bits) >= CONVINCING_WORDS.min(count.max(32))
-        {
-            self.report.pattern = "counter".to_owned();
-            return Check::Counter(Counter::new(self.bits));
-        }
-        Check::Nothing
+        None
     }
 
-    /// Checks the waiting words before word `end`. A run of SYNC is no part of a pattern, which begins afresh after it.
+    /// Checks the waiting words before word `end`. A run of SYNC is no part of a pattern, which
+    /// begins afresh after it.
     fn check_to(&mut self, end: u64) {
-        while let Some(sync) = self
-            .sync_word
-            .filter(|_| self.checks() && end > self.first_waiting)
+        while let Some(sync) = self.sync_word
+            && self.checks()
+            && end > self.first_waiting
         {
-            let (first, words) = (
-                self.first_waiting,
-                &self.waiting[..((end - self.first_waiting) as usize).min(self.waiting.len())],
-            );
-            let goes_on = self.in_sync && words.first() == Some(&sync);
-            let begins = |&at: &usize| {
-                words[at] == sync && self.waiting[at..].starts_with(&[sync; EDGE_WORDS as usize])
-            };
-            let Some(from) = goes_on.then_some(0).or_else(|| {
-                words
-                    .contains(&sync)
-                    .then(|| (0..words.len()).find(begins))?
-            }) else {
-                self.in_sync &= words.is_empty();
+            let count = self.waiting_before(end);
+            let Some(run) = self.next_sync_run(sync, count) else {
+                self.in_sync &= count == 0;
                 break;
             };
-            let after = first
-                + (from
-                    + words[from..]
-                        .iter()
-                        .take_while(|&&word| word == sync)
-                        .count()) as u64;
-            self.check_plain(first + from as u64);
+            self.check_plain(run.start);
             self.end_run();
-            (self.checked_from, self.in_sync) = (self.checked_from.max(after), true);
-            self.check_plain(after);
+            self.checked_from = self.checked_from.max(run.end);
+            self.in_sync = true;
+            self.check_plain(run.end);
         }
         self.check_plain(end);
     }
 
+    /// How many of the waiting words are before word `end`.
+    fn waiting_before(&self, end: u64) -> usize {
+        (end.saturating_sub(self.first_waiting) as usize).min(self.waiting.len())
+    }
+
+    /// The first run of SYNC among the first `count` waiting words.
+    fn next_sync_run(&self, sync: u64, count: usize) -> Option<Range<u64>> {
+        let words = &self.waiting[..count];
+        let begins_run =
+            |&at: &usize| words[at] == sync && self.waiting[at..].starts_with(&[sync; SYNC_RUN]);
+        let from = if self.in_sync && words.first() == Some(&sync) {
+            0
+        } else if words.contains(&sync) {
+            (0..count).find(begins_run)?
+        } else {
+            // `contains` is vectorized, and spares most words the search above.
+            return None;
+        };
+        let length = words[from..]
+            .iter()
+            .take_while(|&&word| word == sync)
+            .count();
+        let start = self.first_waiting + from as u64;
+        Some(start..start + length as u64)
+    }
+
+    /// Lets go of the waiting words before word `end`, and checks those that are not passed over.
     fn check_plain(&mut self, end: u64) {
-        let (waiting, first) = (std::mem::take(&mut self.waiting), self.first_waiting);
-        let done = (end.saturating_sub(first) as usize).min(waiting.len());
-        let from = self.checked_from.clamp(first, first + done as u64);
-        let (words, bits) = (
-            &waiting[(from - first) as usize..done],
-            u64::from(self.bits),
-        );
-        let (mut check, mut flaws) = (self.check.take(), Vec::new());
-        match &mut check {
-            Some(Check::Prbs(rule, checker)) if !words.is_empty() => {
-                let checker = checker
-                    .get_or_insert_with(|| Box::new(Checker::new(self.simd, *rule, from * bits)));
-                self.stream(words, self.report.msb_first, &mut checker.plane);
-                checker.check(checker.plane.end(), &mut |finding| {
-                    flaws.push(self.flaw(finding))
-                });
-            }
-            Some(Check::Counter(counter)) => (from..)
-                .zip(words)
-                .for_each(|(index, &word)| counter.take(index, word, &mut |flaw| flaws.push(flaw))),
-            Some(Check::EightTen { positive, commas }) => {
-                let msb_first = self.report.msb_first;
-                for (index, symbol) in
-                    (from..).zip(words.iter().map(|&word| symbol_of(word, msb_first)))
-                {
-                    *commas += u64::from(is_comma(symbol.word));
-                    if !symbol.check(positive) {
-                        self.raise(
-                            Kind::Code,
-                            if symbol.is_valid() {
-                                Cause::WrongDisparity
-                            } else {
-                                Cause::Unstated
-                            },
-                            index,
-                        );
-                    }
-                }
-            }
-            _ => (),
+        let done = self.waiting_before(end);
+        let skipped = self.waiting_before(self.checked_from).min(done);
+        let mut flaws = Vec::new();
+        if let Some(check) = &mut self.check {
+            let first = self.first_waiting + skipped as u64;
+            check.take(first, &self.waiting[skipped..done], &mut flaws);
         }
-        (self.check, self.waiting, self.first_waiting) = (check, waiting, first + done as u64);
         self.waiting.drain(..done);
-        flaws.into_iter().for_each(|flaw| self.count(flaw));
+        self.first_waiting += done as u64;
+        self.record(&flaws);
     }
 
     fn end_run(&mut self) {
-        let (mut check, mut flaws) = (self.check.take(), Vec::new());
-        match &mut check {
-            Some(Check::Prbs(_, checker)) => {
-                self.report.bits += checker.take().map_or(0, |checker| {
-                    checker.finish(&mut |finding| flaws.push(self.flaw(finding)))
-                });
-            }
-            Some(Check::Counter(counter)) => {
-                counter.finish(&mut |flaw| flaws.push(flaw));
-                self.report.bits += std::mem::replace(counter, Counter::new(self.bits)).words
-                    * u64::from(self.bits);
-            }
-            Some(Check::EightTen { positive, .. }) => *positive = None,
-            _ => (),
+        let mut flaws = Vec::new();
+        if let Some(check) = &mut self.check {
+            self.counts.bits += check.end_run(&mut flaws);
         }
-        self.check = check;
-        flaws.into_iter().for_each(|flaw| self.count(flaw));
+        self.record(&flaws);
     }
 
-    fn flaw(&self, finding: Finding) -> Flaw {
-        let (bits, last) = (u64::from(self.bits), self.bits - 1);
-        match finding {
-            Finding::Slip(at) => Flaw::Slip { word: at / bits },
-            Finding::Error(at) => Flaw::Error {
-                word: at / bits,
-                bit: if self.report.msb_first {
-                    last - (at % bits) as u32
-                } else {
-                    (at % bits) as u32
-                },
-            },
-        }
-    }
-
-    fn count(&mut self, flaw: Flaw) {
-        match flaw {
-            Flaw::Error { word, bit } => {
-                self.report.errors += 1;
-                self.report.errors_by_bit[bit as usize] += 1;
-                self.raise(Kind::Prbs, Cause::WrongBit(bit as u8), word);
-            }
-            Flaw::Slip { word } => {
-                self.report.slips += 1;
-                self.raise(Kind::Prbs, Cause::Jump, word);
+    fn record(&mut self, flaws: &[Flaw]) {
+        for &flaw in flaws {
+            match flaw {
+                Flaw::Error { word, bit } => {
+                    self.counts.errors += 1;
+                    self.counts.errors_by_bit[bit as usize] += 1;
+                    self.raise(Kind::Prbs, Cause::WrongBit(bit as u8), word);
+                }
+                Flaw::Slip { word } => {
+                    self.counts.slips += 1;
+                    self.raise(Kind::Prbs, Cause::Jump, word);
+                }
+                Flaw::NoSymbol { word } => self.raise(Kind::Code, Cause::Unstated, word),
+                Flaw::WrongDisparity { word } => {
+                    self.raise(Kind::Code, Cause::WrongDisparity, word)
+                }
             }
         }
     }
 
     fn raise(&mut self, kind: Kind, cause: Cause, word: u64) {
-        let mark = self
-            .marks
-            .get(
-                self.marks
-                    .partition_point(|mark| mark.word <= word)
-                    .saturating_sub(1),
-            )
-            .copied()
-            .unwrap_or_default();
-        let sample = |word: u64| {
-            mark.sample + (word.saturating_sub(mark.word) as f64 * mark.spacing).round() as u64
-        };
         self.events.push(Event {
             cause,
             suspect: 0..1,
-            ..Event::new(kind, sample(word)..sample(word + 1), word)
+            ..Event::new(kind, self.marks.samples_of(word), word)
         });
     }
 
@@ -490,14 +324,10 @@ impl Inspector {
     pub fn finish(&mut self) -> PayloadReport {
         self.consume(self.waiting.len(), true);
         self.end_run();
+        let check = self.check.as_ref();
         PayloadReport {
-            pattern: Some(self.report.clone().with_rates())
-                .filter(|report| !report.pattern.is_empty()),
-            commas: if let Some(Check::EightTen { commas, .. }) = self.check {
-                Some(commas)
-            } else {
-                None
-            },
+            pattern: check.and_then(|check| check.report(self.counts.clone())),
+            commas: check.and_then(Check::commas),
             video: self.video.as_mut().and_then(VideoWatcher::finish),
         }
     }
@@ -520,28 +350,91 @@ impl Inspector {
     }
 }
 
-fn symbol_of(word: u64, msb_first: bool) -> unserdes_link::eight_ten::Symbol {
-    SYMBOLS[(if msb_first {
-        word.reverse_bits() >> 54
-    } else {
-        word
-    } & low_bits(10)) as usize]
+/// Gives the watcher `words` from index `first`, interrupted at each of `seams` that is among them.
+/// Returns the later seams.
+fn watch<'a>(video: &mut VideoWatcher, first: u64, words: &[u64], seams: &'a [Seam]) -> &'a [Seam] {
+    let end = first + words.len() as u64;
+    let (among, later) = seams.split_at(seams.partition_point(|seam| seam.word < end));
+    let mut from = 0;
+    for seam in among {
+        let to = (seam.word - first) as usize;
+        video.take(&words[from..to]);
+        video.interrupt();
+        from = to;
+    }
+    video.take(&words[from..]);
+    later
 }
 
-/// Whether nearly all the words are symbols, and they are not just a few that happen to be.
-fn is_eight_ten(words: &[u64], msb_first: bool) -> bool {
-    let mut changing = words.to_vec();
-    changing.dedup();
-    let (mut positive, symbols) = (
-        None,
-        changing.iter().map(|&word| symbol_of(word, msb_first)),
-    );
-    let wrong = symbols
-        .clone()
-        .filter(|symbol| !symbol.check(&mut positive))
-        .count();
-    let kinds: std::collections::BTreeSet<u16> = symbols.map(|symbol| symbol.word).collect();
-    changing.len() >= 64
-        && wrong * 20 <= changing.len()
-        && (kinds.len() >= 32 || kinds.into_iter().any(is_comma))
+#[cfg(test)]
+mod tests {
+    use unserdes_link::{Definition, Mark};
+
+    use super::*;
+    use crate::prbs::Polynomial;
+
+    /// Of 16 bits.
+    fn link() -> Link {
+        Definition::named("ds92lv16").unwrap().link(&[]).unwrap()
+    }
+
+    /// Inverted, with the high bit first.
+    fn prbs23(count: usize) -> Vec<u16> {
+        let polynomial = Polynomial::all().find(|known| known.order == 23).unwrap();
+        let mut bits = polynomial.bits();
+        let mut next_word = || {
+            bits.by_ref()
+                .take(16)
+                .fold(0, |word, bit| word << 1 | u16::from(!bit))
+        };
+        (0..count).map(|_| next_word()).collect()
+    }
+
+    /// Adds the words in blocks, as if each took 100 samples.
+    fn inspector_of(words: &[u16], block: usize, expect: Expect) -> Inspector {
+        let mut inspector = Inspector::new(Simd::best(), &link(), expect, false);
+        for (first, words) in (0..).step_by(block).zip(words.chunks(block)) {
+            let mut findings = Findings::default();
+            for word in words {
+                findings.words.extend(&word.to_le_bytes());
+            }
+            findings.marks.push(Mark {
+                spacing: 100.0,
+                ..Mark::default()
+            });
+            inspector.add(&findings, first, first * 100);
+        }
+        inspector
+    }
+
+    #[test]
+    fn an_error_is_placed_and_sync_passed_over_however_the_words_are_cut() {
+        let mut words = prbs23(10_000);
+        words[7000] ^= 1 << 3;
+        words[5000..5100].fill(link().lock.sync_word.unwrap() as u16);
+        for block in [3, 1000, 10_000] {
+            let mut inspector = inspector_of(&words, block, Expect::Anything);
+            let report = inspector.finish().pattern.unwrap();
+            assert_eq!(report.pattern, "prbs23");
+            assert!(report.inverted && report.msb_first);
+            assert_eq!(
+                (report.bits, report.errors, report.slips),
+                (9900 * 16, 1, 0)
+            );
+            assert_eq!(inspector.events[0].cause, Cause::WrongBit(3));
+            assert_eq!(inspector.events[0].samples, 700_000..700_100);
+        }
+    }
+
+    #[test]
+    fn only_the_pattern_that_was_named_is_sought() {
+        let finds = |name: &str| {
+            let mut inspector = inspector_of(&prbs23(500), 500, name.parse().unwrap());
+            inspector.finish().pattern.is_some()
+        };
+        assert_eq!(
+            ["PRBS-23", "prbs7", "counter", "none"].map(finds),
+            [true, false, false, false]
+        );
+    }
 }

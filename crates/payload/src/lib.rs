@@ -1,13 +1,18 @@
-//! What the words of a link carry: test patterns, 8b/10b and pictures. Internal to `unserdes`: nothing here is
-//! a stable API.
+//! What the words of a link carry: test patterns, 8b/10b and pictures. Internal to `unserdes`:
+//! nothing here is a stable API.
 
+mod check;
 mod counter;
+mod eight_ten;
+mod expect;
 mod inspector;
+mod marks;
 mod pattern;
 mod prbs;
 mod video;
 
-pub use inspector::{Expect, Inspector, PayloadReport};
+pub use expect::Expect;
+pub use inspector::{Inspector, PayloadReport};
 pub use pattern::PatternReport;
 pub use prbs::Polynomial;
 pub use video::{IrregularLine, Picture, Sync, VideoReport, VideoWatcher, picture_words};

@@ -41,52 +41,81 @@ impl PatternReport {
         if self.pattern != other.pattern {
             self.pattern = "mixed".to_owned();
         }
-        self.errors_by_bit
-            .resize(self.errors_by_bit.len().max(other.errors_by_bit.len()), 0);
-        let totals = [&mut self.bits, &mut self.errors, &mut self.slips]
-            .into_iter()
-            .chain(&mut self.errors_by_bit);
-        totals
-            .zip(
-                [other.bits, other.errors, other.slips]
-                    .into_iter()
-                    .chain(other.errors_by_bit),
-            )
-            .for_each(|(sum, more)| *sum = sum.saturating_add(more));
+        self.bits = self.bits.saturating_add(other.bits);
+        self.errors = self.errors.saturating_add(other.errors);
+        self.slips = self.slips.saturating_add(other.slips);
+        let width = self.errors_by_bit.len().max(other.errors_by_bit.len());
+        self.errors_by_bit.resize(width, 0);
+        for (sum, more) in self.errors_by_bit.iter_mut().zip(other.errors_by_bit) {
+            *sum = sum.saturating_add(more);
+        }
         self.with_rates()
     }
 }
 
 /// The mean at which `count` or fewer events have a chance of 5 %.
 fn poisson_bound(count: u64) -> f64 {
+    /// The standard deviations that a Gaussian passes with a chance of 5 %.
+    const Q_AT_5_PER_CENT: f64 = 1.644_853_6;
+    if count == 0 {
+        return -0.05f64.ln();
+    }
     // Wilson and Hilferty's approximation, which is within 0.5 % from one event up.
     let n = count as f64 + 1.0;
-    if count == 0 {
-        -0.05f64.ln()
-    } else {
-        n * (1.0 - 1.0 / (9.0 * n) + 1.644_853_6 / (3.0 * n.sqrt())).powi(3)
-    }
+    n * (1.0 - 1.0 / (9.0 * n) + Q_AT_5_PER_CENT / (3.0 * n.sqrt())).powi(3)
 }
 
 /// A fault in a pattern, at a word counted from the first of the capture.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Flaw {
-    Error { word: u64, bit: u32 },
-    Slip { word: u64 },
+    Error {
+        word: u64,
+        bit: u32,
+    },
+    Slip {
+        word: u64,
+    },
+    /// An 8b/10b symbol that is not in the code.
+    NoSymbol {
+        word: u64,
+    },
+    WrongDisparity {
+        word: u64,
+    },
 }
 
-#[test]
-fn bounds_equal_the_tables() {
-    for (count, table) in [
-        (0, 2.996),
-        (1, 4.744),
-        (3, 7.754),
-        (10, 16.962),
-        (100, 118.08),
-    ] {
-        assert!(
-            (poisson_bound(count) / table - 1.0).abs() < 0.005,
-            "{count}"
-        );
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bounds_equal_the_tables() {
+        for (count, table) in [
+            (0, 2.996),
+            (1, 4.744),
+            (3, 7.754),
+            (10, 16.962),
+            (100, 118.08),
+        ] {
+            assert!(
+                (poisson_bound(count) / table - 1.0).abs() < 0.005,
+                "{count}"
+            );
+        }
+    }
+
+    #[test]
+    fn merging_adds_counts_and_works_out_the_rate_again() {
+        let report = |pattern: &str, errors_by_bit: Vec<u64>| PatternReport {
+            pattern: pattern.to_owned(),
+            bits: 500,
+            errors: errors_by_bit.iter().sum(),
+            errors_by_bit,
+            ..PatternReport::default()
+        };
+        let merged = report("prbs7", vec![1]).merged(report("counter", vec![2, 7]));
+        assert_eq!(merged.pattern, "mixed");
+        assert_eq!(merged.errors_by_bit, [3, 7]);
+        assert_eq!(merged.error_rate, 0.01);
     }
 }

@@ -1,0 +1,96 @@
+//! Choosing the check that suits some words.
+
+use unserdes_simd::Simd;
+
+use crate::counter::Counter;
+use crate::eight_ten::{EightTenCheck, SYMBOL_BITS};
+use crate::expect::Expect;
+use crate::pattern::{Flaw, PatternReport};
+use crate::prbs::{Polynomial, PrbsCheck, WordOrder};
+
+/// Words in a row that must count for a counter to be taken for the payload. In a shorter capture
+/// all must, and there must be `FEWEST_COUNTING_WORDS`.
+const COUNTING_WORDS: usize = 200;
+const FEWEST_COUNTING_WORDS: usize = 32;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Check {
+    Prbs(PrbsCheck),
+    Counter(Counter),
+    EightTen(EightTenCheck),
+    Nothing,
+}
+
+impl Check {
+    /// The check for what `words` of this many `bits` carry, among those that `expect` allows.
+    pub fn recognize(simd: Simd, words: &[u64], bits: u32, expect: Expect) -> Check {
+        let allows = |payload: Expect| expect == Expect::Anything || expect == payload;
+        for msb_first in [false, true] {
+            let order = WordOrder { bits, msb_first };
+            let candidates = Polynomial::all().filter(|&known| allows(Expect::Prbs(known)));
+            if let Some(check) = PrbsCheck::recognize(simd, words, order, candidates) {
+                return Check::Prbs(check);
+            }
+            if bits == SYMBOL_BITS
+                && allows(Expect::EightTen)
+                && let Some(check) = EightTenCheck::recognize(words, msb_first)
+            {
+                return Check::EightTen(check);
+            }
+        }
+        let enough = words.len().clamp(FEWEST_COUNTING_WORDS, COUNTING_WORDS);
+        if allows(Expect::Counter) && Counter::longest(words, bits) >= enough {
+            return Check::Counter(Counter::new(bits));
+        }
+        Check::Nothing
+    }
+
+    /// Checks the next words of a run, of which the first has index `first`.
+    pub fn take(&mut self, first: u64, words: &[u64], flaws: &mut Vec<Flaw>) {
+        match self {
+            Check::Prbs(check) => check.take(first, words, flaws),
+            Check::Counter(check) => check.take(first, words, flaws),
+            Check::EightTen(check) => check.take(first, words, flaws),
+            Check::Nothing => (),
+        }
+    }
+
+    /// Says that the next words do not follow on, and returns the bits of a pattern that were
+    /// compared in the run.
+    pub fn end_run(&mut self, flaws: &mut Vec<Flaw>) -> u64 {
+        match self {
+            Check::Prbs(check) => check.end_run(flaws),
+            Check::Counter(check) => check.end_run(flaws),
+            Check::EightTen(check) => {
+                check.end_run();
+                0
+            }
+            Check::Nothing => 0,
+        }
+    }
+
+    /// These `counts` with the pattern's name and manner. `None` if it is not a test pattern.
+    pub fn report(&self, counts: PatternReport) -> Option<PatternReport> {
+        let report = match self {
+            Check::Prbs(check) => PatternReport {
+                pattern: check.polynomial().name(),
+                inverted: check.is_inverted(),
+                msb_first: check.order.msb_first,
+                ..counts
+            },
+            Check::Counter(_) => PatternReport {
+                pattern: "counter".to_owned(),
+                ..counts
+            },
+            Check::EightTen(_) | Check::Nothing => return None,
+        };
+        Some(report.with_rates())
+    }
+
+    pub fn commas(&self) -> Option<u64> {
+        match self {
+            Check::EightTen(check) => Some(check.commas),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,246 @@
+//! Counting the errors and slips in a stream of bits.
+//!
+//! Each bit is the sum of two earlier ones, so the line checks itself. Left at that, one error
+//! would show three times. So each error is mended as it is found, and then shows once.
+//!
+//! After a slip, mending would go on rebuilding the old sequence, and find half the bits wrong. So
+//! errors close together are held as a cluster, and believed only once clean bits follow. If the
+//! cluster grows long and dense, its mends are undone and the sequence is sought again. From where
+//! it is found, it is run backwards to check the bits that the search passed over.
+
+use unserdes_simd::{Plane, Simd};
+
+use super::rule::{Rule, Search};
+
+/// Errors closer than this are judged together. A slip leaves no gap so long.
+const CLUSTER_GAP: u64 = 64;
+/// A cluster of `LOST_BITS` with `LOST_ERRORS` in it is not errors: the pattern has gone.
+const LOST_BITS: u64 = 1024;
+const LOST_ERRORS: usize = LOST_BITS as usize / 4;
+/// Bits that must follow the rule for a pattern to be found.
+const FOUND_BITS: u64 = 96;
+/// The most bits that are looked back over from there.
+const LOOK_BACK_BITS: u64 = 1 << 13;
+/// A cluster of more errors than this is what came before the pattern, or what comes after it.
+const MOST_FIRST_ERRORS: usize = 8;
+const MOST_LAST_ERRORS: usize = 4;
+
+/// What a checker finds, at positions in its stream of bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Finding {
+    Error(u64),
+    Slip(u64),
+}
+
+/// Checks one unbroken stream of bits.
+#[derive(Clone, Debug)]
+pub(super) struct Checker {
+    simd: Simd,
+    rule: Rule,
+    /// Where new bits go.
+    pub plane: Plane,
+    /// Nothing before this is looked back at.
+    floor: u64,
+    /// The next position to check, or to search from.
+    at: u64,
+    /// While the pattern holds: where it began to.
+    held_from: Option<u64>,
+    /// Where it was last lost.
+    lost_at: Option<u64>,
+    /// Errors that have been mended and not yet believed.
+    cluster: Vec<u64>,
+    /// Bits compared, apart from those since `held_from`.
+    compared: u64,
+}
+
+impl Checker {
+    pub fn new(simd: Simd, rule: Rule, first: u64) -> Checker {
+        let plane = Plane::starting_at(first);
+        Checker {
+            simd,
+            rule,
+            plane,
+            floor: first,
+            at: first,
+            held_from: None,
+            lost_at: None,
+            cluster: Vec::new(),
+            compared: 0,
+        }
+    }
+
+    /// Checks the bits that have been added to the plane.
+    pub fn check(&mut self, found: &mut impl FnMut(Finding)) {
+        let end = self.plane.end();
+        loop {
+            if self.held_from.is_none() {
+                match self
+                    .rule
+                    .find(self.simd, &self.plane, self.at..end, FOUND_BITS)
+                {
+                    Search::Found(from) => self.begin(from, found),
+                    Search::ResumeAt(from) => {
+                        self.at = from;
+                        break;
+                    }
+                }
+            }
+            let unchecked = self.at..end.max(self.at);
+            let breach = self
+                .rule
+                .first_breach(self.simd, &self.plane, unchecked.clone());
+            self.at = breach.unwrap_or(unchecked.end);
+            if let Some(last) = self.cluster.last()
+                && self.at > last + CLUSTER_GAP
+            {
+                self.believe_before(self.at, found);
+            }
+            let Some(breach) = breach else { break };
+            self.mend(breach, found);
+        }
+        let needed = self.at.saturating_sub(LOOK_BACK_BITS + 2 * LOST_BITS);
+        self.plane.forget_before(needed);
+    }
+
+    /// Says that no more bits count, and returns how many were compared.
+    pub fn finish(mut self, found: &mut impl FnMut(Finding)) -> u64 {
+        let end = if self.cluster.len() > MOST_LAST_ERRORS {
+            self.cluster[0]
+        } else {
+            self.at
+        };
+        self.believe_before(end, found);
+        self.compared + self.held_from.map_or(0, |from| end - from)
+    }
+
+    /// Reports the cluster's errors before position `end`.
+    fn believe_before(&mut self, end: u64, found: &mut impl FnMut(Finding)) {
+        let count = self.cluster.partition_point(|&error| error < end);
+        for error in self.cluster.drain(..count) {
+            found(Finding::Error(error));
+        }
+    }
+
+    fn flip(&mut self, at: u64) {
+        self.plane.words_from_mut(at)[0] ^= 1 << (at % 64);
+    }
+
+    fn mend(&mut self, at: u64, found: &mut impl FnMut(Finding)) {
+        self.flip(at);
+        self.cluster.push(at);
+        self.at = at + 1;
+        let first = self.cluster[0];
+        if at - first < LOST_BITS {
+            return;
+        }
+        if self.cluster.len() < LOST_ERRORS {
+            // The second half may yet be the start of a slip.
+            self.believe_before(first + LOST_BITS / 2, found);
+        } else {
+            self.lose(first);
+        }
+    }
+
+    /// Undoes the cluster's mends, and goes back to search from its start.
+    fn lose(&mut self, start: u64) {
+        for error in std::mem::take(&mut self.cluster) {
+            self.flip(error);
+        }
+        self.compared += self.held_from.take().map_or(0, |from| start - from);
+        self.at = start;
+        self.floor = start;
+        self.lost_at = Some(start);
+    }
+
+    /// Takes up the pattern that was found at `from`.
+    fn begin(&mut self, from: u64, found: &mut impl FnMut(Finding)) {
+        let mut errors = Vec::new();
+        let first = self.run_backwards(from, &mut errors);
+        let mut believed_from = first;
+        if let Some(lost_at) = self.lost_at.take() {
+            found(Finding::Slip(lost_at));
+            // Just after a slip, wrong bits are part of it.
+            believed_from = first.max(lost_at + 2 * CLUSTER_GAP);
+        }
+        for &error in errors.iter().rev() {
+            if error >= believed_from {
+                found(Finding::Error(error));
+            }
+        }
+        self.held_from = Some(first);
+        self.at = from + u64::from(self.rule.polynomial.order);
+    }
+
+    /// Mends the bits before `from` for as long as they nearly fit, and lists their `errors`,
+    /// latest first. Returns where the pattern begins.
+    fn run_backwards(&mut self, from: u64, errors: &mut Vec<u64>) -> u64 {
+        let order = u64::from(self.rule.polynomial.order);
+        let tap = u64::from(self.rule.polynomial.tap);
+        let floor = self.floor.max(from.saturating_sub(LOOK_BACK_BITS));
+        for at in (floor..from).rev() {
+            let sum = self.plane.bit(at + order) ^ self.plane.bit(at + order - tap);
+            if self.plane.bit(at) == sum ^ self.rule.inverted {
+                continue;
+            }
+            self.flip(at);
+            errors.push(at);
+            let mut clusters = errors.chunk_by(|later, earlier| later - earlier <= CLUSTER_GAP);
+            if let Some(cluster) = clusters.next_back()
+                && cluster.len() > MOST_FIRST_ERRORS
+            {
+                return cluster[0] + 1;
+            }
+        }
+        floor
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::rule::Polynomial;
+    use super::*;
+
+    /// The findings in some bits of PRBS-15 after `damage`, and how many were compared.
+    fn check(damage: impl Fn(&mut Vec<bool>)) -> (Vec<Finding>, u64) {
+        let polynomial = Polynomial::all().find(|known| known.order == 15).unwrap();
+        let mut bits: Vec<bool> = polynomial.bits().skip(5000).take(10_000).collect();
+        damage(&mut bits);
+        let rule = Rule {
+            polynomial,
+            inverted: false,
+        };
+        let mut checker = Checker::new(Simd::best(), rule, 0);
+        let mut findings = Vec::new();
+        for block in bits.chunks(333) {
+            for &bit in block {
+                checker.plane.push(bit.into(), 1);
+            }
+            checker.check(&mut |finding| findings.push(finding));
+        }
+        let compared = checker.finish(&mut |finding| findings.push(finding));
+        (findings, compared)
+    }
+
+    #[test]
+    fn each_error_shows_once_even_before_the_pattern_is_found() {
+        let errors = [20, 4000, 4001, 9998];
+        let (findings, compared) = check(|bits| {
+            for error in errors {
+                bits[error as usize] ^= true;
+            }
+        });
+        assert_eq!(findings, errors.map(Finding::Error));
+        assert_eq!(compared, 10_000);
+    }
+
+    #[test]
+    fn a_lost_bit_is_one_slip_and_no_errors() {
+        let (findings, _) = check(|bits| {
+            bits.remove(4000);
+        });
+        assert!(
+            matches!(findings[..], [Finding::Slip(4000..4016)]),
+            "{findings:?}"
+        );
+    }
+}

@@ -1,0 +1,118 @@
+//! The polynomials, and finding where bits follow one.
+
+use std::ops::Range;
+
+use unserdes_simd::{Plane, Simd};
+
+/// The bits at the end of a candidate stretch that are tried before the rest.
+const PROBE_BITS: u64 = 16;
+
+/// x^`order` + x^`tap` + 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Polynomial {
+    /// Its degree.
+    pub order: u32,
+    pub(super) tap: u32,
+}
+
+impl Polynomial {
+    /// Those of ITU-T O.150, and PRBS-7.
+    pub fn all() -> impl Iterator<Item = Polynomial> {
+        [(7, 6), (9, 5), (11, 9), (15, 14), (23, 18), (31, 28)]
+            .into_iter()
+            .map(|(order, tap)| Polynomial { order, tap })
+    }
+
+    /// Such as `prbs23`.
+    pub fn name(self) -> String {
+        format!("prbs{}", self.order)
+    }
+
+    /// The sequence that follows all ones.
+    pub fn bits(self) -> impl Iterator<Item = bool> {
+        let mut state = u32::MAX;
+        std::iter::repeat_with(move || {
+            state = state << 1 | (state >> (self.order - 1) ^ state >> (self.tap - 1)) & 1;
+            state & 1 == 1
+        })
+    }
+}
+
+/// One polynomial in one polarity.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Rule {
+    pub polynomial: Polynomial,
+    pub inverted: bool,
+}
+
+/// What came of looking for bits that follow a rule.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Search {
+    /// They begin here.
+    Found(u64),
+    /// Look again from here when there are more bits.
+    ResumeAt(u64),
+}
+
+impl Rule {
+    /// The first bit in `range` that is not what the earlier ones make it.
+    pub fn first_breach(self, simd: Simd, plane: &Plane, range: Range<u64>) -> Option<u64> {
+        simd.first_breach(
+            plane,
+            range,
+            [self.polynomial.order, self.polynomial.tap],
+            self.inverted,
+        )
+    }
+
+    /// Looks for the first `length` bits in `range` that follow the rule and are not all the same.
+    pub fn find(self, simd: Simd, plane: &Plane, range: Range<u64>, length: u64) -> Search {
+        let order = u64::from(self.polynomial.order);
+        let mut from = range.start;
+        while from + order + length <= range.end {
+            let end = from + order + length;
+            let flat_to = plane.run_end(from..range.end, plane.bit(from));
+            // Searching the last bits first passes over the most when they fail.
+            let breach = self
+                .first_breach(simd, plane, end - PROBE_BITS..end)
+                .or_else(|| self.first_breach(simd, plane, from + order..end));
+            match breach {
+                Some(breach) => from = breach + 1 - order,
+                // A still line follows every rule, but no sequence has a run longer than its order.
+                None if flat_to > from + order => from = flat_to - order,
+                None => return Search::Found(from),
+            }
+        }
+        Search::ResumeAt(from)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_short_sequences_are_of_maximal_length() {
+        for polynomial in Polynomial::all().take(4) {
+            let period = (1 << polynomial.order) - 1;
+            let bits: Vec<bool> = polynomial.bits().take(2 * period).collect();
+            assert_eq!(bits[..period], bits[period..]);
+            let ones = bits[..period].iter().filter(|&&bit| bit).count();
+            assert_eq!(ones, period / 2 + 1);
+        }
+    }
+
+    #[test]
+    fn a_still_line_is_no_sequence() {
+        let mut plane = Plane::default();
+        plane.push_run(false, 1000);
+        for polynomial in Polynomial::all() {
+            let rule = Rule {
+                polynomial,
+                inverted: false,
+            };
+            let search = rule.find(Simd::best(), &plane, 0..1000, 96);
+            assert_eq!(search, Search::ResumeAt(1000 - u64::from(polynomial.order)));
+        }
+    }
+}
