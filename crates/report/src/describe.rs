@@ -25,15 +25,13 @@ pub fn reported(event: &Event, timeline: &Timeline, words: u64) -> ReportedEvent
         suspect_words: (!suspect.is_empty()).then(|| [suspect.start, suspect.end - 1]),
         detail: detail(event, &offsets),
         offsets,
-        read_at: if let Cause::Alignments { chosen, .. } = event.cause {
-            chosen
-        } else {
-            None
+        read_at: match event.cause {
+            Cause::Alignments { chosen, .. } => chosen,
+            _ => None,
         },
-        bit: if let Cause::WrongBit(bit) = event.cause {
-            Some(bit)
-        } else {
-            None
+        bit: match event.cause {
+            Cause::WrongBit(bit) => Some(bit),
+            _ => None,
         },
         input: None,
     }

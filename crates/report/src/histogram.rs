@@ -56,7 +56,8 @@ impl Distribution {
     }
 
     fn record_many(&mut self, value: u64, count: u64) {
-        (self.min, self.max) = (self.min.min(value), self.max.max(value));
+        self.min = self.min.min(value);
+        self.max = self.max.max(value);
         // Unlike `saturating_record`, this grows the histogram to fit.
         self.counts
             .record_n(value.min(LARGEST), count)
@@ -65,22 +66,23 @@ impl Distribution {
 
     /// Adds all the values of another.
     pub fn add(&mut self, other: &Distribution) {
-        other
-            .values()
-            .for_each(|(value, count)| self.record_many(value, count));
-        (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
+        for (value, count) in other.values() {
+            self.record_many(value, count);
+        }
+        self.min = self.min.min(other.min);
+        self.max = self.max.max(other.max);
     }
 
     /// Each distinct value and its count, least first.
     pub fn values(&self) -> impl Iterator<Item = (u64, u64)> {
         self.counts.iter_recorded().map(|bucket| {
-            (
-                self.bounded(self.counts.median_equivalent(bucket.value_iterated_to())),
-                bucket.count_at_value(),
-            )
+            let middle = self.counts.median_equivalent(bucket.value_iterated_to());
+            (self.bounded(middle), bucket.count_at_value())
         })
     }
 
+    /// A bucket's value may lie beyond the exact extremes. Unlike `clamp`, this bears a stored
+    /// `min` that is over `max`.
     fn bounded(&self, value: u64) -> u64 {
         value.min(self.max).max(self.min.min(self.max))
     }
@@ -89,8 +91,9 @@ impl Distribution {
     pub fn scaled(&self, factor: f64) -> Distribution {
         let scale = |value: u64| (value as f64 * factor).round() as u64;
         let mut scaled = Distribution::default();
-        self.values()
-            .for_each(|(value, count)| scaled.record_many(scale(value), count));
+        for (value, count) in self.values() {
+            scaled.record_many(scale(value), count);
+        }
         Distribution {
             min: scale(self.min),
             max: scale(self.max),
@@ -130,10 +133,11 @@ impl Distribution {
 impl Summary {
     /// The seconds in its unit, if that is a time.
     pub(crate) fn seconds(&self) -> Option<f64> {
-        [("ps", 1e-12), ("ns", 1e-9)]
-            .into_iter()
-            .find(|(unit, _)| *unit == self.unit)
-            .map(|unit| unit.1)
+        match self.unit.as_str() {
+            "ps" => Some(1e-12),
+            "ns" => Some(1e-9),
+            _ => None,
+        }
     }
 
     /// Its shape, on a logarithmic scale from its least value to its greatest, if those differ.
@@ -142,8 +146,8 @@ impl Summary {
         let position = |value: u64| ((value as f64 + 1.0) / (self.min as f64 + 1.0)).ln();
         let mut bins = vec![0.0; count];
         for (value, times) in distribution.values() {
-            bins[((position(value) / position(self.max) * count as f64) as usize)
-                .min(count - 1)] += times as f64;
+            let bin = (position(value) / position(self.max) * count as f64) as usize;
+            bins[bin.min(count - 1)] += times as f64;
         }
         Some(bins)
     }
@@ -157,5 +161,25 @@ impl Summary {
             min: self.min,
             max: self.max,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn storing_and_adding_keep_the_extremes_exact() {
+        let mut distribution = Distribution::default();
+        for value in [1_000_003, 2_000_000, 3_000_007] {
+            distribution.record(value);
+        }
+        let mut total = Distribution::default();
+        total.add(&distribution.summary("ps").unwrap().distribution().unwrap());
+        let mut summary = total.summary("ps").unwrap();
+        assert_eq!((summary.min, summary.max), (1_000_003, 3_000_007));
+        assert!(summary.p50.abs_diff(2_000_000) < 2000);
+        summary.count += 1;
+        assert!(summary.distribution().is_none());
     }
 }

@@ -31,6 +31,7 @@ pub fn scaled(value: f64, digits: i32, unit: &str) -> String {
     let rounded: f64 = format!("{value:.*e}", digits as usize - 1)
         .parse()
         .unwrap_or(value);
+    // The nudge keeps an exact power of ten from coming out just under itself.
     let power = (rounded.abs().log10() + 1e-12).floor() as i32;
     let step = power.div_euclid(3).clamp(-4, 4);
     let decimals = (digits - 1 - (power - 3 * step)).max(0) as usize;
