@@ -2,7 +2,8 @@
 
 use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
 
-use crate::text::{event_line, fault_counts};
+use crate::summary::outcome;
+use crate::text::event_line;
 use crate::{Report, Verdict};
 
 const FAULTS_SHOWN: usize = 20;
@@ -25,26 +26,11 @@ impl Junit {
             Verdict::Fail => TestCaseStatus::non_success(NonSuccessKind::Failure),
             Verdict::Error => TestCaseStatus::non_success(NonSuccessKind::Error),
         };
-        let faults = report
-            .events
-            .iter()
-            .filter(|event| event.kind.is_violation())
-            .take(FAULTS_SHOWN)
-            .map(event_line);
-        let lines: Vec<String> = report
-            .diagnosis
-            .iter()
-            .map(ToString::to_string)
-            .chain(faults)
-            .collect();
-        status
-            .set_message(
-                report
-                    .message
-                    .clone()
-                    .unwrap_or_else(|| fault_counts(report)),
-            )
-            .set_description(lines.join("\n"));
+        let causes = report.diagnosis.iter().map(ToString::to_string);
+        let faults = report.listed_faults().take(FAULTS_SHOWN).map(event_line);
+        let lines: Vec<String> = causes.chain(faults).collect();
+        status.set_message(outcome(report));
+        status.set_description(lines.join("\n"));
         let mut case = TestCase::new(report.input.as_str(), status);
         case.set_classname(report.link.as_deref().unwrap_or("unserdes"));
         self.0.add_test_case(case);

@@ -12,8 +12,10 @@ mod payload;
 mod report;
 mod shell;
 mod signal;
+mod summary;
 mod table;
-
+#[cfg(test)]
+mod testing;
 mod text;
 mod timeline;
 pub mod units;
@@ -25,10 +27,12 @@ pub use histogram::{Distribution, Summary};
 pub use html::{Closeup, Index, PageExtras, Trace, page};
 pub use junit::Junit;
 pub use merge::Merger;
-pub use report::Detection;
-pub use report::{Cluster, LaneReport, MatchReport, Report, ReportedEvent, Verdict};
-pub use report::{Confidence, listed_of};
 pub use shell::shell_words;
+pub use report::{
+    Cluster, Confidence, Detection, LaneReport, MatchReport, Report, ReportedEvent, Verdict,
+    listed_of,
+};
+pub use summary::fault_counts;
 pub use table::{table_head, table_row, table_totals};
-pub use text::{event_line, fault_counts, plain, text};
+pub use text::{event_line, plain, text};
 pub use timeline::Timeline;

@@ -5,82 +5,66 @@ use unserdes_payload::{PatternReport, VideoReport};
 use crate::Report;
 use crate::units::{counted, scaled};
 
-pub(crate) fn code(report: &Report) -> String {
-    let commas = report
-        .commas
-        .map(|count| format!("8b/10b with {}", counted(count, "comma")));
-    commas
-        .or(report
-            .control_blocks
-            .map(|count| format!("64b/66b with {}", counted(count, "control block"))))
-        .unwrap_or_default()
+/// With fewer errors than this in a bit, its having most of them may be chance.
+const TELLING_ERRORS: u64 = 4;
+
+pub(crate) fn code(report: &Report) -> Option<String> {
+    if let Some(commas) = report.commas {
+        return Some(format!("8b/10b with {}", counted(commas, "comma")));
+    }
+    let blocks = counted(report.control_blocks?, "control block");
+    Some(format!("64b/66b with {blocks}"))
 }
 
 pub(crate) fn pattern(found: &PatternReport) -> String {
-    let manner = [
-        (found.inverted, ", inverted"),
-        (found.msb_first, ", high bit first"),
-    ];
-    let manner: String = manner
-        .iter()
-        .filter(|(applies, _)| *applies)
-        .map(|(_, text)| *text)
-        .collect();
-    let rate = if found.errors > 0 {
-        format!("{:.2e}, and ", found.error_rate)
-    } else {
-        String::new()
-    };
-    let worst = found
-        .errors_by_bit
-        .iter()
-        .enumerate()
-        .find(|&(_, &errors)| errors >= 4 && errors * 2 > found.errors);
-    format!(
-        "{}{manner}: {} and {} in {}; error rate {rate}under {:.2e} at 95 %{}",
-        found.pattern,
+    let mut line = found.pattern.clone();
+    if found.inverted {
+        line += ", inverted";
+    }
+    if found.msb_first {
+        line += ", high bit first";
+    }
+    line += &format!(
+        ": {} and {} in {}; error rate ",
         counted(found.errors, "error"),
         counted(found.slips, "slip"),
         counted(found.bits, "bit"),
-        found.error_rate_bound,
-        worst
-            .filter(|_| found.errors_by_bit.len() > 1)
-            .map_or(String::new(), |(bit, _)| format!("; most are in bit {bit}")),
-    )
+    );
+    if found.errors > 0 {
+        line += &format!("{:.2e}, and ", found.error_rate);
+    }
+    line += &format!("under {:.2e} at 95 %", found.error_rate_bound);
+    let has_most = |&errors: &u64| errors >= TELLING_ERRORS && errors * 2 > found.errors;
+    if found.errors_by_bit.len() > 1
+        && let Some(bit) = found.errors_by_bit.iter().position(has_most)
+    {
+        line += &format!("; most are in bit {bit}");
+    }
+    line
 }
 
 pub(crate) fn video(video: &VideoReport) -> String {
-    let mut parts = vec![format!(
-        "{}x{}, {}",
-        video.width,
-        video.height,
-        counted(
-            video.frames,
-            if video.whole {
-                "frame"
-            } else {
-                "partial frame"
-            }
-        )
-    )];
-    parts.extend(
-        video
-            .frame_rate_hz
-            .map(|rate| format!("at {}", scaled(rate, 4, "Hz"))),
-    );
-    parts.extend(
-        video
-            .line_clocks
-            .map(|clocks| format!("{clocks} clocks a line")),
-    );
-    for (name, sync) in [("hsync", video.horizontal), ("vsync", video.vertical)] {
-        parts.extend(sync.map(|sync| {
-            let polarity = if sync.positive { "high" } else { "low" };
-            format!(
-                "{name} {polarity} for {} between porches of {} and {}",
-                sync.sync, sync.front_porch, sync.back_porch
-            )
-        }));
+    let noun = if video.whole {
+        "frame"
+    } else {
+        "partial frame"
+    };
+    let frames = counted(video.frames, noun);
+    let mut line = format!("{}x{}, {frames}", video.width, video.height);
+    if let Some(rate) = video.frame_rate_hz {
+        line += &format!("; at {}", scaled(rate, 4, "Hz"));
     }
-    parts.join("; ")
+    if let Some(clocks) = video.line_clocks {
+        line += &format!("; {clocks} clocks a line");
+    }
+    for (name, sync) in [("hsync", video.horizontal), ("vsync", video.vertical)] {
+        if let Some(sync) = sync {
+            let polarity = if sync.positive { "high" } else { "low" };
+            line += &format!(
+                "; {name} {polarity} for {} between porches of {} and {}",
+                sync.sync, sync.front_porch, sync.back_porch
+            );
+        }
+    }
+    line
 }

@@ -6,7 +6,6 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use unserdes_link::Kind;
 use unserdes_payload::{PatternReport, VideoReport};
-
 use unserdes_signal::SignalReport;
 
 use crate::{Diagnosis, PageExtras, Summary};
@@ -150,6 +149,11 @@ impl Report {
             .iter()
             .filter(|(kind, _)| kind.is_violation())
             .fold(0, |sum, (_, &count)| sum.saturating_add(count))
+    }
+
+    /// The violations that are listed, which may be fewer than were counted.
+    pub(crate) fn listed_faults(&self) -> impl Iterator<Item = &ReportedEvent> {
+        self.events.iter().filter(|event| event.kind.is_violation())
     }
 
     /// The report as one line of JSON, with no line end.

@@ -1,11 +1,14 @@
 //! Signal quality in words.
 
-use unserdes_signal::{Check, LaneFigures, ReferenceKind, SignalReport};
+use unserdes_signal::{Check, EyeFigures, LaneFigures, ReferenceKind, SignalReport};
 
 use crate::Report;
 use crate::units::{grouped, scaled};
 
+/// The last cell of a row for a limit that fails the capture.
 pub(crate) const BROKEN: &str = "BROKEN";
+/// Less pre-emphasis than this is not worth a mention.
+const LEAST_PRE_EMPHASIS_DB: f64 = 0.5;
 
 /// A share of a bit with its time if that is known, or volts.
 pub(crate) fn quantity(report: &Report, value: f64, unit: &str) -> String {
@@ -30,19 +33,15 @@ pub(crate) fn worst_lane<'a>(
     report: &Report,
     signal: &'a SignalReport,
 ) -> Option<(usize, &'a LaneFigures)> {
-    let lanes = signal
-        .lanes
-        .iter()
-        .take(report.lanes.len().max(1))
-        .enumerate()
-        .filter(|(_, lane)| lane.edges > 0);
-    lanes.reduce(|worst, next| {
-        if next.1.jitter_rms_ui > worst.1.jitter_rms_ui {
-            next
-        } else {
-            worst
+    let data_lanes = signal.lanes.iter().take(report.lanes.len().max(1));
+    let mut worst: Option<(usize, &LaneFigures)> = None;
+    for (index, lane) in data_lanes.enumerate() {
+        let is_worse = worst.is_none_or(|(_, worst)| lane.jitter_rms_ui > worst.jitter_rms_ui);
+        if lane.edges > 0 && is_worse {
+            worst = Some((index, lane));
         }
-    })
+    }
+    worst
 }
 
 pub(crate) fn reference(signal: &SignalReport) -> &'static str {
@@ -53,147 +52,104 @@ pub(crate) fn reference(signal: &SignalReport) -> &'static str {
     }
 }
 
-pub(crate) fn jitter(report: &Report) -> String {
-    let Some(signal) = &report.jitter else {
-        return String::new();
-    };
-    let Some((index, lane)) = worst_lane(report, signal) else {
-        return String::new();
-    };
-    let mut parts = vec![match lane.jitter_rms_ui.zip(lane.jitter_pp_ui) {
-        Some((rms, peak_to_peak)) => {
-            let which = if report.lanes.len() > 1 {
-                format!(" on lane {index}")
-            } else {
-                String::new()
-            };
-            format!(
-                "{} rms, {peak_to_peak:.3} peak to peak{which}, against {}",
-                quantity(report, rms, "UI"),
-                reference(signal)
-            )
+pub(crate) fn jitter(report: &Report) -> Option<String> {
+    let signal = report.jitter.as_ref()?;
+    let (index, lane) = worst_lane(report, signal)?;
+    let mut line = String::new();
+    if let (Some(rms), Some(peak_to_peak)) = (lane.jitter_rms_ui, lane.jitter_pp_ui) {
+        let rms = quantity(report, rms, "UI");
+        line += &format!("{rms} rms, {peak_to_peak:.3} peak to peak");
+        if report.lanes.len() > 1 {
+            line += &format!(" on lane {index}");
         }
-        None => "too little to see".to_owned(),
-    }];
-    let split = lane.random_ui.zip(lane.deterministic_ui);
-    parts.extend(
-        split.map(|(random, bounded)| format!("random {random:.3}, deterministic {bounded:.3}")),
-    );
-    parts.extend(
-        signal
-            .floor_ui
-            .map(|floor| format!("the samples' own floor is {floor:.3} UI rms")),
-    );
-    parts.extend(
-        lane.baseline_wander
-            .map(|share| format!("the baseline wanders {:.2} % of the swing", 100.0 * share)),
-    );
-    let [from, to] = signal.samples;
-    parts.extend(signal.partial.then(|| {
-        format!(
-            "from the first {} samples (--jitter takes all)",
-            grouped(to - from)
-        )
-    }));
-    parts.join("; ")
-}
-
-pub(crate) fn eye(report: &Report) -> String {
-    let Some(signal) = &report.jitter else {
-        return String::new();
-    };
-    let eyes = signal
-        .lanes
-        .iter()
-        .take(report.lanes.len())
-        .filter_map(|lane| lane.eye.as_ref());
-    let Some(eye) = eyes.min_by(|a, b| (a.height * a.width_ui).total_cmp(&(b.height * b.width_ui)))
-    else {
-        return String::new();
-    };
-    let leg = if signal.volts_scale == Some(2.0) {
-        " on one leg"
+        line += &format!(", against {}", reference(signal));
     } else {
-        ""
-    };
-    let mut parts = vec![format!(
-        "{:.2} UI by {}, swing {}{leg}",
-        eye.width_ui,
-        level(signal, eye.height),
-        level(signal, eye.swing)
-    )];
-    parts.extend(
-        eye.rise_ui
-            .zip(eye.fall_ui)
-            .map(|(rise, fall)| format!("rise {rise:.2} UI, fall {fall:.2}")),
-    );
-    parts.extend(
-        eye.pre_emphasis_db
-            .filter(|&db| db > 0.5)
-            .map(|db| format!("pre-emphasis {db:.1} dB")),
-    );
-    parts.extend(
-        eye.common_mode
-            .map(|[mean, _]| format!("common mode {}", level(signal, mean))),
-    );
-    parts.join("; ")
+        line += "too little to see";
+    }
+    if let (Some(random), Some(deterministic)) = (lane.random_ui, lane.deterministic_ui) {
+        line += &format!("; random {random:.3}, deterministic {deterministic:.3}");
+    }
+    if let Some(floor) = signal.floor_ui {
+        line += &format!("; the samples' own floor is {floor:.3} UI rms");
+    }
+    if let Some(share) = lane.baseline_wander {
+        line += &format!("; the baseline wanders {:.2} % of the swing", 100.0 * share);
+    }
+    if signal.partial {
+        let [from, to] = signal.samples;
+        let samples = grouped(to - from);
+        line += &format!("; from the first {samples} samples (--jitter takes all)");
+    }
+    Some(line)
 }
 
-pub(crate) fn clock(report: &Report) -> String {
-    let Some(signal) = &report.jitter else {
-        return String::new();
-    };
-    let offset = signal.frequency_offset_ppm.zip(signal.nominal_bit_rate_hz);
-    let offset = offset.map(|(ppm, rate)| {
-        format!(
-            "{:+} ppm from {}",
-            ppm.round() as i64,
-            scaled(rate, 6, "bit/s")
-        )
-    });
-    let spread = signal
-        .spread_ppm
-        .map(|ppm| format!("spread over {:.2} %", ppm / 1e4));
-    offset
-        .into_iter()
-        .chain(spread)
-        .collect::<Vec<_>>()
-        .join("; ")
+/// The data lane's eye that has the least area.
+pub(crate) fn eye(report: &Report) -> Option<String> {
+    let signal = report.jitter.as_ref()?;
+    let data_lanes = signal.lanes.iter().take(report.lanes.len());
+    let area = |eye: &EyeFigures| eye.height * eye.width_ui;
+    let eye = data_lanes
+        .filter_map(|lane| lane.eye.as_ref())
+        .min_by(|a, b| area(a).total_cmp(&area(b)))?;
+    let (height, swing) = (level(signal, eye.height), level(signal, eye.swing));
+    let mut line = format!("{:.2} UI by {height}, swing {swing}", eye.width_ui);
+    if signal.volts_scale == Some(2.0) {
+        line += " on one leg";
+    }
+    if let (Some(rise), Some(fall)) = (eye.rise_ui, eye.fall_ui) {
+        line += &format!("; rise {rise:.2} UI, fall {fall:.2}");
+    }
+    if let Some(db) = eye.pre_emphasis_db.filter(|&db| db > LEAST_PRE_EMPHASIS_DB) {
+        line += &format!("; pre-emphasis {db:.1} dB");
+    }
+    if let Some([mean, _]) = eye.common_mode {
+        line += &format!("; common mode {}", level(signal, mean));
+    }
+    Some(line)
+}
+
+pub(crate) fn clock(report: &Report) -> Option<String> {
+    let signal = report.jitter.as_ref()?;
+    let mut parts = Vec::new();
+    if let (Some(ppm), Some(rate)) = (signal.frequency_offset_ppm, signal.nominal_bit_rate_hz) {
+        let rate = scaled(rate, 6, "bit/s");
+        parts.push(format!("{:+} ppm from {rate}", ppm.round() as i64));
+    }
+    if let Some(ppm) = signal.spread_ppm {
+        parts.push(format!("spread over {:.2} %", ppm / 1e4));
+    }
+    (!parts.is_empty()).then(|| parts.join("; "))
 }
 
 /// A heading, and a row for each of the datasheet's limits.
 pub(crate) fn check_rows(report: &Report) -> Vec<Vec<String>> {
-    let row = |check: &Check| {
-        let lane = if report.lanes.len() > 1 {
-            check.lane.to_string()
-        } else {
-            String::new()
-        };
-        let outcome = match (check.judged, check.margin < 0.0) {
-            (true, true) => BROKEN,
-            (true, false) => "met",
-            (false, _) => "not judged",
-        };
-        let figures = [check.measured, check.limit, check.margin]
-            .map(|value| quantity(report, value, &check.unit));
-        [
-            &[check.name.to_string(), lane][..],
-            &figures,
-            &[outcome.to_owned()],
-        ]
-        .concat()
+    let head = ["datasheet", "lane", "measured", "limit", "margin", ""];
+    let mut rows = vec![head.map(str::to_owned).to_vec()];
+    if let Some(signal) = &report.jitter {
+        rows.extend(signal.checks.iter().map(|check| check_row(report, check)));
+    }
+    rows
+}
+
+fn check_row(report: &Report, check: &Check) -> Vec<String> {
+    let lane = if report.lanes.len() > 1 {
+        check.lane.to_string()
+    } else {
+        String::new()
     };
-    let head = ["datasheet", "lane", "measured", "limit", "margin", ""]
-        .map(str::to_owned)
-        .to_vec();
-    [head]
-        .into_iter()
-        .chain(
-            report
-                .jitter
-                .iter()
-                .flat_map(|signal| &signal.checks)
-                .map(row),
-        )
-        .collect()
+    let outcome = if check.is_broken() {
+        BROKEN
+    } else if check.judged {
+        "met"
+    } else {
+        "not judged"
+    };
+    vec![
+        check.name.to_string(),
+        lane,
+        quantity(report, check.measured, &check.unit),
+        quantity(report, check.limit, &check.unit),
+        quantity(report, check.margin, &check.unit),
+        outcome.to_owned(),
+    ]
 }

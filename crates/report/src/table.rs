@@ -2,7 +2,8 @@
 
 use anstyle::Style;
 
-use crate::text::{fault_counts, plain, verdict_label};
+use crate::summary::fault_counts;
+use crate::text::{plain, verdict_label};
 use crate::units::{counted, grouped};
 use crate::{Report, Verdict};
 
@@ -40,16 +41,13 @@ pub fn table_row(report: &Report, width: usize) -> String {
 /// The last line, from every capture's verdict and their merged report.
 pub fn table_totals(verdicts: &[Verdict], merged: &Report) -> String {
     let count = |wanted: Verdict| {
-        grouped(
-            verdicts
-                .iter()
-                .filter(|&&verdict| verdict == wanted)
-                .count() as u64,
-        )
+        let alike = verdicts.iter().filter(|&&verdict| verdict == wanted);
+        grouped(alike.count() as u64)
     };
-    let faults = Some(fault_counts(merged))
-        .filter(|faults| !faults.is_empty())
-        .unwrap_or("no faults".to_owned());
+    let mut faults = fault_counts(merged);
+    if faults.is_empty() {
+        faults = "no faults".to_owned();
+    }
     format!(
         "{}: {} passed, {} failed, {} unreadable; {}; {faults}",
         counted(verdicts.len() as u64, "capture"),

@@ -6,96 +6,21 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use maud::{Markup, html};
 
-use crate::units::scaled;
+use super::axis::{Axis, Tick};
 
-const SIZE: [f64; 2] = [340.0, 210.0];
-/// The left, right, bottom and top of the area that is plotted in.
-const AREA: [f64; 4] = [58.0, 322.0, 172.0, 8.0];
+const WIDTH: f64 = 340.0;
+const HEIGHT: f64 = 210.0;
+/// The edges of the area that is plotted in.
+const LEFT: f64 = 58.0;
+const RIGHT: f64 = 322.0;
+const TOP: f64 = 8.0;
+const BOTTOM: f64 = 172.0;
 
-pub(super) struct Axis {
-    range: [f64; 2],
-    is_logarithmic: bool,
-    /// If it has one, ticks get SI prefixes.
-    unit: Option<&'static str>,
-}
-
-impl Axis {
-    /// One that holds all these values.
-    pub fn over(values: impl IntoIterator<Item = f64>) -> Axis {
-        let finite = values.into_iter().filter(|value| value.is_finite());
-        let [least, most] = finite.fold([f64::MAX, f64::MIN], |[least, most], value| {
-            [least.min(value), most.max(value)]
-        });
-        let range = if least < most {
-            [least, most]
-        } else {
-            [least.min(0.0), most.max(0.0) + 1.0]
-        };
-        Axis {
-            range,
-            is_logarithmic: false,
-            unit: None,
-        }
-    }
-
-    pub fn logarithmic(self) -> Axis {
-        Axis {
-            is_logarithmic: true,
-            ..self
-        }
-    }
-
-    pub fn in_unit(self, unit: Option<&'static str>) -> Axis {
-        Axis { unit, ..self }
-    }
-
-    fn share(&self, value: f64) -> f64 {
-        let [least, most, value] = [self.range[0], self.range[1], value].map(|value| {
-            if self.is_logarithmic {
-                value.max(1e-300).ln()
-            } else {
-                value
-            }
-        });
-        ((value - least) / (most - least)).clamp(0.0, 1.0)
-    }
-
-    fn ticks(&self) -> Vec<(f64, String)> {
-        let [least, most] = self.range;
-        let decades =
-            (least.max(1e-30).log10() - 1e-9).ceil() as i32..=(most.log10() + 1e-9).floor() as i32;
-        let values: Vec<f64> = if self.is_logarithmic && decades.clone().count() >= 2 {
-            decades
-                .clone()
-                .step_by(decades.count().div_ceil(5))
-                .map(|power| 10f64.powi(power))
-                .collect()
-        } else {
-            let rough = (most - least) / 5.0;
-            let power = 10f64.powf(rough.log10().floor());
-            let step = [1.0, 2.0, 5.0]
-                .into_iter()
-                .find(|step| step * power >= rough)
-                .unwrap_or(10.0)
-                * power;
-            (0..7)
-                .map(|index| ((least / step).ceil() + f64::from(index)) * step)
-                .take_while(|&tick| tick <= most + step * 1e-6)
-                .collect()
-        };
-        let label = |value: f64| match self.unit {
-            Some(unit) => scaled(value + 0.0, 4, unit),
-            None if value != 0.0 && (value.abs() < 1e-3 || self.is_logarithmic && value < 1.0) => {
-                format!("{value:.0e}")
-            }
-            None if most.max(-least) >= 1e4 => scaled(value, 4, ""),
-            None => format!("{}", (value * 1e6).round() / 1e6 + 0.0),
-        };
-        values
-            .into_iter()
-            .map(|value| (self.share(value), label(value)))
-            .collect()
-    }
+/// The least and greatest value at a place.
+pub(super) struct BandPoint {
+    pub x: f64,
+    pub least: f64,
+    pub most: f64,
 }
 
 pub(super) struct Chart {
@@ -105,80 +30,91 @@ pub(super) struct Chart {
 
 /// Path data through points of the picture.
 pub(super) fn path(points: impl IntoIterator<Item = [f64; 2]>) -> String {
-    points.into_iter().fold(String::new(), |mut path, [x, y]| {
-        let _ = write!(
-            path,
-            "{}{x:.1} {y:.1}",
-            if path.is_empty() { 'M' } else { ' ' }
-        );
-        path
-    })
+    let mut path = String::new();
+    for [x, y] in points {
+        let lead = if path.is_empty() { 'M' } else { ' ' };
+        let _ = write!(path, "{lead}{x:.1} {y:.1}");
+    }
+    path
+}
+
+/// A coordinate to one decimal, which keeps the page small.
+pub(super) fn rounded(coordinate: f64) -> f64 {
+    (coordinate * 10.0).round() / 10.0
 }
 
 pub(super) fn png_address(png: &[u8]) -> String {
     format!("data:image/png;base64,{}", BASE64.encode(png))
 }
 
+/// From shares of the two axes to a point of the picture.
 fn place([x, y]: [f64; 2]) -> [f64; 2] {
-    [
-        AREA[0] + x * (AREA[1] - AREA[0]),
-        AREA[2] + y * (AREA[3] - AREA[2]),
-    ]
+    [LEFT + x * (RIGHT - LEFT), BOTTOM + y * (TOP - BOTTOM)]
 }
 
 impl Chart {
     pub fn shape(&self, class: &str, points: impl IntoIterator<Item = [f64; 2]>) -> Markup {
-        html! { path class=(class) d=(path(points.into_iter().map(|[x, y]| place([self.x.share(x), self.y.share(y)])))) {} }
+        let placed = |[x, y]: [f64; 2]| place([self.x.share(x), self.y.share(y)]);
+        html! { path class=(class) d=(path(points.into_iter().map(placed))) {} }
     }
 
     /// The area between the least and the greatest at each place.
-    pub fn band(&self, points: &[[f64; 3]]) -> Markup {
-        let (top, bottom) = (
-            points.iter().map(|point| [point[0], point[2]]),
-            points.iter().map(|point| [point[0], point[1]]),
-        );
-        self.shape(
-            "band",
-            top.chain(bottom.rev())
-                .chain(points.first().map(|point| [point[0], point[2]])),
-        )
+    pub fn band(&self, points: &[BandPoint]) -> Markup {
+        let top = points.iter().map(|point| [point.x, point.most]);
+        let bottom = points.iter().map(|point| [point.x, point.least]);
+        let start = top.clone().next();
+        self.shape("band", top.chain(bottom.rev()).chain(start))
     }
 
     /// Bars of equal width, across the whole chart.
     pub fn bars(&self, heights: impl ExactSizeIterator<Item = f64>) -> Markup {
         let width = 1.0 / heights.len() as f64;
-        let corners = heights.enumerate().flat_map(|(index, height)| {
-            [0, 1].map(|side| [(index + side) as f64 * width, self.y.share(height)])
-        });
-        html! { path.band d=(path([[0.0; 2]].into_iter().chain(corners).chain([[1.0, 0.0]]).map(place))) {} }
+        let mut corners = vec![[0.0, 0.0]];
+        for (index, height) in heights.enumerate() {
+            let top = self.y.share(height);
+            corners.push([index as f64 * width, top]);
+            corners.push([(index + 1) as f64 * width, top]);
+        }
+        corners.push([1.0, 0.0]);
+        html! { path.band d=(path(corners.into_iter().map(place))) {} }
     }
 
     /// A picture across the whole chart.
     pub fn image(&self, png: &[u8]) -> Markup {
         html! {
-            image x=(AREA[0]) y=(AREA[3]) width=(AREA[1] - AREA[0]) height=(AREA[2] - AREA[3])
+            image x=(LEFT) y=(TOP) width=(RIGHT - LEFT) height=(BOTTOM - TOP)
                 preserveAspectRatio="none" href=(png_address(png)) {}
         }
     }
 
+    /// `content` with a caption, a grid and labels.
     pub fn figure(&self, title: &str, x_label: &str, content: Markup) -> Markup {
-        let round = |value: f64| (value * 10.0).round() / 10.0;
         html! {
             figure {
                 figcaption { (title) }
-                svg viewBox={ "0 0 " (SIZE[0]) " " (SIZE[1]) } role="img" aria-label=(title) {
-                    @for (share, label) in self.x.ticks() {
-                        path.grid d=(path([[share, 0.0], [share, 1.0]].map(place))) {}
-                        text.middle x=(round(place([share, 0.0])[0])) y=(AREA[2] + 14.0) { (label) }
-                    }
-                    @for (share, label) in self.y.ticks() {
-                        path.grid d=(path([[0.0, share], [1.0, share]].map(place))) {}
-                        text.end x=(AREA[0] - 5.0) y=(round(place([0.0, share])[1] + 4.0)) { (label) }
-                    }
+                svg viewBox={ "0 0 " (WIDTH) " " (HEIGHT) } role="img" aria-label=(title) {
+                    @for tick in self.x.ticks() { (x_tick(tick)) }
+                    @for tick in self.y.ticks() { (y_tick(tick)) }
                     (content)
-                    text.middle x=((AREA[0] + AREA[1]) / 2.0) y=(SIZE[1] - 6.0) { (x_label) }
+                    text.middle x=((LEFT + RIGHT) / 2.0) y=(HEIGHT - 6.0) { (x_label) }
                 }
             }
         }
+    }
+}
+
+fn x_tick(tick: Tick) -> Markup {
+    let [x, _] = place([tick.share, 0.0]);
+    html! {
+        path.grid d=(path([[x, BOTTOM], [x, TOP]])) {}
+        text.middle x=(rounded(x)) y=(BOTTOM + 14.0) { (tick.label) }
+    }
+}
+
+fn y_tick(tick: Tick) -> Markup {
+    let [_, y] = place([0.0, tick.share]);
+    html! {
+        path.grid d=(path([[LEFT, y], [RIGHT, y]])) {}
+        text.end x=(LEFT - 5.0) y=(rounded(y + 4.0)) { (tick.label) }
     }
 }

@@ -33,44 +33,62 @@ pub struct Closeup {
 
 /// A line through samples and levels, where low is -0.5 and high is 0.5.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Trace(pub(super) Vec<[f64; 2]>);
+pub struct Trace {
+    pub(super) points: Vec<Point>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Point {
+    pub sample: f64,
+    pub level: f64,
+}
 
 impl Trace {
+    /// A logic trace stops here, to keep the page small.
     const MOST_POINTS: usize = 1000;
+    /// An analog one is clipped here, so that it stays near its own row.
+    const MOST_LEVEL: f64 = 0.9;
 
     /// Adds a logic sample.
     pub fn add_level(&mut self, sample: f64, high: bool) {
         let level = if high { 0.5 } else { -0.5 };
-        match &mut self.0[..] {
-            [.., before, last] if before[1] == level && last[1] == level => last[0] = sample,
+        let at = |level| Point { sample, level };
+        match &mut self.points[..] {
+            // A run needs only its two ends.
+            [.., before, last] if before.level == level && last.level == level => {
+                last.sample = sample
+            }
             points if points.len() >= Trace::MOST_POINTS => (),
-            [.., last] if last[1] != level => self.0.extend([[sample, -level], [sample, level]]),
-            _ => self.0.push([sample, level]),
+            [.., last] if last.level != level => self.points.extend([at(-level), at(level)]),
+            _ => self.points.push(at(level)),
         }
     }
 
     /// Adds an analog sample, unless it is within `gap` of the last.
     pub fn add_volts(&mut self, sample: f64, level: f64, gap: f64) {
-        if level.is_finite() && self.0.last().is_none_or(|last| sample - last[0] >= gap) {
-            self.0.push([sample, level.clamp(-0.9, 0.9)]);
+        let is_apart = |last: &Point| sample - last.sample >= gap;
+        if level.is_finite() && self.points.last().is_none_or(is_apart) {
+            let level = level.clamp(-Trace::MOST_LEVEL, Trace::MOST_LEVEL);
+            self.points.push(Point { sample, level });
         }
     }
 
     /// `None` outside it.
     pub(super) fn level_at(&self, sample: f64) -> Option<f64> {
-        let next = self.0.partition_point(|point| point[0] <= sample);
-        let ([from, low], [to, high]) = (*self.0.get(next.checked_sub(1)?)?, *self.0.get(next)?);
-        Some(low + (high - low) * (sample - from) / (to - from))
+        let next = self.points.partition_point(|point| point.sample <= sample);
+        let from = self.points.get(next.checked_sub(1)?)?;
+        let to = self.points.get(next)?;
+        let rise = to.level - from.level;
+        Some(from.level + rise * (sample - from.sample) / (to.sample - from.sample))
     }
 
     /// Where it crosses zero.
     pub(super) fn edges(&self) -> impl Iterator<Item = f64> {
-        let pairs = self
-            .0
-            .windows(2)
-            .filter(|pair| (pair[0][1] > 0.0) != (pair[1][1] > 0.0));
-        pairs.map(|pair| {
-            pair[0][0] + (pair[1][0] - pair[0][0]) * pair[0][1] / (pair[0][1] - pair[1][1])
-        })
+        let steps = self.points.iter().zip(self.points.iter().skip(1));
+        steps
+            .filter(|(from, to)| (from.level > 0.0) != (to.level > 0.0))
+            .map(|(from, to)| {
+                from.sample + (to.sample - from.sample) * from.level / (from.level - to.level)
+            })
     }
 }

@@ -1,81 +1,98 @@
 //! Lock and faults against time. The page's script draws and zooms it.
 
 use maud::{Markup, PreEscaped, html};
-use serde_json::json;
+use serde_json::{Value, json};
 use unserdes_link::Kind;
 
-use crate::Report;
+use crate::report::{Report, ReportedEvent};
 
-pub(super) fn timeline(report: &Report) -> Markup {
+pub(super) fn section(report: &Report) -> Markup {
     let Some(extras) = report.extras.as_ref().filter(|_| report.samples > 0) else {
         return html! {};
     };
-    let (first, end) = (extras.first_sample, extras.first_sample + report.samples);
+    let end = extras.first_sample + report.samples;
     let word_samples = report.samples_per_bit.unwrap_or(0.0) * f64::from(extras.link.frame_bits());
-    let lasting = |sample: u64, words: u64| {
-        [
-            sample,
-            end.min(sample + (words as f64 * word_samples) as u64),
-        ]
-    };
-    let of = |kind: Kind| report.events.iter().filter(move |event| event.kind == kind);
-
-    // Each run of words lasts until the next stretch with no lock.
-    let ends_run = |kind: Kind| matches!(kind, Kind::LockLoss | Kind::Idle | Kind::Break);
-    let ends: Vec<u64> = report
-        .events
-        .iter()
-        .filter(|event| ends_run(event.kind))
-        .map(|event| event.sample)
-        .collect();
-    let locked = of(Kind::Lock).map(|lock| {
-        [
-            lock.sample,
-            *ends
-                .get(ends.partition_point(|&end| end <= lock.sample))
-                .unwrap_or(&end),
-        ]
-    });
-    let mut rows =
-        vec![json!({ "name": "locked", "class": "good", "spans": locked.collect::<Vec<_>>() })];
-    for &kind in report.counts.keys().filter(|&&kind| kind != Kind::Lock) {
-        let spans: Vec<_> = of(kind)
-            .map(|event| lasting(event.sample, event.length))
-            .collect();
-        rows.push(json!({ "name": kind.name(), "class": if kind.is_violation() { "bad" } else { "note" }, "spans": spans }));
-    }
-    let is_cut = report
-        .counts
-        .iter()
-        .any(|(&kind, &count)| count > of(kind).count() as u64);
-    if report.violations()
-        > report
-            .events
-            .iter()
-            .filter(|event| event.kind.is_violation())
-            .count() as u64
-    {
-        let spans: Vec<_> = report
-            .clusters
-            .iter()
-            .map(|cluster| [cluster.sample, cluster.end_sample])
-            .collect();
-        rows.push(json!({ "name": "all faults", "class": "bad", "spans": spans }));
-    }
     // With breaks, a sample's time does not follow from its number.
-    let rate = report
-        .sample_rate_hz
-        .filter(|_| report.count(Kind::Break) == 0);
-    let data = json!({ "span": [first, end], "rate": rate, "start": report.start_s.unwrap_or(0.0), "rows": rows });
+    let has_breaks = report.count(Kind::Break) > 0;
+    let data = json!({
+        "span": [extras.first_sample, end],
+        "rate": if has_breaks { None } else { report.sample_rate_hz },
+        "start": report.start_s.unwrap_or(0.0),
+        "rows": rows(report, word_samples, end),
+    });
+    let is_cut = |(&kind, &count): (&Kind, &u64)| count > events_of(report, kind).count() as u64;
     html! {
         h2 { "Timeline" }
         p.controls {
-            button #zoom-in { "Zoom in" } button #zoom-out { "Zoom out" } button #zoom-all { "Show all" }
+            button #zoom-in { "Zoom in" }
+            button #zoom-out { "Zoom out" }
+            button #zoom-all { "Show all" }
             span.faint { "Scroll to zoom, drag to move, and click a fault to open it." }
         }
-        svg #timeline data-timeline=(data.to_string()) role="img" aria-label="Lock and faults against time" {}
-        @if is_cut { p.faint { "Each kind's row shows only its first events." } }
+        svg #timeline data-timeline=(data.to_string())
+            role="img" aria-label="Lock and faults against time" {}
+        @if report.counts.iter().any(is_cut) {
+            p.faint { "Each kind's row shows only its first events." }
+        }
         noscript { p.faint { "The timeline needs JavaScript." } }
         script { (PreEscaped(include_str!("timeline.js"))) }
+    }
+}
+
+fn events_of(report: &Report, kind: Kind) -> impl Iterator<Item = &ReportedEvent> {
+    report.events.iter().filter(move |event| event.kind == kind)
+}
+
+/// A row for lock, and one for each other kind of event. The capture ends at sample `end`.
+fn rows(report: &Report, word_samples: f64, end: u64) -> Vec<Value> {
+    let mut rows = vec![row("locked", "good", locked_spans(report, end))];
+    for &kind in report.counts.keys().filter(|&&kind| kind != Kind::Lock) {
+        let spans = events_of(report, kind).map(|event| {
+            let length = (event.length as f64 * word_samples) as u64;
+            [event.sample, end.min(event.sample + length)]
+        });
+        let class = if kind.is_violation() { "bad" } else { "note" };
+        rows.push(row(kind.name(), class, spans));
+    }
+    // The clusters cover the faults that are not listed too.
+    if report.violations() > report.listed_faults().count() as u64 {
+        let clusters = report.clusters.iter();
+        let spans = clusters.map(|cluster| [cluster.sample, cluster.end_sample]);
+        rows.push(row("all faults", "bad", spans));
+    }
+    rows
+}
+
+fn row(name: &str, class: &str, spans: impl Iterator<Item = [u64; 2]>) -> Value {
+    json!({ "name": name, "class": class, "spans": spans.collect::<Vec<_>>() })
+}
+
+/// Each run of words lasts until the next stretch with no lock, or else until `end`.
+fn locked_spans(report: &Report, end: u64) -> impl Iterator<Item = [u64; 2]> {
+    let gaps: Vec<u64> = report
+        .events
+        .iter()
+        .filter(|event| matches!(event.kind, Kind::LockLoss | Kind::Idle | Kind::Break))
+        .map(|event| event.sample)
+        .collect();
+    events_of(report, Kind::Lock).map(move |lock| {
+        let next = gaps.partition_point(|&gap| gap <= lock.sample);
+        [lock.sample, gaps.get(next).copied().unwrap_or(end)]
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::with_faults;
+
+    #[test]
+    fn lock_lasts_until_it_is_lost_or_the_capture_ends() {
+        let kinds = [Kind::Lock, Kind::Framing, Kind::LockLoss, Kind::Lock];
+        let mut report = with_faults("a.bin", 4);
+        for (event, kind) in report.events.iter_mut().zip(kinds) {
+            event.kind = kind;
+        }
+        assert!(locked_spans(&report, 999).eq([[0, 200], [300, 999]]));
     }
 }

@@ -1,0 +1,239 @@
+//! The labelled lines that open a report, in the terminal and on a page.
+
+use unserdes_link::Kind;
+
+use crate::report::{Cluster, Detection, LaneReport, MatchReport, Report};
+use crate::units::{counted, grouped, scaled};
+use crate::{payload, signal};
+
+/// Each label, and what the report has to say under it. Those with nothing are left out.
+pub(crate) fn summary(report: &Report) -> Vec<(&'static str, String)> {
+    let command = report.detection.as_ref().map(|found| found.command.clone());
+    let lines = [
+        ("error", report.message.clone()),
+        ("link", Some(link(report))),
+        ("pin it", command),
+        ("words", words(report)),
+        ("rate", rate(report)),
+        ("balance", balance(report)),
+        ("skew", skew(report)),
+        ("jitter", signal::jitter(report)),
+        ("eye", signal::eye(report)),
+        ("clock", signal::clock(report)),
+        ("code", payload::code(report)),
+        ("pattern", report.prbs.as_ref().map(payload::pattern)),
+        ("video", report.video.as_ref().map(payload::video)),
+        ("faults", Some(fault_counts(report))),
+        ("where", clusters(report)),
+        ("notes", Some(counts(report, |kind| !kind.is_violation()))),
+    ];
+    let mut summary = Vec::new();
+    for (label, line) in lines {
+        if let Some(line) = line.filter(|line| !line.is_empty()) {
+            summary.push((label, line));
+        }
+    }
+    for (name, words) in &report.latency {
+        summary.push(("delay", delay(report, name, words)));
+    }
+    summary
+}
+
+/// Such as `1 lock_loss, 3 framing`.
+pub fn fault_counts(report: &Report) -> String {
+    counts(report, Kind::is_violation)
+}
+
+/// Why the capture could not be analyzed, or else its faults.
+pub(crate) fn outcome(report: &Report) -> String {
+    report
+        .message
+        .clone()
+        .unwrap_or_else(|| fault_counts(report))
+}
+
+fn counts(report: &Report, is_wanted: fn(Kind) -> bool) -> String {
+    let mut parts = Vec::new();
+    for (&kind, &count) in &report.counts {
+        if is_wanted(kind) {
+            parts.push(format!("{} {}", grouped(count), kind.name()));
+        }
+    }
+    parts.join(", ")
+}
+
+fn link(report: &Report) -> String {
+    let mut parts = Vec::from_iter(report.link.clone());
+    for (name, value) in &report.options {
+        parts.push(format!("{name}={value}"));
+    }
+    parts.extend(report.detection.as_ref().map(detected));
+    parts.join(" ")
+}
+
+fn detected(detection: &Detection) -> String {
+    let confidence = detection.confidence.name();
+    let others = detection.alternatives.join(", ");
+    if others.is_empty() {
+        format!("(detected: {confidence})")
+    } else {
+        format!("(detected: {confidence}; the wire cannot tell it from {others})")
+    }
+}
+
+fn words(report: &Report) -> Option<String> {
+    if report.samples == 0 {
+        return None;
+    }
+    let samples = counted(report.samples, "sample");
+    let mut line = format!("{} in {samples}", grouped(report.words));
+    if let Some(rate) = report.sample_rate_hz {
+        line += &format!(" ({})", scaled(report.samples as f64 / rate, 4, "s"));
+    }
+    if let Some(count) = report.captures {
+        line += &format!(" of {}", counted(count, "capture"));
+    }
+    if report.interrupted {
+        line += ", up to the interruption";
+    }
+    Some(line)
+}
+
+fn rate(report: &Report) -> Option<String> {
+    let ratio = report.samples_per_bit?;
+    let ratio = if ratio == 1.0 {
+        "1 sample a bit".to_owned()
+    } else {
+        format!("{ratio:.3} samples a bit")
+    };
+    let (Some(bit_rate), Some(word_clock)) = (report.bit_rate_hz, report.word_clock_hz) else {
+        return Some(format!(
+            "{ratio}; give --sample-rate to check the word clock"
+        ));
+    };
+    let bit_rate = scaled(bit_rate, 6, "bit/s");
+    let word_clock = scaled(word_clock, 6, "Hz");
+    Some(format!("{bit_rate}, word clock {word_clock}, {ratio}"))
+}
+
+fn balance(report: &Report) -> Option<String> {
+    let most = |figure: fn(&LaneReport) -> u64| report.lanes.iter().map(figure).max();
+    let span = grouped(most(|lane| lane.disparity_span)?);
+    let run = grouped(most(|lane| lane.longest_run)?);
+    let mut line = format!("running disparity spans {span}, longest run {run}");
+    if report.lanes.len() > 1 {
+        line += ", on the worst lanes";
+    }
+    Some(line)
+}
+
+fn skew(report: &Report) -> Option<String> {
+    if report.lanes.iter().all(|lane| lane.skew_ui.is_none()) {
+        return None;
+    }
+    let show = |lane: &LaneReport| match lane.skew_ui {
+        Some(skew) => format!("{skew:+.2}"),
+        None => "none".to_owned(),
+    };
+    let skews: Vec<String> = report.lanes.iter().map(show).collect();
+    Some(format!("{} bit, by lane", skews.join(" ")))
+}
+
+fn clusters(report: &Report) -> Option<String> {
+    // Backwards, so that the first of equals wins.
+    let largest = report
+        .clusters
+        .iter()
+        .rev()
+        .max_by_key(|cluster| cluster.faults)?;
+    let faults = counted(largest.faults, "fault");
+    let place = place_of(report, largest);
+    let most_of_capture = report.samples / 20 * 19;
+    let line = match (report.clusters.len() as u64, largest.faults) {
+        (1, 1) => return None,
+        (count, 1) => format!("{} separate places", grouped(count)),
+        (1, _) if samples_in(largest) > most_of_capture => "throughout the capture".to_owned(),
+        (1, _) => format!("1 cluster of {faults}, {place}"),
+        (count, _) => {
+            let clusters = counted(count, "cluster");
+            format!("{clusters}; the largest has {faults}, {place}")
+        }
+    };
+    Some(line)
+}
+
+fn samples_in(cluster: &Cluster) -> u64 {
+    cluster.end_sample.saturating_sub(cluster.sample)
+}
+
+/// In time if its first event is listed with one, and otherwise in samples.
+fn place_of(report: &Report, cluster: &Cluster) -> String {
+    let first = report
+        .events
+        .iter()
+        .find(|event| event.sample == cluster.sample);
+    match (first.and_then(|event| event.time_s), report.sample_rate_hz) {
+        (Some(start), Some(rate)) => {
+            let duration = scaled(samples_in(cluster) as f64 / rate, 3, "s");
+            format!("from {} for {duration}", scaled(start, 5, "s"))
+        }
+        _ => format!(
+            "samples {} to {}",
+            grouped(cluster.sample),
+            grouped(cluster.end_sample)
+        ),
+    }
+}
+
+/// `name` is that of the histogram of these words' delays.
+fn delay(report: &Report, name: &str, words: &MatchReport) -> String {
+    let time = |picoseconds: u64| scaled(picoseconds as f64 * 1e-12, 4, "s");
+    let path = name.trim_end_matches("_delay").trim_end_matches("_latency");
+    let mut line = match report.histograms.get(name) {
+        Some(delays) => format!("{path} {}", time(delays.p50)),
+        None => format!("{path} not measured"),
+    };
+    if let Some([least, most]) = words.limits_ps {
+        line += &format!(" (datasheet: {} to {})", time(least), time(most));
+    }
+    format!(
+        "{line}; {} matched, {} lost, {} changed",
+        counted(words.matched, "word"),
+        grouped(words.lost),
+        grouped(words.changed),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::with_faults;
+
+    #[test]
+    fn only_labels_with_something_to_say_appear() {
+        let expected = [
+            ("link", "ds92lv16"),
+            ("words", "1,000 in 100,000 samples"),
+            ("faults", "3 framing"),
+        ];
+        let expected = expected.map(|(label, line)| (label, line.to_owned()));
+        assert_eq!(summary(&with_faults("a.bin", 3)), expected);
+    }
+
+    #[test]
+    fn the_first_of_the_largest_clusters_is_placed() {
+        let cluster = |sample, faults| Cluster {
+            sample,
+            end_sample: sample + 50,
+            faults,
+        };
+        let mut report = with_faults("a.bin", 5);
+        report.clusters = vec![cluster(0, 1), cluster(100, 2), cluster(300, 2)];
+        assert_eq!(
+            clusters(&report).unwrap(),
+            "3 clusters; the largest has 2 faults, samples 100 to 150"
+        );
+        report.clusters.truncate(1);
+        assert_eq!(clusters(&report), None);
+    }
+}
