@@ -1,4 +1,9 @@
-//! Settling the events that depend on what comes after them.
+//! Settling the events that depend on what comes after them. There are two sorts:
+//!
+//! - SYNC words come in pieces. Pieces that touch are joined, and short runs are dropped as data.
+//! - The last words before a gap may be noise that happens to have the right clock bits. So a
+//!   fault in a word's content waits for a few more words, and is dropped if a gap comes first.
+//!   Later events queue behind it, to keep their order. Runs of SYNC do not.
 
 use std::collections::VecDeque;
 
@@ -6,78 +11,153 @@ use unserdes_link::{Cause, Event, Kind};
 
 /// Fewer SYNC words in a row than this are taken for data.
 const LEAST_SYNC_WORDS: u64 = 6;
-/// The last words before a gap may be noise with the right clock bits, so they break no rule of their own.
-const LAST_WORDS: u64 = 2;
+/// How many words before a gap may be noise.
+const DOUBTFUL_WORDS: u64 = 2;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct EventFilter {
-    sync: Option<Event>,
-    /// A balance or sequence fault that a gap may yet explain, and every event since.
+    /// The latest run of SYNC words, which the next piece may extend.
+    sync_run: Option<Event>,
+    /// A content fault that a gap may yet explain, and every event since.
     waiting: VecDeque<Event>,
 }
 
-fn needs_real_words(event: &Event) -> bool {
-    (matches!(event.kind, Kind::DcBalance | Kind::Sequence) && event.cause != Cause::UnknownState)
-        || event.cause == Cause::WrongDisparity
+/// Whether it breaks a rule of balance or sequence, which means nothing if its word is noise.
+fn is_content_fault(event: &Event) -> bool {
+    match event.cause {
+        Cause::WrongDisparity => true,
+        Cause::UnknownState => false,
+        _ => matches!(event.kind, Kind::DcBalance | Kind::Sequence),
+    }
+}
+
+/// Whether the words stop here, or can no longer be trusted.
+fn is_gap(event: &Event) -> bool {
+    matches!(
+        event.kind,
+        Kind::LockLoss | Kind::Idle | Kind::Deskew | Kind::FalseLockRisk
+    )
 }
 
 impl EventFilter {
     /// Takes the next event, and gives `settled` those that are now certain.
     pub fn take(&mut self, event: Event, settled: &mut impl FnMut(Event)) {
         if event.kind == Kind::Sync {
-            return self.take_sync(event, settled);
+            self.take_sync(event, settled);
+            return;
         }
         self.advance(event.word, settled);
-        if matches!(
-            event.kind,
-            Kind::LockLoss | Kind::Idle | Kind::Deskew | Kind::FalseLockRisk
-        ) {
-            let explained = event.cause != Cause::Bridged;
-            self.waiting
-                .drain(..)
-                .filter(|event| !(explained && needs_real_words(event)))
-                .for_each(&mut *settled);
+        if is_gap(&event) {
+            // A bridged gap keeps the words around it in place, so their faults are real.
+            if event.cause != Cause::Bridged {
+                self.waiting.retain(|waiting| !is_content_fault(waiting));
+            }
+            self.release_waiting(settled);
         }
-        if self.waiting.is_empty() && !needs_real_words(&event) {
+        if self.waiting.is_empty() && !is_content_fault(&event) {
             settled(event);
         } else {
             self.waiting.push_back(event);
         }
     }
 
-    fn take_sync(&mut self, piece: Event, settled: &mut impl FnMut(Event)) {
-        match self
-            .sync
-            .as_mut()
-            .filter(|run| run.samples.end == piece.samples.start)
-        {
-            Some(run) => {
-                (run.samples.end, run.length) = (piece.samples.end, run.length + piece.length)
-            }
-            None => self
-                .sync
-                .replace(piece)
-                .into_iter()
-                .filter(|run| run.length >= LEAST_SYNC_WORDS)
-                .for_each(settled),
-        }
-    }
-
     /// Says that there have been this many words with no gap yet.
     pub fn advance(&mut self, words: u64, settled: &mut impl FnMut(Event)) {
         while let Some(event) = self.waiting.pop_front() {
-            if needs_real_words(&event) && event.word + LAST_WORDS >= words {
-                return self.waiting.push_front(event);
+            if is_content_fault(&event) && event.word + DOUBTFUL_WORDS >= words {
+                self.waiting.push_front(event);
+                return;
             }
             settled(event);
         }
     }
 
+    /// Settles everything, since nothing more comes.
     pub fn finish(&mut self, settled: &mut impl FnMut(Event)) {
-        let sync = self
-            .sync
-            .take()
-            .filter(|run| run.length >= LEAST_SYNC_WORDS);
-        self.waiting.drain(..).chain(sync).for_each(settled);
+        self.release_waiting(settled);
+        self.end_sync_run(settled);
+    }
+
+    fn release_waiting(&mut self, settled: &mut impl FnMut(Event)) {
+        for event in self.waiting.drain(..) {
+            settled(event);
+        }
+    }
+
+    fn take_sync(&mut self, piece: Event, settled: &mut impl FnMut(Event)) {
+        if let Some(run) = &mut self.sync_run
+            && run.samples.end == piece.samples.start
+        {
+            run.samples.end = piece.samples.end;
+            run.length += piece.length;
+        } else {
+            self.end_sync_run(settled);
+            self.sync_run = Some(piece);
+        }
+    }
+
+    fn end_sync_run(&mut self, settled: &mut impl FnMut(Event)) {
+        if let Some(run) = self.sync_run.take()
+            && run.length >= LEAST_SYNC_WORDS
+        {
+            settled(run);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::ops::Range;
+
+    use super::*;
+
+    /// An event on a line that has one sample a word.
+    fn lasting(kind: Kind, words: Range<u64>) -> Event {
+        Event {
+            length: words.end - words.start,
+            ..Event::new(kind, words.clone(), words.start)
+        }
+    }
+
+    fn at(kind: Kind, word: u64) -> Event {
+        lasting(kind, word..word + 1)
+    }
+
+    fn filtered(events: &[Event]) -> Vec<Event> {
+        let mut filter = EventFilter::default();
+        let mut settled = Vec::new();
+        for event in events {
+            filter.take(event.clone(), &mut |event| settled.push(event));
+        }
+        filter.finish(&mut |event| settled.push(event));
+        settled
+    }
+
+    #[test]
+    fn pieces_of_sync_are_joined_and_short_runs_dropped() {
+        let pieces = [0..3, 3..6, 10..15].map(|words| lasting(Kind::Sync, words));
+        assert_eq!(filtered(&pieces), [lasting(Kind::Sync, 0..6)]);
+    }
+
+    #[test]
+    fn a_gap_explains_only_the_content_faults_just_before_it() {
+        let events = [
+            at(Kind::DcBalance, 7),
+            at(Kind::DcBalance, 8),
+            at(Kind::Framing, 9),
+            at(Kind::LockLoss, 10),
+        ];
+        let kept = [0, 2, 3].map(|index| events[index].clone());
+        assert_eq!(filtered(&events), kept);
+    }
+
+    #[test]
+    fn a_bridged_gap_explains_nothing() {
+        let bridged = Event {
+            cause: Cause::Bridged,
+            ..at(Kind::LockLoss, 10)
+        };
+        let events = [at(Kind::Sequence, 9), bridged];
+        assert_eq!(filtered(&events), events);
     }
 }
