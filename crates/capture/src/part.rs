@@ -24,7 +24,8 @@ pub struct Channel {
 pub enum ChannelKind {
     /// One level.
     Logic,
-    /// Several, numbered from the first to the second, as in `[7:0]`. The second is the least significant.
+    /// Several, numbered from the first to the second, as in `[7:0]`. The second is the least
+    /// significant.
     Bus(i64, i64),
     /// Volts.
     Analog,
@@ -140,6 +141,20 @@ impl Part {
             channels,
             axis,
             body: Body::Samples(store),
+        }
+    }
+
+    pub fn of_changes(
+        input: &Input,
+        channels: Vec<Channel>,
+        axis: TimeAxis,
+        list: impl ChangeList + 'static,
+    ) -> Part {
+        Part {
+            input: input.clone(),
+            channels,
+            axis,
+            body: Body::Changes(Box::new(list)),
         }
     }
 

@@ -1,37 +1,42 @@
-//! An FST's blocks of changes: each has a table of times, and each signal's changes packed apart.
+//! An FST's blocks of changes.
+//!
+//! A block holds, in order: every signal's first value; each signal's changes, packed apart; an
+//! index of those; and a table of ticks. The last two end with their lengths, so they are found
+//! from the end. Only the wanted signals are unpacked, and a heap merges them in order of time.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
-use super::bytes::{Cursor, ENDS_EARLY, Fault, Packing, read, unpack};
-use super::{Fst, Shape, blocks, damaged};
+use super::blocks::{CHANGES, CHANGES_WITH_ALIASES, CHANGES_WITH_DENSE_INDEX, FstBlock, blocks};
+use super::bytes::{Cursor, Damage, before, damaged, read};
+use super::index::Index;
+use super::tables::{LAST_TICK, Shape};
+use super::unpack::{Packing, unpack};
 use crate::changes::{ChangeList, ChangeSink};
-use crate::{Ending, Pass};
+use crate::medium::Medium;
+use crate::{Ending, Input, Pass};
 
-/// The kinds of block; the last has a denser index.
-const CHANGES: [u8; 3] = [1, 5, 8];
+/// Often enough that a request to stop is soon seen.
 const CHANGES_A_PAUSE: u64 = 8192;
 /// The most bytes of all wanted signals in one block.
 const MOST_UNPACKED: usize = 1 << 29;
+/// The most ticks in one block, which take 256 MiB.
+const MOST_TICKS: u64 = 1 << 25;
+const LONGEST_VARINT: u64 = 10;
+/// Enough for the three fixed fields and three varints that a block begins with.
+const HEAD_BYTES: u64 = 64;
+/// The three fixed fields that it ends with.
+const TAIL_BYTES: u64 = 24;
+const INDEX_LENGTH_BYTES: u64 = 8;
 
-/// Where a signal's changes are in a block.
-#[derive(Clone, Copy)]
-enum Place {
-    Nowhere,
-    /// With this signal's.
-    Shared(u64),
-    At(u64),
-}
-
-struct Reader<'a> {
-    fst: &'a Fst,
-    wanted: Vec<u32>,
-    sink: &'a mut dyn ChangeSink,
-    /// `None` before the first block.
-    now: Option<u64>,
-    count: u64,
-    symbols: Vec<u8>,
+pub(super) struct Fst {
+    pub input: Input,
+    pub file: Medium,
+    pub length: u64,
+    pub shapes: Vec<Shape>,
+    pub end_tick: u64,
+    pub reals_are_big_endian: bool,
 }
 
 impl ChangeList for Fst {
@@ -42,19 +47,12 @@ impl ChangeList for Fst {
             sink,
             now: None,
             count: 0,
-            symbols: Vec::new(),
         };
         reader.wanted.sort_unstable();
         reader.wanted.dedup();
         for block in blocks(&self.file, self.length) {
-            let going = block.and_then(|(kind, range)| {
-                if CHANGES.contains(&kind) {
-                    reader.block(kind, range)
-                } else {
-                    Ok(true)
-                }
-            });
-            if !going.map_err(|fault| damaged(&self.input, fault))? {
+            let going = block.and_then(|block| reader.block(&block));
+            if !going.map_err(|damage| damaged(&self.input, damage))? {
                 return Ok(None);
             }
         }
@@ -63,8 +61,135 @@ impl ChangeList for Fst {
     }
 }
 
-fn before(end: u64, length: u64) -> Result<Range<u64>, Fault> {
-    Ok(end.checked_sub(length).ok_or(ENDS_EARLY)?..end)
+/// The start of a block.
+struct Head {
+    first_tick: u64,
+    /// Where the first values are, and their length once unpacked.
+    values: Range<u64>,
+    values_length: u64,
+}
+
+impl Head {
+    fn read(file: &Medium, body: &Range<u64>) -> Result<Head, Damage> {
+        let bytes = read(file, body.start..body.end.min(body.start + HEAD_BYTES))?;
+        let mut fields = Cursor::new(&bytes);
+        let first_tick = fields.u64()?;
+        let _last_tick_and_memory_needed = fields.take(16)?;
+        let values_length = fields.varint()?;
+        let packed_length = fields.varint()?;
+        let _signals = fields.varint()?;
+        let start = body.start + (bytes.len() - fields.rest.len()) as u64;
+        Ok(Head {
+            first_tick,
+            values: start..start.saturating_add(packed_length).min(body.end),
+            values_length,
+        })
+    }
+}
+
+/// The end of a block.
+struct Tail {
+    ticks: Vec<u64>,
+    /// Where the index ends, and its length is stored.
+    index_end: u64,
+}
+
+impl Tail {
+    fn read(file: &Medium, body: &Range<u64>) -> Result<Tail, Damage> {
+        let bytes = read(file, before(body.end, TAIL_BYTES)?)?;
+        let mut fields = Cursor::new(&bytes);
+        let length = fields.u64()?;
+        let table = before(body.end - TAIL_BYTES, fields.u64()?)?;
+        let count = fields.u64()?;
+
+        let steps = unpack(&read(file, table.clone())?, Packing::ZlibOrNone, length)?;
+        let mut steps = Cursor::new(&steps);
+        let (mut ticks, mut tick) = (Vec::new(), 0u64);
+        for _ in 0..count {
+            tick = tick.saturating_add(steps.varint()?);
+            if tick > LAST_TICK || count > MOST_TICKS {
+                return Err("its table of times is too long");
+            }
+            ticks.push(tick);
+        }
+        let index_end = before(table.start, INDEX_LENGTH_BYTES)?.start;
+        Ok(Tail { ticks, index_end })
+    }
+}
+
+/// One signal's changes in one block, unpacked.
+struct Wave {
+    stream: u32,
+    changes: Vec<u8>,
+}
+
+/// A wave's next change. The order of the fields is the order in which changes are given.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Due {
+    /// In the block's table of ticks.
+    tick_index: u64,
+    wave: usize,
+    /// The varint that the change begins with. Its lowest bit is set unless the value is all 0s and
+    /// 1s. A one-bit signal has its level next. The rest is the step in the table of ticks.
+    code: u64,
+}
+
+impl Due {
+    /// The change of a wave that follows one at `tick_index`, if any does.
+    #[inline]
+    fn next(
+        wave: usize,
+        shape: Shape,
+        changes: &mut Cursor,
+        tick_index: u64,
+    ) -> Result<Option<Due>, Damage> {
+        if changes.rest.is_empty() {
+            return Ok(None);
+        }
+        let code = changes.varint()?;
+        let step = match (shape, code & 1) {
+            (Shape::Levels(1), 0) => code >> 2,
+            (Shape::Levels(1), _) => code >> 4,
+            _ => code >> 1,
+        };
+        Ok(Some(Due {
+            tick_index: tick_index.saturating_add(step),
+            wave,
+            code,
+        }))
+    }
+
+    /// Appends its value, with a character for each level.
+    #[inline]
+    fn value(&self, shape: Shape, changes: &mut Cursor, value: &mut Vec<u8>) -> Result<(), Damage> {
+        match (shape, self.code & 1) {
+            (Shape::Levels(1), 0) => value.push(b'0' + (self.code >> 1 & 1) as u8),
+            (Shape::Levels(1), _) => value.push(b"xzhuwl-?"[(self.code >> 1 & 7) as usize]),
+            (Shape::Levels(width), 0) => {
+                let packed = changes.take(width.div_ceil(8).into())?;
+                let symbol = |bit: usize| b'0' + (packed[bit / 8] >> (7 - bit % 8) & 1);
+                value.extend((0..width as usize).map(symbol));
+            }
+            (Shape::Levels(width), _) => value.extend(changes.take(width.into())?),
+            (Shape::Real, _) => value.extend(changes.take(8)?),
+            (Shape::Text, _) => {
+                let length = changes.varint()?;
+                value.extend(changes.take(length)?);
+            }
+        }
+        Ok(())
+    }
+}
+
+struct Reader<'a> {
+    fst: &'a Fst,
+    /// Sorted.
+    wanted: Vec<u32>,
+    sink: &'a mut dyn ChangeSink,
+    /// `None` before the first block.
+    now: Option<u64>,
+    /// Changes given so far.
+    count: u64,
 }
 
 impl Reader<'_> {
@@ -75,116 +200,65 @@ impl Reader<'_> {
         }
     }
 
-    /// Says whether to go on.
-    fn block(&mut self, kind: u8, range: Range<u64>) -> Result<bool, Fault> {
-        let file = &self.fst.file;
-        let (times, index_end) = self.times(range.end)?;
-        let head = read(file, range.start..range.end.min(range.start + 64))?;
-        let mut fields = Cursor(&head);
-        let (first_tick, _) = (fields.fixed()?, fields.take(16)?);
-        let (unpacked, packed, _) = (fields.number()?, fields.number()?, fields.number()?);
-        let start = range.start + (head.len() - fields.0.len()) as u64;
-        let values = start..start.saturating_add(packed).min(range.end);
-        if self.now.is_none() && times.first().is_none_or(|&tick| tick > first_tick) {
-            self.advance(first_tick.min(u64::MAX / 2));
-            self.first_values(&unpack(
-                &read(file, values.clone())?,
-                Packing::ZlibOrNone,
-                unpacked,
-            )?)?;
+    /// Gives any changes that a block has, and says whether to go on.
+    fn block(&mut self, block: &FstBlock) -> Result<bool, Damage> {
+        if ![CHANGES, CHANGES_WITH_ALIASES, CHANGES_WITH_DENSE_INDEX].contains(&block.kind) {
+            return Ok(true);
         }
+        let file = &self.fst.file;
+        let tail = Tail::read(file, &block.body)?;
+        let head = Head::read(file, &block.body)?;
+        // First values are news only in the first block, and only if they last for a time.
+        let values_last = tail
+            .ticks
+            .first()
+            .is_none_or(|&tick| tick > head.first_tick);
+        if self.now.is_none() && values_last {
+            self.advance(head.first_tick.min(LAST_TICK));
+            let packed = read(file, head.values.clone())?;
+            self.first_values(&unpack(&packed, Packing::ZlibOrNone, head.values_length)?)?;
+        }
+        let waves = self.waves(block, head.values.end, tail.index_end)?;
+        self.merge(&waves, &tail.ticks)
+    }
 
-        let head = read(file, values.end..range.end.min(values.end + 11))?;
-        let mut fields = Cursor(&head);
-        let origin = fields
-            .number()
-            .map(|_| values.end + (head.len() - fields.0.len()) as u64)?;
+    /// Unpacks the wanted signals, from the part of a block between its head and its tail.
+    fn waves(&self, block: &FstBlock, start: u64, index_end: u64) -> Result<Vec<Wave>, Damage> {
+        let file = &self.fst.file;
+        let bytes = read(file, start..block.body.end.min(start + LONGEST_VARINT + 1))?;
+        let mut fields = Cursor::new(&bytes);
+        let _signals = fields.varint()?;
+        // The index's offsets count from the byte that names the packing.
+        let origin = start + (bytes.len() - fields.rest.len()) as u64;
         let packing = match fields.byte()? {
             b'4' => Packing::Lz4,
             b'F' => Packing::FastLz,
             _ => Packing::Zlib,
         };
-        let index = before(
-            index_end - 8,
-            Cursor(&read(file, before(index_end, 8)?)?).fixed()?,
-        )?;
-        let places = places(
-            Cursor(&read(file, index.clone())?),
-            kind == CHANGES[2],
-            self.fst.shapes.len(),
-        )?;
-        let starts: Vec<u64> = places
-            .iter()
-            .filter_map(|place| {
-                if let Place::At(offset) = place {
-                    Some(*offset)
-                } else {
-                    None
-                }
-            })
-            .collect();
-        let (mut signals, mut total) = (Vec::new(), 0);
+
+        let index_length = read(file, index_end..index_end + INDEX_LENGTH_BYTES)?;
+        let index_at = before(index_end, Cursor::new(&index_length).u64()?)?;
+        let all_waves = origin..index_at.start;
+        let is_dense = block.kind == CHANGES_WITH_DENSE_INDEX;
+        let index = Index::parse(&read(file, index_at)?, is_dense, self.fst.shapes.len())?;
+
+        let (mut waves, mut total) = (Vec::new(), 0);
         for &stream in &self.wanted {
-            let own = places.get(stream as usize);
-            let shared = if let Some(&Place::Shared(other)) = own {
-                places.get(other as usize)
-            } else {
-                own
-            };
-            let Some(&Place::At(offset)) = shared else {
+            let Some(place) = index.find(stream, &all_waves) else {
                 continue;
             };
-            let end = starts
-                .get(starts.partition_point(|&start| start <= offset))
-                .map_or(index.start, |next| origin.saturating_add(*next));
-            let stored = read(file, origin.saturating_add(offset)..end.min(index.start))?;
-            let mut stored = Cursor(&stored);
-            let length = stored.number()?;
-            let changes = if length == 0 {
-                stored.0.to_vec()
-            } else {
-                unpack(stored.0, packing, length)?
-            };
-            total = Some(total + changes.len())
-                .filter(|&total| total <= MOST_UNPACKED)
-                .ok_or("a block is over 512 MiB")?;
-            signals.push((stream, changes));
+            let changes = unpack_wave(&read(file, place)?, packing)?;
+            total += changes.len();
+            if total > MOST_UNPACKED {
+                return Err("a block is over 512 MiB");
+            }
+            waves.push(Wave { stream, changes });
         }
-        self.merge(&signals, &times)
+        Ok(waves)
     }
 
-    /// The block's ticks, and where the table of them begins.
-    fn times(&self, end: u64) -> Result<(Vec<u64>, u64), Fault> {
-        let tail = read(&self.fst.file, before(end, 24)?)?;
-        let mut tail = Cursor(&tail);
-        let (unpacked, table, count) = (
-            tail.fixed()?,
-            before(end - 24, tail.fixed()?)?,
-            tail.fixed()?,
-        );
-        let steps = unpack(
-            &read(&self.fst.file, table.clone())?,
-            Packing::ZlibOrNone,
-            unpacked,
-        )?;
-        let (mut steps, mut tick) = (Cursor(&steps), 0u64);
-        let next = |_| {
-            tick = tick
-                .checked_add(steps.number()?)
-                .filter(|&tick| tick <= u64::MAX / 2 && count <= 1 << 25)
-                .ok_or("its table of times is too long")?;
-            Ok(tick)
-        };
-        Ok((
-            (0..count).map(next).collect::<Result<_, Fault>>()?,
-            Some(table.start)
-                .filter(|&start| start >= 8)
-                .ok_or(ENDS_EARLY)?,
-        ))
-    }
-
-    fn first_values(&mut self, values: &[u8]) -> Result<(), Fault> {
-        let mut values = Cursor(values);
+    fn first_values(&mut self, values: &[u8]) -> Result<(), Damage> {
+        let mut values = Cursor::new(values);
         for (stream, &shape) in (0..).zip(&self.fst.shapes) {
             let value = values.take(match shape {
                 Shape::Levels(width) => width.into(),
@@ -209,64 +283,30 @@ impl Reader<'_> {
         }
     }
 
-    /// Gives the signals' changes in order of time. Each begins with a number that holds its step in the table.
-    fn merge(&mut self, signals: &[(u32, Vec<u8>)], times: &[u64]) -> Result<bool, Fault> {
+    /// Gives the waves' changes in order of time, and says whether to go on.
+    fn merge(&mut self, waves: &[Wave], ticks: &[u64]) -> Result<bool, Damage> {
         let shapes = &self.fst.shapes;
-        let mut cursors: Vec<Cursor> = signals.iter().map(|signal| Cursor(&signal.1)).collect();
-        let following = |index: usize, cursor: &mut Cursor, from: u64| {
-            let Some(head) = (!cursor.0.is_empty())
-                .then(|| cursor.number())
-                .transpose()?
-            else {
-                return Ok::<_, Fault>(None);
-            };
-            let shift = if shapes[signals[index].0 as usize] == Shape::Levels(1) {
-                2 << (head & 1)
-            } else {
-                1
-            };
-            Ok(Some(Reverse((
-                from.saturating_add(head >> shift),
-                index,
-                head,
-            ))))
-        };
-        let firsts = cursors
-            .iter_mut()
-            .enumerate()
-            .filter_map(|(index, cursor)| following(index, cursor, 0).transpose());
-        let mut due = firsts.collect::<Result<BinaryHeap<_>, _>>()?;
-        while let Some(Reverse((place, index, head))) = due.pop() {
-            let (stream, cursor, mut symbols) = (
-                signals[index].0,
-                &mut cursors[index],
-                std::mem::take(&mut self.symbols),
-            );
-            self.advance(
-                *times
-                    .get(place as usize)
-                    .ok_or("a change is after the last time")?,
-            );
-            symbols.clear();
-            match (shapes[stream as usize], head & 1) {
-                (Shape::Levels(1), 0) => symbols.push(b'0' + (head >> 1 & 1) as u8),
-                (Shape::Levels(1), _) => symbols.push(b"xzhuwl-?"[(head >> 1 & 7) as usize]),
-                (Shape::Levels(width), 0) => {
-                    let packed = cursor.take(width.div_ceil(8).into())?;
-                    symbols.extend(
-                        (0..width as usize)
-                            .map(|bit| b'0' + (packed[bit / 8] >> (7 - bit % 8) & 1)),
-                    );
-                }
-                (Shape::Levels(width), _) => symbols.extend(cursor.take(width.into())?),
-                (Shape::Real, _) => symbols.extend(cursor.take(8)?),
-                (Shape::Text, _) => {
-                    symbols.extend(cursor.number().and_then(|length| cursor.take(length))?)
-                }
-            }
-            self.give(stream, &symbols);
-            due.extend(following(index, cursor, place)?);
-            (self.symbols, self.count) = (symbols, self.count + 1);
+        let mut cursors: Vec<Cursor> = waves
+            .iter()
+            .map(|wave| Cursor::new(&wave.changes))
+            .collect();
+        let mut queue = BinaryHeap::new();
+        for (index, cursor) in cursors.iter_mut().enumerate() {
+            let shape = shapes[waves[index].stream as usize];
+            queue.extend(Due::next(index, shape, cursor, 0)?.map(Reverse));
+        }
+        let mut value = Vec::new();
+        while let Some(Reverse(due)) = queue.pop() {
+            let stream = waves[due.wave].stream;
+            let shape = shapes[stream as usize];
+            let cursor = &mut cursors[due.wave];
+            let tick = ticks.get(due.tick_index as usize);
+            self.advance(*tick.ok_or("a change is after the last time")?);
+            value.clear();
+            due.value(shape, cursor, &mut value)?;
+            self.give(stream, &value);
+            queue.extend(Due::next(due.wave, shape, cursor, due.tick_index)?.map(Reverse));
+            self.count += 1;
             if self.count.is_multiple_of(CHANGES_A_PAUSE)
                 && (!self.sink.pause() || self.fst.input.stop.is_requested())
             {
@@ -277,35 +317,43 @@ impl Reader<'_> {
     }
 }
 
-/// Each signal's place, from a block's index.
-fn places(mut index: Cursor, is_dense: bool, signals: usize) -> Result<Vec<Place>, Fault> {
-    let (mut places, mut offset, mut shared) = (Vec::new(), 0u64, 0);
-    while let Some(&first) = index.0.first() {
-        let (step, count) = match (is_dense, first & 1) {
-            (true, 1) => (Some(index.signed()? >> 1), 1),
-            (false, 1) => (Some((index.number()? >> 1) as i64), 1),
-            (false, _) if first == 0 => (
-                Some(index.number().and_then(|_| index.number())?.wrapping_neg() as i64),
-                1,
-            ),
-            _ => (None, index.number()? >> 1),
-        };
-        let place = match step {
-            None => Place::Nowhere,
-            Some(step @ 1..) => {
-                offset = offset.saturating_add(step as u64);
-                Place::At(offset)
-            }
-            // Zero shares with the same signal as the last that did.
-            Some(step) => {
-                shared = step.unsigned_abs().checked_sub(1).unwrap_or(shared);
-                Place::Shared(shared)
-            }
-        };
-        if count > (signals - places.len()) as u64 {
-            return Err("an index lists too many signals");
-        }
-        places.resize(places.len() + count as usize, place);
+/// A wave begins with its unpacked length, or with zero if it is not packed.
+fn unpack_wave(stored: &[u8], packing: Packing) -> Result<Vec<u8>, Damage> {
+    let mut fields = Cursor::new(stored);
+    match fields.varint()? {
+        0 => Ok(fields.rest.to_vec()),
+        length => unpack(fields.rest, packing, length),
     }
-    Ok(places)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each change of a wave, as its index in the table of ticks and its value.
+    fn decoded(shape: Shape, wave: &[u8]) -> Vec<String> {
+        let mut cursor = Cursor::new(wave);
+        let (mut changes, mut at) = (Vec::new(), 0);
+        while let Some(due) = Due::next(0, shape, &mut cursor, at).unwrap() {
+            let mut value = Vec::new();
+            due.value(shape, &mut cursor, &mut value).unwrap();
+            at = due.tick_index;
+            changes.push(format!("{at}:{}", value.escape_ascii()));
+        }
+        changes
+    }
+
+    #[test]
+    fn a_lone_bit_has_its_level_in_its_code() {
+        assert_eq!(
+            decoded(Shape::Levels(1), &[0b1110, 0b10_0011]),
+            ["3:1", "5:z"]
+        );
+    }
+
+    #[test]
+    fn a_bus_is_packed_unless_a_level_is_unknown() {
+        let wave = [0b10, 0b1010_0000, 0b11, b'1', b'x', b'0'];
+        assert_eq!(decoded(Shape::Levels(3), &wave), ["1:101", "2:1x0"]);
+    }
 }
