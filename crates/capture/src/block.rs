@@ -1,17 +1,19 @@
 //! Blocks of samples or words.
 
-use std::io::Read;
 use std::ops::{Deref, Range};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
 
 use unserdes_clock::Anchor;
-use unserdes_simd::{Buffer, Plane, Simd};
+use unserdes_simd::{Buffer, Simd};
 
 use crate::layout::Scale;
 use crate::mapping::Mapping;
-use crate::medium::{FileAt, Medium, SharedBytes};
-use crate::{FileError, Layout};
+use crate::medium::SharedBytes;
+use crate::pool::PooledBuffer;
+use crate::transpose::slice_logic;
+use crate::{Column, FileError, Layout};
+
+/// The most bytes in a block from a stream.
+pub(crate) const BLOCK_BYTES: usize = 1 << 18;
 
 /// Some samples in a row. Words are held in the same way, each as a sample.
 #[derive(Debug)]
@@ -19,7 +21,8 @@ pub struct Block {
     pub(crate) data: Data,
     /// Which of the samples that it holds count.
     pub samples: Range<u64>,
-    /// How far it takes the capture, where that is not its count of samples: for a change list, in ticks.
+    /// How far it takes the capture, where that is not its count of samples: for a change list, in
+    /// ticks.
     pub(crate) ticks: Option<u64>,
     /// For a change list: samples whose ticks are known.
     pub anchors: Vec<Anchor>,
@@ -52,48 +55,20 @@ pub(crate) enum Bytes {
     Pooled(PooledBuffer),
 }
 
-/// Buffers to be read into again, since fresh memory costs more than the read.
-type Pool = Arc<Mutex<Vec<Buffer>>>;
-
-/// Goes back to its pool when it is dropped.
-#[derive(Debug)]
-pub(crate) struct PooledBuffer {
-    buffer: Buffer,
-    pool: Pool,
-}
-
-impl PooledBuffer {
-    fn take_from(pool: &Pool) -> PooledBuffer {
-        let spare = pool.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        PooledBuffer {
-            buffer: spare.unwrap_or_default(),
-            pool: Arc::clone(pool),
-        }
-    }
-}
-
-impl Drop for PooledBuffer {
-    fn drop(&mut self) {
-        self.buffer.clear();
-        let mut pool = self.pool.lock().unwrap_or_else(PoisonError::into_inner);
-        pool.push(std::mem::take(&mut self.buffer));
-    }
-}
-
-/// One signal's samples.
-#[derive(Clone, Debug)]
-pub enum Column {
-    /// Levels.
-    Logic(Plane),
-    /// Volts.
-    Analog(Vec<f32>),
-}
-
 /// Takes each block in turn. It gives back memory to be filled again, or `None` to end the reading.
 pub type Emit<'a> = dyn FnMut(Block) -> Option<Buffer> + 'a;
 
 /// How a reading ended: with why the input seems cut short, if it does.
 pub type Ending = Result<Option<String>, FileError>;
+
+/// How passing on one stream's samples ended.
+pub(crate) enum Pumped {
+    Whole,
+    /// With why it seems cut short.
+    Short(String),
+    /// No more were wanted.
+    Stopped,
+}
 
 impl Block {
     pub(crate) fn new(data: Data, samples: Range<u64>) -> Block {
@@ -161,55 +136,17 @@ impl Block {
         for (index, column) in columns.iter_mut().enumerate() {
             match (&self.data, column) {
                 (Data::Packed(bytes, Layout::Analog(number), scale), Column::Analog(volts)) => {
-                    number.to_volts(
-                        Layout::Analog(*number).part(bytes, samples.clone()),
-                        *scale,
-                        volts,
-                    );
+                    let stored = Layout::Analog(*number).part(bytes, samples.clone());
+                    number.to_volts(stored, *scale, volts);
                 }
                 (Data::Packed(bytes, layout, _), Column::Logic(plane)) => {
                     let planes = std::slice::from_mut(plane);
-                    crate::slicer::slice_logic(
-                        simd,
-                        bytes,
-                        *layout,
-                        samples.clone(),
-                        &bits[index..=index],
-                        planes,
-                    );
+                    let bit = &bits[index..=index];
+                    slice_logic(simd, bytes, *layout, samples.clone(), bit, planes);
                 }
                 (Data::Columns(own), column) => column.extend(&own[index], samples.clone()),
                 (Data::Packed(..), Column::Analog(_)) => (),
             }
-        }
-    }
-}
-
-impl Column {
-    pub(crate) fn empty(analog: bool) -> Column {
-        if analog {
-            Column::Analog(Vec::new())
-        } else {
-            Column::Logic(Plane::default())
-        }
-    }
-
-    /// How many samples it has.
-    pub fn count(&self) -> u64 {
-        match self {
-            Column::Logic(plane) => plane.end(),
-            Column::Analog(volts) => volts.len() as u64,
-        }
-    }
-
-    /// Appends part of a column of the same kind.
-    pub(crate) fn extend(&mut self, other: &Column, samples: Range<u64>) {
-        match (self, other) {
-            (Column::Logic(plane), Column::Logic(other)) => plane.push_from(other, samples),
-            (Column::Analog(volts), Column::Analog(other)) => {
-                volts.extend(&other[samples.start as usize..samples.end as usize])
-            }
-            _ => (),
         }
     }
 }
@@ -224,84 +161,5 @@ impl Deref for Bytes {
             Bytes::Shared(memory, range) => &memory.bytes()[range.clone()],
             Bytes::Pooled(pooled) => &pooled.buffer,
         }
-    }
-}
-
-/// Samples in a file or in memory, which can be read in any order. A file is mapped if that is enabled.
-#[derive(Clone, Debug)]
-pub struct MappedSamples {
-    pub(crate) name: String,
-    pub(crate) medium: Medium,
-    pub(crate) pool: Pool,
-    /// The byte at which the file's samples begin.
-    pub(crate) offset: u64,
-    /// How they are stored.
-    pub layout: Layout,
-    pub(crate) scale: Scale,
-    /// Which of the file's samples these are.
-    pub(crate) range: Range<u64>,
-    /// Why the file seems cut short.
-    pub(crate) cut_short: Option<String>,
-    /// Its length when it was opened, and whether a mapping of it has been lost.
-    pub(crate) length: u64,
-    pub(crate) lost: Arc<AtomicBool>,
-}
-
-impl MappedSamples {
-    /// The most bytes mapped at a time by one thread, which is all that counts toward resident memory.
-    pub const WINDOW_BYTES: u64 = 8 << 20;
-
-    /// How many there are.
-    pub fn count(&self) -> u64 {
-        self.range.end - self.range.start
-    }
-
-    /// Some of them, counted from the first.
-    pub fn map(&self, samples: Range<u64>) -> Result<Block, FileError> {
-        let samples = self.range.start + samples.start..self.range.start + samples.end;
-        let bytes = self.layout.bytes_of(samples.clone());
-        let (stored, first) = (
-            self.offset + bytes.start..self.offset + bytes.end,
-            self.layout.samples_in(bytes.start),
-        );
-        self.ending()?;
-        let held = self.bytes(stored)?;
-        Ok(Block::new(
-            Data::Packed(held, self.layout, self.scale),
-            samples.start - first..samples.end - first,
-        ))
-    }
-
-    fn bytes(&self, stored: Range<u64>) -> Result<Bytes, FileError> {
-        let file = match &self.medium {
-            Medium::File(file) => file,
-            Medium::Memory(memory) => {
-                let within = |at: u64| at.min(self.length) as usize;
-                return Ok(Bytes::Shared(
-                    memory.clone(),
-                    within(stored.start)..within(stored.end),
-                ));
-            }
-        };
-        if let Some(mapping) = Mapping::new(file, self.length, stored.clone(), &self.lost) {
-            return Ok(Bytes::Mapped(mapping));
-        }
-        let mut pooled = PooledBuffer::take_from(&self.pool);
-        let room = pooled.buffer.grow((stored.end - stored.start) as usize);
-        if let Err(error) = FileAt::new(&self.medium, stored.start).read_exact(room) {
-            self.ending()?;
-            return Err(FileError::io(&self.name, "read", &error));
-        }
-        Ok(Bytes::Pooled(pooled))
-    }
-
-    /// How a reading of them ends, once its blocks have been dropped.
-    pub fn ending(&self) -> Ending {
-        if self.medium.length().is_ok_and(|now| now < self.length)
-            || self.lost.load(Ordering::SeqCst)
-        {
-            return Err(FileError::shrank(&self.name));
-        }
-        Ok(self.cut_short.clone())
     }
 }

@@ -24,7 +24,8 @@ pub struct Capture {
 }
 
 impl Capture {
-    /// Opens some files as one capture, each in the `stated` format, or else the one detected, or else `fallback`.
+    /// Opens some files as one capture, each in the `stated` format, or else the one detected, or
+    /// else `fallback`.
     pub fn open(
         paths: &[PathBuf],
         stated: Option<Format>,

@@ -1,9 +1,9 @@
-//! The names of file formats, and telling them from content and extension.
+//! The names and extensions of file formats.
 
 use std::path::Path;
 use std::str::FromStr;
 
-use crate::{FileError, Input, Layout, Number, read};
+use crate::{Layout, Number};
 
 /// A way to store samples or words.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,52 +33,65 @@ pub enum Format {
     Rgb24,
 }
 
-/// Each format's name, which is also an extension, and its other extensions.
-const NAMES: [(Format, &str, &[&str]); 27] = [
-    (Format::Raw(Layout::Bits), "bits", &[]),
-    (Format::Raw(Layout::BitsMsb), "bits-msb", &[]),
-    (Format::Raw(Layout::Logic(1)), "logic8", &[]),
-    (Format::Raw(Layout::Logic(2)), "logic16", &[]),
-    (Format::Raw(Layout::Logic(4)), "logic32", &[]),
-    (Format::Raw(Layout::Logic(8)), "logic64", &[]),
-    (Format::Raw(Layout::Analog(Number::I8)), "i8", &[]),
-    (Format::Raw(Layout::Analog(Number::U8)), "u8", &[]),
-    (Format::Raw(Layout::Analog(Number::I16)), "i16", &[]),
-    (Format::Raw(Layout::Analog(Number::F32)), "f32", &[]),
-    (Format::Words, "words", &[]),
-    (Format::Hex, "hex", &["mem", "txt"]),
-    (Format::Vcd, "vcd", &[]),
-    (Format::Fst, "fst", &[]),
-    (Format::Csv, "csv", &["tsv"]),
-    (Format::Npy, "npy", &[]),
-    (Format::Sigrok, "sr", &[]),
-    (Format::DsView, "dsl", &[]),
-    (Format::Saleae, "saleae", &["sal"]),
-    (Format::LeCroy, "trc", &[]),
-    (Format::TekIsf, "isf", &[]),
-    (Format::TekWfm, "wfm", &[]),
-    (Format::Keysight, "keysight", &[]),
-    (Format::Pcap, "pcap", &[]),
-    (Format::PcapNg, "pcapng", &[]),
-    (Format::Png, "png", &[]),
-    (Format::Rgb24, "rgb24", &["rgb"]),
-];
+struct Naming {
+    format: Format,
+    /// Also an extension.
+    name: &'static str,
+    other_extensions: &'static [&'static str],
+}
 
-/// Text that is still undecided after this many bytes goes by its extension.
-const LONGEST_LOOK: usize = 1 << 16;
+const fn named(
+    format: Format,
+    name: &'static str,
+    other_extensions: &'static [&'static str],
+) -> Naming {
+    Naming {
+        format,
+        name,
+        other_extensions,
+    }
+}
+
+const NAMES: [Naming; 27] = [
+    named(Format::Raw(Layout::Bits), "bits", &[]),
+    named(Format::Raw(Layout::BitsMsb), "bits-msb", &[]),
+    named(Format::Raw(Layout::Logic(1)), "logic8", &[]),
+    named(Format::Raw(Layout::Logic(2)), "logic16", &[]),
+    named(Format::Raw(Layout::Logic(4)), "logic32", &[]),
+    named(Format::Raw(Layout::Logic(8)), "logic64", &[]),
+    named(Format::Raw(Layout::Analog(Number::I8)), "i8", &[]),
+    named(Format::Raw(Layout::Analog(Number::U8)), "u8", &[]),
+    named(Format::Raw(Layout::Analog(Number::I16)), "i16", &[]),
+    named(Format::Raw(Layout::Analog(Number::F32)), "f32", &[]),
+    named(Format::Words, "words", &[]),
+    named(Format::Hex, "hex", &["mem", "txt"]),
+    named(Format::Vcd, "vcd", &[]),
+    named(Format::Fst, "fst", &[]),
+    named(Format::Csv, "csv", &["tsv"]),
+    named(Format::Npy, "npy", &[]),
+    named(Format::Sigrok, "sr", &[]),
+    named(Format::DsView, "dsl", &[]),
+    named(Format::Saleae, "saleae", &["sal"]),
+    named(Format::LeCroy, "trc", &[]),
+    named(Format::TekIsf, "isf", &[]),
+    named(Format::TekWfm, "wfm", &[]),
+    named(Format::Keysight, "keysight", &[]),
+    named(Format::Pcap, "pcap", &[]),
+    named(Format::PcapNg, "pcapng", &[]),
+    named(Format::Png, "png", &[]),
+    named(Format::Rgb24, "rgb24", &["rgb"]),
+];
 
 impl Format {
     /// The name that `--format` and `--to` take.
     pub fn name(self) -> &'static str {
-        NAMES
-            .iter()
-            .find(|(format, ..)| *format == self)
-            .map_or("raw", |(_, name, _)| name)
+        let known = NAMES.iter().find(|known| known.format == self);
+        known.map_or("raw", |known| known.name)
     }
 
     /// Every format.
     pub fn all() -> impl Iterator<Item = Format> {
-        NAMES.iter().map(|(format, ..)| *format)
+        NAMES.iter().map(|known| known.format)
     }
 
     /// The format that a path's extension implies.
@@ -86,186 +99,11 @@ impl Format {
         Format::of_extension(&path.extension()?.to_string_lossy().to_lowercase())
     }
 
-    fn of_extension(extension: &str) -> Option<Format> {
+    pub(crate) fn of_extension(extension: &str) -> Option<Format> {
         NAMES
             .iter()
-            .find(|(_, name, others)| *name == extension || others.contains(&extension))
-            .map(|known| known.0)
-    }
-
-    /// The format that an input's content shows, or else its extension.
-    pub fn detect(input: &Input) -> Result<Option<Format>, FileError> {
-        if input.extension == "logicdata" {
-            return Err(input.error(
-                "Saleae does not document .logicdata; export it from Logic as binary, CSV or VCD",
-            ));
-        }
-        // A pipe is judged as soon as it can be, so that a slow source is not kept waiting.
-        let mut least = if input.is_live() { 24 } else { LONGEST_LOOK };
-        loop {
-            let start = input.peek(least)?;
-            if let Some(format) = by_signature(&start, input)? {
-                return Ok(Some(format));
-            }
-            let whole = start.len() < least;
-            match by_text(&start, whole) {
-                Text::Is(format) => return Ok(Some(format)),
-                Text::Undecided if !whole && start.len() < LONGEST_LOOK => least = start.len() + 1,
-                _ => return Ok(Format::of_extension(&input.extension)),
-            }
-        }
-    }
-}
-
-fn by_signature(start: &[u8], input: &Input) -> Result<Option<Format>, FileError> {
-    let within = |reach: usize, text: &[u8]| {
-        memchr::memmem::find(&start[..start.len().min(reach)], text).is_some()
-    };
-    Ok(Some(match start {
-        [b'P', b'K', 3, 4, ..] => read::archive::kind(input)?,
-        [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Format::Npy,
-        [
-            0x0a,
-            0x0d,
-            0x0d,
-            0x0a,
-            _,
-            _,
-            _,
-            _,
-            0x4d,
-            0x3c,
-            0x2b,
-            0x1a,
-            ..,
-        ]
-        | [
-            0x0a,
-            0x0d,
-            0x0d,
-            0x0a,
-            _,
-            _,
-            _,
-            _,
-            0x1a,
-            0x2b,
-            0x3c,
-            0x4d,
-            ..,
-        ] => Format::PcapNg,
-        [0xd4 | 0x4d, 0xc3 | 0x3c, 0xb2, 0xa1, 2, 0, ..]
-        | [0xa1, 0xb2, 0xc3 | 0x3c, 0xd4 | 0x4d, 0, 2, ..] => Format::Pcap,
-        [
-            b'A' | b'R',
-            b'G',
-            b'0' | b'1',
-            b'0'..=b'3',
-            _,
-            _,
-            _,
-            _,
-            _,
-            _,
-            0,
-            0,
-            ..,
-        ] => Format::Keysight,
-        [0, 0, 0, 0, 0, 0, 0, 1, 0x49, ..]
-        | [
-            0xfe,
-            0,
-            0,
-            0,
-            _,
-            _,
-            _,
-            _,
-            _,
-            0,
-            0,
-            0,
-            _,
-            _,
-            _,
-            _,
-            _,
-            0x1f,
-            0x8b,
-            ..,
-        ] => Format::Fst,
-        [0x01, 0xff, 0xff, 0xff, 0xa6, 0xa5, ..]
-        | [0xa5, 0xa5, 0x00 | 0x38 | 0xa4, 0x00 | 0x01, ..]
-            if within(32, b"DS") =>
-        {
-            Format::TekWfm
-        }
-        [0xfd, b'7', b'z', b'X', b'Z', 0, ..]
-        | [b'7', b'z', 0xbc, 0xaf, 0x27, 0x1c, ..]
-        | [b'B', b'Z', b'h', _, b'1', b'A', b'Y', ..] => {
-            return Err(
-                input.error("it is packed with xz, 7-Zip or bzip2; unpack it, or use gzip or zstd")
-            );
-        }
-        [0x89, b'P', b'N', b'G', 0x0d, 0x0a, ..] => Format::Png,
-        [b'%', b'P', b'D', b'F', b'-', ..] => {
-            return Err(input.error("it is a PDF; save the waveform's data instead"));
-        }
-        [0x89, b'H', b'D', b'F', ..] => {
-            return Err(input.error("it is HDF5; save the waveform as .bin or CSV"));
-        }
-        _ if start.starts_with(b"MATLAB 5") => {
-            return Err(input.error("it is a MATLAB file; save the waveform as .npy or CSV"));
-        }
-        _ if start.starts_with(b"<SALEAE>") => Format::Saleae,
-        _ if within(7, b":WFM#") => Format::TekWfm,
-        _ if within(64, b"WAVEDESC") => Format::LeCroy,
-        _ if within(16, b":WFM") => Format::TekIsf,
-        _ => return Ok(None),
-    }))
-}
-
-enum Text {
-    Is(Format),
-    Undecided,
-    No,
-}
-
-fn by_text(start: &[u8], whole: bool) -> Text {
-    let text = crate::text::decode_start(start);
-    if text
-        .iter()
-        .any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace() && *byte != 0x1a)
-    {
-        return Text::No;
-    }
-    let keywords = [
-        "$date",
-        "$version",
-        "$timescale",
-        "$scope",
-        "$var",
-        "$comment",
-    ];
-    let opens = |line: &[u8]| {
-        keywords
-            .iter()
-            .any(|keyword| line.trim_ascii_start().starts_with(keyword.as_bytes()))
-    };
-    match read::hex::looks_like_hex(&text) {
-        _ if text
-            .trim_ascii_start()
-            .split(|&byte| byte == b'\n')
-            .take(2)
-            .any(opens) =>
-        {
-            Text::Is(Format::Vcd)
-        }
-        Some(true) => Text::Is(Format::Hex),
-        _ if read::csv::looks_like_csv(&text, whole) => Text::Is(Format::Csv),
-        // Samples can be printable bytes too, but not often in lines.
-        _ if text.len() > 512 && !text.contains(&b'\n') && !text.contains(&b',') => Text::No,
-        _ => Text::Undecided,
+            .find(|known| known.name == extension || known.other_extensions.contains(&extension))
+            .map(|known| known.format)
     }
 }
 
@@ -273,30 +111,38 @@ impl FromStr for Format {
     type Err = String;
 
     fn from_str(name: &str) -> Result<Format, String> {
-        let other_names = [
-            ("sigrok", "sr"),
-            ("dsview", "dsl"),
-            ("lecroy", "trc"),
-            ("rigol", "keysight"),
-            ("bin", "keysight"),
-            ("rgb", "rgb24"),
-        ];
-        let name = other_names
-            .iter()
-            .find(|other| other.0 == name)
-            .map_or(name, |other| other.1);
-        let known = NAMES
-            .iter()
-            .find(|known| known.1 == name)
-            .map(|known| known.0);
-        known.ok_or_else(|| {
-            format!(
-                "the formats are {}",
-                Format::all()
-                    .map(Format::name)
-                    .collect::<Vec<_>>()
-                    .join(", ")
-            )
-        })
+        let name = match name {
+            "sigrok" => "sr",
+            "dsview" => "dsl",
+            "lecroy" => "trc",
+            "rigol" | "bin" => "keysight",
+            "rgb" => "rgb24",
+            _ => name,
+        };
+        Format::all()
+            .find(|format| format.name() == name)
+            .ok_or_else(|| {
+                let names: Vec<&str> = Format::all().map(Format::name).collect();
+                format!("the formats are {}", names.join(", "))
+            })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_name_is_parsed_and_is_an_extension() {
+        for format in Format::all() {
+            assert_eq!(format.name().parse(), Ok(format));
+            assert_eq!(Format::of_extension(format.name()), Some(format));
+        }
+    }
+
+    #[test]
+    fn bin_names_a_format_but_implies_none() {
+        assert_eq!("bin".parse(), Ok(Format::Keysight));
+        assert_eq!(Format::of_path(Path::new("a.bin")), None);
     }
 }

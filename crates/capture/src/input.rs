@@ -169,7 +169,8 @@ impl Input {
         })
     }
 
-    /// The first bytes: at least `least` of them unless there are fewer, and more if they are at hand.
+    /// The first bytes: at least `least` of them unless there are fewer, and more if they are at
+    /// hand.
     pub(crate) fn peek(&self, least: usize) -> Result<Vec<u8>, FileError> {
         let (mut stream, mut bytes, mut held) =
             (self.stream(Pass::Early), vec![0; least.max(4096)], 0);

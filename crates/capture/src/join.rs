@@ -1,4 +1,5 @@
-//! Reading channels from several parts at once. Each part has a thread, since a reader cannot be paused.
+//! Reading channels from several parts at once. Each part has a thread, since a reader cannot be
+//! paused.
 
 use std::collections::VecDeque;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};

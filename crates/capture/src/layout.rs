@@ -34,7 +34,8 @@ pub enum Number {
 }
 
 impl Layout {
-    /// The usual layout of a line of this many channels: `bits` for one, and else `logic16` or `logic32`.
+    /// The usual layout of a line of this many channels: `bits` for one, and else `logic16` or
+    /// `logic32`.
     pub fn of_line(channels: usize) -> Layout {
         match channels {
             ..=1 => Layout::Bits,

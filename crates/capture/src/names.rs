@@ -5,7 +5,8 @@ use crate::{Channel, ChannelKind, Signal};
 /// The most signals that one name or range may stand for.
 const MOST_SIGNALS: i64 = 1024;
 
-/// The signals of a name, an index, a bus (low bit first), a bit such as `rx[3]`, or a range such as `a0..a7`.
+/// The signals of a name, an index, a bus (low bit first), a bit such as `rx[3]`, or a range such
+/// as `a0..a7`.
 pub fn find_signals(text: &str, channels: &[Channel]) -> Result<Vec<Signal>, String> {
     if let Some(channel) = by_name(text, channels)? {
         return signals_of(channel, channels);
@@ -86,7 +87,8 @@ fn is_called(name: &str, text: &str) -> bool {
         .is_some_and(|scopes| scopes.is_empty() || scopes.ends_with(['.', '/', '|']))
 }
 
-/// The channel with this name, with or without its scopes. Of several, the one in the outermost scope.
+/// The channel with this name, with or without its scopes. Of several, the one in the outermost
+/// scope.
 fn by_name(text: &str, channels: &[Channel]) -> Result<Option<usize>, String> {
     let called = |fits: &dyn Fn(&str) -> bool| {
         (0..channels.len())
@@ -130,7 +132,8 @@ fn indexed(name: &str) -> Option<(&str, i64)> {
     Some((stem, index.parse().ok()?))
 }
 
-/// The names in `a0..a7`, `7..0`, `rx[7]..rx[0]` or `rx[7:0]`. The last, as in Verilog, has its low bit on the right.
+/// The names in `a0..a7`, `7..0`, `rx[7]..rx[0]` or `rx[7:0]`. The last, as in Verilog, has its low
+/// bit on the right.
 fn range(text: &str) -> Option<Vec<String>> {
     fn numbered(name: &str) -> Option<(&str, i64, &str)> {
         let end = name.rfind(|symbol: char| symbol.is_ascii_digit())? + 1;

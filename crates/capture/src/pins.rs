@@ -6,7 +6,8 @@ use unserdes_simd::{Plane, Simd, low_bits};
 
 const PIECE: u64 = 1 << 16;
 
-/// A sample at which a pin changed, or the first of a stretch. Each pin is a bit, in the order given.
+/// A sample at which a pin changed, or the first of a stretch. Each pin is a bit, in the order
+/// given.
 #[derive(Clone, Copy, Debug)]
 pub struct Moment {
     /// In the capture's own samples or ticks.

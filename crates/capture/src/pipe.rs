@@ -25,7 +25,8 @@ fn duplicate(stream: impl std::os::windows::io::AsHandle) -> io::Result<File> {
     Ok(stream.as_handle().try_clone_to_owned()?.into())
 }
 
-/// Makes a pipe hold a megabyte, which cuts the switches between its two ends. Anything else is left as it is.
+/// Makes a pipe hold a megabyte, which cuts the switches between its two ends. Anything else is
+/// left as it is.
 pub(crate) fn widen(#[allow(unused_variables)] pipe: &File) {
     #[cfg(target_os = "linux")]
     let _ = rustix::pipe::fcntl_setpipe_size(pipe, 1 << 20);

@@ -32,7 +32,8 @@ pub struct Signal {
 /// Where one lane of a link is.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Lane {
-    /// One signal, or several that hold consecutive bits of the lane in each sample, earliest first.
+    /// One signal, or several that hold consecutive bits of the lane in each sample, earliest
+    /// first.
     pub signals: Vec<Signal>,
     /// The other leg of a differential pair.
     pub negative: Option<Signal>,
@@ -60,8 +61,8 @@ pub struct ReadOptions {
     pub threshold: Option<f32>,
     /// See `threshold`.
     pub hysteresis: Option<f32>,
-    /// Whether only the order of changes matters, as for a clocked bus. A change list then has a sample for
-    /// each change, and one more plane, which is high where any signal has no level.
+    /// Whether only the order of changes matters, as for a clocked bus. A change list then has a
+    /// sample for each change, and one more plane, which is high where any signal has no level.
     pub in_order_only: bool,
     /// Whether analog lanes with few samples in a bit get more between them.
     pub may_refine: bool,
@@ -84,7 +85,8 @@ impl Default for ReadOptions {
 pub struct Reading {
     /// Turns each block into planes.
     pub slicer: Slicer,
-    /// When the samples were taken. With several bits of a lane in each stored sample, each bit is a sample.
+    /// When the samples were taken. With several bits of a lane in each stored sample, each bit is
+    /// a sample.
     pub axis: TimeAxis,
     /// How the samples of its blocks stand to the capture's.
     pub timebase: Timebase,
@@ -101,7 +103,8 @@ pub struct Reading {
 }
 
 impl Capture {
-    /// Prepares to read some lanes, the last of which shows where frames begin. This may look at the start.
+    /// Prepares to read some lanes, the last of which shows where frames begin. This may look at
+    /// the start.
     pub fn select(
         &self,
         simd: Simd,

@@ -1,7 +1,7 @@
 //! More samples between those of an analog capture that has few in a bit.
 //!
-//! Slicing rounds each edge to a sample, which at 2.1 samples a bit takes half the eye. The volts say where
-//! between the samples it was.
+//! Slicing rounds each edge to a sample, which at 2.1 samples a bit takes half the eye. The volts
+//! say where between the samples it was.
 
 use std::f32::consts::PI;
 
@@ -18,7 +18,8 @@ pub(crate) const PIECE: u64 = 1 << 16;
 /// Samples on each side that a new one is made from.
 const SIDE: usize = 3;
 
-/// Whether a lane has between two and three samples in a bit. At one, the shortest runs are the commonest.
+/// Whether a lane has between two and three samples in a bit. At one, the shortest runs are the
+/// commonest.
 pub(crate) fn is_coarse(plane: &Plane) -> bool {
     let (mut runs, mut at) = ([0u64; 4], 0);
     while at < plane.end() {

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use unserdes_simd::{Codes, Packing, Plane, Simd, little_endian};
+use unserdes_simd::{Codes, Packing, Plane, Simd};
 
 use crate::block::Data;
 use crate::layout::{Number, Scale};
+use crate::transpose::slice_logic;
 use crate::{Block, Column, Layout, Threshold};
 
 /// How one lane is made from the signals that were read.
@@ -265,58 +266,5 @@ fn volts_of(recipe: &Recipe, columns: &[Column], samples: Range<u64>) -> Vec<f32
             .zip(negative)
             .map(|(positive, negative)| positive - negative)
             .collect(),
-    }
-}
-
-/// Appends these `bits` of some stored logic samples, one to each plane.
-pub(crate) fn slice_logic(
-    simd: Simd,
-    bytes: &[u8],
-    layout: Layout,
-    samples: Range<u64>,
-    bits: &[u32],
-    planes: &mut [Plane],
-) {
-    let bytes = layout.part(bytes, samples.clone());
-    if let Layout::Logic(unit) = layout {
-        return simd.slice(bytes, unit, bits, planes);
-    }
-    for plane in planes {
-        let end = plane.end() + samples.end - samples.start;
-        append_bits(
-            bytes,
-            (samples.start % 8) as u32,
-            layout == Layout::BitsMsb,
-            plane,
-        );
-        plane.set_end(end);
-    }
-}
-
-/// Appends all the bits of `bytes` but the first `skipped`.
-fn append_bits(bytes: &[u8], mut skipped: u32, reversed: bool, plane: &mut Plane) {
-    let at = plane.end();
-    if skipped == 0 && at.is_multiple_of(8) {
-        plane.push_bytes(bytes);
-        if reversed {
-            plane.bytes_from_mut(at)[..bytes.len()]
-                .iter_mut()
-                .for_each(|byte| *byte = byte.reverse_bits());
-        }
-        return;
-    }
-    for piece in bytes.chunks(8) {
-        let bits = piece
-            .try_into()
-            .map_or_else(|_| little_endian(piece), u64::from_le_bytes);
-        let bits = if reversed {
-            bits.swap_bytes().reverse_bits()
-        } else {
-            bits
-        };
-        plane.push(
-            bits >> skipped,
-            8 * piece.len() as u32 - std::mem::take(&mut skipped),
-        );
     }
 }

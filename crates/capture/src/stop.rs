@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// A flag that readers look at between blocks and while they wait. Once it is set, their input ends.
+/// A flag that readers look at between blocks and while they wait. Once it is set, their input
+/// ends.
 #[derive(Clone, Debug, Default)]
 pub struct Stop {
     own: Arc<AtomicBool>,

@@ -5,10 +5,11 @@ use std::ops::Range;
 
 use unserdes_simd::Buffer;
 
+use crate::block::{BLOCK_BYTES, Pumped};
 use crate::layout::Scale;
 use crate::medium::FileAt;
 use crate::read::archive::Members;
-use crate::read::{BLOCK_BYTES, hex};
+use crate::read::hex;
 use crate::{Block, Break, Emit, Ending, Input, Layout, MappedSamples, Pass};
 
 /// The most segments in a file.
@@ -19,7 +20,8 @@ pub(crate) struct Store {
     pub layout: Layout,
     pub scale: Scale,
     pub big_endian: bool,
-    /// For one column of a table: bytes from one sample to the next, and the offset of this one among them.
+    /// For one column of a table: bytes from one sample to the next, and the offset of this one
+    /// among them.
     pub column: Option<(usize, usize)>,
     pub place: Place,
 }
@@ -94,7 +96,8 @@ impl Store {
         })
     }
 
-    /// What is missing from `bytes` that should hold `declared` samples, or else a whole number of them.
+    /// What is missing from `bytes` that should hold `declared` samples, or else a whole number of
+    /// them.
     fn shortfall(&self, declared: Option<u64>, bytes: u64) -> Option<String> {
         let stored = self.stored_as();
         let (held, unit) = (stored.samples_in(bytes), stored.bytes_of(0..1).end);
@@ -152,7 +155,8 @@ impl Store {
         Ok(None)
     }
 
-    /// Passes on the `declared` samples of a stream, or all of them, each block as soon as it has come.
+    /// Passes on the `declared` samples of a stream, or all of them, each block as soon as it has
+    /// come.
     fn pump(
         &self,
         input: &Input,
@@ -226,10 +230,4 @@ impl Store {
             buffer.chunks_exact_mut(size).for_each(<[u8]>::reverse);
         }
     }
-}
-
-pub(crate) enum Pumped {
-    Whole,
-    Short(String),
-    Stopped,
 }

@@ -34,7 +34,8 @@ pub struct Survey {
 }
 
 impl Activity {
-    /// The samples from one rising edge to the next, if nearly all of the first ones are evenly spaced.
+    /// The samples from one rising edge to the next, if nearly all of the first ones are evenly
+    /// spaced.
     pub fn clock_period(&self) -> Option<f64> {
         let mut periods: Vec<u64> = self
             .rising

@@ -4,6 +4,9 @@ use std::io::Read;
 
 use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 
+/// Control-Z, which some tools still put after the last line.
+pub(crate) const DOS_END_OF_FILE: u8 = 0x1a;
+
 /// Drops a byte-order mark, and converts from UTF-16 if the mark says so.
 pub fn as_utf8<R: Read>(bytes: R) -> DecodeReaderBytes<R, Vec<u8>> {
     DecodeReaderBytesBuilder::new()

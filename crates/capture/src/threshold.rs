@@ -3,7 +3,8 @@
 /// Samples judged at a time, and the most that are looked at before settling for the widest swing.
 const WINDOW: usize = 1 << 16;
 const MOST_WINDOWS: usize = 256;
-/// Two levels are this many standard deviations apart; noise split in two has under 3.5, and a sine has 4.1.
+/// Two levels are this many standard deviations apart; noise split in two has under 3.5, and a sine
+/// has 4.1.
 const SEPARATION: f32 = 3.7;
 /// The hysteresis, as a share of the swing.
 const HYSTERESIS: f32 = 0.1;
@@ -41,7 +42,8 @@ pub(crate) struct LevelSearch {
     window: Vec<f32>,
     windows: usize,
     best: Option<Levels>,
-    /// Counted from the first clear one, which is compared with the next: the signal may begin only at its end.
+    /// Counted from the first clear one, which is compared with the next: the signal may begin only
+    /// at its end.
     clear_windows: usize,
 }
 
@@ -109,8 +111,8 @@ fn levels(volts: &mut Vec<f32>) -> Levels {
         .enumerate()
         .map(|(at, volts)| (volts - if at < split { low } else { high }).powi(2))
         .sum();
-    // A quiet line on a coarse converter flickers among a few codes. Exactly two is a drawing of a signal,
-    // and so are two levels with others between them.
+    // A quiet line on a coarse converter flickers among a few codes. Exactly two is a drawing of a
+    // signal, and so are two levels with others between them.
     let distinct = volts.chunk_by(|a, b| a == b).take(8).count();
     let resolved =
         distinct >= 8 || distinct == 2 || volts[split - 1] > low && volts[split - 1] < high;

@@ -1,4 +1,5 @@
-//! Captures that list changes and their times, in ticks. They cost time by their edges, not their span.
+//! Captures that list changes and their times, in ticks. They cost time by their edges, not their
+//! span.
 
 pub(crate) mod pick;
 pub(crate) mod raster;
@@ -27,9 +28,11 @@ pub(crate) enum Spacing {
 }
 
 pub(crate) trait ChangeSink {
-    /// What follows happens at this tick, which is no earlier than the last. The last of all is the end.
+    /// What follows happens at this tick, which is no earlier than the last. The last of all is the
+    /// end.
     fn time(&mut self, tick: u64);
-    /// A stream's levels as characters, the most significant first. Missing ones on the left extend the first.
+    /// A stream's levels as characters, the most significant first. Missing ones on the left extend
+    /// the first.
     fn levels(&mut self, stream: u32, symbols: &[u8]);
     fn real(&mut self, stream: u32, value: f64);
     fn text(&mut self, stream: u32, text: &[u8]);

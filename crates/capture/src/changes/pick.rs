@@ -70,7 +70,8 @@ impl<'a, 'b> Picker<'a, 'b> {
     fn set(&mut self, stream: u32, value_of: impl Fn(usize) -> f32) {
         for (bit, signal, last) in self.taps.get_mut(stream as usize).into_iter().flatten() {
             let value = value_of(*bit);
-            // Whether a level changes is a coin toss, so it is added and perhaps taken back, with no branch.
+            // Whether a level changes is a coin toss, so it is added and perhaps taken back, with
+            // no branch.
             let kept = self.batch.changes.len()
                 + usize::from(std::mem::replace(last, value.to_bits()) != value.to_bits());
             self.batch.changes.push(Change {

@@ -1,7 +1,8 @@
 //! Changes to samples.
 //!
-//! Clock recovery wants even samples, so changes are drawn on a grid. Long silences are drawn short, and
-//! anchors tie samples to their true ticks, so that positions stay exact and cost follows the edges.
+//! Clock recovery wants even samples, so changes are drawn on a grid. Long silences are drawn
+//! short, and anchors tie samples to their true ticks, so that positions stay exact and cost
+//! follows the edges.
 
 use std::ops::Range;
 
@@ -23,7 +24,8 @@ pub(crate) enum Grid {
     Ticks,
     /// Every so many ticks, and after each silence again from its end.
     Every(u64),
-    /// On each tick at which something changes. One more column is high where any signal has no level.
+    /// On each tick at which something changes. One more column is high where any signal has no
+    /// level.
     Changes,
 }
 
@@ -31,7 +33,8 @@ pub(crate) struct Raster<'a, 'b> {
     grid: Grid,
     /// The ticks wanted.
     range: Range<u64>,
-    /// Ticks are multiplied by this in anchors and spans, where each sample holds several bits of a lane.
+    /// Ticks are multiplied by this in anchors and spans, where each sample holds several bits of a
+    /// lane.
     scale: u64,
     /// Grid ticks of this signal's changes are anchored.
     reference: u32,

@@ -41,7 +41,8 @@ impl Spacings {
         self.common.max(1)
     }
 
-    /// A step that leaves several samples in a bit even if the shortest pulse so far is a run of SYNC.
+    /// A step that leaves several samples in a bit even if the shortest pulse so far is a run of
+    /// SYNC.
     pub fn fine_step(&mut self, analog: bool) -> u64 {
         self.pulses.sort_unstable();
         let pulse = |percentile: usize| {
@@ -59,8 +60,9 @@ impl Spacings {
         .max(1)
     }
 
-    /// The ticks between the samples of the instrument, which may be far coarser than the file's ticks and
-    /// no whole number of them. An ideal simulation, whose pulses are all whole bits, has no such samples.
+    /// The ticks between the samples of the instrument, which may be far coarser than the file's
+    /// ticks and no whole number of them. An ideal simulation, whose pulses are all whole bits, has
+    /// no such samples.
     pub fn resolution(&mut self) -> f64 {
         self.pulses.sort_unstable();
         let gaps = self.pulses.windows(2).map(|pair| pair[1] - pair[0]);

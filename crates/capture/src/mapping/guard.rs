@@ -1,7 +1,8 @@
 //! The SIGBUS handler.
 //!
-//! A fault within one of our mappings puts zeros in the place of that mapping and marks it, so that its
-//! reading ends in an error. Any other SIGBUS is passed to the handler that was there before, and ours stays.
+//! A fault within one of our mappings puts zeros in the place of that mapping and marks it, so that
+//! its reading ends in an error. Any other SIGBUS is passed to the handler that was there before,
+//! and ours stays.
 
 use std::ffi::{c_int, c_void};
 use std::ops::Range;
@@ -26,7 +27,8 @@ static SETUP: OnceLock<Setup> = OnceLock::new();
 pub(super) fn install() -> bool {
     static IS_INSTALLED: OnceLock<bool> = OnceLock::new();
     *IS_INSTALLED.get_or_init(|| {
-        // SAFETY: a `sigaction` of zeros is valid, and with no new action the call only fills it in.
+        // SAFETY: a `sigaction` of zeros is valid, and with no new action the call only fills it
+        // in.
         SETUP.get_or_init(|| unsafe {
             let mut earlier: sigaction = std::mem::zeroed();
             libc::sigaction(SIGBUS, std::ptr::null(), &mut earlier);
@@ -40,7 +42,8 @@ pub(super) fn install() -> bool {
 }
 
 fn take_signal() -> bool {
-    // SAFETY: a `sigaction` of zeros is valid, and the handler has the signature that SA_SIGINFO calls for.
+    // SAFETY: a `sigaction` of zeros is valid, and the handler has the signature that SA_SIGINFO
+    // calls for.
     unsafe {
         let mut ours: sigaction = std::mem::zeroed();
         ours.sa_sigaction = on_bus_error as DetailedHandler as usize;
@@ -63,14 +66,15 @@ extern "C" fn on_bus_error(signal: c_int, about: *mut siginfo_t, context: *mut c
     }
     match setup.earlier.sa_sigaction {
         SIG_IGN if !is_fault => (),
-        // SAFETY: both calls are allowed in a handler. The signal is delivered as this one returns, and
-        // ends the process as it would have without us.
+        // SAFETY: both calls are allowed in a handler. The signal is delivered as this one returns,
+        // and ends the process as it would have without us.
         SIG_DFL | SIG_IGN => unsafe {
             libc::signal(signal, SIG_DFL);
             libc::raise(signal);
         },
         handler => {
-            // SAFETY: this is the function that was installed, and its flags say which signature it has.
+            // SAFETY: this is the function that was installed, and its flags say which signature it
+            // has.
             unsafe {
                 if setup.earlier.sa_flags & SA_SIGINFO == 0 {
                     std::mem::transmute::<usize, PlainHandler>(handler)(signal);
@@ -78,8 +82,9 @@ extern "C" fn on_bus_error(signal: c_int, about: *mut siginfo_t, context: *mut c
                     std::mem::transmute::<usize, DetailedHandler>(handler)(signal, about, context);
                 }
             }
-            // A handler that gives up, as Rust's own does, restores the default so that the fault comes
-            // again and is fatal. A signal that was sent does not come again, so the process still needs us.
+            // A handler that gives up, as Rust's own does, restores the default so that the fault
+            // comes again and is fatal. A signal that was sent does not come again, so the process
+            // still needs us.
             if !is_fault {
                 take_signal();
             }

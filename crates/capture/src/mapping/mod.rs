@@ -1,8 +1,9 @@
 //! Mapping part of a file, in a way that survives the file shrinking.
 //!
-//! A read from a page that is no longer in the file raises SIGBUS, which would end the process. So nothing is
-//! mapped until the program asks for it with [`enable_mapping`], which installs the guard. Until then files are
-//! read with plain calls, and one that shrinks gives a short read, which is an error too.
+//! A read from a page that is no longer in the file raises SIGBUS, which would end the process. So
+//! nothing is mapped until the program asks for it with [`enable_mapping`], which installs the
+//! guard. Until then files are read with plain calls, and one that shrinks gives a short read,
+//! which is an error too.
 
 #![allow(unsafe_code)]
 
@@ -23,7 +24,8 @@ const HUGE_PAGE: u64 = 2 << 20;
 
 static IS_ENABLED: AtomicBool = AtomicBool::new(false);
 
-/// Lets files be mapped from now on, in this whole process. On Unix, this installs a handler for SIGBUS.
+/// Lets files be mapped from now on, in this whole process. On Unix, this installs a handler for
+/// SIGBUS.
 pub fn enable_mapping() {
     #[cfg(unix)]
     let is_safe = guard::install();
@@ -55,16 +57,17 @@ impl Mapping {
         if !IS_ENABLED.load(SeqCst) || bytes.is_empty() {
             return None;
         }
-        // The page cache may hold the file in huge pages, and one that is covered whole takes one fault.
+        // The page cache may hold the file in huge pages, and one that is covered whole takes one
+        // fault.
         let is_large = bytes.end - bytes.start >= 2 * HUGE_PAGE;
         let grain = if is_large { HUGE_PAGE } else { 1 };
         let start = bytes.start / grain * grain;
         let end = bytes.end.next_multiple_of(grain).min(length).max(bytes.end);
         let mut options = MmapOptions::new();
         options.offset(start).len((end - start) as usize);
-        // SAFETY: the mapping is only read, as bytes for which any value is valid. If another process
-        // changes the file meanwhile, the samples are wrong, as they would be with `read`; if it shrinks,
-        // the guard steps in.
+        // SAFETY: the mapping is only read, as bytes for which any value is valid. If another
+        // process changes the file meanwhile, the samples are wrong, as they would be with `read`;
+        // if it shrinks, the guard steps in.
         let map = unsafe { options.map(file) }.ok()?;
         let addresses = map.as_ptr_range();
         Some(Mapping {

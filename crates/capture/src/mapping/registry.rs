@@ -1,14 +1,16 @@
 //! The addresses of our live mappings, in a form that a signal handler may read.
 //!
-//! A handler may take no lock and allocate nothing, so there is a fixed number of slots. Each holds its whole
-//! range in one atomic word, so that the start of one mapping can never be seen with the end of another.
+//! A handler may take no lock and allocate nothing, so there is a fixed number of slots. Each holds
+//! its whole range in one atomic word, so that the start of one mapping can never be seen with the
+//! end of another.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 
 /// Ranges are kept in units of the smallest page that any system has.
 const GRAIN: usize = 4096;
-/// A slot's low bits hold the length, which allows 2 GiB. The rest hold the start of a 57-bit address.
+/// A slot's low bits hold the length, which allows 2 GiB. The rest hold the start of a 57-bit
+/// address.
 const LENGTH_BITS: u32 = 19;
 const EMPTY: u64 = 0;
 

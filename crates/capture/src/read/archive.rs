@@ -5,8 +5,8 @@ use std::io::Read;
 
 use zip::ZipArchive;
 
+use crate::block::Pumped;
 use crate::medium::FileAt;
-use crate::store::Pumped;
 use crate::{Ending, FileError, Format, Input};
 
 const LONGEST_SETTINGS: u64 = 1 << 20;
@@ -89,7 +89,8 @@ impl Archive {
             .collect())
     }
 
-    /// The member `whole`, or else those named `stem` and a number, which must count on from `first` with no gap.
+    /// The member `whole`, or else those named `stem` and a number, which must count on from
+    /// `first` with no gap.
     pub fn members(
         &self,
         input: &Input,

@@ -1,4 +1,5 @@
-//! DSView `.dsl`, versions 2 and 3: a plane of bits for each logic channel, or bytes for each scope channel.
+//! DSView `.dsl`, versions 2 and 3: a plane of bits for each logic channel, or bytes for each scope
+//! channel.
 
 use super::archive::{Archive, numbered};
 use super::fields::scale;

@@ -1,27 +1,32 @@
-//! Hex numbers as Verilog's `$readmemh` reads them: between white space, with comments and underscores.
+//! Hex numbers as Verilog's `$readmemh` reads them: between white space, with comments and
+//! underscores.
 
 use std::io::Read;
 
 use unserdes_simd::{Buffer, Plane};
 
-use super::BLOCK_BYTES;
+use crate::block::BLOCK_BYTES;
 use crate::layout::Scale;
 use crate::{Block, Emit, Ending, FileError, Input, Layout, Pass, as_utf8};
 
 const LONGEST_NUMBER: usize = 1 << 22;
 
-/// Whether the start of a text is hex numbers. `None` if it is too short to say.
-pub(crate) fn looks_like_hex(text: &[u8]) -> Option<bool> {
+/// This many good numbers make a text hex, so that a bad line after them is reported as bad hex.
+const CONVINCING_NUMBERS: usize = 8;
+/// So do this many bytes of nothing but comments.
+const CONVINCING_COMMENT_BYTES: usize = 64;
+
+/// Whether the start of a text is hex numbers. False if it is too short to say.
+pub(crate) fn looks_like_hex(text: &[u8]) -> bool {
     let mut lexer = Lexer::default();
     let mut numbers = 0;
     let understood = lexer.scan(text, &mut |_| {
         numbers += 1;
         Ok(())
     });
-    // One bad line among many good ones is bad hex, to be reported as that.
-    let evident =
-        numbers >= 8 || (understood.is_ok() && lexer.line > 0 && (numbers > 0 || text.len() >= 64));
-    (evident || understood.is_err()).then_some(evident)
+    let has_good_lines = understood.is_ok() && lexer.line > 0;
+    numbers >= CONVINCING_NUMBERS
+        || (has_good_lines && (numbers > 0 || text.len() >= CONVINCING_COMMENT_BYTES))
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -148,8 +153,8 @@ pub(crate) fn value_of(digits: &[u8]) -> Option<u64> {
     })
 }
 
-/// Reads a piece of text at a time, has `take` put each number's digits into `state`, and has `flush` pass
-/// that on, until it returns `None`.
+/// Reads a piece of text at a time, has `take` put each number's digits into `state`, and has
+/// `flush` pass that on, until it returns `None`.
 pub(crate) fn read_numbers<T>(
     input: &Input,
     pass: Pass,

@@ -21,9 +21,6 @@ use crate::part::Part;
 use crate::store::{Place, Store};
 use crate::{Channel, FileError, Format, Input, Layout, TimeAxis};
 
-/// The most bytes in a block from a stream.
-pub(crate) const BLOCK_BYTES: usize = 1 << 18;
-
 /// Reads a capture's header.
 pub(crate) fn open(input: &Input, format: Format) -> Result<Vec<Part>, FileError> {
     let bare = |store: Store| {

@@ -1,4 +1,5 @@
-//! NumPy `.npy`. The longer axis is time; booleans and unsigned integers are logic, and the rest analog.
+//! NumPy `.npy`. The longer axis is time; booleans and unsigned integers are logic, and the rest
+//! analog.
 
 use super::fields::{Header, cut_short};
 use crate::part::Part;

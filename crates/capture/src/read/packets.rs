@@ -4,7 +4,7 @@ use pcap_file::pcap::PcapReader;
 use pcap_file::pcapng::{Block, PcapNgReader};
 use unserdes_simd::{Buffer, little_endian, low_bits};
 
-use super::BLOCK_BYTES;
+use crate::block::BLOCK_BYTES;
 use crate::write::pcapng::Packet;
 use crate::{FileError, Input, Pass, WordLayout};
 

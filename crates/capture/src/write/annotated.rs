@@ -1,4 +1,7 @@
 //! Words with their positions and faults, for the formats that show them.
+//!
+//! A fault may be reported after the words that it puts in doubt. So words pass through a short
+//! queue, and each is marked with its faults as it leaves.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -38,6 +41,14 @@ pub struct WordFlag {
     pub suspect: Range<u64>,
 }
 
+impl WordFlag {
+    /// The index after the last word that it concerns.
+    fn end(&self) -> u64 {
+        let after_own = self.flag.as_ref().map_or(0, |flag| flag.word + 1);
+        after_own.max(self.suspect.end)
+    }
+}
+
 /// A fault that is shown on one word.
 #[derive(Clone, Debug)]
 pub struct FaultOnWord {
@@ -69,8 +80,19 @@ pub(super) struct Word {
     pub sample: u64,
     pub time_s: Option<f64>,
     pub suspect: bool,
-    /// Each fault's kind and line.
-    pub faults: Vec<(&'static str, String)>,
+    pub faults: Vec<FaultOnWord>,
+}
+
+impl Word {
+    /// Whether it is faulty or suspect.
+    pub fn is_marked(&self) -> bool {
+        self.suspect || !self.faults.is_empty()
+    }
+
+    /// Its time in seconds. With no time base, a sample counts as a nanosecond.
+    pub fn stamp_s(&self) -> f64 {
+        self.time_s.unwrap_or(self.sample as f64 * 1e-9)
+    }
 }
 
 /// A format that takes a word at a time.
@@ -131,33 +153,26 @@ impl Annotator {
         let Some(mut word) = self.held.pop_front() else {
             return Ok(());
         };
-        let reach = |fault: &WordFlag| {
-            fault
-                .flag
-                .as_ref()
-                .map_or(0, |flag| flag.word + 1)
-                .max(fault.suspect.end)
-        };
-        self.faults.drain(
-            ..self
-                .faults
-                .iter()
-                .take_while(|fault| reach(fault) <= word.index)
-                .count(),
-        );
+        while self
+            .faults
+            .front()
+            .is_some_and(|fault| fault.end() <= word.index)
+        {
+            self.faults.pop_front();
+        }
+        // Faults come in order, so those that end far ahead need not be looked at yet.
+        let horizon = word.index + 2 * HELD_WORDS as u64;
         for fault in self
             .faults
             .iter()
-            .take_while(|fault| reach(fault) <= word.index + 2 * HELD_WORDS as u64)
+            .take_while(|fault| fault.end() <= horizon)
         {
             word.suspect |= fault.suspect.contains(&word.index);
-            word.faults.extend(
-                fault
-                    .flag
-                    .iter()
-                    .filter(|flag| flag.word == word.index)
-                    .map(|flag| (flag.kind, flag.detail.clone())),
-            );
+            if let Some(flag) = &fault.flag
+                && flag.word == word.index
+            {
+                word.faults.push(flag.clone());
+            }
         }
         self.format.word(word)
     }

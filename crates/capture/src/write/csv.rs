@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::annotated::{Word, WordFormat};
-use super::samples::SampleFormat;
+use super::track::{SampleFormat, Track};
 use super::{Field, push_decimal, push_hex};
 use crate::{Column, FileError, Output, TimeAxis};
 
@@ -24,19 +24,18 @@ fn cell(text: &str) -> String {
 
 /// Seconds to the femtosecond, without trailing zeros.
 fn push_seconds(text: &mut Vec<u8>, seconds: f64) {
-    let femtoseconds = (seconds.abs().fract() * 1e15).round() as u64;
-    text.extend((seconds < 0.0).then_some(b'-'));
-    push_decimal(text, seconds.abs() as u64 + femtoseconds / 10u64.pow(15));
+    const SECOND: u64 = 10u64.pow(15);
+    let femtoseconds = (seconds.abs().fract() * SECOND as f64).round() as u64;
+    if seconds < 0.0 {
+        text.push(b'-');
+    }
+    push_decimal(text, seconds.abs() as u64 + femtoseconds / SECOND);
+    // A leading 1 keeps the fraction's leading zeros, and then becomes the point.
     let point = text.len();
-    push_decimal(text, 10u64.pow(15) + femtoseconds % 10u64.pow(15));
+    push_decimal(text, SECOND + femtoseconds % SECOND);
     text[point] = b'.';
-    text.truncate(
-        text.iter()
-            .rposition(|&digit| digit != b'0')
-            .unwrap_or(0)
-            .max(point + 1)
-            + 1,
-    );
+    let last_nonzero = text.iter().rposition(|&digit| digit != b'0').unwrap_or(0);
+    text.truncate(last_nonzero.max(point + 1) + 1);
 }
 
 pub(super) struct CsvWords {
@@ -64,19 +63,19 @@ impl CsvWords {
 impl WordFormat for CsvWords {
     fn word(&mut self, word: Word) -> Result<(), FileError> {
         let text = &mut self.text;
-        word.time_s
-            .into_iter()
-            .for_each(|time| push_seconds(text, time));
+        if let Some(time) = word.time_s {
+            push_seconds(text, time);
+        }
         text.push(b',');
         push_decimal(text, word.sample);
         text.extend(b",0x");
         push_hex(text, word.value, self.digits);
         text.push(b',');
-        if word.suspect || !word.faults.is_empty() {
+        if word.is_marked() {
             let mut flags: Vec<&str> = word
                 .faults
                 .iter()
-                .map(|fault| fault.0)
+                .map(|fault| fault.kind)
                 .chain(word.suspect.then_some("suspect"))
                 .collect();
             flags.dedup();
@@ -108,13 +107,13 @@ pub(super) struct CsvSamples {
 }
 
 impl CsvSamples {
-    pub fn new(output: Output, names: &[String], axis: TimeAxis) -> CsvSamples {
+    pub fn new(output: Output, tracks: &[Track], axis: TimeAxis) -> CsvSamples {
         let first = axis.rate.map_or("Sample".to_owned(), |rate| {
             format!("# Sample rate: {rate} Hz\nTime [s]")
         });
-        let names: String = names
+        let names: String = tracks
             .iter()
-            .map(|name| format!(",{}", cell(name)))
+            .map(|track| format!(",{}", cell(&track.name)))
             .collect();
         CsvSamples {
             output,
@@ -152,5 +151,25 @@ impl SampleFormat for CsvSamples {
     fn finish(mut self: Box<Self>) -> Result<(), FileError> {
         self.output.put_all(&mut self.text)?;
         self.output.finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn seconds_have_no_trailing_zeros() {
+        for (seconds, expected) in [(0.0, "0.0"), (-2.5e-9, "-0.0000000025"), (10.0, "10.0")] {
+            let mut text = Vec::new();
+            push_seconds(&mut text, seconds);
+            assert_eq!(text, expected.as_bytes());
+        }
+    }
+
+    #[test]
+    fn a_name_is_never_a_formula() {
+        assert_eq!(cell("=a"), "'=a");
+        assert_eq!(cell("-a,\"b\""), "\"'-a,\"\"b\"\"\"");
     }
 }

@@ -2,16 +2,17 @@
 
 use unserdes_simd::{Buffer, Plane, Simd};
 
-use super::samples::{SampleWriter, Track};
-use super::words::resize;
-use crate::slicer::slice_logic;
+use super::pack::resize;
+use super::samples::SampleWriter;
+use super::track::Track;
+use crate::transpose::slice_logic;
 use crate::{Column, FileError, Format, Layout, Output, TimeAxis};
 
 /// The most samples made at a time.
 const PIECE_SAMPLES: f64 = (1 << 18) as f64;
 
 /// Takes a line at one sample a bit, laid out as [`Layout::of_line`] says.
-pub struct LineWriter(Way);
+pub struct LineWriter(Route);
 
 #[derive(Clone, Copy)]
 struct Resize {
@@ -19,7 +20,7 @@ struct Resize {
     to: usize,
 }
 
-enum Way {
+enum Route {
     /// As it comes, or with samples of another size.
     Direct {
         output: Output,
@@ -27,17 +28,22 @@ enum Way {
         resize: Option<Resize>,
         resized: Buffer,
     },
-    Sampled {
-        simd: Simd,
-        writer: SampleWriter,
-        channels: Vec<u32>,
-        samples_per_bit: f64,
-        bits: u64,
-    },
+    Sampled(Sampler),
+}
+
+/// Stretches bits to samples, for any format.
+struct Sampler {
+    simd: Simd,
+    writer: SampleWriter,
+    /// The bit of each channel in a sample of the line.
+    channels: Vec<u32>,
+    samples_per_bit: f64,
+    bits_written: u64,
 }
 
 impl LineWriter {
-    /// Refuses a format that cannot hold the channels. At one sample a bit, a raw one may leave out the last, the clock.
+    /// Refuses a format that cannot hold the channels. At one sample a bit, a raw one may leave out
+    /// the last, the clock.
     pub fn new(
         simd: Simd,
         output: Output,
@@ -47,7 +53,7 @@ impl LineWriter {
         axis: TimeAxis,
     ) -> Result<LineWriter, FileError> {
         let direct = |output, resize| {
-            Ok(LineWriter(Way::Direct {
+            Ok(LineWriter(Route::Direct {
                 output,
                 resize,
                 resized: Buffer::default(),
@@ -71,13 +77,13 @@ impl LineWriter {
                     })
                     .collect();
                 let writer = SampleWriter::new(simd, output, format, &tracks, axis)?;
-                Ok(LineWriter(Way::Sampled {
+                Ok(LineWriter(Route::Sampled(Sampler {
                     simd,
                     writer,
                     channels: (0..names.len() as u32).collect(),
                     samples_per_bit,
-                    bits: 0,
-                }))
+                    bits_written: 0,
+                })))
             }
         }
     }
@@ -93,19 +99,19 @@ impl LineWriter {
             self.put_bits(&[byte], bits.into())?;
         }
         match self.0 {
-            Way::Direct { output, .. } => output.finish(),
-            Way::Sampled { writer, .. } => writer.finish(),
+            Route::Direct { output, .. } => output.finish(),
+            Route::Sampled(sampler) => sampler.writer.finish(),
         }
     }
 
     fn put_bits(&mut self, line: &[u8], most: u64) -> Result<(), FileError> {
         match &mut self.0 {
-            Way::Direct {
+            Route::Direct {
                 output,
                 resize: None,
                 ..
             } => output.put(line),
-            Way::Direct {
+            Route::Direct {
                 output,
                 resize: Some(Resize { from, to }),
                 resized,
@@ -114,43 +120,34 @@ impl LineWriter {
                 resize(line, *from, *to, resized);
                 output.put(resized)
             }
-            Way::Sampled {
-                simd,
-                writer,
-                channels,
-                samples_per_bit,
-                bits,
-            } => {
-                let layout = Layout::of_line(channels.len());
-                let (count, piece) = (
-                    layout.samples_in(line.len() as u64).min(most),
-                    (PIECE_SAMPLES / *samples_per_bit).ceil() as u64,
-                );
-                for from in (0..count).step_by(piece as usize) {
-                    let mut planes = vec![Plane::default(); channels.len()];
-                    slice_logic(
-                        *simd,
-                        line,
-                        layout,
-                        from..count.min(from + piece),
-                        channels,
-                        &mut planes,
-                    );
-                    let first = std::mem::replace(bits, *bits + planes[0].end());
-                    writer.put(
-                        &planes
-                            .into_iter()
-                            .map(|plane| Column::Logic(stretch(plane, first, *samples_per_bit)))
-                            .collect::<Vec<_>>(),
-                    )?;
-                }
-                Ok(())
-            }
+            Route::Sampled(sampler) => sampler.put(line, most),
         }
     }
 }
 
-/// Each bit begins on the sample nearest its time. `first` is the number of the first in the whole line.
+impl Sampler {
+    fn put(&mut self, line: &[u8], most_bits: u64) -> Result<(), FileError> {
+        let layout = Layout::of_line(self.channels.len());
+        let count = layout.samples_in(line.len() as u64).min(most_bits);
+        let piece = (PIECE_SAMPLES / self.samples_per_bit).ceil() as u64;
+        for from in (0..count).step_by(piece as usize) {
+            let mut planes = vec![Plane::default(); self.channels.len()];
+            let bits = from..count.min(from + piece);
+            slice_logic(self.simd, line, layout, bits, &self.channels, &mut planes);
+            let first = self.bits_written;
+            self.bits_written += planes[0].end();
+            let columns: Vec<Column> = planes
+                .into_iter()
+                .map(|plane| Column::Logic(stretch(plane, first, self.samples_per_bit)))
+                .collect();
+            self.writer.put(&columns)?;
+        }
+        Ok(())
+    }
+}
+
+/// Each bit begins on the sample nearest its time. `first` is the number of the first in the whole
+/// line.
 fn stretch(bits: Plane, first: u64, samples_per_bit: f64) -> Plane {
     if samples_per_bit == 1.0 {
         return bits;
@@ -163,4 +160,17 @@ fn stretch(bits: Plane, first: u64, samples_per_bit: f64) -> Plane {
         at = end;
     }
     samples
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{levels, plane};
+
+    #[test]
+    fn stretching_in_pieces_keeps_the_phase() {
+        let stretched = |bits, first| levels(&stretch(plane(bits), first, 2.5));
+        assert_eq!(stretched("1010", 0), "1110011100");
+        assert_eq!(stretched("1", 0) + &stretched("010", 1), "1110011100");
+    }
 }

@@ -4,9 +4,12 @@ mod annotated;
 mod csv;
 pub(crate) mod line;
 mod npy;
+pub(crate) mod pack;
 pub(crate) mod pcapng;
+mod raw;
 pub(crate) mod samples;
 mod sigrok;
+pub(crate) mod track;
 pub(crate) mod vcd;
 pub(crate) mod words;
 

@@ -5,7 +5,11 @@ use std::io::{self, Seek, Write};
 
 use crate::{FileError, Output};
 
+/// Room for any shape, and a multiple of 64 as NumPy likes.
 const HEADER_BYTES: usize = 128;
+const MAGIC_AND_VERSION: &[u8] = b"\x93NUMPY\x01\x00";
+/// What is left for the text after those and its own length.
+const TEXT_BYTES: usize = HEADER_BYTES - MAGIC_AND_VERSION.len() - size_of::<u16>();
 
 pub(super) struct Npy {
     output: Output,
@@ -25,12 +29,10 @@ impl Npy {
         size: usize,
         columns: usize,
     ) -> Result<Npy, FileError> {
-        let spool = output
-            .file()
-            .is_none()
-            .then(tempfile::tempfile)
-            .transpose()
-            .map_err(|error| output.unwritable(&error))?;
+        let spool = match output.file() {
+            Some(_) => None,
+            None => Some(tempfile::tempfile().map_err(|error| output.unwritable(&error))?),
+        };
         let mut npy = Npy {
             output,
             spool,
@@ -71,15 +73,15 @@ impl Npy {
             self.kind, self.size
         );
         let header = [
-            b"\x93NUMPY\x01\x00",
-            &(HEADER_BYTES as u16 - 10).to_le_bytes()[..],
-            format!("{text:<117}\n").as_bytes(),
+            MAGIC_AND_VERSION,
+            &(TEXT_BYTES as u16).to_le_bytes(),
+            format!("{text:<width$}\n", width = TEXT_BYTES - 1).as_bytes(),
         ]
         .concat();
         self.with_file(|file| {
+            file.rewind()?;
+            file.write_all(&header)?;
             file.rewind()
-                .and_then(|()| file.write_all(&header))
-                .and_then(|()| file.rewind())
         })?;
         if let Some(spool) = &mut self.spool {
             io::copy(spool, &mut self.output).map_err(|error| self.output.unwritable(&error))?;

@@ -1,5 +1,9 @@
 //! Words as pcapng packets, for Wireshark. `docs/formats.md` gives the payload.
+//!
+//! Good words share packets. A faulty or suspect word has one to itself, so that the packet's flags
+//! and comments point at it.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use pcap_file::DataLink;
@@ -23,6 +27,17 @@ const VERSION: u8 = 1;
 const FIXED_BYTES: usize = 28;
 const PACKET_WORDS: usize = 256;
 
+// The fields of the payload that are read back.
+const VERSION_AT: usize = 4;
+const WORD_BITS_AT: usize = 5;
+const WORD_COUNT_AT: Range<usize> = 24..26;
+const FIELDS_LENGTH_AT: Range<usize> = 26..28;
+
+// The payload's flags.
+const FAULTY: u8 = 1;
+const SUSPECT: u8 = 2;
+const NO_TIME_BASE: u8 = 4;
+
 /// pcapng's own flags for errors in a start-of-frame delimiter, and in a symbol.
 const DELIMITER_ERROR: u32 = 1 << 29;
 const SYMBOL_ERROR: u32 = 1 << 31;
@@ -42,24 +57,22 @@ impl Packet<'_> {
         else {
             return Ok(None);
         };
-        if header[4] != VERSION {
+        let version = header[VERSION_AT];
+        if version != VERSION {
             return Err(format!(
-                "its words are in version {} of our payload; a newer unserdes may read it",
-                header[4]
+                "its words are in version {version} of our payload; a newer unserdes may read it"
             ));
         }
-        let (word_bits, count) = (
-            u32::from(header[5]),
-            little_endian(&header[24..26]) as usize,
-        );
-        let words = bytes
-            .get(FIXED_BYTES + little_endian(&header[26..28]) as usize..)
-            .filter(|_| (1..=64).contains(&word_bits));
-        let words =
-            words.filter(|words| words.len() == count * WordLayout::new(word_bits, None).bytes);
-        words
-            .map(|words| Some(Packet { word_bits, words }))
-            .ok_or_else(|| "its length does not fit its header; export it again".to_owned())
+        let word_bits = u32::from(header[WORD_BITS_AT]);
+        let count = little_endian(&header[WORD_COUNT_AT]) as usize;
+        let words_at = FIXED_BYTES + little_endian(&header[FIELDS_LENGTH_AT]) as usize;
+        if let Some(words) = bytes.get(words_at..)
+            && (1..=64).contains(&word_bits)
+            && words.len() == count * WordLayout::new(word_bits, None).bytes
+        {
+            return Ok(Some(Packet { word_bits, words }));
+        }
+        Err("its length does not fit its header; export it again".to_owned())
     }
 }
 
@@ -83,16 +96,8 @@ impl PcapNg {
         fields: &[Field],
     ) -> Result<PcapNg, FileError> {
         let field = |field: &Field| {
-            format!(
-                "{}={}",
-                field.name,
-                field
-                    .bits
-                    .iter()
-                    .map(u32::to_string)
-                    .collect::<Vec<_>>()
-                    .join(",")
-            )
+            let bits: Vec<String> = field.bits.iter().map(u32::to_string).collect();
+            format!("{}={}", field.name, bits.join(","))
         };
         let options = vec![
             InterfaceDescriptionOption::IfName(link.into()),
@@ -118,14 +123,13 @@ impl PcapNg {
         })
     }
 
-    fn send(&mut self) -> Result<(), FileError> {
-        let Some(first) = self.first.take() else {
-            return Ok(());
-        };
-        let flags = u8::from(!first.faults.is_empty())
-            | u8::from(first.suspect) << 1
-            | u8::from(first.time_s.is_none()) << 2;
-        let data = [
+    /// The payload of the packet being filled, whose first word is `first`.
+    fn payload(&self, first: &Word) -> Vec<u8> {
+        let flag = |is_set: bool, flag: u8| if is_set { flag } else { 0 };
+        let flags = flag(!first.faults.is_empty(), FAULTY)
+            | flag(first.suspect, SUSPECT)
+            | flag(first.time_s.is_none(), NO_TIME_BASE);
+        [
             &MAGIC[..],
             &[
                 VERSION,
@@ -140,37 +144,20 @@ impl PcapNg {
             self.fields.as_bytes(),
             &self.words,
         ]
-        .concat();
+        .concat()
+    }
+
+    fn send(&mut self) -> Result<(), FileError> {
+        let Some(first) = self.first.take() else {
+            return Ok(());
+        };
+        let data = self.payload(&first);
         self.words.clear();
-        let errors = first
-            .faults
-            .iter()
-            .map(|fault| {
-                if fault.0 == "framing" {
-                    DELIMITER_ERROR
-                } else {
-                    SYMBOL_ERROR
-                }
-            })
-            .reduce(|all, one| all | one);
-        let lines = first
-            .faults
-            .iter()
-            .map(|(kind, line)| format!("{kind}: {line}"));
-        let comments = lines
-            .chain((first.suspect && errors.is_none()).then(|| "suspect: near a fault".to_owned()));
-        let comments =
-            comments.map(|text| EnhancedPacketOption::Common(CommonOption::Comment(text.into())));
         // Stamps cannot be negative.
-        let time = first.time_s.unwrap_or(first.sample as f64 * 1e-9);
-        let timestamp = Duration::from_nanos(
-            ((time - *self.origin_s.get_or_insert(time.min(0.0))) * 1e9).round() as u64,
-        );
-        let options = errors
-            .map(EnhancedPacketOption::Flags)
-            .into_iter()
-            .chain(comments)
-            .collect();
+        let time = first.stamp_s();
+        let origin = *self.origin_s.get_or_insert(time.min(0.0));
+        let timestamp = Duration::from_nanos(((time - origin) * 1e9).round() as u64);
+        let options = annotations(&first);
         let packet = EnhancedPacketBlock {
             interface_id: 0,
             timestamp,
@@ -185,11 +172,32 @@ impl PcapNg {
     }
 }
 
+/// A word's faults, as the flags and comments of its packet.
+fn annotations(word: &Word) -> Vec<EnhancedPacketOption<'static>> {
+    let comment = |text: String| EnhancedPacketOption::Common(CommonOption::Comment(text.into()));
+    let mut errors = 0;
+    for fault in &word.faults {
+        errors |= match fault.kind {
+            "framing" => DELIMITER_ERROR,
+            _ => SYMBOL_ERROR,
+        };
+    }
+    let mut options = Vec::new();
+    if errors != 0 {
+        options.push(EnhancedPacketOption::Flags(errors));
+    } else if word.suspect {
+        options.push(comment("suspect: near a fault".to_owned()));
+    }
+    for fault in &word.faults {
+        options.push(comment(format!("{}: {}", fault.kind, fault.detail)));
+    }
+    options
+}
+
 impl WordFormat for PcapNg {
     fn word(&mut self, word: Word) -> Result<(), FileError> {
-        let is_marked = |word: &Word| word.suspect || !word.faults.is_empty();
-        if is_marked(&word)
-            || self.first.as_ref().is_some_and(is_marked)
+        if word.is_marked()
+            || self.first.as_ref().is_some_and(Word::is_marked)
             || self.words.len() == PACKET_WORDS * self.layout.bytes
         {
             self.send()?;
@@ -208,5 +216,38 @@ impl WordFormat for PcapNg {
         self.send()?;
         self.flush()?;
         self.output.finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::{input, written};
+    use crate::{Format, WordLayout, WordSource, WordWriter, Words};
+
+    #[test]
+    fn words_come_back_at_their_own_width() {
+        let bytes: Vec<u8> = (0..600u16).flat_map(u16::to_le_bytes).collect();
+        let starts: Vec<u64> = (0..600).collect();
+        let file = written(|output| {
+            let layout = WordLayout::new(10, None);
+            let mut writer = WordWriter::new(output, Format::PcapNg, layout, "link", &[]).unwrap();
+            writer
+                .put(&Words {
+                    bytes: &bytes,
+                    starts: &starts,
+                    ..Words::default()
+                })
+                .unwrap();
+            writer.finish().unwrap();
+        });
+        let source = WordSource::open(input(file), None, WordLayout::new(8, None)).unwrap();
+        assert_eq!(source.layout.bits, 10);
+        let mut read = Vec::new();
+        let ending = source.read(&mut |block| {
+            read.extend_from_slice(block.bytes());
+            Some(block.into_spare())
+        });
+        ending.unwrap();
+        assert_eq!(read, bytes);
     }
 }

@@ -4,13 +4,13 @@ use std::io::Read;
 
 use wide::u8x16;
 
-use crate::read::BLOCK_BYTES;
+use crate::block::BLOCK_BYTES;
 use crate::{FileError, Input, Pass, as_utf8};
 
 const LONGEST_LINE: usize = 1 << 20;
 
-/// Gives `take` the lines of a text, a buffer of whole ones at a time, until it returns false. A last line with
-/// no end comes alone, and is marked.
+/// Gives `take` the lines of a text, a buffer of whole ones at a time, until it returns false. A
+/// last line with no end comes alone, and is marked.
 pub(crate) fn each_buffer(
     input: &Input,
     pass: Pass,
@@ -183,7 +183,8 @@ pub(super) fn resolution(cell: &[u8]) -> f64 {
     )
 }
 
-/// Whole seconds since some epoch, and the fraction, of a time such as `2022-06-24T18:51:08.852112100+00:00`.
+/// Whole seconds since some epoch, and the fraction, of a time such as
+/// `2022-06-24T18:51:08.852112100+00:00`.
 pub(super) fn date_time(cell: &[u8]) -> Option<(i64, f64)> {
     let field = |at: usize, digits: usize| {
         std::str::from_utf8(cell.get(at..at + digits)?)

@@ -1,7 +1,7 @@
 //! CSV from any instrument, through one reader.
 //!
-//! Nothing here knows a vendor. The first rows show where the data begins, what each column holds and how
-//! time is kept, and the rest is read by that plan.
+//! Nothing here knows a vendor. The first rows show where the data begins, what each column holds
+//! and how time is kept, and the rest is read by that plan.
 
 pub(crate) mod cells;
 mod rows;

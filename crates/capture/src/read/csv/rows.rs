@@ -101,7 +101,8 @@ impl Reader<'_> {
         if cells.get(first).is_none_or(|cell| cell.is_empty())
             || cells.len() < self.rows.columns.len()
         {
-            // Empty rows and comments are skipped, and so is a last row that has a time and no values.
+            // Empty rows and comments are skipped, and so is a last row that has a time and no
+            // values.
             let values = self
                 .rows
                 .columns

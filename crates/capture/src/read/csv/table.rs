@@ -65,7 +65,8 @@ fn filled(row: &Row) -> usize {
         .map_or(0, |last| last + 1)
 }
 
-/// The index of the first row of data and its first column: the first of a run that keeps its shape.
+/// The index of the first row of data and its first column: the first of a run that keeps its
+/// shape.
 fn first_data(rows: &[Row]) -> Option<(usize, usize)> {
     let present = |from: usize| rows[from..].iter().filter(|row| !is_blank(row));
     (0..rows.len()).find_map(|at| {

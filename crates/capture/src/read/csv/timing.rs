@@ -37,7 +37,8 @@ impl Clock {
     }
 
     fn resolution(self, cell: &[u8]) -> f64 {
-        // Spreadsheets drop zeros, so a short number says little; rounding to whole units is not believed.
+        // Spreadsheets drop zeros, so a short number says little; rounding to whole units is not
+        // believed.
         (resolution(cell) * self.unit).min(if cell.iter().any(|byte| b".,".contains(byte)) {
             f64::MAX
         } else {
@@ -196,7 +197,8 @@ fn even_interval(
     let mut steps: Vec<f64> = times.windows(2).map(|pair| pair[1].0 - pair[0].0).collect();
     steps.sort_unstable_by(f64::total_cmp);
     let mean = (times[times.len() - 1].0 - times[0].0) / steps.len() as f64;
-    // Times that repeat were rounded to coarser steps than the samples, so no single step can be judged.
+    // Times that repeat were rounded to coarser steps than the samples, so no single step can be
+    // judged.
     let coarse = steps.iter().filter(|&&step| step == 0.0).count() * 20 > steps.len();
     let usual = stated.unwrap_or(if coarse {
         mean

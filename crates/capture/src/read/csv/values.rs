@@ -121,7 +121,8 @@ fn radix(table: &Table, column: usize, width: u32) -> Result<u32, String> {
     Ok(stated.unwrap_or(if binary { 2 } else { 16 }))
 }
 
-/// A bus's value as a symbol for each bit, the most significant first. `None` if it is not one, or too wide.
+/// A bus's value as a symbol for each bit, the most significant first. `None` if it is not one, or
+/// too wide.
 pub(super) fn bus_symbols(
     cell: &[u8],
     width: u32,

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use crate::read::BLOCK_BYTES;
+use crate::block::BLOCK_BYTES;
 use crate::{FileError, Input, Pass, as_utf8};
 
 const LONGEST_TOKEN: usize = 1 << 20;
@@ -19,7 +19,8 @@ pub(super) struct Tokens {
     held: usize,
     /// Line ends before the buffer.
     lines: u64,
-    /// Set once the buffer has the last of the text, to whether that stops in the middle of a token.
+    /// Set once the buffer has the last of the text, to whether that stops in the middle of a
+    /// token.
     pub ended: Option<bool>,
 }
 

@@ -1,0 +1,77 @@
+//! What the unit tests share.
+
+use std::fmt::Write;
+
+use unserdes_simd::Plane;
+
+use crate::changes::ChangeSink;
+use crate::part::{Body, Part};
+use crate::{Break, Ending, Input, Output, Pass, SharedBytes, Stop};
+
+/// Some bytes, as a file called `test`.
+pub fn input(bytes: impl AsRef<[u8]>) -> Input {
+    let bytes = SharedBytes::new(bytes.as_ref().to_vec());
+    Input::from_memory("test", bytes, Stop::default()).unwrap()
+}
+
+/// What `write` leaves in the file that it is given.
+pub fn written(write: impl FnOnce(Output)) -> Vec<u8> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("out");
+    write(Output::create(&path).unwrap());
+    std::fs::read(path).unwrap()
+}
+
+/// A plane from text such as `0110`, earliest first.
+pub fn plane(levels: &str) -> Plane {
+    let mut plane = Plane::default();
+    for level in levels.chars() {
+        plane.push((level == '1').into(), 1);
+    }
+    plane
+}
+
+/// The reverse of [`plane`].
+pub fn levels(plane: &Plane) -> String {
+    let symbol = |at| if plane.bit(at) { '1' } else { '0' };
+    (0..plane.end()).map(symbol).collect()
+}
+
+/// Every change of a part as text such as `#5 0=1 gap`, and how the reading ended.
+pub fn transcript(part: &Part) -> (String, Ending) {
+    let Body::Changes(list) = &part.body else {
+        panic!("not a change list");
+    };
+    let streams: Vec<u32> = part.channels.iter().map(|channel| channel.source).collect();
+    let mut transcript = Transcript(String::new());
+    let ending = list.read(&streams, Pass::Last, &mut transcript);
+    (transcript.0.trim().to_owned(), ending)
+}
+
+struct Transcript(String);
+
+impl ChangeSink for Transcript {
+    fn time(&mut self, tick: u64) {
+        write!(self.0, " #{tick}").unwrap();
+    }
+
+    fn levels(&mut self, stream: u32, symbols: &[u8]) {
+        self.text(stream, symbols);
+    }
+
+    fn real(&mut self, stream: u32, value: f64) {
+        write!(self.0, " {stream}={value}").unwrap();
+    }
+
+    fn text(&mut self, stream: u32, text: &[u8]) {
+        write!(self.0, " {stream}={}", text.escape_ascii()).unwrap();
+    }
+
+    fn gap(&mut self, _: Break) {
+        self.0 += " gap";
+    }
+
+    fn pause(&mut self) -> bool {
+        true
+    }
+}

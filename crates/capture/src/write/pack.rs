@@ -1,0 +1,93 @@
+//! Laying samples and words out in bytes.
+
+use unserdes_simd::{Buffer, Plane, Simd, little_endian};
+
+use super::HEX_DIGITS;
+use crate::Column;
+
+/// Appends the logic columns as samples of `unit` bytes.
+pub(super) fn pack_logic(simd: Simd, columns: &[Column], unit: usize, bytes: &mut Buffer) {
+    /// Samples gathered at a time, few enough to stay in the cache.
+    const TILE: usize = 512;
+    let planes: Vec<&Plane> = columns.iter().filter_map(Column::as_logic).collect();
+    let count = columns[0].count();
+    let mut words = [0; TILE];
+    for at in (0..count).step_by(TILE) {
+        let words = &mut words[..TILE.min((count - at) as usize)];
+        if unit <= 8 {
+            simd.gather(&planes, at, words);
+            resize(bytemuck::cast_slice(words), 8, unit, bytes);
+            continue;
+        }
+        // A sample wider than a word is filled a byte at a time.
+        let samples = bytes.grow(words.len() * unit);
+        for (byte, planes) in planes.chunks(8).enumerate() {
+            simd.gather(planes, at, words);
+            for (sample, &word) in samples.chunks_exact_mut(unit).zip(&*words) {
+                sample[byte] = word as u8;
+            }
+        }
+    }
+}
+
+/// Appends each value of `size` bytes as a line of `digits` digits.
+pub(super) fn to_hex(values: &[u8], size: usize, digits: usize, text: &mut Buffer) {
+    let lines = text
+        .grow(values.len() / size * (digits + 1))
+        .chunks_exact_mut(digits + 1);
+    for (value, line) in values.chunks_exact(size).map(little_endian).zip(lines) {
+        for (place, digit) in line[..digits].iter_mut().rev().enumerate() {
+            *digit = HEX_DIGITS[(value >> (4 * place) & 15) as usize];
+        }
+        line[digits] = b'\n';
+    }
+}
+
+/// Puts each `columns` lines of `digits` digits on one line, with spaces between.
+pub(super) fn join_rows(text: &mut [u8], digits: usize, columns: usize) {
+    if columns == 1 {
+        return;
+    }
+    for row in text.chunks_exact_mut(columns * (digits + 1)) {
+        for column in 1..columns {
+            row[column * (digits + 1) - 1] = b' ';
+        }
+    }
+}
+
+/// Appends each little-endian value of `from` bytes as one of `to` bytes.
+pub(crate) fn resize(values: &[u8], from: usize, to: usize, out: &mut Buffer) {
+    let (start, count) = (out.len(), values.len() / from);
+    // Each value is moved as eight bytes, and the next overwrites the excess.
+    let room = out.grow(count * to + 8);
+    let kept = unserdes_simd::low_bits(8 * from as u32);
+    for index in 0..count {
+        let rest = &values[index * from..];
+        let value = rest
+            .first_chunk()
+            .map_or_else(|| little_endian(rest), |&eight| u64::from_le_bytes(eight));
+        room[index * to..][..8].copy_from_slice(&(value & kept).to_le_bytes());
+    }
+    out.truncate(start + count * to);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_are_widened_with_zeros_and_narrowed_by_cutting() {
+        let mut out = Buffer::default();
+        resize(&[1, 2, 3, 4, 5, 6], 3, 4, &mut out);
+        resize(&[7, 8, 9, 10], 2, 1, &mut out);
+        assert_eq!(out[..], [1, 2, 3, 0, 4, 5, 6, 0, 7, 9]);
+    }
+
+    #[test]
+    fn hex_rows_have_a_word_for_each_column() {
+        let mut text = Buffer::default();
+        to_hex(&[0xff, 3, 1, 0, 0xbc, 1, 0, 0], 2, 3, &mut text);
+        join_rows(&mut text, 3, 2);
+        assert_eq!(&text[..], b"3ff 001\n1bc 000\n");
+    }
+}
