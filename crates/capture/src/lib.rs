@@ -10,6 +10,7 @@
 //!    samples whichever kind of part they come from.
 //! 4. The reading's [`Slicer`] turns each block into a plane of bits for each lane.
 
+mod axis;
 mod block;
 mod capture;
 mod changes;
@@ -47,6 +48,7 @@ mod transpose;
 mod word_layout;
 mod write;
 
+pub use axis::TimeAxis;
 pub use block::{Block, Break, Emit, Ending};
 pub use capture::Capture;
 pub use column::Column;
@@ -59,7 +61,7 @@ pub use mapping::enable_mapping;
 pub use medium::SharedBytes;
 pub use names::{find_signal, find_signals, signal_name};
 pub use output::Output;
-pub use part::{Channel, ChannelKind, TimeAxis};
+pub use part::{Channel, ChannelKind};
 pub use pins::{Moment, PinReader};
 pub use places::Places;
 pub use read_ahead::read_ahead;

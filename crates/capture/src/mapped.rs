@@ -5,12 +5,12 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::block::{Bytes, Data};
+use crate::block::{BLOCK_BYTES, Bytes, Data};
 use crate::layout::Scale;
 use crate::mapping::Mapping;
 use crate::medium::{FileAt, Medium};
 use crate::pool::{Pool, PooledBuffer};
-use crate::{Block, Ending, FileError, Layout};
+use crate::{Block, Emit, Ending, FileError, Layout, Pass, Stop};
 
 /// Samples in a file or in memory, which can be read in any order. A file is mapped if that is
 /// enabled.
@@ -57,6 +57,22 @@ impl MappedSamples {
             Data::Packed(held, self.layout, self.scale),
             samples.start - first..samples.end - first,
         ))
+    }
+
+    /// Gives `emit` all of them in order, a window at a time.
+    pub(crate) fn read(&self, pass: Pass, stop: &Stop, emit: &mut Emit) -> Ending {
+        let window = self.layout.samples_in(match pass {
+            // A look at the start seldom needs much.
+            Pass::Early => BLOCK_BYTES as u64,
+            Pass::Last => MappedSamples::WINDOW_BYTES,
+        });
+        for start in (0..self.count()).step_by(window as usize) {
+            let samples = start..self.count().min(start + window);
+            if stop.is_requested() || emit(self.map(samples)?).is_none() {
+                return Ok(None);
+            }
+        }
+        self.ending()
     }
 
     fn bytes(&self, stored: Range<u64>) -> Result<Bytes, FileError> {

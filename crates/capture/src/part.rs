@@ -1,8 +1,10 @@
 //! What a reader makes of a file: channels that share one time axis, and the way to their values.
 
+use std::ops::Range;
+
 use crate::changes::ChangeList;
 use crate::store::Store;
-use crate::{Input, Layout};
+use crate::{Break, Emit, Ending, Input, Layout, Pass, TimeAxis};
 
 /// The most channels in a file, and the widest bus.
 pub(crate) const MOST_CHANNELS: usize = 1 << 20;
@@ -87,41 +89,7 @@ pub(crate) fn split_range(name: &str) -> Option<(&str, ChannelKind)> {
         .then_some((stem.trim_end(), ChannelKind::Bus(high, low)))
 }
 
-/// When samples were taken.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct TimeAxis {
-    /// Samples a second, or for a change list ticks a second.
-    pub rate: Option<f64>,
-    /// The time of sample 0.
-    pub start_s: f64,
-}
-
-impl TimeAxis {
-    /// From an interval that may have been stored with as few as `digits` significant digits.
-    pub(crate) fn every(interval_s: f64, digits: usize, start_s: f64) -> TimeAxis {
-        let round =
-            |value: f64, digits: usize| format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
-        // Either the rate or the interval is a round number, and the shorter is the likelier.
-        let candidates = (1..=digits).flat_map(|digits| {
-            [
-                round(1.0 / interval_s, digits),
-                1.0 / round(interval_s, digits),
-            ]
-        });
-        let tolerance = 10f64.powi(1 - digits as i32);
-        let rate = candidates
-            .into_iter()
-            .find(|rate| (rate * interval_s - 1.0).abs() <= tolerance);
-        let rate = rate
-            .map(|rate| round(rate, 15))
-            .filter(|rate| (1e-9..=1e19).contains(rate));
-        TimeAxis {
-            rate,
-            start_s: if start_s.is_finite() { start_s } else { 0.0 },
-        }
-    }
-}
-
+/// Channels that are stored together. A file is one part, or one for each channel.
 pub(crate) struct Part {
     pub input: Input,
     pub channels: Vec<Channel>,
@@ -129,6 +97,7 @@ pub(crate) struct Part {
     pub body: Body,
 }
 
+/// Where a part's values are.
 pub(crate) enum Body {
     Samples(Store),
     Changes(Box<dyn ChangeList>),
@@ -158,6 +127,53 @@ impl Part {
         }
     }
 
+    pub fn is_change_list(&self) -> bool {
+        matches!(self.body, Body::Changes(_))
+    }
+
+    /// Passes on the samples of `range`. A change list has none.
+    pub fn read_samples(&self, range: Range<u64>, pass: Pass, emit: &mut Emit) -> Ending {
+        let Body::Samples(store) = &self.body else {
+            return Ok(None);
+        };
+        match store.mapped(&self.input, range.clone()) {
+            Some(mapped) => mapped.read(pass, &self.input.stop, emit),
+            None => self.read_in_order(store, range, pass, emit),
+        }
+    }
+
+    /// Reads from the start, and drops what is outside `range`.
+    fn read_in_order(
+        &self,
+        store: &Store,
+        range: Range<u64>,
+        pass: Pass,
+        emit: &mut Emit,
+    ) -> Ending {
+        let (mut passed, mut skipped_break) = (0, None);
+        store.read(&self.input, pass, &mut |mut block| {
+            let place = |sample: u64| {
+                block.samples.start + sample.saturating_sub(passed).min(block.count())
+            };
+            let kept = place(range.start)..place(range.end);
+            // A break before the range still says when its samples were taken.
+            let skipped_s =
+                (kept.start - block.samples.start) as f64 / self.axis.rate.unwrap_or(1.0);
+            let moved = block.after_break.or(skipped_break.take()).map(|gap| Break {
+                start_s: gap.start_s.map(|start| start + skipped_s),
+            });
+            passed += block.count();
+            let wants_more = passed < range.end;
+            if kept.is_empty() {
+                skipped_break = moved;
+                return wants_more.then(|| block.into_spare());
+            }
+            block.samples = kept;
+            block.after_break = moved;
+            emit(block).filter(|_| wants_more)
+        })
+    }
+
     /// One analog channel.
     pub fn analog(input: &Input, name: impl Into<String>, axis: TimeAxis, store: Store) -> Part {
         Part::of_samples(
@@ -166,5 +182,16 @@ impl Part {
             axis,
             store,
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_range_keeps_its_direction() {
+        assert_eq!(split_range("d [0:7]"), Some(("d", ChannelKind::Bus(0, 7))));
+        assert_eq!(split_range("d[3]"), None);
     }
 }
