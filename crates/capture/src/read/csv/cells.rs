@@ -1,4 +1,4 @@
-//! Rows of cells, and the numbers in them.
+//! Text to lines, and lines to cells.
 
 use std::io::Read;
 
@@ -16,21 +16,18 @@ pub(crate) fn each_buffer(
     pass: Pass,
     mut take: impl FnMut(&[u8], bool) -> Result<bool, FileError>,
 ) -> Result<(), FileError> {
-    let (mut text, mut buffer, mut held) = (
-        as_utf8(input.stream(pass)),
-        vec![0; LONGEST_LINE + BLOCK_BYTES],
-        0,
-    );
+    let mut text = as_utf8(input.stream(pass));
+    let mut buffer = vec![0; LONGEST_LINE + BLOCK_BYTES];
+    let mut held = 0;
     loop {
         let count = text
             .read(&mut buffer[held..held + BLOCK_BYTES])
             .map_err(|error| input.unreadable(&error))?;
         if count == 0 {
-            return if held > 0 && !input.stop.is_requested() {
-                take(&buffer[..held], true).map(drop)
-            } else {
-                Ok(())
-            };
+            if held > 0 && !input.stop.is_requested() {
+                take(&buffer[..held], true)?;
+            }
+            return Ok(());
         }
         held += count;
         // A carriage return alone ends a line too, but one at the very end may be half of a pair.
@@ -53,8 +50,11 @@ pub(crate) fn each_buffer(
 /// The lines of a buffer, without their ends.
 pub(crate) fn lines(mut text: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
+        if text.is_empty() {
+            return None;
+        }
         let end = memchr::memchr2(b'\n', b'\r', text).unwrap_or(text.len());
-        let (line, rest) = (!text.is_empty()).then(|| text.split_at(end))?;
+        let (line, rest) = text.split_at(end);
         text = &rest[line_end_length(rest)..];
         Some(line)
     })
@@ -65,6 +65,7 @@ fn line_end_length(rest: &[u8]) -> usize {
     match rest {
         [] => 0,
         [b'\r', b'\n', ..] => 2,
+        // Left by a tool that adds a carriage return to line ends that have one.
         [b'\r', b'\r', b'\n', ..] => 3,
         _ => 1,
     }
@@ -77,8 +78,11 @@ pub(super) fn each_row<E>(
     separator: u8,
     mut take: impl FnMut(&[&[u8]]) -> Result<(), E>,
 ) -> Result<(), E> {
-    let (mut cells, mut start, mut rest) = (Vec::new(), 0, text);
-    // With no quotes, separators and line ends are found sixteen bytes at a time.
+    let mut cells = Vec::new();
+    // Where the next cell begins, and the text after the last whole row.
+    let (mut start, mut rest) = (0, text);
+    // With no quotes, separators and line ends are found 64 bytes at a time. What is left over, and
+    // any text with quotes, goes a line at a time.
     let groups = if memchr::memchr(b'"', text).is_some() {
         &[]
     } else {
@@ -97,6 +101,7 @@ pub(super) fn each_row<E>(
         while ends != 0 {
             let at = 64 * index + ends.trailing_zeros() as usize;
             ends &= ends - 1;
+            // The later bytes of a line end are before `start`.
             let Some(cell) = text.get(start..at) else {
                 continue;
             };
@@ -110,14 +115,11 @@ pub(super) fn each_row<E>(
             }
         }
     }
-    lines(rest).try_for_each(|line| {
-        take(
-            &split(line, separator)
-                .iter()
-                .map(Vec::as_slice)
-                .collect::<Vec<_>>(),
-        )
-    })
+    for line in lines(rest) {
+        let cells = split(line, separator);
+        take(&cells.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
+    }
+    Ok(())
 }
 
 /// The cells of a line, trimmed and with quotes undone.
@@ -129,85 +131,51 @@ pub(crate) fn split(line: &[u8], separator: u8) -> Vec<Vec<u8>> {
             .collect();
     }
     let mut reader = csv_core::ReaderBuilder::new().delimiter(separator).build();
-    let (mut rest, mut cells, mut cell, mut held) = (line, Vec::new(), vec![0; line.len() + 1], 0);
+    let (mut rest, mut cells) = (line, Vec::new());
+    let (mut cell, mut held) = (vec![0; line.len() + 1], 0);
     loop {
         let (result, read, written) = reader.read_field(rest, &mut cell[held..]);
-        (rest, held) = (&rest[read..], held + written);
+        rest = &rest[read..];
+        held += written;
         match result {
             csv_core::ReadFieldResult::InputEmpty => (),
             csv_core::ReadFieldResult::Field { .. } => {
                 let own = cell[..std::mem::take(&mut held)].trim_ascii();
                 // The reader sees no quotes that follow a space.
-                cells.push(
-                    own.strip_prefix(b"\"")
-                        .and_then(|own| own.strip_suffix(b"\""))
-                        .unwrap_or(own)
-                        .to_vec(),
-                );
+                let unquoted = own
+                    .strip_prefix(b"\"")
+                    .and_then(|own| own.strip_suffix(b"\""));
+                cells.push(unquoted.unwrap_or(own).to_vec());
             }
             _ => return cells,
         }
     }
 }
 
-/// A finite number, with a point or a comma.
-#[inline]
-pub(super) fn number(cell: &[u8]) -> Option<f64> {
-    fast_float2::parse(cell)
-        .ok()
-        .or_else(|| with_comma(cell))
-        .filter(|value: &f64| value.is_finite())
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-fn with_comma(cell: &[u8]) -> Option<f64> {
-    let mut copy = [0; 48];
-    let copy = copy.get_mut(..cell.len())?;
-    copy.copy_from_slice(cell);
-    copy[memchr::memchr(b',', cell)?] = b'.';
-    fast_float2::parse(copy).ok()
-}
+    #[test]
+    fn quotes_hide_separators() {
+        let cells = split(br#""a,b", "c" ,"d""e""#, b',');
+        assert_eq!(cells, [&b"a,b"[..], b"c", b"d\"e"]);
+    }
 
-/// The value of the last digit that a number was printed with.
-pub(super) fn resolution(cell: &[u8]) -> f64 {
-    let mut halves = cell.split(|byte| byte.eq_ignore_ascii_case(&b'e'));
-    let decimals = halves
-        .next()
-        .and_then(|digits| digits.split(|byte| b".,".contains(byte)).nth(1))
-        .unwrap_or_default();
-    10f64.powf(
-        halves.next().and_then(number).unwrap_or(0.0)
-            - decimals
-                .iter()
-                .take_while(|byte| byte.is_ascii_digit())
-                .count() as f64,
-    )
-}
-
-/// Whole seconds since some epoch, and the fraction, of a time such as
-/// `2022-06-24T18:51:08.852112100+00:00`.
-pub(super) fn date_time(cell: &[u8]) -> Option<(i64, f64)> {
-    let field = |at: usize, digits: usize| {
-        std::str::from_utf8(cell.get(at..at + digits)?)
-            .ok()?
-            .parse::<i64>()
-            .ok()
-    };
-    (cell.get(4) == Some(&b'-') && cell.get(13) == Some(&b':')).then_some(())?;
-    let (year, month) = (field(0, 4)?, field(5, 2)?);
-    // Years that begin in March end with the leap day.
-    let (year, month) = if month <= 2 {
-        (year - 1, month + 9)
-    } else {
-        (year, month - 3)
-    };
-    let days =
-        365 * year + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 + field(8, 2)?;
-    let seconds = ((days * 24 + field(11, 2)?) * 60 + field(14, 2)?) * 60 + field(17, 2)?;
-    Some((
-        seconds,
-        fast_float2::parse_partial(&cell[19..])
-            .ok()
-            .filter(|_| cell[19] == b'.')
-            .map_or(0.0, |(fraction, _)| fraction),
-    ))
+    #[test]
+    fn the_fast_path_splits_as_the_plain_one_does() {
+        let ends = ["\n", "\r\n", "\r", "\r\r\n"];
+        let row = |index: usize| format!("{index}, {} ,{}", index * index, ends[index % 4]);
+        let text: String = (0..200).map(row).collect();
+        let mut rows = Vec::new();
+        let ending = each_row(text.as_bytes(), b',', |cells| {
+            rows.push(cells.iter().map(|cell| cell.to_vec()).collect::<Vec<_>>());
+            Ok::<(), ()>(())
+        });
+        let plain: Vec<_> = lines(text.as_bytes())
+            .map(|line| split(line, b','))
+            .collect();
+        assert_eq!((ending, rows.len()), (Ok(()), 200));
+        assert_eq!(rows, plain);
+    }
 }

@@ -1,11 +1,23 @@
 //! Finding the table in a CSV file: its separator, its first row, and its heading.
+//!
+//! Instruments put any amount of notes first, and some of those are numbers. So the data begins at
+//! the first row that starts with a number or a date, is mostly values, and has more of its shape
+//! after it. The heading is the row before that, or the two before if the second gives units.
 
-use super::cells::{self, date_time, number};
+use super::cells;
+use super::numbers::{date_time, is_out_of_range, number};
 use crate::text;
 
 const MOST_COLUMNS: usize = 4096;
 /// The rows looked at to choose a separator.
 const TRIAL_LINES: usize = 400;
+/// This many rows of one shape are data, and not notes that happen to be numbers.
+pub(super) const CONFIRMING_ROWS: usize = 4;
+/// Tektronix TDS scopes put notes in this many columns, beside the first rows of data.
+const NOTE_COLUMNS: usize = 3;
+const ROWS_WITH_NOTES: usize = 20;
+/// With semicolons or tabs, commas are decimal marks, so those are tried first.
+const SEPARATORS: [u8; 3] = *b";\t,";
 
 pub(super) type Row = Vec<Vec<u8>>;
 
@@ -32,17 +44,6 @@ fn is_value(cell: &[u8]) -> bool {
     cell.iter().all(digit) || number(cell).is_some() || is_out_of_range(cell)
 }
 
-/// What scopes write for a sample beyond the screen.
-pub(super) fn is_out_of_range(cell: &[u8]) -> bool {
-    let bare = cell
-        .strip_prefix(b"-")
-        .or(cell.strip_prefix(b"+"))
-        .unwrap_or(cell);
-    ["∞", "inf", "infinity", "nan"]
-        .iter()
-        .any(|word| bare.eq_ignore_ascii_case(word.as_bytes()))
-}
-
 /// The column at which a row's data begins, if it is a row of data.
 fn data_start(row: &Row) -> Option<usize> {
     let begins = |at: usize| {
@@ -52,51 +53,75 @@ fn data_start(row: &Row) -> Option<usize> {
     let most_are_values = |at: usize| {
         2 * row[at + 1..].iter().filter(|cell| !is_value(cell)).count() < row.len() - at
     };
-    let beside_notes =
-        || row.len() >= 5 && begins(4) && number(&row[0]).is_none() && number(&row[2]).is_none();
-    [0, 3]
-        .into_iter()
-        .find(|&at| begins(at) && most_are_values(at) && (at == 0 || beside_notes()))
+    if begins(0) && most_are_values(0) {
+        return Some(0);
+    }
+    // A note is a name, a value and a unit. A time and a voltage follow.
+    let beside_notes = begins(NOTE_COLUMNS)
+        && begins(NOTE_COLUMNS + 1)
+        && most_are_values(NOTE_COLUMNS)
+        && number(&row[0]).is_none()
+        && number(&row[2]).is_none();
+    beside_notes.then_some(NOTE_COLUMNS)
 }
 
+/// The cells up to the last that is not empty.
 fn filled(row: &Row) -> usize {
     row.iter()
         .rposition(|cell| !cell.is_empty())
         .map_or(0, |last| last + 1)
 }
 
-/// The index of the first row of data and its first column: the first of a run that keeps its
-/// shape.
-fn first_data(rows: &[Row]) -> Option<(usize, usize)> {
-    let present = |from: usize| rows[from..].iter().filter(|row| !is_blank(row));
-    (0..rows.len()).find_map(|at| {
-        let column = data_start(&rows[at])?;
-        let alike =
-            |row: &Row| data_start(row) == Some(column) && filled(row) <= 2 * filled(&rows[at]);
-        present(at).take(4).all(alike).then_some((at, column))
-    })
+/// Where the data begins.
+struct Corner {
+    line: usize,
+    column: usize,
+}
+
+/// The first of a run of rows that keeps its shape.
+fn first_data(rows: &[Row]) -> Option<Corner> {
+    for (line, first) in rows.iter().enumerate() {
+        let Some(column) = data_start(first) else {
+            continue;
+        };
+        // Cells may be empty, but a row twice as wide is of another table.
+        let alike = |row: &Row| data_start(row) == Some(column) && filled(row) <= 2 * filled(first);
+        let run = rows[line..].iter().filter(|row| !is_blank(row));
+        if run.take(CONFIRMING_ROWS).all(alike) {
+            return Some(Corner { line, column });
+        }
+    }
+    None
+}
+
+fn split_lines(text: &[u8], separator: u8) -> impl Iterator<Item = Row> {
+    cells::lines(text).map(move |line| cells::split(line, separator))
+}
+
+/// The first that gives several columns. With one column, commas can only be decimal marks.
+fn choose_separator(text: &[u8]) -> u8 {
+    let gives_columns = |&separator: &u8| {
+        let rows: Vec<Row> = split_lines(text, separator).take(TRIAL_LINES).collect();
+        first_data(&rows).is_some_and(|corner| filled(&rows[corner.line]) > 1)
+    };
+    SEPARATORS.into_iter().find(gives_columns).unwrap_or(b';')
+}
+
+/// Whether a row of the heading that begins with this cell has units or radixes, and not names.
+fn begins_units(cell: &str) -> bool {
+    let cell = cell.to_lowercase();
+    let starts = ["second", "sequence", "radix", "(", "["];
+    starts.iter().any(|start| cell.starts_with(start)) || text::seconds_in(&cell).is_some()
 }
 
 impl Table {
     pub fn find(text: &[u8]) -> Option<Table> {
-        let split = |separator: u8, most: usize| {
-            cells::lines(text)
-                .take(most)
-                .map(|line| cells::split(line, separator))
-                .collect::<Vec<Row>>()
-        };
-        let width = |separator: &u8| {
-            let rows = split(*separator, TRIAL_LINES);
-            first_data(&rows).map_or(0, |(at, _)| filled(&rows[at]))
-        };
-        // With semicolons or tabs, commas are decimal marks, so those are tried first.
-        let separator = b";\t,"
-            .iter()
-            .find(|separator| width(separator) > 1)
-            .copied()
-            .unwrap_or(b';');
-        let mut rows = split(separator, usize::MAX);
-        let (first_line, first_column) = first_data(&rows)?;
+        let separator = choose_separator(text);
+        let mut rows: Vec<Row> = split_lines(text, separator).collect();
+        let Corner {
+            line: first_line,
+            column: first_column,
+        } = first_data(&rows)?;
         let data: Vec<Row> = rows
             .drain(first_line..)
             .filter(|row| data_start(row) == Some(first_column))
@@ -111,7 +136,9 @@ impl Table {
             names: Vec::new(),
             units: Vec::new(),
         };
-        (table.width() <= MOST_COLUMNS).then_some(())?;
+        if table.width() > MOST_COLUMNS {
+            return None;
+        }
         table.find_heading();
         Some(table)
     }
@@ -132,23 +159,14 @@ impl Table {
     }
 
     fn find_heading(&mut self) {
-        let texts = |row: &Row| {
-            row.iter()
-                .map(|cell| text::name(cell))
-                .collect::<Vec<String>>()
-        };
-        let mut above = self
-            .preamble
-            .iter()
-            .rev()
-            .map(texts)
-            .filter(|_| self.first_column == 0);
+        if self.first_column > 0 {
+            return;
+        }
+        let texts =
+            |row: &Row| -> Vec<String> { row.iter().map(|cell| text::name(cell)).collect() };
+        let mut above = self.preamble.iter().rev().map(texts);
         let Some(last) = above.next() else { return };
-        let first = last[0].to_lowercase();
-        let is_units = ["second", "sequence", "radix", "(", "["]
-            .iter()
-            .any(|start| first.starts_with(start))
-            || text::seconds_in(&first).is_some();
+        let is_units = begins_units(&last[0]);
         let fits = |row: &Vec<String>| row.len() >= self.width() && !row[0].starts_with(['#', ';']);
         match above.next().filter(|names| is_units && fits(names)) {
             Some(names) => (self.names, self.units) = (names, last),
@@ -176,24 +194,46 @@ impl Table {
 
     /// What follows `key` in the notes: the rest of its cell, or the next cell.
     pub fn note(&self, key: &str) -> Option<String> {
-        self.preamble
+        let mut rows = self
+            .preamble
             .iter()
-            .chain(self.rows.iter().take(20))
-            .find_map(|row| {
-                let first = text::name(&row[0]).to_lowercase();
-                let rest = first
-                    .trim_start_matches(['#', ';', ' '])
-                    .strip_prefix(key)?
-                    .trim_start_matches([':', ' ']);
-                let value = if rest.is_empty() {
-                    text::name(row.get(1)?)
-                } else {
-                    rest.to_owned()
-                };
-                value
-                    .rsplit(':')
-                    .next()
-                    .map(|value| value.trim().to_owned())
-            })
+            .chain(self.rows.iter().take(ROWS_WITH_NOTES));
+        rows.find_map(|row| note_in(row, key))
+    }
+}
+
+fn note_in(row: &Row, key: &str) -> Option<String> {
+    let first = text::name(&row[0]).to_lowercase();
+    let rest = first
+        .trim_start_matches(['#', ';', ' '])
+        .strip_prefix(key)?
+        .trim_start_matches([':', ' ']);
+    let value = if rest.is_empty() {
+        text::name(row.get(1)?)
+    } else {
+        rest.to_owned()
+    };
+    // The value may have a label of its own, as in `CH1:1e-9`.
+    Some(value.rsplit(':').next()?.trim().to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_heading_may_have_a_row_of_units() {
+        let table =
+            Table::find(b"# Sample rate: 1 MHz\nx-axis,1\nsecond,Volt\n0,2\n1,3\n").unwrap();
+        assert_eq!((table.separator, table.first_line), (b',', 3));
+        assert_eq!([table.name(1), table.unit(1)], ["1", "Volt"]);
+        assert_eq!(table.note("sample rate").unwrap(), "1 mhz");
+    }
+
+    #[test]
+    fn notes_may_stand_beside_the_data() {
+        let table = Table::find(b"Sample Interval,4e-9,s,0,0.1\n,,,4e-9,0.2\n").unwrap();
+        assert_eq!((table.first_column, table.rows.len()), (3, 2));
+        assert_eq!(table.note("sample interval").unwrap(), "4e-9");
     }
 }
