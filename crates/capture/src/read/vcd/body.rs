@@ -1,16 +1,22 @@
 //! The changes after `$enddefinitions`.
 
-use super::header::{self, Ids};
+use super::header;
+use super::ids::Ids;
 use super::tokens::Tokens;
 use crate::changes::{ChangeList, ChangeSink, Spacing};
 use crate::{Break, Ending, Input, Pass, text};
+
+/// Just under 2^63.
+const TICK_LIMIT: f64 = 9.2e18;
 
 pub(super) struct Vcd {
     pub input: Input,
     pub ids: Ids,
     /// Ticks in a unit of the timescale.
     pub parts: u64,
+    /// For our own export, whose ticks are turned back into samples.
     pub samples_a_tick: Option<f64>,
+    /// Whether the ticks that are given count samples.
     pub is_even: bool,
 }
 
@@ -46,7 +52,7 @@ impl ChangeList for Vcd {
         loop {
             while let Some(token) = tokens.next_held() {
                 if let Err(problem) = parser.take(token) {
-                    return if tokens.ended == Some(true) {
+                    return if tokens.is_at_ragged_end() {
                         Ok(cut_short())
                     } else {
                         Err(tokens.error(&problem))
@@ -109,12 +115,13 @@ impl Parser<'_> {
         Ok(())
     }
 
+    /// Kept apart so that `take` stays small enough to inline.
     fn take_rare(&mut self, token: &[u8]) -> Result<(), String> {
         match (self.awaiting, token[0].to_ascii_lowercase()) {
             (Awaiting::EndOfComment, _) if token.eq_ignore_ascii_case(b"$end") => {
                 self.awaiting = Awaiting::Anything
             }
-            (Awaiting::EndOfComment, _) | (_, 0x1a) => (),
+            (Awaiting::EndOfComment, _) | (_, text::DOS_END_OF_FILE) => (),
             (_, b'$') => match &token.to_ascii_lowercase()[..] {
                 b"$dumpoff" => self.sink.gap(Break { start_s: None }),
                 b"$dumpvars" | b"$dumpall" | b"$dumpon" | b"$end" => (),
@@ -125,6 +132,7 @@ impl Parser<'_> {
                 }
                 _ => self.awaiting = Awaiting::EndOfComment,
             },
+            // A level with a blank before its identifier.
             (_, b'0' | b'1' | b'x' | b'z' | b'u' | b'w' | b'l' | b'h' | b'-')
                 if token.len() == 1 =>
             {
@@ -178,20 +186,26 @@ impl Parser<'_> {
     fn fractional(&self, digits: &[u8]) -> Option<u64> {
         let exact = whole_number(digits).and_then(|time| time.checked_mul(self.vcd.parts));
         let ticks = fast_float2::parse::<f64, _>(digits).ok()? * self.vcd.parts as f64;
-        exact.or(
-            ((0.0..9.2e18).contains(&ticks) && (self.vcd.parts > 1 || ticks.fract() == 0.0))
-                .then_some(ticks.round() as u64),
-        )
+        let is_usable =
+            (0.0..TICK_LIMIT).contains(&ticks) && (self.vcd.parts > 1 || ticks.fract() == 0.0);
+        exact.or(is_usable.then_some(ticks.round() as u64))
     }
 }
 
-/// Eight digits at a time where there are that many.
+/// A decimal number under 2^63.
+///
+/// Eight digits are taken at a time, as the bytes of one word. Three multiplications join
+/// neighbouring digits into pairs, pairs into fours, and fours into the whole.
 #[inline(always)]
 fn whole_number(digits: &[u8]) -> Option<u64> {
+    /// Up to this many cannot overflow a `u64`.
+    const MOST_DIGITS: usize = 19;
     let (eights, rest) = digits.as_chunks::<8>();
-    let (mut value, mut wrong) = (0u64, digits.is_empty() || digits.len() > 19);
+    let mut value = 0u64;
+    let mut wrong = digits.is_empty() || digits.len() > MOST_DIGITS;
     for &eight in eights {
         let each = u64::from_le_bytes(eight).wrapping_sub(0x3030_3030_3030_3030);
+        // A byte that was below `0` has its top bit set, and adding 0x76 sets that of one over 9.
         wrong |= (each | each.wrapping_add(0x7676_7676_7676_7676)) & 0x8080_8080_8080_8080 != 0;
         let pairs = (each.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
         let fours = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
@@ -204,4 +218,23 @@ fn whole_number(digits: &[u8]) -> Option<u64> {
         value = value.wrapping_mul(10).wrapping_add(u64::from(digit & 15));
     }
     (!wrong && value < 1 << 63).then_some(value)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_of_every_length_are_read_and_checked() {
+        for length in 1..=19 {
+            let digits = &"9081726354453627189"[..length];
+            assert_eq!(whole_number(digits.as_bytes()), digits.parse().ok());
+            for (at, neighbour) in (0..length).zip(b"/:".iter().cycle()) {
+                let mut spoiled = digits.as_bytes().to_vec();
+                spoiled[at] = *neighbour;
+                assert_eq!(whole_number(&spoiled), None);
+            }
+        }
+        assert_eq!(whole_number(b"9223372036854775808"), None);
+    }
 }

@@ -1,11 +1,11 @@
 //! The declarations before `$enddefinitions`.
 
-use std::collections::HashMap;
-
-use super::Variables;
+use super::ids::Ids;
 use super::tokens::Tokens;
+use super::variables::Variables;
+use crate::axis::F64_DIGITS;
 use crate::write::vcd::RATE_NOTE;
-use crate::{ChannelKind, FileError, text};
+use crate::{ChannelKind, FileError, TimeAxis, text};
 
 /// The most words of a declaration that are kept; a comment may have any number more.
 const MOST_WORDS: usize = 64;
@@ -17,56 +17,16 @@ pub(super) struct Header {
     pub tick_rate: Option<f64>,
     /// From our own export, whose times were rounded from even samples.
     pub sample_rate: Option<f64>,
+    /// Whether the timescale says nothing about real time.
     pub time_is_nominal: bool,
+    /// Whether the changes lie on even samples.
     pub is_even: bool,
-}
-
-/// The stream of each identifier.
-pub(super) struct Ids {
-    /// Those of one or two bytes, by their value.
-    short: Vec<u32>,
-    long: HashMap<Vec<u8>, u32>,
-    count: u32,
-}
-
-impl Default for Ids {
-    fn default() -> Ids {
-        Ids {
-            short: vec![u32::MAX; 1 << 16],
-            long: HashMap::new(),
-            count: 0,
-        }
-    }
-}
-
-impl Ids {
-    #[inline(always)]
-    pub fn find(&self, id: &[u8]) -> Option<u32> {
-        let stream = match *id {
-            [first] => self.short[usize::from(first)],
-            [first, second] => self.short[usize::from(u16::from_le_bytes([first, second]))],
-            _ => *self.long.get(id)?,
-        };
-        (stream != u32::MAX).then_some(stream)
-    }
-
-    fn add(&mut self, id: &[u8]) -> u32 {
-        self.find(id).unwrap_or_else(|| {
-            match id.len() {
-                1 | 2 => self.short[unserdes_simd::little_endian(id) as usize] = self.count,
-                _ => drop(self.long.insert(id.to_vec(), self.count)),
-            }
-            self.count += 1;
-            self.count - 1
-        })
-    }
 }
 
 pub(super) fn read(tokens: &mut Tokens) -> Result<Header, FileError> {
     let mut header = Header::default();
-    let cut_short = "it ends before $enddefinitions, so it is cut short or not VCD; save it again, or check --format";
     loop {
-        let keyword = tokens.next()?.ok_or_else(|| tokens.error(cut_short))?;
+        let keyword = next_word(tokens)?;
         if !keyword.starts_with(b"$") {
             // Some tools print a line before the first declaration.
             if header.variables.channels.is_empty() {
@@ -77,27 +37,50 @@ pub(super) fn read(tokens: &mut Tokens) -> Result<Header, FileError> {
                 text::name(&keyword)
             )));
         }
-        let mut words = Vec::new();
-        loop {
-            match tokens.next()?.ok_or_else(|| tokens.error(cut_short))? {
-                word if word.eq_ignore_ascii_case(b"$end")
-                    && !(keyword == b"$var" && words.len() == 2) =>
-                {
-                    break;
-                }
-                word if words.len() < MOST_WORDS => words.push(word),
-                _ => (),
-            }
-        }
+        let words = words_of(&keyword, tokens)?;
         if keyword.eq_ignore_ascii_case(b"$enddefinitions") {
-            header.is_even |= header.variables.are_vivado_probes();
-            header.time_is_nominal |= header.variables.are_vivado_probes();
+            if header.variables.are_vivado_probes() {
+                header.is_even = true;
+                header.time_is_nominal = true;
+            }
             return Ok(header);
         }
         header
             .declare(&keyword.to_ascii_lowercase(), &words)
             .map_err(|problem| tokens.error(&problem))?;
     }
+}
+
+fn next_word(tokens: &mut Tokens) -> Result<Vec<u8>, FileError> {
+    tokens.next()?.ok_or_else(|| {
+        tokens.error(
+            "it ends before $enddefinitions, so it is cut short or not VCD; \
+             save it again, or check --format",
+        )
+    })
+}
+
+/// The words between a declaration's keyword and its `$end`.
+fn words_of(keyword: &[u8], tokens: &mut Tokens) -> Result<Vec<Vec<u8>>, FileError> {
+    let mut words = Vec::new();
+    loop {
+        let word = next_word(tokens)?;
+        // An identifier may be any characters, even `$end`.
+        let is_identifier = keyword == b"$var" && words.len() == 2;
+        if word.eq_ignore_ascii_case(b"$end") && !is_identifier {
+            return Ok(words);
+        }
+        if words.len() < MOST_WORDS {
+            words.push(word);
+        }
+    }
+}
+
+/// The ticks in a second, for a timescale such as `10ns`.
+fn tick_rate(timescale: &str) -> Option<f64> {
+    let (count, unit) = timescale.split_at(timescale.find(char::is_alphabetic)?);
+    let seconds = count.parse::<f64>().ok()? * text::seconds_in(unit)?;
+    TimeAxis::every(seconds, F64_DIGITS, 0.0).rate
 }
 
 impl Header {
@@ -110,16 +93,8 @@ impl Header {
             (b"$upscope", _) => self.variables.leave(),
             (b"$timescale", _) => {
                 let scale = text(words).replace(' ', "");
-                let (count, unit) = scale.split_at(scale.find(char::is_alphabetic).unwrap_or(0));
-                let seconds = count
-                    .parse::<f64>()
-                    .ok()
-                    .zip(text::seconds_in(unit))
-                    .map(|(count, unit)| count * unit);
-                self.tick_rate = crate::TimeAxis::every(seconds.unwrap_or(0.0), 12, 0.0).rate;
-                self.tick_rate.ok_or(format!(
-                    "`{scale:.40}` is not a timescale such as 1ps or 10 ns"
-                ))?;
+                let problem = || format!("`{scale:.40}` is not a timescale such as 1ps or 10 ns");
+                self.tick_rate = Some(tick_rate(&scale).ok_or_else(problem)?);
             }
             (b"$var", [kind, width, id, name @ ..]) if !name.is_empty() => {
                 let width = text::name(width)
@@ -142,7 +117,8 @@ impl Header {
                 let note = text(words);
                 self.time_is_nominal |= note.contains("QUARTUS_VCD_EXPORT");
                 if let Some(rate) = note.strip_prefix(RATE_NOTE) {
-                    (self.sample_rate, self.is_even) = (text::hertz(rate), true);
+                    self.sample_rate = text::hertz(rate);
+                    self.is_even = true;
                     self.time_is_nominal = self.sample_rate.is_none();
                 }
             }

@@ -1,4 +1,7 @@
 //! The words of a text, a buffer at a time.
+//!
+//! Any byte up to a space is a blank. A buffer's tokens end at its last blank, and the piece of a
+//! token after that is moved to the front before the next read.
 
 use std::io::Read;
 
@@ -13,15 +16,16 @@ pub(super) struct Tokens {
     input: Input,
     text: Box<dyn Read>,
     buffer: Vec<u8>,
-    /// The next byte, the end of the whole tokens, and the end of all that has been read.
+    /// The next byte.
     at: usize,
+    /// The end of the whole tokens.
     end: usize,
+    /// The end of all that has been read.
     held: usize,
     /// Line ends before the buffer.
     lines: u64,
-    /// Set once the buffer has the last of the text, to whether that stops in the middle of a
-    /// token.
-    pub ended: Option<bool>,
+    /// Whether the buffer has the last of the text.
+    has_ended: bool,
 }
 
 impl Tokens {
@@ -35,8 +39,13 @@ impl Tokens {
             end: 0,
             held: 0,
             lines: 0,
-            ended: None,
+            has_ended: false,
         }
+    }
+
+    /// Whether the text ends with no blank after the last token given, which may so be incomplete.
+    pub fn is_at_ragged_end(&self) -> bool {
+        self.has_ended && self.held > 0
     }
 
     pub fn unread(&self) -> &[u8] {
@@ -57,6 +66,7 @@ impl Tokens {
         let mut stop = start;
         loop {
             let eight = u64::from_le_bytes(*self.buffer[stop..].first_chunk()?);
+            // Subtracting `!` from each byte borrows first at the first blank.
             let blanks = eight.wrapping_sub(0x2121_2121_2121_2121) & !eight & 0x8080_8080_8080_8080;
             stop += blanks.trailing_zeros() as usize / 8;
             if blanks != 0 {
@@ -68,12 +78,13 @@ impl Tokens {
 
     /// Reads on, once the buffer's tokens are used. False at the end.
     pub fn refill(&mut self) -> Result<bool, FileError> {
-        if self.ended.is_some() {
+        if self.has_ended {
             return Ok(false);
         }
         self.lines += memchr::memchr_iter(b'\n', &self.buffer[..self.end]).count() as u64;
         self.buffer.copy_within(self.end..self.held, 0);
-        (self.at, self.held, self.end) = (0, self.held - self.end, 0);
+        self.held -= self.end;
+        (self.at, self.end) = (0, 0);
         if self.held > LONGEST_TOKEN {
             return Err(self.error("a word is over 1 MiB long, so this is not VCD; check --format"));
         }
@@ -90,14 +101,13 @@ impl Tokens {
             .rposition(|&byte| byte <= b' ')
             .map_or(0, |at| at + 1);
         if count == 0 {
-            (self.ended, self.end) = (
-                Some(self.held > 0),
-                if self.input.stop.is_requested() {
-                    0
-                } else {
-                    self.held
-                },
-            );
+            self.has_ended = true;
+            // What was interrupted may end in half a token.
+            self.end = if self.input.stop.is_requested() {
+                0
+            } else {
+                self.held
+            };
         }
         Ok(true)
     }

@@ -5,7 +5,7 @@ use crate::{Channel, ChannelKind};
 
 const LONGEST_NAME: usize = 1 << 12;
 /// The most bytes in all names together.
-const MOST_TEXT: usize = 1 << 27;
+const MOST_NAME_BYTES: usize = 1 << 27;
 
 #[derive(Default)]
 pub(crate) struct Variables {
@@ -13,14 +13,16 @@ pub(crate) struct Variables {
     /// The scopes so far, each with a dot after it, and where each begins.
     path: String,
     starts: Vec<usize>,
-    text: usize,
+    name_bytes: usize,
 }
 
 impl Variables {
     pub fn enter(&mut self, scope: &str) -> Result<(), String> {
         self.starts.push(self.path.len());
         self.path += scope;
-        self.path.extend((!scope.is_empty()).then_some('.'));
+        if !scope.is_empty() {
+            self.path.push('.');
+        }
         if self.path.len() > LONGEST_NAME {
             Err(format!(
                 "scopes are nested over {LONGEST_NAME} characters deep"
@@ -42,8 +44,8 @@ impl Variables {
         width: u32,
         stream: usize,
     ) -> Result<(), String> {
-        self.text += self.path.len() + name.len();
-        if self.channels.len().max(stream) >= MOST_CHANNELS || self.text > MOST_TEXT {
+        self.name_bytes += self.path.len() + name.len();
+        if self.channels.len().max(stream) >= MOST_CHANNELS || self.name_bytes > MOST_NAME_BYTES {
             return Err(format!("it has over {MOST_CHANNELS} variables; dump fewer"));
         }
         let (name, declared) =
