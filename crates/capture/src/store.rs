@@ -10,19 +10,20 @@ use crate::layout::Scale;
 use crate::medium::FileAt;
 use crate::read::archive::Members;
 use crate::read::hex;
-use crate::{Block, Break, Emit, Ending, Input, Layout, MappedSamples, Pass};
+use crate::{Block, Break, Emit, Ending, FileError, Input, Layout, MappedSamples, Pass};
 
 /// The most segments in a file.
 pub(crate) const MOST_SEGMENTS: u64 = 1 << 20;
+/// A damaged offset is cut to this, where a read finds the end of the file and does not overflow.
+const FURTHEST_OFFSET: u64 = i64::MAX as u64 / 2;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Store {
     pub layout: Layout,
     pub scale: Scale,
     pub big_endian: bool,
-    /// For one column of a table: bytes from one sample to the next, and the offset of this one
-    /// among them.
-    pub column: Option<(usize, usize)>,
+    /// Set for one column of a table that is stored a row at a time.
+    pub interleave: Option<Interleave>,
     pub place: Place,
 }
 
@@ -32,6 +33,14 @@ pub(crate) enum Place {
     Segments(Vec<Segment>),
     Archive(Members),
     Hex,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Interleave {
+    /// Bytes from one sample to the next.
+    pub stride: usize,
+    /// The offset of this column's sample among those.
+    pub offset: usize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -48,7 +57,7 @@ impl Store {
             layout,
             scale: Scale::UNIT,
             big_endian: false,
-            column: None,
+            interleave: None,
             place,
         }
     }
@@ -70,9 +79,12 @@ impl Store {
         let Place::Segments(segments) = &self.place else {
             return None;
         };
-        let (&[segment], false, None) = (&segments[..], self.big_endian, self.column) else {
+        let &[segment] = &segments[..] else {
             return None;
         };
+        if self.big_endian || self.interleave.is_some() {
+            return None;
+        }
         let (file, length) = input.file()?;
         let bytes = length.saturating_sub(segment.offset);
         let count = self
@@ -100,7 +112,8 @@ impl Store {
     /// them.
     fn shortfall(&self, declared: Option<u64>, bytes: u64) -> Option<String> {
         let stored = self.stored_as();
-        let (held, unit) = (stored.samples_in(bytes), stored.bytes_of(0..1).end);
+        let held = stored.samples_in(bytes);
+        let unit = stored.bytes_of(0..1).end;
         match declared {
             Some(declared) => (held < declared)
                 .then(|| format!("it holds {held} of the {declared} samples that it declares")),
@@ -113,25 +126,35 @@ impl Store {
         }
     }
 
+    /// The layout whose samples are the size of a whole row.
     fn stored_as(&self) -> Layout {
-        self.column
-            .map_or(self.layout, |(stride, _)| Layout::Logic(stride))
+        self.interleave
+            .map_or(self.layout, |interleave| Layout::Logic(interleave.stride))
     }
 
+    /// Gives `emit` every sample, in order.
     pub fn read(&self, input: &Input, pass: Pass, emit: &mut Emit) -> Ending {
-        let segments = match &self.place {
-            Place::Hex => return hex::read_samples(input, pass, emit),
-            Place::Archive(members) => {
-                return members.read(input, |bytes, declared| {
-                    self.pump(input, bytes, declared, None, emit)
-                });
-            }
-            Place::Segments(segments) => segments,
-        };
-        let (mut stream, mut at) = (input.stream(pass), 0);
+        match &self.place {
+            Place::Hex => hex::read_samples(input, pass, emit),
+            Place::Archive(members) => members.read(input, |bytes, declared| {
+                self.pump(input, bytes, declared, None, emit)
+            }),
+            Place::Segments(segments) => self.read_segments(segments, input, pass, emit),
+        }
+    }
+
+    fn read_segments(
+        &self,
+        segments: &[Segment],
+        input: &Input,
+        pass: Pass,
+        emit: &mut Emit,
+    ) -> Ending {
+        let mut stream = input.stream(pass);
+        let mut at = 0;
         for (index, segment) in segments.iter().enumerate() {
             if let Some((file, _)) = input.file() {
-                stream = Box::new(FileAt::new(&file, segment.offset.min(i64::MAX as u64 / 2)));
+                stream = Box::new(FileAt::new(&file, segment.offset.min(FURTHEST_OFFSET)));
             } else {
                 let mut skipped = stream.by_ref().take(segment.offset.saturating_sub(at));
                 io::copy(&mut skipped, &mut io::sink())
@@ -142,11 +165,8 @@ impl Store {
             });
             match self.pump(input, &mut stream, segment.samples, after_break, emit)? {
                 Pumped::Whole => {
-                    at = segment.offset.saturating_add(
-                        self.stored_as()
-                            .bytes_of(0..segment.samples.unwrap_or(0))
-                            .end,
-                    )
+                    let bytes = self.stored_as().bytes_of(0..segment.samples.unwrap_or(0));
+                    at = segment.offset.saturating_add(bytes.end);
                 }
                 Pumped::Short(why) => return Ok(Some(why)),
                 Pumped::Stopped => return Ok(None),
@@ -164,12 +184,13 @@ impl Store {
         declared: Option<u64>,
         mut after_break: Option<Break>,
         emit: &mut Emit,
-    ) -> Result<Pumped, crate::FileError> {
+    ) -> Result<Pumped, FileError> {
         let stored = self.stored_as();
         let mut stream =
             stream.take(declared.map_or(u64::MAX, |count| stored.bytes_of(0..count).end));
-        let (mut buffer, mut bytes, mut left) =
-            (Buffer::default(), 0, declared.unwrap_or(u64::MAX));
+        let mut buffer = Buffer::default();
+        let mut bytes = 0;
+        let mut left = declared.unwrap_or(u64::MAX);
         loop {
             let held = buffer.len();
             // A file may declare a million tiny segments, and each must not cost a whole block.
@@ -185,6 +206,7 @@ impl Store {
                     .map_or(Pumped::Whole, Pumped::Short));
             }
             bytes += read as u64;
+            // A read may end within a sample, whose first bytes then begin the next block.
             let whole = stored
                 .bytes_of(0..stored.samples_in((held + read) as u64))
                 .end as usize;
@@ -210,24 +232,51 @@ impl Store {
     /// Leaves only this channel's samples, little-endian.
     fn normalize(&self, buffer: &mut Buffer) {
         let size = self.layout.bytes_of(0..1).end as usize;
-        if let Some((stride, offset)) = self.column {
+        if let Some(Interleave { stride, offset }) = self.interleave {
             let count = buffer.len() / stride;
-            (0..count).for_each(|row| {
-                buffer.copy_within(
-                    row * stride + offset..row * stride + offset + size,
-                    row * size,
-                )
-            });
+            for row in 0..count {
+                let from = row * stride + offset;
+                buffer.copy_within(from..from + size, row * size);
+            }
             buffer.truncate(count * size);
         }
+        // The usual size has a loop of its own, so that it is vectorized.
         if self.big_endian && size == 2 {
-            buffer
-                .as_chunks_mut::<2>()
-                .0
-                .iter_mut()
-                .for_each(|sample| sample.reverse());
+            for sample in buffer.as_chunks_mut::<2>().0 {
+                sample.reverse();
+            }
         } else if self.big_endian {
-            buffer.chunks_exact_mut(size).for_each(<[u8]>::reverse);
+            for sample in buffer.chunks_exact_mut(size) {
+                sample.reverse();
+            }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::input;
+
+    /// The bytes that a store of 16-bit samples gives, and why it seems cut short.
+    fn read(stream: &[u8], declared: Option<u64>) -> (Vec<u8>, Option<String>) {
+        let mut bytes = Vec::new();
+        let store = Store::at(Layout::Logic(2), 1, declared);
+        let ending = store.read(&input(stream), Pass::Last, &mut |block| {
+            bytes.extend_from_slice(block.bytes());
+            Some(block.into_spare())
+        });
+        (bytes, ending.unwrap())
+    }
+
+    #[test]
+    fn a_short_file_gives_its_whole_samples_and_says_what_is_missing() {
+        let file = [9, 1, 2, 3];
+        assert_eq!(read(&file, Some(1)), (vec![1, 2], None));
+        let (bytes, cut) = read(&file, Some(5));
+        assert_eq!(bytes, [1, 2]);
+        assert_eq!(cut.unwrap(), "it holds 1 of the 5 samples that it declares");
+        let (_, cut) = read(&file, None);
+        assert_eq!(cut.unwrap(), "its last value has only 1 of its 2 bytes");
     }
 }

@@ -7,86 +7,61 @@ use zip::ZipArchive;
 
 use crate::block::Pumped;
 use crate::medium::FileAt;
-use crate::{Ending, FileError, Format, Input};
+use crate::{Ending, FileError, Format, Input, TimeAxis, text};
 
 const LONGEST_SETTINGS: u64 = 1 << 20;
+/// After the last numbered member, this many more numbers are tried, to tell a gap from the end.
+const NUMBERS_PAST_THE_END: u64 = 16;
 
 #[derive(Clone, Debug)]
-pub(crate) struct Archive(ZipArchive<FileAt>);
-
-/// Members that are one stream of samples when read in turn.
-#[derive(Clone, Debug)]
-pub(crate) struct Members {
-    archive: Archive,
-    indices: Vec<usize>,
-    /// How many samples to take, if not all.
-    pub samples: Option<u64>,
+pub(crate) struct Archive {
+    zip: ZipArchive<FileAt>,
 }
 
 /// Which of the zipped formats this is.
 pub(crate) fn kind(input: &Input) -> Result<Format, FileError> {
     let archive = Archive::open(input)?;
-    let known = [
-        ("metadata", Format::Sigrok),
-        ("header", Format::DsView),
-        ("meta.json", Format::Saleae),
-    ];
-    let found = known
-        .into_iter()
-        .find(|(name, _)| archive.0.index_for_name(name).is_some());
-    found.map(|(_, format)| format).ok_or_else(|| {
-        input.error(
+    let has = |name| archive.zip.index_for_name(name).is_some();
+    if has("metadata") {
+        Ok(Format::Sigrok)
+    } else if has("header") {
+        Ok(Format::DsView)
+    } else if has("meta.json") {
+        Ok(Format::Saleae)
+    } else {
+        Err(input.error(
             "it is a zip file, but not sigrok's or DSView's; unpack it, or save a workbook as CSV",
-        )
-    })
+        ))
+    }
 }
 
 impl Archive {
     pub fn open(input: &Input) -> Result<Archive, FileError> {
-        let opened = ZipArchive::new(FileAt::new(&input.seekable()?.0, 0));
-        opened.map(Archive).map_err(|error| {
+        let (file, _) = input.seekable()?;
+        let zip = ZipArchive::new(FileAt::new(&file, 0)).map_err(|error| {
             input.error(format!(
                 "this zip file is cut short or damaged ({error}); save or copy it again"
             ))
-        })
+        })?;
+        Ok(Archive { zip })
     }
 
-    /// Every `key = value` of a member, whatever its section.
-    pub fn settings(
-        &mut self,
-        input: &Input,
-        name: &str,
-    ) -> Result<BTreeMap<String, String>, FileError> {
-        let member = self.0.by_name(name).map_err(|error| {
+    /// Reads the member `name` as settings.
+    pub fn settings(&mut self, input: &Input, name: &str) -> Result<Settings, FileError> {
+        let member = self.zip.by_name(name).map_err(|error| {
             input.error(format!("cannot read its `{name}`: {error}; check --format"))
         })?;
         let mut bytes = Vec::new();
-        if member
+        member
             .take(LONGEST_SETTINGS)
             .read_to_end(&mut bytes)
-            .map_err(|error| input.unreadable(&error))? as u64
-            == LONGEST_SETTINGS
-        {
+            .map_err(|error| input.unreadable(&error))?;
+        if bytes.len() as u64 == LONGEST_SETTINGS {
             return Err(input.error(format!(
                 "its `{name}` is over 1 MiB, so it is damaged; save it again"
             )));
         }
-        let unescape = |value: &str| {
-            let pieces = value.split("\\\\").map(|piece| {
-                piece
-                    .replace("\\s", " ")
-                    .replace("\\n", "\n")
-                    .replace("\\t", "\t")
-                    .replace("\\r", "\r")
-            });
-            pieces.collect::<Vec<_>>().join("\\")
-        };
-        let text = crate::text::name(&bytes);
-        Ok(text
-            .lines()
-            .filter_map(|line| line.split_once('='))
-            .map(|(key, value)| (key.trim().to_owned(), unescape(value.trim())))
-            .collect())
+        Ok(Settings::parse(&text::name(&bytes)))
     }
 
     /// The member `whole`, or else those named `stem` and a number, which must count on from
@@ -98,20 +73,14 @@ impl Archive {
         stem: &str,
         first: u64,
     ) -> Result<Members, FileError> {
-        let numbered =
-            (first..).map_while(|number| self.0.index_for_name(&format!("{stem}{number}")));
-        let indices: Vec<usize> = self
-            .0
-            .index_for_name(whole)
-            .map_or_else(|| numbered.collect(), |index| vec![index]);
+        let numbered = |number: u64| self.zip.index_for_name(&format!("{stem}{number}"));
+        let indices: Vec<usize> = match self.zip.index_for_name(whole) {
+            Some(index) => vec![index],
+            None => (first..).map_while(numbered).collect(),
+        };
         let missing = first + indices.len() as u64;
-        if indices.is_empty()
-            || (1..=16).any(|later| {
-                self.0
-                    .index_for_name(&format!("{stem}{}", missing + later))
-                    .is_some()
-            })
-        {
+        let has_gap = (1..=NUMBERS_PAST_THE_END).any(|later| numbered(missing + later).is_some());
+        if indices.is_empty() || has_gap {
             return Err(input.error(format!(
                 "its member `{stem}{missing}` is missing; save it again"
             )));
@@ -124,15 +93,63 @@ impl Archive {
     }
 }
 
-/// The number and value of each setting such as `probe3`, by number.
-pub(super) fn numbered<'a>(
-    settings: &'a BTreeMap<String, String>,
-    stem: &str,
-) -> BTreeMap<usize, &'a str> {
-    settings
-        .iter()
-        .filter_map(|(key, value)| Some((key.strip_prefix(stem)?.parse().ok()?, value.as_str())))
-        .collect()
+/// Every `key = value` of an INI file, whatever its section.
+pub(crate) struct Settings(BTreeMap<String, String>);
+
+impl Settings {
+    fn parse(text: &str) -> Settings {
+        let pairs = text.lines().filter_map(|line| line.split_once('='));
+        Settings(
+            pairs
+                .map(|(key, value)| (key.trim().to_owned(), unescape(value.trim())))
+                .collect(),
+        )
+    }
+
+    pub fn get(&self, key: &str) -> Option<&str> {
+        self.0.get(key).map(String::as_str)
+    }
+
+    pub fn number(&self, key: &str) -> Option<f64> {
+        self.get(key)?.parse().ok()
+    }
+
+    /// The value of each setting such as `probe3`, by its number.
+    pub fn numbered(&self, stem: &str) -> BTreeMap<usize, &str> {
+        let number = |key: &str| key.strip_prefix(stem)?.parse().ok();
+        self.0
+            .iter()
+            .filter_map(|(key, value)| Some((number(key)?, value.as_str())))
+            .collect()
+    }
+
+    pub fn axis(&self) -> TimeAxis {
+        TimeAxis {
+            rate: self.get("samplerate").and_then(text::hertz),
+            start_s: 0.0,
+        }
+    }
+}
+
+/// Undoes the escapes of GLib's key files.
+fn unescape(value: &str) -> String {
+    let pieces = value.split("\\\\").map(|piece| {
+        piece
+            .replace("\\s", " ")
+            .replace("\\n", "\n")
+            .replace("\\t", "\t")
+            .replace("\\r", "\r")
+    });
+    pieces.collect::<Vec<_>>().join("\\")
+}
+
+/// Members that are one stream of samples when read in turn.
+#[derive(Clone, Debug)]
+pub(crate) struct Members {
+    archive: Archive,
+    indices: Vec<usize>,
+    /// How many samples to take, if not all.
+    pub samples: Option<u64>,
 }
 
 impl Members {
@@ -142,19 +159,16 @@ impl Members {
         input: &Input,
         mut pump: impl FnMut(&mut dyn Read, Option<u64>) -> Result<Pumped, FileError>,
     ) -> Ending {
-        let (mut archive, mut left) = (self.archive.0.clone(), self.samples);
+        let mut zip = self.archive.zip.clone();
+        let mut left = self.samples;
         for (place, &index) in self.indices.iter().enumerate() {
-            let mut member = archive.by_index(index).map_err(|error| {
+            let mut member = zip.by_index(index).map_err(|error| {
                 input.error(format!("a member is damaged: {error}; save it again"))
             })?;
             // Only planes of bits have a limit, and each but the last is whole.
-            let own = left.map(|left| {
-                if place + 1 == self.indices.len() {
-                    left
-                } else {
-                    left.min(member.size().saturating_mul(8))
-                }
-            });
+            let is_last = place + 1 == self.indices.len();
+            let bits = member.size().saturating_mul(8);
+            let own = left.map(|left| if is_last { left } else { left.min(bits) });
             match pump(&mut member, own)? {
                 Pumped::Whole => left = left.zip(own).map(|(left, own)| left - own),
                 Pumped::Short(why) => return Ok(Some(why)),
@@ -162,5 +176,17 @@ impl Members {
             }
         }
         Ok(None)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn probes_are_unescaped_and_in_the_order_of_their_numbers() {
+        let settings = Settings::parse("[device 1]\nprobe10=\\sa\\\\n\n probe2 = b\nprobes=2\n");
+        let probes: Vec<_> = settings.numbered("probe").into_iter().collect();
+        assert_eq!(probes, [(2, "b"), (10, " a\\n")]);
     }
 }

@@ -6,6 +6,7 @@ use crate::layout::Scale;
 use crate::medium::FileAt;
 use crate::{FileError, Input};
 
+/// A field that lies past the end reads as zero.
 pub(super) struct Header {
     pub bytes: Vec<u8>,
     pub big_endian: bool,
@@ -14,7 +15,8 @@ pub(super) struct Header {
 macro_rules! readers {
     ($($name:ident)*) => {$(
         pub fn $name(&self, at: usize) -> $name {
-            let bytes = self.bytes.get(at..).and_then(<[u8]>::first_chunk).copied().unwrap_or_default();
+            let rest = self.bytes.get(at..).unwrap_or_default();
+            let bytes = rest.first_chunk().copied().unwrap_or_default();
             if self.big_endian { $name::from_be_bytes(bytes) } else { $name::from_le_bytes(bytes) }
         }
     )*};

@@ -1,5 +1,8 @@
 //! Hex numbers as Verilog's `$readmemh` reads them: between white space, with comments and
 //! underscores.
+//!
+//! The lexer takes a byte at a time and keeps its state between reads, so a number or a comment may
+//! span any two. An address such as `@10` is allowed only where it changes nothing.
 
 use std::io::Read;
 
@@ -9,7 +12,9 @@ use crate::block::BLOCK_BYTES;
 use crate::layout::Scale;
 use crate::{Block, Emit, Ending, FileError, Input, Layout, Pass, as_utf8};
 
+/// In digits. A whole capture may be one number.
 const LONGEST_NUMBER: usize = 1 << 22;
+const FORM_FEED: u8 = 0x0c;
 
 /// This many good numbers make a text hex, so that a bad line after them is reported as bad hex.
 const CONVINCING_NUMBERS: usize = 8;
@@ -30,9 +35,9 @@ pub(crate) fn looks_like_hex(text: &[u8]) -> bool {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-enum Place {
+enum State {
     #[default]
-    Open,
+    Code,
     AfterSlash,
     LineComment,
     BlockComment {
@@ -42,9 +47,10 @@ enum Place {
 
 #[derive(Debug, Default)]
 struct Lexer {
-    place: Place,
+    state: State,
     /// The number so far, a digit a byte, the highest first.
     digits: Vec<u8>,
+    /// Whether the number so far began with `0x`, or with `@`.
     prefixed: bool,
     is_address: bool,
     /// Counted from 0.
@@ -52,15 +58,16 @@ struct Lexer {
     numbers: u64,
 }
 
+/// Takes a number's digits.
 trait Take: FnMut(&[u8]) -> Result<(), String> {}
 impl<F: FnMut(&[u8]) -> Result<(), String>> Take for F {}
 
 impl Lexer {
     fn scan(&mut self, text: &[u8], take: &mut impl Take) -> Result<(), String> {
         for &byte in text {
-            match (self.place, (byte as char).to_digit(16)) {
-                (Place::Open, Some(digit)) => self.digits.push(digit as u8),
-                _ => self.place = self.after(byte, take)?,
+            match (self.state, (byte as char).to_digit(16)) {
+                (State::Code, Some(digit)) => self.digits.push(digit as u8),
+                _ => self.state = self.after(byte, take)?,
             }
             self.line += u64::from(byte == b'\n');
         }
@@ -73,36 +80,36 @@ impl Lexer {
     }
 
     /// Takes anything but a digit.
-    fn after(&mut self, byte: u8, take: &mut impl Take) -> Result<Place, String> {
-        Ok(match (self.place, byte) {
-            (Place::Open, b'/') => self.end_number(take).map(|()| Place::AfterSlash)?,
-            (Place::Open, b' ' | b'\t' | b'\r' | b'\n' | 0x0c) => {
-                self.end_number(take).map(|()| Place::Open)?
+    fn after(&mut self, byte: u8, take: &mut impl Take) -> Result<State, String> {
+        Ok(match (self.state, byte) {
+            (State::Code, b'/') => self.end_number(take).map(|()| State::AfterSlash)?,
+            (State::Code, b' ' | b'\t' | b'\r' | b'\n' | FORM_FEED) => {
+                self.end_number(take).map(|()| State::Code)?
             }
-            (Place::Open, b'_') if !self.digits.is_empty() => Place::Open,
-            (Place::Open, b'x' | b'X') if self.digits == [0] && !self.prefixed => {
+            (State::Code, b'_') if !self.digits.is_empty() => State::Code,
+            (State::Code, b'x' | b'X') if self.digits == [0] && !self.prefixed => {
                 self.digits.clear();
                 self.prefixed = true;
-                Place::Open
+                State::Code
             }
-            (Place::Open, b'@') if self.digits.is_empty() && !self.is_address => {
+            (State::Code, b'@') if self.digits.is_empty() && !self.is_address => {
                 self.is_address = true;
-                Place::Open
+                State::Code
             }
-            (Place::Open, b'x' | b'X' | b'z' | b'Z') => {
+            (State::Code, b'x' | b'X' | b'z' | b'Z') => {
                 return Err(format!(
                     "`{}` is an unknown level; give every bit a value",
                     byte as char
                 ));
             }
-            (Place::Open, _) => return Err(not_hex(byte)),
-            (Place::AfterSlash, b'/') => Place::LineComment,
-            (Place::AfterSlash, b'*') => Place::BlockComment { after_star: false },
-            (Place::AfterSlash, _) => return Err(not_hex(b'/')),
-            (Place::LineComment, b'\n' | b'\r')
-            | (Place::BlockComment { after_star: true }, b'/') => Place::Open,
-            (Place::LineComment, _) => Place::LineComment,
-            (Place::BlockComment { .. }, _) => Place::BlockComment {
+            (State::Code, _) => return Err(not_hex(byte)),
+            (State::AfterSlash, b'/') => State::LineComment,
+            (State::AfterSlash, b'*') => State::BlockComment { after_star: false },
+            (State::AfterSlash, _) => return Err(not_hex(b'/')),
+            (State::LineComment, b'\n' | b'\r')
+            | (State::BlockComment { after_star: true }, b'/') => State::Code,
+            (State::LineComment, _) => State::LineComment,
+            (State::BlockComment { .. }, _) => State::BlockComment {
                 after_star: byte == b'*',
             },
         })
@@ -131,9 +138,9 @@ impl Lexer {
     }
 
     fn finish(&mut self, take: &mut impl Take) -> Result<(), String> {
-        match self.place {
-            Place::AfterSlash => Err(not_hex(b'/')),
-            Place::BlockComment { .. } => Err("a /* comment never ends".to_owned()),
+        match self.state {
+            State::AfterSlash => Err(not_hex(b'/')),
+            State::BlockComment { .. } => Err("a /* comment never ends".to_owned()),
             _ => self.end_number(take),
         }
     }
@@ -162,11 +169,9 @@ pub(crate) fn read_numbers<T>(
     take: impl Fn(&mut T, &[u8]) -> Result<(), String>,
     mut flush: impl FnMut(&mut T) -> Option<()>,
 ) -> Result<(), FileError> {
-    let (mut text, mut piece, mut lexer) = (
-        as_utf8(input.stream(pass)),
-        vec![0; BLOCK_BYTES],
-        Lexer::default(),
-    );
+    let mut text = as_utf8(input.stream(pass));
+    let mut piece = vec![0; BLOCK_BYTES];
+    let mut lexer = Lexer::default();
     loop {
         let count = text
             .read(&mut piece)
@@ -190,9 +195,9 @@ pub(crate) fn read_numbers<T>(
 /// A capture of one channel: four samples a digit, each number's bit 0 earliest.
 pub(crate) fn read_samples(input: &Input, pass: Pass, emit: &mut Emit) -> Ending {
     let take = |samples: &mut Plane, digits: &[u8]| {
-        digits.rchunks(16).for_each(|digits| {
-            samples.push(value_of(digits).unwrap_or(0), 4 * digits.len() as u32)
-        });
+        for digits in digits.rchunks(16) {
+            samples.push(value_of(digits).unwrap_or(0), 4 * digits.len() as u32);
+        }
         Ok(())
     };
     let mut spare = Buffer::default();
@@ -208,4 +213,36 @@ pub(crate) fn read_samples(input: &Input, pass: Pass, emit: &mut Emit) -> Ending
         Some(())
     };
     read_numbers(input, pass, &mut Plane::default(), take, flush).map(|()| None)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Scans a byte at a time, so that every state spans a read.
+    fn numbers(text: &str) -> Result<Vec<u64>, String> {
+        let (mut lexer, mut numbers) = (Lexer::default(), Vec::new());
+        let mut take = |digits: &[u8]| {
+            numbers.extend(value_of(digits));
+            Ok(())
+        };
+        for byte in text.bytes() {
+            lexer.scan(&[byte], &mut take)?;
+        }
+        lexer.finish(&mut take)?;
+        Ok(numbers)
+    }
+
+    #[test]
+    fn comments_prefixes_and_true_addresses_are_passed_over() {
+        let text = "@0 0x1f// a\n de_ad /* b **/ @2 7";
+        assert_eq!(numbers(text).unwrap(), [0x1f, 0xdead, 7]);
+    }
+
+    #[test]
+    fn gaps_and_unknown_levels_are_refused() {
+        assert!(numbers("1 @5 2").unwrap_err().contains("leaves a gap"));
+        assert!(numbers("1z").unwrap_err().contains("unknown level"));
+        assert!(numbers("1 /* 2").unwrap_err().contains("never ends"));
+    }
 }

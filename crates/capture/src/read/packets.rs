@@ -1,5 +1,7 @@
 //! pcap and pcapng: our own packets of words, or anyone's as a payload of bytes.
 
+use std::io::Read;
+
 use pcap_file::pcap::PcapReader;
 use pcap_file::pcapng::{Block, PcapNgReader};
 use unserdes_simd::{Buffer, little_endian, low_bits};
@@ -15,42 +17,59 @@ fn each_packet(
     mut take: impl FnMut(&[u8]) -> Result<bool, String>,
 ) -> Result<(), FileError> {
     let mut count = 0u64;
-    let mut take = |packet: &[u8]| take(packet).inspect(|_| count += 1);
-    let damaged = |error: &dyn std::error::Error| {
-        format!("it is cut short or damaged ({error}); save it again")
+    let take = |packet: &[u8]| take(packet).inspect(|_| count += 1);
+    let is_pcapng = input.peek(4)?.starts_with(b"\n\r");
+    let read = if is_pcapng {
+        each_of_pcapng(input.stream(pass), take)
+    } else {
+        each_of_pcap(input.stream(pass), take)
     };
-    let is_classic = !input.peek(4)?.starts_with(&[0x0a, 0x0d]);
-    let mut read = || -> Result<(), String> {
-        if is_classic {
-            let mut reader =
-                PcapReader::new(input.stream(pass)).map_err(|error| damaged(&error))?;
-            while let Some(packet) = reader.next_raw_packet()
-                && take(&packet.map_err(|error| damaged(&error))?.data)?
-            {}
-            return Ok(());
-        }
-        let mut reader = PcapNgReader::new(input.stream(pass)).map_err(|error| damaged(&error))?;
-        while let Some(block) = reader.next_block() {
-            let going = match block.map_err(|error| damaged(&error))?.0 {
-                Block::EnhancedPacket(packet) => take(&packet.data)?,
-                Block::SimplePacket(packet) => {
-                    take(&packet.data[..packet.data.len().min(packet.original_len as usize)])?
-                }
-                _ => true,
-            };
-            if !going {
-                break;
-            }
-        }
-        Ok(())
-    };
-    read().or_else(|problem| {
-        if input.stop.is_requested() {
-            Ok(())
-        } else {
+    match read {
+        // What was interrupted may end in half a packet.
+        Err(problem) if !input.stop.is_requested() => {
             Err(input.error(format!("packet {}: {problem}", count + 1)))
         }
-    })
+        _ => Ok(()),
+    }
+}
+
+fn damaged(error: impl std::error::Error) -> String {
+    format!("it is cut short or damaged ({error}); save it again")
+}
+
+fn each_of_pcap(
+    stream: impl Read,
+    mut take: impl FnMut(&[u8]) -> Result<bool, String>,
+) -> Result<(), String> {
+    let mut reader = PcapReader::new(stream).map_err(damaged)?;
+    while let Some(packet) = reader.next_raw_packet() {
+        if !take(&packet.map_err(damaged)?.data)? {
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn each_of_pcapng(
+    stream: impl Read,
+    mut take: impl FnMut(&[u8]) -> Result<bool, String>,
+) -> Result<(), String> {
+    let mut reader = PcapNgReader::new(stream).map_err(damaged)?;
+    while let Some(block) = reader.next_block() {
+        let (block, _) = block.map_err(damaged)?;
+        let going = match block {
+            Block::EnhancedPacket(packet) => take(&packet.data)?,
+            // Its data is padded.
+            Block::SimplePacket(packet) => {
+                take(&packet.data[..packet.data.len().min(packet.original_len as usize)])?
+            }
+            _ => true,
+        };
+        if !going {
+            break;
+        }
+    }
+    Ok(())
 }
 
 /// The width of the words, if the packets are ours.

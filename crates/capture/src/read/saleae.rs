@@ -1,11 +1,17 @@
 //! Saleae Logic 2's binary export, versions 0 and 1: a file for each channel.
+//!
+//! A digital file has a first level and then the time of each transition, in seconds. An analog
+//! one has even samples, in volts. Version 1 repeats either for each stretch that was captured.
+//!
+//! The layout is Saleae's published one. Only version 0 has been checked against files.
 
 use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use super::fields::Header;
+use crate::axis::EXACT_DIGITS;
 use crate::changes::{ChangeList, ChangeSink};
-use crate::part::{Body, Part};
+use crate::part::Part;
 use crate::store::{MOST_SEGMENTS, Place, Segment, Store};
 use crate::{
     Break, Channel, ChannelKind, Ending, FileError, Input, Layout, Number, Pass, TimeAxis,
@@ -14,94 +20,135 @@ use crate::{
 /// The export has times in seconds and no sample rate, so we count in picoseconds.
 const TICKS_A_SECOND: f64 = 1e12;
 
+/// Just under 2^63.
+const TICK_LIMIT: f64 = 9e18;
+/// Often enough that a request to stop is soon seen.
+const TRANSITIONS_A_PAUSE: u64 = 4096;
+
+// Every file begins with `<SALEAE>`, a version and a type.
+const VERSION_AT: usize = 8;
+const TYPE_AT: usize = 12;
+const LEAD_BYTES: usize = 16;
+const DIGITAL: u32 = 0;
+const ANALOG: u32 = 1;
+
+// Version 0's headers. Version 1's first fields are within the same lengths.
+const DIGITAL_HEADER: usize = 44;
+const ANALOG_HEADER: usize = 48;
+const VOLTS: Layout = Layout::Analog(Number::F32);
+
+/// What a file's name says. The order of the fields is the order of the channels.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct ChannelId {
+    is_analog: bool,
+    number: u32,
+}
+
 /// The channels of a folder that holds an export and no other capture, the digital ones first.
 pub(crate) fn export_in(folder: &Path) -> Option<Vec<PathBuf>> {
     let mut files = Vec::new();
     for entry in std::fs::read_dir(folder).ok()?.flatten() {
         let path = entry.path();
-        match channel_of(&path) {
-            Some(channel) => files.push((channel, path)),
-            None if path.is_dir()
-                || path.extension().is_some_and(|extension| extension == "bin") =>
-            {
-                return None;
-            }
-            None => (),
+        if let Some(channel) = channel_of(&path) {
+            files.push((channel, path));
+        } else if path.is_dir() || path.extension().is_some_and(|extension| extension == "bin") {
+            return None;
         }
     }
     files.sort();
     (!files.is_empty()).then(|| files.into_iter().map(|(_, path)| path).collect())
 }
 
-/// Whether a file's name says that it is analog, and its channel's number.
-fn channel_of(path: &Path) -> Option<(bool, u32)> {
-    let (kind, number) = path
-        .file_name()?
-        .to_str()?
-        .strip_suffix(".bin")?
-        .split_once('_')?;
-    ["digital", "analog"]
-        .contains(&kind)
-        .then_some((kind == "analog", number.parse().ok()?))
+/// From a name such as `digital_3.bin`.
+fn channel_of(path: &Path) -> Option<ChannelId> {
+    let stem = path.file_name()?.to_str()?.strip_suffix(".bin")?;
+    let (kind, number) = stem.split_once('_')?;
+    let is_analog = match kind {
+        "digital" => false,
+        "analog" => true,
+        _ => return None,
+    };
+    Some(ChannelId {
+        is_analog,
+        number: number.parse().ok()?,
+    })
 }
 
 pub(super) fn open(input: &Input) -> Result<Part, FileError> {
-    let header = Header::first(input, 48).or_else(|_| Header::first(input, 44))?;
-    let name = Path::new(&input.name)
-        .file_stem()
-        .unwrap_or_default()
-        .to_string_lossy()
-        .into_owned();
-    match (header.bytes.starts_with(b"<SALEAE>"), header.u32(8), header.u32(12)) {
-        (true, version @ (0 | 1), 0) => {
-            let start_s = Some(header.f64(if version == 0 { 20 } else { 36 }))
-                .filter(|start| start.is_finite())
-                .unwrap_or(0.0);
-            Ok(Part {
-                input: input.clone(),
-                channels: vec![Channel::new(name, ChannelKind::Logic, 0)],
-                axis: TimeAxis { rate: Some(TICKS_A_SECOND), start_s },
-                body: Body::Changes(Box::new(Digital { input: input.clone(), version, start_s })),
-            })
-        }
-        (true, 0, 1) => {
-            let axis = TimeAxis::every(header.u64(32) as f64 / header.u64(24) as f64, 15, header.f64(16));
-            Ok(Part::analog(
-                input,
-                name,
-                axis,
-                Store::at(Layout::Analog(Number::F32), 48, Some(header.u64(40))),
-            ))
-        }
-        (true, 1, 1) => analog_waveforms(input, name, header.u64(16)),
+    let header =
+        Header::first(input, ANALOG_HEADER).or_else(|_| Header::first(input, DIGITAL_HEADER))?;
+    let stem = Path::new(&input.name).file_stem().unwrap_or_default();
+    let name = &stem.to_string_lossy();
+    let is_saleae = header.bytes.starts_with(b"<SALEAE>");
+    match (header.u32(TYPE_AT), header.u32(VERSION_AT)) {
+        (DIGITAL, 0 | 1) if is_saleae => Ok(digital(input, name, &header)),
+        (ANALOG, 0) if is_saleae => Ok(analog_v0(input, name, &header)),
+        (ANALOG, 1) if is_saleae => analog_v1(input, name, &header),
         _ => Err(input.error(
-            "Saleae does not document this layout; in Logic 2, use File > Export Raw Data, as binary or CSV",
+            "Saleae does not document this layout; \
+             in Logic 2, use File > Export Raw Data, as binary or CSV",
         )),
     }
 }
 
-fn analog_waveforms(input: &Input, name: String, count: u64) -> Result<Part, FileError> {
-    let (mut segments, mut axis, mut at) = (Vec::new(), None, 24u64);
+fn digital(input: &Input, name: &str, header: &Header) -> Part {
+    let version = header.u32(VERSION_AT);
+    let first_chunk_begins = header.f64(if version == 0 { 20 } else { 36 });
+    let start_s = if first_chunk_begins.is_finite() {
+        first_chunk_begins
+    } else {
+        0.0
+    };
+    let channels = vec![Channel::new(name, ChannelKind::Logic, 0)];
+    let axis = TimeAxis {
+        rate: Some(TICKS_A_SECOND),
+        start_s,
+    };
+    let list = Digital {
+        input: input.clone(),
+        version,
+        start_s,
+    };
+    Part::of_changes(input, channels, axis, list)
+}
+
+fn analog_v0(input: &Input, name: &str, header: &Header) -> Part {
+    let start_s = header.f64(16);
+    let rate = header.u64(24);
+    let downsampling = header.u64(32);
+    let samples = header.u64(40);
+    let axis = TimeAxis::every(downsampling as f64 / rate as f64, EXACT_DIGITS, start_s);
+    let store = Store::at(VOLTS, ANALOG_HEADER as u64, Some(samples));
+    Part::analog(input, name, axis, store)
+}
+
+/// A count of waveforms, and then each with a header of its own.
+fn analog_v1(input: &Input, name: &str, header: &Header) -> Result<Part, FileError> {
+    const WAVEFORM_HEADER: usize = 40;
+    let count = header.u64(LEAD_BYTES);
+    let mut at = (LEAD_BYTES + size_of::<u64>()) as u64;
+    let (mut segments, mut axis) = (Vec::new(), None);
     for _ in 0..count.min(MOST_SEGMENTS) {
-        let wave = Header::at(input, at, 40)?;
+        let waveform = Header::at(input, at, WAVEFORM_HEADER)?;
+        let start_s = waveform.f64(0);
+        let rate = waveform.f64(16);
+        let downsampling = waveform.u64(24);
+        let samples = waveform.u64(32);
         axis.get_or_insert(TimeAxis::every(
-            wave.u64(24) as f64 / wave.f64(16),
-            15,
-            wave.f64(0),
+            downsampling as f64 / rate,
+            EXACT_DIGITS,
+            start_s,
         ));
+        let offset = at + WAVEFORM_HEADER as u64;
         segments.push(Segment {
-            offset: at + 40,
-            samples: Some(wave.u64(32)),
-            start_s: Some(wave.f64(0)),
+            offset,
+            samples: Some(samples),
+            start_s: Some(start_s),
         });
-        at = wave.u64(32).saturating_mul(4).saturating_add(at + 40);
+        at = offset.saturating_add(samples.saturating_mul(size_of::<f32>() as u64));
     }
-    Ok(Part::analog(
-        input,
-        name,
-        axis.unwrap_or_default(),
-        Store::new(Layout::Analog(Number::F32), Place::Segments(segments)),
-    ))
+    let store = Store::new(VOLTS, Place::Segments(segments));
+    Ok(Part::analog(input, name, axis.unwrap_or_default(), store))
 }
 
 struct Digital {
@@ -132,13 +179,15 @@ impl Digital {
         let mut now = 0;
         let mut tick_of = |bytes: [u8; 8]| {
             let ticks = ((f64::from_le_bytes(bytes) - self.start_s) * TICKS_A_SECOND).round();
-            let in_order = (now as f64 - 1.0..9e18).contains(&ticks);
+            // Rounding may put a time one tick before the last.
+            if !(now as f64 - 1.0..TICK_LIMIT).contains(&ticks) {
+                let problem = "its times are out of order; export it again";
+                return Err(std::io::Error::other(problem));
+            }
             now = now.max(ticks as u64);
-            in_order
-                .then_some(now)
-                .ok_or_else(|| std::io::Error::other("its times are out of order; export it again"))
+            Ok(now)
         };
-        take::<16>(stream)?;
+        take::<LEAD_BYTES>(stream)?;
         let chunks = if self.version == 0 {
             1
         } else {
@@ -147,13 +196,11 @@ impl Digital {
         for chunk in 0..chunks {
             let mut level = take::<4>(stream)? != [0; 4];
             if self.version == 1 {
-                take::<8>(stream)?;
+                let _sample_rate = take::<8>(stream)?;
             }
-            let (begin, end, count) = (
-                take(stream)?,
-                take(stream)?,
-                u64::from_le_bytes(take(stream)?),
-            );
+            let begin = take(stream)?;
+            let end = take(stream)?;
+            let count = u64::from_le_bytes(take(stream)?);
             if chunk > 0 {
                 sink.gap(Break { start_s: None });
                 sink.levels(0, b"x");
@@ -162,12 +209,39 @@ impl Digital {
                 sink.time(tick_of(if index == 0 { begin } else { take(stream)? })?);
                 sink.levels(0, if level { b"1" } else { b"0" });
                 level = !level;
-                if index % 4096 == 4095 && !sink.pause() {
+                if index % TRANSITIONS_A_PAUSE == TRANSITIONS_A_PAUSE - 1 && !sink.pause() {
                     return Ok(());
                 }
             }
             sink.time(tick_of(end)?);
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{input, transcript};
+
+    /// Version 1's chunk, which begins high and has one transition.
+    fn chunk(begin: f64, transition: f64, end: f64) -> Vec<u8> {
+        let floats = [1e9, begin, end].map(f64::to_le_bytes).concat();
+        [
+            &[1, 0, 0, 0][..],
+            &floats,
+            &1u64.to_le_bytes(),
+            &transition.to_le_bytes(),
+        ]
+        .concat()
+    }
+
+    #[test]
+    fn the_level_is_unknown_between_chunks() {
+        let lead = b"<SALEAE>\x01\0\0\0\0\0\0\0\x02\0\0\0\0\0\0\0".to_vec();
+        let file = [lead, chunk(1e-12, 3e-12, 4e-12), chunk(8e-12, 9e-12, 9e-12)].concat();
+        let (changes, ending) = transcript(&open(&input(file)).unwrap());
+        assert_eq!(changes, "#0 0=1 #2 0=0 #3 gap 0=x #7 0=1 #8 0=0 #8");
+        assert_eq!(ending.unwrap(), None);
     }
 }

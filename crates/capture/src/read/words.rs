@@ -1,6 +1,4 @@
-//! Words to be encoded.
-
-use std::ops::Range;
+//! Words to be encoded, from any format that holds them. Each is checked to fit the link.
 
 use unserdes_simd::{Buffer, little_endian, low_bits};
 
@@ -8,7 +6,6 @@ use super::csv::cells;
 use super::{hex, npy, packets};
 use crate::layout::Scale;
 use crate::part::Part;
-use crate::reading::read_samples;
 use crate::store::Store;
 use crate::write::pack::resize;
 use crate::{Block, Emit, FileError, Format, Input, Layout, Pass, TimeAxis, WordLayout};
@@ -52,12 +49,10 @@ impl WordSource {
         if input.peek(1)?.is_empty() && !input.stop.is_requested() {
             return Err(input.error("it is empty, so there are no words to encode"));
         }
-        let format = if stated.is_some() {
-            stated
-        } else {
-            Format::detect(&input)?
-        }
-        .unwrap_or(Format::Words);
+        let format = match stated {
+            Some(format) => format,
+            None => Format::detect(&input)?.unwrap_or(Format::Words),
+        };
         let (layout, is_payload) = match format {
             Format::Words | Format::Hex | Format::Npy | Format::Csv => (wanted, false),
             Format::Pcap | Format::PcapNg => match packets::word_bits(&input)? {
@@ -101,39 +96,7 @@ impl WordSource {
             Format::Pcap | Format::PcapNg => {
                 packets::read(input, self.is_payload, layout, &mut flush)
             }
-            Format::Npy => {
-                let array = npy::array(input)?;
-                let is_rows = layout.columns > 1
-                    && array.shape.len() == 2
-                    && array.shape[1] == layout.columns as u64
-                    && !array.is_transposed;
-                if array.kind == 'f' || (array.shape.len() > 1 && !is_rows) {
-                    return Err(input.error(match layout.columns {
-                        1 => "words need an array of integers in one dimension".to_owned(),
-                        columns => format!(
-                            "rows need an array of integers with {columns} columns, in C order"
-                        ),
-                    }));
-                }
-                let store = Store::at(
-                    Layout::Logic(array.size),
-                    array.data_at,
-                    Some(
-                        array
-                            .shape
-                            .iter()
-                            .fold(1, |count, &size| size.saturating_mul(count)),
-                    ),
-                );
-                self.read_stored(
-                    Store {
-                        big_endian: array.big_endian,
-                        ..store
-                    },
-                    array.size,
-                    emit,
-                )
-            }
+            Format::Npy => self.read_npy(emit),
             _ => self.read_stored(
                 Store::at(Layout::Logic(layout.stored_bytes), 0, None),
                 layout.stored_bytes,
@@ -142,66 +105,63 @@ impl WordSource {
         }
     }
 
+    fn read_npy(&self, emit: &mut Emit) -> Result<(), FileError> {
+        let array = npy::array(&self.input)?;
+        let columns = self.layout.columns;
+        let is_rows =
+            columns > 1 && array.shape.get(1) == Some(&(columns as u64)) && !array.is_transposed;
+        if array.kind == 'f' || (array.shape.len() > 1 && !is_rows) {
+            return Err(self.input.error(match columns {
+                1 => "words need an array of integers in one dimension".to_owned(),
+                _ => format!("rows need an array of integers with {columns} columns, in C order"),
+            }));
+        }
+        let count = array.shape.iter().copied().fold(1, u64::saturating_mul);
+        let store = Store {
+            big_endian: array.big_endian,
+            ..Store::at(Layout::Logic(array.size), array.data_at, Some(count))
+        };
+        self.read_stored(store, array.size, emit)
+    }
+
     /// The `value` column of the table that `decode` writes.
     fn read_csv(&self, flush: &mut dyn FnMut(&mut Buffer) -> Option<()>) -> Result<(), FileError> {
-        let (mut words, mut place, mut line_number) = (Buffer::default(), None, 0);
+        let mut words = Buffer::default();
+        let mut found: Option<ValueColumn> = None;
+        let mut line_number = 0;
         cells::each_buffer(&self.input, Pass::Last, |text, _| {
             for line in cells::lines(text) {
                 line_number += 1;
-                let Some((separator, column)) = place else {
-                    let value_in = |separator| {
-                        Some((
-                            separator,
-                            cells::split(line, separator)
-                                .iter()
-                                .position(|cell| cell == b"value")?,
-                        ))
-                    };
-                    place = b",;\t".iter().copied().find_map(value_in);
+                let Some(column) = found else {
+                    found = ValueColumn::in_heading(line);
                     continue;
                 };
-                let cell = String::from_utf8_lossy(
-                    cells::split(line, separator)
-                        .get(column)
-                        .map_or(&[][..], Vec::as_slice),
-                )
-                .into_owned();
-                let word = cell
-                    .strip_prefix("0x")
-                    .map_or_else(|| cell.parse(), |digits| u64::from_str_radix(digits, 16));
-                let pushed = match word {
-                    Err(_)
-                        if line
-                            .iter()
-                            .all(|byte| *byte == separator || byte.is_ascii_whitespace()) =>
-                    {
-                        Ok(())
-                    }
-                    Err(_) => Err(format!(
-                        "`{cell:.40}` is not a word; write it as 0x1f or 31"
-                    )),
-                    Ok(word) => self.layout.push(Some(word), &mut words),
-                };
-                pushed.map_err(|problem| {
-                    self.input.error(format!("line {line_number}: {problem}"))
-                })?;
+                let at_line = |problem| self.input.error(format!("line {line_number}: {problem}"));
+                if let Some(word) = column.word(line).map_err(at_line)? {
+                    self.layout.push(Some(word), &mut words).map_err(at_line)?;
+                }
             }
             Ok(flush(&mut words).is_some())
         })?;
-        place.map(drop).ok_or_else(|| {
-            self.input
-                .error("it has no `value` column of words; for a captured line, use `transcode`")
-        })
+        if found.is_none() {
+            let problem = "it has no `value` column of words; for a captured line, use `transcode`";
+            return Err(self.input.error(problem));
+        }
+        Ok(())
     }
 
+    /// Reads integers of `size` bytes each.
     fn read_stored(&self, store: Store, size: usize, emit: &mut Emit) -> Result<(), FileError> {
-        const EVERYTHING: Range<u64> = 0..u64::MAX;
         let part = Part::of_samples(&self.input, Vec::new(), TimeAxis::default(), store);
-        let (mut count, mut checked, mut resized) = (0, Ok(()), Buffer::default());
-        let cut = read_samples(&part, EVERYTHING, Pass::Last, &mut |block| {
+        let mut count = 0;
+        let mut checked = Ok(());
+        let mut resized = Buffer::default();
+        let cut = part.read_samples(0..u64::MAX, Pass::Last, &mut |block| {
             checked = self.check(block.bytes(), size, count);
             count += block.count();
-            checked.as_ref().ok()?;
+            if checked.is_err() {
+                return None;
+            }
             if size == self.layout.bytes {
                 return emit(block);
             }
@@ -210,43 +170,105 @@ impl WordSource {
             Some(block.into_spare())
         })?;
         checked?;
-        let ragged = |cut| {
-            self.input.error(format!(
+        match self.input.cut_short().or(cut) {
+            None => Ok(()),
+            Some(cut) => Err(self.input.error(format!(
                 "{cut}, after word {count}; check --word-bytes and --format"
-            ))
-        };
-        self.input
-            .cut_short()
-            .or(cut)
-            .map_or(Ok(()), |cut| Err(ragged(cut)))
+            ))),
+        }
     }
 
+    /// An error if any of some words of `size` bytes is too wide. `first` is the index of the
+    /// first.
     fn check(&self, stored: &[u8], size: usize, first: u64) -> Result<(), FileError> {
         let allowed = low_bits(self.layout.bits);
         if 8 * size as u32 <= self.layout.bits {
             return Ok(());
         }
+        // If the OR of all the words fits then each does, and that is found eight bytes at a time.
         if size.is_power_of_two() {
             let (eights, rest) = stored.as_chunks::<8>();
             let any = eights.iter().fold(little_endian(rest), |any, &eight| {
                 any | u64::from_le_bytes(eight)
             });
-            if any
-                .to_le_bytes()
-                .chunks(size)
-                .all(|word| little_endian(word) <= allowed)
-            {
+            let fits = |word: &[u8]| little_endian(word) <= allowed;
+            if any.to_le_bytes().chunks(size).all(fits) {
                 return Ok(());
             }
         }
-        let mut words = (first..).zip(stored.chunks_exact(size).map(little_endian));
-        words
-            .find(|&(_, word)| word > allowed)
-            .map_or(Ok(()), |(index, word)| {
-                Err(self.input.error(
-                    self.layout.too_wide(&format!("word {index}, {word:#x},"))
-                        + "; check --word-bytes, --link and --set",
-                ))
-            })
+        for (index, word) in (first..).zip(stored.chunks_exact(size).map(little_endian)) {
+            if word > allowed {
+                let problem = self.layout.too_wide(&format!("word {index}, {word:#x},"));
+                return Err(self
+                    .input
+                    .error(problem + "; check --word-bytes, --link and --set"));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Where the words are in a CSV table.
+#[derive(Clone, Copy)]
+struct ValueColumn {
+    separator: u8,
+    index: usize,
+}
+
+impl ValueColumn {
+    fn in_heading(line: &[u8]) -> Option<ValueColumn> {
+        b",;\t".iter().find_map(|&separator| {
+            let names = cells::split(line, separator);
+            let index = names.iter().position(|name| name == b"value")?;
+            Some(ValueColumn { separator, index })
+        })
+    }
+
+    /// `None` for an empty row.
+    fn word(self, line: &[u8]) -> Result<Option<u64>, String> {
+        let cells = cells::split(line, self.separator);
+        let cell = String::from_utf8_lossy(cells.get(self.index).map_or(&[], Vec::as_slice));
+        let word = match cell.strip_prefix("0x") {
+            Some(digits) => u64::from_str_radix(digits, 16),
+            None => cell.parse(),
+        };
+        let is_blank = |byte: &u8| *byte == self.separator || byte.is_ascii_whitespace();
+        match word {
+            Ok(word) => Ok(Some(word)),
+            Err(_) if line.iter().all(is_blank) => Ok(None),
+            Err(_) => Err(format!(
+                "`{cell:.40}` is not a word; write it as 0x1f or 31"
+            )),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::input;
+
+    fn ten_bit_words(file: &[u8], format: Format) -> Result<Vec<u8>, FileError> {
+        let source = WordSource::open(input(file), Some(format), WordLayout::new(10, None))?;
+        let mut bytes = Vec::new();
+        source.read(&mut |block| {
+            bytes.extend_from_slice(block.bytes());
+            Some(block.into_spare())
+        })?;
+        Ok(bytes)
+    }
+
+    #[test]
+    fn a_table_gives_its_value_column() {
+        let table = b"a note\ntime;value\n0;0x3ff\n;\n1;2\n";
+        assert_eq!(ten_bit_words(table, Format::Csv).unwrap(), [0xff, 3, 2, 0]);
+    }
+
+    #[test]
+    fn a_word_that_is_too_wide_is_named() {
+        let mut words = [0; 22];
+        words[13] = 4;
+        let error = ten_bit_words(&words, Format::Words).unwrap_err();
+        assert!(error.to_string().contains("word 6, 0x400, does not fit"));
     }
 }
