@@ -2,13 +2,18 @@
 
 use unserdes_simd::{Plane, Simd, low_bits};
 
-use crate::changes::{ChangeSink, symbol_at};
+use crate::changes::{ChangeList, ChangeSink, symbol_at};
 use crate::part::{Body, Part};
-use crate::reading::read_samples;
-use crate::{Break, Capture, ChannelKind, Column, Ending, FileError, Pass};
+use crate::{Break, Capture, ChannelKind, Column, FileError, Pass};
 
 /// Rising edges looked at to tell whether a channel is a clock.
 const CLOCK_EDGES: usize = 2048;
+/// Fewer periods than this could be even by chance.
+const LEAST_CLOCK_PERIODS: usize = 8;
+/// A clock's period may miss the median by a sample and this share of it, for jitter.
+const CLOCK_SLACK: f64 = 0.125;
+/// This many periods in ten must be even; a clock may pause.
+const EVEN_IN_TEN: usize = 9;
 
 /// One channel's figures.
 #[derive(Clone, Debug, Default)]
@@ -42,17 +47,18 @@ impl Activity {
             .windows(2)
             .map(|pair| pair[1] - pair[0])
             .collect();
+        if periods.len() < LEAST_CLOCK_PERIODS {
+            return None;
+        }
         periods.sort_unstable();
-        let median = *periods
-            .get(periods.len() / 2)
-            .filter(|_| periods.len() >= 8)? as f64;
-        let slack = 1.0 + median / 8.0;
+        let median = periods[periods.len() / 2] as f64;
+        let slack = 1.0 + median * CLOCK_SLACK;
         let even: Vec<u64> = periods
             .iter()
             .copied()
             .filter(|&period| (period as f64 - median).abs() <= slack)
             .collect();
-        (even.len() * 10 >= periods.len() * 9 && median > 0.0)
+        (even.len() * 10 >= periods.len() * EVEN_IN_TEN && median > 0.0)
             .then(|| even.iter().sum::<u64>() as f64 / even.len() as f64)
     }
 
@@ -62,6 +68,14 @@ impl Activity {
                 [low.min(least), high.max(most)]
             }));
         }
+    }
+
+    fn add_volts(&mut self, volts: &[f32]) {
+        let finite = volts.iter().filter(|volts| volts.is_finite());
+        let (least, most) = finite.fold((f32::MAX, f32::MIN), |(least, most), &volts| {
+            (least.min(volts), most.max(volts))
+        });
+        self.include(least.into(), most.into());
     }
 
     /// Takes the next samples. `last` is the level before them.
@@ -88,76 +102,71 @@ impl Capture {
     pub fn survey(&self, simd: Simd) -> Result<Survey, FileError> {
         let mut survey = Survey::default();
         for part in &self.parts {
-            let (mut channels, mut breaks) = (vec![Activity::default(); part.channels.len()], 0);
-            let cut = match &part.body {
-                Body::Samples(_) => survey_samples(simd, part, &mut channels, &mut breaks)?,
-                Body::Changes(list) => {
-                    let mut counter = Counter::new(part);
-                    let cut = list.read(
-                        &(0..counter.streams.len() as u32).collect::<Vec<_>>(),
-                        Pass::Last,
-                        &mut counter,
-                    )?;
-                    let activity = |source: u32| Activity {
-                        samples: counter.tick,
-                        ..counter.streams[source as usize].activity.clone()
-                    };
-                    (channels, breaks) = (
-                        part.channels
-                            .iter()
-                            .map(|channel| activity(channel.source))
-                            .collect(),
-                        counter.breaks,
-                    );
-                    cut
-                }
+            let own = match &part.body {
+                Body::Samples(_) => survey_samples(simd, part)?,
+                Body::Changes(list) => survey_changes(part, &**list)?,
             };
-            survey.channels.extend(channels);
-            survey.breaks = survey.breaks.max(breaks);
-            survey.cut_short = survey.cut_short.or(part.input.cut_short()).or(cut);
+            survey.channels.extend(own.channels);
+            survey.breaks = survey.breaks.max(own.breaks);
+            survey.cut_short = survey
+                .cut_short
+                .or(part.input.cut_short())
+                .or(own.cut_short);
         }
         Ok(survey)
     }
 }
 
-fn survey_samples(simd: Simd, part: &Part, channels: &mut [Activity], breaks: &mut u64) -> Ending {
+fn survey_samples(simd: Simd, part: &Part) -> Result<Survey, FileError> {
+    /// Samples sliced at a time, so that every channel's fit in the cache.
     const PIECE: u64 = 1 << 16;
     let bits: Vec<u32> = part.channels.iter().map(|channel| channel.source).collect();
-    let mut last = vec![None; bits.len()];
-    read_samples(part, 0..u64::MAX, Pass::Last, &mut |block| {
-        *breaks += u64::from(block.after_break.is_some());
+    let mut channels = vec![Activity::default(); bits.len()];
+    let mut last_levels = vec![None; bits.len()];
+    let mut breaks = 0;
+    let cut_short = part.read_samples(0..u64::MAX, Pass::Last, &mut |block| {
+        breaks += u64::from(block.after_break.is_some());
         for start in block.samples.clone().step_by(PIECE as usize) {
             let mut columns: Vec<Column> = part
                 .channels
                 .iter()
                 .map(|channel| Column::empty(channel.kind == ChannelKind::Analog))
                 .collect();
-            block.extend(
-                simd,
-                &bits,
-                start..block.samples.end.min(start + PIECE),
-                &mut columns,
-            );
-            for ((column, activity), last) in columns.iter().zip(channels.iter_mut()).zip(&mut last)
-            {
+            let piece = start..block.samples.end.min(start + PIECE);
+            block.extend(simd, &bits, piece, &mut columns);
+            for (index, (column, activity)) in columns.iter().zip(&mut channels).enumerate() {
                 match column {
-                    Column::Logic(plane) => activity.add_levels(plane, last),
-                    Column::Analog(volts) => {
-                        let finite = volts.iter().filter(|volts| volts.is_finite());
-                        let (least, most) = finite
-                            .fold((f32::MAX, f32::MIN), |(least, most), &volts| {
-                                (least.min(volts), most.max(volts))
-                            });
-                        activity.include(least.into(), most.into());
-                    }
+                    Column::Logic(plane) => activity.add_levels(plane, &mut last_levels[index]),
+                    Column::Analog(volts) => activity.add_volts(volts),
                 }
                 activity.samples += column.count();
             }
         }
         Some(block.into_spare())
+    })?;
+    Ok(Survey {
+        channels,
+        breaks,
+        cut_short,
     })
 }
 
+fn survey_changes(part: &Part, list: &dyn ChangeList) -> Result<Survey, FileError> {
+    let mut counter = Counter::new(part);
+    let streams: Vec<u32> = (0..counter.streams.len() as u32).collect();
+    let cut_short = list.read(&streams, Pass::Last, &mut counter)?;
+    let channels = part.channels.iter().map(|channel| Activity {
+        samples: counter.tick,
+        ..counter.streams[channel.source as usize].activity.clone()
+    });
+    Ok(Survey {
+        channels: channels.collect(),
+        breaks: counter.breaks,
+        cut_short,
+    })
+}
+
+/// Counts the changes of every stream of a list.
 struct Counter {
     streams: Vec<Stream>,
     tick: u64,
@@ -190,7 +199,8 @@ impl Counter {
             return;
         };
         let Some(old) = value else {
-            return *value = Some(new.to_vec());
+            *value = Some(new.to_vec());
+            return;
         };
         if !same(old) {
             activity.transitions += 1;
@@ -239,5 +249,24 @@ impl ChangeSink for Counter {
 
     fn pause(&mut self) -> bool {
         true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::input;
+    use crate::{Format, Layout};
+
+    #[test]
+    fn a_clock_is_told_from_data() {
+        let sample = |at: u32| u8::from(at % 6 >= 3) | (at.isqrt() as u8 & 1) << 1;
+        let samples: Vec<u8> = (0..6000).map(sample).collect();
+        let format = Some(Format::Raw(Layout::Logic(1)));
+        let capture = Capture::of_inputs(vec![input(samples)], format, None).unwrap();
+        let channels = capture.survey(Simd::best()).unwrap().channels;
+        assert_eq!((channels[0].samples, channels[0].transitions), (6000, 1999));
+        assert_eq!(channels[0].clock_period(), Some(6.0));
+        assert_eq!(channels[1].clock_period(), None);
     }
 }

@@ -1,5 +1,8 @@
 //! Captures that list changes and their times, in ticks. They cost time by their edges, not their
 //! span.
+//!
+//! A reader tells a [`ChangeSink`] of each change. `pick` keeps the wanted signals' changes in
+//! batches, `spacings` looks at the first of those to choose a grid, and `raster` draws them on it.
 
 pub(crate) mod pick;
 pub(crate) mod raster;
@@ -47,10 +50,10 @@ pub(crate) trait ChangeSink {
 pub(crate) fn symbol_at(symbols: &[u8], bit: usize) -> u8 {
     match symbols.len().checked_sub(bit + 1) {
         Some(at) => symbols[at],
-        None => symbols
-            .first()
-            .copied()
-            .filter(|&first| first != b'1')
-            .unwrap_or(b'0'),
+        // A value is extended with its first symbol, except that a 1 is extended with 0.
+        None => match symbols.first() {
+            Some(b'1') | None => b'0',
+            Some(&first) => first,
+        },
     }
 }

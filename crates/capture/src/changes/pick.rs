@@ -1,8 +1,9 @@
 //! Picking the changes of some signals out of a list.
 
-use super::{ChangeSink, symbol_at};
-use crate::Break;
+use super::{ChangeList, ChangeSink, symbol_at};
+use crate::{Break, Ending, Pass};
 
+/// A batch is handed on at the next tick once it has this many changes.
 const BATCH: usize = 1 << 14;
 
 /// A level that is neither low nor high: undriven (`z`), or else not known at all (`x`).
@@ -37,27 +38,47 @@ pub(crate) struct Tap {
     pub signal: u32,
 }
 
-pub(crate) struct Picker<'a, 'b> {
-    /// By stream: each tap's bit, signal, and the bits of its last value.
-    taps: Vec<Vec<(usize, u32, u32)>>,
+/// Gives `take` the changes of the tapped signals.
+pub(crate) fn pick(
+    list: &dyn ChangeList,
+    taps: &[Tap],
+    pass: Pass,
+    take: &mut TakeBatch,
+) -> Ending {
+    let streams: Vec<u32> = taps.iter().map(|tap| tap.stream).collect();
+    let mut picker = Picker::new(taps, take);
+    let cut = list.read(&streams, pass, &mut picker)?;
+    picker.pause();
+    Ok(cut)
+}
+
+#[derive(Clone)]
+struct TapState {
+    bit: usize,
+    signal: u32,
+    /// The bits of its last value, since an unknown one does not equal itself as a float.
+    last: u32,
+}
+
+struct Picker<'a, 'b> {
+    /// By stream.
+    taps: Vec<Vec<TapState>>,
     batch: Batch,
     take: &'a mut TakeBatch<'b>,
     going: bool,
 }
 
 impl<'a, 'b> Picker<'a, 'b> {
-    pub fn new(wanted: &[Tap], take: &'a mut TakeBatch<'b>) -> Picker<'a, 'b> {
-        let mut taps = vec![
-            Vec::new();
-            wanted
-                .iter()
-                .map(|tap| tap.stream as usize + 1)
-                .max()
-                .unwrap_or(0)
-        ];
-        wanted.iter().for_each(|tap| {
-            taps[tap.stream as usize].push((tap.bit as usize, tap.signal, UNKNOWN.to_bits()))
-        });
+    fn new(wanted: &[Tap], take: &'a mut TakeBatch<'b>) -> Picker<'a, 'b> {
+        let streams = wanted.iter().map(|tap| tap.stream as usize + 1).max();
+        let mut taps = vec![Vec::new(); streams.unwrap_or(0)];
+        for tap in wanted {
+            taps[tap.stream as usize].push(TapState {
+                bit: tap.bit as usize,
+                signal: tap.signal,
+                last: UNKNOWN.to_bits(),
+            });
+        }
         Picker {
             taps,
             batch: Batch::default(),
@@ -68,15 +89,15 @@ impl<'a, 'b> Picker<'a, 'b> {
 
     #[inline]
     fn set(&mut self, stream: u32, value_of: impl Fn(usize) -> f32) {
-        for (bit, signal, last) in self.taps.get_mut(stream as usize).into_iter().flatten() {
-            let value = value_of(*bit);
+        for tap in self.taps.get_mut(stream as usize).into_iter().flatten() {
+            let value = value_of(tap.bit);
             // Whether a level changes is a coin toss, so it is added and perhaps taken back, with
             // no branch.
-            let kept = self.batch.changes.len()
-                + usize::from(std::mem::replace(last, value.to_bits()) != value.to_bits());
+            let changed = std::mem::replace(&mut tap.last, value.to_bits()) != value.to_bits();
+            let kept = self.batch.changes.len() + usize::from(changed);
             self.batch.changes.push(Change {
                 tick: self.batch.until,
-                signal: *signal,
+                signal: tap.signal,
                 value,
             });
             self.batch.changes.truncate(kept);
@@ -84,19 +105,19 @@ impl<'a, 'b> Picker<'a, 'b> {
     }
 }
 
+/// The value of each symbol. `L` and `H` are VHDL's weak levels.
 const LEVELS: [f32; 256] = {
     let mut levels = [UNKNOWN; 256];
-    (
-        levels[b'0' as usize],
-        levels[b'l' as usize],
-        levels[b'L' as usize],
-    ) = (0.0, 0.0, 0.0);
-    (
-        levels[b'1' as usize],
-        levels[b'h' as usize],
-        levels[b'H' as usize],
-    ) = (1.0, 1.0, 1.0);
-    (levels[b'z' as usize], levels[b'Z' as usize]) = (UNDRIVEN, UNDRIVEN);
+    let mut symbol = 0;
+    while symbol < levels.len() {
+        levels[symbol] = match symbol as u8 {
+            b'0' | b'l' | b'L' => 0.0,
+            b'1' | b'h' | b'H' => 1.0,
+            b'z' | b'Z' => UNDRIVEN,
+            _ => UNKNOWN,
+        };
+        symbol += 1;
+    }
     levels
 };
 
@@ -128,5 +149,39 @@ impl ChangeSink for Picker<'_, '_> {
         self.batch.changes.clear();
         self.batch.then = None;
         self.going
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_changes_of_the_tapped_bit_are_kept() {
+        let mut changes = Vec::new();
+        let mut take = |batch: &mut Batch| {
+            changes.extend(
+                batch
+                    .changes
+                    .iter()
+                    .map(|change| (change.tick, change.value)),
+            );
+            true
+        };
+        let mut picker = Picker::new(
+            &[Tap {
+                stream: 1,
+                bit: 1,
+                signal: 0,
+            }],
+            &mut take,
+        );
+        for (tick, symbols) in (0..).zip(["x", "10", "H1", "1", "z"]) {
+            picker.time(tick);
+            picker.levels(0, b"11");
+            picker.levels(1, symbols.as_bytes());
+        }
+        picker.pause();
+        assert_eq!(changes, [(1, 1.0), (3, 0.0), (4, UNDRIVEN)]);
     }
 }

@@ -3,6 +3,12 @@
 //! Clock recovery wants even samples, so changes are drawn on a grid. Long silences are drawn
 //! short, and anchors tie samples to their true ticks, so that positions stay exact and cost
 //! follows the edges.
+//!
+//! Drawing is lazy: moving to a new tick only works out its sample. A column is filled up to there
+//! with its old value when its signal changes, and all are when a block is handed on.
+//!
+//! A signal that goes unknown ends a stretch. Nothing is drawn until all have levels again, and the
+//! next block then comes after a break.
 
 use std::ops::Range;
 
@@ -29,6 +35,16 @@ pub(crate) enum Grid {
     Changes,
 }
 
+impl Grid {
+    /// The ticks between samples, or 1 where they are not evenly spaced.
+    pub fn step(self) -> u64 {
+        match self {
+            Grid::Every(step) => step,
+            Grid::Ticks | Grid::Changes => 1,
+        }
+    }
+}
+
 pub(crate) struct Raster<'a, 'b> {
     grid: Grid,
     /// The ticks wanted.
@@ -38,13 +54,15 @@ pub(crate) struct Raster<'a, 'b> {
     scale: u64,
     /// Grid ticks of this signal's changes are anchored.
     reference: u32,
+    /// By signal: its value now, and its samples in this block so far.
     values: Vec<f32>,
     columns: Vec<Column>,
     /// Signals that have had a level and now have none. There are no samples while there are any.
     lost: usize,
+    /// By signal, whether it has ever had a level.
     known: Vec<bool>,
     /// The sample and tick that the grid starts from; `None` until there is a level.
-    origin: Option<[u64; 2]>,
+    origin: Option<Anchor>,
     /// The tick of the last change, and its sample. Samples count from the last break.
     now: u64,
     sample: u64,
@@ -123,26 +141,20 @@ impl<'a, 'b> Raster<'a, 'b> {
         if last.min(self.range.end) > self.now {
             self.advance(last.min(self.range.end));
         }
-        if self.step() > 1 && self.origin.is_some() {
+        if self.grid.step() > 1 && self.origin.is_some() {
             self.anchor(self.sample, self.now);
         }
         self.now = self.now.min(end.max(self.block_tick));
         self.flush();
     }
 
+    /// Ends a stretch. Before the first has begun, a break matters only if it gives a time.
     fn restart(&mut self, gap: Option<Break>) {
         if self.origin.take().is_some() || gap.is_some_and(|gap| gap.start_s.is_some()) {
             self.after_break = gap;
         }
-        (self.sample, self.block_sample) = (0, 0);
-    }
-
-    fn step(&self) -> u64 {
-        if let Grid::Every(step) = self.grid {
-            step
-        } else {
-            1
-        }
+        self.sample = 0;
+        self.block_sample = 0;
     }
 
     fn anchor(&mut self, sample: u64, tick: u64) {
@@ -154,39 +166,48 @@ impl<'a, 'b> Raster<'a, 'b> {
 
     /// Moves on from the changes of the last tick to a later one.
     fn advance(&mut self, tick: u64) {
-        if self.grid != Grid::Changes && self.lost > 0 && self.origin.is_some() {
+        let is_drawable = self.lost == 0 || self.grid == Grid::Changes;
+        if !is_drawable && self.origin.is_some() {
             self.flush();
             self.restart(Some(Break { start_s: None }));
         }
-        if self.origin.is_none()
-            && (self.lost == 0 || self.grid == Grid::Changes)
-            && self.known.contains(&true)
-        {
-            self.origin = Some([0, self.now]);
+        if is_drawable && self.origin.is_none() && self.known.contains(&true) {
+            self.origin = Some(Anchor {
+                sample: 0,
+                tick: self.now,
+            });
             self.anchor(0, self.now);
         }
-        if let Some([origin_sample, origin_tick]) = self.origin {
-            let step = self.step();
-            let mut sample =
-                origin_sample.saturating_add((tick - origin_tick).saturating_add(step / 2) / step);
-            if self.grid == Grid::Changes {
-                self.draw_unknown();
-                sample = self.sample + 1;
-                self.anchor(sample, tick);
-            } else if self.grid != Grid::Ticks && sample - self.sample > LONGEST_SILENCE {
-                sample = self.sample + LONGEST_SILENCE;
-                self.anchor(
-                    sample - LONGEST_SILENCE / 2,
-                    tick - LONGEST_SILENCE / 2 * step,
-                );
-                self.origin = Some([sample, tick]);
-            }
-            self.sample = sample;
+        if let Some(origin) = self.origin {
+            self.sample = self.place(tick, origin);
         }
         self.now = tick;
         if self.sample - self.block_sample >= BLOCK_SAMPLES {
             self.flush();
         }
+    }
+
+    /// The sample at which a new tick falls, with any anchor that this takes.
+    #[inline]
+    fn place(&mut self, tick: u64, origin: Anchor) -> u64 {
+        if self.grid == Grid::Changes {
+            self.draw_unknown();
+            self.anchor(self.sample + 1, tick);
+            return self.sample + 1;
+        }
+        let step = self.grid.step();
+        let nearest_step = (tick - origin.tick).saturating_add(step / 2) / step;
+        let sample = origin.sample.saturating_add(nearest_step);
+        if self.grid == Grid::Ticks || sample - self.sample <= LONGEST_SILENCE {
+            return sample;
+        }
+        // The cut is in the middle of the silence, so samples near either end keep their true
+        // ticks.
+        let sample = self.sample + LONGEST_SILENCE;
+        let half = LONGEST_SILENCE / 2;
+        self.anchor(sample - half, tick - half * step);
+        self.origin = Some(Anchor { sample, tick });
+        sample
     }
 
     fn draw_unknown(&mut self) {
@@ -206,32 +227,26 @@ impl<'a, 'b> Raster<'a, 'b> {
     fn apply(&mut self, change: &Change) {
         let signal = change.signal as usize;
         let old = std::mem::replace(&mut self.values[signal], change.value);
-        draw(
-            &mut self.columns[signal],
-            old,
-            self.sample - self.block_sample,
-        );
+        let count = self.sample - self.block_sample;
+        draw(&mut self.columns[signal], old, count);
         if change.value.is_nan() || old.is_nan() {
             self.lost = self.lost + usize::from(change.value.is_nan())
                 - usize::from(old.is_nan() && self.known[signal]);
             self.known[signal] = true;
-        } else if change.signal == self.reference && self.step() > 1 && self.origin.is_some() {
+        } else if change.signal == self.reference && self.grid.step() > 1 && self.origin.is_some() {
             self.anchor(self.sample, self.now);
         }
     }
 
     fn flush(&mut self) {
-        let (count, ticks) = (
-            self.sample - self.block_sample,
-            self.now.saturating_sub(self.block_tick),
-        );
+        let count = self.sample - self.block_sample;
+        let ticks = self.now.saturating_sub(self.block_tick);
         if count == 0 || !self.going {
             return;
         }
-        self.columns
-            .iter_mut()
-            .zip(&self.values)
-            .for_each(|(column, &value)| draw(column, value, count));
+        for (column, &value) in self.columns.iter_mut().zip(&self.values) {
+            draw(column, value, count);
+        }
         let fresh = self
             .columns
             .iter()
@@ -246,7 +261,8 @@ impl<'a, 'b> Raster<'a, 'b> {
                 0..count,
             )
         };
-        (self.block_sample, self.block_tick) = (self.sample, self.now);
+        self.block_sample = self.sample;
+        self.block_tick = self.now;
         self.going = (self.emit)(block).is_some();
     }
 }
@@ -259,5 +275,74 @@ fn draw(column: &mut Column, value: f32, count: u64) {
         Column::Analog(volts) => {
             volts.resize(count as usize, if value.is_nan() { 0.0 } else { value })
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::changes::pick::{UNDRIVEN, UNKNOWN};
+    use crate::testing::levels;
+
+    /// Draws one signal, from its changes' ticks and values.
+    fn drawn(grid: Grid, changes: &[(u64, f32)], until: u64) -> Vec<Block> {
+        let change = |&(tick, value)| Change {
+            tick,
+            signal: 0,
+            value,
+        };
+        let mut blocks = Vec::new();
+        let mut emit = |block| {
+            blocks.push(block);
+            Some(Default::default())
+        };
+        let mut raster = Raster::new(grid, &[false], 0, 1, 0..u64::MAX, &mut emit);
+        raster.take(&Batch {
+            changes: changes.iter().map(change).collect(),
+            until,
+            then: None,
+        });
+        raster.finish(until);
+        blocks
+    }
+
+    fn column(blocks: &[Block], index: usize) -> String {
+        let text = |block: &Block| match &block.data {
+            Data::Columns(columns) => levels(columns[index].as_logic().unwrap()),
+            Data::Packed(..) => unreachable!(),
+        };
+        blocks.iter().map(text).collect()
+    }
+
+    #[test]
+    fn edges_fall_on_the_nearest_sample_and_keep_their_ticks() {
+        let blocks = drawn(Grid::Every(10), &[(0, 0.0), (26, 1.0), (44, 0.0)], 60);
+        assert_eq!(column(&blocks, 0), "000100");
+        assert!(blocks[0].anchors.contains(&Anchor {
+            sample: 3,
+            tick: 26
+        }));
+    }
+
+    #[test]
+    fn a_long_silence_is_drawn_short() {
+        let tick = 1 << 40;
+        let blocks = drawn(Grid::Every(2), &[(0, 0.0), (tick, 1.0)], tick + 4);
+        let sample = LONGEST_SILENCE;
+        assert_eq!(column(&blocks, 0), "0".repeat(sample as usize) + "11");
+        assert!(blocks[0].anchors.contains(&Anchor { sample, tick }));
+    }
+
+    #[test]
+    fn an_unknown_level_is_a_break() {
+        let blocks = drawn(Grid::Ticks, &[(0, 1.0), (2, UNKNOWN), (7, 0.0)], 10);
+        assert_eq!(column(&blocks, 0), "11000");
+        assert_eq!(blocks[1].after_break, Some(Break { start_s: None }));
+    }
+
+    #[test]
+    fn a_sample_for_each_change_marks_those_with_no_level() {
+        let blocks = drawn(Grid::Changes, &[(0, 1.0), (50, UNDRIVEN), (70, 1.0)], 70);
+        assert_eq!([column(&blocks, 0), column(&blocks, 1)], ["101", "010"]);
     }
 }
