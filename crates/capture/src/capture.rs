@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use crate::changes::Spacing;
 use crate::part::{Body, MOST_CHANNELS, Part};
 use crate::{Channel, FileError, Format, Input, Layout, Number, Stop, TimeAxis, read};
 
@@ -54,6 +55,7 @@ impl Capture {
         let mut capture = Capture {
             inputs: inputs.clone(),
             name: inputs[0].name.clone(),
+            // Replaced by that of the first input.
             format: Format::Hex,
             format_is_assumed: false,
             parts: Vec::new(),
@@ -64,25 +66,23 @@ impl Capture {
             if input.peek(1)?.is_empty() && !input.stop.is_requested() {
                 return Err(input.error("it is empty; check that the capture was saved"));
             }
-            let known = if stated.is_some() {
-                stated
-            } else {
-                Format::detect(input)?
+            let known = match stated {
+                Some(format) => Some(format),
+                None => Format::detect(input)?,
             };
-            let unknown = || {
+            let format = known.or(fallback.map(Format::Raw)).ok_or_else(|| {
                 input.error(
-                    "it has no header that says what it is; name its layout, such as --format bits or logic8",
+                    "it has no header that says what it is; \
+         name its layout, such as --format bits or logic8",
                 )
-            };
-            let format = known.or(fallback.map(Format::Raw)).ok_or_else(unknown)?;
+            })?;
             if capture.parts.is_empty() {
-                (capture.format, capture.format_is_assumed) = (format, known.is_none());
+                capture.format = format;
+                capture.format_is_assumed = known.is_none();
             }
+            let has_no_names = matches!(format, Format::Raw(_) | Format::Hex | Format::Npy);
             for part in read::open(input, format)? {
-                capture.add(
-                    part,
-                    matches!(format, Format::Raw(_) | Format::Hex | Format::Npy),
-                );
+                capture.add(part, has_no_names);
             }
         }
         match capture.channels.len() {
@@ -126,15 +126,18 @@ impl Capture {
 
     /// Whether a channel is a list of changes at any time, so that its "samples" are ticks.
     pub fn is_change_list(&self, channel: usize) -> bool {
-        matches!(&self.parts[self.owners[channel]].body, Body::Changes(list) if list.spacing() == crate::changes::Spacing::Free)
+        match &self.parts[self.owners[channel]].body {
+            Body::Changes(list) => list.spacing() == Spacing::Free,
+            Body::Samples(_) => false,
+        }
     }
 
     /// Copies any pipe to a temporary file, so that it can be read whole more than once.
     pub fn spool(&self) -> Result<(), FileError> {
-        self.parts
-            .iter()
-            .filter(|part| part.input.is_live())
-            .try_for_each(|part| part.input.seekable().map(drop))
+        for part in self.parts.iter().filter(|part| part.input.is_live()) {
+            part.input.seekable()?;
+        }
+        Ok(())
     }
 
     /// Whether an analog channel is in volts, and not in the bare codes of a converter.

@@ -1,4 +1,9 @@
 //! An open file or pipe, which can be read from its start more than once.
+//!
+//! Detecting the format, reading the header and choosing thresholds each read the start of the
+//! input in an early pass, before the last pass reads it all. A file is simply read again. A pipe
+//! keeps what early passes read, and each later pass replays that before it reads on. A format that
+//! must be read out of order has a pipe or a compressed file copied to a temporary file first.
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Seek};
@@ -69,12 +74,12 @@ impl Input {
             path.display().to_string()
         };
         let failed = |error| FileError::io(&name, "open", &error);
-        let mut file = if standard {
+        let opened = if standard {
             pipe::standard_input()
         } else {
             File::open(path)
-        }
-        .map_err(failed)?;
+        };
+        let mut file = opened.map_err(failed)?;
         let about = file.metadata().map_err(failed)?;
         if about.is_dir() {
             return Err(FileError::new(&name, "this is a folder; name a file in it"));
@@ -129,7 +134,9 @@ impl Input {
             source: Arc::new(source),
         };
         input.packing = match input.peek(4)?[..] {
+            // The magic number, deflate, and no reserved flag: raw samples seldom match so much.
             [0x1f, 0x8b, 8, flags, ..] if flags < 32 => Packing::Gzip,
+            // A frame, or a skippable one such as `pzstd` begins with.
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50, 0x2a, 0x4d, 0x18, ..] => Packing::Zstd,
             _ => Packing::None,
         };
@@ -172,8 +179,10 @@ impl Input {
     /// The first bytes: at least `least` of them unless there are fewer, and more if they are at
     /// hand.
     pub(crate) fn peek(&self, least: usize) -> Result<Vec<u8>, FileError> {
-        let (mut stream, mut bytes, mut held) =
-            (self.stream(Pass::Early), vec![0; least.max(4096)], 0);
+        const AT_HAND: usize = 4096;
+        let mut stream = self.stream(Pass::Early);
+        let mut bytes = vec![0; least.max(AT_HAND)];
+        let mut held = 0;
         while held < least {
             match stream
                 .read(&mut bytes[held..])
@@ -258,30 +267,39 @@ struct Packed {
     pass: Pass,
 }
 
+impl Packed {
+    fn read_pipe(&self, file: &File, buffer: &mut [u8]) -> io::Result<usize> {
+        let Input { source, stop, .. } = &self.input;
+        let mut kept = source.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(mut rest) = kept.get(self.at as usize..)
+            && !rest.is_empty()
+        {
+            return rest.read(buffer);
+        }
+        let keeps = match self.pass {
+            // What an early pass took and did not keep would be lost to the last one.
+            Pass::Early if kept.len() >= MOST_KEPT || source.passed.load(Ordering::Relaxed) => {
+                return Ok(0);
+            }
+            Pass::Early => true,
+            Pass::Last => {
+                source.passed.store(true, Ordering::Relaxed);
+                self.at < KEPT_FOR_LATER
+            }
+        };
+        let count = pipe::read(file, buffer, stop)?;
+        if keeps {
+            kept.extend(&buffer[..count]);
+        }
+        Ok(count)
+    }
+}
+
 impl Read for Packed {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let Input { source, stop, .. } = &self.input;
         let count = if let (Medium::File(file), None) = (&source.medium, source.length) {
-            let mut kept = source.kept.lock().unwrap_or_else(PoisonError::into_inner);
-            match (
-                kept.get(self.at as usize..).filter(|rest| !rest.is_empty()),
-                self.pass,
-            ) {
-                (Some(mut rest), _) => rest.read(buffer)?,
-                (None, Pass::Early)
-                    if kept.len() >= MOST_KEPT || source.passed.load(Ordering::Relaxed) =>
-                {
-                    0
-                }
-                (None, Pass::Early) => pipe::read(file, buffer, stop)
-                    .inspect(|&count| kept.extend(&buffer[..count]))?,
-                (None, Pass::Last) => {
-                    source.passed.store(true, Ordering::Relaxed);
-                    let count = pipe::read(file, buffer, stop)?;
-                    kept.extend(&buffer[..if self.at < KEPT_FOR_LATER { count } else { 0 }]);
-                    count
-                }
-            }
+            self.read_pipe(file, buffer)?
         } else if stop.is_requested() {
             0
         } else {
@@ -313,5 +331,43 @@ impl Read for Unpacked {
             }
             result => result,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+    use crate::testing::input;
+
+    fn all_of(input: &Input) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        input.stream(Pass::Last).read_to_end(&mut bytes).unwrap();
+        bytes
+    }
+
+    #[test]
+    #[cfg(unix)]
+    fn a_pipe_replays_what_was_peeked_at() {
+        let (reader, mut writer) = io::pipe().unwrap();
+        writer.write_all(b"first ").unwrap();
+        let pipe = Medium::File(Arc::new(std::os::fd::OwnedFd::from(reader).into()));
+        let input = Input::of("pipe".to_owned(), pipe, None, Stop::default()).unwrap();
+        assert_eq!(input.peek(2).unwrap(), b"first ");
+        writer.write_all(b"second").unwrap();
+        drop(writer);
+        assert_eq!(all_of(&input), b"first second");
+    }
+
+    #[test]
+    fn gzip_that_ends_early_gives_what_it_holds() {
+        let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        encoder.write_all(b"samples").unwrap();
+        let packed = encoder.finish().unwrap();
+        let input = input(&packed[..packed.len() - 4]);
+        assert_eq!(input.cut_short(), None);
+        assert_eq!(all_of(&input), b"samples");
+        assert!(input.cut_short().is_some());
     }
 }

@@ -8,6 +8,9 @@ use tempfile::NamedTempFile;
 
 use crate::{FileError, pipe};
 
+/// Text is gathered up to this size, so that the cost of each write is negligible.
+const WRITE_BYTES: usize = 1 << 18;
+
 /// A file or stream being written. Dropping it unfinished leaves no file.
 #[derive(Debug)]
 pub struct Output {
@@ -66,7 +69,7 @@ impl Output {
     /// The same, once there is enough to be worth a write.
     #[inline]
     pub(crate) fn put_if_full(&mut self, text: &mut Vec<u8>) -> Result<(), FileError> {
-        if text.len() >= 1 << 18 {
+        if text.len() >= WRITE_BYTES {
             self.put_all(text)
         } else {
             Ok(())
@@ -140,5 +143,20 @@ impl Write for Output {
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_unfinished_output_leaves_the_old_file_and_nothing_else() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("out");
+        fs::write(&path, "old").unwrap();
+        Output::create(&path).unwrap().put(b"new").unwrap();
+        assert_eq!(fs::read(&path).unwrap(), b"old");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
     }
 }

@@ -51,6 +51,7 @@ pub(crate) fn read(mut stream: &File, buffer: &mut [u8], stop: &Stop) -> io::Res
 #[cfg(unix)]
 fn wait_for_data(stream: &File, stop: &Stop) -> bool {
     use rustix::event::{PollFd, PollFlags, Timespec, poll};
+    // Short enough that a request to stop seems immediate.
     let between_looks = Timespec {
         tv_sec: 0,
         tv_nsec: 20_000_000,

@@ -1,7 +1,9 @@
 //! More samples between those of an analog capture that has few in a bit.
 //!
 //! Slicing rounds each edge to a sample, which at 2.1 samples a bit takes half the eye. The volts
-//! say where between the samples it was.
+//! say where between the samples it was, so new samples are interpolated with a Lanczos kernel. The
+//! last few of each block are held until the next brings their neighbours, and the ends of a
+//! stretch are padded with their own values.
 
 use std::f32::consts::PI;
 
@@ -17,17 +19,24 @@ pub(crate) const UPSAMPLING: u64 = 4;
 pub(crate) const PIECE: u64 = 1 << 16;
 /// Samples on each side that a new one is made from.
 const SIDE: usize = 3;
+/// A lane is coarse if more than one run in this many is two samples long.
+const RUNS_A_SHORT_ONE: u64 = 25;
+/// Fewer runs count as this many, so that a handful of short ones proves nothing.
+const LEAST_RUNS: u64 = 200;
 
 /// Whether a lane has between two and three samples in a bit. At one, the shortest runs are the
 /// commonest.
 pub(crate) fn is_coarse(plane: &Plane) -> bool {
-    let (mut runs, mut at) = ([0u64; 4], 0);
+    // By length; the last counts all that are longer too.
+    let mut runs = [0u64; 4];
+    let mut at = 0;
     while at < plane.end() {
         let end = plane.run_end(at..plane.end(), plane.bit(at));
         runs[(end - at).min(3) as usize] += 1;
         at = end;
     }
-    runs[2] * 25 > runs.iter().sum::<u64>().max(200) && runs[1] * 2 < runs[2]
+    let total = runs.iter().sum::<u64>().max(LEAST_RUNS);
+    runs[2] * RUNS_A_SHORT_ONE > total && runs[1] * 2 < runs[2]
 }
 
 pub(crate) struct Refiner {
@@ -74,6 +83,7 @@ impl Refiner {
                 let Column::Analog(volts) = column else {
                     continue;
                 };
+                // At the start of a stretch there are no earlier samples.
                 held.resize(held.len().max(SIDE - 1), volts[0]);
                 held.extend(volts);
             }
@@ -104,7 +114,9 @@ impl Refiner {
             held.extend([last; SIDE]);
         }
         let last = self.refined();
-        self.held.iter_mut().for_each(Vec::clear);
+        for held in &mut self.held {
+            held.clear();
+        }
         emit(last).map(drop)
     }
 
@@ -112,9 +124,9 @@ impl Refiner {
         let between = |near: &[f32]| {
             let mut fine = [0.0; UPSAMPLING as usize];
             for (volts, weights) in near.iter().zip(&self.weights) {
-                fine.iter_mut()
-                    .zip(weights)
-                    .for_each(|(sum, weight)| *sum += volts * weight);
+                for (sum, weight) in fine.iter_mut().zip(weights) {
+                    *sum += volts * weight;
+                }
             }
             fine
         };
@@ -128,6 +140,35 @@ impl Refiner {
         Block {
             ticks: self.has_ticks.then_some(0),
             ..Block::new(Data::Columns(columns), 0..count)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::plane;
+
+    #[test]
+    fn only_about_two_samples_a_bit_is_coarse() {
+        let is_coarse_at = |pattern: &str| is_coarse(&plane(&pattern.repeat(100)));
+        assert!(!is_coarse_at("101100"));
+        assert!(is_coarse_at("110011110000"));
+        assert!(!is_coarse_at("111000111111000000"));
+    }
+
+    #[test]
+    fn new_samples_follow_a_sine() {
+        let sine = |at: f32| (0.9 * at).sin();
+        let mut refiner = Refiner::new(1);
+        refiner.held[0] = (0..40).map(|at| sine(at as f32)).collect();
+        let Data::Columns(columns) = refiner.refined().data else {
+            unreachable!()
+        };
+        assert_eq!(columns[0].count(), 35 * UPSAMPLING);
+        for (index, volts) in columns[0].as_analog().unwrap().iter().enumerate() {
+            let at = (SIDE - 1) as f32 + index as f32 / UPSAMPLING as f32;
+            assert!((volts - sine(at)).abs() < 0.03, "{at}");
         }
     }
 }

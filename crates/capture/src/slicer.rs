@@ -1,11 +1,15 @@
 //! Blocks to a plane for each lane.
+//!
+//! Where every lane is one signal, stored samples are sliced in place: logic by picking bits, and
+//! analog by comparing codes with the threshold turned into a code. Pairs and buses need each
+//! signal as a column first, and the columns are then combined.
 
 use std::ops::Range;
 
 use unserdes_simd::{Codes, Packing, Plane, Simd};
 
 use crate::block::Data;
-use crate::layout::{Number, Scale};
+use crate::layout::Scale;
 use crate::transpose::slice_logic;
 use crate::{Block, Column, Layout, Threshold};
 
@@ -18,6 +22,13 @@ pub(crate) struct Recipe {
     pub inverted: bool,
     /// For analog signals.
     pub threshold: Option<Threshold>,
+}
+
+impl Recipe {
+    /// The volts between which an analog lane keeps its level.
+    fn band(&self) -> [f32; 2] {
+        self.threshold.unwrap_or_default().band()
+    }
 }
 
 /// Turns the blocks of a [`Reading`](crate::Reading) into lanes.
@@ -48,32 +59,23 @@ impl Slicer {
 
     /// Appends some of a block's samples. Where a level is in doubt, a plane keeps its last.
     pub fn append(&self, block: &Block, samples: Range<u64>, planes: &mut [Plane]) {
-        let from = planes[0].end();
-        let direct = self.bits.len() == self.recipes.len();
-        match &block.data {
-            Data::Packed(bytes, Layout::Analog(number), scale)
-                if direct && self.slice_codes(bytes, *number, *scale, &samples, planes) =>
+        let is_direct = self.bits.len() == self.recipes.len();
+        if is_direct && let Data::Packed(bytes, layout, scale) = &block.data {
+            if let Layout::Analog(number) = layout
+                && let Some(codes) = number.codes()
             {
-                return;
+                return self.slice_codes(layout.part(bytes, samples), codes, *scale, planes);
             }
-            Data::Packed(bytes, layout, _) if direct && !self.analog[0] => {
-                slice_logic(self.simd, bytes, *layout, samples, &self.bits, planes)
-            }
-            Data::Columns(columns) => return self.combine(columns, samples, planes),
-            Data::Packed(..) => {
-                return self.combine(
-                    &self.columns(block, samples.clone()),
-                    0..samples.end - samples.start,
-                    planes,
-                );
+            if !self.analog[0] {
+                return self.slice_levels(bytes, *layout, samples, planes);
             }
         }
-        for (plane, _) in planes
-            .iter_mut()
-            .zip(&self.recipes)
-            .filter(|(_, recipe)| recipe.inverted)
-        {
-            plane.invert_from(from);
+        match &block.data {
+            Data::Columns(columns) => self.combine(columns, samples, planes),
+            Data::Packed(..) => {
+                let count = samples.end - samples.start;
+                self.combine(&self.columns(block, samples), 0..count, planes);
+            }
         }
     }
 
@@ -88,99 +90,79 @@ impl Slicer {
         columns
     }
 
-    /// Slices stored analog samples without converting them. False if their type needs converting.
-    fn slice_codes(
+    fn slice_levels(
         &self,
         bytes: &[u8],
-        number: Number,
-        scale: Scale,
-        samples: &Range<u64>,
+        layout: Layout,
+        samples: Range<u64>,
         planes: &mut [Plane],
-    ) -> bool {
-        let Some(codes) = number.codes() else {
-            return false;
-        };
+    ) {
+        let from = planes[0].end();
+        slice_logic(self.simd, bytes, layout, samples, &self.bits, planes);
         for (recipe, plane) in self.recipes.iter().zip(planes) {
-            let [low, high] = recipe
-                .threshold
-                .unwrap_or_default()
-                .band()
-                .map(|volts| scale.code(volts));
-            let bytes = Layout::Analog(number).part(bytes, samples.clone());
-            self.simd.compare(
-                bytes,
-                codes,
-                low.min(high)..=low.max(high),
-                recipe.inverted != (scale.gain < 0.0),
-                plane,
-            );
-        }
-        true
-    }
-
-    fn combine(&self, columns: &[Column], samples: Range<u64>, planes: &mut [Plane]) {
-        for (recipe, plane) in self.recipes.iter().zip(planes) {
-            let from = plane.end();
-            match (
-                &columns[recipe.signals.clone()],
-                recipe.negative.map(|negative| &columns[negative]),
-            ) {
-                ([Column::Analog(_)], _) => {
-                    let [low, high] = recipe.threshold.unwrap_or_default().band().map(f64::from);
-                    let volts = volts_of(recipe, columns, samples.clone());
-                    self.simd.compare(
-                        bytemuck::cast_slice(&volts),
-                        Codes::F32,
-                        low..=high,
-                        recipe.inverted,
-                        plane,
-                    );
-                    continue;
-                }
-                ([Column::Logic(positive)], Some(Column::Logic(negative))) => {
-                    let (high, low) = if recipe.inverted {
-                        (negative, positive)
-                    } else {
-                        (positive, negative)
-                    };
-                    for at in samples.clone().step_by(64) {
-                        let (high, low) = (high.window(at), low.window(at));
-                        plane.push_latched(
-                            &[[high & !low, low & !high]],
-                            (samples.end - at).min(64),
-                        );
-                    }
-                    continue;
-                }
-                ([Column::Logic(levels)], _) => plane.push_from(levels, samples.clone()),
-                (bus, _) => self.serialize(bus, samples.clone(), plane),
-            }
             if recipe.inverted {
                 plane.invert_from(from);
             }
         }
     }
 
+    /// Slices stored analog samples without converting them.
+    fn slice_codes(&self, bytes: &[u8], codes: Codes, scale: Scale, planes: &mut [Plane]) {
+        for (recipe, plane) in self.recipes.iter().zip(planes) {
+            let [low, high] = recipe.band().map(|volts| scale.code(volts));
+            // With a negative gain, higher codes are lower volts.
+            let band = low.min(high)..=low.max(high);
+            let inverted = recipe.inverted != (scale.gain < 0.0);
+            self.simd.compare(bytes, codes, band, inverted, plane);
+        }
+    }
+
+    fn combine(&self, columns: &[Column], samples: Range<u64>, planes: &mut [Plane]) {
+        for (recipe, plane) in self.recipes.iter().zip(planes) {
+            let samples = samples.clone();
+            let negative = recipe.negative.map(|negative| &columns[negative]);
+            match (&columns[recipe.signals.clone()], negative) {
+                ([Column::Analog(_)], _) => {
+                    let [low, high] = recipe.band().map(f64::from);
+                    let volts = volts_of(recipe, columns, samples);
+                    let bytes = bytemuck::cast_slice(&volts);
+                    self.simd
+                        .compare(bytes, Codes::F32, low..=high, recipe.inverted, plane);
+                }
+                ([Column::Logic(positive)], Some(Column::Logic(negative))) => {
+                    if recipe.inverted {
+                        latch_pair(negative, positive, samples, plane);
+                    } else {
+                        latch_pair(positive, negative, samples, plane);
+                    }
+                }
+                (signals, _) => {
+                    let from = plane.end();
+                    match signals {
+                        [Column::Logic(levels)] => plane.push_from(levels, samples),
+                        bus => self.serialize(bus, samples, plane),
+                    }
+                    if recipe.inverted {
+                        plane.invert_from(from);
+                    }
+                }
+            }
+        }
+    }
+
     /// Appends a bit from each column in turn, for each sample.
     fn serialize(&self, bus: &[Column], samples: Range<u64>, plane: &mut Plane) {
-        let planes: Vec<&Plane> = bus
-            .iter()
-            .filter_map(|column| {
-                if let Column::Logic(plane) = column {
-                    Some(plane)
-                } else {
-                    None
-                }
-            })
-            .collect();
+        /// Samples gathered at a time, few enough to stay in the cache.
+        const TILE: usize = 512;
+        let planes: Vec<&Plane> = bus.iter().filter_map(Column::as_logic).collect();
+        // Each sample is gathered into a word for every 64 signals.
         let groups: Vec<&[&Plane]> = planes.chunks(64).collect();
-        let mut words = vec![[0; 512]; groups.len()];
-        for at in samples.clone().step_by(512) {
-            let count = (samples.end - at).min(512) as usize;
-            groups
-                .iter()
-                .zip(&mut words)
-                .for_each(|(group, words)| self.simd.gather(group, at, &mut words[..count]));
+        let mut words = vec![[0; TILE]; groups.len()];
+        for at in samples.clone().step_by(TILE) {
+            let count = (samples.end - at).min(TILE as u64) as usize;
+            for (group, words) in groups.iter().zip(&mut words) {
+                self.simd.gather(group, at, &mut words[..count]);
+            }
             if let ([group], [words]) = (&groups[..], &words[..]) {
                 let packing = Packing {
                     stride: group.len() as u32,
@@ -192,10 +174,9 @@ impl Slicer {
                 continue;
             }
             for index in 0..count {
-                groups
-                    .iter()
-                    .zip(&words)
-                    .for_each(|(group, words)| plane.push(words[index], group.len() as u32));
+                for (group, words) in groups.iter().zip(&words) {
+                    plane.push(words[index], group.len() as u32);
+                }
             }
         }
     }
@@ -246,6 +227,14 @@ impl Slicer {
             }
             Data::Packed(..) => (),
         }
+    }
+}
+
+/// Appends the level of a logic pair, which stays as it was while the legs agree.
+fn latch_pair(positive: &Plane, negative: &Plane, samples: Range<u64>, plane: &mut Plane) {
+    for at in samples.clone().step_by(64) {
+        let (high, low) = (positive.window(at), negative.window(at));
+        plane.push_latched(&[[high & !low, low & !high]], (samples.end - at).min(64));
     }
 }
 

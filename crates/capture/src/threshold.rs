@@ -1,4 +1,9 @@
 //! Where to slice an analog lane.
+//!
+//! The lane is judged a window at a time. A window's samples are split into low and high by
+//! two-means clustering, with medians for means so that overshoot does not pull them. The levels
+//! are clear if they are far apart for the spread about them. A capture may begin with a quiet
+//! line, so the search goes on until a window is clear. The threshold is midway between its levels.
 
 /// Samples judged at a time, and the most that are looked at before settling for the widest swing.
 const WINDOW: usize = 1 << 16;
@@ -8,6 +13,12 @@ const MOST_WINDOWS: usize = 256;
 const SEPARATION: f32 = 3.7;
 /// The hysteresis, as a share of the swing.
 const HYSTERESIS: f32 = 0.1;
+/// The first guess at the levels leaves out one sample in this many at each extreme, as spikes.
+const SAMPLES_A_SPIKE: usize = 500;
+/// Rounds of clustering. Two real levels settle in the first few.
+const ROUNDS: usize = 8;
+/// With this many different values, the spread about the levels is the signal's own.
+const ENOUGH_CODES: usize = 8;
 
 /// A level goes high above `volts + hysteresis / 2`, and low below `volts - hysteresis / 2`.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -98,27 +109,56 @@ fn levels(volts: &mut Vec<f32>) -> Levels {
     let Some(last) = volts.len().checked_sub(1) else {
         return Levels::default();
     };
-    let (mut low, mut high) = (volts[last / 500], volts[last - last / 500]);
+    let spikes = last / SAMPLES_A_SPIKE;
+    let (mut low, mut high) = (volts[spikes], volts[last - spikes]);
     let mut split = 0;
-    for _ in 0..8 {
+    for _ in 0..ROUNDS {
         split = volts
             .partition_point(|&volts| volts <= (low + high) / 2.0)
             .max(1);
         (low, high) = (volts[split / 2], volts[((split + last) / 2).min(last)]);
     }
-    let spread: f32 = volts
+    let squared_error: f32 = volts
         .iter()
         .enumerate()
         .map(|(at, volts)| (volts - if at < split { low } else { high }).powi(2))
         .sum();
     // A quiet line on a coarse converter flickers among a few codes. Exactly two is a drawing of a
     // signal, and so are two levels with others between them.
-    let distinct = volts.chunk_by(|a, b| a == b).take(8).count();
-    let resolved =
-        distinct >= 8 || distinct == 2 || volts[split - 1] > low && volts[split - 1] < high;
+    let codes = volts.chunk_by(|a, b| a == b).take(ENOUGH_CODES).count();
+    let has_slopes = low < volts[split - 1] && volts[split - 1] < high;
+    let is_resolved = codes == ENOUGH_CODES || codes == 2 || has_slopes;
+    let deviation = (squared_error / volts.len() as f32).sqrt();
     Levels {
         low,
         high,
-        clear: resolved && high - low > SEPARATION * (spread / volts.len() as f32).sqrt(),
+        clear: is_resolved && high - low > SEPARATION * deviation,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Evenly spread from 0 to 1, in no order.
+    fn noise(at: usize) -> f32 {
+        (at * 7919 % 1000) as f32 / 1000.0
+    }
+
+    #[test]
+    fn a_late_signal_is_preferred_to_wider_noise_before_it() {
+        let mut search = LevelSearch::default();
+        search.add(
+            &(0..3 * WINDOW)
+                .map(|at| 5.0 * noise(at))
+                .collect::<Vec<_>>(),
+        );
+        assert!(!search.is_done());
+        let signal = |at: usize| [1.0, 1.0, 1.0, 1.4][at % 4] + 0.01 * noise(at);
+        search.add(&(0..2 * WINDOW).map(signal).collect::<Vec<_>>());
+        assert!(search.is_done());
+        let threshold = search.finish(None, None);
+        assert!((threshold.volts - 1.205).abs() < 0.005, "{threshold:?}");
+        assert!((threshold.hysteresis - 0.04).abs() < 0.001, "{threshold:?}");
     }
 }
