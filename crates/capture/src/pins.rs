@@ -122,6 +122,7 @@ impl Stretch {
     }
 
     /// Gives `take` each change from sample `from` on, and says whether to go on.
+    #[inline(always)]
     fn each_moment(&self, from: u64, take: &mut impl FnMut(Moment) -> bool) -> bool {
         for at in (from..self.end()).step_by(64) {
             let mut changes = self.changes(at);
@@ -136,7 +137,7 @@ impl Stretch {
     }
 
     /// A bit for each of the 64 samples from `at`, set if it is a change or the very first.
-    #[inline]
+    #[inline(always)]
     fn changes(&self, at: u64) -> u64 {
         let earlier = |plane: &Plane| match at {
             0 => plane.window(0) << 1,
@@ -151,7 +152,7 @@ impl Stretch {
         changes & low_bits((self.end() - at).min(64) as u32)
     }
 
-    #[inline]
+    #[inline(always)]
     fn moment(&self, now: u64) -> Moment {
         let before = now.saturating_sub(1);
         let levels = |at: u64| {
@@ -171,7 +172,7 @@ impl Stretch {
             },
             before: levels(before),
             now: levels(now),
-            undriven: [before, now].map(is_undriven),
+            undriven: [is_undriven(before), is_undriven(now)],
         }
     }
 
