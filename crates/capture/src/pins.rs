@@ -21,8 +21,10 @@ pub struct Moment {
     pub before: u128,
     /// The levels at it.
     pub now: u128,
-    /// Whether any pin had no level, before and now.
-    pub undriven: [bool; 2],
+    /// Whether any pin had no level just before it.
+    pub was_undriven: bool,
+    /// Whether any has none at it.
+    pub is_undriven: bool,
 }
 
 impl Moment {
@@ -172,7 +174,8 @@ impl Stretch {
             },
             before: levels(before),
             now: levels(now),
-            undriven: [is_undriven(before), is_undriven(now)],
+            was_undriven: is_undriven(before),
+            is_undriven: is_undriven(now),
         }
     }
 

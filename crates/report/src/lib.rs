@@ -27,11 +27,11 @@ pub use histogram::{Distribution, Summary};
 pub use html::{Closeup, Index, PageExtras, Trace, page};
 pub use junit::Junit;
 pub use merge::Merger;
-pub use shell::shell_words;
 pub use report::{
     Cluster, Confidence, Detection, LaneReport, MatchReport, Report, ReportedEvent, Verdict,
     listed_of,
 };
+pub use shell::shell_words;
 pub use summary::fault_counts;
 pub use table::{table_head, table_row, table_totals};
 pub use text::{event_line, plain, text};

@@ -3,6 +3,7 @@
 use std::io::Read;
 
 use pcap_file::pcap::PcapReader;
+use pcap_file::pcapng::blocks::interface_description::InterfaceDescriptionOption;
 use pcap_file::pcapng::{Block, PcapNgReader};
 use unserdes_simd::{Buffer, little_endian, low_bits};
 
@@ -80,6 +81,21 @@ pub(super) fn word_bits(input: &Input) -> Result<Option<u32>, FileError> {
         Ok(false)
     })?;
     Ok(bits)
+}
+
+/// The name of a pcapng file's first interface, which in ours is the link's.
+pub(super) fn interface_name(input: &Input) -> Option<String> {
+    let mut reader = PcapNgReader::new(input.stream(Pass::Early)).ok()?;
+    let (Block::InterfaceDescription(interface), _) = reader.next_block()?.ok()? else {
+        return None;
+    };
+    interface
+        .options
+        .into_iter()
+        .find_map(|option| match option {
+            InterfaceDescriptionOption::IfName(name) => Some(name.into_owned()),
+            _ => None,
+        })
 }
 
 pub(super) fn read(

@@ -75,6 +75,15 @@ impl WordSource {
         })
     }
 
+    /// The link that its words are from, if the file says.
+    pub fn link_name(&self) -> Option<String> {
+        if self.format == Format::PcapNg && !self.is_payload {
+            packets::interface_name(&self.input)
+        } else {
+            None
+        }
+    }
+
     /// Gives `emit` the words, `layout.bytes` each, every one checked to fit.
     pub fn read(&self, emit: &mut Emit) -> Result<(), FileError> {
         let (input, layout) = (&self.input, self.layout);

@@ -93,11 +93,13 @@ impl LineWriter {
         self.put_bits(line, u64::MAX)
     }
 
-    /// Completes the output, after a last byte of one channel that holds fewer than eight bits.
-    pub fn finish(mut self, leftover: Option<(u8, u32)>) -> Result<(), FileError> {
-        if let Some((byte, bits)) = leftover {
-            self.put_bits(&[byte], bits.into())?;
-        }
+    /// Writes a last byte of one channel that holds only this many bits.
+    pub fn put_last_bits(&mut self, byte: u8, bits: u32) -> Result<(), FileError> {
+        self.put_bits(&[byte], bits.into())
+    }
+
+    /// Completes the output.
+    pub fn finish(self) -> Result<(), FileError> {
         match self.0 {
             Route::Direct { output, .. } => output.finish(),
             Route::Sampled(sampler) => sampler.writer.finish(),

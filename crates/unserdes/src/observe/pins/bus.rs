@@ -81,8 +81,7 @@ impl Bus {
         let mut words = 0;
         let mut first_times_s = Vec::new();
         self.pins.reader.watch(1, Pass::Early, |moment| {
-            let [was_undriven, _] = moment.undriven;
-            let Some(is_rising) = moment.edge(0).filter(|_| !was_undriven) else {
+            let Some(is_rising) = moment.edge(0).filter(|_| !moment.was_undriven) else {
                 return true;
             };
             let value = (moment.before >> 1) as u64;

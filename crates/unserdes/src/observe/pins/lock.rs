@@ -78,8 +78,7 @@ fn read(excerpt: &Excerpt, name: &str) -> Result<PinTrace> {
     let clock = pin.clock;
     let mut changes: Vec<PinChange> = Vec::new();
     pin.reader.watch(1, Pass::Early, |moment| {
-        let [_, is_undriven] = moment.undriven;
-        let level = if is_undriven {
+        let level = if moment.is_undriven {
             None
         } else {
             Some(moment.level(0))

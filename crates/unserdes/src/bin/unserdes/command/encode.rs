@@ -18,6 +18,9 @@ use super::sink::{LineSink, Packed, Repacker, WordKind};
 
 const LARGEST_PNG: u64 = 1 << 28;
 
+/// The bits in a word of 8b/10b: a byte, and the mark of a control symbol.
+const SYMBOL_BITS: u32 = 9;
+
 pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdict> {
     let link = args.link.required()?;
     let link = internal::model(&link);
@@ -38,7 +41,7 @@ pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdi
         args.format,
         word_layout(link, args.word_bytes),
     )?;
-    let kind = word_kind(&source, link);
+    let kind = word_kind(&source, link, args.pack);
     // 8b/10b takes a payload as it is, a byte to a symbol.
     let pack = args.pack || (source.is_payload && link.coding != Coding::EightTen);
     let mut sink = line_sink(args, machine, link, kind, pack)?;
@@ -65,15 +68,19 @@ pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdi
     Ok(Verdict::Pass)
 }
 
-/// A file's words are the link's own, unless it says otherwise.
-fn word_kind(source: &WordSource, link: &Link) -> WordKind {
-    let are_symbols = match &source.link_name {
-        Some(name) => name == "8b10b" || (link.coding == Coding::EightTen && *name == link.name),
-        None => link.coding == Coding::EightTen && source.layout.bits == link.word_bits(),
-    };
+/// A file's words are the link's own, unless it names another link. Even then, 8b/10b can take
+/// words of nine bits one for one only as its symbols.
+fn word_kind(source: &WordSource, link: &Link, pack: bool) -> WordKind {
+    let is_for_eight_ten = link.coding == Coding::EightTen;
+    let are_symbols = source.layout.bits == SYMBOL_BITS
+        && match source.link_name() {
+            Some(name) if name == "8b10b" => true,
+            Some(name) => is_for_eight_ten && (name == link.name || !pack),
+            None => is_for_eight_ten,
+        };
     WordKind {
         bits: source.layout.bits,
-        columns: link.columns(),
+        columns: source.layout.columns,
         are_symbols,
     }
 }

@@ -14,7 +14,7 @@ use unserdes_link::Encoder;
 use unserdes_simd::Buffer;
 
 use super::repack::{Packed, Repacker};
-use crate::command::failure::Result;
+use crate::command::failure::{Failure, Result};
 
 /// Rows that a thread encodes at a time; a multiple of eight, so that they fill whole bytes.
 const PIECE_ROWS: usize = 1 << 15;
@@ -30,6 +30,7 @@ const SPIN: Duration = Duration::from_micros(300);
 
 pub struct LineSink {
     repacker: Repacker,
+    part_of_row: Vec<u8>,
     line: Line,
     /// Memory for each thread.
     buffers: Vec<Buffer>,
@@ -53,13 +54,32 @@ impl LineSink {
     ) -> LineSink {
         LineSink {
             repacker,
+            part_of_row: Vec::new(),
             line: Line { encoder, writer },
             buffers: vec![Buffer::default(); threads],
             pool: None,
         }
     }
 
-    pub fn put(&mut self, words: &[u8]) -> Result<()> {
+    /// Takes whole words, which may end in the middle of a row.
+    pub fn put(&mut self, mut words: &[u8]) -> Result<()> {
+        let row_bytes = self.repacker.bytes_in();
+        if !self.part_of_row.is_empty() {
+            let (rest_of_row, later) =
+                words.split_at(words.len().min(row_bytes - self.part_of_row.len()));
+            self.part_of_row.extend(rest_of_row);
+            if self.part_of_row.len() == row_bytes {
+                let row = std::mem::take(&mut self.part_of_row);
+                self.put_rows(&row)?;
+            }
+            words = later;
+        }
+        let (rows, part) = words.split_at(words.len() - words.len() % row_bytes);
+        self.part_of_row.extend(part);
+        self.put_rows(rows)
+    }
+
+    fn put_rows(&mut self, words: &[u8]) -> Result<()> {
         let row_bytes = self.repacker.bytes_out();
         let piece_bytes = PIECE_ROWS * row_bytes;
         for batch in words.chunks(BATCH_ROWS * self.repacker.bytes_in()) {
@@ -97,12 +117,17 @@ impl LineSink {
     }
 
     pub fn finish(mut self) -> Result<Option<Packed>> {
+        if !self.part_of_row.is_empty() {
+            return Err(Failure::usage(
+                "the words end in the middle of a row; check --link",
+            ));
+        }
         self.line
             .put(self.repacker.last_row(), &mut self.buffers[0])?;
-        let leftover = self.line.encoder.leftover();
-        self.line
-            .writer
-            .finish(leftover.map(|last| (last.byte, last.bits)))?;
+        if let Some(last) = self.line.encoder.leftover() {
+            self.line.writer.put_last_bits(last.byte, last.bits)?;
+        }
+        self.line.writer.finish()?;
         Ok(self.repacker.packed())
     }
 }
