@@ -4,7 +4,7 @@ use std::io::{Cursor, Write};
 use std::path::PathBuf;
 
 use unserdes_capture::{Capture, Lane, ReadOptions, Signal, Stop};
-use unserdes_link::{Definition, Family};
+use unserdes_link::Definition;
 use unserdes_simd::{Simd, Tier};
 
 /// A folder that holds the input as `in`.
@@ -28,7 +28,7 @@ impl Folder {
                 .map_or(word.into(), |name| self.path(name).into_os_string())
         };
         let _ = std::fs::remove_file(self.path("out"));
-        let status = unserdes::cli::run_words(
+        let status = crate::command::run_words(
             format!("unserdes {line} -o @out")
                 .split(' ')
                 .map(word)
@@ -141,7 +141,7 @@ pub fn link_file(input: &[u8]) {
     else {
         return;
     };
-    if !matches!(link.family, Family::Parallel(_)) {
+    if !link.is_bus() {
         crate::lines::check(&link, &[0, input.len() as u8, 9, 0]);
     }
     let folder = Folder::with(input);

@@ -1,6 +1,10 @@
 //! What each fuzz target does with its input. Beyond not crashing, results must not depend on the tier, the size of
 //! blocks or the number of threads, and decoding must undo encoding.
 
+// The command's own source, so that it runs in this process, where coverage is seen.
+#[allow(unused_imports)]
+#[path = "../../crates/unserdes/src/bin/unserdes/command/mod.rs"]
+mod command;
 mod files;
 mod lines;
 

@@ -1,11 +1,12 @@
 //! Targets whose input shapes a line in memory.
 
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 use fastrand::Rng;
-use unserdes_clock::{Anchors, Sampler};
+use unserdes_capture::Layout;
+use unserdes_clock::{Anchors, PlaneSamples, Sampler};
 use unserdes_link::{
-    Code, Decoder, Definition, Encoder, Event, Family, Findings, Keep, Kind, Link, Setup,
+    Coding, Decoder, Definition, Encoder, Event, Findings, Keep, Kind, Link, Setup,
 };
 use unserdes_simd::{Buffer, Plane, Simd, little_endian, low_bits};
 
@@ -35,7 +36,7 @@ fn feed(decoder: &mut Decoder, lanes: &[Plane], range: Range<u64>, findings: &mu
             .zip(lanes)
             .for_each(|(plane, lane)| plane.push_from(lane, range.clone()))
     });
-    while decoder.step(findings) {}
+    let _ = decoder.drain(findings, |_| ControlFlow::Continue(()));
 }
 
 fn found(mut findings: Findings) -> Found {
@@ -47,7 +48,7 @@ fn found(mut findings: Findings) -> Found {
     (findings.words.to_vec(), findings.events)
 }
 
-fn decode(simd: Simd, link: &Link, setup: Setup, lanes: &[Plane], block: u64) -> Found {
+fn decode(simd: Simd, link: &Link, setup: &Setup, lanes: &[Plane], block: u64) -> Found {
     let (mut decoder, mut findings, end) = (
         Decoder::new(simd, link, setup),
         Findings::default(),
@@ -57,12 +58,12 @@ fn decode(simd: Simd, link: &Link, setup: Setup, lanes: &[Plane], block: u64) ->
         .step_by(block as usize)
         .for_each(|at| feed(&mut decoder, lanes, at..end.min(at + block), &mut findings));
     decoder.finish();
-    while decoder.step(&mut findings) {}
+    let _ = decoder.drain(&mut findings, |_| ControlFlow::Continue(()));
     found(findings)
 }
 
 /// What another thread's fork finds must be what one decoder does, whenever it is accepted.
-fn check_fork(link: &Link, setup: Setup, lanes: &[Plane]) {
+fn check_fork(link: &Link, setup: &Setup, lanes: &[Plane]) {
     let (at, end) = (lanes[0].end() * 3 / 4 / 64 * 64, lanes[0].end());
     let (mut decoder, mut own, mut forks) = (
         Decoder::new(Simd::best(), link, setup),
@@ -87,12 +88,11 @@ fn encode(simd: Simd, link: &Link, words: &[u8], block: usize) -> Vec<Vec<bool>>
     let (mut encoder, mut line, channels) =
         (Encoder::new(simd, link), Buffer::default(), link.channels());
     words
-        .chunks(block * link.word_bytes())
+        .chunks(block * link.row_bytes())
         .for_each(|words| encoder.encode(words, &mut line));
-    line.extend(encoder.leftover().map(|(byte, _)| byte).as_slice());
+    line.extend(encoder.leftover().map(|last| last.byte).as_slice());
     let (bits, stride) = (
-        words.len() / link.word_bytes() * link.frame_bits() as usize,
-        if channels == 1 { 1 } else { 16 },
+        words.len() / link.row_bytes() * link.frame_bits() as usize, Layout::of_line(channels).channels(),
     );
     (0..channels)
         .map(|lane| {
@@ -117,7 +117,7 @@ pub fn check(link: &Link, input: &[u8]) {
     };
     let (mut random, is_coded) = (
         Rng::with_seed(seed.into()),
-        link.family == Family::Coded(Code::EightTen),
+        link.coding == Coding::EightTen,
     );
     let (held, varying) = (
         random.u64(..),
@@ -127,7 +127,7 @@ pub fn check(link: &Link, input: &[u8]) {
     let word = |_| {
         ((random.u64(..) & varying) ^ held) & low_bits(if is_coded { 8 } else { link.word_bits() })
     };
-    let words: Vec<u8> = (0..count)
+    let words: Vec<u8> = (0..count * link.columns())
         .map(word)
         .flat_map(|word| word.to_le_bytes().into_iter().take(link.word_bytes()))
         .collect();
@@ -166,8 +166,7 @@ pub fn check(link: &Link, input: &[u8]) {
         plane
     };
     let lanes: Vec<Plane> = bits.iter().map(sampled).collect();
-    let setup = Setup {
-        samples_per_bit: Some(ratio).filter(|_| seed % 2 == 0),
+    let setup = &Setup { samples_per_bit: Some(PlaneSamples(ratio)).filter(|_| seed % 2 == 0),
         keep: Keep::Words,
         ..Setup::default()
     };
@@ -189,7 +188,7 @@ pub fn check(link: &Link, input: &[u8]) {
         && still == 0
         && count >= 100
         && link.word_bits() > 1
-        && link.family != Family::Coded(Code::SixtyFourSixtySix);
+        && link.coding != Coding::SixtyFourSixtySix;
     if is_plain
         && setup.samples_per_bit.is_some()
         && !whole
@@ -241,7 +240,7 @@ pub fn clock(input: &[u8]) {
             simd,
             1,
             frame_bits,
-            Some(unserdes_clock::PlaneSamples(2.0 + f64::from(ratio) / 3.7)).filter(|_| ratio % 2 == 0),
+            Some(PlaneSamples(2.0 + f64::from(ratio) / 3.7)).filter(|_| ratio % 2 == 0),
             Anchors::default(),
         );
         for at in (0..samples.end()).step_by(block as usize) {
@@ -277,7 +276,7 @@ pub fn parallel(input: &[u8]) {
             ("both", [true; 2]),
         ][usize::from(edge) % 3],
     );
-    let link = link(&format!("parallel edge={name}")).as_bus(wires, None);
+    let link = link(&format!("parallel edge={name}")).as_bus(wires as usize, None);
     let samples: Vec<u64> = samples
         .chunks(2)
         .map(little_endian)
@@ -293,11 +292,7 @@ pub fn parallel(input: &[u8]) {
     };
     let (lanes, setup) = (
         (0..wires).chain([15]).map(lane).collect::<Vec<_>>(),
-        Setup {
-            keep: Keep::Words,
-            ..Setup::default()
-        },
-    );
+        &Setup { keep: Keep::Words, ..Setup::default() }, );
     let strobed = samples
         .windows(2)
         .filter(|pair| (pair[0] ^ pair[1]) >> 15 == 1 && takes[(pair[1] >> 15) as usize]);

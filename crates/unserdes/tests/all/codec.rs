@@ -21,7 +21,7 @@ fn every_tier_encodes_as_the_model_does() {
             words
                 .chunks(block)
                 .for_each(|words| encoder.encode(&chip.bytes_of(words), &mut line));
-            line.extend(encoder.leftover().map(|(byte, _)| byte).as_slice());
+            line.extend(encoder.leftover().map(|last| last.byte).as_slice());
             assert!(
                 *line == raw(&chip.transmit(&words)),
                 "{chip:?}, {simd:?}, blocks of {block}"

@@ -1,10 +1,13 @@
 //! Making captures, and decoding them in this process.
 
+use std::ops::ControlFlow;
+
 use crate::probe::Channel;
 use fastrand::Rng;
 use unserdes_link::{Decoder, Definition, Findings, Keep, Kind, Link, Setup};
-use unserdes_report::{Report, ReportedEvent, RunInfo, Tally, Timeline};
+use unserdes_report::{Report, ReportedEvent, Timeline};
 use unserdes_simd::{Plane, Simd, little_endian};
+use unserdes_verdict::{RunInfo, Tally};
 
 use crate::model::{Chip, Lanes};
 
@@ -151,14 +154,14 @@ impl Run {
 
     /// `append` adds samples, and says whether it has more.
     pub fn decode_with(&self, mut append: impl FnMut(&mut [Plane]) -> bool) -> Decoded {
-        let mut decoder = Decoder::new(self.simd, &self.link, self.setup);
+        let mut decoder = Decoder::new(self.simd, &self.link, &self.setup);
         let (mut findings, mut tally, mut words) = (
             Findings::default(),
             Tally::new(0, 0, Timeline::new(self.sample_rate, 0.0)),
             Vec::new(),
         );
         let mut drain = |decoder: &mut Decoder| {
-            while decoder.step(&mut findings) {}
+            let _ = decoder.drain(&mut findings, |_| ControlFlow::Continue(()));
             tally.add(&findings, |_, _| ());
             words.extend(
                 findings
@@ -181,7 +184,7 @@ impl Run {
         drain(&mut decoder);
         let about = RunInfo {
             samples,
-            samples_per_bit: decoder.samples_per_bit(),
+            samples_per_bit: decoder.samples_per_bit().map(|bit| bit.0),
             skews: decoder.skews(),
             ..RunInfo::default()
         };

@@ -1,6 +1,7 @@
 //! Finding frames, and the chips' rules for holding and losing lock.
 
 use crate::probe::Channel;
+use unserdes_clock::PlaneSamples;
 use unserdes_link::{Keep, Kind, Setup};
 
 use crate::harness::{Run, contains, cut, jittery, join, noise, oversample, silence};
@@ -292,7 +293,7 @@ fn noise_is_never_locked_to() {
         for samples_per_bit in [None, Some(1.0), Some(3.3)] {
             let decoded = Run {
                 setup: Setup {
-                    samples_per_bit,
+                    samples_per_bit: samples_per_bit.map(PlaneSamples),
                     ..Setup::default()
                 },
                 ..Run::of(chip)

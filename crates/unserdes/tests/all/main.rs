@@ -12,17 +12,22 @@ mod detection;
 mod exports;
 mod formats;
 mod harness;
+mod instruments;
 mod jtag;
 mod latency;
+mod library;
 #[cfg(target_os = "linux")]
 mod limits;
 mod lock;
 #[cfg(unix)]
 mod manual;
 mod model;
+mod options;
 mod page;
+mod pairs;
 mod payload;
 mod probe;
+mod rows;
 mod scope;
 mod shipping;
 mod signal;

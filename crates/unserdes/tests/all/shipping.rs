@@ -10,7 +10,7 @@ use crate::command::{Folder, hex_words};
 use crate::harness::{jittery, oversample, raw};
 use crate::model::{BALANCED, CHIPSETS, Chip};
 
-fn link_of(chip: Chip) -> Link {
+pub fn link_of(chip: Chip) -> Link {
     let (name, options) = chip.naming();
     options
         .iter()

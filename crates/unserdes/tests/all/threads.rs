@@ -1,6 +1,7 @@
 //! A file split across threads gives what one thread and a pipe give.
 
 use std::io::Write;
+use std::ops::ControlFlow;
 use std::process::Stdio;
 
 use crate::probe::Channel;
@@ -124,7 +125,7 @@ fn a_fork_is_mostly_accepted_and_then_finds_the_same() {
             }
         });
         let mut findings = Findings::default();
-        while decoder.step(&mut findings) {}
+        let _ = decoder.drain(&mut findings, |_| ControlFlow::Continue(()));
         (findings.words.to_vec(), findings.events, findings.samples)
     };
     for (chip, ratio) in CHIPSETS
@@ -145,7 +146,7 @@ fn a_fork_is_mostly_accepted_and_then_finds_the_same() {
         let mut decoder = Decoder::new(
             Simd::best(),
             &chip.link(),
-            Setup {
+            &Setup {
                 keep: Keep::Words,
                 ..Setup::default()
             },
