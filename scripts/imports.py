@@ -1,6 +1,7 @@
 """Fails if the modules of a crate import each other in a circle: python3 scripts/imports.py [CRATE ...]
 
-A name that a module only passes on (`pub use`) counts as an import of the module that defines it. Test code is left out.
+A name that a module only passes on (`pub use`) counts as an import of the module that defines it.
+Test code is left out.
 """
 
 import re
@@ -83,7 +84,8 @@ def main() -> int:
     failed = False
     for folder in folders:
         if circle := Crate(folder).circle():
-            print(f"{folder.relative_to(crates)}: " + " imports ".join("::".join(module) or "the root" for module in circle))
+            names = ("::".join(module) or "the root" for module in circle)
+            print(f"{folder.relative_to(crates)}: " + " imports ".join(names))
             failed = True
     return int(failed)
 

@@ -1,4 +1,5 @@
-//! Times bit-slicing alone, for the comparison with other libraries: `slice ROUNDS < samples > planes`.
+//! Times bit-slicing alone, for the comparison with other libraries: `slice ROUNDS < samples >
+//! planes`.
 //!
 //! The samples are 16 bits each. Standard error gets the seconds that all rounds took.
 

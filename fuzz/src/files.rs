@@ -48,7 +48,8 @@ impl Folder {
     }
 }
 
-/// A zip file as it is; or else one made of members that are each a name, a line end and bytes, with `\n--\n` between.
+/// A zip file as it is; or else one made of members that are each a name, a line end and bytes,
+/// with `\n--\n` between.
 pub fn zipped(input: &[u8]) -> Vec<u8> {
     if input.starts_with(b"PK") {
         return input.to_vec();
@@ -154,7 +155,8 @@ pub fn link_file(input: &[u8]) {
 }
 
 pub fn scenario(input: &[u8]) {
-    // It is not to read other files, whose names would have a slash or be the dash of standard input.
+    // It is not to read other files, whose names would have a slash or be the dash of standard
+    // input.
     if !input.iter().any(|byte| b"/\\".contains(byte))
         && !input
             .windows(3)

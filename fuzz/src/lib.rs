@@ -1,5 +1,5 @@
-//! What each fuzz target does with its input. Beyond not crashing, results must not depend on the tier, the size of
-//! blocks or the number of threads, and decoding must undo encoding.
+//! What each fuzz target does with its input. Beyond not crashing, results must not depend on the
+//! tier, the size of blocks or the number of threads, and decoding must undo encoding.
 
 // The command's own source, so that it runs in this process, where coverage is seen.
 #[allow(unused_imports)]

@@ -92,7 +92,8 @@ fn encode(simd: Simd, link: &Link, words: &[u8], block: usize) -> Vec<Vec<bool>>
         .for_each(|words| encoder.encode(words, &mut line));
     line.extend(encoder.leftover().map(|last| last.byte).as_slice());
     let (bits, stride) = (
-        words.len() / link.row_bytes() * link.frame_bits() as usize, Layout::of_line(channels).channels(),
+        words.len() / link.row_bytes() * link.frame_bits() as usize,
+        Layout::of_line(channels).channels(),
     );
     (0..channels)
         .map(|lane| {
@@ -110,15 +111,13 @@ pub fn family(links: &[&str], input: &[u8]) {
     }
 }
 
-/// The input is the samples a bit, a seed, the length, and which bits of the words vary; then damage, four bytes each.
+/// The input is the samples a bit, a seed, the length, and which bits of the words vary; then
+/// damage, four bytes each.
 pub fn check(link: &Link, input: &[u8]) {
     let &[ratio, seed, length, still, ref damage @ ..] = input else {
         return;
     };
-    let (mut random, is_coded) = (
-        Rng::with_seed(seed.into()),
-        link.coding == Coding::EightTen,
-    );
+    let (mut random, is_coded) = (Rng::with_seed(seed.into()), link.coding == Coding::EightTen);
     let (held, varying) = (
         random.u64(..),
         u64::MAX >> (still % 64) >> u32::from(still > 250),
@@ -166,7 +165,8 @@ pub fn check(link: &Link, input: &[u8]) {
         plane
     };
     let lanes: Vec<Plane> = bits.iter().map(sampled).collect();
-    let setup = &Setup { samples_per_bit: Some(PlaneSamples(ratio)).filter(|_| seed % 2 == 0),
+    let setup = &Setup {
+        samples_per_bit: Some(PlaneSamples(ratio)).filter(|_| seed % 2 == 0),
         keep: Keep::Words,
         ..Setup::default()
     };
@@ -183,7 +183,8 @@ pub fn check(link: &Link, input: &[u8]) {
     );
     check_fork(link, setup, &lanes);
 
-    // Data that varies enough to show its frames must come back whole, unless an event says why not.
+    // Data that varies enough to show its frames must come back whole, unless an event says why
+    // not.
     let is_plain = damage.len() < 4
         && still == 0
         && count >= 100
@@ -292,7 +293,11 @@ pub fn parallel(input: &[u8]) {
     };
     let (lanes, setup) = (
         (0..wires).chain([15]).map(lane).collect::<Vec<_>>(),
-        &Setup { keep: Keep::Words, ..Setup::default() }, );
+        &Setup {
+            keep: Keep::Words,
+            ..Setup::default()
+        },
+    );
     let strobed = samples
         .windows(2)
         .filter(|pair| (pair[0] ^ pair[1]) >> 15 == 1 && takes[(pair[1] >> 15) as usize]);

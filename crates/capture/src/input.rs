@@ -8,7 +8,7 @@
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Seek};
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crate::error::SHRANK;
@@ -48,6 +48,8 @@ struct Source {
     kept: Mutex<Vec<u8>>,
     /// Whether the last pass has read past what early ones did.
     passed: AtomicBool,
+    /// The stored bytes that the last pass has read in order.
+    streamed: AtomicU64,
     /// The unpacked bytes in a temporary file, for formats that are not read in order.
     spooled: OnceLock<(Medium, u64)>,
     packing_cut_short: AtomicBool,
@@ -115,6 +117,7 @@ impl Input {
             length,
             kept: Mutex::default(),
             passed: AtomicBool::new(false),
+            streamed: AtomicU64::new(0),
             spooled: OnceLock::new(),
             packing_cut_short: AtomicBool::new(false),
             lost: Arc::default(),
@@ -219,6 +222,10 @@ impl Input {
         Ok(self.source.spooled.get_or_init(|| spooled).clone())
     }
 
+    pub(crate) fn streamed_bytes(&self) -> u64 {
+        self.source.streamed.load(Ordering::Relaxed)
+    }
+
     pub(crate) fn lost_flag(&self) -> Arc<AtomicBool> {
         Arc::clone(&self.source.lost)
     }
@@ -305,6 +312,11 @@ impl Read for Packed {
         } else {
             FileAt::new(&source.medium, self.at).read(buffer)?
         };
+        if self.pass == Pass::Last {
+            source
+                .streamed
+                .fetch_max(self.at + count as u64, Ordering::Relaxed);
+        }
         if count == 0 && self.input.check_whole().is_err() {
             return Err(io::Error::other(SHRANK));
         }

@@ -66,6 +66,13 @@ impl Layout {
         bytes.saturating_mul(8) / self.sample_bits()
     }
 
+    /// Why this many bytes seem cut short, if they end in the middle of a sample.
+    pub fn cut_short(self, bytes: u64) -> Option<String> {
+        let unit = self.bytes_of(0..1).end;
+        let part = bytes % unit;
+        (part > 0).then(|| format!("its last value has only {part} of its {unit} bytes"))
+    }
+
     /// The bytes that hold these samples.
     pub fn bytes_of(self, samples: Range<u64>) -> Range<u64> {
         let bits = |samples: u64| samples.saturating_mul(self.sample_bits());

@@ -68,6 +68,14 @@ impl Reading {
         Ok(())
     }
 
+    /// How far the last pass has got in the files that it parses from start to end.
+    pub fn streamed_bytes(&self) -> u64 {
+        self.parts
+            .iter()
+            .map(|part| part.input.streamed_bytes())
+            .sum()
+    }
+
     /// The samples, if they can be mapped and so read in any order.
     pub fn mapped(&self) -> Option<MappedSamples> {
         let [part] = &self.parts[..] else { return None };

@@ -113,16 +113,10 @@ impl Store {
     fn shortfall(&self, declared: Option<u64>, bytes: u64) -> Option<String> {
         let stored = self.stored_as();
         let held = stored.samples_in(bytes);
-        let unit = stored.bytes_of(0..1).end;
         match declared {
             Some(declared) => (held < declared)
                 .then(|| format!("it holds {held} of the {declared} samples that it declares")),
-            None => (!bytes.is_multiple_of(unit)).then(|| {
-                format!(
-                    "its last value has only {} of its {unit} bytes",
-                    bytes % unit
-                )
-            }),
+            None => stored.cut_short(bytes),
         }
     }
 

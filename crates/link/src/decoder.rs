@@ -222,7 +222,8 @@ impl Serial {
         };
         let captured = link.channels() - usize::from(without_clock);
         let is_skewed = setup.lateness.iter().any(|&late| late != 0);
-        // Fixed slots and a frame clock both give a rising edge in every frame, which shows the rate.
+        // Fixed slots and a frame clock both give a rising edge in every frame, which shows the
+        // rate.
         let edge_period = link.slot_map().map(|_| link.frame_bits());
         let anchors = Anchors::every(setup.timebase.step());
         Serial {

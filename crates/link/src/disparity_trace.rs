@@ -1,6 +1,7 @@
 //! Each lane's running disparity through a capture, in bounded memory, to be drawn.
 //!
-//! Each point covers a power of two of words. When there are too many points, neighbours are joined.
+//! Each point covers a power of two of words. When there are too many points, neighbours are
+//! joined.
 
 use unserdes_simd::Plane;
 

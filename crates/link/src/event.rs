@@ -100,7 +100,8 @@ impl JsonSchema for Kind {
     }
 
     fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
-        schemars::json_schema!({ "type": "string", "examples": [Kind::LockLoss, Kind::Framing, Kind::Sync] })
+        let examples = [Kind::LockLoss, Kind::Framing, Kind::Sync];
+        schemars::json_schema!({ "type": "string", "examples": examples })
     }
 }
 
@@ -121,7 +122,8 @@ pub enum Cause {
     Slip(i32),
     /// Only a few frames were damaged, and their words keep their places.
     Bridged,
-    /// Frames could begin at each of these bits after the event's sample; `chosen` is where they were read.
+    /// Frames could begin at each of these bits after the event's sample; `chosen` is where they
+    /// were read.
     Alignments {
         /// A set bit for each.
         offsets: u64,

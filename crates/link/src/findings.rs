@@ -1,4 +1,5 @@
-//! What a decoder found in one stretch of a capture. Stretches add up to the same however they are cut.
+//! What a decoder found in one stretch of a capture. Stretches add up to the same however they are
+//! cut.
 
 use unserdes_clock::Bits;
 use unserdes_simd::Buffer;
@@ -24,7 +25,8 @@ pub enum Keep {
     Starts,
 }
 
-/// A word whose first sample is known. Which words have one does not depend on how findings are cut.
+/// A word whose first sample is known. Which words have one does not depend on how findings are
+/// cut.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Mark {
     /// Its index in the findings.
@@ -44,7 +46,8 @@ pub struct Findings {
     pub words: Buffer,
     /// The first sample of each word, if those were asked for.
     pub starts: Vec<u64>,
-    /// With the words: enough of their samples to place the rest, and where each run of them begins.
+    /// With the words: enough of their samples to place the rest, and where each run of them
+    /// begins.
     pub marks: Vec<Mark>,
     /// Commas of 8b/10b, or control blocks of 64b/66b.
     pub controls: u64,
@@ -52,7 +55,8 @@ pub struct Findings {
     pub count: u64,
     /// The samples that those words took.
     pub samples: u64,
-    /// The events, with words counted from this stretch's first. A run of SYNC words may come in pieces.
+    /// The events, with words counted from this stretch's first. A run of SYNC words may come in
+    /// pieces.
     pub events: Vec<Event>,
     /// The balance of each data lane.
     pub lanes: Vec<LaneStats>,

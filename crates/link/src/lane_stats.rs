@@ -18,7 +18,8 @@ impl LaneStats {
         self.runs.extend(next.runs);
     }
 
-    /// For the stretch that follows. The records so far are kept, which spares looking for lesser ones.
+    /// For the stretch that follows. The records so far are kept, which spares looking for lesser
+    /// ones.
     pub(crate) fn moved_on(self) -> LaneStats {
         let Walk { end, min, max } = self.walk;
         LaneStats {

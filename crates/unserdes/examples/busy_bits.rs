@@ -1,4 +1,5 @@
-//! Says how often each bit of a capture's words is set: `cargo run --example busy_bits -- captures/healthy.bits`.
+//! Says how often each bit of a capture's words is set: `cargo run --example busy_bits --
+//! captures/healthy.bits`.
 
 use std::ops::ControlFlow;
 

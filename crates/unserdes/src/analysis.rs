@@ -181,6 +181,15 @@ pub(crate) fn conclude(
     report
         .diagnosis
         .extend(unmeasured.map(Diagnosis::SignalNotMeasured));
+    if settings.signal.at_transmitter
+        && let Some(signal) = &report.jitter
+        && !signal
+            .checks
+            .iter()
+            .any(|check| check.name.is_of_transmitter())
+    {
+        report.diagnosis.push(Diagnosis::NoTransmitterLimit);
+    }
     report
 }
 

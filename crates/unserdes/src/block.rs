@@ -43,7 +43,8 @@ pub enum Values<'a> {
     U64(&'a [u64]),
 }
 
-/// An event as it was found. It gets its wording only if it is looked at, since there may be millions.
+/// An event as it was found. It gets its wording only if it is looked at, since there may be
+/// millions.
 #[derive(Clone, Debug)]
 pub(crate) struct Fault {
     pub event: unserdes_link::Event,

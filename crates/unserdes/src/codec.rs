@@ -173,8 +173,7 @@ impl Decoder {
         let (Some(plan), Some(mut run)) = (plan, self.run) else {
             return Report::of(Tally::default().finish(&self.link, RunInfo::default()));
         };
-        let cut_short =
-            (!run.waiting.is_empty()).then(|| "it ends in the middle of a sample".to_owned());
+        let cut_short = run.layout.cut_short(run.waiting.len() as u64);
         let ended = observed(
             &self.settings,
             &self.link,

@@ -61,6 +61,11 @@ mod codec;
 #[doc(hidden)]
 pub mod internal;
 
+/// The manual's example is compiled as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/library.md")]
+struct Manual;
+
 pub use block::{Block, Values};
 pub use blocks::Blocks;
 pub use capture::{Capture, Words, enable_mapping};

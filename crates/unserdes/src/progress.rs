@@ -47,7 +47,8 @@ pub enum Stage {
 pub type Latencies = [Distribution; 4];
 
 impl Progress {
-    /// The bytes of input done so far, counted after any gzip or zstd is taken off.
+    /// The bytes of input done so far. Compressed samples count as unpacked, and some formats that
+    /// are not read in order, such as FST, do not count.
     pub fn bytes(&self) -> u64 {
         self.counts.bytes.load(Ordering::Relaxed)
     }

@@ -7,7 +7,8 @@ use unserdes_signal::SignalReport;
 /// A few words amid much noise are chance: at most this many, with this many times more noise.
 const CHANCE_WORDS: u64 = 64;
 const CHANCE_NOISE_RATIO: u64 = 256;
-/// A measured word clock may be this far outside the datasheet's range, as spread spectrum leaves it.
+/// A measured word clock may be this far outside the datasheet's range, as spread spectrum leaves
+/// it.
 const RANGE_TOLERANCE: f64 = 0.005;
 /// How far the receivers allow the word clock to be from their reference clock.
 const REFCLK_TOLERANCE: f64 = 0.05;

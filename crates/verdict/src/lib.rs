@@ -1,5 +1,6 @@
 //! Deciding: adds up a capture's findings, applies the checks that need all of them, and gives the
-//! verdict. Wording is left to `unserdes-report`. Internal to `unserdes`: nothing here is a stable API.
+//! verdict. Wording is left to `unserdes-report`. Internal to `unserdes`: nothing here is a stable
+//! API.
 
 mod checks;
 mod clusters;

@@ -52,7 +52,8 @@ pub struct Tally {
 }
 
 impl Tally {
-    /// For a capture that is read from `first_sample`; `offset` is added to the samples of findings.
+    /// For a capture that is read from `first_sample`; `offset` is added to the samples of
+    /// findings.
     pub fn new(first_sample: u64, offset: u64, timeline: Timeline) -> Tally {
         Tally {
             first_sample,

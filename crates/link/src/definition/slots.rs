@@ -22,7 +22,11 @@ pub(super) fn parse_lane(
             "SEQ" => slots.push(Slot::Mark),
             _ => {
                 let (first, last) = data_bits(token, options).ok_or_else(|| {
-                    format!("`{token}` is not a slot; use H, L, x, INV, SEQ, D0 to D{}, D0..D7 or D[option]", MOST_DATA_BITS - 1)
+                    let last = MOST_DATA_BITS - 1;
+                    format!(
+                        "`{token}` is not a slot; use H, L, x, INV, SEQ, D0 to D{last}, D0..D7 or \
+                         D[option]"
+                    )
                 })?;
                 let bit = |step| {
                     if first <= last {

@@ -24,6 +24,7 @@ pub struct VideoMap {
     pub hsync: Option<u32>,
     /// Pulses once a frame.
     pub vsync: Option<u32>,
-    /// Whether the link is only sometimes used for pictures, so that the lack of one is no surprise.
+    /// Whether the link is only sometimes used for pictures, so that the lack of one is no
+    /// surprise.
     pub optional: bool,
 }

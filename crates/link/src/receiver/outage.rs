@@ -7,7 +7,8 @@ use crate::findings::Findings;
 /// The most frames that a loss of lock may span and still keep its words, and the most of them bad.
 const BRIDGE_FRAMES: u64 = 40;
 const BRIDGE_BAD_FRAMES: u64 = 8;
-/// After a slip, frames may fit the old alignment by chance, so the new may begin this much earlier.
+/// After a slip, frames may fit the old alignment by chance, so the new may begin this much
+/// earlier.
 pub(super) const OVERLAP_FRAMES: u64 = 4;
 /// A line with an edge in every so many bits is not silent.
 const BITS_PER_NOISY_EDGE: u64 = 16;

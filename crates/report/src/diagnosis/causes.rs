@@ -82,6 +82,8 @@ pub enum Diagnosis {
     LevelTooLow,
     /// An option asked about the signal, and it could not be measured.
     SignalNotMeasured(Unmeasured),
+    /// The probe is at the transmitter, and none of its limits could be checked.
+    NoTransmitterLimit,
     /// There are pins, but no line.
     PinsOnly,
     /// The pins were judged only up to this time.
@@ -145,6 +147,7 @@ impl Diagnosis {
             Diagnosis::PictureExchangedLanes { .. } => "exchanged_lanes",
             Diagnosis::EdgesStray | Diagnosis::LevelTooLow => "closed_eye",
             Diagnosis::SignalNotMeasured(_)
+            | Diagnosis::NoTransmitterLimit
             | Diagnosis::PinsOnly
             | Diagnosis::PinsJudgedInPart { .. }
             | Diagnosis::DelayIsAmbiguous { .. } => "not_judged",

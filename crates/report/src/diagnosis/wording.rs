@@ -13,90 +13,122 @@ const IRREGULAR_LINES_SHOWN: usize = 4;
 
 impl Display for Diagnosis {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
-        use Diagnosis::*;
-        out.write_str(&match self {
-            Skew { lane, late_bits } => skew(*lane, *late_bits),
-            SwappedPair(role) => swapped(*role),
-            UnusedSlotsHigh { lane } => format!("the unused slots are high, so {}", swapped(Role::Data(*lane))),
-            InvertedLine { by_option: true } => "P and N look swapped by --invert; leave it out".into(),
-            InvertedLine { by_option: false } => "P and N look swapped on lane 0; try --invert".into(),
-            NeedlessSwap(role) =>
-                format!("P and N look right on {role} as captured; leave it out of --swapped"),
-            BalanceIsOn => "every lane keeps the balance rule, so balance looks on; \
-                try --set balance=on".into(),
-            BalanceIsOff { breaches } => format!(
-                "the balance rule is broken {} times, so balance looks off; try --set balance=off",
-                grouped(*breaches)
-            ),
-            DeadLane { lane, longest_run } => format!(
-                "lane {lane} does not move for {}; unless its data is constant, it is dead or stuck",
-                counted(*longest_run, "bit")
-            ),
-            StuckBits { words, bits } => stuck_bits(*words, bits),
-            SecondClockEdge { low_bits, undecided_offset } => second_edge(low_bits, *undecided_offset),
-            RepeatingFaults { samples, seconds, is_power_of_two } => repeating(*samples, *seconds, *is_power_of_two),
-            MarginalSampling { samples_per_bit } => format!(
-                "{samples_per_bit:.2} is too few samples a bit to rule out the capture as the \
-                 cause; capture at 2.5 or more"
-            ),
-            Undersampled { samples_per_bit } => format!(
-                "there are too few samples a bit, about {samples_per_bit:.2}; capture at 2.5 times \
-                 the bit rate or more"
-            ),
-            WrongRate { samples_per_bit } => format!(
-                "it decodes at {samples_per_bit:.3} samples a bit; leave out the rate and it is \
-                 measured"
-            ),
-            OtherReading { not: None, options } => format!("it decodes with other options; try {options}"),
-            OtherReading { not: Some(link), options } => format!("this does not look like {link}; try {options}"),
-            NoStrobe => "the clock has no edge, or none while the bus is enabled; \
-                check --clock and --enable".into(),
-            NoChannel => "it has no channel that could be a lane".into(),
-            StillLine { channel, samples } => format!(
-                "{} does not move in the first {} samples; check the probe, --lanes and --clock",
-                channel.as_ref().map_or("the line".into(), |name| format!("channel {name}")),
-                grouped(*samples)
-            ),
-            UnknownFraming { channel, samples_per_bit } => format!(
-                "channel {channel} has even bits of {samples_per_bit:.3} samples, but no frames \
-                 that are known; --link nrz gives its bits, and --link parallel reads a clocked bus"
-            ),
-            Noise { format } => format!(
-                "the line looks like noise as {format}, and no link fits; check --format, --lanes \
-                 and the sample rate"
-            ),
-            IrregularLines(video) => irregular_lines(video),
-            PictureOrder { link, better, own } => format!(
-                "the picture is far smoother in the {better} order than in {own}; try --link {link}"
-            ),
-            PictureSwappedPair { lane } => format!(
-                "the picture is far better with P and N swapped on lane {lane}; \
-                 try --swapped {lane}"
-            ),
-            PictureExchangedLanes { first, second } => format!(
-                "lanes {first} and {second} look swapped, since the picture is far better so; \
-                 change their order in --lanes"
-            ),
-            EdgesStray => "edges stray beyond the receiver's noise margin; look for a noisy \
-                clock, crosstalk or a long cable".into(),
-            LevelTooLow => "the level comes too near the receiver's threshold; check the \
-                termination, the cable and the probe's scale".into(),
-            SignalNotMeasured(why) => not_measured(*why),
-            PinsOnly => "no line was found, so only the pins were judged".into(),
-            PinsJudgedInPart { until_s } => format!(
-                "lock comes and goes so often that the pins were judged only up to {until_s:.6} s"
-            ),
-            SidesDiffer { from, to } => format!(
-                "the words at {from} and {to} differ throughout; check the order of the data pins, \
-                 and the clock's edge"
-            ),
-            DelayIsAmbiguous { histogram } => format!(
-                "the data repeats, so the {} could be longer or shorter by whole clocks",
-                histogram.replace('_', " ")
-            ),
-            Stored(text) => text.clone(),
-        })
+        out.write_str(&wording(self))
     }
+}
+
+fn wording(cause: &Diagnosis) -> String {
+    use Diagnosis::*;
+    match cause {
+        Skew { lane, late_bits } => skew(*lane, *late_bits),
+        SwappedPair(role) => swapped(*role),
+        UnusedSlotsHigh { lane } => {
+            format!(
+                "the unused slots are high, so {}",
+                swapped(Role::Data(*lane))
+            )
+        }
+        InvertedLine { by_option: true } => "P and N look swapped by --invert; leave it out".into(),
+        InvertedLine { by_option: false } => "P and N look swapped on lane 0; try --invert".into(),
+        NeedlessSwap(role) => {
+            format!("P and N look right on {role} as captured; leave it out of --swapped")
+        }
+        BalanceIsOn => {
+            "every lane keeps the balance rule, so balance looks on; try --set balance=on".into()
+        }
+        BalanceIsOff { breaches } => format!(
+            "the balance rule is broken {} times, so balance looks off; try --set balance=off",
+            grouped(*breaches)
+        ),
+        DeadLane { lane, longest_run } => format!(
+            "lane {lane} does not move for {}; unless its data is constant, it is dead or stuck",
+            counted(*longest_run, "bit")
+        ),
+        StuckBits { words, bits } => stuck_bits(*words, bits),
+        SecondClockEdge {
+            low_bits,
+            undecided_offset,
+        } => second_edge(low_bits, *undecided_offset),
+        RepeatingFaults {
+            samples,
+            seconds,
+            is_power_of_two,
+        } => repeating(*samples, *seconds, *is_power_of_two),
+        MarginalSampling { samples_per_bit } => format!(
+            "{samples_per_bit:.2} is too few samples a bit to rule out the capture as the cause; \
+             capture at 2.5 or more"
+        ),
+        Undersampled { samples_per_bit } => format!(
+            "there are too few samples a bit, about {samples_per_bit:.2}; capture at 2.5 times \
+             the bit rate or more"
+        ),
+        WrongRate { samples_per_bit } => format!(
+            "it decodes at {samples_per_bit:.3} samples a bit; leave out the rate and it is \
+             measured"
+        ),
+        OtherReading { not, options } => match not {
+            None => format!("it decodes with other options; try {options}"),
+            Some(link) => format!("this does not look like {link}; try {options}"),
+        },
+        NoStrobe => "the clock has no edge, or none while the bus is enabled; check --clock and \
+                     --enable"
+            .into(),
+        NoChannel => "it has no channel that could be a lane".into(),
+        StillLine { channel, samples } => still_line(channel.as_deref(), *samples),
+        UnknownFraming {
+            channel,
+            samples_per_bit,
+        } => format!(
+            "channel {channel} has even bits of {samples_per_bit:.3} samples, but no frames that \
+             are known; --link nrz gives its bits, and --link parallel reads a clocked bus"
+        ),
+        Noise { format } => format!(
+            "the line looks like noise as {format}, and no link fits; check --format, --lanes and \
+             the sample rate"
+        ),
+        IrregularLines(video) => irregular_lines(video),
+        PictureOrder { link, better, own } => format!(
+            "the picture is far smoother in the {better} order than in {own}; try --link {link}"
+        ),
+        PictureSwappedPair { lane } => format!(
+            "the picture is far better with P and N swapped on lane {lane}; try --swapped {lane}"
+        ),
+        PictureExchangedLanes { first, second } => format!(
+            "lanes {first} and {second} look swapped, since the picture is far better so; change \
+             their order in --lanes"
+        ),
+        EdgesStray => "edges stray beyond the receiver's noise margin; look for a noisy clock, \
+                       crosstalk or a long cable"
+            .into(),
+        LevelTooLow => "the level comes too near the receiver's threshold; check the termination, \
+                        the cable and the probe's scale"
+            .into(),
+        SignalNotMeasured(why) => not_measured(*why),
+        NoTransmitterLimit => "--probe transmitter was not applied, since the link has no limit \
+                               for its transmitter that this capture can show"
+            .into(),
+        PinsOnly => "no line was found, so only the pins were judged".into(),
+        PinsJudgedInPart { until_s } => format!(
+            "lock comes and goes so often that the pins were judged only up to {until_s:.6} s"
+        ),
+        SidesDiffer { from, to } => format!(
+            "the words at {from} and {to} differ throughout; check the order of the data pins, and \
+             the clock's edge"
+        ),
+        DelayIsAmbiguous { histogram } => format!(
+            "the data repeats, so the {} could be longer or shorter by whole clocks",
+            histogram.replace('_', " ")
+        ),
+        Stored(text) => text.clone(),
+    }
+}
+
+fn still_line(channel: Option<&str>, samples: u64) -> String {
+    let which = channel.map_or("the line".to_owned(), |name| format!("channel {name}"));
+    format!(
+        "{which} does not move in the first {} samples; check the probe, --lanes and --clock",
+        grouped(samples)
+    )
 }
 
 fn skew(lane: usize, late_bits: i64) -> String {

@@ -68,7 +68,8 @@ pub(crate) struct Recovered {
     pub bit: PlaneSamples,
 }
 
-/// Recovers the clock of the last lane, which has a rising edge every `frame_bits` if that is given.
+/// Recovers the clock of the last lane, which has a rising edge every `frame_bits` if that is
+/// given.
 pub(crate) fn recover_bits(
     simd: Simd,
     planes: &[impl Borrow<Plane>],

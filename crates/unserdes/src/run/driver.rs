@@ -64,7 +64,8 @@ pub(crate) struct Driver {
     /// What was left over when upsampled findings were last turned into the capture's samples.
     remainder: u64,
     is_first_stretch: bool,
-    /// Set once the file has shrunk under a block. The zeros that took its place must give no words.
+    /// Set once the file has shrunk under a block. The zeros that took its place must give no
+    /// words.
     is_spoiled: bool,
     overruling_offset: Option<u32>,
 }

@@ -2,7 +2,8 @@
 //!
 //! Each thread decodes a chunk with a fork of the decoder that starts a little early. Its findings
 //! are used only if, at the chunk's start, it was in the very state of the decoder that ended the
-//! chunk before. Otherwise that decoder does the chunk itself. So the result is always one thread's.
+//! chunk before. Otherwise that decoder does the chunk itself. So the result is always one
+//! thread's.
 
 use std::collections::VecDeque;
 use std::ops::{ControlFlow, Range};
@@ -247,7 +248,8 @@ impl Job {
     fn run(mut self, mapped: &MappedSamples, slicer: &Slicer, window: u64) -> Option<Attempt> {
         let arrived = Instant::now();
         let mut began = None;
-        // Unmapping interrupts every core, so the warm-up shares a mapping with the chunk if it can.
+        // Unmapping interrupts every core, so the warm-up shares a mapping with the chunk if it
+        // can.
         for samples in split(
             self.warm_up_from..self.chunk.end,
             window + window / WARM_UPS,

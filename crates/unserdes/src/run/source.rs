@@ -19,6 +19,7 @@ pub(crate) fn decode_all(
     let reading = &plan.reading;
     let stop = &settings.progress.stop;
     let mut driver = Driver::new(plan, settings);
+    let mut streamed_bytes = 0;
 
     // A tap, and a page's trace of disparity, need every block in order.
     let may_share =
@@ -34,6 +35,11 @@ pub(crate) fn decode_all(
             stop,
             |block, arrived| {
                 driver.feed(&block, arrived, consumer);
+                // A block that was parsed has no bytes of its own for the driver to count.
+                let earlier = std::mem::replace(&mut streamed_bytes, reading.streamed_bytes());
+                if block.bytes().is_empty() {
+                    settings.progress.add_bytes(streamed_bytes - earlier);
+                }
                 Ok::<_, Error>(block.into_spare())
             },
         )?,

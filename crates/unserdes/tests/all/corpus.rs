@@ -130,8 +130,8 @@ fn differences(name: &str, known: &Value) -> Vec<String> {
             &theirs["transitions"],
             0.0,
         );
-        // sigrok-cli prints two decimals. For the old LeCroy template the other reader takes the offset
-        // of the acquisition, 2.5 V, where the template has 0.125 V for the samples.
+        // sigrok-cli prints two decimals. For the old LeCroy template the other reader takes the
+        // offset of the acquisition, 2.5 V, where the template has 0.125 V for the samples.
         let shift = if name == "lecroy/trace1.000" {
             2.375
         } else {
@@ -174,7 +174,8 @@ fn differences(name: &str, known: &Value) -> Vec<String> {
             &theirs["dt"],
             1e-6,
         );
-        // Tek's own CSV includes the trigger's fraction of a sample, which the other reader leaves out.
+        // Tek's own CSV includes the trigger's fraction of a sample, which the other reader leaves
+        // out.
         let is_near = theirs["t0"]
             .as_f64()
             .zip(theirs["dt"].as_f64())

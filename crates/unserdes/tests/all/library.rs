@@ -27,7 +27,16 @@ fn line_of(chip: Chip, words: usize) -> Lanes {
 /// Checks that a decoder, fed in pieces of several sizes, gives the words and the whole report that
 /// a capture does. Returns that report.
 fn agreed_report(link: &Link, line: &[u8], case: &str) -> Report {
-    let open = || Capture::from_bytes("", line.to_vec(), &named(link.clone())).unwrap();
+    let mut options = named(link.clone());
+    options.format = Some(
+        if link.name() == "ds90cr485" {
+            "logic16"
+        } else {
+            "bits"
+        }
+        .to_owned(),
+    );
+    let open = || Capture::from_bytes("", line.to_vec(), &options).unwrap();
     let mut expected = Vec::new();
     let decoded = open().decode(|words| {
         expected.extend_from_slice(words.values);
@@ -205,6 +214,22 @@ fn progress_counts_and_cancels() {
 }
 
 #[test]
+fn progress_counts_the_bytes_of_text_too() {
+    let text = Folder::new().run("simulate --link ds92lv16 --to vcd").ok();
+    let progress = Progress::default();
+    let mut options = Options::default();
+    options.progress = Some(progress.clone());
+    Capture::from_bytes("a.vcd", text.clone(), &options)
+        .unwrap()
+        .analyze()
+        .unwrap();
+    assert_eq!(
+        (progress.bytes(), progress.words()),
+        (text.len() as u64, 10_000)
+    );
+}
+
+#[test]
 fn errors_have_kinds() {
     let kind = |name: &str, bytes: Vec<u8>, options: &Options| {
         Capture::from_bytes(name, bytes, options)
@@ -240,7 +265,7 @@ fn errors_have_kinds() {
 fn typed_figures_are_those_of_the_json() {
     let folder = Folder::new();
     folder
-        .run("simulate --link ds92lv16 --jitter 0.03 --error-rate 1e-5 -o a.sr")
+        .run("simulate --link ds92lv16 --jitter 0.07 --error-rate 1e-5 -o a.sr")
         .ok();
     let mut options = Options::default();
     options.html = true;

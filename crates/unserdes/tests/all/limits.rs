@@ -1,4 +1,5 @@
-//! Files that are cut short, damaged, enormous by their own account, or that change while they are read.
+//! Files that are cut short, damaged, enormous by their own account, or that change while they are
+//! read.
 
 use std::io::{Read, Write};
 use std::process::Stdio;

@@ -1,4 +1,5 @@
-//! Naive transmitters, a bit at a time, written from the wire formats. They share nothing with the product.
+//! Naive transmitters, a bit at a time, written from the wire formats. They share nothing with the
+//! product.
 
 /// The bits of each lane, the clock lane last.
 pub type Lanes = Vec<Vec<bool>>;

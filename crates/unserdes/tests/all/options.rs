@@ -30,10 +30,11 @@ enum Must {
 
 /// Each option, with a value that is wrong for the capture or new to it, and what that must do on
 /// one lane, and on four with a clock lane.
-const CAPTURE_OPTIONS: [(&str, Must, Must); 23] = [
+const CAPTURE_OPTIONS: [(&str, Must, Must); 24] = [
     ("--format f32", Must::Matter, Must::Matter),
     ("--with missing.bits", Must::Refuse, Must::Refuse),
     ("--lanes 3,2,1,0", Must::Matter, Must::Act),
+    ("--lanes 1", Must::Matter, Must::Matter),
     ("--lanes-n 0", Must::Matter, Must::Matter),
     ("--clock 1", Must::Refuse, Must::Matter),
     ("--clock-n 4", Must::Refuse, Must::Matter),
@@ -155,6 +156,8 @@ fn misfits(folder: &Folder, file: &Saved, chip: Chip) -> Vec<String> {
         );
         for &(option, serial, clocked) in CAPTURE_OPTIONS.iter().chain(&ANALYZE_OPTIONS) {
             let is_so_already = (option == "--format f32" && file.name == "line.f32")
+                // Detection takes these as the channels to look among.
+                || (option == "--lanes 3,2,1,0" && chip == SERIAL && link.is_empty())
                 || (option == "--clock none" && chip == SERIAL)
                 || (option == "--reference clock" && chip == CLOCKED);
             let decodes = flag_of(option) == "--lanes";

@@ -1,4 +1,5 @@
-//! What a logic analyzer sees of a lane: its bits, with imperfect timing, on the analyzer's own clock.
+//! What a logic analyzer sees of a lane: its bits, with imperfect timing, on the analyzer's own
+//! clock.
 
 use std::f64::consts::TAU;
 

@@ -16,7 +16,8 @@ use crate::model::{BALANCED, CHIPSETS, Chip, Lanes};
 /// The first chunk begins at half a MiB, and each is 8 MiB.
 const CHUNK: usize = 8 << 20;
 
-/// A capture of 64-bit samples, so that few of them make many chunks, with faults planted at the chunks' edges.
+/// A capture of 64-bit samples, so that few of them make many chunks, with faults planted at the
+/// chunks' edges.
 fn wide_capture(mut lanes: Lanes, seed: u64) -> Vec<u8> {
     let mut random = fastrand::Rng::with_seed(seed);
     for edge in (CHUNK / 16 / 8..lanes[0].len() - 3000)

@@ -21,7 +21,8 @@ const JEIDA: [&str; 4] = [
     "ctl B1 B0 G1 G0 R1 R0",
 ];
 
-/// Frames of 256x20 in 28 lines. HS is low for 10 after a porch of 7; VS is high for 2 after a porch of 1.
+/// Frames of 256x20 in 28 lines. HS is low for 10 after a porch of 7; VS is high for 2 after a
+/// porch of 1.
 fn panel(
     map: [&str; 4],
     frames: usize,

@@ -9,7 +9,8 @@ use crate::lane_stats::{Run, Runs};
 use crate::receiver::frames::Frames;
 use crate::receiver::view::View;
 
-/// The runs of `range`. Only a longest above `sought.start` matters, and none is above `sought.end`.
+/// The runs of `range`. Only a longest above `sought.start` matters, and none is above
+/// `sought.end`.
 pub(super) fn measure(simd: Simd, plane: &Plane, range: Range<u64>, sought: Range<u64>) -> Runs {
     let first = Run::first_of(plane, range.clone());
     let divided = first.length < range.end - range.start;

@@ -73,6 +73,6 @@ mod tests {
     fn a_rate_is_rounded_to_a_round_or_a_standard_word_clock() {
         assert_eq!(round_rate(66e6 * 12.0 * 1.0001, 12.0), Some(66e6 * 12.0));
         assert_eq!(round_rate(74.25e6 * 7.0 * 1.0001, 7.0), Some(74.25e6 * 7.0));
-        assert_eq!(round_rate(1_234_567_000.0, 18.0), None);
+        assert_eq!(round_rate(1_235_700_000.0, 18.0), None);
     }
 }

@@ -1,4 +1,5 @@
-//! Feeding a reading's blocks to the meter, from the first stretch in which the link shows its rate.
+//! Feeding a reading's blocks to the meter, from the first stretch in which the link shows its
+//! rate.
 //!
 //! The meter must know the length of a bit before it starts. So samples are held until they have
 //! enough edges, and are then tried as the link. If there are frames, the meter starts on those

@@ -89,7 +89,8 @@ impl Destination {
         } = order;
         if link.is_bus() {
             return Err(Failure::usage(
-                "a parallel bus is not encoded; `decode -o words.vcd` writes words as a clocked bus",
+                "a parallel bus is not encoded; `decode -o words.vcd` writes words as a clocked \
+                 bus",
             ));
         }
         let format = self

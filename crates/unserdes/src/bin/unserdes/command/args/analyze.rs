@@ -30,7 +30,8 @@ pub struct Analyze {
         hide_default_value = true
     )]
     pub output: PathBuf,
-    /// Write a page that needs no network; for several captures, an index with their pages beside it
+    /// Write a page that needs no network; for several captures, an index with their pages beside
+    /// it
     #[arg(long, value_name = "FILE")]
     pub html: Option<PathBuf>,
     #[command(flatten)]
@@ -57,7 +58,12 @@ struct Signal {
     #[arg(long, value_name = "FARADS", value_parser = quantity::farads)]
     coupling: Option<f64>,
     /// Where the probe is; at the transmitter, its limits can fail the capture too
-    #[arg(long, value_name = "END", value_parser = ["receiver", "transmitter"], default_value = "receiver")]
+    #[arg(
+        long,
+        value_name = "END",
+        value_parser = ["receiver", "transmitter"],
+        default_value = "receiver"
+    )]
     probe: String,
 }
 

@@ -53,7 +53,7 @@ pub enum Command {
     Transcode(Transcode),
     /// Run a chipset and a channel, with faults whose truth is known
     #[command(after_help = "Examples:
-  unserdes simulate --link ds92lv16 --jitter 0.03 --at 50us:dropout=1us -o line.sr --truth truth.json
+  unserdes simulate --link ds92lv16 --at 50us:dropout=1us -o line.sr --truth truth.json
   unserdes simulate --link scan921025 --power-up --feedback --pins -o board.vcd
   unserdes simulate scenario.toml -o line.f32")]
     Simulate(Box<Simulate>),

@@ -99,7 +99,8 @@ pub struct Encode {
     /// A file, or - for standard input
     #[arg(default_value = "-", hide_default_value = true)]
     pub words: PathBuf,
-    /// The input's format: words, hex, csv, npy, pcap, pcapng or png [default: by content, then extension]
+    /// The input's format: words, hex, csv, npy, pcap, pcapng or png [default: by content, then
+    /// extension]
     #[arg(long, value_name = "NAME")]
     pub format: Option<Format>,
     /// Bytes for each word of `words` [default: the least of 1, 2, 4 and 8]

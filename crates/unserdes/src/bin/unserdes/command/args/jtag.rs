@@ -10,10 +10,12 @@ use crate::command::quantity;
 #[derive(Args)]
 #[command(next_help_heading = "Chain")]
 pub struct ChainOptions {
-    /// A device, nearest TDI first: its BSDL file, or such as ir=8,runbist=OPCODE,extest=OPCODE/LENGTH
+    /// A device, nearest TDI first: its BSDL file, or such as
+    /// ir=8,runbist=OPCODE,extest=OPCODE/LENGTH
     #[arg(long, visible_alias = "bsdl", value_name = "FILE|OPCODES")]
     pub device: Vec<String>,
-    /// Which device is the deserializer, from 0 [default: the SCAN921226, or else the last with RUNBIST]
+    /// Which device is the deserializer, from 0 [default: the SCAN921226, or else the last with
+    /// RUNBIST]
     #[arg(long, value_name = "N")]
     pub receiver: Option<usize>,
     /// Which bit of its result is TEST_COMPLETE; the other is PASS

@@ -168,7 +168,8 @@ pub struct RateOptions {
     /// Bits a second on each lane, such as 1.44Gbps
     #[arg(long, value_name = "RATE", value_parser = quantity::rate)]
     bit_rate: Option<f64>,
-    /// Samples in a bit [default: measured in a capture; 1 in a line that is encoded, and 8 in one that is simulated]
+    /// Samples in a bit [default: measured in a capture; 1 in a line that is encoded, and 8 in one
+    /// that is simulated]
     #[arg(long, value_name = "N")]
     samples_per_bit: Option<f64>,
 }

@@ -36,7 +36,8 @@ pub struct Simulate {
     /// Write the lanes as differential volts [default: in formats that hold nothing else]
     #[arg(long)]
     pub analog: bool,
-    /// A file of words, a PNG, 0xWORD, prbs7 to prbs31, counter, checkerboard, walking-ones, random or bars
+    /// A file of words, a PNG, 0xWORD, prbs7 to prbs31, counter, checkerboard, walking-ones, random
+    /// or bars
     #[arg(long, value_name = "NAME|FILE", default_value = "prbs15")]
     pub payload: String,
     /// The run's length, in word clocks or as a time [default: 10,000, or all of a file or picture]
@@ -50,7 +51,8 @@ pub struct Simulate {
     /// The same seed gives the same run
     #[arg(long, value_name = "N", default_value_t = 1)]
     pub seed: u64,
-    /// At a clock or time, set pins or do damage: 10us:den=0, 500:flip=3,lane=2, 2us:burst=40, :slip=-1, :dropout=1us
+    /// At a clock or time, set pins or do damage: 10us:den=0, 500:flip=3,lane=2, 2us:burst=40,
+    /// :slip=-1, :dropout=1us
     #[arg(long, value_name = "WHEN:KEY=VALUE,..")]
     pub at: Vec<String>,
     #[command(flatten)]
@@ -63,7 +65,13 @@ pub struct Simulate {
     #[arg(long, help_heading = "Chain")]
     pub runbist: bool,
     /// The JTAG clock
-    #[arg(long, value_name = "RATE", value_parser = quantity::rate, default_value = "1MHz", help_heading = "Chain")]
+    #[arg(
+        long,
+        value_name = "RATE",
+        value_parser = quantity::rate,
+        default_value = "1MHz",
+        help_heading = "Chain"
+    )]
     pub tck_rate: f64,
     #[command(flatten)]
     pub chain: ChainOptions,
@@ -111,7 +119,13 @@ pub struct Channel {
     #[arg(long, value_name = "RATE", value_parser = quantity::rate, default_value = "1MHz")]
     pub sine_rate: f64,
     /// How much faster the clock is than stated
-    #[arg(long, value_name = "PPM", value_parser = within(-2e5, 2e5), default_value_t = 0.0, allow_hyphen_values = true)]
+    #[arg(
+        long,
+        value_name = "PPM",
+        value_parser = within(-2e5, 2e5),
+        default_value_t = 0.0,
+        allow_hyphen_values = true
+    )]
     pub offset_ppm: f64,
     /// Spread spectrum: how far the rate swings each way
     #[arg(long, value_name = "PERCENT", value_parser = within(0.0, 10.0), default_value_t = 0.0)]
@@ -120,7 +134,14 @@ pub struct Channel {
     #[arg(long, value_name = "RATE", value_parser = quantity::rate, default_value = "33kHz")]
     pub spread_rate: f64,
     /// How late each data lane is
-    #[arg(long, value_name = "UI,..", value_parser = within(-8.0, 8.0), value_delimiter = ',', allow_hyphen_values = true, action = clap::ArgAction::Set)]
+    #[arg(
+        long,
+        value_name = "UI,..",
+        value_parser = within(-8.0, 8.0),
+        value_delimiter = ',',
+        allow_hyphen_values = true,
+        action = clap::ArgAction::Set
+    )]
     pub skew: Vec<f64>,
     /// Lanes by number, or `clock`, whose P and N are the wrong way round
     #[arg(long, value_name = "A,B,..", value_delimiter = ',')]
