@@ -8,7 +8,7 @@ use unserdes_verdict::{RunInfo, add_signal, add_violation};
 use crate::diagnose::{explain, what_is_there};
 use crate::error::{Error, Result};
 use crate::observe::{
-    Audience, Deliver, Figures, Measurement, Observer, Output, PinObserver, SignalProbe, Wanted,
+    Deliver, Figures, Measurement, Observer, Observers, Output, PinObserver, SignalProbe, Wanted,
     closeups, judge_pins, judge_signal, pins_alone,
 };
 use crate::plan::{Excerpt, Plan, Settings, Subject};
@@ -61,20 +61,20 @@ impl Analysis {
         let (mut ended, measurement, mut pins) = std::thread::scope(|scope| {
             let mut pins = PinObserver::beside_line(scope, plan, settings)?;
             let has_pins = !settings.wiring.pins.is_empty();
-            let mut audience = Audience {
+            let mut observers = Observers {
                 figures: &mut figures,
                 pins: has_pins.then_some(&mut pins as &mut dyn Observer),
                 output: output.as_mut(),
                 progress: &settings.progress,
             };
             let (ended, measurement) = if measures_signal {
-                let decode = |tap: Option<Tap>| decode_all(plan, settings, tap, &mut audience);
+                let decode = |tap: Option<Tap>| decode_all(plan, settings, tap, &mut observers);
                 let (ended, measurement) = SignalProbe::beside(plan, settings, decode);
                 (ended?, Some(measurement))
             } else {
-                (decode_all(plan, settings, None, &mut audience)?, None)
+                (decode_all(plan, settings, None, &mut observers)?, None)
             };
-            audience.finish();
+            observers.finish();
             Ok::<_, Error>((ended, measurement, pins.finish()?))
         })?;
         if ended.samples == 0 && !settings.progress.stop.is_requested() {
@@ -166,8 +166,12 @@ pub(crate) fn conclude(
     if let Some(fault) = &plan.lane_check.violation {
         add_violation(&mut report, fault, &timeline, first_sample, 0);
     }
-    let is_payload_demanded = !matches!(settings.payload, Expect::Anything | Expect::Nothing);
-    if is_payload_demanded && report.prbs.is_none() && report.commas.is_none() {
+    let is_payload_missing = match settings.payload {
+        Expect::Anything | Expect::Nothing => false,
+        Expect::Prbs(_) | Expect::Counter => report.prbs.is_none(),
+        Expect::EightTen => report.commas.is_none(),
+    };
+    if is_payload_missing {
         add_violation(
             &mut report,
             &CaptureFault::PayloadMissing,

@@ -1,4 +1,9 @@
 //! A raw line that comes in pieces, to words and back.
+//!
+//! A capture is planned from a look at its start, but a decoder's line has not all come. So its
+//! start is kept, and planned on as a capture in memory, again each time that it doubles, until
+//! more could not change the plan. From then on pieces go straight to the driver. At the end the
+//! kept start serves diagnosis, as a capture's would.
 
 use std::time::Instant;
 
@@ -11,7 +16,7 @@ use crate::analysis::conclude;
 use crate::block::Block;
 use crate::error::Error;
 use crate::link::Link;
-use crate::observe::{Audience, Figures, Output, Wanted};
+use crate::observe::{Figures, Observers, Output, Wanted};
 use crate::options::Options;
 use crate::plan::{Plan, Settings, Subject};
 use crate::report::Report;
@@ -166,22 +171,22 @@ impl Decoder {
 
     /// Ends the line, appends its last words, and reports on all of it.
     pub fn finish(mut self, words: &mut Vec<u64>) -> Report {
-        let plan = self.plan();
-        if let (Some(plan), None) = (&plan, &self.run) {
-            self.begin(plan, words);
-        }
-        let (Some(plan), Some(mut run)) = (plan, self.run) else {
+        let Some(plan) = self.plan() else {
             return Report::of(Tally::default().finish(&self.link, RunInfo::default()));
         };
+        if self.run.is_none() {
+            self.begin(&plan, words);
+        }
+        let mut run = self.run.expect("it has begun");
         let cut_short = run.layout.cut_short(run.waiting.len() as u64);
         let ended = observed(
             &self.settings,
             &self.link,
             &mut run.figures,
             words,
-            |mut audience| {
-                let ended = run.driver.finish(cut_short, &mut audience);
-                audience.finish();
+            |mut observers| {
+                let ended = run.driver.finish(cut_short, &mut observers);
+                observers.finish();
                 ended
             },
         );
@@ -195,7 +200,8 @@ impl Decoder {
         ))
     }
 
-    /// The plan that a capture of the start would have; `None` while that is empty.
+    /// The plan that a capture of the start would have. With the options checked already, that
+    /// fails only while the start is empty.
     fn plan(&self) -> Option<Box<Plan>> {
         let bytes = SharedBytes::new(self.start.clone());
         let input = Input::from_memory("", bytes, self.settings.progress.stop.clone()).ok()?;
@@ -233,11 +239,11 @@ impl Decoder {
             &self.link,
             figures,
             words,
-            |mut audience| {
+            |mut observers| {
                 for piece in line.chunks(PIECE_BYTES) {
                     waiting.extend(piece);
                     let block = unserdes_capture::Block::of_line(std::mem::take(waiting), *layout);
-                    driver.feed(&block, Instant::now(), &mut audience);
+                    driver.feed(&block, Instant::now(), &mut observers);
                     let whole_bytes = layout.bytes_of(block.samples.clone()).end as usize;
                     let part_of_sample = block.bytes()[whole_bytes..].to_vec();
                     *waiting = block.into_spare();
@@ -248,20 +254,20 @@ impl Decoder {
     }
 }
 
-/// Runs `work` with an audience that appends the words that it is given to `words`.
+/// Runs `work` with observers that append the words that they are given to `words`.
 fn observed<T>(
     settings: &Settings,
     link: &unserdes_link::Link,
     figures: &mut Figures,
     words: &mut Vec<u64>,
-    work: impl FnOnce(Audience) -> T,
+    work: impl FnOnce(Observers) -> T,
 ) -> T {
     let mut append = |block: Block, _| {
         words.extend(block.bytes().chunks(link.word_bytes()).map(little_endian));
         block.into_spare()
     };
     let mut output = Output::new(link, Wanted::Words, None, &mut append);
-    work(Audience {
+    work(Observers {
         figures,
         pins: None,
         output: Some(&mut output),

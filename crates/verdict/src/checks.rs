@@ -52,6 +52,27 @@ pub fn add_signal(report: &mut Report, signal: SignalReport, timeline: &Timeline
     report.jitter = Some(signal);
 }
 
+/// Checks a word clock that was measured at the pins against the receiver's reference clock.
+pub fn check_refclk(report: &mut Report, refclk_hz: f64, timeline: &Timeline) {
+    if let Some(word_clock_hz) = report.word_clock_hz
+        && let from_refclk @ Some(_) = too_far_from(refclk_hz, word_clock_hz)
+    {
+        let fault = CaptureFault::ClockRange {
+            word_clock_hz,
+            outside: None,
+            from_refclk,
+        };
+        add_violation(report, &fault, timeline, 0, 0);
+    }
+}
+
+/// The share by which a word clock is off, if that is more than the receivers allow.
+fn too_far_from(refclk_hz: f64, word_clock_hz: f64) -> Option<f64> {
+    let share = (refclk_hz / word_clock_hz - 1.0).abs();
+    // Exactly at the limit is allowed, whatever rounding does.
+    (share > REFCLK_TOLERANCE + 1e-9).then_some(share)
+}
+
 /// Set unless there were enough `words` to believe, beside noise that lasted `noise_words`.
 pub(crate) fn no_lock(link: &Link, words: u64, noise_words: u64) -> Option<CaptureFault> {
     if words == 0 {
@@ -73,9 +94,7 @@ pub(crate) fn clock_range(
         let most = range.end() * (1.0 + RANGE_TOLERANCE);
         !(least..=most).contains(&word_clock_hz)
     });
-    let from_refclk = refclk_hz.map(|refclk| (refclk / word_clock_hz - 1.0).abs());
-    // Exactly at the limit is allowed, whatever rounding does.
-    let from_refclk = from_refclk.filter(|&share| share > REFCLK_TOLERANCE + 1e-9);
+    let from_refclk = refclk_hz.and_then(|refclk| too_far_from(refclk, word_clock_hz));
     if outside.is_none() && from_refclk.is_none() {
         return None;
     }

@@ -8,5 +8,5 @@ mod event_filter;
 mod tally;
 mod totals;
 
-pub use checks::{add_signal, add_violation};
+pub use checks::{add_signal, add_violation, check_refclk};
 pub use tally::{RunInfo, Tally};

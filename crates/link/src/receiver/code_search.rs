@@ -2,8 +2,8 @@
 //!
 //! Each position is tried in turn, for [`LOCK_FRAMES`] valid frames in a row. Data that repeats can
 //! be valid at several alignments; then the one with commas is taken, or else the user's, or else
-//! the search goes on until the data changes. The bits are held meanwhile, so that looking back
-//! from there recovers them.
+//! the search goes on until the data changes. Looking back from there recovers the
+//! last [`LOOK_BACK_FRAMES`].
 
 use super::line_code::LineCode;
 use super::outage::Outage;
@@ -11,10 +11,9 @@ use super::view::{NeedsMore, PADDING_BITS, View};
 
 /// Good frames in a row that give lock.
 const LOCK_FRAMES: u64 = 64;
-/// The frames that are looked back over, unless rival alignments began earlier.
+/// The most frames that are looked back over.
 const LOOK_BACK_FRAMES: u64 = 256;
-/// The most bits held while several alignments fit.
-const HELD_BITS: u64 = 1 << 24;
+
 /// Looking back crosses this many bad frames, if this many good ones come before them.
 const MOST_BAD_FRAMES_CROSSED: u64 = 2;
 const CONVINCING_FRAMES: u64 = 20;
@@ -26,20 +25,6 @@ pub(super) struct CodeSearch {
     at: u64,
     /// A position at which the user says that a frame begins.
     preferred: Option<u64>,
-    rivalry: Option<Rivalry>,
-}
-
-/// The positions between which several alignments have fitted, with no break.
-#[derive(Clone, Copy, Debug)]
-struct Rivalry {
-    first: u64,
-    latest: u64,
-}
-
-enum Fit {
-    Nowhere,
-    Several,
-    At(u64),
 }
 
 impl CodeSearch {
@@ -48,15 +33,12 @@ impl CodeSearch {
             code,
             at,
             preferred,
-            rivalry: None,
         }
     }
 
     /// The earliest position that a run found from here on could begin at.
     pub fn reach(&self, frame_bits: u64) -> u64 {
-        let usual = self.at.saturating_sub(LOOK_BACK_FRAMES * frame_bits);
-        self.rivalry
-            .map_or(usual, |rivalry| usual.min(rivalry.first))
+        self.at.saturating_sub(LOOK_BACK_FRAMES * frame_bits)
     }
 
     /// The first frame of the next run. `None` if the capture ends with none.
@@ -87,40 +69,22 @@ impl CodeSearch {
         let bits = view.frame_bits;
         // One frame more, since the alignments up to a frame later are tried too.
         while self.at + (LOCK_FRAMES + 1) * bits <= view.end {
-            let at = self.at;
-            self.rivalry.take_if(|rivalry| at > rivalry.latest + bits);
-            match self.fit(view, at) {
-                Fit::At(run) => {
-                    let usual = run.saturating_sub(LOOK_BACK_FRAMES * bits);
-                    let reach = self
-                        .rivalry
-                        .map_or(usual, |rivalry| usual.min(rivalry.first));
-                    return Some(self.look_back(view, run, floor, reach));
-                }
-                Fit::Several => {
-                    let first = self.rivalry.map_or(at, |rivalry| rivalry.first);
-                    self.rivalry = Some(Rivalry {
-                        first: first.max(at.saturating_sub(HELD_BITS)),
-                        latest: at,
-                    });
-                }
-                Fit::Nowhere => (),
+            if let Some(run) = self.fit(view, self.at) {
+                return Some(self.look_back(view, run, floor));
             }
             self.at += 1;
         }
         None
     }
 
-    /// How frames fit within a frame of position `at`, if they fit at `at` itself.
+    /// The alignment within a frame of position `at`, if frames fit at `at` itself and one wins.
     #[inline]
-    fn fit(&self, view: View, at: u64) -> Fit {
+    fn fit(&self, view: View, at: u64) -> Option<u64> {
         let commas_from = |at| {
             self.code
                 .commas_in(view.plane, at, LOCK_FRAMES, view.frame_bits)
         };
-        if commas_from(at).is_none() {
-            return Fit::Nowhere;
-        }
+        commas_from(at)?;
         let mut fitting = 0;
         let mut most_commas = 0;
         let mut best = at;
@@ -135,24 +99,22 @@ impl CodeSearch {
             }
         }
         if most_commas > 0 || fitting == 1 {
-            return Fit::At(best);
+            return Some(best);
         }
         let preferred = self
             .preferred
             .map(|preferred| at + view.offset_to(at, preferred));
-        preferred
-            .filter(|&start| commas_from(start).is_some())
-            .map_or(Fit::Several, Fit::At)
+        preferred.filter(|&start| commas_from(start).is_some())
     }
 
     /// The first frame of the run that holds position `from`. The line began, or was lost, at
-    /// `floor`, and nothing before `reach` is looked at.
-    fn look_back(&self, view: View, from: u64, floor: u64, reach: u64) -> u64 {
+    /// `floor`.
+    fn look_back(&self, view: View, from: u64, floor: u64) -> u64 {
         let bits = view.frame_bits;
         let mut first = from;
         let mut good_in_a_row = 0;
         let mut bad = 0;
-        for back in 1..=(from - floor.max(reach)) / bits {
+        for back in 1..=LOOK_BACK_FRAMES.min((from - floor) / bits) {
             let at = from - back * bits;
             if self.code.is_valid(view.plane, at) {
                 good_in_a_row += 1;

@@ -3,7 +3,7 @@
 use unserdes_link::{Keep, Link};
 use unserdes_simd::little_endian;
 
-use super::observer::{Observer, Stretch};
+use super::observer::{Batch, Observer};
 
 const USUAL_WORDS: usize = 1 << 12;
 
@@ -43,9 +43,9 @@ impl Observer for FirstWords {
         }
     }
 
-    fn take_words(&mut self, stretch: &Stretch) {
+    fn take_words(&mut self, batch: &Batch) {
         let room = self.wanted - self.words.len();
-        let words = stretch.findings.words.chunks(self.word_bytes);
+        let words = batch.findings.words.chunks(self.word_bytes);
         self.words.extend(words.take(room).map(little_endian));
     }
 }

@@ -4,18 +4,18 @@
 //! settled event: the payload's checks, the first words, the pins, and the output. The signal probe
 //! and the close-ups need samples and not words, so they see the reader's blocks instead.
 
-mod audience;
 mod closeups;
 mod first_words;
 mod observer;
+mod observers;
 mod output;
 mod payload;
 mod pins;
 mod signal;
 
-pub(crate) use audience::{Audience, Figures};
 pub(crate) use closeups::closeups;
 pub(crate) use observer::Observer;
+pub(crate) use observers::{Figures, Observers};
 pub(crate) use output::{Deliver, Output, Wanted};
 pub(crate) use pins::{PinObserver, judge_pins, pins_alone};
 pub(crate) use signal::{Measurement, SignalProbe, judge_signal};

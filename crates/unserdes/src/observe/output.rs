@@ -8,7 +8,7 @@ use unserdes_payload::Picture;
 use unserdes_report::Timeline;
 use unserdes_simd::Buffer;
 
-use super::observer::{Observer, Stretch};
+use super::observer::{Batch, Observer};
 use crate::block::{Block, Fault};
 
 /// What blocks hold beside their faults.
@@ -94,15 +94,15 @@ impl Observer for Output<'_> {
         }
     }
 
-    fn take_words(&mut self, stretch: &Stretch) {
-        if let Some(mark) = stretch.findings.marks.first() {
+    fn take_words(&mut self, batch: &Batch) {
+        if let Some(mark) = batch.findings.marks.first() {
             self.samples_per_bit
                 .get_or_insert(mark.spacing / f64::from(self.link.frame_bits()));
         }
         if self.wanted == Wanted::TimedWords {
-            let starts = stretch.findings.starts.iter();
+            let starts = batch.findings.starts.iter();
             self.starts
-                .extend(starts.map(|start| stretch.sample_offset + start));
+                .extend(starts.map(|start| batch.sample_offset + start));
         }
     }
 

@@ -3,7 +3,7 @@
 use unserdes_link::{Event, Keep, Link};
 use unserdes_payload::{Inspector, PayloadReport, Picture};
 
-use super::observer::{Observer, Stretch};
+use super::observer::{Batch, Observer};
 use crate::plan::Settings;
 
 const PICTURES_ON_PAGE: usize = 3;
@@ -29,11 +29,6 @@ impl PayloadObserver {
         }
     }
 
-    /// The faults found since the last call.
-    pub fn take_faults(&mut self) -> Vec<Event> {
-        std::mem::take(&mut self.inspector.events)
-    }
-
     /// The pictures completed since the last call.
     pub fn take_pictures(&mut self) -> Vec<Picture> {
         let pictures = self.inspector.take_pictures();
@@ -53,11 +48,6 @@ impl PayloadObserver {
             Vec::new()
         }
     }
-
-    /// Checks what is left. The last faults and pictures are still to be taken.
-    pub fn finish(&mut self) {
-        self.report = self.inspector.finish();
-    }
 }
 
 impl Observer for PayloadObserver {
@@ -69,8 +59,16 @@ impl Observer for PayloadObserver {
         }
     }
 
-    fn take_words(&mut self, stretch: &Stretch) {
+    fn take_words(&mut self, batch: &Batch) {
         self.inspector
-            .add(stretch.findings, stretch.first_word, stretch.sample_offset);
+            .add(batch.findings, batch.first_word, batch.sample_offset);
+    }
+
+    fn raise_faults(&mut self) -> Vec<Event> {
+        std::mem::take(&mut self.inspector.events)
+    }
+
+    fn end(&mut self) {
+        self.report = self.inspector.finish();
     }
 }

@@ -65,18 +65,19 @@ impl Subject {
 
     fn of_named_link(excerpt: Excerpt, settings: &Settings, link: &Link) -> Result<Subject> {
         let mut wiring = named_wiring(&excerpt, settings)?;
-        if wiring.data.is_empty() && !link.is_bus() {
-            let may_be_in_any_order = has_named_channels(&excerpt.capture);
-            if may_be_in_any_order || settings.pins.stand_alone() {
-                match Search::as_told(settings).lanes_of(&excerpt, link)? {
-                    Some(proposal) if may_be_in_any_order => wiring = wiring.with(&proposal),
-                    None if settings.pins.stand_alone() => {
-                        return Subject::pins_only(excerpt, settings);
-                    }
-                    _ => (),
-                }
+        // Lanes that were not named are looked for, either to use them or to see if there are any.
+        let uses_found_lanes = has_named_channels(&excerpt.capture);
+        let may_lack_line = settings.pins.stand_alone();
+        if wiring.data.is_empty() && !link.is_bus() && (uses_found_lanes || may_lack_line) {
+            let found = Search::as_told(settings).lanes_of(&excerpt, link)?;
+            if found.is_none() && may_lack_line {
+                return Subject::pins_only(excerpt, settings);
+            }
+            if let Some(proposal) = found.filter(|_| uses_found_lanes) {
+                wiring = wiring.with(&proposal);
             }
         }
+        // A range says in which order a bus holds a lane's bits.
         let has_stated_order = settings.wiring.lanes.iter().any(|name| name.contains(".."));
         if !has_stated_order {
             wiring = in_best_bit_order(&excerpt, wiring, link)?;

@@ -2,7 +2,7 @@
 
 use unserdes_capture::{ChannelKind, Reading};
 use unserdes_clock::PlaneSamples;
-use unserdes_link::Link;
+use unserdes_link::{Coding, Link};
 use unserdes_payload::Expect;
 
 use super::excerpt::Excerpt;
@@ -31,20 +31,9 @@ pub(super) fn check_line(
     if link.is_bus() {
         check_bus(settings, excerpt, reading)?;
     }
-    if link.columns() > 1 {
-        let options = [
-            Given(
-                "--payload",
-                !matches!(settings.payload, Expect::Anything | Expect::Nothing),
-            ),
-            Given("--tx-data", settings.pins.tx.is_some()),
-            Given("--rx-data", settings.pins.rx.is_some()),
-        ];
-        refuse_any(
-            excerpt,
-            &options,
-            &format!("{} gives rows, not single words", link.name),
-        )?;
+    check_words(settings, excerpt, link)?;
+    if !settings.wiring.pins.is_empty() && excerpt.axis(reading).rate.is_none() {
+        return Err(excerpt.refusal("it has no time base to measure delays by; give --sample-rate"));
     }
     let has_analog_lane = reading
         .slicer
@@ -69,6 +58,32 @@ pub(super) fn check_line(
         .is_none()
     {
         check_untimed(settings, excerpt)?;
+    }
+    Ok(())
+}
+
+/// The options that look into the words.
+fn check_words(settings: &Settings, excerpt: &Excerpt, link: &Link) -> Result<()> {
+    if link.columns() > 1 {
+        let options = [
+            Given(
+                "--payload",
+                !matches!(settings.payload, Expect::Anything | Expect::Nothing),
+            ),
+            Given("--tx-data", settings.pins.tx.is_some()),
+            Given("--rx-data", settings.pins.rx.is_some()),
+        ];
+        refuse_any(
+            excerpt,
+            &options,
+            &format!("{} gives rows, not single words", link.name),
+        )?;
+    }
+    if link.coding == Coding::EightTen && matches!(settings.payload, Expect::Prbs(_)) {
+        return Err(excerpt.refusal(
+            "the words of 8b/10b are symbols, and not the bits of a pattern; `transcode --pack \
+             --out-link nrz` gives its bytes, for `analyze --link nrz --payload`",
+        ));
     }
     Ok(())
 }

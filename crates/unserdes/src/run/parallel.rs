@@ -107,6 +107,8 @@ pub(super) fn decode(
     })
 }
 
+/// The driver has decoded up to its `position`. The pending chunks follow from there with no gap,
+/// and end at `assigned`.
 struct Schedule<'a> {
     driver: &'a mut Driver,
     consumer: &'a mut dyn Consumer,
@@ -135,6 +137,7 @@ impl Schedule<'_> {
                 self.decode_alone(self.window / steps)?;
                 continue;
             };
+            debug_assert_eq!(chunk.start, self.driver.position);
             if let Ok(mut attempt) = reply.recv()
                 && attempt.fork.follow(&attempt.began, &self.driver.decoder)
             {

@@ -344,3 +344,42 @@ fn a_diagnosed_rate_is_in_the_captures_own_samples() {
     let ran = folder.run("analyze line.f32 --link ds92lv16 --samples-per-bit 5");
     ran.says(1, &["it decodes at 3.100 samples a bit"]);
 }
+
+#[test]
+fn a_payload_that_is_demanded_of_8b10b_is_checked_or_refused() {
+    let folder = Folder::new();
+    folder
+        .run("simulate --link 8b10b --payload prbs15 -o line.bits")
+        .ok();
+    folder
+        .run("analyze line.bits --payload counter")
+        .says(1, &["do not carry the --payload"]);
+    folder
+        .run("analyze line.bits --payload prbs15")
+        .says(2, &["--out-link nrz"]);
+    let way_out = "unserdes transcode line.bits --pack --out-link nrz |
+        unserdes analyze --link nrz --payload prbs15";
+    folder.shell(way_out).says(0, &["prbs15: 0 errors"]);
+}
+
+#[test]
+fn options_for_pins_take_effect_or_are_refused() {
+    let folder = Folder::with(
+        "line.bits",
+        raw(&SERIAL.transmit(&SERIAL.random_words(WORDS, 1))),
+    );
+    folder
+        .run("simulate --link ds92lv16 --pins --words 300 -o board.vcd")
+        .ok();
+    let output = "--rx-clock rclk --rx-data rout";
+    let alone = format!("analyze board.vcd --lanes none --tx-clock tclk --tx-data din {output}");
+    folder.run(&format!("{alone} --refclk 80M")).ok();
+    folder
+        .run(&format!("{alone} --refclk 40M"))
+        .says(1, &["from REFCLK"]);
+    folder
+        .run(&format!("{alone} --start 1s"))
+        .says(2, &["no samples"]);
+    let untimed = format!("analyze line.bits --with board.vcd --link ds92lv16 --lanes 0 {output}");
+    folder.run(&untimed).says(2, &["no time base"]);
+}

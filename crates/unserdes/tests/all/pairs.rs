@@ -145,6 +145,37 @@ fn bytes_packed_through_8b10b_come_back_unchanged() {
 }
 
 #[test]
+fn bytes_that_repeat_get_a_comma_and_come_back_too() {
+    let varied: Vec<u8> = (0..=255).collect();
+    let constants = (0..=255)
+        .step_by(5)
+        .chain([0x4a, 0xb5, 0x78])
+        .map(|byte| vec![byte; 3000]);
+    let others = [
+        vec![0; 3],
+        vec![0; 100],
+        [&[0; 1000][..], &varied].concat(),
+        b"ab".repeat(900),
+    ];
+    let folder = Folder::new();
+    for bytes in constants.chain(others) {
+        let there =
+            "transcode --format bits --link nrz --samples-per-bit 1 --out-link 8b10b --pack";
+        let coded = folder.pipe(there, &bytes);
+        coded.says(
+            0,
+            if bytes.len() > 64 {
+                &["comma goes first"]
+            } else {
+                &[]
+            },
+        );
+        let back = folder.pipe("transcode --link 8b10b --out-link nrz --pack", &coded.out);
+        assert!(back.ok() == bytes, "{} of {:#x}", bytes.len(), bytes[0]);
+    }
+}
+
+#[test]
 fn packing_from_8b10b_leaves_commas_out_and_says_so() {
     let data = Chip::StartStop(8).random_words(1000, 1);
     let symbols: Vec<u64> = data

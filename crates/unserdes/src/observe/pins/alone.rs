@@ -1,6 +1,7 @@
 //! A capture that has pins and no line.
 
-use unserdes_report::{Diagnosis, Report};
+use unserdes_report::{Diagnosis, Report, Timeline};
+use unserdes_verdict::check_refclk;
 
 use super::lock::judge_pins;
 use super::observer::PinObserver;
@@ -34,6 +35,9 @@ pub(crate) fn pins_alone(excerpt: &Excerpt, settings: &Settings, input: &str) ->
         report.diagnosis.push(Diagnosis::PinsOnly);
     }
     if let Some(extent) = buses.extent.or(lock_pins) {
+        if extent.samples == 0 && !settings.progress.stop.is_requested() {
+            return Err(excerpt.refusal("there are no samples to read; check --start and --end"));
+        }
         report.words = extent.words;
         report.samples = extent.samples;
         report.word_clock_hz = word_clock_hz;
@@ -41,6 +45,10 @@ pub(crate) fn pins_alone(excerpt: &Excerpt, settings: &Settings, input: &str) ->
         buses
             .outcome
             .add_to(&mut report, extent.clock.rate, extent.clock.start_s);
+        if let Some(refclk_hz) = settings.refclk_hz {
+            let timeline = Timeline::new(Some(extent.clock.rate), extent.clock.start_s);
+            check_refclk(&mut report, refclk_hz, &timeline);
+        }
     }
     Ok(report)
 }

@@ -16,7 +16,7 @@ use unserdes_simd::little_endian;
 use super::bus::Bus;
 use super::timed::Extent;
 use crate::error::Result;
-use crate::observe::observer::{Observer, Stretch};
+use crate::observe::observer::{Batch, Observer};
 use crate::plan::{Excerpt, Plan, Settings};
 
 /// A bus's words come in batches of this many, of which so many may wait.
@@ -183,18 +183,18 @@ impl Observer for PinObserver<'_> {
         }
     }
 
-    fn take_words(&mut self, stretch: &Stretch) {
-        self.history.words += stretch.findings.count;
+    fn take_words(&mut self, batch: &Batch) {
+        self.history.words += batch.findings.count;
         let Some(rate) = self.line_axis.rate.filter(|_| !self.buses.is_empty()) else {
             return;
         };
-        let values = stretch
+        let values = batch
             .findings
             .words
             .chunks(self.word_bytes)
             .map(little_endian);
-        for (value, start) in values.zip(&stretch.findings.starts) {
-            let time_s = self.line_axis.start_s + (stretch.sample_offset + start) as f64 / rate;
+        for (value, start) in values.zip(&batch.findings.starts) {
+            let time_s = self.line_axis.start_s + (batch.sample_offset + start) as f64 / rate;
             self.catch_up(time_s);
             self.add(
                 Side::Line,

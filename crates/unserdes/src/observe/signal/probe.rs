@@ -71,11 +71,12 @@ pub(crate) struct SignalProbe<'a> {
     settings: &'a Settings,
     is_analog: bool,
     places: Places,
-    /// The samples taken, of which those from `held_from` have not been looked at.
+    /// While searching, the samples of this look; the edges before `held_from` are counted. While
+    /// measuring, the samples since the meter started; it has had those before `held_from`.
     planes: Vec<Plane>,
     held_from: u64,
     volts: Vec<HeldVolts>,
-    /// The samples of the blocks so far, held or not.
+    /// The planes' samples so far, held or not.
     taken: u64,
     state: State,
 }
@@ -159,6 +160,7 @@ impl<'a> SignalProbe<'a> {
         if block.after_break.is_some() {
             self.end_stretch();
         }
+        // Blocks and pieces count stored samples, each of which may be several of the planes'.
         let width = self.plan.reading.slicer.bits_a_sample();
         let mut at = block.samples.start;
         while at < block.samples.end && self.wants_more() {

@@ -42,6 +42,11 @@ impl Destination {
                     link.name
                 )));
             }
+            if stored_bytes.is_some() {
+                return Err(Failure::usage(
+                    "pictures are not stored as words; leave out --word-bytes",
+                ));
+            }
             files::refuse_input(&self.output, inputs)?;
             return Ok(Sink::Pictures(PictureSink::new(
                 &self.output,

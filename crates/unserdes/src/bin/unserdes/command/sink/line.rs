@@ -123,7 +123,7 @@ impl LineSink {
             ));
         }
         self.line
-            .put(self.repacker.last_row(), &mut self.buffers[0])?;
+            .put(self.repacker.last_rows(), &mut self.buffers[0])?;
         if let Some(last) = self.line.encoder.leftover() {
             self.line.writer.put_last_bits(last.byte, last.bits)?;
         }

@@ -1,5 +1,6 @@
 //! Where the library's blocks go: to a file of words, to pictures, or through an encoder to a line.
 
+mod comma;
 mod line;
 mod pictures;
 mod repack;

@@ -1,12 +1,13 @@
 //! Words of one link to words of another: one for one, or packed as one stream of bits.
 //!
-//! The payload of 8b/10b is the bytes of its data symbols. So packing to it makes only data
+//! The payload of 8b/10b is the bytes of its data symbols. So packing to it makes data
 //! symbols, and packing from it leaves its control symbols out.
 
 use unserdes_link::{Coding, Link, eight_ten};
 use unserdes_report::units::counted;
 use unserdes_simd::{Buffer, Fields, Packing, Plane, Simd};
 
+use super::comma::FirstSymbols;
 use crate::command::failure::{Failure, Result};
 
 /// Words packed at a time, so that their bits stay in the L1 cache.
@@ -52,11 +53,15 @@ pub struct Packed {
     /// The zeros that fill the last word, or row.
     pub padding_bits: u32,
     pub controls_left_out: u64,
+    pub has_leading_comma: bool,
 }
 
 impl Packed {
     pub fn remarks(&self) -> Vec<String> {
         let mut remarks = Vec::new();
+        if self.has_leading_comma {
+            remarks.push("a K28.5 comma goes first, since the data alone could be misread".into());
+        }
         if self.controls_left_out > 0 {
             let controls = counted(self.controls_left_out, "control symbol");
             remarks.push(format!(
@@ -82,6 +87,8 @@ pub struct Repacker {
     stream: Option<Stream>,
     /// Set if the user asked for packing, even where that changes nothing.
     packed: Option<Packed>,
+    /// Set while the first symbols of a packed 8b/10b line are held.
+    first_symbols: Option<FirstSymbols>,
     words: Buffer,
 }
 
@@ -105,6 +112,7 @@ impl Repacker {
         if !pack {
             check_fit(from, to, to_bits)?;
         }
+        let packs = pack && !keeps_symbols;
         let stream = Stream {
             payload: Plane::default(),
             taken: 0,
@@ -119,7 +127,8 @@ impl Repacker {
             },
             columns: to.columns(),
             from_columns: from.columns,
-            stream: (pack && !keeps_symbols).then_some(stream),
+            stream: packs.then_some(stream),
+            first_symbols: (packs && to.coding == Coding::EightTen).then(FirstSymbols::default),
             packed: pack.then(Packed::default),
             words: Buffer::default(),
         })
@@ -160,7 +169,26 @@ impl Repacker {
             }
         }
         self.stream = Some(stream);
+        self.hold_first_symbols(false);
         &self.words
+    }
+
+    /// Keeps the words back until it is known whether a comma must go before them.
+    fn hold_first_symbols(&mut self, has_ended: bool) {
+        let Some(mut held) = self.first_symbols.take() else {
+            return;
+        };
+        held.extend(&self.words);
+        self.words.clear();
+        if !held.are_enough() && !has_ended {
+            self.first_symbols = Some(held);
+            return;
+        }
+        let with_comma = held.need_comma();
+        self.words.extend(&held.into_bytes(with_comma));
+        if let Some(packed) = &mut self.packed {
+            packed.has_leading_comma = with_comma;
+        }
     }
 
     fn resize<'a>(&'a mut self, words: &'a [u8]) -> &'a [u8] {
@@ -228,8 +256,8 @@ impl Repacker {
         stream.payload.forget_before(stream.taken);
     }
 
-    /// The last row, filled with zeros, if the payload ends in the middle of one.
-    pub(super) fn last_row(&mut self) -> &[u8] {
+    /// What is still held, with zeros to fill the last row.
+    pub(super) fn last_rows(&mut self) -> &[u8] {
         self.words.clear();
         if let Some(mut stream) = self.stream.take() {
             let held = stream.payload.end() - stream.taken;
@@ -240,6 +268,7 @@ impl Repacker {
                 packed.padding_bits = padding as u32;
             }
         }
+        self.hold_first_symbols(true);
         &self.words
     }
 
@@ -287,7 +316,7 @@ mod tests {
         for word in words {
             bytes.extend(repacker.apply(&word.to_le_bytes()));
         }
-        bytes.extend(repacker.last_row());
+        bytes.extend(repacker.last_rows());
         (bytes, repacker.packed().unwrap())
     }
 
@@ -311,7 +340,8 @@ mod tests {
             ending,
             Packed {
                 padding_bits: 8,
-                controls_left_out: 2
+                controls_left_out: 2,
+                has_leading_comma: false
             }
         );
     }

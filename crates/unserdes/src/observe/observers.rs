@@ -9,7 +9,7 @@ use unserdes_simd::Buffer;
 use unserdes_verdict::Tally;
 
 use super::first_words::FirstWords;
-use super::observer::{Observer, Stretch};
+use super::observer::{Batch, Observer};
 use super::output::Output;
 use super::payload::PayloadObserver;
 use crate::plan::{Plan, Settings};
@@ -42,48 +42,53 @@ impl Figures {
 }
 
 /// All who watch a run.
-pub(crate) struct Audience<'a, 'b> {
+pub(crate) struct Observers<'a, 'b> {
     pub figures: &'a mut Figures,
     pub pins: Option<&'a mut dyn Observer>,
     pub output: Option<&'a mut Output<'b>>,
     pub progress: &'a Progress,
 }
 
-impl Audience<'_, '_> {
+impl Observers<'_, '_> {
     /// Settles what was waiting for more words, once the driver has finished.
     pub fn finish(mut self) {
-        self.figures.payload.finish();
-        self.end_stretch();
+        let (_, list) = self.tally_and_list();
+        for observer in list {
+            observer.end();
+        }
+        self.settle();
     }
 
-    /// The tally, and the other observers.
-    fn split(&mut self) -> (&mut Tally, Others<'_>) {
+    /// The tally, which decides when an event is certain, and every other observer. A new one is
+    /// listed here.
+    fn tally_and_list(&mut self) -> (&mut Tally, Vec<&mut dyn Observer>) {
         let figures = &mut *self.figures;
-        let mut others: Vec<&mut dyn Observer> =
-            vec![&mut figures.payload, &mut figures.first_words];
+        let mut list: Vec<&mut dyn Observer> = vec![&mut figures.payload, &mut figures.first_words];
         if let Some(pins) = &mut self.pins {
-            others.push(&mut **pins);
+            list.push(&mut **pins);
         }
         if let Some(output) = &mut self.output {
-            others.push(&mut **output);
+            list.push(&mut **output);
         }
-        (&mut figures.tally, Others(others))
+        (&mut figures.tally, list)
     }
 
-    fn end_stretch(&mut self) {
-        let (tally, mut others) = self.split();
-        tally.end_stretch(|event, timeline| others.take_event(event, timeline));
+    /// Gives out the events that were waiting for what comes next, since nothing more does.
+    fn settle(&mut self) {
+        let (tally, mut list) = self.tally_and_list();
+        tally.end_stretch(|event, timeline| show(&mut list, event, timeline));
         let next_word = tally.words();
-        self.hand_on(next_word, &mut Buffer::default(), Instant::now());
+        self.end_batch(next_word, &mut Buffer::default(), Instant::now());
     }
 
-    /// Passes on what the payload's checks have found, and then the words.
-    fn hand_on(&mut self, first_word: u64, words: &mut Buffer, arrived: Instant) {
-        let faults = self.figures.payload.take_faults();
-        let (tally, mut others) = self.split();
-        for fault in faults {
-            others.take_event(&fault, &tally.timeline);
-            tally.add_payload_fault(fault);
+    /// Counts the faults that observers have raised, and then lets the words go to the output.
+    fn end_batch(&mut self, first_word: u64, words: &mut Buffer, arrived: Instant) {
+        let (tally, mut list) = self.tally_and_list();
+        for index in 0..list.len() {
+            for fault in list[index].raise_faults() {
+                show(&mut list, &fault, &tally.timeline);
+                tally.add_payload_fault(fault);
+            }
         }
         let pictures = self.figures.payload.take_pictures();
         let timeline = &self.figures.tally.timeline;
@@ -94,50 +99,42 @@ impl Audience<'_, '_> {
     }
 }
 
-struct Others<'a>(Vec<&'a mut dyn Observer>);
-
-impl Others<'_> {
-    fn take_event(&mut self, event: &Event, timeline: &Timeline) {
-        for observer in &mut self.0 {
-            observer.take_event(event, timeline);
-        }
+fn show(list: &mut [&mut dyn Observer], event: &Event, timeline: &Timeline) {
+    for observer in list {
+        observer.take_event(event, timeline);
     }
 }
 
-impl Consumer for Audience<'_, '_> {
+impl Consumer for Observers<'_, '_> {
     fn keep(&mut self) -> Keep {
-        let (_, others) = self.split();
-        others
-            .0
-            .iter()
+        let (_, list) = self.tally_and_list();
+        list.iter()
             .map(|observer| observer.keep())
             .max()
             .unwrap_or_default()
     }
 
     fn take(&mut self, findings: &mut Findings, arrived: Instant) {
-        let (tally, mut others) = self.split();
+        let (tally, mut list) = self.tally_and_list();
         let first_word = tally.words();
-        let stretch = Stretch {
+        let batch = Batch {
             findings,
             first_word,
             sample_offset: tally.offset(),
         };
-        for observer in &mut others.0 {
-            observer.take_words(&stretch);
+        for observer in &mut list {
+            observer.take_words(&batch);
         }
-        tally.add(findings, |event, timeline| {
-            others.take_event(event, timeline)
-        });
-        self.hand_on(first_word, &mut findings.words, arrived);
+        tally.add(findings, |event, timeline| show(&mut list, event, timeline));
+        self.end_batch(first_word, &mut findings.words, arrived);
     }
 
     fn break_before(&mut self, sample: u64, gap: Break) {
-        self.end_stretch();
+        self.settle();
         let sample_offset = if self.figures.is_anchored { 0 } else { sample };
-        let (tally, mut others) = self.split();
+        let (tally, mut list) = self.tally_and_list();
         if let Some(event) = tally.add_break(sample, gap.start_s, sample_offset) {
-            others.take_event(&event, &tally.timeline);
+            show(&mut list, &event, &tally.timeline);
         }
     }
 }
