@@ -36,6 +36,7 @@ impl FileError {
     pub fn io(file: &str, act: &str, error: &io::Error) -> FileError {
         let kind = match error.kind() {
             io::ErrorKind::BrokenPipe => FileErrorKind::ClosedPipe,
+            io::ErrorKind::InvalidData => FileErrorKind::Content,
             _ => FileErrorKind::Io,
         };
         FileError {

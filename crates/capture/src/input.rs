@@ -341,6 +341,10 @@ impl Read for Unpacked {
                     .fetch_or(self.pass == Pass::Last, Ordering::Relaxed);
                 Ok(0)
             }
+            // What neither the system nor a shrinking file caused is in the packed bytes.
+            Err(error) if error.raw_os_error().is_none() && error.to_string() != SHRANK => {
+                Err(io::Error::new(io::ErrorKind::InvalidData, error))
+            }
             result => result,
         }
     }

@@ -112,6 +112,7 @@ impl Analysis {
 
     fn no_link(&self, excerpt: &Excerpt) -> Report {
         let mut report = Report::of(&self.input);
+        report.interrupted = self.settings.progress.stop.is_requested();
         report.diagnosis.push(
             match self.settings.wiring.find_in(excerpt.capture.channels()) {
                 Ok(wiring) => what_is_there(excerpt, wiring, false),
@@ -190,7 +191,7 @@ pub(crate) fn conclude(
         && !signal
             .checks
             .iter()
-            .any(|check| check.name.is_of_transmitter())
+            .any(|check| check.judged && check.name.is_of_transmitter())
     {
         report.diagnosis.push(Diagnosis::NoTransmitterLimit);
     }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
-use unserdes_capture::{Input, SharedBytes};
+use unserdes_capture::{Capture as Files, FileError, Input, SharedBytes};
 use unserdes_simd::little_endian;
 
 use crate::analysis::Analysis;
@@ -27,7 +27,8 @@ pub fn enable_mapping() {
 }
 
 impl Options {
-    /// Finds the mistakes that no capture could mend. Opening a capture does this too.
+    /// Finds values that mean nothing, and options that contradict each other. Opening a capture
+    /// does this too, and also refuses what does not fit the capture or its link.
     pub fn check(&self) -> Result<(), Error> {
         Settings::of(self).map(drop)
     }
@@ -54,13 +55,12 @@ impl Capture {
     /// standard input.
     pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Capture, Error> {
         let path = path.as_ref();
-        let settings = Settings::of(options)?;
-        let mut paths: Vec<PathBuf> = vec![path.to_owned()];
-        paths.extend(options.with.iter().cloned());
-        let usual = Some(settings.usual_layout());
-        let stop = &settings.progress.stop;
-        let files = unserdes_capture::Capture::open(&paths, settings.format, usual, stop)?;
-        Capture::of(path.display().to_string(), files, settings, options)
+        Capture::of(path.display().to_string(), options, |settings| {
+            let mut paths: Vec<PathBuf> = vec![path.to_owned()];
+            paths.extend(options.with.iter().cloned());
+            let usual = Some(settings.usual_layout());
+            Files::open(&paths, settings.format, usual, &settings.progress.stop)
+        })
     }
 
     /// The same for bytes in memory, which are read as a file of this name would be. They are not
@@ -70,28 +70,36 @@ impl Capture {
         bytes: impl AsRef<[u8]> + Send + Sync + 'static,
         options: &Options,
     ) -> Result<Capture, Error> {
-        let settings = Settings::of(options)?;
-        let stop = &settings.progress.stop;
-        let mut inputs = vec![Input::from_memory(
-            name,
-            SharedBytes::new(bytes),
-            stop.clone(),
-        )?];
-        for path in &options.with {
-            inputs.push(Input::open(path, stop.clone())?);
-        }
-        let usual = Some(settings.usual_layout());
-        let files = unserdes_capture::Capture::of_inputs(inputs, settings.format, usual)?;
-        Capture::of(name.to_owned(), files, settings, options)
+        Capture::of(name.to_owned(), options, |settings| {
+            let stop = &settings.progress.stop;
+            let mut inputs = vec![Input::from_memory(
+                name,
+                SharedBytes::new(bytes),
+                stop.clone(),
+            )?];
+            for path in &options.with {
+                inputs.push(Input::open(path, stop.clone())?);
+            }
+            Files::of_inputs(inputs, settings.format, Some(settings.usual_layout()))
+        })
     }
 
     fn of(
         input: String,
-        files: unserdes_capture::Capture,
-        settings: Settings,
         options: &Options,
+        open: impl FnOnce(&Settings) -> Result<Files, FileError>,
     ) -> Result<Capture, Error> {
-        let subject = Subject::of(files, &settings)?;
+        let settings = Settings::of(options)?;
+        let planned = open(&settings)
+            .map_err(Error::from)
+            .and_then(|files| Subject::of(files, &settings));
+        let subject = match planned {
+            // Cancelling ends a file where it is, and a header that is cut short is not its fault.
+            Err(_) if settings.progress.stop.is_requested() => {
+                return Err(Error::cancelled(&input));
+            }
+            planned => planned?,
+        };
         let link = match &subject {
             Subject::Line(plan) => Some(Link::settled(plan.link(), options.link.as_ref())),
             Subject::PinsOnly(_) | Subject::NoLink(_) => None,

@@ -163,7 +163,7 @@ impl Decoder {
             return;
         }
         self.next_try = START_BYTES.min(2 * self.start.len());
-        if let Some(plan) = self.plan().filter(|plan| !plan.lane_check.ran_out) {
+        if let Some(plan) = self.plan().filter(|plan| !plan.ran_out) {
             self.begin(&plan, words);
             self.feed(beyond_start, words);
         }

@@ -23,6 +23,8 @@ pub enum ErrorKind {
     Io,
     /// A capture does not hold what its format should.
     Content,
+    /// [`Progress::cancel`](crate::Progress::cancel) came before the capture could be opened.
+    Cancelled,
 }
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
@@ -37,6 +39,13 @@ impl Error {
         Error {
             kind: ErrorKind::Options,
             message: problem.into(),
+        }
+    }
+
+    pub(crate) fn cancelled(input: &str) -> Error {
+        Error {
+            kind: ErrorKind::Cancelled,
+            message: format!("{input}: cancelled before it could be opened"),
         }
     }
 

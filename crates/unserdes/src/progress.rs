@@ -59,7 +59,9 @@ impl Progress {
     }
 
     /// Ends the runs soon, even on a pipe that has gone quiet. Each gives a report on what it has
-    /// read, which [is interrupted](crate::Report::is_interrupted).
+    /// read, which [is interrupted](crate::Report::is_interrupted), or, if it was still being
+    /// opened, may give an [error](crate::ErrorKind::Cancelled). It cannot be undone: later runs
+    /// need a new `Progress`.
     pub fn cancel(&self) {
         self.stop.request();
     }

@@ -67,8 +67,10 @@ pub struct Diagnosis {
 pub struct Detection {
     /// `sure`, `likely` or `guess`.
     pub confidence: &'static str,
-    /// The command's options that pin the choice.
+    /// The command's options that pin the choice, when added to any others that were given.
     pub command: String,
+    /// Other readings that the wire cannot tell from it, for people.
+    pub alternatives: Vec<String>,
 }
 
 impl Detection {
@@ -76,6 +78,7 @@ impl Detection {
         Detection {
             confidence: detection.confidence.name(),
             command: detection.command.clone(),
+            alternatives: detection.alternatives.clone(),
         }
     }
 }
@@ -102,6 +105,8 @@ pub struct Prbs {
     pub bits: u64,
     /// Those that were wrong.
     pub errors: u64,
+    /// How often it went on from another place, as when words are lost.
+    pub slips: u64,
 }
 
 /// How far edges are from the constant clock that fits best, in bits.
@@ -223,10 +228,11 @@ impl Report {
             pattern: found.pattern.clone(),
             bits: found.bits,
             errors: found.errors,
+            slips: found.slips,
         })
     }
 
-    /// Jitter, if it was measured.
+    /// Jitter, if it was measured and the capture is fine enough to show it.
     pub fn jitter(&self) -> Option<Jitter> {
         let signal = self.0.jitter.as_ref()?;
         Some(Jitter {

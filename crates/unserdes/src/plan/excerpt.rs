@@ -187,6 +187,12 @@ impl Excerpt {
             Ok(Some(PlaneSamples(timebase.upsampling as f64)))
         } else if (LEAST_OVERSAMPLING..=MOST_OVERSAMPLING).contains(&stored_samples) {
             Ok(Some(timebase.to_planes(stated)))
+        } else if timebase.step() > 1 {
+            Err(self.refusal(format!(
+                "a bit of {:.3} samples does not fit the time between its changes; in a list of \
+                 changes a sample is one tick, so --bit-rate is easier to give",
+                stated.0
+            )))
         } else {
             Err(Error::options(format!(
                 "{stored_samples:.3} samples a bit cannot be decoded; a capture needs exactly 1, \

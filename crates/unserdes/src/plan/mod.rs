@@ -4,6 +4,7 @@
 //! one [`Excerpt`]. What the user left open, detection proposes as more options, and one resolver
 //! makes lanes of them all, so a run with detected options cannot differ from one that names them.
 
+mod coded_rate;
 mod detect;
 mod excerpt;
 mod lane_check;
@@ -16,7 +17,6 @@ mod wiring;
 
 pub(crate) use detect::{Probe, Search};
 pub(crate) use excerpt::Excerpt;
-
 pub(crate) use planner::{Plan, Subject};
 #[cfg(feature = "cli")]
 pub(crate) use settings::thread_count;

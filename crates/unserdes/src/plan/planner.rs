@@ -4,6 +4,7 @@ use unserdes_capture::{Capture, Format, Lane, Reading, TimeAxis};
 use unserdes_link::{Keep, Link, Setup};
 use unserdes_report::Detection;
 
+use super::coded_rate::{self, CodedRate};
 use super::detect::{Search, describe};
 use super::excerpt::Excerpt;
 use super::lane_check::{self, LaneCheck};
@@ -40,6 +41,8 @@ pub(crate) struct Plan {
     /// Set unless the link was named.
     pub detection: Option<Detection>,
     pub lane_check: LaneCheck,
+    /// Whether a look reached the capture's end, so that more of it could change the plan.
+    pub ran_out: bool,
 }
 
 impl Subject {
@@ -77,9 +80,7 @@ impl Subject {
                 wiring = wiring.with(&proposal);
             }
         }
-        // A range says in which order a bus holds a lane's bits.
-        let has_stated_order = settings.wiring.lanes.iter().any(|name| name.contains(".."));
-        if !has_stated_order {
+        if !wiring.has_stated_order {
             wiring = in_best_bit_order(&excerpt, wiring, link)?;
         }
         let plan = Plan::new(excerpt, settings, wiring, link)?;
@@ -91,12 +92,17 @@ impl Subject {
             if settings.wiring.lanes.is_empty() && settings.pins.stand_alone() {
                 return Subject::pins_only(excerpt, settings);
             }
+            refusals::check_no_link(settings, &excerpt)?;
             return Ok(Subject::NoLink(excerpt));
         };
         if let Some(format) = found.format {
             excerpt = excerpt.as_format(format)?;
         }
         let wiring = named_wiring(&excerpt, settings)?.with(&found.proposal);
+        if let Err(problem) = resolve(&wiring, &found.link, excerpt.capture.channels()) {
+            let name = &found.link.name;
+            return Err(excerpt.refusal(format!("it was detected as {name}, but {problem}")));
+        }
         let mut plan = Plan::new(excerpt, settings, wiring, &found.link)?;
         plan.detection = Some(describe(&found, &plan.wired, &plan.excerpt.capture));
         Ok(Subject::Line(Box::new(plan)))
@@ -121,8 +127,13 @@ impl Plan {
         }
         refusals::check_line(settings, &excerpt, &wired, &reading)?;
         let lane_check = lane_check::check(&excerpt, &wired, settings.rates)?;
+        let stated_bit = excerpt.stated_bit(settings.rates, &reading)?;
+        let coded_rate = match stated_bit {
+            Some(_) => CodedRate::default(),
+            None => coded_rate::check(&excerpt, &wired)?,
+        };
         let setup = Setup {
-            samples_per_bit: excerpt.stated_bit(settings.rates, &reading)?,
+            samples_per_bit: stated_bit.or(coded_rate.bit),
             without_clock: wired.lacks_clock(),
             frame_offset: settings.frame_offset,
             keep: Keep::Count,
@@ -140,6 +151,7 @@ impl Plan {
             reading,
             setup,
             detection: None,
+            ran_out: lane_check.ran_out || coded_rate.ran_out,
             lane_check,
         })
     }

@@ -1,6 +1,6 @@
 //! Options that cannot take effect on the link and the lanes that were settled. None is ignored.
 
-use unserdes_capture::{ChannelKind, Reading};
+use unserdes_capture::{ChannelKind, Lane, Reading};
 use unserdes_clock::PlaneSamples;
 use unserdes_link::{Coding, Link};
 use unserdes_payload::Expect;
@@ -8,7 +8,7 @@ use unserdes_payload::Expect;
 use super::excerpt::Excerpt;
 use super::resolver::Wired;
 use super::settings::{Against, Settings};
-use super::wiring::WiringNames;
+use super::wiring::{WiringNames, every_signal};
 use crate::error::{Error, Result};
 
 /// An option, and whether the user gave it.
@@ -170,6 +170,17 @@ fn check_untimed(settings: &Settings, excerpt: &Excerpt) -> Result<()> {
         return Err(excerpt.refusal(
             "it has no time base for --loop-bandwidth or --coupling; give --sample-rate",
         ));
+    }
+    Ok(())
+}
+
+/// For a capture in which detection found nothing, perhaps for want of anything to look at.
+pub(super) fn check_no_link(settings: &Settings, excerpt: &Excerpt) -> Result<()> {
+    if settings.window.start.is_some()
+        && let Some(first) = every_signal(excerpt.capture.channels()).next()
+        && excerpt.start(&[Lane::of(first)], 1)?.planes[0].end() == 0
+    {
+        return Err(excerpt.refusal("there are no samples to read: --start is past its end"));
     }
     Ok(())
 }

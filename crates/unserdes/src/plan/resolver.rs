@@ -39,6 +39,8 @@ impl Wired {
 /// Fills in the defaults, and refuses a wiring that does not fit the link.
 pub(super) fn resolve(wiring: &Wiring, link: &Link, channels: &[Channel]) -> Result<Wired, String> {
     check_roles(wiring, link)?;
+    // The defaults take only free signals, but a proposal may clash with what was named.
+    wiring.check_each_is_used_once(channels)?;
     let data = match &wiring.data[..] {
         [] => default_data(wiring, link, channels)?,
         named => named.to_vec(),
@@ -49,16 +51,7 @@ pub(super) fn resolve(wiring: &Wiring, link: &Link, channels: &[Channel]) -> Res
     if clock.is_empty() && link.has_clock() && !wiring.is_clock_absent && signals_per_lane == 1 {
         clock.extend(default_clock(wiring, &data, channels));
     }
-    if ![0, signals_per_lane].contains(&clock.len())
-        || ![0, link.data_lanes()].contains(&wiring.data_n.len())
-        || wiring.clock_n.len() > clock.len().min(1)
-    {
-        return Err(
-            "--clock must be as wide as each lane, and --lanes-n and --clock-n need a \
-                    channel for each of theirs"
-                .to_owned(),
-        );
-    }
+    check_widths(wiring, &link, clock.len(), signals_per_lane)?;
 
     let mut lanes = Vec::new();
     for (number, signals) in data.chunks(signals_per_lane).enumerate() {
@@ -77,7 +70,7 @@ pub(super) fn resolve(wiring: &Wiring, link: &Link, channels: &[Channel]) -> Res
         });
     }
     let wired = Wired { link, lanes };
-    check_each_is_used_once(&wired, channels)?;
+
     check_swapped(wiring, &wired)?;
     Ok(wired)
 }
@@ -96,6 +89,32 @@ fn check_roles(wiring: &Wiring, link: &Link) -> Result<(), String> {
     }
     if wiring.enable.is_some() && !link.is_bus() {
         return Err("only --link parallel has an enable; leave out --enable".to_owned());
+    }
+    Ok(())
+}
+
+fn check_widths(
+    wiring: &Wiring,
+    link: &Link,
+    clock_signals: usize,
+    signals_per_lane: usize,
+) -> Result<(), String> {
+    if ![0, signals_per_lane].contains(&clock_signals) {
+        return Err(format!(
+            "--clock names {}, and must be as wide as each lane, which has {signals_per_lane}",
+            counted(clock_signals as u64, "channel")
+        ));
+    }
+    if ![0, link.data_lanes()].contains(&wiring.data_n.len()) {
+        return Err(format!(
+            "--lanes-n names {}, and needs one for each data lane, of which {} has {}",
+            counted(wiring.data_n.len() as u64, "channel"),
+            link.name,
+            link.data_lanes()
+        ));
+    }
+    if wiring.clock_n.len() > clock_signals.min(1) {
+        return Err("--clock-n takes one channel, and only where there is a clock lane".to_owned());
     }
     Ok(())
 }
@@ -130,7 +149,11 @@ fn default_data(wiring: &Wiring, link: &Link, channels: &[Channel]) -> Result<Ve
 }
 
 /// The next free signal after the data lanes, or else the first before them.
-fn default_clock(wiring: &Wiring, data: &[Signal], channels: &[Channel]) -> Option<Signal> {
+pub(super) fn default_clock(
+    wiring: &Wiring,
+    data: &[Signal],
+    channels: &[Channel],
+) -> Option<Signal> {
     let free = free_signals(wiring, data, channels);
     let last_data = data.iter().max();
     free.iter()
@@ -160,23 +183,6 @@ fn signals_per_lane(signals: usize, link: &Link) -> Result<usize, String> {
         ));
     }
     Ok(signals / link.data_lanes())
-}
-
-/// A bus's enable may be one of its data wires too.
-fn check_each_is_used_once(wired: &Wired, channels: &[Channel]) -> Result<(), String> {
-    let mut used = Vec::new();
-    for lane in wired.data().iter().chain(wired.clock()) {
-        for &signal in lane.signals.iter().chain(&lane.negative) {
-            if used.contains(&signal) {
-                let name = signal_name(signal, channels);
-                return Err(format!(
-                    "channel {name} is named twice in --lanes and --clock"
-                ));
-            }
-            used.push(signal);
-        }
-    }
-    Ok(())
 }
 
 fn check_swapped(wiring: &Wiring, wired: &Wired) -> Result<(), String> {

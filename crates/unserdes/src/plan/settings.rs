@@ -2,6 +2,7 @@
 
 use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
+use std::str::FromStr;
 
 use unserdes_capture::{Format, Layout};
 use unserdes_clock::Rates;
@@ -110,13 +111,13 @@ impl Settings {
             threads: thread_count(options.threads),
             progress: options.progress.clone().unwrap_or_default().of_one_run(),
             link: options.link.as_ref().map(|link| link.model.clone()),
-            format: parsed(options.format.as_deref())?,
+            format: parsed("format", &options.format)?,
             wiring: wiring_names(options, &pins)?,
             window: Window::of(options)?,
             rates: stated_rates.completed().map_err(Error::options)?,
             stated_rates,
             frame_offset: options.frame_offset,
-            payload: parsed(options.payload.as_deref())?.unwrap_or_default(),
+            payload: parsed("payload", &options.payload)?.unwrap_or_default(),
             refclk_hz: within("refclk", options.refclk, HERTZ)?,
             max_disparity: options.max_disparity,
             max_run: options.max_run,
@@ -289,8 +290,12 @@ fn tier(name: &str) -> Result<Simd> {
     })
 }
 
-fn parsed<T: std::str::FromStr<Err = String>>(text: Option<&str>) -> Result<Option<T>> {
-    text.map(str::parse).transpose().map_err(Error::options)
+fn parsed<T: FromStr<Err = String>>(name: &str, word: &Option<String>) -> Result<Option<T>> {
+    let Some(word) = word else {
+        return Ok(None);
+    };
+    let refuse = |way_out| Error::options(format!("--{name} {word}: {way_out}"));
+    word.parse().map(Some).map_err(refuse)
 }
 
 fn within(name: &str, value: Option<f64>, range: RangeInclusive<f64>) -> Result<Option<f64>> {

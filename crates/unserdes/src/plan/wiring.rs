@@ -1,6 +1,8 @@
 //! What is known of which signal is which lane: from the user, and then from detection.
 
-use unserdes_capture::{Channel, Lane, Signal, find_signal, find_signals};
+use std::collections::BTreeSet;
+
+use unserdes_capture::{Channel, Lane, Signal, find_signal, find_signals, signal_name};
 use unserdes_link::Role;
 
 /// The name for a clock, a leg or a line that was not captured.
@@ -34,6 +36,8 @@ pub(crate) struct Enable<T> {
 pub(crate) struct Wiring {
     /// Lane after lane. A lane in a bus is several signals, earliest bit first.
     pub data: Vec<Signal>,
+    /// Whether a range gave them, which says in which order a bus holds a lane's bits.
+    pub has_stated_order: bool,
     /// For each data lane, if any is a pair.
     pub data_n: Vec<Option<Signal>>,
     pub clock: Vec<Signal>,
@@ -72,6 +76,7 @@ impl WiringNames {
         let is_clock_absent = self.clock.as_deref() == Some(NONE);
         let mut wiring = Wiring {
             data: find_all(&self.lanes)?,
+            has_stated_order: self.lanes.iter().any(|name| name.contains("..")),
             is_clock_absent,
             invert: self.invert,
             swapped: self.swapped.clone(),
@@ -94,6 +99,7 @@ impl WiringNames {
             });
         }
         wiring.pins = find_all(&self.pins)?;
+        wiring.check_each_is_used_once(channels)?;
         Ok(wiring)
     }
 }
@@ -125,6 +131,22 @@ impl Wiring {
             || self.data_n.contains(&Some(signal))
             || self.enable.is_some_and(|enable| enable.channel == signal)
             || self.pins.contains(&signal)
+    }
+
+    /// A bus's enable may be one of its data wires too, and a pin may be a lane.
+    pub fn check_each_is_used_once(&self, channels: &[Channel]) -> Result<(), String> {
+        let positive = self.data.iter().chain(&self.clock);
+        let negative = self.data_n.iter().flatten().chain(&self.clock_n);
+        let mut used = BTreeSet::new();
+        for &signal in positive.chain(negative) {
+            if !used.insert(signal) {
+                let name = signal_name(signal, channels);
+                return Err(format!(
+                    "channel {name} is named twice in --lanes and --clock"
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// With the data lanes of a proposal, and the rest of it where the user left that open.

@@ -214,6 +214,23 @@ fn progress_counts_and_cancels() {
 }
 
 #[test]
+fn a_cancelled_open_is_not_blamed_on_the_file() {
+    let progress = Progress::default();
+    progress.cancel();
+    let mut options = Options::default();
+    options.progress = Some(progress);
+    for format in ["vcd", "sr", "csv", "bits"] {
+        let bytes = Folder::new()
+            .run(&format!("simulate --link ds92lv16 --to {format}"))
+            .ok();
+        match Capture::from_bytes(&format!("a.{format}"), bytes, &options) {
+            Ok(capture) => assert!(capture.analyze().unwrap().is_interrupted(), "{format}"),
+            Err(error) => assert_eq!(error.kind(), ErrorKind::Cancelled, "{format}"),
+        }
+    }
+}
+
+#[test]
 fn progress_counts_the_bytes_of_text_too() {
     let text = Folder::new().run("simulate --link ds92lv16 --to vcd").ok();
     let progress = Progress::default();

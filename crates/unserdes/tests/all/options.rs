@@ -383,3 +383,25 @@ fn options_for_pins_take_effect_or_are_refused() {
     let untimed = format!("analyze line.bits --with board.vcd --link ds92lv16 --lanes 0 {output}");
     folder.run(&untimed).says(2, &["no time base"]);
 }
+
+#[test]
+fn detection_refuses_what_a_named_link_would() {
+    let line = raw(&CLOCKED.transmit(&CLOCKED.random_words(WORDS, 1)));
+    let folder = Folder::with("line.logic16", line);
+    let run = |flags: &str| folder.run(&format!("analyze line.logic16 {flags}"));
+    run("--start 99999999").says(2, &["--start is past its end"]);
+    run("--lanes 0,1,1").says(2, &["named twice"]);
+    run("--swapped 7").says(2, &["detected as ds90cr485, but"]);
+}
+
+#[test]
+fn detection_looks_for_the_clock_beside_lanes_that_are_named() {
+    let chip = Chip::Ds90cr485 {
+        balance: false,
+        high_first: false,
+        lanes: 4,
+    };
+    let words = chip.random_words(WORDS, 1);
+    let folder = Folder::with("line.logic16", raw(&sampled(chip, &chip.transmit(&words))));
+    assert!(folder.run("decode line.logic16 --lanes 0..3").ok() == chip.bytes_of(&words));
+}

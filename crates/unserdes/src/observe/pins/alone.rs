@@ -27,6 +27,7 @@ pub(crate) fn pins_alone(excerpt: &Excerpt, settings: &Settings, input: &str) ->
     )?;
 
     let mut report = Report::of(input);
+    report.interrupted = settings.progress.stop.is_requested();
     if let Some(link) = link {
         report.link = Some(link.name.clone());
         report.options = link.options.clone();

@@ -50,13 +50,11 @@ impl Probe {
             wiring,
             lines: Vec::new(),
             is_whole: true,
-
             sample_rate: None,
             stated_bit: None,
         };
         if !wires.is_empty() {
             let reading = excerpt.reading(&wires)?;
-
             let sample_length = reading.timebase.to_capture(PlaneSamples::ONE);
             probe.sample_rate = excerpt
                 .axis(&reading)
@@ -73,7 +71,11 @@ impl Probe {
         }
         for low_bit_first in buses {
             let high_bit_first = low_bit_first.iter().rev().copied().collect();
-            for signals in [low_bit_first, high_bit_first] {
+            let mut orders = vec![low_bit_first];
+            if !probe.wiring.has_stated_order {
+                orders.push(high_bit_first);
+            }
+            for signals in orders {
                 // Analog channels cannot be a bus, and are then simply not tried as one.
                 let lane = Lane {
                     signals,

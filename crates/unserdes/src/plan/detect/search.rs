@@ -11,7 +11,7 @@ use super::probe::Probe;
 use super::{clock_lane, clocked, start_stop};
 use crate::error::Result;
 use crate::plan::excerpt::Excerpt;
-use crate::plan::resolver::resolve;
+use crate::plan::resolver::{default_clock, resolve};
 use crate::plan::settings::Settings;
 use crate::plan::trial::Trial;
 use crate::plan::wiring::{Proposal, Wiring, WiringNames};
@@ -48,6 +48,8 @@ const CLOCK_VARIETY: usize = 2;
 pub(crate) struct Search {
     names: WiringNames,
     rates: Rates,
+    /// Whether the clock is taken to be where the resolver would put it for a named link.
+    has_default_clock: bool,
 }
 
 /// The best that one size of look gave.
@@ -63,12 +65,31 @@ impl Search {
         Search {
             names: settings.wiring.clone(),
             rates: settings.rates,
+            has_default_clock: false,
         }
     }
 
     /// The link that a capture holds.
     pub fn link_in(&self, excerpt: &Excerpt) -> Result<Option<Found>> {
-        self.look(excerpt, &LOOKS, excerpt.capture.format_is_assumed)
+        let any_layout = excerpt.capture.format_is_assumed;
+        let found = self.look(excerpt, &LOOKS, any_layout)?;
+        let has_lanes_alone = !self.names.lanes.is_empty() && self.names.clock.is_none();
+        if !has_lanes_alone
+            || found
+                .as_ref()
+                .is_some_and(|own| own.link.has_clock() || is_sure(own))
+        {
+            return Ok(found);
+        }
+
+        // Only the named lanes were looked at, and they may be those of a link with a clock lane.
+        let with_clock = Search {
+            names: self.names.clone(),
+            has_default_clock: true,
+            ..*self
+        };
+        let clocked = with_clock.look(excerpt, &LOOKS, any_layout).ok().flatten();
+        Ok(clocked.filter(|own| own.link.has_clock()).or(found))
     }
 
     /// What detection says when it disregards the user's link, channels, rate and raw layout.
@@ -76,6 +97,7 @@ impl Search {
         let search = Search {
             names: WiringNames::default(),
             rates: Rates::default(),
+            has_default_clock: false,
         };
         let any_layout = matches!(excerpt.capture.format, Format::Raw(_));
         let found = search
@@ -169,8 +191,14 @@ impl Search {
     }
 
     fn probe(&self, excerpt: &Excerpt, look: u64) -> Result<Probe> {
-        let wiring = self.names.find_in(excerpt.capture.channels());
-        let wiring = wiring.map_err(|problem| excerpt.refusal(problem))?;
+        let channels = excerpt.capture.channels();
+        let wiring = self.names.find_in(channels);
+        let mut wiring = wiring.map_err(|problem| excerpt.refusal(problem))?;
+        if self.has_default_clock {
+            wiring
+                .clock
+                .extend(default_clock(&wiring, &wiring.data, channels));
+        }
         Probe::new(excerpt, wiring, self.rates, look)
     }
 
