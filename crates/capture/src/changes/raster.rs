@@ -241,7 +241,7 @@ impl<'a, 'b> Raster<'a, 'b> {
     fn flush(&mut self) {
         let count = self.sample - self.block_sample;
         let ticks = self.now.saturating_sub(self.block_tick);
-        if count == 0 || !self.going {
+        if count == 0 {
             return;
         }
         for (column, &value) in self.columns.iter_mut().zip(&self.values) {
@@ -263,7 +263,8 @@ impl<'a, 'b> Raster<'a, 'b> {
         };
         self.block_sample = self.sample;
         self.block_tick = self.now;
-        self.going = (self.emit)(block).is_some();
+        // The rest of a batch is still drawn after the reader has had enough, and then dropped.
+        self.going = self.going && (self.emit)(block).is_some();
     }
 }
 
@@ -338,6 +339,28 @@ mod tests {
         let blocks = drawn(Grid::Ticks, &[(0, 1.0), (2, UNKNOWN), (7, 0.0)], 10);
         assert_eq!(column(&blocks, 0), "11000");
         assert_eq!(blocks[1].after_break, Some(Break { start_s: None }));
+    }
+
+    #[test]
+    fn breaks_after_the_reader_has_had_enough_are_dropped() {
+        let values = [1.0, 0.0, UNKNOWN].into_iter().cycle();
+        let change = |(tick, value)| Change {
+            tick,
+            signal: 0,
+            value,
+        };
+        let mut blocks = 0;
+        let mut emit = |_| {
+            blocks += 1;
+            None
+        };
+        let mut raster = Raster::new(Grid::Ticks, &[false], 0, 1, 0..u64::MAX, &mut emit);
+        assert!(!raster.take(&Batch {
+            changes: (0..12).zip(values).map(change).collect(),
+            until: 12,
+            then: None,
+        }));
+        assert_eq!(blocks, 1);
     }
 
     #[test]
