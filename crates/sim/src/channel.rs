@@ -138,7 +138,7 @@ impl Channel {
 
     /// Inverts swapped lanes, and clears undriven ones, which have no bits to damage.
     fn apply_wiring(&self, frame: &mut Frame) {
-        for (index, lane) in frame.lanes.iter_mut().enumerate() {
+        for (index, lane) in frame.lanes[..self.lanes].iter_mut().enumerate() {
             if frame.driven >> index & 1 == 0 {
                 *lane = 0;
             } else if self.swapped >> index & 1 == 1 {
@@ -157,6 +157,9 @@ impl Channel {
 
 /// The frame with `slip` bits from its middle repeated, or if negative dropped.
 fn slipped(frame: Frame, slip: i32) -> Frame {
+    if slip == 0 {
+        return frame;
+    }
     let middle = frame.bits / 2;
     let head_end = middle + slip.max(0) as u32;
     let tail_start = middle + (-slip).max(0) as u32;

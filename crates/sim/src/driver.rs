@@ -137,6 +137,7 @@ impl<'a> Driver<'a> {
     }
 
     /// When a bit begins, on a lane that is `skew` bits late.
+    #[inline(always)]
     fn start_of(&mut self, bit: u64, skew: f64, is_edge: bool) -> f64 {
         let jitter = self.scenario.timing.jitter;
         let mut late_bits = skew;

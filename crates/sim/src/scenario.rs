@@ -126,6 +126,7 @@ impl Scenario {
     }
 
     /// How late sine jitter makes this bit, in bits.
+    #[inline]
     pub(crate) fn sine_at(&self, bit: u64) -> f64 {
         let Modulation {
             depth,
@@ -139,6 +140,7 @@ impl Scenario {
     }
 
     /// When the transmitter's clock has counted this many bits, in seconds.
+    #[inline]
     pub(crate) fn time_of(&self, bits: f64) -> f64 {
         let even_s = bits / self.bit_rate_hz();
         let Modulation {

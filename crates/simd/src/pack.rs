@@ -8,6 +8,9 @@
 use crate::vector::{load, store};
 use crate::{Plane, Simd, little_endian};
 
+/// Fewer values than this fill no vector, and do not repay building its shuffles.
+const FEWEST_FOR_A_KERNEL: usize = 8;
+
 /// How a value becomes a frame: `value << shift | constant`, which must fit in `stride` bits.
 #[derive(Clone, Copy, Debug)]
 pub struct Packing {
@@ -24,7 +27,8 @@ impl Simd {
     pub fn pack(self, values: &[u8], size: usize, packing: Packing, plane: &mut Plane) {
         let mut values = values;
         // From a byte's edge, every eight frames end on one again. Getting there takes under eight.
-        while !plane.end().is_multiple_of(8) && !values.is_empty() {
+        let is_few = values.len() < FEWEST_FOR_A_KERNEL * size;
+        while (is_few || !plane.end().is_multiple_of(8)) && !values.is_empty() {
             plane.push(
                 little_endian(&values[..size]) << packing.shift | packing.constant,
                 packing.stride,

@@ -61,10 +61,7 @@ impl Link {
     /// What each channel is for, in the order in which a decoder takes their planes.
     pub fn roles(&self) -> Vec<Role> {
         let mut roles: Vec<Role> = (0..self.data_lanes()).map(Role::Data).collect();
-        if self
-            .strobe()
-            .is_some_and(|strobe| strobe.enabled_at.is_some())
-        {
+        if self.has_enable() {
             roles.push(Role::Enable);
         }
         if self.has_clock() {
@@ -75,7 +72,12 @@ impl Link {
 
     /// How many channels it has in all.
     pub fn channels(&self) -> usize {
-        self.roles().len()
+        self.data_lanes() + usize::from(self.has_enable()) + usize::from(self.has_clock())
+    }
+
+    fn has_enable(&self) -> bool {
+        self.strobe()
+            .is_some_and(|strobe| strobe.enabled_at.is_some())
     }
 
     /// The index of the channel that has this role.
