@@ -69,7 +69,7 @@ fn tabulate<T>(steps: &RangeInclusive<u64>, entry: impl Fn(u64, u64) -> T) -> Ve
         .collect()
 }
 
-/// [`Masks`] for every phase, over a range of steps.
+/// The masks for every phase, over a range of steps.
 #[derive(Debug)]
 pub struct PhaseTables {
     steps: RangeInclusive<u64>,

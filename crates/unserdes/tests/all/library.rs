@@ -265,6 +265,8 @@ fn errors_have_kinds() {
         kind("a.sr", b"PK\x03\x04 and no more".to_vec(), &plain),
         ErrorKind::Content
     );
+    let bad_gzip = [&[0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0][..], &[0xff; 99]].concat();
+    assert_eq!(kind("a.bits.gz", bad_gzip, &plain), ErrorKind::Content);
     assert_eq!(
         Capture::open("no/such/file", &plain).unwrap_err().kind(),
         ErrorKind::Io
