@@ -103,8 +103,9 @@ pub fn capture(format: &str, input: &[u8]) {
         let planes = capture
             .select(simd, &lanes, &ReadOptions::default())
             .ok()?
-            .prefix(1 << 16)
-            .ok()?;
+            .look(0, 1 << 16)
+            .ok()?
+            .planes;
         Some(
             planes
                 .iter()

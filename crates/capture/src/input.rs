@@ -12,12 +12,11 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crate::error::SHRANK;
+use crate::kept::Kept;
 use crate::medium::{FileAt, Medium, SharedBytes};
 use crate::{FileError, Stop, pipe};
 
-/// The most bytes of a pipe that are kept to be read again. An early look at a pipe ends there.
-const MOST_KEPT: usize = 24 << 20;
-/// This much is kept even by the last pass, so that a failure can be looked into afterwards.
+/// This much of a pipe is kept even by the last pass, so that a failure can be looked into afterwards.
 const KEPT_FOR_LATER: u64 = 4 << 20;
 
 /// Bytes to read, with any gzip or zstd around them taken off.
@@ -45,7 +44,7 @@ struct Source {
     /// `None` for a pipe.
     length: Option<u64>,
     /// What has been read of a pipe.
-    kept: Mutex<Vec<u8>>,
+    kept: Mutex<Kept>,
     /// Whether the last pass has read past what early ones did.
     passed: AtomicBool,
     /// The stored bytes that the last pass has read in order.
@@ -278,14 +277,12 @@ impl Packed {
     fn read_pipe(&self, file: &File, buffer: &mut [u8]) -> io::Result<usize> {
         let Input { source, stop, .. } = &self.input;
         let mut kept = source.kept.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(mut rest) = kept.get(self.at as usize..)
-            && !rest.is_empty()
-        {
-            return rest.read(buffer);
+        if let Some(read) = kept.read(self.at, buffer) {
+            return read;
         }
         let keeps = match self.pass {
             // What an early pass took and did not keep would be lost to the last one.
-            Pass::Early if kept.len() >= MOST_KEPT || source.passed.load(Ordering::Relaxed) => {
+            Pass::Early if source.passed.load(Ordering::Relaxed) || !kept.make_room() => {
                 return Ok(0);
             }
             Pass::Early => true,
@@ -296,7 +293,7 @@ impl Packed {
         };
         let count = pipe::read(file, buffer, stop)?;
         if keeps {
-            kept.extend(&buffer[..count]);
+            kept.push(&buffer[..count])?;
         }
         Ok(count)
     }

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use unserdes_clock::Timebase;
-use unserdes_simd::{Buffer, Plane};
+use unserdes_simd::Buffer;
 
 use crate::changes::ChangeList;
 use crate::changes::pick::{Batch, TakeBatch, Tap, pick};
@@ -15,7 +15,7 @@ use crate::changes::raster::{Grid, Raster};
 use crate::join::{self, Feed, Share};
 use crate::part::{Body, Part};
 use crate::refine::Refiner;
-use crate::{Block, Emit, Ending, FileError, MappedSamples, Pass, Slicer, TimeAxis};
+use crate::{Block, Emit, Ending, FileError, Look, MappedSamples, Pass, Slicer, TimeAxis};
 
 /// Lanes that are ready to be read.
 #[derive(Clone)]
@@ -198,17 +198,25 @@ impl Reading {
         lists
     }
 
-    /// The first samples of each lane, up to about `most` of them.
-    pub fn prefix(&self, most: u64) -> Result<Vec<Plane>, FileError> {
-        let mut planes = vec![Plane::default(); self.slicer.lanes()];
+    /// About `most` samples of each lane, from sample `from` of the planes. Where they all rest,
+    /// the look moves on to just before one of them changes.
+    pub fn look(&self, from: u64, most: u64) -> Result<Look, FileError> {
+        let width = self.slicer.bits_a_sample();
+        let mut look = Look::new(self.slicer.lanes(), from / width * width, most);
+        let mut at = 0;
         self.read(Pass::Early, &mut |block| {
-            let room = most
-                .saturating_sub(planes[0].end())
-                .div_ceil(self.slicer.bits_a_sample());
-            let wanted = block.samples.start..block.samples.end.min(block.samples.start + room);
-            self.slicer.append(&block, wanted, &mut planes);
-            (planes[0].end() < most).then(|| block.into_spare())
+            let skipped = (from / width).saturating_sub(at).min(block.count());
+            at += block.count();
+            let mut start = block.samples.start + skipped;
+            while start < block.samples.end && !look.is_full() {
+                let end = block.samples.end.min(start + look.room().div_ceil(width));
+                self.slicer.append(&block, start..end, &mut look.planes);
+                look.skip_rest();
+                start = end;
+            }
+            (!look.is_full()).then(|| block.into_spare())
         })?;
-        Ok(planes)
+        look.finish(at * width);
+        Ok(look)
     }
 }

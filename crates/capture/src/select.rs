@@ -89,9 +89,9 @@ impl Capture {
             may_overlap: false,
         };
         reading.choose_grid(options.in_order_only);
-        reading.choose_thresholds(options);
+        let active_from = reading.choose_thresholds(options);
         if options.may_refine {
-            reading.choose_upsampling();
+            reading.choose_upsampling(active_from);
         }
         Ok(reading)
     }
@@ -217,34 +217,40 @@ impl Reading {
         spacings
     }
 
-    fn choose_thresholds(&mut self, options: &ReadOptions) {
-        let mut searches = Vec::new();
-        for (lane, recipe) in self.slicer.recipes.iter().enumerate() {
-            if self.slicer.analog.get(recipe.signals.start) == Some(&true) {
-                searches.push((lane, LevelSearch::default()));
-            }
-        }
-        if !searches.is_empty() && (options.threshold.is_none() || options.hysteresis.is_none()) {
+    /// Returns about where the analog lanes begin to move.
+    fn choose_thresholds(&mut self, options: &ReadOptions) -> u64 {
+        let is_analog = |lane: &usize| {
+            let first_signal = self.slicer.recipes[*lane].signals.start;
+            self.slicer.analog.get(first_signal) == Some(&true)
+        };
+        let lanes: Vec<usize> = (0..self.slicer.recipes.len()).filter(is_analog).collect();
+        let mut searches = vec![LevelSearch::default(); lanes.len()];
+        if !lanes.is_empty() && (options.threshold.is_none() || options.hysteresis.is_none()) {
             let _ = self.read(Pass::Early, &mut |block| {
-                for (lane, search) in searches.iter_mut().filter(|(_, search)| !search.is_done()) {
-                    search.add(&self.slicer.volts(&block, block.samples.clone(), *lane));
-                }
-                let wants_more = searches.iter().any(|(_, search)| !search.is_done());
-                wants_more.then(|| block.into_spare())
+                let volts_of = |&lane: &usize| self.slicer.volts(&block, block.samples.clone(), lane);
+                let volts: Vec<Vec<f32>> = lanes.iter().map(volts_of).collect();
+                LevelSearch::add_all(&mut searches, &volts);
+                LevelSearch::wants_more(&searches).then(|| block.into_spare())
             });
         }
-        for (lane, search) in searches {
-            let threshold = search.finish(options.threshold, options.hysteresis);
+        let active_from = LevelSearch::active_from(&searches);
+        let thresholds = LevelSearch::finish_all(searches, options.threshold, options.hysteresis);
+        for (lane, threshold) in lanes.into_iter().zip(thresholds) {
             self.slicer.recipes[lane].threshold = Some(threshold);
         }
+        active_from
     }
 
-    fn choose_upsampling(&mut self) {
+    fn choose_upsampling(&mut self, active_from: u64) {
         if self.slicer.analog.contains(&false) || self.timebase.step() != 1 {
             return;
         }
-        let start = self.prefix(refine::PIECE);
-        if start.is_ok_and(|planes| planes.iter().any(refine::is_coarse)) {
+        // The signal may begin only at the end of the first piece, after noise.
+        let is_coarse_from = |from| {
+            let look = self.look(from, refine::PIECE);
+            look.is_ok_and(|look| look.planes.iter().any(refine::is_coarse))
+        };
+        if is_coarse_from(active_from) || is_coarse_from(active_from + refine::PIECE) {
             self.timebase.upsampling = refine::UPSAMPLING;
             self.resolution *= refine::UPSAMPLING as f64;
         }
@@ -271,7 +277,7 @@ mod tests {
             ..ReadOptions::default()
         };
         let reading = capture.select(Simd::best(), &[lane], &options).unwrap();
-        levels(&reading.prefix(100).unwrap()[0])
+        levels(&reading.look(0, 100).unwrap().planes[0])
     }
 
     #[test]

@@ -1,24 +1,22 @@
 //! Where to slice an analog lane.
 //!
-//! The lane is judged a window at a time. A window's samples are split into low and high by
-//! two-means clustering, with medians for means so that overshoot does not pull them. The levels
-//! are clear if they are far apart for the spread about them. A capture may begin with a quiet
-//! line, so the search goes on until a window is clear. The threshold is midway between its levels.
+//! The lane is judged a window at a time, by [`Levels`]. A capture may begin with a quiet line, so
+//! the search goes on until a window has clear levels. A lane that never has, because it is still
+//! or its eye is closed, borrows the threshold of one that does.
 
-/// Samples judged at a time, and the most that are looked at before settling for the widest swing.
+use crate::levels::Levels;
+
+/// Samples judged at a time.
 const WINDOW: usize = 1 << 16;
-const MOST_WINDOWS: usize = 256;
-/// Two levels are this many standard deviations apart; noise split in two has under 3.5, and a sine
-/// has 4.1.
-const SEPARATION: f32 = 3.7;
-/// The hysteresis, as a share of the swing.
+/// Once one lane has clear levels, the others have this many windows to show theirs.
+const PATIENT_WINDOWS: usize = 256;
+/// A window whose extremes are within this share of the last unclear one's is more of the same.
+const SAME_EXTREMES: f32 = 0.25;
+/// The hysteresis, as a share of the swing; and the same in a narrow eye.
 const HYSTERESIS: f32 = 0.1;
-/// The first guess at the levels leaves out one sample in this many at each extreme, as spikes.
-const SAMPLES_A_SPIKE: usize = 500;
-/// Rounds of clustering. Two real levels settle in the first few.
-const ROUNDS: usize = 8;
-/// With this many different values, the spread about the levels is the signal's own.
-const ENOUGH_CODES: usize = 8;
+const NARROW_HYSTERESIS: f32 = 0.05;
+/// A borrowed threshold within this share of the swing from zero is that of a differential pair.
+const NEAR_ZERO: f32 = 0.15;
 
 /// A level goes high above `volts + hysteresis / 2`, and low below `volts - hysteresis / 2`.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -29,6 +27,8 @@ pub struct Threshold {
     pub hysteresis: f32,
     /// From the low level to the high one.
     pub swing: f32,
+    /// Whether the lane showed two levels of its own.
+    pub is_own: bool,
 }
 
 impl Threshold {
@@ -40,99 +40,141 @@ impl Threshold {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-struct Levels {
-    low: f32,
-    high: f32,
-    clear: bool,
-}
-
 /// Looks for the first stretch of a lane that has two clear levels.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct LevelSearch {
     window: Vec<f32>,
     windows: usize,
     best: Option<Levels>,
+    /// The least and greatest volts of the last window that was judged.
+    extremes: Option<[f32; 2]>,
+    had_change: bool,
     /// Counted from the first clear one, which is compared with the next: the signal may begin only
     /// at its end.
     clear_windows: usize,
+    /// The window at which the first clear one ended.
+    clear_at: Option<u64>,
 }
 
 impl LevelSearch {
-    pub fn is_done(&self) -> bool {
-        self.clear_windows >= 2 || self.windows >= MOST_WINDOWS
+    fn is_done(&self) -> bool {
+        self.clear_windows >= 2
     }
 
-    pub fn add(&mut self, mut volts: &[f32]) {
-        while !self.is_done() && !volts.is_empty() {
-            let (now, later) = volts.split_at(volts.len().min(WINDOW - self.window.len()));
-            self.window.extend(now);
-            volts = later;
-            if self.window.len() == WINDOW {
-                self.judge();
+    /// Whether the searches of a link's lanes need more samples.
+    pub fn wants_more(searches: &[LevelSearch]) -> bool {
+        let first_clear = searches.iter().filter_map(|own| own.clear_at).min();
+        let is_patient = |own: &LevelSearch| {
+            first_clear.is_none_or(|first| own.windows < first as usize + PATIENT_WINDOWS)
+        };
+        searches.iter().any(|own| !own.is_done() && is_patient(own))
+    }
+
+    /// The first sample of the window in which any lane first had clear levels.
+    pub fn active_from(searches: &[LevelSearch]) -> u64 {
+        let first_clear = searches.iter().filter_map(|own| own.clear_at).min();
+        first_clear.map_or(0, |windows| (windows - 1) * WINDOW as u64)
+    }
+
+    /// Takes the next samples of each lane, a window at a time so that blocks change nothing.
+    pub fn add_all(searches: &mut [LevelSearch], volts: &[Vec<f32>]) {
+        let mut at = 0;
+        let length = volts.iter().map(Vec::len).max().unwrap_or(0);
+        while at < length && LevelSearch::wants_more(searches) {
+            let held = searches.iter().map(|own| own.window.len()).max();
+            let end = length.min(at + WINDOW - held.unwrap_or(0));
+            for (search, volts) in searches.iter_mut().zip(volts) {
+                if !search.is_done() {
+                    search.add(&volts[at..end]);
+                }
             }
+            at = end;
+        }
+    }
+
+    fn add(&mut self, volts: &[f32]) {
+        self.window.extend(volts);
+        if self.window.len() == WINDOW {
+            self.judge();
         }
     }
 
     fn judge(&mut self) {
-        let levels = levels(&mut self.window);
-        self.window.clear();
         self.windows += 1;
-        let swing = |levels: Levels| levels.high - levels.low;
-        self.clear_windows += usize::from(levels.clear || self.clear_windows > 0);
-        if self
-            .best
-            .is_none_or(|best| (levels.clear, swing(levels)) > (best.clear, swing(best)))
-        {
+        if self.clear_windows == 0 && self.is_more_of_the_same() {
+            return self.window.clear();
+        }
+        let levels = Levels::of(&self.window);
+        self.window.clear();
+        if levels.are_clear {
+            self.clear_at.get_or_insert(self.windows as u64);
+        }
+        self.clear_windows += usize::from(self.clear_at.is_some());
+        let rank = |levels: Levels| (levels.are_clear, levels.swing());
+        if self.best.is_none_or(|best| rank(levels) > rank(best)) {
             self.best = Some(levels);
         }
     }
 
-    /// The threshold, with whatever of it the user gave.
-    pub fn finish(mut self, volts: Option<f32>, hysteresis: Option<f32>) -> Threshold {
-        if !self.window.is_empty() && !self.is_done() {
-            self.judge();
+    /// This spares sorting every window of a long silence. Every so often one is judged anyway.
+    fn is_more_of_the_same(&mut self) -> bool {
+        let least = self.window.iter().copied().fold(f32::MAX, f32::min);
+        let most = self.window.iter().copied().fold(f32::MIN, f32::max);
+        let is_same = self.extremes.is_some_and(|[low, high]| {
+            let tolerance = SAME_EXTREMES * (high - low);
+            (least - low).abs() <= tolerance && (most - high).abs() <= tolerance
+        });
+        // The window after an unclear one is judged too, in case a signal began at that one's end.
+        let is_due = self.windows.is_power_of_two() || self.had_change;
+        self.had_change = !is_same;
+        if is_same && !is_due {
+            return true;
         }
-        let Levels { low, high, .. } = self.best.unwrap_or_default();
-        Threshold {
-            volts: volts.unwrap_or((low + high) / 2.0),
-            hysteresis: hysteresis.unwrap_or((high - low) * HYSTERESIS),
-            swing: high - low,
+        self.extremes = Some([least, most]);
+        false
+    }
+
+    /// Each lane's threshold, with whatever of it the user gave.
+    pub fn finish_all(
+        mut searches: Vec<LevelSearch>,
+        volts: Option<f32>,
+        hysteresis: Option<f32>,
+    ) -> Vec<Threshold> {
+        let mut found = Vec::new();
+        for search in &mut searches {
+            if !search.window.is_empty() && !search.is_done() {
+                search.had_change = true;
+                search.judge();
+            }
+            found.push(search.best.unwrap_or_default());
         }
+        // The busiest lane has the best measure of it. That is the clock, if there is one.
+        let clear = found.iter().filter(|levels| levels.are_clear);
+        let lender = clear.max_by_key(|levels| levels.changes).map(lent);
+        let threshold_of = |own: &Levels| {
+            let levels = lender.filter(|_| !own.are_clear).unwrap_or(*own);
+            let share = if levels.is_narrow {
+                NARROW_HYSTERESIS
+            } else {
+                HYSTERESIS
+            };
+            Threshold {
+                volts: volts.unwrap_or(levels.slice),
+                hysteresis: hysteresis.unwrap_or(levels.swing() * share),
+                swing: levels.swing(),
+                is_own: own.are_clear,
+            }
+        };
+        found.iter().map(threshold_of).collect()
     }
 }
 
-/// Splits samples in two about the midpoint of their two medians.
-fn levels(volts: &mut Vec<f32>) -> Levels {
-    volts.retain(|volts| volts.is_finite());
-    volts.sort_unstable_by(f32::total_cmp);
-    let Some(last) = volts.len().checked_sub(1) else {
-        return Levels::default();
-    };
-    let spikes = last / SAMPLES_A_SPIKE;
-    let (mut low, mut high) = (volts[spikes], volts[last - spikes]);
-    let mut split = 0;
-    for _ in 0..ROUNDS {
-        split = volts
-            .partition_point(|&volts| volts <= (low + high) / 2.0)
-            .max(1);
-        (low, high) = (volts[split / 2], volts[((split + last) / 2).min(last)]);
-    }
-    let squared_error: f32 = volts
-        .iter()
-        .enumerate()
-        .map(|(at, volts)| (volts - if at < split { low } else { high }).powi(2))
-        .sum();
-    // A quiet line on a coarse converter flickers among a few codes. Exactly two is a drawing of a
-    // signal, and so are two levels with others between them.
-    let codes = volts.chunk_by(|a, b| a == b).take(ENOUGH_CODES).count();
-    let has_slopes = low < volts[split - 1] && volts[split - 1] < high;
-    let is_resolved = codes == ENOUGH_CODES || codes == 2 || has_slopes;
-    let deviation = (squared_error / volts.len() as f32).sqrt();
+/// A lane's levels as another is to use them.
+fn lent(levels: &Levels) -> Levels {
+    let is_differential = levels.slice.abs() < NEAR_ZERO * levels.swing();
     Levels {
-        low,
-        high,
-        clear: is_resolved && high - low > SEPARATION * deviation,
+        slice: if is_differential { 0.0 } else { levels.slice },
+        ..*levels
     }
 }
 
@@ -145,20 +187,29 @@ mod tests {
         (at * 7919 % 1000) as f32 / 1000.0
     }
 
+    fn signal(at: usize) -> f32 {
+        [1.0, 1.0, 1.0, 1.4][at % 4] + 0.01 * noise(at)
+    }
+
+    fn thresholds(lanes: &[Vec<f32>]) -> Vec<Threshold> {
+        let mut searches = vec![LevelSearch::default(); lanes.len()];
+        LevelSearch::add_all(&mut searches, lanes);
+        LevelSearch::finish_all(searches, None, None)
+    }
+
     #[test]
     fn a_late_signal_is_preferred_to_wider_noise_before_it() {
-        let mut search = LevelSearch::default();
-        search.add(
-            &(0..3 * WINDOW)
-                .map(|at| 5.0 * noise(at))
-                .collect::<Vec<_>>(),
-        );
-        assert!(!search.is_done());
-        let signal = |at: usize| [1.0, 1.0, 1.0, 1.4][at % 4] + 0.01 * noise(at);
-        search.add(&(0..2 * WINDOW).map(signal).collect::<Vec<_>>());
-        assert!(search.is_done());
-        let threshold = search.finish(None, None);
+        let lead = (0..10 * WINDOW).map(|at| 5.0 * noise(at));
+        let threshold = thresholds(&[lead.chain((0..2 * WINDOW).map(signal)).collect()])[0];
         assert!((threshold.volts - 1.205).abs() < 0.005, "{threshold:?}");
         assert!((threshold.hysteresis - 0.04).abs() < 0.001, "{threshold:?}");
+    }
+
+    #[test]
+    fn a_still_lane_borrows_the_threshold_of_a_busy_one() {
+        let drifting = (0..5000).map(|at| 1.0 + at as f32 * 1e-5 + 0.001 * noise(at));
+        let found = thresholds(&[drifting.collect(), (0..5000).map(signal).collect()]);
+        assert_eq!(found[0].volts, found[1].volts);
+        assert_eq!([found[0].is_own, found[1].is_own], [false, true]);
     }
 }

@@ -32,6 +32,8 @@ pub struct Bits {
     pub end: u64,
     /// Whether there were edges before `first`.
     pub active_before: bool,
+    /// While frames are sought: the sample by which the line had moved like data, if it has.
+    pub(crate) steady_by: Option<u64>,
     /// The ticks of the samples, if the capture is a change list.
     pub anchors: Anchors,
     /// The nominal samples a bit, in the capture's own samples or ticks.
@@ -40,6 +42,8 @@ pub struct Bits {
     pub(crate) timeline: Vec<Segment>,
     /// How far the timeline's sample numbers are ahead of the capture's.
     pub(crate) lead: u64,
+    /// The samples from this one on may yet be recovered at another rate.
+    pub(crate) samples_held_from: u64,
 }
 
 /// The recent part of [`Bits`], without the positions, which differ between decoders that began
@@ -61,10 +65,12 @@ impl Bits {
             first,
             end: first,
             active_before: false,
+            steady_by: None,
             anchors: Anchors::default(),
             nominal: 1.0,
             timeline: Vec::new(),
             lead: 0,
+            samples_held_from: u64::MAX,
         }
     }
 
@@ -81,7 +87,7 @@ impl Bits {
     }
 
     /// The same in the samples of the planes, before anchors turn those into ticks.
-    fn drawn_sample_at(&self, at: u64) -> u64 {
+    pub(crate) fn drawn_sample_at(&self, at: u64) -> u64 {
         let Some(segment) = self.timeline.get(self.segment_of(at)) else {
             return at;
         };
@@ -93,6 +99,27 @@ impl Bits {
             .sample
             .saturating_add_signed(samples as i64)
             .saturating_sub(self.lead)
+    }
+
+    /// Whether the line moved like data, since frames were last lost, before position `at`.
+    pub fn was_steady_before(&self, at: u64) -> bool {
+        self.steady_by
+            .is_some_and(|sample| sample <= self.drawn_sample_at(at))
+    }
+
+    /// The first position from `from` on whose bit begins at this sample of the planes or later, or
+    /// else the end.
+    pub(crate) fn position_at(&self, sample: u64, from: u64) -> u64 {
+        let (mut low, mut high) = (from.min(self.end), self.end);
+        while low < high {
+            let middle = low + (high - low) / 2;
+            if self.drawn_sample_at(middle) < sample {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        low
     }
 
     /// The index of the segment in which the bit at position `at` begins. Phases wrap around, so
@@ -115,11 +142,14 @@ impl Bits {
 
     /// Lets go of everything before position `at`.
     pub fn forget_before(&mut self, at: u64) {
+        let are_samples = self.lead == 0;
+        let held_from = self.samples_held_from;
         for plane in &mut self.planes {
-            plane.forget_before(at);
+            plane.forget_before(if are_samples { at.min(held_from) } else { at });
         }
         if !self.anchors.is_empty() && at > self.first {
-            self.anchors.forget_before(self.drawn_sample_at(at));
+            self.anchors
+                .forget_before(self.drawn_sample_at(at).min(held_from));
         }
         self.timeline.drain(..self.segment_of(at));
     }

@@ -6,8 +6,12 @@
 
 use unserdes_simd::{Plane, Simd};
 
+use crate::units::BitTiming;
+
 /// Added to the samples a bit, so that a rate measured just under a multiple of three counts as it.
 const RATE_ALLOWANCE: f64 = 0.05;
+/// Jitter may shorten a bit by this much, on top of what a wrong duty cycle takes.
+const JITTER_BITS: f64 = 0.17;
 /// Bounds the filter's work and margin on a very slow link.
 const LARGEST_RADIUS: usize = 4096;
 
@@ -18,12 +22,13 @@ pub(crate) struct Deglitcher {
 }
 
 impl Deglitcher {
-    pub fn new(samples_per_bit: f64) -> Deglitcher {
+    pub fn new(rate: BitTiming) -> Deglitcher {
         // Under three samples a bit, jitter can leave a real bit with only one, so nothing is
         // removed.
-        let radius = ((samples_per_bit + RATE_ALLOWANCE) / 3.0) as usize;
+        let third = (rate.samples_per_bit + RATE_ALLOWANCE) / 3.0;
+        let shortest_bit = rate.samples_per_bit * (1.0 - rate.duty_error - JITTER_BITS);
         Deglitcher {
-            radius: radius.min(LARGEST_RADIUS),
+            radius: (third.min(shortest_bit - 1.0) as usize).min(LARGEST_RADIUS),
         }
     }
 
@@ -93,7 +98,7 @@ mod tests {
         let mut glitches = Vec::new();
         for end in [128, 256] {
             let note = |at| glitches.push(at);
-            Deglitcher::new(9.0).filter(Simd::best(), &raw, &mut clean, end, note);
+            Deglitcher::new(BitTiming::even(9.0)).filter(Simd::best(), &raw, &mut clean, end, note);
         }
         assert_eq!(glitches, [127]);
         assert_eq!(all_edges(&clean), [200, 204]);
@@ -101,7 +106,7 @@ mod tests {
 
     #[test]
     fn nothing_is_removed_under_three_samples_a_bit() {
-        assert_eq!(Deglitcher::new(2.9).radius, 0);
-        assert_eq!(Deglitcher::new(2.99).radius, 1);
+        assert_eq!(Deglitcher::new(BitTiming::even(2.9)).radius, 0);
+        assert_eq!(Deglitcher::new(BitTiming::even(2.99)).radius, 1);
     }
 }

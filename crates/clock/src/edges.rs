@@ -19,7 +19,7 @@ const WIDEST_CHATTER_BITS: f64 = 0.9;
 pub(crate) const MOST_EDGES_PER_CLEAN: usize = 4;
 
 /// The samples in `range` that differ from the one before.
-pub(crate) fn edges_in(plane: &Plane, range: Range<u64>) -> impl Iterator<Item = u64> {
+pub fn edges_in(plane: &Plane, range: Range<u64>) -> impl Iterator<Item = u64> {
     let mut at = range.start.max(plane.start() + 1);
     std::iter::from_fn(move || {
         if at >= range.end {
@@ -58,6 +58,10 @@ pub(crate) fn without_chatter(edges: &[u64], samples_per_bit: f64) -> CleanEdges
     for burst in edges.chunk_by(|earlier, later| later - earlier <= gap) {
         if is_noise(burst, samples_per_bit) {
             clean.noise_end = Some(burst[burst.len() - 1]);
+            // If it changes the level, one edge more must go for the rest to rise and fall in turn.
+            if burst.len() % 2 == 1 {
+                clean.edges.pop();
+            }
         } else if burst.len() % 2 == 1 {
             // An even count of edges would leave the level as it was.
             clean.edges.push(burst[burst.len() / 2]);

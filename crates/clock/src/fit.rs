@@ -8,10 +8,9 @@
 //! 2. If the step is not known, try evenly spaced ones, and keep the most coherent.
 //! 3. Each edge is now nearest to its own bit boundary, so refine step and phase by least squares.
 
-use std::f64::consts::TAU;
-use std::sync::LazyLock;
-
 use unserdes_simd::{Segment, UI};
+
+use crate::phasor::Phasor;
 
 /// How far from the nominal rate a fit looks. A nearly idle link has false peaks one bit a frame
 /// away, which is 2.9 % for the longest frame.
@@ -40,79 +39,19 @@ pub(crate) fn lateness(phase: u64) -> f64 {
     f64::from(phase as u32) / UI as f64 - 0.5
 }
 
-/// A sum of unit vectors, one for each edge, at the angle of its lateness.
-///
-/// It is kept in integers, so it does not depend on the order or grouping of the edges.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Phasor {
-    real: i64,
-    imaginary: i64,
-    pub count: u32,
-}
-
-/// The length of a [`UnitVector`].
-const UNIT: f64 = 16384.0;
-
-#[derive(Clone, Copy)]
-struct UnitVector {
-    cos: i16,
-    sin: i16,
-}
-
-/// A vector for each value of the top eight bits of a phase's fraction.
-static CIRCLE: LazyLock<[UnitVector; 256]> = LazyLock::new(|| {
-    std::array::from_fn(|index| {
-        let (sin, cos) = (TAU * ((index as f64 + 0.5) / 256.0 - 0.5)).sin_cos();
-        UnitVector {
-            cos: (cos * UNIT) as i16,
-            sin: (sin * UNIT) as i16,
-        }
-    })
-});
-
-impl Phasor {
-    /// The edges against a clock of this step, whose phase is zero at the first of them.
-    fn at_step(edges: &[u64], step: u64) -> Phasor {
-        let phase_of = |edge: &u64| (edge - edges[0]).wrapping_mul(step) / 64;
-        let mut phasor = Phasor::default();
-        phasor.add(edges.iter().map(phase_of));
-        phasor
-    }
-
-    /// Adds edges that come at these phases.
-    pub fn add(&mut self, phases: impl IntoIterator<Item = u64>) {
-        let circle = &*CIRCLE;
-        for phase in phases {
-            let vector = circle[usize::from((phase >> 24) as u8)];
-            self.real += i64::from(vector.cos);
-            self.imaginary += i64::from(vector.sin);
-            self.count += 1;
-        }
-    }
-
-    /// One when every edge is equally late, near zero when they are scattered.
-    pub fn coherence(self) -> f64 {
-        let length = ((self.real as f64).powi(2) + (self.imaginary as f64).powi(2)).sqrt();
-        length / UNIT / f64::from(self.count.max(1))
-    }
-
-    /// The mean lateness, in bits from -0.5 to 0.5.
-    pub fn lateness(self) -> f64 {
-        (self.imaginary as f64).atan2(self.real as f64) / TAU
-    }
-}
-
 /// A clock through some edges. Only the fraction of its phase means anything.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Fit {
     pub line: Segment,
     pub coherence: f64,
+    /// How far the rising edges are from the falling ones' times, in bits.
+    pub duty_error: f64,
     /// How many edges are within an eighth of a bit of a centre.
     pub strays: usize,
 }
 
 impl Fit {
-    /// The best phase for a known step. `edges` is not empty.
+    /// The best phase for a known step. `edges` is not empty, and they rise and fall in turn.
     pub fn at_step(edges: &[u64], step: u64) -> Fit {
         let phasor = Phasor::at_step(edges, step);
         let line = Segment {
@@ -120,7 +59,7 @@ impl Fit {
             phase: (-phasor.lateness() * UI as f64) as i64 as u64,
             step,
         };
-        Fit::new(line, phasor.coherence(), edges)
+        Fit::new(line, phasor, edges)
     }
 
     /// The best phase and step, within [`RATE_SEARCH`] of `nominal`. `edges` is not empty.
@@ -130,27 +69,31 @@ impl Fit {
         let each_side = (4.0 * RATE_SEARCH * bits).ceil().max(1.0) as i64;
         let mut best_step = nominal;
         let mut best_coherence = 0.0;
+        let mut best_phasor = Phasor::default();
         for index in -each_side..=each_side {
             let factor = 1.0 + RATE_SEARCH * index as f64 / each_side as f64;
             let step = (nominal as f64 * factor) as u64;
-            let coherence = Phasor::at_step(edges, step).coherence();
+            let phasor = Phasor::at_step(edges, step);
+            let coherence = phasor.coherence();
             if coherence > best_coherence {
                 best_step = step;
                 best_coherence = coherence;
+                best_phasor = phasor;
             }
         }
         let line = least_squares(Fit::at_step(edges, best_step).line, edges);
-        Fit::new(line, best_coherence, edges)
+        Fit::new(line, best_phasor, edges)
     }
 
-    fn new(line: Segment, coherence: f64, edges: &[u64]) -> Fit {
+    fn new(line: Segment, phasor: Phasor, edges: &[u64]) -> Fit {
         let strays = edges
             .iter()
             .filter(|&&edge| lateness(line.phase_at(edge)).abs() > STRAY_LATENESS)
             .count();
         Fit {
             line,
-            coherence,
+            coherence: phasor.coherence(),
+            duty_error: phasor.duty_error().abs(),
             strays,
         }
     }
@@ -194,15 +137,6 @@ mod tests {
     use crate::testing::{all_edges, random_bits, sampled};
 
     #[test]
-    fn a_phasor_averages_across_the_wrap() {
-        let mut phasor = Phasor::default();
-        // These are 0.4 and 0.5 of a bit late, but the second reads as early.
-        phasor.add([UI / 10 * 9, UI]);
-        assert!((phasor.lateness() - 0.45).abs() < 0.01);
-        assert!(phasor.coherence() > 0.9);
-    }
-
-    #[test]
     fn a_fit_finds_a_rate_that_is_one_percent_off() {
         let edges = all_edges(&sampled(&random_bits(1, 250), 8.08));
         assert!(Fit::at_step(&edges, step_for(8.0)).coherence < COHERENT);
@@ -212,6 +146,19 @@ mod tests {
         assert_eq!(fit.strays, 0);
         for &edge in &edges {
             assert!(lateness(fit.line.phase_at(edge)).abs() < 0.1, "{edge}");
+        }
+    }
+
+    #[test]
+    fn a_fit_lies_midway_between_early_rises_and_late_falls() {
+        let mut edges = all_edges(&sampled(&random_bits(1, 250), 20.0));
+        for edge in edges.iter_mut().step_by(2) {
+            *edge += 7;
+        }
+        let fit = Fit::near_step(&edges, step_for(20.0));
+        assert!(fit.coherence > 0.95 && (fit.duty_error - 0.35).abs() < 0.02);
+        for &edge in &edges {
+            assert!((lateness(fit.line.phase_at(edge)).abs() - 0.175).abs() < 0.03);
         }
     }
 

@@ -9,11 +9,13 @@
 //!    edges fall on those bits.
 //! 4. If every run is then a multiple of several bits, the estimate is marked as uncertain.
 
+use std::ops::Range;
+
 use unserdes_simd::{Plane, UI};
 
 use crate::edges::{MOST_EDGES_PER_CLEAN, burst_gap, is_noise, without_chatter};
 use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit};
-use crate::units::LEAST_OVERSAMPLING;
+use crate::units::{BitTiming, LEAST_OVERSAMPLING};
 
 /// A train scores one for each edge that comes when due. It is followed up to this score, and
 /// believed from half of it.
@@ -38,14 +40,19 @@ const MOST_NOISE: f64 = 0.05;
 /// With this many runs of changing data, a factor common to them all is no accident.
 const RUNS_TO_TRUST_A_FACTOR: usize = 32;
 
+/// A little under two.
+const LEAST_MULTIPLE: f64 = 1.9;
+
 /// The edges so far end before the answer does.
 pub(crate) struct NeedsMore;
 
 /// What some edges say about the rate.
 pub(crate) struct RateEstimate {
-    pub samples_per_bit: f64,
+    pub timing: BitTiming,
     /// False if a slower link would look the same, as when every run is a multiple of several bits.
     pub certain: bool,
+    /// The samples that showed it.
+    pub samples: Range<u64>,
 }
 
 /// How much of the capture some edges are.
@@ -66,14 +73,19 @@ pub(crate) fn measure(
     frame_bits: u64,
     extent: Extent,
 ) -> Result<Option<RateEstimate>, NeedsMore> {
-    let rising = edges.iter().copied().filter(|&edge| plane.bit(edge));
-    let search = PeriodSearch {
-        edges,
-        rising: rising.collect(),
-        frame_bits,
-        extent,
+    let Some(first) = PeriodSearch::new(plane, edges, frame_bits, extent).run()? else {
+        return Ok(None);
     };
-    search.run()
+    // Noise among the first edges can hide the true period and leave a multiple of it. The later
+    // part of the train has none.
+    let later = first.samples.start + (first.samples.end - first.samples.start) / 8;
+    let along = &edges[edges.partition_point(|&edge| edge < later)..];
+    let along = &along[..along.partition_point(|&edge| edge <= first.samples.end)];
+    let second = PeriodSearch::new(plane, along, frame_bits, Extent::Complete).run()?;
+    let is_shorter = |second: &RateEstimate| {
+        second.timing.samples_per_bit * LEAST_MULTIPLE < first.timing.samples_per_bit
+    };
+    Ok(Some(second.filter(is_shorter).unwrap_or(first)))
 }
 
 struct PeriodSearch<'a> {
@@ -105,7 +117,17 @@ impl EdgeTrain {
     }
 }
 
-impl PeriodSearch<'_> {
+impl<'a> PeriodSearch<'a> {
+    fn new(plane: &Plane, edges: &'a [u64], frame_bits: u64, extent: Extent) -> PeriodSearch<'a> {
+        let rising = edges.iter().copied().filter(|&edge| plane.bit(edge));
+        PeriodSearch {
+            edges,
+            rising: rising.collect(),
+            frame_bits,
+            extent,
+        }
+    }
+
     fn run(&self) -> Result<Option<RateEstimate>, NeedsMore> {
         for same_period in self.candidates()?.chunk_by(|a, b| a.period == b.period) {
             if self.is_noise_at(same_period[0].period)? {
@@ -247,17 +269,41 @@ impl PeriodSearch<'_> {
         let samples_per_bit = train.span() as f64 / bits as f64;
         let edges = &self.edges[self.edges.partition_point(|&edge| edge < train.first)..];
         let edges = &edges[..edges.partition_point(|&edge| edge < train.last)];
-        let positions = if train.span() == bits {
-            edges.to_vec()
+        let grid = if train.span() == bits {
+            EdgeGrid {
+                positions: edges.to_vec(),
+                duty_error: 0.0,
+            }
         } else {
-            bit_positions(edges, train, samples_per_bit)?
+            fit_grid(edges, train, samples_per_bit)?
         };
-        Some(judge_runs(&positions, self.frame_bits, samples_per_bit))
+        let runs = judge_runs(&grid.positions, self.frame_bits, samples_per_bit);
+        Some(RateEstimate {
+            timing: BitTiming {
+                samples_per_bit: runs.samples_per_bit,
+                duty_error: grid.duty_error * samples_per_bit / runs.samples_per_bit,
+            },
+            certain: runs.certain,
+            samples: train.first..train.last,
+        })
     }
 }
 
-/// The bit that each of a train's first clean edges begins. `None` unless they fit a clock.
-fn bit_positions(edges: &[u64], train: &EdgeTrain, samples_per_bit: f64) -> Option<Vec<u64>> {
+/// The first clean edges of a train, on its clock.
+struct EdgeGrid {
+    /// The bit that each begins.
+    positions: Vec<u64>,
+    duty_error: f64,
+}
+
+/// What the lengths of the runs make of a rate.
+struct JudgedRate {
+    samples_per_bit: f64,
+    certain: bool,
+}
+
+/// `None` unless the edges fit a clock.
+fn fit_grid(edges: &[u64], train: &EdgeTrain, samples_per_bit: f64) -> Option<EdgeGrid> {
     let mut clean = without_chatter(edges, samples_per_bit).edges;
     if clean.len() * MOST_EDGES_PER_CLEAN < edges.len() || (clean.len() as u64) < train.frames {
         return None;
@@ -273,7 +319,10 @@ fn bit_positions(edges: &[u64], train: &EdgeTrain, samples_per_bit: f64) -> Opti
     }
     // The first edge's phase may be just under zero, so all are moved up by a bit.
     let position = |&edge: &u64| fit.line.phase_at(edge).wrapping_add(UI) / UI;
-    Some(clean.iter().map(position).collect())
+    Some(EdgeGrid {
+        positions: clean.iter().map(position).collect(),
+        duty_error: fit.duty_error,
+    })
 }
 
 /// The coherence that a fit to this many edges needs. Random edges reach about one over the root of
@@ -288,7 +337,7 @@ fn least_coherence(edges: usize) -> f64 {
 
 /// Asks whether edges at these bit `positions` could as well come from a slower link. They could if
 /// the frame and every run share a factor.
-fn judge_runs(positions: &[u64], frame_bits: u64, samples_per_bit: f64) -> RateEstimate {
+fn judge_runs(positions: &[u64], frame_bits: u64, samples_per_bit: f64) -> JudgedRate {
     let runs: Vec<u64> = positions
         .windows(2)
         .map(|pair| pair[1].saturating_sub(pair[0]))
@@ -314,7 +363,7 @@ fn judge_runs(positions: &[u64], frame_bits: u64, samples_per_bit: f64) -> RateE
     };
     // SYNC at exactly one sample a bit is far likelier than a slower link that looks like it.
     let is_plain_sync = frames_are_alike && edges_in_a_frame == 2 && samples_per_bit == 1.0;
-    RateEstimate {
+    JudgedRate {
         samples_per_bit,
         certain: factor == 1 || is_plain_sync,
     }
@@ -348,7 +397,7 @@ mod tests {
                 &sampled(&framed_bits(1, 150), samples_per_bit),
                 Extent::Complete,
             );
-            assert!((found.samples_per_bit / samples_per_bit - 1.0).abs() < 2e-3);
+            assert!((found.timing.samples_per_bit / samples_per_bit - 1.0).abs() < 2e-3);
             assert!(found.certain, "{samples_per_bit}");
         }
     }
@@ -359,7 +408,7 @@ mod tests {
         assert!(found(&sampled(&sync, 1.0), Extent::Complete).certain);
 
         let oversampled = found(&sampled(&sync, 4.0), Extent::Complete);
-        assert_eq!(oversampled.samples_per_bit, 4.0);
+        assert_eq!(oversampled.timing.samples_per_bit, 4.0);
         assert!(!oversampled.certain);
     }
 
@@ -368,6 +417,6 @@ mod tests {
         let plane = sampled(&framed_bits(1, 10), 5.0);
         assert!(matches!(estimate(&plane, Extent::Growing), Err(NeedsMore)));
         assert!(matches!(estimate(&plane, Extent::Complete), Ok(None)));
-        assert_eq!(found(&plane, Extent::WholeCapture).samples_per_bit, 5.0);
+        assert_eq!(found(&plane, Extent::WholeCapture).timing.samples_per_bit, 5.0);
     }
 }

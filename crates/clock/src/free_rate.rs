@@ -12,7 +12,8 @@ use std::f32::consts::TAU;
 
 use crate::edges::{MOST_EDGES_PER_CLEAN, without_chatter};
 use crate::fit::{self, FIT_BITS, FIT_EDGES, Fit};
-use crate::units::LEAST_OVERSAMPLING;
+use crate::phasor::MOST_DUTY_ERROR;
+use crate::units::{BitTiming, LEAST_OVERSAMPLING};
 
 /// The edges that one measurement takes.
 pub(crate) const EDGES: usize = 512;
@@ -50,6 +51,10 @@ const HALVES_TOLERANCE: f64 = 0.012;
 /// A fit whose coherence is within this of the best is as good.
 const COHERENCE_TOLERANCE: f64 = 0.06;
 
+/// A plain pattern fits many rates once its duty cycle may be off, so that costs this much
+/// coherence for each bit of it.
+const DUTY_ERROR_PRICE: f64 = 0.3;
+
 /// A length of bit to try.
 struct Candidate {
     samples_per_bit: f64,
@@ -59,12 +64,13 @@ struct Candidate {
 
 /// A length of bit that the edges bear out.
 struct FittedRate {
-    samples_per_bit: f64,
+    timing: BitTiming,
+    /// Less a price for its duty error.
     coherence: f64,
 }
 
-/// The samples a bit. `None` unless the edges lie on an even clock that is slower than the samples.
-pub(crate) fn measure(edges: &[u64]) -> Option<f64> {
+/// `None` unless the edges lie on an even clock that is slower than the samples.
+pub(crate) fn measure(edges: &[u64]) -> Option<BitTiming> {
     let candidates = score_candidates(edges, usual_run(edges)?);
     let peaks = (0..candidates.len()).filter(|&at| is_peak(&candidates, at));
     let mut fits = Vec::new();
@@ -72,7 +78,7 @@ pub(crate) fn measure(edges: &[u64]) -> Option<f64> {
         for offset in AROUND_PEAK {
             let guess = candidates[peak].samples_per_bit * CANDIDATE_SPACING.powi(offset);
             if let Some(fit) = fit_both_halves(edges, guess)
-                && fit.samples_per_bit >= LEAST_OVERSAMPLING
+                && fit.timing.samples_per_bit >= LEAST_OVERSAMPLING
             {
                 fits.push(fit);
             }
@@ -83,7 +89,7 @@ pub(crate) fn measure(edges: &[u64]) -> Option<f64> {
     let best = fits.iter().map(|fit| fit.coherence).fold(0.0, f64::max);
     fits.into_iter()
         .find(|fit| fit.coherence >= best - COHERENCE_TOLERANCE)
-        .map(|fit| fit.samples_per_bit)
+        .map(|fit| fit.timing)
 }
 
 /// The usual length of a run, in samples. `None` if the runs are too few, or not oversampled.
@@ -130,26 +136,36 @@ fn steady_edges(edges: &[u64], samples_per_bit: f64) -> Option<Vec<u64>> {
     (clean.noise_end.is_none() && enough_left).then_some(clean.edges)
 }
 
-/// One if every short run is a whole number of bits, and about zero if they are any length.
+/// One if every short run is a whole number of bits, and about zero if they are any length. The
+/// highs may all be a little long and the lows as much too short, or the reverse.
 fn whole_run_score(edges: &[u64], samples_per_bit: f64) -> f32 {
     let Some(edges) = steady_edges(edges, samples_per_bit) else {
         return 0.0;
     };
-    let mut sum = 0.0;
+    let (mut cosines, mut sines) = (0.0f32, 0.0f32);
     let mut short_runs = 0;
-    for pair in edges.windows(2) {
+    let mut empty_runs = 0.0;
+    for (index, pair) in edges.windows(2).enumerate() {
         let bits = (pair[1] - pair[0]) as f32 / samples_per_bit as f32;
-        if bits < LONG_RUN_BITS {
-            // Zero is a whole number too, but no run has that many bits.
-            sum += if bits < 0.5 { -1.0 } else { (TAU * bits).cos() };
-            short_runs += 1;
+        if bits >= LONG_RUN_BITS {
+            continue;
         }
+        short_runs += 1;
+        // Zero is a whole number too, but no run has that many bits.
+        if bits < 0.5 {
+            empty_runs += 1.0;
+            continue;
+        }
+        let (sine, cosine) = (TAU * bits).sin_cos();
+        cosines += cosine;
+        sines += if index % 2 == 0 { sine } else { -sine };
     }
     if short_runs * MOST_EDGES_PER_SHORT_RUN < edges.len() {
-        0.0
-    } else {
-        sum / short_runs as f32
+        return 0.0;
     }
+    let duty_angle = sines.abs().atan2(cosines).min(TAU * MOST_DUTY_ERROR as f32);
+    let sum = cosines * duty_angle.cos() + sines.abs() * duty_angle.sin();
+    (sum - empty_runs) / short_runs as f32
 }
 
 /// The exact rate, if both halves of the edges fit the same clock near `guess` samples a bit.
@@ -158,9 +174,13 @@ fn fit_both_halves(edges: &[u64], guess: f64) -> Option<FittedRate> {
     let (early, late) = edges.split_at(edges.len() / 2);
     let early = fit_start(early, guess)?;
     let late = fit_start(late, guess)?;
-    let agree = (early.samples_per_bit / late.samples_per_bit - 1.0).abs() < HALVES_TOLERANCE;
+    let lengths = [&early, &late].map(|half| half.timing.samples_per_bit);
+    let agree = (lengths[0] / lengths[1] - 1.0).abs() < HALVES_TOLERANCE;
     agree.then_some(FittedRate {
-        samples_per_bit: (early.samples_per_bit + late.samples_per_bit) / 2.0,
+        timing: BitTiming {
+            samples_per_bit: (lengths[0] + lengths[1]) / 2.0,
+            ..early.timing
+        },
         coherence: early.coherence.min(late.coherence),
     })
 }
@@ -175,8 +195,11 @@ fn fit_start(edges: &[u64], guess: f64) -> Option<FittedRate> {
         return None;
     }
     Some(FittedRate {
-        samples_per_bit: fit::step_for(1.0) as f64 / fit.line.step as f64,
-        coherence: fit.coherence,
+        timing: BitTiming {
+            samples_per_bit: fit::step_for(1.0) as f64 / fit.line.step as f64,
+            duty_error: fit.duty_error,
+        },
+        coherence: fit.coherence - DUTY_ERROR_PRICE * fit.duty_error,
     })
 }
 
@@ -195,7 +218,8 @@ mod tests {
     use crate::testing::{all_edges, random_bits, sampled};
 
     fn measure_random(bits: usize, samples_per_bit: f64) -> Option<f64> {
-        measure(&all_edges(&sampled(&random_bits(1, bits), samples_per_bit)))
+        let edges = all_edges(&sampled(&random_bits(1, bits), samples_per_bit));
+        measure(&edges).map(|timing| timing.samples_per_bit)
     }
 
     #[test]

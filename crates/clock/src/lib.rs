@@ -5,6 +5,8 @@
 //! which filters each lane (`deglitch`), follows the clock (`tracker`), and samples each lane at
 //! its own skew (`picker`, `skew`). The result is [`Bits`].
 //!
+//! When frames are lost, `rate_watch` measures the rate again before they are sought.
+//!
 //! Every decision is tied to a position in the capture, never to where a block happens to end, so
 //! the bits are the same however the samples arrive.
 //!
@@ -24,12 +26,15 @@ mod edges;
 mod fit;
 mod framed_rate;
 mod free_rate;
+mod phasor;
 mod picker;
 mod rate;
+mod rate_watch;
 mod rates;
 mod recovery;
 mod sampler;
 mod skew;
+mod steady;
 #[cfg(test)]
 mod testing;
 mod tracker;
@@ -37,6 +42,10 @@ mod units;
 
 pub use anchors::Anchors;
 pub use bits::{Bits, BitsTail, Glitch};
+pub use edges::edges_in;
+pub use phasor::MOST_DUTY_ERROR;
+pub use rate::rate_at;
+pub use rate_watch::{RatePolicy, Review};
 pub use rates::{MOST_OVERSAMPLING, Rates};
 pub use sampler::{Sampler, SamplerState};
 pub use units::{Anchor, CaptureSamples, LEAST_OVERSAMPLING, PlaneSamples, Timebase};

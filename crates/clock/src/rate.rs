@@ -15,9 +15,11 @@ use unserdes_simd::Plane;
 use crate::edges::edges_in;
 use crate::framed_rate::{self, Extent, NeedsMore, RateEstimate};
 use crate::free_rate;
+use crate::steady::SteadyWatch;
+use crate::units::{BitTiming, PlaneSamples};
 
 /// Samples kept from before the place where the rate is found.
-const LOOK_BACK: u64 = 1 << 22;
+pub(crate) const LOOK_BACK: u64 = 1 << 22;
 /// The most samples that one attempt may span, over all lanes. This bounds memory.
 const MOST_ATTEMPT_SAMPLES: u64 = 1 << 27;
 /// An attempt has room for this many frames with an edge at every bit.
@@ -45,9 +47,29 @@ const MOST_EDGES_PER_SINGLE_SAMPLE: usize = 8;
 /// A measured rate, and the sample from which it applies.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Rate {
-    pub samples_per_bit: f64,
+    pub timing: BitTiming,
     /// A multiple of 64.
     pub from: u64,
+    /// The first edge of the attempt that found it.
+    pub found_at: u64,
+}
+
+/// The length of a bit, from one attempt on the edges from sample `from`. With `frame_bits`, a
+/// rising edge must come in every frame.
+pub fn rate_at(plane: &Plane, from: u64, frame_bits: Option<u32>) -> Option<PlaneSamples> {
+    let mut search = RateSearch::new(frame_bits, 1, from);
+    let extent = search.gather(plane, true);
+    if search.edges.is_empty() {
+        return None;
+    }
+    let estimate = search.try_attempt(plane, extent).ok()??;
+    Some(PlaneSamples(estimate.timing.samples_per_bit))
+}
+
+/// An attempt that found a rate.
+pub(crate) struct Attempted {
+    pub rate: Rate,
+    pub estimate: RateEstimate,
 }
 
 #[derive(Clone, Debug)]
@@ -55,7 +77,7 @@ pub(crate) struct RateSearch {
     frame_bits: Option<u64>,
     /// The most samples that one attempt may span.
     longest_attempt: u64,
-    /// The first edge of the capture.
+    /// The first edge that was met.
     first_edge: Option<u64>,
     /// The edges gathered for the current attempt, up to sample `scanned`.
     edges: Vec<u64>,
@@ -65,20 +87,26 @@ pub(crate) struct RateSearch {
     /// The count of edges at which to try it again.
     retry_at: usize,
     /// The first uncertain rate, to use if nothing clearer comes.
-    fallback: Option<Rate>,
+    pub fallback: Option<Rate>,
+    /// Whether what was passed over moved like data.
+    pub steady: SteadyWatch,
+    from: u64,
 }
 
 impl RateSearch {
-    pub fn new(frame_bits: Option<u32>, planes: usize) -> RateSearch {
+    /// A search from sample `from`.
+    pub fn new(frame_bits: Option<u32>, planes: usize, from: u64) -> RateSearch {
         RateSearch {
             frame_bits: frame_bits.map(u64::from),
             longest_attempt: MOST_ATTEMPT_SAMPLES / planes as u64,
             first_edge: None,
             edges: Vec::new(),
-            scanned: 0,
+            scanned: from,
             tries: 0,
             retry_at: 0,
             fallback: None,
+            steady: SteadyWatch::default(),
+            from,
         }
     }
 
@@ -98,44 +126,47 @@ impl RateSearch {
     /// Goes on with the samples that `plane` now holds. There is always an answer once `finished`.
     pub fn search(&mut self, plane: &Plane, finished: bool) -> Option<Rate> {
         loop {
-            let is_full = self.gather(plane);
+            let extent = self.gather(plane, finished);
             if let Some(rate) = self.overdue_fallback() {
                 return Some(rate);
             }
-            if self.edges.is_empty() {
+            if !self.has_edges() {
                 return finished.then(|| self.last_resort(plane));
             }
-            let extent = if finished && !is_full && self.first_edge == Some(self.edges[0]) {
-                Extent::WholeCapture
-            } else if finished || is_full {
-                Extent::Complete
-            } else {
-                Extent::Growing
-            };
-            let Ok(estimate) = self.try_attempt(plane, extent) else {
-                return None;
-            };
-            if let Some(estimate) = estimate {
-                let rate = Rate {
-                    samples_per_bit: estimate.samples_per_bit,
-                    from: self.keep_from(),
-                };
-                if estimate.certain {
-                    return Some(rate);
-                }
-                self.fallback.get_or_insert(rate);
+            match self.attempt(plane, extent).ok()? {
+                Some(Attempted { rate, estimate }) if estimate.certain => return Some(rate),
+                Some(Attempted { rate, .. }) => _ = self.fallback.get_or_insert(rate),
+                None => (),
             }
             self.begin_next_attempt();
         }
     }
 
+    /// Whether the current attempt has begun.
+    pub fn has_edges(&self) -> bool {
+        !self.edges.is_empty()
+    }
+
     /// The current attempt's first edge, or else the sample from which that is sought.
-    fn attempt_start(&self) -> u64 {
+    pub fn attempt_start(&self) -> u64 {
         self.edges.first().copied().unwrap_or(self.scanned)
     }
 
-    /// Collects edges, and says whether the attempt has all that it may take.
-    fn gather(&mut self, plane: &Plane) -> bool {
+    /// Collects edges, and says whether more may be added to them.
+    pub fn gather(&mut self, plane: &Plane, finished: bool) -> Extent {
+        if self.gather_until_full(plane) {
+            Extent::Complete
+        } else if !finished {
+            Extent::Growing
+        } else if self.from == 0 && self.first_edge == self.edges.first().copied() {
+            Extent::WholeCapture
+        } else {
+            Extent::Complete
+        }
+    }
+
+    /// Says whether the attempt has all that it may take.
+    fn gather_until_full(&mut self, plane: &Plane) -> bool {
         let most = self.edges_for(ATTEMPT_FRAMES);
         for edge in edges_in(plane, self.scanned..plane.end()) {
             if self.edges.len() == most || self.is_beyond_attempt(edge) {
@@ -147,6 +178,22 @@ impl RateSearch {
         }
         self.scanned = self.scanned.max(plane.end());
         self.is_beyond_attempt(self.scanned)
+    }
+
+    /// Measures the edges that were gathered, of which there is at least one.
+    pub fn attempt(&mut self, plane: &Plane, extent: Extent) -> Result<Option<Attempted>, NeedsMore> {
+        let estimate = self.try_attempt(plane, extent)?;
+        let found_at = self.attempt_start();
+        let passed = found_at.saturating_sub(LOOK_BACK).max(self.from)..found_at;
+        self.steady.pass_over(plane, passed, estimate.is_some());
+        Ok(estimate.map(|estimate| Attempted {
+            rate: Rate {
+                timing: estimate.timing,
+                from: self.keep_from(),
+                found_at,
+            },
+            estimate,
+        }))
     }
 
     /// The most edges in this many frames. With no frames, those of one measurement.
@@ -162,7 +209,7 @@ impl RateSearch {
     }
 
     /// The fallback, once it has waited long enough.
-    fn overdue_fallback(&self) -> Option<Rate> {
+    pub fn overdue_fallback(&self) -> Option<Rate> {
         let rate = self.fallback?;
         let patience = match self.frame_bits {
             Some(_) => FRAMED_PATIENCE,
@@ -179,8 +226,9 @@ impl RateSearch {
             .max(plane.end().saturating_sub(LOOK_BACK) & !63)
             .min(plane.end() & !63);
         self.fallback.unwrap_or(Rate {
-            samples_per_bit: 1.0,
+            timing: BitTiming::even(1.0),
             from,
+            found_at: plane.end(),
         })
     }
 
@@ -206,7 +254,7 @@ impl RateSearch {
     }
 
     /// Drops the current attempt, which has at least one edge.
-    fn begin_next_attempt(&mut self) {
+    pub fn begin_next_attempt(&mut self) {
         let start = self.attempt_start();
         let searched = start - self.first_edge.unwrap_or(0);
         let skip = (searched / SKIP_DIVISOR).min(LONGEST_SKIP);
@@ -219,10 +267,12 @@ impl RateSearch {
 }
 
 fn estimate_unframed(edges: &[u64]) -> Option<RateEstimate> {
-    if let Some(samples_per_bit) = free_rate::measure(edges) {
+    let samples = edges[0]..edges[edges.len() - 1];
+    if let Some(timing) = free_rate::measure(edges) {
         return Some(RateEstimate {
-            samples_per_bit,
+            timing,
             certain: true,
+            samples,
         });
     }
     // Edges on no slower clock may be bits at one sample each, or only noise before the signal.
@@ -231,8 +281,9 @@ fn estimate_unframed(edges: &[u64]) -> Option<RateEstimate> {
         .filter(|pair| pair[1] - pair[0] == 1)
         .count();
     (single_samples * MOST_EDGES_PER_SINGLE_SAMPLE > edges.len()).then_some(RateEstimate {
-        samples_per_bit: 1.0,
+        timing: BitTiming::even(1.0),
         certain: false,
+        samples,
     })
 }
 
@@ -247,10 +298,10 @@ mod tests {
         let signal = sampled(&framed_bits(2, 400), 6.4);
         plane.push_from(&signal, 0..signal.end());
         for frame_bits in [Some(FRAME_BITS), None] {
-            let rate = RateSearch::new(frame_bits, 1)
+            let rate = RateSearch::new(frame_bits, 1, 0)
                 .search(&plane, false)
                 .unwrap();
-            assert!((rate.samples_per_bit - 6.4).abs() < 0.02, "{rate:?}");
+            assert!((rate.timing.samples_per_bit - 6.4).abs() < 0.02, "{rate:?}");
             assert_eq!(rate.from, 0);
         }
     }
@@ -258,18 +309,18 @@ mod tests {
     #[test]
     fn an_uncertain_rate_waits_for_the_end() {
         let sync = sampled(&[[true; 6], [false; 6]].concat().repeat(100), 4.0);
-        let mut search = RateSearch::new(Some(FRAME_BITS), 1);
+        let mut search = RateSearch::new(Some(FRAME_BITS), 1, 0);
         assert!(search.search(&sync, false).is_none());
-        assert_eq!(search.search(&sync, true).unwrap().samples_per_bit, 4.0);
+        assert_eq!(search.search(&sync, true).unwrap().timing.samples_per_bit, 4.0);
     }
 
     #[test]
     fn a_long_silence_is_let_go_and_ends_at_one_sample_a_bit() {
         let mut plane = Plane::default();
         plane.push_run(false, LOOK_BACK + 6400);
-        let mut search = RateSearch::new(Some(FRAME_BITS), 1);
+        let mut search = RateSearch::new(Some(FRAME_BITS), 1, 0);
         assert!(search.search(&plane, false).is_none());
         assert_eq!(search.keep_from(), 6400);
-        assert_eq!(search.search(&plane, true).unwrap().samples_per_bit, 1.0);
+        assert_eq!(search.search(&plane, true).unwrap().timing.samples_per_bit, 1.0);
     }
 }

@@ -18,6 +18,7 @@ use crate::deglitch::Deglitcher;
 use crate::picker::{EPOCH_STRIDES, Picker, Progress};
 use crate::skew::Skew;
 use crate::tracker::{CHECKPOINT_STRIDES, PhaseTracker, RecoveredClock, RecoveryConfig};
+use crate::units::BitTiming;
 
 /// Bit positions begin this far from zero, so that an early lane or a jump back has room.
 const FIRST_BIT: u64 = 128;
@@ -44,6 +45,8 @@ pub(crate) struct Recovery {
     glitches: Vec<PendingGlitch>,
     /// Whether the lead has been filled in, which takes a first sample.
     started: bool,
+    /// Where the capture ends in `raw`, once that has been padded.
+    end: Option<u64>,
 }
 
 /// A glitch whose bit is not yet known. They sort by sample first.
@@ -56,6 +59,7 @@ struct PendingGlitch {
 /// What decides the bits to come, apart from the samples.
 #[derive(Debug, PartialEq)]
 pub(crate) struct RecoveryState {
+    timing: BitTiming,
     clock: RecoveredClock,
     phase_is_known: bool,
     skews: Vec<Skew>,
@@ -64,9 +68,9 @@ pub(crate) struct RecoveryState {
 
 impl Recovery {
     /// Starts at sample `from`, a multiple of 64, with whatever `samples` hold from there on.
-    pub fn new(simd: Simd, samples_per_bit: f64, samples: &[Plane], from: u64) -> Recovery {
-        let lead = lead(Deglitcher::new(samples_per_bit));
-        let config = Arc::new(RecoveryConfig::new(simd, samples_per_bit, from + lead));
+    pub fn new(simd: Simd, timing: BitTiming, samples: &[Plane], from: u64) -> Recovery {
+        let lead = lead(Deglitcher::new(timing));
+        let config = Arc::new(RecoveryConfig::new(simd, timing, from + lead));
         let skews = vec![Skew::default(); samples.len() - 1];
         let mut recovery = Recovery::starting_at(config, skews, from);
         for (raw, samples) in recovery.raw.iter_mut().zip(samples) {
@@ -85,7 +89,7 @@ impl Recovery {
     }
 
     fn starting_at(config: Arc<RecoveryConfig>, skews: Vec<Skew>, from: u64) -> Recovery {
-        let deglitcher = Deglitcher::new(config.samples_per_bit);
+        let deglitcher = Deglitcher::new(config.timing());
         let first_sample = from + lead(deglitcher);
         let mut padded = Plane::starting_at(from);
         padded.set_end(first_sample);
@@ -101,6 +105,7 @@ impl Recovery {
             skews,
             glitches: Vec::new(),
             started: false,
+            end: None,
         }
     }
 
@@ -119,6 +124,16 @@ impl Recovery {
 
     pub fn samples_per_bit(&self) -> f64 {
         self.config.samples_per_bit
+    }
+
+    /// The samples as they came, from sample `from` of the capture on, in its numbering.
+    pub fn samples_from(&self, from: u64) -> Vec<Plane> {
+        let copy = |raw: &Plane| {
+            let mut samples = Plane::starting_at(from);
+            samples.push_from(raw, from + lead(self.deglitcher)..self.end.unwrap_or(raw.end()));
+            samples
+        };
+        self.raw.iter().map(copy).collect()
     }
 
     pub fn skews(&self) -> impl Iterator<Item = Option<f64>> {
@@ -147,6 +162,7 @@ impl Recovery {
             segment.phase = segment.phase.wrapping_sub(reference << 32);
         }
         RecoveryState {
+            timing: self.config.timing(),
             clock,
             phase_is_known: self.tracker.phase_is_known,
             skews: self.skews.clone(),
@@ -157,6 +173,7 @@ impl Recovery {
     /// Turns as many samples as it can into bits, and all of them if `finished`.
     pub fn process(&mut self, finished: bool, bits: &mut Bits) {
         let end = finished.then(|| self.raw[0].end());
+        self.end = end;
         if !self.started {
             if self.raw[0].end() <= self.tracker.clock.sample {
                 return;
@@ -180,7 +197,7 @@ impl Recovery {
         let shortest = bits.planes.iter().map(Plane::end).min().unwrap_or(0);
         let provisional = if finished { 0 } else { PROVISIONAL_BITS };
         bits.end = bits.end.max(shortest.saturating_sub(provisional));
-        self.forget_before(reached);
+        self.forget_before(reached, bits.samples_held_from);
     }
 
     /// Extends each lane's first level backwards, so that the capture does not begin with an edge.
@@ -260,7 +277,8 @@ impl Recovery {
     }
 
     /// Lets go of what has been picked. Each stage keeps a word more, to see an edge at its start.
-    fn forget_before(&mut self, reached: Progress) {
+    /// The samples as they came are kept from `held_from`, in case they have another rate.
+    fn forget_before(&mut self, reached: Progress, held_from: u64) {
         self.clock.segments.drain(..reached.segments);
         self.clock
             .discontinuities
@@ -270,7 +288,7 @@ impl Recovery {
         }
         let needed = self.clean[0].end() - self.deglitcher.margin() - 64;
         for raw in &mut self.raw {
-            raw.forget_before(needed);
+            raw.forget_before(needed.min(held_from));
         }
     }
 }

@@ -5,14 +5,22 @@ use unserdes_simd::{Plane, Simd};
 use crate::anchors::Anchors;
 use crate::bits::Bits;
 use crate::rate::{Rate, RateSearch};
+use crate::rate_watch::{Finding, RatePolicy, RateWatch, Review, Trust, Watched};
 use crate::recovery::{Recovery, RecoveryState};
-use crate::units::PlaneSamples;
+use crate::units::{BitTiming, PlaneSamples};
+
+/// Samples held before those that a new rate could apply from: up to a multiple of 64, and a word
+/// to see an edge by.
+const HELD_MARGIN: u64 = 128;
 
 /// Takes samples in blocks of any size and makes [`Bits`].
 #[derive(Clone, Debug)]
 pub struct Sampler {
     simd: Simd,
     stage: Stage,
+    /// Set if the rate is to be reviewed while frames are sought. The watch begins with the bits.
+    watched: Option<Watched>,
+    watch: Option<RateWatch>,
     /// The result, for the consumer to read and trim.
     pub bits: Bits,
 }
@@ -31,7 +39,10 @@ enum Stage {
 
 /// Two samplers in equal states make the same bits from the same samples.
 #[derive(Debug, PartialEq)]
-pub struct SamplerState(Option<RecoveryState>);
+pub struct SamplerState {
+    recovery: Option<RecoveryState>,
+    trust: Option<Trust>,
+}
 
 impl Sampler {
     /// A sampler for `planes` lanes, of which the last has a rising edge every `frame_bits`, if
@@ -47,21 +58,24 @@ impl Sampler {
         anchors: Anchors,
     ) -> Sampler {
         let stage = Stage::Measuring {
-            search: RateSearch::new(frame_bits, planes),
+            search: RateSearch::new(frame_bits, planes, 0),
             samples: vec![Plane::default(); planes],
         };
         let mut sampler = Sampler {
             simd,
             stage,
+            watched: None,
+            watch: None,
             bits: Bits {
                 anchors,
                 ..Bits::starting_at(planes, 0)
             },
         };
         if let Some(PlaneSamples(samples_per_bit)) = samples_per_bit {
-            sampler.begin(Rate {
-                samples_per_bit,
+            sampler.end_measuring(Rate {
+                timing: BitTiming::even(samples_per_bit),
                 from: 0,
+                found_at: 0,
             });
         }
         sampler
@@ -80,7 +94,7 @@ impl Sampler {
     pub fn process(&mut self, finished: bool) {
         if let Stage::Measuring { search, samples } = &mut self.stage {
             match search.search(&samples[samples.len() - 1], finished) {
-                Some(rate) => self.begin(rate),
+                Some(rate) => self.end_measuring(rate),
                 None => {
                     // One more sample shows whether there is an edge at the first.
                     for plane in samples {
@@ -97,27 +111,39 @@ impl Sampler {
         }
     }
 
-    /// Ends the measuring, and hands the samples held to the stage that suits `rate`.
-    fn begin(&mut self, rate: Rate) {
-        let Stage::Measuring { search, samples } =
-            std::mem::replace(&mut self.stage, Stage::Direct)
-        else {
-            return;
-        };
+    fn end_measuring(&mut self, rate: Rate) {
+        let stage = std::mem::replace(&mut self.stage, Stage::Direct);
+        if let Stage::Measuring { search, samples } = stage {
+            self.begin(rate, samples, search.steady.shown_by);
+            self.bits.active_before = search.active_before(rate.from);
+        }
+    }
+
+    /// Hands `samples` to the stage that suits `rate`.
+    fn begin(&mut self, rate: Rate, samples: Vec<Plane>, steady_by: Option<u64>) {
         let anchors = std::mem::take(&mut self.bits.anchors);
-        if rate.samples_per_bit == 1.0 {
+        if rate.timing.samples_per_bit == 1.0 {
             self.bits = Bits {
                 planes: samples,
                 ..Bits::starting_at(0, rate.from)
             };
+            self.stage = Stage::Direct;
         } else {
-            let recovery = Recovery::new(self.simd, rate.samples_per_bit, &samples, rate.from);
+            let recovery = Recovery::new(self.simd, rate.timing, &samples, rate.from);
             self.bits = recovery.empty_bits(rate.from);
             self.stage = Stage::Recovering(Box::new(recovery));
         }
-        self.bits.nominal = rate.samples_per_bit * anchors.step() as f64;
+        self.bits.nominal = rate.timing.samples_per_bit * anchors.step() as f64;
         self.bits.anchors = anchors;
-        self.bits.active_before = search.active_before(rate.from);
+        self.start_watch(rate, steady_by);
+    }
+
+    fn start_watch(&mut self, rate: Rate, steady_by: Option<u64>) {
+        if let Some(link) = self.watched {
+            self.watch = Some(RateWatch::new(link, rate, steady_by));
+            self.bits.steady_by = steady_by;
+            self.bits.samples_held_from = rate.from.saturating_sub(HELD_MARGIN);
+        }
     }
 
     /// The nominal samples a bit, once given or measured.
@@ -146,7 +172,7 @@ impl Sampler {
             Stage::Direct => {
                 let from = at.checked_sub(bits)? & !63;
                 let bits = Bits::starting_at(self.bits.planes.len(), from);
-                Some((self.forked(Stage::Direct, bits), from))
+                Some((self.forked(Stage::Direct, bits, from), from))
             }
             Stage::Recovering(recovery) => {
                 let warm_up =
@@ -154,26 +180,116 @@ impl Sampler {
                 let from = recovery.epoch_start(at.checked_sub(warm_up)?)?;
                 let fork = Box::new(recovery.fork(from));
                 let bits = fork.empty_bits(from);
-                Some((self.forked(Stage::Recovering(fork), bits), from))
+                Some((self.forked(Stage::Recovering(fork), bits, from), from))
             }
         }
     }
 
-    fn forked(&self, stage: Stage, mut bits: Bits) -> Sampler {
+    fn forked(&self, stage: Stage, mut bits: Bits, from: u64) -> Sampler {
         bits.nominal = self.bits.nominal;
-        Sampler {
+        let mut fork = Sampler {
             simd: self.simd,
             stage,
+            watched: self.watched,
+            watch: None,
             bits,
-        }
+        };
+        fork.watch_from(from);
+        fork
     }
 
     /// The state, to compare with that of a fork that has reached the same sample.
     pub fn state(&self) -> SamplerState {
-        SamplerState(match &self.stage {
+        let recovery = match &self.stage {
             Stage::Recovering(recovery) => Some(recovery.state(self.bits.end)),
             _ => None,
-        })
+        };
+        let watch = self.watch.as_ref();
+        SamplerState {
+            recovery,
+            trust: watch.and_then(|watch| watch.trust_at(self.bits.samples_held_from)),
+        }
+    }
+}
+
+/// Acquiring more than once. See `rate_watch` for how.
+impl Sampler {
+    /// Has the rate reviewed wherever frames of this many bits are sought. `has_frame_edge` says
+    /// that each has a rising edge in one place. Call it before any samples come.
+    pub fn watch_rate(&mut self, policy: RatePolicy, frame_bits: u32, has_frame_edge: bool) {
+        self.watched = Some(Watched {
+            policy,
+            planes: self.bits.planes.len(),
+            frame_bits,
+            has_frame_edge,
+        });
+        self.watch_from(0);
+    }
+
+    /// Starts the watch on a rate that is known already.
+    fn watch_from(&mut self, from: u64) {
+        if let Some(PlaneSamples(samples_per_bit)) = self.samples_per_bit() {
+            let rate = Rate {
+                timing: BitTiming::even(samples_per_bit),
+                from,
+                found_at: from,
+            };
+            self.start_watch(rate, None);
+        }
+    }
+
+    /// Says that the words stopped at position `at`.
+    pub fn begin_outage(&mut self, at: u64) {
+        if let Some(watch) = &mut self.watch {
+            watch.begin_outage(self.bits.drawn_sample_at(at));
+            self.bits.steady_by = None;
+        }
+    }
+
+    /// The position up to which a search that has reached position `from` may go, if that is short
+    /// of the bits at hand.
+    pub fn search_limit(&self, from: u64) -> Option<u64> {
+        let limit = self.bits.position_at(self.watch.as_ref()?.cleared_to, from);
+        (limit < self.bits.end).then_some(limit)
+    }
+
+    /// Looks at the rate where the search has met its limit.
+    pub fn review_rate(&mut self, finished: bool) -> Review {
+        let Some(watch) = &mut self.watch else {
+            return Review::Waiting;
+        };
+        let finding = match &self.stage {
+            Stage::Recovering(recovery) => {
+                let reference = &recovery.raw[recovery.raw.len() - 1];
+                watch.review(reference, self.bits.lead, finished)
+            }
+            _ => watch.review(self.bits.reference(), 0, finished),
+        };
+        self.bits.steady_by = watch.steady_by;
+        let rate = match finding {
+            Finding::Cleared => return Review::Cleared,
+            Finding::Waiting => return Review::Waiting,
+            Finding::Other(rate) => rate,
+        };
+        let samples = match &self.stage {
+            Stage::Recovering(recovery) => recovery.samples_from(rate.from),
+            _ => std::mem::take(&mut self.bits.planes),
+        };
+        self.begin(rate, samples, self.bits.steady_by);
+        self.process(finished);
+        Review::NewRate
+    }
+
+    /// Lets go of the samples that no new rate could apply to. The receiver has reached position
+    /// `at`, and no outage will begin before it.
+    pub fn release_samples(&mut self, at: u64, is_searching: bool) {
+        if let Some(watch) = &self.watch {
+            let mut needed = self.bits.drawn_sample_at(at);
+            if is_searching {
+                needed = needed.min(watch.needed_from());
+            }
+            self.bits.samples_held_from = needed.saturating_sub(HELD_MARGIN);
+        }
     }
 }
 

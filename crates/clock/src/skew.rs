@@ -12,7 +12,8 @@
 use unserdes_simd::{EdgeErrors, Plane, Segment, UI};
 
 use crate::edges::edges_in;
-use crate::fit::{COHERENT, Phasor};
+use crate::fit::COHERENT;
+use crate::phasor::Phasor;
 use crate::tracker::RecoveryConfig;
 
 /// Edges needed before a skew counts as known, or is corrected.
@@ -132,7 +133,9 @@ fn with_edges(mut phasor: Phasor, plane: &Plane, span: ClockSpan) -> Phasor {
             .segments
             .get(index + 1)
             .map_or(span.end, |next| next.sample);
-        phasor.add(edges_in(plane, segment.sample..end).map(|edge| segment.phase_at(edge)));
+        for edge in edges_in(plane, segment.sample..end) {
+            phasor.add(segment.phase_at(edge), plane.bit(edge));
+        }
     }
     phasor
 }
@@ -149,7 +152,7 @@ mod tests {
 
     /// Shows `skew` a lane that is `late` against an exact clock, and returns what it measures.
     fn after_lane(skew: &mut Skew, late: f64) -> f64 {
-        let config = RecoveryConfig::new(Simd::best(), SAMPLES_PER_BIT, 0);
+        let config = RecoveryConfig::new(Simd::best(), crate::units::BitTiming::even(SAMPLES_PER_BIT), 0);
         let plane = sampled_late(&random_bits(1, 700), SAMPLES_PER_BIT, late);
         let clock = Segment {
             sample: 0,

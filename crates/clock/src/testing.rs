@@ -48,3 +48,15 @@ pub(crate) fn sampled_late(bits: &[bool], samples_per_bit: f64, late: f64) -> Pl
 pub(crate) fn all_edges(plane: &Plane) -> Vec<u64> {
     edges_in(plane, 0..plane.end()).collect()
 }
+
+/// A floating input, which changes level at random, once in about this many samples.
+pub(crate) fn chatter(seed: u64, samples: usize, mean_run: u64) -> Plane {
+    let mut plane = Plane::default();
+    let mut level = false;
+    for draw in random_bits(seed, samples * 12).chunks(12) {
+        let number = draw.iter().fold(0, |sum, &bit| 2 * sum + u64::from(bit));
+        level ^= number * mean_run < 1 << 12;
+        plane.push(level.into(), 1);
+    }
+    plane
+}

@@ -17,6 +17,7 @@ use unserdes_simd::{EdgeErrors, PhaseLoop, PhaseTables, Plane, Segment, Simd, UI
 
 use crate::edges::{MOST_EDGES_PER_CLEAN, edges_in, without_chatter};
 use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit, lateness};
+use crate::units::BitTiming;
 
 /// The loop is corrected about this often, which is more than the longest run in a frame.
 const STRIDE_BITS: f64 = 48.0;
@@ -48,27 +49,40 @@ const FEWEST_EDGES_FOR_RATE: usize = 16;
 /// one by this sum of squared lateness, which is that of one edge half a bit out.
 const CLEAR_ADVANTAGE: f64 = 0.25;
 
-/// What stays the same for a whole capture.
+/// What stays the same for as long as the rate does.
 #[derive(Debug)]
 pub(crate) struct RecoveryConfig {
     pub simd: Simd,
     /// The nominal rate.
     pub samples_per_bit: f64,
+    duty_error: f64,
     pub phase_loop: PhaseLoop,
     /// The sample from which strides are counted.
     pub grid_origin: u64,
 }
 
 impl RecoveryConfig {
-    pub fn new(simd: Simd, samples_per_bit: f64, grid_origin: u64) -> RecoveryConfig {
+    pub fn new(simd: Simd, timing: BitTiming, grid_origin: u64) -> RecoveryConfig {
+        let BitTiming {
+            samples_per_bit,
+            duty_error,
+        } = timing;
         let step = |factor: f64| fit::step_for(samples_per_bit / factor).max(1);
         let tables = PhaseTables::new(step(1.0 - RATE_RANGE)..=step(1.0 + RATE_RANGE));
         let stride_words = (STRIDE_BITS * samples_per_bit / 64.0).round().max(2.0) as usize;
         RecoveryConfig {
             simd,
             samples_per_bit,
+            duty_error,
             phase_loop: PhaseLoop::new(tables, stride_words, PROPORTIONAL, INTEGRAL),
             grid_origin,
+        }
+    }
+
+    pub fn timing(&self) -> BitTiming {
+        BitTiming {
+            samples_per_bit: self.samples_per_bit,
+            duty_error: self.duty_error,
         }
     }
 
@@ -319,7 +333,7 @@ mod tests {
 
     /// Tracks a line of nominally eight samples a bit.
     fn track(plane: &Plane) -> RecoveredClock {
-        let config = Arc::new(RecoveryConfig::new(Simd::best(), 8.0, START));
+        let config = Arc::new(RecoveryConfig::new(Simd::best(), BitTiming::even(8.0), START));
         let mut clock = RecoveredClock::default();
         PhaseTracker::new(config, START, 0).run(plane, None, &mut clock);
         clock

@@ -21,6 +21,24 @@ impl PlaneSamples {
     pub const ONE: PlaneSamples = PlaneSamples(1.0);
 }
 
+/// The length of a line's bits, in the samples of its plane.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct BitTiming {
+    pub samples_per_bit: f64,
+    /// The bits by which one level's pulses are too short, and the other's too long.
+    pub duty_error: f64,
+}
+
+impl BitTiming {
+    /// With highs as long as lows.
+    pub fn even(samples_per_bit: f64) -> BitTiming {
+        BitTiming {
+            samples_per_bit,
+            duty_error: 0.0,
+        }
+    }
+}
+
 /// How the samples of planes stand to the capture's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Timebase {

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use unserdes_clock::{Anchor, Anchors, BitsTail, PlaneSamples, Sampler, SamplerState};
+use unserdes_clock::{Anchor, Anchors, BitsTail, PlaneSamples, RatePolicy, Review, Sampler, SamplerState};
 use unserdes_simd::{Plane, Simd};
 
 use crate::bus::{BusReceiver, BusState};
@@ -106,11 +106,7 @@ impl Decoder {
     fn step(&mut self, out: &mut Findings) -> bool {
         match &mut self.0 {
             Path::Bus(bus) => bus.step(out),
-            Path::Serial(serial) => {
-                serial
-                    .receiver
-                    .step(&mut serial.sampler.bits, serial.finished, out)
-            }
+            Path::Serial(serial) => serial.step(out),
         }
     }
 
@@ -226,11 +222,23 @@ impl Serial {
         // rate.
         let edge_period = link.slot_map().map(|_| link.frame_bits());
         let anchors = Anchors::every(setup.timebase.step());
+        let mut sampler = Sampler::new(simd, link.channels(), edge_period, samples_per_bit, anchors);
+        let policy = match samples_per_bit {
+            _ if without_clock => None,
+            None => Some(RatePolicy::Follow),
+            Some(_) if setup.may_change_rate => Some(RatePolicy::Follow),
+            // At one sample a bit, data cannot be told from noise by its timing.
+            Some(PlaneSamples::ONE) => None,
+            Some(_) => Some(RatePolicy::Keep),
+        };
+        if let Some(policy) = policy {
+            sampler.watch_rate(policy, link.frame_bits(), edge_period.is_some());
+        }
         Serial {
             delay: is_skewed.then(|| LaneDelay::new(captured, &setup.lateness, 0)),
             stand_in: without_clock.then(|| StandInClock::new(simd, link, setup.frame_offset)),
-            sampler: Sampler::new(simd, link.channels(), edge_period, samples_per_bit, anchors),
-            receiver: Receiver::new(simd, link, setup.keep, setup.frame_offset),
+            sampler,
+            receiver: Receiver::new(simd, link, setup),
             warm_up_bits: WARM_UP_FRAMES * u64::from(link.frame_bits())
                 + u64::from(link.balance.max_run.unwrap_or(0)),
             finished: false,
@@ -248,6 +256,35 @@ impl Serial {
             }
         }
         self.sample();
+    }
+
+    /// Goes a bounded way further, and says whether to call again. A search for frames goes only
+    /// as far as the sampler has made sure of the rate.
+    fn step(&mut self, out: &mut Findings) -> bool {
+        let Serial {
+            sampler, receiver, ..
+        } = self;
+        let searching_at = receiver.is_searching().then(|| receiver.frontier());
+        let limit = searching_at.and_then(|at| sampler.search_limit(at));
+        if receiver.step(&mut sampler.bits, limit, self.finished, out) {
+            if let Some(at) = receiver.take_new_outage() {
+                sampler.begin_outage(at);
+            }
+            return true;
+        }
+        if limit.is_some() {
+            match sampler.review_rate(self.finished) {
+                Review::Cleared => return true,
+                Review::NewRate => {
+                    receiver.change_rate();
+                    return true;
+                }
+                Review::Waiting => (),
+            }
+        }
+        sampler.release_samples(receiver.frontier(), receiver.is_searching());
+        sampler.bits.forget_before(receiver.keep_from());
+        false
     }
 
     fn sample(&mut self) {

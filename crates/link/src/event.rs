@@ -5,7 +5,7 @@ use std::ops::Range;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// What happened. Violations come first, in the order in which those at one sample are listed.
+/// What happened. Faults come first, in the order in which those at one sample are listed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Kind {
@@ -13,6 +13,8 @@ pub enum Kind {
     NoLock,
     /// The real receiver would have lost lock.
     LockLoss,
+    /// The line moved like data, and gave no words.
+    Undecoded,
     /// More than one alignment fitted (RMT).
     FalseLockRisk,
     /// A frame has a bad start or stop bit.
@@ -39,6 +41,8 @@ pub enum Kind {
     WordChanged,
     /// The board's LOCK or SYNC pin disagrees with the line.
     PinMismatch,
+    /// A clock pin, or a sequence of start-up, breaks a rule of the datasheet.
+    PinTiming,
     /// The capture ends in the middle of a sample.
     Truncated,
     /// Words begin.
@@ -59,8 +63,18 @@ impl Kind {
     /// How many kinds there are.
     pub const COUNT: usize = Kind::Glitch as usize + 1;
 
-    /// Whether it fails a capture. The others are notes.
-    pub fn is_violation(self) -> bool {
+    /// Each kind, in order.
+    pub const ALL: [Kind; Kind::COUNT] = {
+        use Kind::*;
+        [
+            NoLock, LockLoss, Undecoded, FalseLockRisk, Framing, ClockPattern, Sequence, DcBalance,
+            ClockRange, Code, Prbs, Mask, Latency, WordLost, WordChanged, PinMismatch, PinTiming,
+            Truncated, Lock, Sync, Deskew, Idle, Break, Glitch,
+        ]
+    };
+
+    /// Whether it fails a capture, unless it is excused. The others are always notes.
+    pub fn is_fault(self) -> bool {
         self < Kind::Lock
     }
 
@@ -69,6 +83,7 @@ impl Kind {
         match self {
             Kind::NoLock => "no_lock",
             Kind::LockLoss => "lock_loss",
+            Kind::Undecoded => "undecoded",
             Kind::FalseLockRisk => "false_lock_risk",
             Kind::Framing => "framing",
             Kind::ClockPattern => "clock_pattern",
@@ -82,6 +97,7 @@ impl Kind {
             Kind::WordLost => "word_lost",
             Kind::WordChanged => "word_changed",
             Kind::PinMismatch => "pin_mismatch",
+            Kind::PinTiming => "pin_timing",
             Kind::Break => "break",
             Kind::Truncated => "truncated",
             Kind::Lock => "lock",
@@ -118,6 +134,10 @@ pub enum Cause {
     Silence,
     /// The line moved, but not in frames.
     Noise,
+    /// The frames stopped, and never came back.
+    Ended(Gap),
+    /// Frames went on, or came back, at another rate.
+    NewRate(Gap),
     /// Frames went on at once, this many bits later (or earlier, if negative) than they were due.
     Slip(i32),
     /// Only a few frames were damaged, and their words keep their places.
@@ -142,10 +162,23 @@ pub enum Cause {
     Run(u32),
     /// A valid symbol of the wrong running disparity.
     WrongDisparity,
+    /// A control block of 64b/66b has this type, which no standard has.
+    BlockType(u8),
     /// A wire was `x` or `z`.
     NoLevel,
     /// This bit of the word is wrong.
     WrongBit(u8),
+}
+
+/// What a line did while it gave no frames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Gap {
+    /// It hardly moved.
+    Silence,
+    /// It moved, on no clock.
+    Noise,
+    /// It moved on a steady clock, as data does.
+    Data,
 }
 
 /// One event.
@@ -165,6 +198,8 @@ pub struct Event {
     pub length: u64,
     /// The words that may be wrong, counted from `word`.
     pub suspect: Range<i32>,
+    /// Whether it is only a note, though its kind is a fault.
+    pub is_excused: bool,
 }
 
 impl Event {
@@ -178,6 +213,12 @@ impl Event {
             lane: None,
             length: 1,
             suspect: 0..0,
+            is_excused: false,
         }
+    }
+
+    /// Whether it fails the capture.
+    pub fn is_violation(&self) -> bool {
+        self.kind.is_fault() && !self.is_excused
     }
 }

@@ -39,6 +39,17 @@ pub struct Mark {
     pub begins_run: Option<bool>,
 }
 
+/// Where words begin to come at another rate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RateChange {
+    /// The words of the findings before it, and the samples that those took.
+    pub words: u64,
+    /// See `words`.
+    pub word_samples: u64,
+    /// The sample at which the first word at the new rate begins.
+    pub sample: u64,
+}
+
 /// The words and events of a stretch.
 #[derive(Clone, Debug, Default)]
 pub struct Findings {
@@ -58,6 +69,8 @@ pub struct Findings {
     /// The events, with words counted from this stretch's first. A run of SYNC words may come in
     /// pieces.
     pub events: Vec<Event>,
+    /// Where the rate changes.
+    pub rate_changes: Vec<RateChange>,
     /// The balance of each data lane.
     pub lanes: Vec<LaneStats>,
     /// Set by a caller that wants it. It goes on from one stretch to the next.
@@ -71,6 +84,7 @@ impl Findings {
         self.events.clear();
         self.starts.clear();
         self.marks.clear();
+        self.rate_changes.clear();
         self.count = 0;
         self.controls = 0;
         self.samples = 0;
@@ -174,6 +188,10 @@ impl Findings {
         for mark in &mut self.marks {
             mark.sample /= upsampling;
             mark.spacing /= upsampling as f64;
+        }
+        for change in &mut self.rate_changes {
+            change.word_samples = (change.word_samples + *remainder) / upsampling;
+            change.sample /= upsampling;
         }
         let upsampled = self.samples + *remainder;
         self.samples = upsampled / upsampling;

@@ -25,11 +25,11 @@ pub use decoder::{Decoder, DecoderState};
 pub use definition::{Definition, LinkError};
 pub use disparity_trace::{DisparityTrace, Extremes};
 pub use encoder::{Encoder, EncoderState, PartialByte};
-pub use event::{Cause, Event, Kind};
-pub use findings::{Findings, Keep, Mark};
+pub use event::{Cause, Event, Gap, Kind};
+pub use findings::{Findings, Keep, Mark, RateChange};
 pub use lane_stats::LaneStats;
 pub use model::{
-    Balance, Chip, ClockLane, Clocking, Coding, Delay, DelayTerms, Field, Framing, Link, LockRules,
+    Balance, BitOrder, Chip, ClockLane, Clocking, Coding, Delay, DelayTerms, Field, Framing, Link, LockRules,
     LockTime, MOST_LANES, MOST_SLOTS, Model, Role, Sequence, Shuffle, SignalLimits, Slot, SlotMap,
     Spread, Strobe, TypicalAndMost, VideoMap, Window,
 };

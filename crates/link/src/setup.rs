@@ -9,10 +9,15 @@ use crate::findings::Keep;
 pub struct Setup {
     /// 1, or at least [`unserdes_clock::LEAST_OVERSAMPLING`]. Without it the rate is measured.
     pub samples_per_bit: Option<PlaneSamples>,
+    /// Whether that rate is only the first, so that another may be taken up after a loss of lock. A
+    /// measured rate always is.
+    pub may_change_rate: bool,
     /// Whether the link's clock lane is missing from the capture. Each sample must then be a bit.
     pub without_clock: bool,
     /// The bit at which the first frame begins, for where the line does not show it.
     pub frame_offset: Option<u32>,
+    /// Whether something else has shown that offset to be right, so that it settles RMT.
+    pub is_offset_proven: bool,
     /// What the findings hold about each word.
     pub keep: Keep,
     /// How the planes' samples stand to the capture's.

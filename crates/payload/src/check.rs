@@ -25,10 +25,11 @@ impl Check {
     /// The check for what `words` of this many `bits` carry, among those that `expect` allows.
     pub fn recognize(simd: Simd, words: &[u64], bits: u32, expect: Expect) -> Check {
         let allows = |payload: Expect| expect == Expect::Anything || expect == payload;
+        let is_demanded = expect != Expect::Anything;
         for msb_first in [false, true] {
             let order = WordOrder { bits, msb_first };
             let candidates = Polynomial::all().filter(|&known| allows(Expect::Prbs(known)));
-            if let Some(check) = PrbsCheck::recognize(simd, words, order, candidates) {
+            if let Some(check) = PrbsCheck::recognize(simd, words, order, candidates, is_demanded) {
                 return Check::Prbs(check);
             }
             if bits == SYMBOL_BITS
@@ -40,9 +41,17 @@ impl Check {
         }
         let enough = words.len().clamp(FEWEST_COUNTING_WORDS, COUNTING_WORDS);
         if allows(Expect::Counter) && Counter::longest(words, bits) >= enough {
-            return Check::Counter(Counter::new(bits));
+            return Check::Counter(Counter::new(bits, is_demanded));
         }
         Check::Nothing
+    }
+
+    /// Whether other data comes between the pattern's in `words`.
+    pub fn is_interrupted_in(&self, words: &[u64]) -> bool {
+        let mut trial = self.clone();
+        let mut flaws = Vec::new();
+        trial.take(0, words, &mut flaws);
+        flaws.contains(&Flaw::Interruption)
     }
 
     /// Checks the next words of a run, of which the first has index `first`.

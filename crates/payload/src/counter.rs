@@ -3,6 +3,9 @@
 //! A word less its index is its offset, which stays the same while the count holds. Words with
 //! another offset are held in doubt until a streak of words agree. If those have the old offset,
 //! the doubtful words were bit errors. If they have a new one, the count slipped or restarted.
+//!
+//! A count that nobody demanded may be just part of the data. So what could be a header between its
+//! words, or in place of some, is an interruption and no fault.
 
 use unserdes_simd::low_bits;
 
@@ -11,10 +14,13 @@ use crate::pattern::Flaw;
 /// Words in a row that must count for a counter to be taken up, and to show that it goes on after a
 /// wrong one.
 const HELD_WORDS: u64 = 8;
-/// A jump of up to this many words is words lost or repeated. A longer one is taken for a restart.
+/// A jump of up to this many words is words lost or repeated. A longer one may be a restart.
 const SLIP_WORDS: u64 = 16;
 /// More wrong words than this before the count goes on are something else, and not errors.
 const MOST_WRONG: usize = 16;
+
+/// Words with more wrong bits than this between them may be other data.
+const MOST_BIT_ERRORS: u32 = 2;
 
 /// The latest words that share an offset.
 #[derive(Clone, Copy, Debug, Default)]
@@ -33,6 +39,7 @@ struct WrongWord {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Counter {
     mask: u64,
+    is_demanded: bool,
     /// `None` while there is no count.
     offset: Option<u64>,
     streak: Streak,
@@ -43,8 +50,9 @@ pub(crate) struct Counter {
 }
 
 impl Counter {
-    pub fn new(bits: u32) -> Counter {
+    pub fn new(bits: u32, is_demanded: bool) -> Counter {
         Counter {
+            is_demanded,
             mask: low_bits(bits),
             ..Counter::default()
         }
@@ -96,13 +104,7 @@ impl Counter {
         if is_held && own == offset {
             self.report_wrong(flaws);
         } else if is_held {
-            // A stuck or flipped high bit looks like a jump too, but never a short one.
-            let ahead = own.wrapping_sub(offset) & self.mask;
-            let behind = offset.wrapping_sub(own) & self.mask;
-            if ahead.min(behind) <= SLIP_WORDS {
-                let word = self.wrong[0].index;
-                flaws.push(Flaw::Slip { word });
-            }
+            flaws.extend(self.judge_jump(offset, own));
             self.offset = Some(own);
             self.wrong.clear();
         } else if self.wrong.len() > MOST_WRONG {
@@ -112,7 +114,30 @@ impl Counter {
         }
     }
 
+    /// The count has gone on at a `new` offset.
+    fn judge_jump(&self, old: u64, new: u64) -> Option<Flaw> {
+        let word = self.wrong[0].index;
+        let goes_on_at_once = self.wrong.len() as u64 == HELD_WORDS;
+        let restarts = goes_on_at_once && new.wrapping_add(word) & self.mask == 0;
+        if self.is_demanded {
+            return (!restarts).then_some(Flaw::Slip { word });
+        }
+        let ahead = new.wrapping_sub(old) & self.mask;
+        let behind = old.wrapping_sub(new) & self.mask;
+        let is_slip = goes_on_at_once && ahead.min(behind) <= SLIP_WORDS;
+        match (restarts, is_slip) {
+            (true, _) => None,
+            (_, true) => Some(Flaw::Slip { word }),
+            _ => Some(Flaw::Interruption),
+        }
+    }
+
     fn report_wrong(&mut self, flaws: &mut Vec<Flaw>) {
+        let wrong_bits = self.wrong.iter().map(|word| word.wrong_bits.count_ones());
+        if !self.is_demanded && wrong_bits.sum::<u32>() > MOST_BIT_ERRORS {
+            self.wrong.clear();
+            flaws.push(Flaw::Interruption);
+        }
         for WrongWord { index, wrong_bits } in self.wrong.drain(..) {
             let bits = (0..64).filter(|bit| wrong_bits >> bit & 1 == 1);
             flaws.extend(bits.map(|bit| Flaw::Error { word: index, bit }));
@@ -127,7 +152,7 @@ impl Counter {
         }
         let bits = self.mask.count_ones();
         let compared = self.words * u64::from(bits);
-        *self = Counter::new(bits);
+        *self = Counter::new(bits, self.is_demanded);
         compared
     }
 }

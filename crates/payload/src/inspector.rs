@@ -64,7 +64,7 @@ fn seams_of(findings: &Findings, first_word: u64) -> Vec<Seam> {
         }
     }
     for event in &findings.events {
-        if matches!(event.kind, Kind::LockLoss | Kind::Idle) {
+        if matches!(event.kind, Kind::LockLoss | Kind::Undecoded | Kind::Idle) {
             seams.push(Seam {
                 word: first_word + event.word,
                 suspect_before: EDGE_WORDS,
@@ -87,6 +87,9 @@ pub struct Inspector {
     check: Option<Check>,
     /// The pattern's bits, errors and slips so far.
     counts: PatternReport,
+    /// Whether other data comes between the pattern's, as in packets. Then only a lone wrong bit is
+    /// surely a fault.
+    is_interleaved: bool,
     /// Words that have not been checked, and the index of the first.
     waiting: Vec<u64>,
     first_waiting: u64,
@@ -126,6 +129,7 @@ impl Inspector {
                 errors_by_bit: vec![0; link.word_bits() as usize],
                 ..PatternReport::default()
             },
+            is_interleaved: false,
             waiting: Vec::new(),
             first_waiting: 0,
             varied: 0,
@@ -194,7 +198,11 @@ impl Inspector {
                 None if finished => &self.waiting[..],
                 None => return,
             };
-            self.check = Some(Check::recognize(self.simd, words, self.bits, self.expect));
+            let check = Check::recognize(self.simd, words, self.bits, self.expect);
+            let unbroken = self.seams.iter().map(|seam| seam.word as usize).find(|&word| word > 0);
+            let first_run = &words[..unbroken.map_or(words.len(), |end| end.min(words.len()))];
+            self.is_interleaved = check.is_interrupted_in(first_run);
+            self.check = Some(check);
         }
         let held_to = self.first_waiting + self.waiting.len() as u64;
         while let Some(&seam) = self.seams.front()
@@ -293,22 +301,39 @@ impl Inspector {
     }
 
     fn record(&mut self, flaws: &[Flaw]) {
-        for &flaw in flaws {
-            match flaw {
-                Flaw::Error { word, bit } => {
-                    self.counts.errors += 1;
-                    self.counts.errors_by_bit[bit as usize] += 1;
-                    self.raise(Kind::Prbs, Cause::WrongBit(bit as u8), word);
-                }
-                Flaw::Slip { word } => {
-                    self.counts.slips += 1;
-                    self.raise(Kind::Prbs, Cause::Jump, word);
-                }
-                Flaw::NoSymbol { word } => self.raise(Kind::Code, Cause::Unstated, word),
-                Flaw::WrongDisparity { word } => {
-                    self.raise(Kind::Code, Cause::WrongDisparity, word)
-                }
+        let are_in_one_word = |first: &Flaw, second: &Flaw| match (first, second) {
+            (Flaw::Error { word, .. }, Flaw::Error { word: other, .. }) => word == other,
+            _ => false,
+        };
+        for group in flaws.chunk_by(are_in_one_word) {
+            let may_be_data = group.len() > 1 || matches!(group[0], Flaw::Slip { .. });
+            if self.is_interleaved && may_be_data {
+                self.record_one(Flaw::Interruption);
+                continue;
             }
+            for &flaw in group {
+                self.record_one(flaw);
+            }
+        }
+    }
+
+    fn record_one(&mut self, flaw: Flaw) {
+        match flaw {
+            Flaw::Error { word, bit } => {
+                self.counts.errors += 1;
+                self.counts.errors_by_bit[bit as usize] += 1;
+                self.raise(Kind::Prbs, Cause::WrongBit(bit as u8), word);
+            }
+            Flaw::Slip { word } => {
+                self.counts.slips += 1;
+                self.raise(Kind::Prbs, Cause::Jump, word);
+            }
+            Flaw::Interruption => {
+                self.counts.interruptions += 1;
+                self.is_interleaved = true;
+            }
+            Flaw::NoSymbol { word } => self.raise(Kind::Code, Cause::Unstated, word),
+            Flaw::WrongDisparity { word } => self.raise(Kind::Code, Cause::WrongDisparity, word),
         }
     }
 

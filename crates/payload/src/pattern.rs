@@ -18,6 +18,9 @@ pub struct PatternReport {
     pub errors: u64,
     /// Times that the pattern went on from another place.
     pub slips: u64,
+    /// Times that a pattern which nobody demanded paused, began again or gave way to other data.
+    #[serde(default)]
+    pub interruptions: u64,
     /// `errors` over `bits`.
     pub error_rate: f64,
     /// The true rate is under this, with 95 % confidence.
@@ -44,6 +47,7 @@ impl PatternReport {
         self.bits = self.bits.saturating_add(other.bits);
         self.errors = self.errors.saturating_add(other.errors);
         self.slips = self.slips.saturating_add(other.slips);
+        self.interruptions = self.interruptions.saturating_add(other.interruptions);
         let width = self.errors_by_bit.len().max(other.errors_by_bit.len());
         self.errors_by_bit.resize(width, 0);
         for (sum, more) in self.errors_by_bit.iter_mut().zip(other.errors_by_bit) {
@@ -75,6 +79,8 @@ pub(crate) enum Flaw {
     Slip {
         word: u64,
     },
+    /// Other data came between, or the pattern began again. Only one that nobody demanded may.
+    Interruption,
     /// An 8b/10b symbol that is not in the code.
     NoSymbol {
         word: u64,

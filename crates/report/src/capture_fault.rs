@@ -18,6 +18,8 @@ use crate::units::{counted, scaled};
 pub enum CaptureFault {
     /// Detection found nothing.
     NoLink,
+    /// It found only a guess at this link.
+    OnlyAGuess { link: String },
     /// The link gave no words.
     NoFrames { link: String },
     /// It gave so few that they may be chance.
@@ -59,6 +61,7 @@ impl CaptureFault {
     fn kind(&self) -> Kind {
         match self {
             CaptureFault::NoLink
+            | CaptureFault::OnlyAGuess { .. }
             | CaptureFault::NoFrames { .. }
             | CaptureFault::FewWordsAmidNoise { .. } => Kind::NoLock,
             CaptureFault::ClockRange { .. } => Kind::ClockRange,
@@ -72,7 +75,10 @@ impl CaptureFault {
 
     fn detail(&self, report: &Report) -> String {
         match self {
-            CaptureFault::NoLink => "no link was found in its start".to_owned(),
+            CaptureFault::NoLink => "no link was found".to_owned(),
+            CaptureFault::OnlyAGuess { link } => {
+                format!("{link} is only a guess; if it is right, name it with --link")
+            }
             CaptureFault::NoFrames { link } => format!("no {link} frames were found"),
             CaptureFault::FewWordsAmidNoise { words } => {
                 format!(
@@ -110,7 +116,8 @@ impl CaptureFault {
                 format!("{why}, so it is cut short or needs another --format")
             }
             CaptureFault::PayloadMissing => {
-                "the words do not carry the --payload that was named".to_owned()
+                "the words do not carry the --payload that was named, or a lane lacks the \
+                 serializer's own".to_owned()
             }
             CaptureFault::BalanceIsOn => Diagnosis::BalanceIsOn.to_string(),
             CaptureFault::ClockSwapped => Diagnosis::SwappedPair(Role::Clock).to_string(),

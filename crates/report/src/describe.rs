@@ -1,6 +1,6 @@
 //! Events as they are reported.
 
-use unserdes_link::{Cause, Event, Kind};
+use unserdes_link::{Cause, Event, Gap, Kind};
 
 use crate::units::counted;
 use crate::{ReportedEvent, Timeline};
@@ -17,6 +17,7 @@ pub fn reported(event: &Event, timeline: &Timeline, words: u64) -> ReportedEvent
     };
     ReportedEvent {
         kind: event.kind,
+        violation: Some(event.is_violation()),
         sample: event.samples.start,
         word: event.word,
         lane: event.lane,
@@ -42,6 +43,19 @@ fn detail(event: &Event, offsets: &[u32]) -> String {
     match (event.cause, event.kind) {
         (Cause::StartBit, _) => "the start bit is low".to_owned(),
         (Cause::StopBit, _) => "the stop bit is high".to_owned(),
+        (_, Kind::Undecoded) => {
+            format!("the line moves like data for {}, but not in these frames", lasting())
+        }
+        (Cause::Ended(gap), _) => {
+            let rest = match gap {
+                Gap::Silence => "silence",
+                Gap::Noise => "noise",
+                Gap::Data => "other data",
+            };
+            format!("the link stops, and never comes back: {rest} for {}", lasting())
+        }
+        (Cause::NewRate(_), _) => format!("frames go on at another rate after {}", lasting()),
+        (Cause::BlockType(kind), _) => format!("no control block has the type {kind:#04x}"),
         (Cause::Silence, _) => format!("silence for {}", lasting()),
         (Cause::Noise, _) => format!("no frames for {}", lasting()),
         (Cause::Slip(bits), _) => {

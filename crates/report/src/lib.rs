@@ -22,13 +22,13 @@ pub mod units;
 
 pub use capture_fault::CaptureFault;
 pub use describe::reported;
-pub use diagnosis::{Diagnosis, StuckBit, Unmeasured};
+pub use diagnosis::{Diagnosis, Doubt, StuckBit, Unmeasured};
 pub use histogram::{Distribution, Summary};
 pub use html::{Closeup, Index, PageExtras, Trace, page};
 pub use junit::Junit;
 pub use merge::Merger;
 pub use report::{
-    Cluster, Confidence, Detection, LaneReport, MatchReport, Report, ReportedEvent, Verdict,
+    Cluster, Confidence, Coverage, Detection, LaneReport, MatchReport, RateReport, Report, ReportedEvent, Verdict,
     listed_of,
 };
 pub use shell::shell_words;

@@ -64,6 +64,7 @@ impl Merger {
                 let input = event.input.clone().or_else(|| Some(report.input.clone()));
                 total.events.push(ReportedEvent {
                     input,
+                    violation: Some(event.is_violation()),
                     ..event.clone()
                 });
             }
@@ -136,11 +137,15 @@ fn merge_outcome(total: &mut Report, next: &Report) {
     for (&kind, &count) in &next.counts {
         add_to(total.counts.entry(kind).or_default(), count);
     }
+    for (&kind, &count) in &next.excused {
+        add_to(total.excused.entry(kind).or_default(), count);
+    }
 }
 
 /// Keeps what the captures have in common, and for each lane the worst.
 fn merge_figures(total: &mut Report, next: &Report) {
-    // These two read the words and samples so far, so they come before those are added to.
+    // These three read the words and samples so far, so they come before those are added to.
+    merge_coverage(total, next);
     merge_setup(total, next);
     merge_rates(total, next);
     add_to(&mut total.words, next.words);
@@ -181,6 +186,27 @@ fn merge_setup(total: &mut Report, next: &Report) {
     total
         .options
         .retain(|name, value| next.options.get(name) == Some(value));
+}
+
+/// Each share becomes a mean, weighted by samples. One report with none leaves none.
+fn merge_coverage(total: &mut Report, next: &Report) {
+    if !has_figures(total) {
+        total.coverage = next.coverage.clone();
+        return;
+    }
+    let (Some(own), Some(more)) = (&mut total.coverage, &next.coverage) else {
+        total.coverage = None;
+        return;
+    };
+    let weight = next.samples as f64 / (total.samples as f64 + next.samples as f64).max(1.0);
+    own.decoded += (more.decoded - own.decoded) * weight;
+    own.quiet += (more.quiet - own.quiet) * weight;
+    own.unexplained += (more.unexplained - own.unexplained) * weight;
+    for name in &more.unused_channels {
+        if !own.unused_channels.contains(name) {
+            own.unused_channels.push(name.clone());
+        }
+    }
 }
 
 /// Each rate becomes a mean, weighted by words.

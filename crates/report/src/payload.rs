@@ -34,6 +34,9 @@ pub(crate) fn pattern(found: &PatternReport) -> String {
         line += &format!("{:.2e}, and ", found.error_rate);
     }
     line += &format!("under {:.2e} at 95 %", found.error_rate_bound);
+    if found.interruptions > 0 {
+        line += &format!("; interrupted {}", counted(found.interruptions, "time"));
+    }
     let has_most = |&errors: &u64| errors >= TELLING_ERRORS && errors * 2 > found.errors;
     if found.errors_by_bit.len() > 1
         && let Some(bit) = found.errors_by_bit.iter().position(has_most)

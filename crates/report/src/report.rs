@@ -15,7 +15,7 @@ pub(crate) const SCHEMA: u32 = 1;
 
 /// The most events of each kind that a report lists.
 pub fn listed_of(kind: Kind) -> u64 {
-    if kind.is_violation() { 4096 } else { 1024 }
+    if kind.is_fault() { 4096 } else { 1024 }
 }
 
 /// How a capture came out, best first.
@@ -79,11 +79,20 @@ pub struct Report {
     pub bit_rate_hz: Option<f64>,
     /// Words a second.
     pub word_clock_hz: Option<f64>,
+    /// Each rate in turn, if there was more than one.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rates: Vec<RateReport>,
+    /// How much of the capture is accounted for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub coverage: Option<Coverage>,
     /// For `transcode --pack`: the zeros that fill the last word written.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub padding_bits: Option<u32>,
     /// Exact totals.
     pub counts: BTreeMap<Kind, u64>,
+    /// How many of those were only notes, though their kind is a fault.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub excused: BTreeMap<Kind, u64>,
     /// The commas of 8b/10b, on the line or in the words.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub commas: Option<u64>,
@@ -143,17 +152,24 @@ impl Report {
         self.counts.get(&kind).copied().unwrap_or(0)
     }
 
+    /// How many events of a kind were violations.
+    pub fn violations_of(&self, kind: Kind) -> u64 {
+        if !kind.is_fault() {
+            return 0;
+        }
+        let excused = self.excused.get(&kind).copied().unwrap_or(0);
+        self.count(kind).saturating_sub(excused)
+    }
+
     /// How many violations there were.
     pub fn violations(&self) -> u64 {
-        self.counts
-            .iter()
-            .filter(|(kind, _)| kind.is_violation())
-            .fold(0, |sum, (_, &count)| sum.saturating_add(count))
+        let of_each_kind = self.counts.keys().map(|&kind| self.violations_of(kind));
+        of_each_kind.fold(0, u64::saturating_add)
     }
 
     /// The violations that are listed, which may be fewer than were counted.
-    pub(crate) fn listed_faults(&self) -> impl Iterator<Item = &ReportedEvent> {
-        self.events.iter().filter(|event| event.kind.is_violation())
+    pub fn listed_faults(&self) -> impl Iterator<Item = &ReportedEvent> {
+        self.events.iter().filter(|event| event.is_violation())
     }
 
     /// The report as one line of JSON, with no line end.
@@ -166,12 +182,12 @@ impl Report {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Confidence {
-    /// The data is too plain to rule out other links.
+    /// It fits, but other links or none may too. That is not enough for a capture to pass.
     #[default]
     Guess,
-    /// There is little of it, or it has many faults.
+    /// It fits best, but there is little of it, or its data is plain.
     Likely,
-    /// There are many good frames of varied data.
+    /// Neither chance nor any other link could fit so well.
     Sure,
 }
 
@@ -198,6 +214,36 @@ pub struct Detection {
     pub alternatives: Vec<String>,
     /// Whether the data lanes' polarity is swapped.
     pub invert: bool,
+}
+
+/// A stretch of words at one rate.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct RateReport {
+    /// Where its first word begins.
+    pub sample: u64,
+    /// The index of that word.
+    pub word: u64,
+    /// How many it has.
+    pub words: u64,
+    /// The mean over them.
+    pub samples_per_bit: f64,
+    /// On each lane. `None` without a time base, as is the next.
+    pub bit_rate_hz: Option<f64>,
+    /// Words a second.
+    pub word_clock_hz: Option<f64>,
+}
+
+/// Shares of a capture's time, which add up to one, and the channels that were left out.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Coverage {
+    /// In words, or in frames that carry none.
+    pub decoded: f64,
+    /// In silence, and in noise before the first word or just after the last.
+    pub quiet: f64,
+    /// Where the line moved, and gave no words.
+    pub unexplained: f64,
+    /// Those that move, and were not used.
+    pub unused_channels: Vec<String>,
 }
 
 /// The words that went from one side of a link to another.
@@ -240,6 +286,10 @@ pub struct Cluster {
 pub struct ReportedEvent {
     /// What happened.
     pub kind: Kind,
+    /// Whether it fails the capture. In a report that lacks this, its kind says.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "bool")]
+    pub violation: Option<bool>,
     /// Where it begins.
     pub sample: u64,
     /// The index of its word in the decoded words, or of the next word if it has none.
@@ -268,4 +318,11 @@ pub struct ReportedEvent {
     /// In a merged report, the capture that it is from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub input: Option<String>,
+}
+
+impl ReportedEvent {
+    /// Whether it fails the capture.
+    pub fn is_violation(&self) -> bool {
+        self.violation.unwrap_or(self.kind.is_fault())
+    }
 }

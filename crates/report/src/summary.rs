@@ -2,9 +2,16 @@
 
 use unserdes_link::Kind;
 
-use crate::report::{Cluster, Detection, LaneReport, MatchReport, Report};
+use crate::report::{Cluster, Detection, LaneReport, MatchReport, RateReport, Report};
 use crate::units::{counted, grouped, scaled};
 use crate::{payload, signal};
+
+const RATES_SHOWN: usize = 3;
+const CHANNELS_SHOWN: usize = 12;
+
+/// Shares of the capture that round to nothing, and to all of it but a word at each end.
+const LEAST_SHARE_SHOWN: f64 = 0.0005;
+const WHOLLY_DECODED: f64 = 0.99;
 
 /// Each label, and what the report has to say under it. Those with nothing are left out.
 pub(crate) fn summary(report: &Report) -> Vec<(&'static str, String)> {
@@ -15,6 +22,8 @@ pub(crate) fn summary(report: &Report) -> Vec<(&'static str, String)> {
         ("pin it", command),
         ("words", words(report)),
         ("rate", rate(report)),
+        ("coverage", coverage(report)),
+        ("unused", unused_channels(report)),
         ("balance", balance(report)),
         ("skew", skew(report)),
         ("jitter", signal::jitter(report)),
@@ -25,7 +34,7 @@ pub(crate) fn summary(report: &Report) -> Vec<(&'static str, String)> {
         ("video", report.video.as_ref().map(payload::video)),
         ("faults", Some(fault_counts(report))),
         ("where", clusters(report)),
-        ("notes", Some(counts(report, |kind| !kind.is_violation()))),
+        ("notes", Some(note_counts(report))),
     ];
     let mut summary = Vec::new();
     for (label, line) in lines {
@@ -41,7 +50,11 @@ pub(crate) fn summary(report: &Report) -> Vec<(&'static str, String)> {
 
 /// Such as `1 lock_loss, 3 framing`.
 pub fn fault_counts(report: &Report) -> String {
-    counts(report, Kind::is_violation)
+    counts(report, |kind| report.violations_of(kind))
+}
+
+fn note_counts(report: &Report) -> String {
+    counts(report, |kind| report.count(kind) - report.violations_of(kind))
 }
 
 /// Why the capture could not be analyzed, or else its faults.
@@ -52,10 +65,11 @@ pub(crate) fn outcome(report: &Report) -> String {
         .unwrap_or_else(|| fault_counts(report))
 }
 
-fn counts(report: &Report, is_wanted: fn(Kind) -> bool) -> String {
+fn counts(report: &Report, count_of: impl Fn(Kind) -> u64) -> String {
     let mut parts = Vec::new();
-    for (&kind, &count) in &report.counts {
-        if is_wanted(kind) {
+    for &kind in report.counts.keys() {
+        let count = count_of(kind);
+        if count > 0 {
             parts.push(format!("{} {}", grouped(count), kind.name()));
         }
     }
@@ -100,20 +114,71 @@ fn words(report: &Report) -> Option<String> {
 }
 
 fn rate(report: &Report) -> Option<String> {
-    let ratio = report.samples_per_bit?;
-    let ratio = if ratio == 1.0 {
+    let mut rates: Vec<String> = report.rates.iter().take(RATES_SHOWN).map(later_rate).collect();
+    if rates.is_empty() {
+        rates.push(one_rate(report.samples_per_bit?, report.bit_rate_hz, report.word_clock_hz));
+    }
+    if report.rates.len() > RATES_SHOWN {
+        rates.push(format!("{} more", report.rates.len() - RATES_SHOWN));
+    }
+    let mut line = rates.join("; then ");
+    if report.word_clock_hz.is_none() {
+        line += "; give --sample-rate to check the word clock";
+    }
+    Some(line)
+}
+
+fn later_rate(rate: &RateReport) -> String {
+    let figures = one_rate(rate.samples_per_bit, rate.bit_rate_hz, rate.word_clock_hz);
+    if rate.word == 0 {
+        figures
+    } else {
+        format!("from word {}, {figures}", grouped(rate.word))
+    }
+}
+
+fn one_rate(samples_per_bit: f64, bit_rate_hz: Option<f64>, word_clock_hz: Option<f64>) -> String {
+    let ratio = if samples_per_bit == 1.0 {
         "1 sample a bit".to_owned()
     } else {
-        format!("{ratio:.3} samples a bit")
+        format!("{samples_per_bit:.3} samples a bit")
     };
-    let (Some(bit_rate), Some(word_clock)) = (report.bit_rate_hz, report.word_clock_hz) else {
-        return Some(format!(
-            "{ratio}; give --sample-rate to check the word clock"
-        ));
+    let (Some(bit_rate), Some(word_clock)) = (bit_rate_hz, word_clock_hz) else {
+        return ratio;
     };
     let bit_rate = scaled(bit_rate, 6, "bit/s");
     let word_clock = scaled(word_clock, 6, "Hz");
-    Some(format!("{bit_rate}, word clock {word_clock}, {ratio}"))
+    format!("{bit_rate}, word clock {word_clock}, {ratio}")
+}
+
+/// `None` if all but the ends of the capture were decoded.
+fn coverage(report: &Report) -> Option<String> {
+    let coverage = report.coverage.as_ref()?;
+    let shares = [
+        (coverage.decoded, "decoded"),
+        (coverage.quiet, "quiet"),
+        (coverage.unexplained, "unexplained"),
+    ];
+    let parts: Vec<String> = shares
+        .iter()
+        .filter(|(share, _)| *share >= LEAST_SHARE_SHOWN)
+        .map(|(share, name)| format!("{:.1} % {name}", 100.0 * share))
+        .collect();
+    (coverage.decoded < WHOLLY_DECODED).then(|| parts.join(", "))
+}
+
+fn unused_channels(report: &Report) -> Option<String> {
+    let names = &report.coverage.as_ref()?.unused_channels;
+    let (noun, verb) = match names.len() {
+        0 => return None,
+        1 => ("channel", "moves, and was"),
+        _ => ("channels", "move, and were"),
+    };
+    let mut shown = names[..names.len().min(CHANNELS_SHOWN)].join(", ");
+    if names.len() > CHANNELS_SHOWN {
+        shown += &format!(" and {} more", names.len() - CHANNELS_SHOWN);
+    }
+    Some(format!("{noun} {shown} {verb} not decoded"))
 }
 
 fn balance(report: &Report) -> Option<String> {

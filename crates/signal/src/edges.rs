@@ -12,6 +12,8 @@ use crate::setup::{LaneSamples, LaneSetup};
 
 /// A crossing is sought this far before the sample at which hysteresis let the level change.
 pub(crate) const REACH: usize = 64;
+/// No edge of a driven line takes this many bits.
+const REST_BITS: f64 = 2.0;
 /// Samples searched at a time. An offset into them fits a `u16`.
 const TILE: u64 = 1 << 13;
 /// Edges timed side by side. It is even, so that every batch begins with an edge the same way.
@@ -142,6 +144,17 @@ impl Samples {
         // By way of `i64`, the conversion is one instruction.
         let index = nearest_index(time + 0.5 - self.first_volt as i64 as f64);
         (index.max(0) as usize).min(self.volts().len())
+    }
+
+    /// Whether the volts stay near the threshold for a while before an edge, as an undriven pair's
+    /// do. A bit is this many samples long.
+    pub fn rests_before(&self, time: f64, bit: f64) -> bool {
+        let Some(swing) = self.own.swing else {
+            return false;
+        };
+        let from = time - (REST_BITS * bit).min(REACH as f64);
+        let before = &self.volts()[self.index(from)..self.index(time)];
+        bit < REACH as f64 && before.iter().all(|volts| volts.abs() < swing / 4.0)
     }
 
     /// Lets go of the volts that no edge from this time on needs.

@@ -112,6 +112,12 @@ impl Lane {
     }
 
     fn take_group(&mut self, edges: &[Edge], clock: Option<&ClockLane>) {
+        // A driver that wakes up starts from the middle, at any time. That is not jitter.
+        let wakes = self.quick.is_none() && self.samples.rests_before(edges[0].time, self.nominal);
+        let edges = &edges[usize::from(wakes)..];
+        if edges.is_empty() {
+            return;
+        }
         let mut quick = self
             .quick
             .unwrap_or_else(|| Loop::quick(edges, self.nominal));

@@ -174,6 +174,13 @@ impl Plane {
         }
     }
 
+    /// A copy of some of it, which counts from zero.
+    pub fn part(&self, range: Range<u64>) -> Plane {
+        let mut part = Plane::default();
+        part.push_from(self, range);
+        part
+    }
+
     /// Appends the bits of `range` of another plane.
     pub fn push_from(&mut self, other: &Plane, range: Range<u64>) {
         let end = self.end + range.end - range.start;

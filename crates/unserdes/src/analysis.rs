@@ -1,8 +1,9 @@
 //! One capture, from its plan to its report: the stages in order.
 
 use unserdes_capture::signal_name;
+use unserdes_link::Kind;
 use unserdes_payload::{Expect, PayloadReport, VideoReport};
-use unserdes_report::{CaptureFault, Diagnosis, PageExtras, Report, Timeline};
+use unserdes_report::{CaptureFault, Confidence, Diagnosis, Doubt, PageExtras, Report, Timeline};
 use unserdes_verdict::{RunInfo, add_signal, add_violation};
 
 use crate::diagnose::{explain, what_is_there};
@@ -13,6 +14,9 @@ use crate::observe::{
 };
 use crate::plan::{Excerpt, Plan, Settings, Subject};
 use crate::run::{Ended, Tap, decode_all};
+
+/// A link that plain data suggested is only a guess after all, if it loses lock this often.
+const DAMNING_LOSSES: u64 = 8;
 
 /// A capture that is ready to be run.
 pub(crate) struct Analysis {
@@ -42,11 +46,13 @@ impl Analysis {
     }
 
     fn run(&self, output: Option<Output>) -> Result<Report> {
-        match &self.subject {
-            Subject::Line(plan) => self.run_line(plan, output),
-            Subject::PinsOnly(excerpt) => pins_alone(excerpt, &self.settings, &self.input),
-            Subject::NoLink(excerpt) => Ok(self.no_link(excerpt)),
-        }
+        let mut report = match &self.subject {
+            Subject::Line(plan) => self.run_line(plan, output)?,
+            Subject::PinsOnly(excerpt) => pins_alone(excerpt, &self.settings, &self.input)?,
+            Subject::NoLink(excerpt) => self.no_link(excerpt),
+        };
+        self.settings.allowed.apply(&mut report);
+        Ok(report)
     }
 
     fn run_line(&self, plan: &Plan, mut output: Option<Output>) -> Result<Report> {
@@ -84,6 +90,11 @@ impl Analysis {
         let disparity = ended.disparity.take();
         let pictures = figures.payload.for_page.take();
         let mut report = conclude(&self.input, plan, settings, figures, ended, measurement);
+        let first_lock = report.events.iter().find(|event| event.kind == Kind::Lock);
+        let link_start = first_lock.map_or(plan.reading.first_sample(), |lock| lock.sample);
+        if let Some(coverage) = &mut report.coverage {
+            coverage.unused_channels = plan.unused_channels(link_start);
+        }
         let line = Some(&pins.history);
         let word_clock_hz = report.word_clock_hz;
         judge_pins(
@@ -113,12 +124,14 @@ impl Analysis {
     fn no_link(&self, excerpt: &Excerpt) -> Report {
         let mut report = Report::of(&self.input);
         report.interrupted = self.settings.progress.stop.is_requested();
-        report.diagnosis.push(
-            match self.settings.wiring.find_in(excerpt.capture.channels()) {
-                Ok(wiring) => what_is_there(excerpt, wiring, false),
-                Err(_) => Diagnosis::NoChannel,
-            },
-        );
+        match self.settings.wiring.find_in(excerpt.capture.channels()) {
+            Ok(wiring) => {
+                let sight = what_is_there(excerpt, wiring, false);
+                report.diagnosis.push(sight.diagnosis);
+                report.coverage = Some(sight.coverage);
+            }
+            Err(_) => report.diagnosis.push(Diagnosis::NoChannel),
+        }
         add_violation(
             &mut report,
             &CaptureFault::NoLink,
@@ -154,7 +167,7 @@ pub(crate) fn conclude(
     }
 
     let mut report = tally.finish(link, run_info(input, plan, settings, ended));
-    report.detection = plan.detection.clone();
+    let doubt = weigh_detection(plan, &mut report, &timeline);
     let mut unmeasured = None;
     match measurement {
         Some(Ok(measured)) => add_signal(&mut report, measured.report, &timeline),
@@ -167,7 +180,7 @@ pub(crate) fn conclude(
     if let Some(fault) = &plan.lane_check.violation {
         add_violation(&mut report, fault, &timeline, first_sample, 0);
     }
-    let is_payload_missing = match settings.payload {
+    let is_payload_missing = match plan.expected_payload(settings) {
         Expect::Anything | Expect::Nothing => false,
         Expect::Prbs(_) | Expect::Counter => report.prbs.is_none(),
         Expect::EightTen => report.commas.is_none(),
@@ -182,7 +195,7 @@ pub(crate) fn conclude(
         );
     }
 
-    report.diagnosis = explain(plan, &report, &first_words.words);
+    report.diagnosis = explain(plan, &report, &first_words.words, doubt);
     report
         .diagnosis
         .extend(unmeasured.map(Diagnosis::SignalNotMeasured));
@@ -196,6 +209,24 @@ pub(crate) fn conclude(
         report.diagnosis.push(Diagnosis::NoTransmitterLimit);
     }
     report
+}
+
+/// Adds how the link was found, as it stands now that all has been decoded. A guess fails the
+/// capture, and the reason for it is returned.
+fn weigh_detection(plan: &Plan, report: &mut Report, timeline: &Timeline) -> Option<Doubt> {
+    let mut detection = plan.detection.clone()?;
+    let keeps_losing_lock = !plan.is_proven && report.count(Kind::LockLoss) >= DAMNING_LOSSES;
+    let doubt = plan.doubt.clone().or(keeps_losing_lock.then_some(Doubt::KeepsLosingLock));
+    if doubt.is_some() {
+        detection.confidence = Confidence::Guess;
+    }
+    if doubt.is_some() && report.count(Kind::NoLock) == 0 {
+        let link = plan.link().name.clone();
+        let first_sample = plan.reading.first_sample();
+        add_violation(report, &CaptureFault::OnlyAGuess { link }, timeline, first_sample, 0);
+    }
+    report.detection = Some(detection);
+    doubt
 }
 
 fn run_info(input: &str, plan: &Plan, settings: &Settings, ended: Ended) -> RunInfo {

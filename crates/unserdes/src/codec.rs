@@ -163,7 +163,8 @@ impl Decoder {
             return;
         }
         self.next_try = START_BYTES.min(2 * self.start.len());
-        if let Some(plan) = self.plan().filter(|plan| !plan.ran_out) {
+        let is_full = self.start.len() == START_BYTES;
+        if let Some(plan) = self.plan().filter(|plan| !plan.ran_out || is_full) {
             self.begin(&plan, words);
             self.feed(beyond_start, words);
         }

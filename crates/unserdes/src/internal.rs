@@ -42,7 +42,7 @@ pub fn violations(block: &Block) -> impl Iterator<Item = ReportedEvent> {
     let violations = block
         .faults
         .iter()
-        .filter(|fault| fault.event.kind.is_violation());
+        .filter(|fault| fault.event.is_violation());
     violations.map(|fault| fault.reported())
 }
 

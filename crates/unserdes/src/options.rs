@@ -68,6 +68,8 @@ pub struct Options {
     pub max_disparity: Option<u32>,
     /// The most equal bits in a row on a lane.
     pub max_run: Option<u32>,
+    /// Kinds of fault, such as `clock_range`, that are to be notes and not fail the capture.
+    pub allow: Vec<String>,
 
     /// Whether to measure jitter and the eye over all of a long capture, not only its start.
     pub jitter: bool,

@@ -36,7 +36,7 @@ impl Event {
     pub(crate) fn of(event: ReportedEvent) -> Event {
         Event {
             kind: event.kind.name(),
-            is_violation: event.kind.is_violation(),
+            is_violation: event.is_violation(),
             sample: event.sample,
             time_s: event.time_s,
             word: event.word,

@@ -35,7 +35,7 @@ fn is_content_fault(event: &Event) -> bool {
 fn is_gap(event: &Event) -> bool {
     matches!(
         event.kind,
-        Kind::LockLoss | Kind::Idle | Kind::Deskew | Kind::FalseLockRisk
+        Kind::LockLoss | Kind::Undecoded | Kind::Idle | Kind::Deskew | Kind::FalseLockRisk
     )
 }
 

@@ -2,16 +2,21 @@
 
 use std::collections::BTreeMap;
 
-use unserdes_link::{Coding, Event, Findings, Kind, LaneStats, Link};
+use unserdes_link::{Cause, Coding, Event, Findings, Kind, LaneStats, Link, RateChange};
 use unserdes_report::{
-    CaptureFault, Distribution, LaneReport, Report, Summary, Timeline, Verdict, reported,
+    CaptureFault, Distribution, LaneReport, Report, Summary, Timeline, reported,
 };
 use unserdes_signal::Measured;
 
+use crate::allowed::Allowed;
 use crate::checks::{self, add_violation};
 use crate::clusters::Clusters;
 use crate::event_filter::EventFilter;
+use crate::rates::Rates;
 use crate::totals::{Source, Totals};
+
+/// Once there have been words, a later stretch may begin with this many word periods of noise.
+const HARMLESS_NOISE_WORDS: u64 = 32;
 
 /// What is known about a capture apart from its findings.
 #[derive(Clone, Debug, Default)]
@@ -47,6 +52,8 @@ pub struct Tally {
     words: u64,
     word_samples: u64,
     lanes: Vec<LaneStats>,
+    rates: Rates,
+    allowed: Allowed,
     filter: EventFilter,
     totals: Totals,
 }
@@ -54,11 +61,12 @@ pub struct Tally {
 impl Tally {
     /// For a capture that is read from `first_sample`; `offset` is added to the samples of
     /// findings.
-    pub fn new(first_sample: u64, offset: u64, timeline: Timeline) -> Tally {
+    pub fn new(first_sample: u64, offset: u64, timeline: Timeline, allowed: Allowed) -> Tally {
         Tally {
             first_sample,
             offset,
             timeline,
+            allowed,
             ..Tally::default()
         }
     }
@@ -71,12 +79,28 @@ impl Tally {
             self.totals.add(event, Source::Line);
         };
         for event in &findings.events {
-            let in_capture = Event {
+            let mut in_capture = Event {
                 word: self.words + event.word,
                 samples: self.offset + event.samples.start..self.offset + event.samples.end,
                 ..event.clone()
             };
+            // After a break, the link is known to be there, so noise is not a wait for it to start.
+            if in_capture.kind == Kind::Idle
+                && in_capture.cause == Cause::Noise
+                && in_capture.length > HARMLESS_NOISE_WORDS
+                && in_capture.word > 0
+            {
+                in_capture.kind = Kind::Undecoded;
+            }
+            in_capture.is_excused |= self.allowed.has(in_capture.kind);
             self.filter.take(in_capture, &mut settle);
+        }
+        for change in &findings.rate_changes {
+            self.rates.add(RateChange {
+                words: self.words + change.words,
+                word_samples: self.word_samples + change.word_samples,
+                sample: self.offset + change.sample,
+            });
         }
         self.words += findings.count;
         self.filter.advance(self.words, &mut settle);
@@ -97,8 +121,11 @@ impl Tally {
         }
     }
 
-    /// Adds a fault of the payload, which is already in the whole capture's terms.
-    pub fn add_payload_fault(&mut self, event: Event) {
+    /// Adds a fault of the payload, which is already in the whole capture's terms. `settled`
+    /// sees it as it is counted.
+    pub fn add_payload_fault(&mut self, mut event: Event, settled: impl FnOnce(&Event, &Timeline)) {
+        event.is_excused |= self.allowed.has(event.kind);
+        settled(&event, &self.timeline);
         self.totals.add(event, Source::Payload);
     }
 
@@ -123,6 +150,7 @@ impl Tally {
             self.totals.add(
                 Event {
                     lane: Some(hit.lane),
+                    is_excused: self.allowed.has(Kind::Mask),
                     ..event
                 },
                 Source::Mask,
@@ -180,11 +208,7 @@ impl Tally {
         report
             .events
             .sort_by_key(|event| (event.sample, event.kind, event.lane));
-        report.verdict = if report.violations() > 0 {
-            Verdict::Fail
-        } else {
-            Verdict::Pass
-        };
+        self.allowed.apply(&mut report);
         report
     }
 
@@ -230,12 +254,27 @@ impl Tally {
             start_s: self.timeline.time_of(self.first_sample),
             bit_rate_hz,
             word_clock_hz: bit_rate_hz.map(|rate| rate / f64::from(link.frame_bits())),
+            rates: self.rates.finish(
+                self.first_word_sample(),
+                RateChange {
+                    words: self.words,
+                    word_samples: self.word_samples,
+                    sample: run.samples,
+                },
+                link.frame_bits(),
+                sample_rate_hz,
+            ),
             commas: (link.coding == Coding::EightTen).then_some(self.controls),
             control_blocks: (link.coding == Coding::SixtyFourSixtySix).then_some(self.controls),
             lanes: lanes.iter().enumerate().map(lane).collect(),
             counts: listed
                 .iter()
                 .map(|event| (event.kind, self.totals.count(event.kind)))
+                .collect(),
+            excused: Kind::ALL
+                .into_iter()
+                .zip(self.totals.excused)
+                .filter(|&(_, count)| count > 0)
                 .collect(),
             clusters: Clusters::finish(&self.totals.clusters, run.samples),
             histograms: self.histograms(),
@@ -247,19 +286,38 @@ impl Tally {
         }
     }
 
+    fn first_word_sample(&self) -> u64 {
+        let lock = self.totals.first_lock.as_ref();
+        lock.map_or(self.first_sample, |lock| lock.start)
+    }
+
+    fn check_clock_ranges(&self, link: &Link, refclk_hz: Option<f64>, report: &mut Report) {
+        let check = |hz: Option<f64>, sample, word, report: &mut Report| {
+            if let Some(fault) = hz.and_then(|hz| checks::clock_range(link, hz, refclk_hz)) {
+                add_violation(report, &fault, &self.timeline, sample, word);
+            }
+        };
+        if report.rates.is_empty() {
+            check(report.word_clock_hz, self.first_word_sample(), 0, report);
+        }
+        for rate in report.rates.clone() {
+            check(rate.word_clock_hz, rate.sample, rate.word, report);
+        }
+    }
+
     fn check_whole_capture(&self, link: &Link, run: RunInfo, report: &mut Report) {
-        let no_lock = checks::no_lock(link, self.words, self.totals.noise_words);
-        if let Some(fault) = no_lock.filter(|_| !self.had_wordless_frames()) {
+        let no_lock = checks::no_lock(link, self.words, self.totals.noise_words)
+            .filter(|_| !self.had_wordless_frames());
+        let accounts = &self.totals.accounts;
+        report.coverage = Some(accounts.coverage(run.samples, self.word_samples, no_lock.is_none()));
+        if let Some(fault) = no_lock {
+            // That nothing was decoded is said once.
+            report.counts.remove(&Kind::Undecoded);
+            report.excused.remove(&Kind::Undecoded);
+            report.events.retain(|event| event.kind != Kind::Undecoded);
             add_violation(report, &fault, &self.timeline, self.first_sample, 0);
-        } else if let Some(hz) = report.word_clock_hz
-            && let Some(fault) = checks::clock_range(link, hz, run.refclk_hz)
-        {
-            let first_word = self
-                .totals
-                .first_lock
-                .as_ref()
-                .map_or(self.first_sample, |lock| lock.start);
-            add_violation(report, &fault, &self.timeline, first_word, 0);
+        } else {
+            self.check_clock_ranges(link, run.refclk_hz, report);
         }
         if let Some(why) = run.cut_short {
             let end = self.first_sample + run.samples;

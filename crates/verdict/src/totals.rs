@@ -5,6 +5,7 @@ use std::ops::Range;
 use unserdes_link::{Cause, Event, Kind};
 use unserdes_report::{Cluster, Distribution, listed_of};
 
+use crate::accounts::Accounts;
 use crate::clusters::Clusters;
 
 /// Who found an event. Each finds its own in order of time, but at its own pace.
@@ -20,6 +21,9 @@ const SOURCES: usize = Source::Mask as usize + 1;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Totals {
     pub counts: [u64; Kind::COUNT],
+    /// How many of those were notes, though their kind is a fault.
+    pub excused: [u64; Kind::COUNT],
+    pub accounts: Accounts,
     /// The first of each kind.
     pub listed: Vec<Event>,
     pub clusters: [Clusters; SOURCES],
@@ -40,17 +44,26 @@ impl Totals {
         let samples = event.samples.clone();
         match event.kind {
             Kind::Lock if self.first_lock.is_none() => self.first_lock = Some(samples.clone()),
-            Kind::LockLoss => self
+            Kind::LockLoss if !matches!(event.cause, Cause::Ended(_)) => self
                 .to_relock
                 .record(samples.end.saturating_sub(samples.start)),
             Kind::Idle if event.cause == Cause::Noise => self.noise_words += event.length,
             _ => (),
         }
-        if event.kind.is_violation() {
+        self.accounts.add(&event);
+        if event.is_violation() {
             self.add_fault(samples, source);
         }
-        self.counts[event.kind as usize] += 1;
-        if self.count(event.kind) <= listed_of(event.kind) {
+        let kind = event.kind as usize;
+        self.counts[kind] += 1;
+        self.excused[kind] += u64::from(event.is_excused);
+        // The two have room apart, so that notes cannot crowd the violations of their kind out.
+        let alike = if event.is_excused {
+            self.excused[kind]
+        } else {
+            self.counts[kind] - self.excused[kind]
+        };
+        if alike <= listed_of(event.kind) {
             self.listed.push(event);
         }
     }

@@ -7,6 +7,8 @@
 
 use std::sync::LazyLock;
 
+use crate::model::BitOrder;
+
 /// The bit of a word that marks a control symbol.
 pub const CONTROL: u16 = 0x100;
 /// The comma that idle links send.
@@ -105,6 +107,27 @@ impl Symbol {
         // After a bad symbol it is unknown, so that one fault is one error.
         *positive = self.leaves.or(*positive).filter(|_| self.is_valid());
         fits
+    }
+}
+
+/// A symbol's bits as they are sent in this order, or the reverse of that.
+#[inline]
+pub(crate) fn in_order(symbol: u16, order: BitOrder) -> u16 {
+    match order {
+        BitOrder::Standard => symbol,
+        _ => symbol.reverse_bits() >> 6,
+    }
+}
+
+/// Every symbol, by its ten bits as they are sent in this order.
+#[inline]
+pub(crate) fn symbols_in(order: BitOrder) -> &'static [Symbol; 1024] {
+    static REVERSED: LazyLock<[Symbol; 1024]> = LazyLock::new(|| {
+        std::array::from_fn(|bits| SYMBOLS[usize::from(in_order(bits as u16, BitOrder::Reversed))])
+    });
+    match order {
+        BitOrder::Standard => &SYMBOLS,
+        _ => &REVERSED,
     }
 }
 

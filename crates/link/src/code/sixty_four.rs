@@ -3,6 +3,10 @@
 //! The scrambler, x^58 + x^39 + 1, adds to each bit the ones that were sent 39 and 58 bits earlier.
 //! So a receiver needs no seed, only the block before as it was sent.
 
+use unserdes_simd::Plane;
+
+use crate::model::BitOrder;
+
 /// The headers of data and control blocks, with the first bit lowest.
 pub(crate) const DATA_HEADER: u64 = 0b10;
 pub(crate) const CONTROL_HEADER: u64 = 0b01;
@@ -12,6 +16,69 @@ pub(crate) const HISTORY_BITS: u32 = 58;
 /// A scrambler may start anywhere. Ours starts here, and our receiver assumes so where nothing
 /// came before.
 pub(crate) const FIRST_STATE: u64 = u64::MAX;
+
+/// The first bytes that a control block may have. Ethernet and Aurora use the same fifteen, and
+/// each one's mirror image is among them, so this holds whichever end of a word is sent first.
+const BLOCK_TYPES: [u8; 15] = [
+    0x1e, 0x2d, 0x33, 0x4b, 0x55, 0x66, 0x78, 0x87, 0x99, 0xaa, 0xb4, 0xcc, 0xd2, 0xe1, 0xff,
+];
+
+pub(crate) fn is_block_type(byte: u8) -> bool {
+    BLOCK_TYPES.contains(&byte)
+}
+
+/// A block with its bits in the standard order, still scrambled.
+#[derive(Clone, Copy)]
+pub(crate) struct Block {
+    pub header: u64,
+    pub payload: u64,
+}
+
+impl Block {
+    /// The one that is sent from position `at`.
+    #[inline]
+    pub fn read(plane: &Plane, at: u64, order: BitOrder) -> Block {
+        let payload_at = if order == BitOrder::Reversed { at } else { at + u64::from(HEADER_BITS) };
+        let sent = Block {
+            header: Block::header_as_sent(plane, at, order),
+            payload: plane.window(payload_at),
+        };
+        sent.turned(order)
+    }
+
+    #[inline]
+    pub fn header_as_sent(plane: &Plane, at: u64, order: BitOrder) -> u64 {
+        let header_at = if order == BitOrder::Reversed { at + 64 } else { at };
+        plane.field(header_at, HEADER_BITS)
+    }
+
+    pub fn write(self, plane: &mut Plane, order: BitOrder) {
+        let Block { header, payload } = self.turned(order);
+        if order == BitOrder::Reversed {
+            plane.push(payload, 64);
+            plane.push(header, HEADER_BITS);
+        } else {
+            plane.push(header, HEADER_BITS);
+            plane.push(payload, 64);
+        }
+    }
+
+    /// From the standard order to that on the line, or back.
+    #[inline]
+    fn turned(self, order: BitOrder) -> Block {
+        let header = match order {
+            BitOrder::Standard => return self,
+            BitOrder::PayloadReversed => self.header,
+            BitOrder::Reversed | BitOrder::FieldsReversed => {
+                self.header.reverse_bits() >> (64 - HEADER_BITS)
+            }
+        };
+        Block {
+            header,
+            payload: self.payload.reverse_bits(),
+        }
+    }
+}
 
 /// What the scrambler adds to a payload, given that payload and the one before, both as sent.
 #[inline]

@@ -1,5 +1,7 @@
 //! The sections of a link file that hold a datasheet's figures.
 
+use std::ops::RangeInclusive;
+
 use super::mistake::{Mistake, require};
 use super::schema;
 use super::spanned::Spanned;
@@ -60,6 +62,10 @@ pub(super) fn chip(chip: &schema::Chip) -> Result<Chip, Mistake> {
         power_lock: lock_time(chip.power_lock_us.as_ref())?,
         random_lock: lock_time(chip.random_lock_us.as_ref())?,
         sync_clocks: chip.sync_clocks.into(),
+        least_sync_words: chip.least_sync_words,
+        input_clock_high: chip.input_clock_high.as_ref().map(share).transpose()?,
+        output_clock_high: chip.output_clock_high.as_ref().map(share).transpose()?,
+        self_test_prbs: chip.self_test_prbs.iter().copied().map(u32::from).collect(),
         lock_is_high: chip.lock_is_high,
     })
 }
@@ -101,4 +107,11 @@ fn lock_time(place: Option<&Spanned<Vec<[f64; 3]>>>) -> Result<LockTime, Mistake
         most_us,
     };
     Ok(LockTime(rows.iter().map(row).collect()))
+}
+
+fn share(range: &Spanned<[f64; 2]>) -> Result<RangeInclusive<f64>, Mistake> {
+    let [least, most] = *range.get_ref();
+    let is_sound = 0.0 <= least && least <= most && most <= 1.0;
+    require(is_sound, range, "this is the least and the most, from 0 to 1")?;
+    Ok(least..=most)
 }

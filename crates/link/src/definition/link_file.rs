@@ -1,6 +1,7 @@
 //! A link file before its options are chosen, and the ones that are built in.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
 use super::mistake::{LinkError, Mistake};
 use super::schema::{Choices, File, Versioned};
@@ -33,6 +34,8 @@ pub struct Definition {
     origin: String,
     text: String,
     file: File,
+    /// The other name by which it was asked for, which may have limits of its own.
+    alias: Option<String>,
 }
 
 impl Definition {
@@ -48,8 +51,9 @@ impl Definition {
         for built_in in BUILT_IN.iter().filter(|link| link.text.contains(&quoted)) {
             let definition = Definition::of_built_in(built_in);
             let is_meant = |known: &String| known.eq_ignore_ascii_case(name);
-            if is_meant(&definition.file.name) || definition.aliases().iter().any(is_meant) {
-                return Ok(definition);
+            let alias = definition.aliases().iter().find(|own| is_meant(own)).cloned();
+            if is_meant(&definition.file.name) || alias.is_some() {
+                return Ok(Definition { alias, ..definition });
             }
         }
         let known: Vec<&str> = BUILT_IN.iter().map(|link| link.name).collect();
@@ -70,6 +74,7 @@ impl Definition {
             origin: origin.to_owned(),
             text: text.to_owned(),
             file,
+            alias: None,
         })
     }
 
@@ -111,6 +116,30 @@ impl Definition {
             .collect()
     }
 
+    /// Every way to set the options that have a list of values, the defaults first.
+    pub fn listed_settings(&self) -> Vec<Vec<(String, String)>> {
+        let mut all = vec![Vec::new()];
+        for (name, choices) in &self.file.options {
+            if let Choices::Listed(values) = choices.get_ref() {
+                let with_each = |settings: &Vec<(String, String)>| {
+                    let with = |value: &String| [settings, &[(name.clone(), value.clone())][..]].concat();
+                    values.iter().map(with).collect::<Vec<_>>()
+                };
+                all = all.iter().flat_map(with_each).collect();
+            }
+        }
+        all
+    }
+
+    /// The first option that is a number, with the values that it takes.
+    pub fn numeric_option(&self) -> Option<(&str, RangeInclusive<u32>)> {
+        let mut options = self.file.options.iter();
+        options.find_map(|(name, choices)| match *choices.get_ref() {
+            Choices::Range { least, most, .. } => Some((name.as_str(), least..=most)),
+            Choices::Listed(_) => None,
+        })
+    }
+
     /// The link with these options set, and the others at their defaults.
     pub fn link(&self, settings: &[(String, String)]) -> Result<Link, LinkError> {
         let default = |(name, choices): (&String, &spanned::Spanned<Choices>)| {
@@ -135,7 +164,7 @@ impl Definition {
             }
             options.insert(name.clone(), value.clone());
         }
-        resolve::resolve(&self.file, options)
+        resolve::resolve(&self.file, self.alias.as_deref(), options)
             .map_err(|mistake| mistake.locate(&self.origin, &self.text))
     }
 }

@@ -7,7 +7,7 @@ use super::mistake::{Mistake, require};
 use super::slots::parse_pattern;
 use super::spanned::Spanned;
 use super::{content, limits, schema, slot_map};
-use crate::model::{Balance, ClockLane, Clocking, Coding, Framing, Link, LockRules, Slot, Strobe};
+use crate::model::{Balance, BitOrder, ClockLane, Clocking, Coding, Framing, Link, LockRules, Slot, Strobe};
 
 type Options = BTreeMap<String, String>;
 
@@ -55,7 +55,8 @@ struct WireFormat {
     coding: Coding,
 }
 
-pub(super) fn resolve(file: &schema::File, options: Options) -> Result<Link, Mistake> {
+/// `alias` is the other name by which the link was asked for, if any.
+pub(super) fn resolve(file: &schema::File, alias: Option<&str>, options: Options) -> Result<Link, Mistake> {
     let sections = Sections::choose(file, &options);
     let WireFormat {
         clocking,
@@ -73,12 +74,13 @@ pub(super) fn resolve(file: &schema::File, options: Options) -> Result<Link, Mis
     };
     let mut link = Link {
         name: file.name.clone(),
+        bit_order: bit_order(&coding, &options),
         options,
         lock: usual_lock_rules(&coding),
         clocking,
         framing,
         coding,
-        word_clock_hz: sections.word_clock.map(word_clock).transpose()?,
+        word_clock_hz: sections.word_clock.map(|rates| word_clock(rates, file, alias)).transpose()?,
         balance: Balance::default(),
         fields: Vec::new(),
         video: None,
@@ -181,6 +183,16 @@ fn of_code(
     })
 }
 
+/// A slot map has its order of bits in its slots.
+fn bit_order(coding: &Coding, options: &Options) -> BitOrder {
+    match (coding, options.get("bit-order").map(String::as_str)) {
+        (Coding::EightTen | Coding::SixtyFourSixtySix, Some("high-first")) => BitOrder::Reversed,
+        (Coding::SixtyFourSixtySix, Some("fields-high-first")) => BitOrder::FieldsReversed,
+        (Coding::SixtyFourSixtySix, Some("payload-high-first")) => BitOrder::PayloadReversed,
+        _ => BitOrder::Standard,
+    }
+}
+
 fn strobe(options: &Options) -> Strobe {
     let option = |name: &str| options.get(name).map(String::as_str);
     let pair = option("pair").filter(|&pair| pair != "off");
@@ -218,10 +230,24 @@ fn clock_lane(clock: &schema::Clock, slots: usize) -> Result<ClockLane, Mistake>
         send: send.into_iter().flatten().collect(),
         accept,
         deskew: clock.deskew.iter().map(pattern).collect::<Result<_, _>>()?,
+        least_deskew_words: clock.least_deskew_words,
     })
 }
 
-fn word_clock(rates: &schema::WordClock) -> Result<RangeInclusive<f64>, Mistake> {
+fn word_clock(
+    rates: &schema::WordClock,
+    file: &schema::File,
+    alias: Option<&str>,
+) -> Result<RangeInclusive<f64>, Mistake> {
+    for (name, range) in &rates.aliases {
+        let [least, most] = *range.get_ref();
+        let is_sound = file.aliases.contains(name) && (0.0..=most).contains(&least);
+        require(is_sound, range, "this is one of `aliases`, with its least and most MHz")?;
+    }
+    if let Some(range) = alias.and_then(|alias| rates.aliases.get(alias)) {
+        let [least, most] = *range.get_ref();
+        return Ok(least * 1e6..=most * 1e6);
+    }
     let least = *rates.least_mhz.get_ref();
     let is_sound = (0.0..=rates.most_mhz).contains(&least);
     require(

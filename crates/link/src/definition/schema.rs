@@ -87,6 +87,8 @@ pub(super) struct Clock {
     pub accept: Option<Spanned<String>>,
     #[serde(default)]
     pub deskew: Vec<Spanned<String>>,
+    #[serde(default)]
+    pub least_deskew_words: u32,
     #[serde(rename = "basis")]
     _basis: Basis,
 }
@@ -129,6 +131,9 @@ pub(super) struct Lock {
 pub(super) struct WordClock {
     pub least_mhz: Spanned<f64>,
     pub most_mhz: f64,
+    /// The least and most MHz when the link is named by one of these aliases.
+    #[serde(default)]
+    pub aliases: BTreeMap<String, Spanned<[f64; 2]>>,
     #[serde(rename = "basis")]
     _basis: Basis,
 }
@@ -180,6 +185,15 @@ pub(super) struct Chip {
     pub random_lock_us: Option<Spanned<Vec<[f64; 3]>>>,
     #[serde(default)]
     pub sync_clocks: u8,
+    #[serde(default)]
+    pub least_sync_words: u32,
+    /// The least and most of its period for which the serializer's clock input may be high.
+    pub input_clock_high: Option<Spanned<[f64; 2]>>,
+    /// The same for the deserializer's clock output.
+    pub output_clock_high: Option<Spanned<[f64; 2]>>,
+    /// The orders of the patterns that the serializer can send on each lane by itself.
+    #[serde(default)]
+    pub self_test_prbs: Vec<u8>,
     #[serde(default)]
     pub lock_is_high: bool,
     #[serde(rename = "basis")]

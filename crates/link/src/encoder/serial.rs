@@ -6,7 +6,7 @@ use unserdes_simd::{Buffer, Packing, Plane, Simd, little_endian};
 
 use crate::code::serial_map::SerialMap;
 use crate::code::{eight_ten, sixty_four};
-use crate::model::{Coding, Link, Slot};
+use crate::model::{BitOrder, Coding, Link, Slot};
 
 /// The end of a line that does not fill its last byte.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,8 +37,8 @@ enum Method {
         map: Arc<SerialMap>,
         inverts: bool,
     },
-    EightTen,
-    SixtyFour,
+    EightTen(BitOrder),
+    SixtyFour(BitOrder),
 }
 
 /// Each method uses only its own fields.
@@ -65,8 +65,8 @@ impl SerialEncoder {
         };
         let method = match &link.coding {
             Coding::Plain { .. } => pack(0, 0),
-            Coding::EightTen => Method::EightTen,
-            Coding::SixtyFourSixtySix => Method::SixtyFour,
+            Coding::EightTen => Method::EightTen(link.bit_order),
+            Coding::SixtyFourSixtySix => Method::SixtyFour(link.bit_order),
             Coding::SlotMap(slots) => {
                 let map = SerialMap::new(slots);
                 match map.plain_from {
@@ -154,20 +154,22 @@ impl SerialEncoder {
                     .pack(bytemuck::cast_slice(frames), 8, packing, &mut self.plane);
                 self.skip(frames.len());
             }
-            Method::EightTen => {
+            Method::EightTen(order) => {
                 for word in values {
                     let (symbol, is_positive) =
                         eight_ten::encode(word as u16, self.state.is_positive);
                     self.state.is_positive = is_positive;
-                    self.plane.push(symbol.into(), self.frame_bits);
+                    self.plane.push(eight_ten::in_order(symbol, *order).into(), self.frame_bits);
                 }
             }
-            Method::SixtyFour => {
+            Method::SixtyFour(order) => {
                 for word in values {
                     self.state.last_block = sixty_four::scramble(word, self.state.last_block);
-                    self.plane
-                        .push(sixty_four::DATA_HEADER, sixty_four::HEADER_BITS);
-                    self.plane.push(self.state.last_block, 64);
+                    let block = sixty_four::Block {
+                        header: sixty_four::DATA_HEADER,
+                        payload: self.state.last_block,
+                    };
+                    block.write(&mut self.plane, *order);
                 }
             }
         }

@@ -1,5 +1,7 @@
 //! A chipset's delays and lock times.
 
+use std::ops::RangeInclusive;
+
 use serde::Deserialize;
 
 /// Whose pins and states the simulator gives a link.
@@ -119,6 +121,14 @@ pub struct Chip {
     pub random_lock: LockTime,
     /// Clocks for which the SYNC pin must be high; 0 if there is none.
     pub sync_clocks: u32,
+    /// The SYNC words that the serializer sends at least, once it is asked for any.
+    pub least_sync_words: u32,
+    /// The share of its period for which the serializer's clock input (TCLK) may be high.
+    pub input_clock_high: Option<RangeInclusive<f64>>,
+    /// The same for the deserializer's clock output (RCLK).
+    pub output_clock_high: Option<RangeInclusive<f64>>,
+    /// The orders of the patterns that the serializer can send on each lane by itself.
+    pub self_test_prbs: Vec<u32>,
     /// The LOCK pin's level when locked.
     pub lock_is_high: bool,
 }

@@ -23,6 +23,19 @@ pub enum Coding {
     },
 }
 
+/// In what order the bits of a line code's frame are sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BitOrder {
+    /// As its standard says.
+    Standard,
+    /// Each symbol or block from its last bit to its first.
+    Reversed,
+    /// For 64b/66b: the header and the payload each in its place, but backwards.
+    FieldsReversed,
+    /// For 64b/66b: the payload backwards.
+    PayloadReversed,
+}
+
 /// What each slot of each lane carries.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SlotMap {

@@ -22,6 +22,8 @@ pub struct ClockLane {
     pub accept: Vec<Option<bool>>,
     /// The patterns of words that carry no data, at any alignment.
     pub deskew: Vec<Vec<Option<bool>>>,
+    /// How many of those a receiver needs in a row.
+    pub least_deskew_words: u32,
 }
 
 /// The real receiver's behaviour.

@@ -7,7 +7,7 @@ use unserdes_simd::low_bits;
 
 use super::chip::Chip;
 use super::clocking::{Clocking, Role, Strobe};
-use super::coding::{Coding, Sequence, Slot, SlotMap};
+use super::coding::{BitOrder, Coding, Sequence, Slot, SlotMap};
 use super::content::{Field, VideoMap};
 use super::framing::{ClockLane, Framing, LockRules};
 use super::limits::{Balance, SignalLimits};
@@ -29,6 +29,8 @@ pub struct Link {
     pub framing: Framing,
     /// How frames become words.
     pub coding: Coding,
+    /// The order of a line code's bits.
+    pub bit_order: BitOrder,
     /// When the real receiver holds and loses lock.
     pub lock: LockRules,
     /// The word clocks that the datasheet allows.

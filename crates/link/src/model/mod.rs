@@ -19,7 +19,7 @@ mod link;
 pub(crate) use chip::LockTimeRow;
 pub use chip::{Chip, Delay, DelayTerms, LockTime, Model, Spread, TypicalAndMost};
 pub use clocking::{Clocking, Role, Strobe};
-pub use coding::{Coding, MOST_LANES, MOST_SLOTS, Sequence, Shuffle, Slot, SlotMap};
+pub use coding::{BitOrder, Coding, MOST_LANES, MOST_SLOTS, Sequence, Shuffle, Slot, SlotMap};
 pub use content::{Field, VideoMap};
 pub use framing::{ClockLane, Framing, LockRules};
 pub use limits::{Balance, SignalLimits, Window};

@@ -13,9 +13,14 @@ use crate::findings::Findings;
 /// Frames over which the length of a folded frame is measured.
 const MEASURED_FRAMES: u64 = 1024;
 
+/// A link was running when the capture began if its frames begin within this many.
+const RUNNING_FRAMES: u64 = 2;
+
 /// What every way into lock works with.
 pub(super) struct Acquisition<'a> {
     pub view: View<'a>,
+    /// Whether the alignment to fall back on at the start is known to be right.
+    pub is_offset_proven: bool,
     pub reader: &'a mut Reader,
     pub out: &'a mut Findings,
 }
@@ -35,7 +40,7 @@ struct RunStart {
 impl Acquisition<'_> {
     /// A line code has found the first frame of a run at position `first`.
     pub fn lock_to_code(self, outage: Outage, first: u64) -> State {
-        let Acquisition { view, reader, out } = self;
+        let Acquisition { view, reader, out, .. } = self;
         let sample = view.bits.sample_at(first).max(outage.sample);
         let is_clean = outage.is_at_start() && first < outage.from + view.frame_bits;
         // A code can stay valid for a few frames after a slip, so its size is not known.
@@ -61,7 +66,7 @@ impl Acquisition<'_> {
 
     /// The search by slots has reached the end of the capture. The last frames may still count.
     pub fn end_capture(self, outage: Outage) -> State {
-        let Acquisition { view, reader, out } = self;
+        let Acquisition { view, reader, out, .. } = self;
         let from = outage.from;
         if outage.is_at_start() && is_whole_frames(view) {
             let sample = view.bits.sample_at(from);
@@ -70,7 +75,7 @@ impl Acquisition<'_> {
             out.begin_run(sample, view.word_spacing(), true);
             return State::Locked(Lock::at(from));
         }
-        if outage.follows_words() && is_damaged_tail(view, from) {
+        if outage.follows_words() && !outage.has_new_rate && is_damaged_tail(view, from) {
             let frames = (view.end - from) / view.frame_bits;
             let end = from + frames * view.frame_bits;
             outage.bridge(view, end, view.bits.sample_at(end), out);
@@ -80,7 +85,7 @@ impl Acquisition<'_> {
                 granted: end,
             });
         }
-        outage.note(view, view.end, out);
+        outage.end_capture(view, out);
         State::Finished
     }
 
@@ -121,7 +126,14 @@ impl Acquisition<'_> {
         // A chip that does not mind a second edge is at risk only where we could not decide either.
         let is_risk =
             view.rules.link.lock.withheld_by_rmt || resolver.dropped || !resolver.is_decided();
-        let risk = rivalry.filter(|_| is_risk);
+        // RMT only keeps a receiver from locking, and one that was running had its lock already.
+        let was_running =
+            outage.is_at_start() && start.at < outage.from + RUNNING_FRAMES * view.frame_bits;
+        let is_resolved = !resolver.dropped && (resolver.is_decided() || self.is_offset_proven);
+        let risk = rivalry.filter(|_| is_risk).map(|event| Event {
+            is_excused: was_running && is_resolved,
+            ..event
+        });
         if start.is_whole && outage.can_bridge(view, start.first_held) {
             return self.bridge(outage, start.first_held, lock, risk);
         }
@@ -150,7 +162,7 @@ impl Acquisition<'_> {
 
     /// Goes on at the old alignment, through the damaged frames before position `to`.
     fn bridge(self, outage: Outage, to: u64, lock: Event, risk: Option<Event>) -> State {
-        let Acquisition { view, reader, out } = self;
+        let Acquisition { view, reader, out, .. } = self;
         let next = outage.from;
         let frames = (to - next) / view.frame_bits;
         outage.bridge(view, to, lock.samples.end, out);
@@ -167,7 +179,7 @@ impl Acquisition<'_> {
     }
 
     fn begin_run(self, outage: Outage, start: RunStart, lock: Event, risk: Option<Event>) {
-        let Acquisition { view, reader, out } = self;
+        let Acquisition { view, reader, out, .. } = self;
         let follows_deskew =
             matches!(outage.after, After::Deskew { .. }) && outage.is_brief(view, start.at);
         let was_locked = follows_deskew && matches!(outage.after, After::Deskew { locked: true });

@@ -18,11 +18,16 @@ const LOOK_BACK_FRAMES: u64 = 256;
 const MOST_BAD_FRAMES_CROSSED: u64 = 2;
 const CONVINCING_FRAMES: u64 = 20;
 
+/// Positions passed over at a time where the next 64 bits are all the same.
+const SILENT_STEP: u64 = 48;
+
 #[derive(Clone, Debug)]
 pub(super) struct CodeSearch {
     code: LineCode,
     /// The next position to try.
-    at: u64,
+    pub at: u64,
+    /// The edges passed over.
+    pub edges: u64,
     /// A position at which the user says that a frame begins.
     preferred: Option<u64>,
 }
@@ -32,6 +37,7 @@ impl CodeSearch {
         CodeSearch {
             code,
             at,
+            edges: 0,
             preferred,
         }
     }
@@ -72,7 +78,11 @@ impl CodeSearch {
             if let Some(run) = self.fit(view, self.at) {
                 return Some(self.look_back(view, run, floor));
             }
-            self.at += 1;
+            // No frame of either code begins with so long a run, so a silence is crossed quickly.
+            let window = view.plane.window(self.at);
+            let is_silent = window == 0 || window == u64::MAX;
+            self.edges += (window ^ window >> 1) & 1;
+            self.at += if is_silent { SILENT_STEP } else { 1 };
         }
         None
     }

@@ -123,7 +123,7 @@ fn by_code_errors(view: View, code: LineCode, from: u64) -> Result<Ruling, Needs
     for at in view.frames(from..end) {
         if code.is_valid(view.plane, at) {
             good_in_a_row += 1;
-            if code == LineCode::EightTen && good_in_a_row % FORGIVING_SYMBOLS == 0 {
+            if matches!(code, LineCode::EightTen(_)) && good_in_a_row % FORGIVING_SYMBOLS == 0 {
                 errors = errors.saturating_sub(1);
             }
         } else {

@@ -18,8 +18,9 @@ use super::slot_search::{Found, FrameSearch, REACH_FRAMES};
 use super::state::{Deskew, Folded, Lock, Search, State};
 use super::view::{NeedsMore, View};
 use crate::event::{Event, Kind};
-use crate::findings::{Findings, Keep};
+use crate::findings::Findings;
 use crate::model::Link;
+use crate::setup::Setup;
 
 /// The most frames read in one step, which bounds what a step adds to the findings.
 const BATCH_FRAMES: u64 = 1 << 15;
@@ -34,8 +35,13 @@ pub(crate) struct Receiver {
     pub reader: Reader,
     /// A search begins no earlier than this, so that it never finds the same run twice.
     searched_to: u64,
+    /// Frames of some kind were seen up to here, so the rate is not in doubt before it.
+    framed_to: u64,
+    /// Where an outage has begun that the sampler has yet to hear of.
+    new_outage: Option<u64>,
     /// The bit at which the user says that the first frame begins.
     frame_offset: Option<u32>,
+    is_offset_proven: bool,
     /// Where it begins instead, if the line has shown that.
     pub overruling_offset: Option<u32>,
 }
@@ -47,6 +53,7 @@ pub(crate) struct LockSnapshot {
     pub held_bits: u64,
     granted_bits: u64,
     searched_bits: u64,
+    framed_bits: u64,
     reader: ReaderState,
 }
 
@@ -58,13 +65,16 @@ enum Next {
 }
 
 impl Receiver {
-    pub fn new(simd: Simd, link: &Link, keep: Keep, frame_offset: Option<u32>) -> Receiver {
+    pub fn new(simd: Simd, link: &Link, setup: &Setup) -> Receiver {
         Receiver {
             rules: Arc::new(Rules::new(simd, link)),
             state: State::Starting { guess: None },
-            reader: Reader::new(link, keep),
+            reader: Reader::new(link, setup.keep),
             searched_to: 0,
-            frame_offset,
+            framed_to: 0,
+            new_outage: None,
+            frame_offset: setup.frame_offset,
+            is_offset_proven: setup.is_offset_proven,
             overruling_offset: None,
         }
     }
@@ -81,7 +91,10 @@ impl Receiver {
             },
             reader: Reader::new(&self.rules.link, self.reader.keep),
             searched_to: 0,
+            framed_to: 0,
+            new_outage: None,
             frame_offset: None,
+            is_offset_proven: false,
             overruling_offset: None,
         })
     }
@@ -96,42 +109,77 @@ impl Receiver {
             held_bits: bits.end - kept_from,
             granted_bits: lock.granted - kept_from,
             searched_bits: self.searched_to.saturating_sub(kept_from),
+            framed_bits: self.framed_to.saturating_sub(lock.next),
             reader: self.reader.state(),
         })
     }
 
     /// Goes a bounded way further, and says whether to call again. `finished` says that no more
-    /// bits will come.
-    pub fn step(&mut self, bits: &mut Bits, finished: bool, out: &mut Findings) -> bool {
+    /// bits will come. The bits from any `limit` on are not yet to be seen.
+    pub fn step(&mut self, bits: &mut Bits, limit: Option<u64>, finished: bool, out: &mut Findings) -> bool {
         let rules = Arc::clone(&self.rules);
         out.lanes
             .resize(rules.link.data_lanes(), Default::default());
         let state = std::mem::replace(&mut self.state, State::Finished);
-        let next = self.advance(state, View::new(&rules, bits, finished), out);
+        let view = View::new(&rules, bits, finished);
+        let next = self.advance(state, limit.map_or(view, |end| view.up_to(end)), out);
         let has_more = matches!(next, Next::Go(_));
         let (Next::Go(state) | Next::Wait(state)) = next;
         self.state = state;
 
-        let keep_from = self.keep_from();
-        let done = keep_from.max(self.reader.read_to);
+        let done = self.keep_from().max(self.reader.read_to);
         let passed = bits
             .glitches
             .iter()
             .take_while(|glitch| glitch.bit < done)
             .count();
         bits.glitches.drain(..passed);
-        if !has_more {
-            bits.forget_before(keep_from);
-        }
         has_more
+    }
+
+    pub fn is_searching(&self) -> bool {
+        matches!(self.state, State::Searching(..))
+    }
+
+    /// How far it has got. No outage that it tells of from now on begins earlier.
+    pub fn frontier(&self) -> u64 {
+        match &self.state {
+            State::Starting { .. } | State::Restarting(_) | State::Finished => 0,
+            State::Searching(_, Search::BySlots(search)) => search.at,
+            State::Searching(_, Search::ByCode(search)) => search.at,
+            State::Resolving(_, resolver) => resolver.whole_to,
+            State::Deskewing(deskew) => deskew.next,
+            State::Repeating(Folded { lock, .. }) | State::Locked(lock) => {
+                lock.next.max(self.framed_to)
+            }
+        }
+    }
+
+    /// The position at which an outage began in the last step, if one did.
+    pub fn take_new_outage(&mut self) -> Option<u64> {
+        self.new_outage.take()
+    }
+
+    /// Says that the bits that it was searching have begun anew, at another rate.
+    pub fn change_rate(&mut self) {
+        self.searched_to = 0;
+        self.framed_to = 0;
+        self.reader.read_to = 0;
+        self.state = match std::mem::replace(&mut self.state, State::Finished) {
+            State::Searching(outage, _) if !outage.is_at_start() => State::Restarting(outage),
+            _ => State::Starting { guess: None },
+        };
     }
 
     fn advance(&mut self, state: State, view: View, out: &mut Findings) -> Next {
         match state {
-            State::Starting { .. } if view.end == view.bits.first && !view.finished => {
+            State::Starting { .. } | State::Restarting(_) if view.end == view.bits.first && !view.finished => {
                 Next::Wait(state)
             }
             State::Starting { guess } => Next::Go(self.start(view, guess)),
+            State::Restarting(outage) => {
+                Next::Go(self.search(view, outage.at_new_rate(view), view.bits.first))
+            }
             State::Searching(outage, Search::BySlots(search)) => {
                 self.search_by_slots(view, outage, search, out)
             }
@@ -147,10 +195,10 @@ impl Receiver {
     }
 
     /// The first position that may still be needed.
-    fn keep_from(&self) -> u64 {
+    pub fn keep_from(&self) -> u64 {
         let bits = self.rules.frame_bits;
         let needed = match &self.state {
-            State::Starting { .. } | State::Finished => 0,
+            State::Starting { .. } | State::Restarting(_) | State::Finished => 0,
             State::Searching(_, Search::BySlots(search)) => {
                 search.at.saturating_sub(REACH_FRAMES * bits)
             }
@@ -165,6 +213,7 @@ impl Receiver {
     fn acquisition<'a>(&'a mut self, view: View<'a>, out: &'a mut Findings) -> Acquisition<'a> {
         Acquisition {
             view,
+            is_offset_proven: self.is_offset_proven,
             reader: &mut self.reader,
             out,
         }
@@ -187,6 +236,12 @@ impl Receiver {
         self.search(view, outage, first)
     }
 
+    /// Searches from position `from`, in an outage that has just begun.
+    fn search_anew(&mut self, view: View, outage: Outage, from: u64) -> State {
+        self.new_outage = Some(outage.from.max(self.framed_to));
+        self.search(view, outage, from)
+    }
+
     fn search(&self, view: View, outage: Outage, from: u64) -> State {
         let from = from.max(self.searched_to).max(view.bits.first);
         let search = match view.rules.line_code() {
@@ -203,20 +258,23 @@ impl Receiver {
     fn search_by_code(
         &mut self,
         view: View,
-        outage: Outage,
+        mut outage: Outage,
         mut search: CodeSearch,
         out: &mut Findings,
     ) -> Next {
-        match search.search(view, &outage) {
+        let found = search.search(view, &outage);
+        outage.edges += std::mem::take(&mut search.edges);
+        match found {
             Err(NeedsMore) => Next::Wait(State::Searching(outage, Search::ByCode(search))),
             Ok(Some(first)) => {
+                self.framed_to = self.framed_to.max(search.at);
                 if view.rules.line_code() != Some(LineCode::Plain) {
                     self.check_frame_offset(view, &outage, view.bits.origin, first);
                 }
                 Next::Go(self.acquisition(view, out).lock_to_code(outage, first))
             }
             Ok(None) => {
-                outage.note(view, view.end, out);
+                outage.end_capture(view, out);
                 Next::Wait(State::Finished)
             }
         }
@@ -229,10 +287,11 @@ impl Receiver {
         mut search: FrameSearch,
         out: &mut Findings,
     ) -> Next {
-        let Ok(found) = search.search(view) else {
+        let found = search.search(view);
+        outage.edges += std::mem::take(&mut search.edges);
+        let Ok(found) = found else {
             return Next::Wait(State::Searching(outage, Search::BySlots(search)));
         };
-        outage.edges += search.edges;
         Next::Go(match found {
             Found::Frames(seed) => self.begin_resolving(view, outage, seed),
             Found::Deskew(from) => begin_deskew(view, outage, from, out),
@@ -276,12 +335,13 @@ impl Receiver {
         let Ok(resolution) = resolver.resolve(view) else {
             return Next::Wait(State::Resolving(outage, resolver));
         };
+        self.framed_to = self.framed_to.max(resolver.whole_to);
         let Some(offset) = resolution.winner else {
             let outage = self
                 .acquisition(view, out)
                 .give_up(outage, &resolver, &resolution);
             let from = outage.from;
-            return Next::Go(self.search(view, outage, from));
+            return Next::Go(self.search_anew(view, outage, from));
         };
         self.check_frame_offset(
             view,
@@ -372,7 +432,7 @@ impl Receiver {
                 locked: deskew.locked,
             },
         );
-        Next::Go(self.search(view, outage, deskew.next + 1 - view.frame_bits))
+        Next::Go(self.search_anew(view, outage, deskew.next + 1 - view.frame_bits))
     }
 
     fn repeat(&mut self, view: View, folded: Folded, out: &mut Findings) -> State {
@@ -419,7 +479,7 @@ impl Receiver {
         let bad_frames = bad_frames.filter_map(|at| view.damage(at, 0)).collect();
         let outage = Outage::new(view, lock.next, After::Words(bad_frames));
         // A slip may have made the next frame early.
-        Next::Go(self.search(view, outage, (lock.next + 1).saturating_sub(bits)))
+        Next::Go(self.search_anew(view, outage, (lock.next + 1).saturating_sub(bits)))
     }
 }
 

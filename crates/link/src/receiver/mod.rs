@@ -25,6 +25,9 @@
 //! - **Locked** checks whole batches of frames at once and has the `Reader` read them. Only a bad
 //!   frame goes to the chip's [`lock_rule`].
 //!
+//! While it is Searching, the sampler may find that the line has another rate. The bits then begin
+//! anew, and the search goes on in those with the same outage.
+//!
 //! [`acquire`] has the ways into Locked. Each decision depends only on the bits, so the receiver
 //! waits when they have not all come, and never on a clean line.
 

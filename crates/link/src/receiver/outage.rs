@@ -1,8 +1,8 @@
 //! A stretch that gives no words, and what to call it once its end is known.
 
 use super::view::{PADDING_BITS, View};
-use crate::event::{Cause, Event, Kind};
-use crate::findings::Findings;
+use crate::event::{Cause, Event, Gap, Kind};
+use crate::findings::{Findings, RateChange};
 
 /// The most frames that a loss of lock may span and still keep its words, and the most of them bad.
 const BRIDGE_FRAMES: u64 = 40;
@@ -12,6 +12,8 @@ const BRIDGE_BAD_FRAMES: u64 = 8;
 pub(super) const OVERLAP_FRAMES: u64 = 4;
 /// A line with an edge in every so many bits is not silent.
 const BITS_PER_NOISY_EDGE: u64 = 16;
+/// A capture may end with this many word periods that are not frames.
+const HARMLESS_TAIL_FRAMES: u64 = 32;
 
 #[derive(Clone, Debug)]
 pub(super) struct Outage {
@@ -21,6 +23,8 @@ pub(super) struct Outage {
     pub after: After,
     /// Edges in it, as far as they have been counted.
     pub edges: u64,
+    /// Whether the rate has changed within it, and with that the positions.
+    pub has_new_rate: bool,
 }
 
 /// What came before an outage.
@@ -57,6 +61,17 @@ impl Outage {
             sample,
             after,
             edges: 0,
+            has_new_rate: false,
+        }
+    }
+
+    /// The same outage among the bits of a new rate, which `view` has from their first.
+    pub fn at_new_rate(self, view: View) -> Outage {
+        Outage {
+            from: view.bits.first,
+            edges: 0,
+            has_new_rate: true,
+            ..self
         }
     }
 
@@ -82,7 +97,7 @@ impl Outage {
 
     /// Whether this is only the change to or from deskew words, whose alignment is their own.
     pub fn is_brief(&self, view: View, to: u64) -> bool {
-        to < self.from + 2 * view.frame_bits
+        to < self.from + 2 * view.frame_bits && !self.has_new_rate
     }
 
     /// Whether the frames up to position `to` are damaged ones that should keep their places.
@@ -90,6 +105,7 @@ impl Outage {
         let length = to.saturating_sub(self.from);
         let frames = length / view.frame_bits;
         if !self.follows_words()
+            || self.has_new_rate
             || !length.is_multiple_of(view.frame_bits)
             || frames > BRIDGE_FRAMES
         {
@@ -116,12 +132,21 @@ impl Outage {
 
     /// Reports an outage from which the signal comes back.
     pub fn close(self, view: View, back: Return, out: &mut Findings) {
+        if self.has_new_rate {
+            out.rate_changes.push(RateChange {
+                words: out.count,
+                word_samples: out.samples,
+                sample: view.bits.sample_at(back.at),
+            });
+        }
         if let After::Start | After::Unresolved = self.after {
             return self.note(view, back.at, out);
         }
         let mut loss = self.event(view, Kind::LockLoss, back.at, out.count);
         loss.samples.end = back.settled.max(self.sample);
-        if let Some(slip) = self.slip(view, back.at) {
+        if self.has_new_rate {
+            loss.cause = Cause::NewRate(self.gap(view, back.at));
+        } else if let Some(slip) = self.slip(view, back.at) {
             loss.cause = if back.is_aligned {
                 Cause::Slip(slip)
             } else {
@@ -140,16 +165,33 @@ impl Outage {
         }
     }
 
-    /// Reports an outage that is no fault, if it could have held a word.
-    pub fn note(self, view: View, to: u64, out: &mut Findings) {
+    /// Reports an outage that lasts until the capture ends.
+    pub fn end_capture(self, view: View, out: &mut Findings) {
+        let loss = self.event(view, Kind::LockLoss, view.end, out.count);
+        if self.is_at_start() || loss.length <= HARMLESS_TAIL_FRAMES {
+            return self.note(view, view.end, out);
+        }
+        out.events.push(Event {
+            cause: Cause::Ended(self.gap(view, view.end)),
+            ..loss
+        });
+    }
+
+    /// Reports an outage that is no loss of lock, if it could have held a word.
+    fn note(self, view: View, to: u64, out: &mut Findings) {
         let padding = if to == view.end && view.finished {
             PADDING_BITS
         } else {
             0
         };
-        if to >= self.from + view.frame_bits.max(padding) {
-            out.events.push(self.event(view, Kind::Idle, to, out.count));
+        if to < self.from + view.frame_bits.max(padding) {
+            return;
         }
+        let mut event = self.event(view, Kind::Idle, to, out.count);
+        if self.gap(view, to) == Gap::Data && event.length > HARMLESS_TAIL_FRAMES {
+            event.kind = Kind::Undecoded;
+        }
+        out.events.push(event);
     }
 
     /// The bits by which frames that go on at once, at position `to`, are late or early.
@@ -160,20 +202,28 @@ impl Outage {
         (late < 2 * bits && slip != 0).then_some(slip as i32)
     }
 
+    /// What the line did up to position `to`.
+    fn gap(&self, view: View, to: u64) -> Gap {
+        if view.bits.was_steady_before(to) {
+            Gap::Data
+        } else if self.edges * BITS_PER_NOISY_EDGE <= to.saturating_sub(self.from) {
+            Gap::Silence
+        } else {
+            Gap::Noise
+        }
+    }
+
     fn event(&self, view: View, kind: Kind, to: u64, word: u64) -> Event {
         let samples = self.sample..view.bits.sample_at(to).max(self.sample);
         let mut bits = to.saturating_sub(self.from);
-        // The search for a line code counts no edges, so it cannot vouch for a silence.
-        let mut cause = Cause::Noise;
-        if view.rules.line_code().is_none() {
-            if self.edges * BITS_PER_NOISY_EDGE <= bits {
-                cause = Cause::Silence;
-            }
-            // A change list's long silences are drawn short, so its ticks say how long they were.
-            let by_ticks = ((samples.end - samples.start) as f64 / view.bits.nominal) as u64;
-            if by_ticks >= bits + bits / 8 {
-                bits = by_ticks;
-            }
+        let cause = match self.gap(view, to) {
+            Gap::Silence => Cause::Silence,
+            Gap::Noise | Gap::Data => Cause::Noise,
+        };
+        // A change list's long silences are drawn short, so its ticks say how long they were.
+        let by_ticks = ((samples.end - samples.start) as f64 / view.bits.nominal) as u64;
+        if by_ticks >= bits + bits / 8 {
+            bits = by_ticks;
         }
         let doubted = if self.follows_words() {
             view.rules.link.lock.suspect_words

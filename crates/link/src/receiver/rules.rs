@@ -57,8 +57,8 @@ impl Rules {
         let words = match &link.coding {
             Coding::SlotMap(map) if link.has_clock() => WordRule::Tiles(TileMap::new(map)),
             Coding::SlotMap(map) => WordRule::Serial(SerialMap::new(map)),
-            Coding::EightTen => WordRule::Code(LineCode::EightTen),
-            Coding::SixtyFourSixtySix => WordRule::Code(LineCode::SixtyFour),
+            Coding::EightTen => WordRule::Code(LineCode::EightTen(link.bit_order)),
+            Coding::SixtyFourSixtySix => WordRule::Code(LineCode::SixtyFour(link.bit_order)),
             Coding::Plain { .. } => WordRule::Code(LineCode::Plain),
         };
         let sync = match (&words, link.lock.sync_word) {

@@ -11,6 +11,8 @@ pub(super) enum State {
     Starting {
         guess: Option<u64>,
     },
+    /// The same, when the bits of a new rate are awaited in the middle of an outage.
+    Restarting(Outage),
     Searching(Outage, Search),
     Resolving(Outage, Box<AlignmentResolver>),
     Deskewing(Deskew),

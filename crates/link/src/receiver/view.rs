@@ -38,6 +38,15 @@ impl<'a> View<'a> {
         }
     }
 
+    /// As if the bits from position `end` on had not yet come.
+    pub fn up_to(self, end: u64) -> View<'a> {
+        View {
+            end,
+            finished: false,
+            ..self
+        }
+    }
+
     /// Whether the capture has a whole frame at position `at`.
     #[inline]
     pub fn holds_frame(self, at: u64) -> Result<bool, NeedsMore> {

@@ -7,6 +7,10 @@
 //! errors close together are held as a cluster, and believed only once clean bits follow. If the
 //! cluster grows long and dense, its mends are undone and the sequence is sought again. From where
 //! it is found, it is run backwards to check the bits that the search passed over.
+//!
+//! A pattern that nobody demanded may be just part of the data. It may pause, begin again, change
+//! its polynomial or have headers in it, and all those are interruptions. Its faults are what data
+//! would not do: a few wrong bits, or going on at once from a little ahead or behind.
 
 use unserdes_simd::{Plane, Simd};
 
@@ -25,11 +29,26 @@ const LOOK_BACK_BITS: u64 = 1 << 13;
 const MOST_FIRST_ERRORS: usize = 8;
 const MOST_LAST_ERRORS: usize = 4;
 
+/// A cluster of this many errors may be other data, if one of its bits in so many is wrong.
+const LEAST_FOREIGN_ERRORS: usize = 4;
+const FOREIGN_BITS_PER_ERROR: u64 = 5;
+/// Other polynomials are sought for this many bits after the pattern is lost.
+const OTHER_RULE_BITS: u64 = 1 << 14;
+
 /// What a checker finds, at positions in its stream of bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Finding {
     Error(u64),
     Slip(u64),
+    Interruption,
+}
+
+/// Where a pattern was lost.
+#[derive(Clone, Debug)]
+struct Loss {
+    at: u64,
+    /// The bits around there, as they would have been.
+    expected: Plane,
 }
 
 /// Checks one unbroken stream of bits.
@@ -37,6 +56,7 @@ pub(super) enum Finding {
 pub(super) struct Checker {
     simd: Simd,
     rule: Rule,
+    is_demanded: bool,
     /// Where new bits go.
     pub plane: Plane,
     /// Nothing before this is looked back at.
@@ -45,8 +65,8 @@ pub(super) struct Checker {
     at: u64,
     /// While the pattern holds: where it began to.
     held_from: Option<u64>,
-    /// Where it was last lost.
-    lost_at: Option<u64>,
+    /// Set from when it is lost until it is found.
+    loss: Option<Loss>,
     /// Errors that have been mended and not yet believed.
     cluster: Vec<u64>,
     /// Bits compared, apart from those since `held_from`.
@@ -54,16 +74,17 @@ pub(super) struct Checker {
 }
 
 impl Checker {
-    pub fn new(simd: Simd, rule: Rule, first: u64) -> Checker {
+    pub fn new(simd: Simd, rule: Rule, first: u64, is_demanded: bool) -> Checker {
         let plane = Plane::starting_at(first);
         Checker {
             simd,
             rule,
+            is_demanded,
             plane,
             floor: first,
             at: first,
             held_from: None,
-            lost_at: None,
+            loss: None,
             cluster: Vec::new(),
             compared: 0,
         }
@@ -74,10 +95,7 @@ impl Checker {
         let end = self.plane.end();
         loop {
             if self.held_from.is_none() {
-                match self
-                    .rule
-                    .find(self.simd, &self.plane, self.at..end, FOUND_BITS)
-                {
+                match self.search(end) {
                     Search::Found(from) => self.begin(from, found),
                     Search::ResumeAt(from) => {
                         self.at = from;
@@ -102,9 +120,34 @@ impl Checker {
         self.plane.forget_before(needed);
     }
 
+    /// Looks for the pattern up to position `end`, and takes up another if that comes first.
+    fn search(&mut self, end: u64) -> Search {
+        let mut best = self.rule.find(self.simd, &self.plane, self.at..end, FOUND_BITS);
+        let others_end = self.floor + OTHER_RULE_BITS;
+        if self.is_demanded || self.at >= others_end {
+            return best;
+        }
+        for rule in Rule::all() {
+            let range = self.at..end.min(others_end);
+            match (rule.find(self.simd, &self.plane, range, FOUND_BITS), best) {
+                (Search::Found(from), Search::Found(earliest)) if from >= earliest => (),
+                (found @ Search::Found(_), _) => {
+                    self.rule = rule;
+                    best = found;
+                }
+                (Search::ResumeAt(from), Search::ResumeAt(earliest)) if end < others_end => {
+                    best = Search::ResumeAt(from.min(earliest));
+                }
+                _ => (),
+            }
+        }
+        best
+    }
+
     /// Says that no more bits count, and returns how many were compared.
     pub fn finish(mut self, found: &mut impl FnMut(Finding)) -> u64 {
-        let end = if self.cluster.len() > MOST_LAST_ERRORS {
+        let most = if self.is_demanded { MOST_LAST_ERRORS } else { 1 };
+        let end = if self.cluster.len() > most {
             self.cluster[0]
         } else {
             self.at
@@ -116,7 +159,18 @@ impl Checker {
     /// Reports the cluster's errors before position `end`.
     fn believe_before(&mut self, end: u64, found: &mut impl FnMut(Finding)) {
         let count = self.cluster.partition_point(|&error| error < end);
-        for error in self.cluster.drain(..count) {
+        self.report(&self.cluster[..count], found);
+        self.cluster.drain(..count);
+    }
+
+    fn report(&self, cluster: &[u64], found: &mut impl FnMut(Finding)) {
+        let is_dense = cluster.len() >= LEAST_FOREIGN_ERRORS
+            && cluster[cluster.len() - 1] - cluster[0]
+                <= FOREIGN_BITS_PER_ERROR * cluster.len() as u64;
+        if is_dense && !self.is_demanded {
+            return found(Finding::Interruption);
+        }
+        for &error in cluster {
             found(Finding::Error(error));
         }
     }
@@ -143,13 +197,19 @@ impl Checker {
 
     /// Undoes the cluster's mends, and goes back to search from its start.
     fn lose(&mut self, start: u64) {
+        let from = start.saturating_sub(LOST_BITS).max(self.held_from.unwrap_or(start));
+        let mut expected = Plane::default();
+        expected.push_from(&self.plane, from.min(start)..start + LOST_BITS);
         for error in std::mem::take(&mut self.cluster) {
             self.flip(error);
         }
         self.compared += self.held_from.take().map_or(0, |from| start - from);
         self.at = start;
         self.floor = start;
-        self.lost_at = Some(start);
+        self.loss = Some(Loss {
+            at: start,
+            expected,
+        });
     }
 
     /// Takes up the pattern that was found at `from`.
@@ -157,18 +217,39 @@ impl Checker {
         let mut errors = Vec::new();
         let first = self.run_backwards(from, &mut errors);
         let mut believed_from = first;
-        if let Some(lost_at) = self.lost_at.take() {
-            found(Finding::Slip(lost_at));
+        if let Some(loss) = self.loss.take() {
+            let goes_on_at_once = first == loss.at
+                && errors.last().is_none_or(|&error| error > first + CLUSTER_GAP);
+            found(self.judge_loss(&loss, first, goes_on_at_once));
             // Just after a slip, wrong bits are part of it.
-            believed_from = first.max(lost_at + 2 * CLUSTER_GAP);
+            believed_from = first.max(loss.at + 2 * CLUSTER_GAP);
         }
-        for &error in errors.iter().rev() {
-            if error >= believed_from {
-                found(Finding::Error(error));
+        errors.retain(|&error| error >= believed_from);
+        errors.reverse();
+        for cluster in errors.chunk_by(|earlier, later| later - earlier <= CLUSTER_GAP) {
+            let may_precede_pattern = cluster.len() > 1 && cluster[0] < first + CLUSTER_GAP;
+            if self.is_demanded || !may_precede_pattern {
+                self.report(cluster, found);
             }
         }
         self.held_from = Some(first);
         self.at = from + u64::from(self.rule.polynomial.order);
+    }
+
+    /// What it was, now that the pattern holds again from position `first`.
+    fn judge_loss(&self, loss: &Loss, first: u64, goes_on_at_once: bool) -> Finding {
+        if self.is_demanded {
+            // After a long pause, the place where it began is no longer known on the line.
+            let is_pause = first > loss.at + LOST_BITS;
+            return Finding::Slip(if is_pause { first } else { loss.at });
+        }
+        let new_bits = self.plane.window(first);
+        let mut places = 0..loss.expected.end().saturating_sub(63);
+        if goes_on_at_once && places.any(|at| loss.expected.window(at) == new_bits) {
+            Finding::Slip(loss.at)
+        } else {
+            Finding::Interruption
+        }
     }
 
     /// Mends the bits before `from` for as long as they nearly fit, and lists their `errors`,
@@ -209,7 +290,7 @@ mod tests {
             polynomial,
             inverted: false,
         };
-        let mut checker = Checker::new(Simd::best(), rule, 0);
+        let mut checker = Checker::new(Simd::best(), rule, 0, false);
         let mut findings = Vec::new();
         for block in bits.chunks(333) {
             for &bit in block {
@@ -231,6 +312,29 @@ mod tests {
         });
         assert_eq!(findings, errors.map(Finding::Error));
         assert_eq!(compared, 10_000);
+    }
+
+    #[test]
+    fn headers_pauses_and_new_starts_are_only_interruptions() {
+        let header = [true, false].repeat(16);
+        let changes: [&dyn Fn(&mut Vec<bool>); 4] = [
+            &|bits| bits[4000..4032].copy_from_slice(&header),
+            &|bits| drop(bits.splice(4000..4000, header.clone())),
+            &|bits| drop(bits.splice(4000..4000, [false; 20_000])),
+            &|bits| bits.copy_within(..6000, 4000),
+        ];
+        for change in changes {
+            assert_eq!(check(change).0, [Finding::Interruption]);
+        }
+    }
+
+    #[test]
+    fn errors_count_after_a_change_of_polynomial() {
+        let (findings, _) = check(|bits| {
+            bits.extend(Polynomial::all().next().unwrap().bits().take(3000));
+            bits[12_000] ^= true;
+        });
+        assert_eq!(findings, [Finding::Interruption, Finding::Error(12_000)]);
     }
 
     #[test]

@@ -7,6 +7,9 @@ use unserdes_simd::{Plane, Simd};
 /// The bits at the end of a candidate stretch that are tried before the rest.
 const PROBE_BITS: u64 = 16;
 
+/// Bits that do not follow a rule by chance.
+const UNLIKELY_BITS: u64 = 128;
+
 /// x^`order` + x^`tap` + 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Polynomial {
@@ -26,6 +29,17 @@ impl Polynomial {
     /// Such as `prbs23`.
     pub fn name(self) -> String {
         format!("prbs{}", self.order)
+    }
+
+    /// Whether enough of the bits in `range` follow it, in either polarity, to rule out chance.
+    pub fn is_in(self, simd: Simd, plane: &Plane, range: Range<u64>) -> bool {
+        [false, true].into_iter().any(|inverted| {
+            let rule = Rule {
+                polynomial: self,
+                inverted,
+            };
+            matches!(rule.find(simd, plane, range.clone(), UNLIKELY_BITS), Search::Found(_))
+        })
     }
 
     /// The sequence that follows all ones.
@@ -55,6 +69,16 @@ pub(super) enum Search {
 }
 
 impl Rule {
+    /// Each polynomial in each polarity.
+    pub fn all() -> impl Iterator<Item = Rule> {
+        Polynomial::all().flat_map(|polynomial| {
+            [false, true].map(|inverted| Rule {
+                polynomial,
+                inverted,
+            })
+        })
+    }
+
     /// The first bit in `range` that is not what the earlier ones make it.
     pub fn first_breach(self, simd: Simd, plane: &Plane, range: Range<u64>) -> Option<u64> {
         simd.first_breach(

@@ -36,6 +36,7 @@ impl WordOrder {
     fn locate(self, finding: Finding) -> Flaw {
         let bits = u64::from(self.bits);
         match finding {
+            Finding::Interruption => Flaw::Interruption,
             Finding::Slip(at) => Flaw::Slip { word: at / bits },
             Finding::Error(at) => {
                 let place = (at % bits) as u32;
@@ -57,7 +58,9 @@ impl WordOrder {
 #[derive(Clone, Debug)]
 pub(crate) struct PrbsCheck {
     simd: Simd,
+    /// The first that was found.
     rule: Rule,
+    is_demanded: bool,
     pub order: WordOrder,
     /// `None` between runs.
     checker: Option<Box<Checker>>,
@@ -70,6 +73,7 @@ impl PrbsCheck {
         words: &[u64],
         order: WordOrder,
         candidates: impl Iterator<Item = Polynomial>,
+        is_demanded: bool,
     ) -> Option<PrbsCheck> {
         let mut plane = Plane::default();
         order.append(simd, words, &mut plane);
@@ -83,6 +87,7 @@ impl PrbsCheck {
                     return Some(PrbsCheck {
                         simd,
                         rule,
+                        is_demanded,
                         order,
                         checker: None,
                     });
@@ -106,7 +111,7 @@ impl PrbsCheck {
             return;
         }
         let first_bit = first * u64::from(self.order.bits);
-        let start = || Box::new(Checker::new(self.simd, self.rule, first_bit));
+        let start = || Box::new(Checker::new(self.simd, self.rule, first_bit, self.is_demanded));
         let checker = self.checker.get_or_insert_with(start);
         self.order.append(self.simd, words, &mut checker.plane);
         checker.check(&mut |finding| flaws.push(self.order.locate(finding)));

@@ -17,6 +17,14 @@ pub enum Diagnosis {
     InvertedLine { by_option: bool },
     /// A pair fits better as it was captured than as the user swapped it.
     NeedlessSwap(Role),
+    /// Detection found this pair swapped, and read it so.
+    FoundSwapped(Vec<Role>),
+    /// The link that was detected is only a guess.
+    OnlyAGuess(Doubt),
+    /// The serializer sends this pattern of its own on every lane.
+    SelfTest { pattern: String },
+    /// Highs are this many bits longer than they should be, and lows as much shorter.
+    DutyCycle { lane: usize, error_bits: f64 },
     /// Read with balance off, every lane keeps the balance rule.
     BalanceIsOn,
     /// Read with balance on, most lanes keep breaking it.
@@ -62,6 +70,12 @@ pub enum Diagnosis {
         channel: String,
         samples_per_bit: f64,
     },
+    /// The busiest line is a clock, and this many others move.
+    ClockedBus {
+        channel: String,
+        period_samples: f64,
+        others: usize,
+    },
     /// Read in this format, the line has no rhythm.
     Noise { format: &'static str },
     /// Some lines of the picture differ from the rest.
@@ -99,6 +113,22 @@ pub enum Diagnosis {
     Stored(String),
 }
 
+/// What keeps a link that fits from being believed.
+#[derive(Clone, Debug, PartialEq)]
+#[allow(missing_docs)]
+pub enum Doubt {
+    /// The words hardly vary, so other framings fit too.
+    PlainData,
+    /// So few frames may fit by chance.
+    TooFewFrames,
+    /// It fits only in stretches.
+    KeepsLosingLock,
+    /// Its word clock would be far outside its datasheet's range.
+    FarFromClockRange,
+    /// This channel moves at its bit rate, as a bit clock or another lane would.
+    FastNeighbour { channel: String },
+}
+
 /// A bit of the word that never changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
@@ -127,6 +157,7 @@ impl Diagnosis {
             | Diagnosis::UnusedSlotsHigh { .. }
             | Diagnosis::InvertedLine { .. }
             | Diagnosis::NeedlessSwap(_)
+            | Diagnosis::FoundSwapped(_)
             | Diagnosis::PictureSwappedPair { .. } => "swapped_pair",
             Diagnosis::BalanceIsOn | Diagnosis::BalanceIsOff { .. } => "wrong_balance",
             Diagnosis::DeadLane { .. } | Diagnosis::StillLine { .. } | Diagnosis::NoStrobe => {
@@ -140,9 +171,13 @@ impl Diagnosis {
             }
             Diagnosis::WrongRate { .. } => "wrong_rate",
             Diagnosis::OtherReading { .. } | Diagnosis::PictureOrder { .. } => "other_reading",
-            Diagnosis::NoChannel | Diagnosis::UnknownFraming { .. } | Diagnosis::Noise { .. } => {
-                "no_link"
-            }
+            Diagnosis::NoChannel
+            | Diagnosis::UnknownFraming { .. }
+            | Diagnosis::ClockedBus { .. }
+            | Diagnosis::Noise { .. }
+            | Diagnosis::OnlyAGuess(_) => "no_link",
+            Diagnosis::SelfTest { .. } => "self_test",
+            Diagnosis::DutyCycle { .. } => "duty_cycle",
             Diagnosis::IrregularLines(_) => "irregular_lines",
             Diagnosis::PictureExchangedLanes { .. } => "exchanged_lanes",
             Diagnosis::EdgesStray | Diagnosis::LevelTooLow => "closed_eye",

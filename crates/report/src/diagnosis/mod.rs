@@ -3,4 +3,4 @@
 mod causes;
 mod wording;
 
-pub use causes::{Diagnosis, StuckBit, Unmeasured};
+pub use causes::{Diagnosis, Doubt, StuckBit, Unmeasured};

@@ -6,7 +6,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use unserdes_link::Role;
 use unserdes_payload::{IrregularLine, VideoReport};
 
-use super::causes::{Diagnosis, StuckBit, Unmeasured};
+use super::causes::{Diagnosis, Doubt, StuckBit, Unmeasured};
 use crate::units::{counted, grouped, scaled};
 
 const IRREGULAR_LINES_SHOWN: usize = 4;
@@ -33,6 +33,18 @@ fn wording(cause: &Diagnosis) -> String {
         NeedlessSwap(role) => {
             format!("P and N look right on {role} as captured; leave it out of --swapped")
         }
+        FoundSwapped(roles) => found_swapped(roles),
+        OnlyAGuess(doubt) => only_a_guess(doubt),
+        SelfTest { pattern } => format!(
+            "the serializer is sending its own {pattern} on each lane (PRBS_EN is high), so the \
+             words are only the lanes' bits"
+        ),
+        DutyCycle { lane, error_bits } => format!(
+            "the duty cycle is off on lane {lane}: highs are {:.2} bit too {}; check the probe's \
+             threshold, and the bias of the pair",
+            error_bits.abs(),
+            if *error_bits > 0.0 { "long" } else { "short" }
+        ),
         BalanceIsOn => {
             "every lane keeps the balance rule, so balance looks on; try --set balance=on".into()
         }
@@ -80,8 +92,13 @@ fn wording(cause: &Diagnosis) -> String {
             samples_per_bit,
         } => format!(
             "channel {channel} has even bits of {samples_per_bit:.3} samples, but no frames that \
-             are known; --link nrz gives its bits, and --link parallel reads a clocked bus"
+             are known; --link nrz gives its bits"
         ),
+        ClockedBus {
+            channel,
+            period_samples,
+            others,
+        } => clocked_bus(channel, *period_samples, *others),
         Noise { format } => format!(
             "the line looks like noise as {format}, and no link fits; check --format, --lanes and \
              the sample rate"
@@ -123,10 +140,44 @@ fn wording(cause: &Diagnosis) -> String {
     }
 }
 
+fn found_swapped(roles: &[Role]) -> String {
+    let lanes: Vec<String> = roles.iter().map(Role::to_string).collect();
+    format!(
+        "P and N are swapped on {}, which was undone here: the pair or the probe is reversed. If it \
+         is the pair, a real receiver would not lock or would give wrong words",
+        lanes.join(", ")
+    )
+}
+
+fn only_a_guess(doubt: &Doubt) -> String {
+    let reason = match doubt {
+        Doubt::PlainData => "the data is so plain that other framings fit as well".to_owned(),
+        Doubt::TooFewFrames => "so few frames may fit by chance".to_owned(),
+        Doubt::KeepsLosingLock => "its frames fit only in stretches".to_owned(),
+        Doubt::FarFromClockRange => "the word clock is far outside its range".to_owned(),
+        Doubt::FastNeighbour { channel } => {
+            format!("channel {channel} moves as fast, as a bit clock or a second lane would")
+        }
+    };
+    format!("this may be another link or none, since {reason}")
+}
+
+fn clocked_bus(channel: &str, period_samples: f64, others: usize) -> String {
+    let clock = format!("channel {channel} is a clock with a period of {period_samples:.3} samples");
+    match others {
+        0 => format!("{clock}, and nothing else moves"),
+        _ => format!(
+            "{clock}, and no link fits it with the {} beside it; a clocked bus is read by --link \
+             parallel",
+            counted(others as u64, "moving channel")
+        ),
+    }
+}
+
 fn still_line(channel: Option<&str>, samples: u64) -> String {
     let which = channel.map_or("the line".to_owned(), |name| format!("channel {name}"));
     format!(
-        "{which} does not move in the first {} samples; check the probe, --lanes and --clock",
+        "{which} does not move in {} samples; check the probe, --lanes and --clock",
         grouped(samples)
     )
 }

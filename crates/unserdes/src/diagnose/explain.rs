@@ -1,7 +1,7 @@
 //! Which diagnoses are tried, and in what order they are given.
 
-use unserdes_link::{Kind, Role};
-use unserdes_report::{Diagnosis, Report};
+use unserdes_link::{Framing, Kind, Role};
+use unserdes_report::{Diagnosis, Doubt, Report};
 
 use super::unframed::{better_reading, what_is_there};
 use super::{faults, lanes, picture};
@@ -9,10 +9,18 @@ use crate::plan::{Plan, Wiring};
 
 /// A link that loses lock more often than once in this many words may be misread.
 const WORDS_PER_LOCK_LOSS: u64 = 100;
+/// So may a line code that is broken in more than one word of this many.
+const WORDS_PER_CODE_FAULT: u64 = 16;
 
-pub(crate) fn explain(plan: &Plan, report: &Report, first_words: &[u64]) -> Vec<Diagnosis> {
+/// `doubt` is why the link is only a guess, if it is.
+pub(crate) fn explain(plan: &Plan, report: &Report, first_words: &[u64], doubt: Option<Doubt>) -> Vec<Diagnosis> {
+    // Every other cause takes the link for granted.
+    if let Some(doubt) = doubt {
+        return vec![Diagnosis::OnlyAGuess(doubt)];
+    }
     let link = plan.link();
     let mut causes = plan.lane_check.causes.clone();
+    causes.extend(found_swaps(plan));
     causes.extend(missing_frames(plan, report));
     if plan.lane_check.causes.is_empty() {
         causes.extend(lanes::balance_is_off(link, report));
@@ -30,11 +38,20 @@ pub(crate) fn explain(plan: &Plan, report: &Report, first_words: &[u64]) -> Vec<
     causes.extend(faults::marginal_sampling(link, report));
     causes.extend(faults::irregular_lines(report));
     causes.extend(faults::closed_eye(report));
+    causes.extend(faults::duty_cycle(link, report));
     causes.extend(picture::better_wiring(link, first_words));
     causes
         .into_iter()
         .map(|cause| in_view_of_swaps(cause, &plan.wiring))
         .collect()
+}
+
+/// The pairs that detection, and not the user, turned round.
+fn found_swaps(plan: &Plan) -> Option<Diagnosis> {
+    let wiring = &plan.wiring;
+    let mut roles = wiring.found_inverted.clone();
+    roles.retain(|&role| wiring.stated_inversion(role).is_none());
+    (!roles.is_empty()).then_some(Diagnosis::FoundSwapped(roles))
 }
 
 /// Why there are no frames, or few.
@@ -60,14 +77,18 @@ fn missing_frames(plan: &Plan, report: &Report) -> Option<Diagnosis> {
                 data: framing_lane.signals.clone(),
                 ..Wiring::default()
             };
-            Some(what_is_there(&plan.excerpt, wiring, true))
+            Some(what_is_there(&plan.excerpt, wiring, true).diagnosis)
         });
     }
-    let word_samples = f64::from(plan.link().frame_bits()) * report.samples_per_bit.unwrap_or(0.0);
-    let is_sparse = report.words as f64 * word_samples * 2.0 < report.samples as f64
-        && report.count(Kind::Deskew) == 0;
-    let keeps_losing_lock = report.count(Kind::LockLoss) * WORDS_PER_LOCK_LOSS > report.words;
+    let coverage = report.coverage.as_ref()?;
+    let is_sparse = coverage.unexplained > coverage.decoded;
+    let losses = report.count(Kind::LockLoss);
+    let keeps_losing_lock = losses > 1 && losses * WORDS_PER_LOCK_LOSS > report.words;
     if report.count(Kind::FalseLockRisk) == 0 && (is_sparse || keeps_losing_lock) {
+        return better_reading();
+    }
+    let breaks_code = report.count(Kind::Code) * WORDS_PER_CODE_FAULT > report.words;
+    if breaks_code && plan.link().framing == Framing::Code {
         return better_reading();
     }
     None

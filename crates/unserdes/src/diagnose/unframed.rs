@@ -2,18 +2,30 @@
 
 use std::f64::consts::TAU;
 
-use unserdes_clock::{PlaneSamples, Rates};
+use unserdes_clock::{PlaneSamples, Rates, edges_in};
 use unserdes_link::Role;
-use unserdes_report::{Confidence, Diagnosis};
+use unserdes_report::{Confidence, Coverage, Diagnosis};
 use unserdes_simd::Plane;
 
-use crate::plan::{Excerpt, Plan, Probe, Search, Trial, Wiring, recover_bits};
+use crate::plan::{Excerpt, Line, Plan, Probe, Search, Span, Trial, Wiring, recover_bits};
 
 /// A pipe's start is kept only so far.
 const LOOK: u64 = 1 << 19;
 
 /// Bits shorter than this are what clock recovery makes of noise.
 const LEAST_EVEN_BIT: f64 = 1.5;
+
+/// Another reading is advised only if its frames take in this many times more of the look, and
+/// this share of it.
+const BETTER_FACTOR: f64 = 2.0;
+const LEAST_FRAMED_SHARE: f64 = 0.5;
+
+/// A clock has this many edges at least, and in three periods of four is within this share of even.
+const CLOCK_EDGES: usize = 32;
+const CLOCK_TOLERANCE: f64 = 0.2;
+
+/// A look is cut into this many parts, to say how much of it moves.
+const PARTS: u64 = 64;
 
 /// For undersampling: the edges looked at, of which at least one in so many must end a pulse of
 /// one sample; the most rates tried; and the coherence that chance does not reach.
@@ -22,61 +34,129 @@ const EDGES_PER_SHORT_PULSE: usize = 50;
 const MOST_RATES: u64 = 1 << 13;
 const LEAST_COHERENCE: f64 = 0.17;
 
-/// A change of options with which the start of the capture decodes.
+/// A change of options that was tried on the start of the capture, and decodes far more of it.
 pub(super) fn better_reading(plan: &Plan) -> Option<Diagnosis> {
     let mut planes = plan.excerpt.start(&plan.wired.lanes, LOOK).ok()?.planes;
-    if let Some(bit) = measured_bit_if_framed(plan, &planes) {
-        let samples_per_bit = plan.reading.timebase.to_capture(bit).0;
-        let is_stated = plan.setup.samples_per_bit.is_some();
-        return is_stated.then_some(Diagnosis::WrongRate { samples_per_bit });
+    let own = framed(plan, &planes, plan.setup.samples_per_bit);
+    let to_beat = LEAST_FRAMED_SHARE.max(BETTER_FACTOR * own.share);
+    if to_beat > 1.0 {
+        return None;
+    }
+    if plan.setup.samples_per_bit.is_some()
+        && let measured = framed(plan, &planes, None)
+        && measured.share > to_beat
+    {
+        let samples_per_bit = plan.reading.timebase.to_capture(measured.bit).0;
+        return Some(Diagnosis::WrongRate { samples_per_bit });
     }
 
     planes.last_mut()?.invert_from(0);
-    if measured_bit_if_framed(plan, &planes).is_some() {
-        return Some(if plan.link().has_clock() {
-            Diagnosis::SwappedPair(Role::Clock)
-        } else {
-            Diagnosis::InvertedLine {
-                by_option: plan.wired.lanes[0].inverted,
+    let is_swapped = framed(plan, &planes, None).share > to_beat;
+    if is_swapped && plan.link().has_clock() {
+        return Some(Diagnosis::SwappedPair(Role::Clock));
+    }
+    let inverted_line = Diagnosis::InvertedLine {
+        by_option: plan.wired.lanes[0].inverted,
+    };
+    // Plain data of another link may fit upside down too, so detection has the last word.
+    let named = plan.link();
+    match Search::second_opinion(&plan.excerpt) {
+        Some(other) if other.detection.confidence > Confidence::Guess => {
+            let is_same_link = other.link.name == named.name;
+            if is_swapped && other.link.frame_bits() == named.frame_bits() {
+                Some(inverted_line)
+            } else if is_same_link && other.link.options == named.options && other.lanes == Some(plan.wired.lanes.clone()) {
+                None
+            } else {
+                Some(Diagnosis::OtherReading {
+                    not: (!is_same_link).then(|| named.name.clone()),
+                    options: other.detection.command,
+                })
             }
-        });
+        }
+        _ => is_swapped.then_some(inverted_line),
     }
-
-    let (link, detection) = Search::second_opinion(&plan.excerpt)?;
-    if detection.confidence == Confidence::Guess {
-        return None;
-    }
-    let named = &plan.link().name;
-    let not = (link.name != *named).then(|| named.clone());
-    Some(Diagnosis::OtherReading {
-        not,
-        options: detection.command,
-    })
 }
 
-/// `None` unless over half of the planes are frames of the plan's link.
-fn measured_bit_if_framed(plan: &Plan, planes: &[Plane]) -> Option<PlaneSamples> {
-    let trial = Trial::run(plan.excerpt.simd, plan.link(), planes, None);
-    let framed = trial.good_frames() as f64 * f64::from(plan.link().frame_bits()) * trial.bit.0;
-    (framed * 2.0 > planes[0].end() as f64).then(|| trial.mean_bit())
+/// How much of some planes is good frames, and the length of their bits.
+struct Framed {
+    share: f64,
+    bit: PlaneSamples,
+}
+
+fn framed(plan: &Plan, planes: &[Plane], bit: Option<PlaneSamples>) -> Framed {
+    let trial = Trial::run(plan.excerpt.simd, plan.link(), planes, bit);
+    let samples = trial.good_frames() as f64 * f64::from(plan.link().frame_bits()) * trial.bit.0;
+    Framed {
+        share: samples / planes[0].end().max(1) as f64,
+        bit: trial.mean_bit(),
+    }
+}
+
+/// What was seen where no link fits.
+pub(crate) struct Sight {
+    pub diagnosis: Diagnosis,
+    /// By the start of the capture alone.
+    pub coverage: Coverage,
 }
 
 /// What there is to say of the busiest line of a wiring that no link fits. `is_one_lane` if it
 /// names the very lane that should show frames.
-pub(crate) fn what_is_there(excerpt: &Excerpt, wiring: Wiring, is_one_lane: bool) -> Diagnosis {
-    let lines = Probe::new(excerpt, wiring, Rates::default(), LOOK).map(|probe| probe.lines);
-    let Some(line) = lines
-        .unwrap_or_default()
-        .into_iter()
-        .max_by_key(|line| line.edges)
-    else {
-        return Diagnosis::NoChannel;
+pub(crate) fn what_is_there(excerpt: &Excerpt, wiring: Wiring, is_one_lane: bool) -> Sight {
+    let span = Span {
+        from: 0,
+        length: LOOK,
     };
-    if !line.moves() {
-        let samples = line.plane.end() / line.timebase.upsampling;
-        return Diagnosis::StillLine {
-            channel: is_one_lane.then_some(line.name),
-            samples,
+    let probe = Probe::new(excerpt, wiring, Rates::default(), span).ok();
+    let lines = probe.as_ref().map_or(&[][..], |probe| &probe.lines);
+    let moving: Vec<&Line> = lines.iter().filter(|line| line.moves() && line.is_one_wire()).collect();
+    let seen_to = probe.as_ref().map_or(0, |probe| probe.reach.end);
+    let busiest = lines.iter().max_by_key(|line| line.edges);
+    let unexplained = busiest.filter(|line| line.moves()).map_or(0.0, |line| moving_share(&line.plane, seen_to));
+    Sight {
+        diagnosis: match busiest {
+            None => Diagnosis::NoChannel,
+            Some(line) if line.moves() => describe(excerpt, line, moving.len().saturating_sub(1)),
+            Some(line) => Diagnosis::StillLine {
+                channel: is_one_lane.then(|| line.name.clone()),
+                samples: seen_to / line.timebase.upsampling,
+            },
+        },
+        coverage: Coverage {
+            decoded: 0.0,
+            quiet: 1.0 - unexplained,
+            unexplained,
+            unused_channels: moving.iter().map(|line| line.name.clone()).collect(),
+        },
+    }
+}
+
+/// The share of a look that ends at sample `seen_to` in which its `plane` moves.
+fn moving_share(plane: &Plane, seen_to: u64) -> f64 {
+    let start_of = |part: u64| plane.end() * part / PARTS;
+    let moves = |&part: &u64| edges_in(plane, start_of(part)..start_of(part + 1)).next().is_some();
+    let share = (0..PARTS).filter(moves).count() as f64 / PARTS as f64;
+    share * (plane.end() as f64 / seen_to as f64).min(1.0)
+}
+
+/// The period of a line that is a square wave, though it may pause.
+fn clock_period(plane: &Plane) -> Option<PlaneSamples> {
+    let edges: Vec<u64> = edges_in(plane, 0..plane.end()).take(EDGES).collect();
+    let mut periods: Vec<u64> = edges.windows(3).map(|three| three[2] - three[0]).collect();
+    periods.sort_unstable();
+    let usual = *periods.get(periods.len() / 2)? as f64;
+    periods.retain(|&period| (period as f64 - usual).abs() <= (CLOCK_TOLERANCE * usual).max(1.0));
+    let is_clock = edges.len() >= CLOCK_EDGES && usual > 4.0 && periods.len() * 4 >= edges.len() * 3;
+    is_clock.then(|| PlaneSamples(periods.iter().sum::<u64>() as f64 / periods.len() as f64))
+}
+
+/// A line that moves, beside this many `others` that do.
+fn describe(excerpt: &Excerpt, line: &Line, others: usize) -> Diagnosis {
+    if let Some(period) = clock_period(&line.plane) {
+        return Diagnosis::ClockedBus {
+            channel: line.name.clone(),
+            period_samples: line.timebase.to_capture(period).0,
+            others,
         };
     }
     if let Some(bit) = undersampled_bit(&line.plane) {
@@ -84,11 +164,11 @@ pub(crate) fn what_is_there(excerpt: &Excerpt, wiring: Wiring, is_one_lane: bool
             samples_per_bit: line.timebase.to_capture(bit).0,
         };
     }
-    let bit = recover_bits(excerpt.simd, &[&line.plane], None, None).bit;
+    let bit = recover_bits(excerpt.simd, &[&line.pieces()[0]], None, None).bit;
     if bit.0 >= LEAST_EVEN_BIT {
         let samples_per_bit = line.timebase.to_capture(bit).0;
         return Diagnosis::UnknownFraming {
-            channel: line.name,
+            channel: line.name.clone(),
             samples_per_bit,
         };
     }

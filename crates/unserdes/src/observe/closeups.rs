@@ -55,7 +55,7 @@ fn empty_closeups(link: &Link, report: &Report, lanes: usize) -> Vec<Closeup> {
     let mut samples: Vec<u64> = report
         .events
         .iter()
-        .filter(|event| event.kind.is_violation() && !UNPLACED.contains(&event.kind))
+        .filter(|event| event.is_violation() && !UNPLACED.contains(&event.kind))
         .map(|event| event.sample)
         .collect();
     samples.dedup();

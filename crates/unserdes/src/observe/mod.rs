@@ -11,6 +11,7 @@ mod observers;
 mod output;
 mod payload;
 mod pins;
+mod self_test;
 mod signal;
 
 pub(crate) use closeups::closeups;

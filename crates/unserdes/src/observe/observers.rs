@@ -33,8 +33,8 @@ impl Figures {
         let sample_offset = if is_anchored { 0 } else { first_sample };
         let timeline = Timeline::new(plan.axis.rate, plan.axis.start_s);
         Figures {
-            tally: Tally::new(first_sample, sample_offset, timeline),
-            payload: PayloadObserver::new(plan.link(), settings, gives_pictures),
+            tally: Tally::new(first_sample, sample_offset, timeline, settings.allowed.clone()),
+            payload: PayloadObserver::new(plan, settings, gives_pictures),
             first_words: FirstWords::new(plan.link()),
             is_anchored,
         }
@@ -86,8 +86,7 @@ impl Observers<'_, '_> {
         let (tally, mut list) = self.tally_and_list();
         for index in 0..list.len() {
             for fault in list[index].raise_faults() {
-                show(&mut list, &fault, &tally.timeline);
-                tally.add_payload_fault(fault);
+                tally.add_payload_fault(fault, |event, timeline| show(&mut list, event, timeline));
             }
         }
         let pictures = self.figures.payload.take_pictures();

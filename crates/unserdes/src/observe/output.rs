@@ -107,7 +107,7 @@ impl Observer for Output<'_> {
     }
 
     fn take_event(&mut self, event: &Event, timeline: &Timeline) {
-        if event.kind.is_violation() || !event.suspect.is_empty() {
+        if event.kind.is_fault() || !event.suspect.is_empty() {
             let time_s = timeline.time_of(event.samples.start);
             self.faults.push(Fault {
                 event: event.clone(),

@@ -1,16 +1,19 @@
 //! What the words carry: a test pattern, 8b/10b, or pictures.
 
-use unserdes_link::{Event, Keep, Link};
-use unserdes_payload::{Inspector, PayloadReport, Picture};
+use unserdes_link::{Event, Keep};
+use unserdes_payload::{Expect, Inspector, PayloadReport, Picture};
 
 use super::observer::{Batch, Observer};
-use crate::plan::Settings;
+use super::self_test::LanePatterns;
+use crate::plan::{Plan, Settings};
 
 const PICTURES_ON_PAGE: usize = 3;
 
 #[derive(Clone, Debug)]
 pub(crate) struct PayloadObserver {
     inspector: Inspector,
+    /// Set if the serializer is sending its own pattern, which takes the place of any payload.
+    self_test: Option<LanePatterns>,
     /// The first pictures, if there is to be a page.
     pub for_page: Option<Vec<Picture>>,
     gives_pictures: bool,
@@ -19,10 +22,15 @@ pub(crate) struct PayloadObserver {
 }
 
 impl PayloadObserver {
-    pub fn new(link: &Link, settings: &Settings, gives_pictures: bool) -> PayloadObserver {
+    pub fn new(plan: &Plan, settings: &Settings, gives_pictures: bool) -> PayloadObserver {
         let keeps_pictures = gives_pictures || settings.signal.for_page;
+        let link = plan.link();
+        let expect = plan.expected_payload(settings);
+        let self_test = plan.lane_check.self_test.filter(|_| expect != Expect::Nothing);
+        let in_words = if self_test.is_some() { Expect::Nothing } else { expect };
         PayloadObserver {
-            inspector: Inspector::new(settings.simd, link, settings.payload, keeps_pictures),
+            inspector: Inspector::new(settings.simd, link, in_words, keeps_pictures),
+            self_test: self_test.map(|_| LanePatterns::new(settings.simd, link, expect)),
             for_page: settings.signal.for_page.then(Vec::new),
             gives_pictures,
             report: PayloadReport::default(),
@@ -52,7 +60,7 @@ impl PayloadObserver {
 
 impl Observer for PayloadObserver {
     fn keep(&self) -> Keep {
-        if self.inspector.wants_words() {
+        if self.inspector.wants_words() || self.self_test.is_some() {
             Keep::Marks
         } else {
             Keep::Count
@@ -62,13 +70,22 @@ impl Observer for PayloadObserver {
     fn take_words(&mut self, batch: &Batch) {
         self.inspector
             .add(batch.findings, batch.first_word, batch.sample_offset);
+        if let Some(lanes) = &mut self.self_test {
+            lanes.take_words(batch);
+        }
     }
 
     fn raise_faults(&mut self) -> Vec<Event> {
-        std::mem::take(&mut self.inspector.events)
+        match &mut self.self_test {
+            Some(lanes) => lanes.take_faults(),
+            None => std::mem::take(&mut self.inspector.events),
+        }
     }
 
     fn end(&mut self) {
         self.report = self.inspector.finish();
+        if let Some(lanes) = &mut self.self_test {
+            self.report.pattern = lanes.finish();
+        }
     }
 }

@@ -32,7 +32,7 @@ pub(super) fn check(excerpt: &Excerpt, wired: &Wired) -> Result<CodedRate> {
     let is_bits = is_one_sample_a_bit(excerpt.simd, &wired.link, &start.planes[0]);
     Ok(CodedRate {
         bit: is_bits.then_some(PlaneSamples::ONE),
-        ran_out: start.is_whole,
+        ran_out: start.capture_end.is_some(),
     })
 }
 

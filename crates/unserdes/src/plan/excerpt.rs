@@ -1,16 +1,18 @@
-//! A capture as the user framed it, with its start kept for all who want a look.
+//! A capture as the user framed it, with what has been looked at kept for all who want a look.
 //!
 //! Detection, the lane check and diagnosis each look at the start of some lanes, often the same
 //! ones. Preparing to read them may itself mean a pass, to find a threshold or a grid. So the
-//! reading of each set of lanes is kept, with the longest start of it that has been read.
+//! reading of each set of lanes is kept, with the longest start of it that has been read. A look
+//! passes over any silence at its start, and [`Span`] says where to look when the start shows nothing.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use unserdes_capture::{Capture, Format, Lane, ReadOptions, Reading, TimeAxis};
+use unserdes_capture::{Capture, Format, Lane, Look, ReadOptions, Reading, TimeAxis};
 use unserdes_clock::{CaptureSamples, LEAST_OVERSAMPLING, MOST_OVERSAMPLING, PlaneSamples, Rates};
-use unserdes_simd::{Plane, Simd};
+use unserdes_simd::Simd;
 
 use super::settings::{Settings, Window};
+use super::span::Span;
 use crate::error::{Error, Result};
 use crate::options::Position;
 
@@ -28,16 +30,8 @@ pub(crate) struct Excerpt {
 struct Kept {
     lanes: Vec<Lane>,
     reading: Reading,
-    planes: Vec<Plane>,
-    /// The samples that were asked for; the planes have fewer if the capture has.
-    look: u64,
-}
-
-/// The first samples of some lanes.
-pub(crate) struct Start {
-    pub planes: Vec<Plane>,
-    /// Whether the capture has no more.
-    pub is_whole: bool,
+    /// With the samples that were asked for; it has fewer if the capture has.
+    start: Option<(u64, Look)>,
 }
 
 impl Excerpt {
@@ -80,25 +74,23 @@ impl Excerpt {
         Ok(self.capture.select(self.simd, lanes, &options)?)
     }
 
-    /// About `look` samples of each lane.
-    pub fn start(&self, lanes: &[Lane], look: u64) -> Result<Start> {
+    /// The first `length` samples of each lane, from where any begins to move.
+    pub fn start(&self, lanes: &[Lane], length: u64) -> Result<Look> {
+        self.look(lanes, Span { from: 0, length })
+    }
+
+    /// The same from anywhere.
+    pub fn look(&self, lanes: &[Lane], span: Span) -> Result<Look> {
         let mut kept = self.kept();
         let entry = self.entry(&mut kept, lanes)?;
-        if entry.look < look {
-            entry.planes = entry.reading.prefix(look)?;
-            entry.look = look;
+        if span.from > 0 {
+            return Ok(entry.reading.look(span.from, span.length)?);
         }
-        let available = entry.planes[0].end();
-        let length = available.min(look.next_multiple_of(entry.reading.slicer.bits_a_sample()));
-        let cut = |plane: &Plane| {
-            let mut start = Plane::default();
-            start.push_from(plane, 0..length);
-            start
+        let (_, start) = match entry.start.take() {
+            Some(start) if start.0 >= span.length => entry.start.insert(start),
+            _ => entry.start.insert((span.length, entry.reading.look(0, span.length)?)),
         };
-        Ok(Start {
-            planes: entry.planes.iter().map(cut).collect(),
-            is_whole: available < look,
-        })
+        Ok(start.cut_to(span.length))
     }
 
     /// Frees what was kept of any lanes but these.
@@ -123,8 +115,7 @@ impl Excerpt {
             kept.push(Kept {
                 lanes: lanes.to_vec(),
                 reading: self.capture.select(self.simd, lanes, &options)?,
-                planes: Vec::new(),
-                look: 0,
+                start: None,
             });
         }
         Ok(&mut kept[index])

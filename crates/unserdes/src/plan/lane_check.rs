@@ -8,11 +8,14 @@
 
 use unserdes_clock::{PlaneSamples, Rates};
 use unserdes_link::{Balance, Kind, Link, Role, Slot, count_breaches, count_unused};
+use unserdes_payload::Polynomial;
 use unserdes_report::{CaptureFault, Diagnosis};
 use unserdes_simd::{Plane, Simd};
 
 use super::excerpt::Excerpt;
 use super::resolver::Wired;
+use super::self_test;
+use super::span::{Reach, Spans};
 use super::trial::{Trial, built_in, inverted, recover_bits};
 use crate::error::Result;
 
@@ -49,6 +52,8 @@ pub(crate) struct LaneCheck {
     pub causes: Vec<Diagnosis>,
     /// A fault that the receiver cannot see, though it makes every word wrong.
     pub violation: Option<CaptureFault>,
+    /// The pattern on every lane, if the serializer is sending its own.
+    pub self_test: Option<Polynomial>,
     /// Whether the capture ended before there were enough frames, so that more could change this.
     pub ran_out: bool,
 }
@@ -70,8 +75,11 @@ pub(super) fn check(excerpt: &Excerpt, wired: &Wired, rates: Rates) -> Result<La
     let balanced = balanced_twin(link);
     let stated_bit = excerpt.stated_bit(rates, &excerpt.reading(&wired.lanes)?)?;
     let mut check = LaneCheck::default();
-    for look in LOOKS {
-        let start = excerpt.start(&wired.lanes, look)?;
+    let mut most_frames = 0;
+    let mut spans = Spans::new(&LOOKS);
+    while let Some(span) = spans.current() {
+        let start = excerpt.look(&wired.lanes, span)?;
+        spans.advance(Reach::of(&start));
         let recovered = recover_bits(excerpt.simd, &start.planes, Some(SLOTS), stated_bit);
         let framed = Framed::new(excerpt.simd, &balanced, recovered.bits);
         let is_clean = if link.balance.exact {
@@ -84,9 +92,15 @@ pub(super) fn check(excerpt: &Excerpt, wired: &Wired, rates: Rates) -> Result<La
         } else {
             ENOUGH_FAULTY_FRAMES
         };
-        if framed.frames >= enough || start.is_whole || Some(&look) == LOOKS.last() {
+        // Beyond the start, only a link that has yet to begin is waited for.
+        let has_begun = framed.frames.max(most_frames) >= LEAST_FRAMES;
+        let is_last = framed.frames >= enough || (has_begun && !spans.is_at_start());
+        if framed.frames >= most_frames && (is_last || !spans.is_at_start()) {
+            most_frames = framed.frames;
             check = judge(link, &framed, recovered.bit);
-            check.ran_out = start.is_whole;
+        }
+        check.ran_out = start.capture_end.is_some();
+        if is_last {
             break;
         }
     }
@@ -113,6 +127,14 @@ fn balanced_twin(link: &Link) -> Link {
 }
 
 fn judge(link: &Link, framed: &Framed, bit: PlaneSamples) -> LaneCheck {
+    let data = &framed.bits[framed.data_lanes()];
+    if let Some(pattern) = self_test::pattern_on(framed.simd, link, data) {
+        return LaneCheck {
+            causes: vec![Diagnosis::SelfTest { pattern: pattern.name() }],
+            self_test: Some(pattern),
+            ..LaneCheck::default()
+        };
+    }
     let late_bits = late_bits(link, framed);
     let clock_swapped = framed.with_clock_swapped();
 

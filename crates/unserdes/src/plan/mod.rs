@@ -11,15 +11,19 @@ mod lane_check;
 mod planner;
 mod refusals;
 mod resolver;
+mod self_test;
 mod settings;
+mod span;
 mod trial;
+mod unused;
 mod wiring;
 
-pub(crate) use detect::{Probe, Search};
+pub(crate) use detect::{Line, Probe, Search};
 pub(crate) use excerpt::Excerpt;
 pub(crate) use planner::{Plan, Subject};
 #[cfg(feature = "cli")]
 pub(crate) use settings::thread_count;
 pub(crate) use settings::{Against, BusPins, Settings, SignalSettings};
+pub(crate) use span::Span;
 pub(crate) use trial::{Trial, built_in, count_edges, recover_bits};
 pub(crate) use wiring::Wiring;

@@ -2,7 +2,8 @@
 
 use unserdes_capture::{Capture, Format, Lane, Reading, TimeAxis};
 use unserdes_link::{Keep, Link, Setup};
-use unserdes_report::Detection;
+use unserdes_payload::Expect;
+use unserdes_report::{Detection, Doubt};
 
 use super::coded_rate::{self, CodedRate};
 use super::detect::{Search, describe};
@@ -10,8 +11,10 @@ use super::excerpt::Excerpt;
 use super::lane_check::{self, LaneCheck};
 use super::refusals;
 use super::resolver::{Wired, resolve};
+use super::self_test;
 use super::settings::Settings;
 use super::trial::Trial;
+use super::unused::{WATCHED_SAMPLES, moving_channels};
 use super::wiring::{Proposal, Wiring};
 use crate::error::Result;
 
@@ -40,6 +43,10 @@ pub(crate) struct Plan {
     pub setup: Setup,
     /// Set unless the link was named.
     pub detection: Option<Detection>,
+    /// Why that is only a guess, if it is.
+    pub doubt: Option<Doubt>,
+    /// Whether the link was named, or the data proved it.
+    pub is_proven: bool,
     pub lane_check: LaneCheck,
     /// Whether a look reached the capture's end, so that more of it could change the plan.
     pub ran_out: bool,
@@ -105,6 +112,8 @@ impl Subject {
         }
         let mut plan = Plan::new(excerpt, settings, wiring, &found.link)?;
         plan.detection = Some(describe(&found, &plan.wired, &plan.excerpt.capture));
+        plan.doubt = found.doubt;
+        plan.is_proven = found.is_proven;
         Ok(Subject::Line(Box::new(plan)))
     }
 }
@@ -127,6 +136,9 @@ impl Plan {
         }
         refusals::check_line(settings, &excerpt, &wired, &reading)?;
         let lane_check = lane_check::check(&excerpt, &wired, settings.rates)?;
+        if lane_check.self_test.is_some() {
+            wired.link = self_test::raw_link(&wired.link);
+        }
         let stated_bit = excerpt.stated_bit(settings.rates, &reading)?;
         let coded_rate = match stated_bit {
             Some(_) => CodedRate::default(),
@@ -134,6 +146,8 @@ impl Plan {
         };
         let setup = Setup {
             samples_per_bit: stated_bit.or(coded_rate.bit),
+            may_change_rate: stated_bit.is_none(),
+            is_offset_proven: false,
             without_clock: wired.lacks_clock(),
             frame_offset: settings.frame_offset,
             keep: Keep::Count,
@@ -151,9 +165,32 @@ impl Plan {
             reading,
             setup,
             detection: None,
+            doubt: None,
+            is_proven: true,
             ran_out: lane_check.ran_out || coded_rate.ran_out,
             lane_check,
         })
+    }
+
+    /// What the words must carry: what the user demands, or else a serializer's own pattern.
+    pub fn expected_payload(&self, settings: &Settings) -> Expect {
+        match (settings.payload, self.lane_check.self_test) {
+            (Expect::Anything, Some(pattern)) => Expect::Prbs(pattern),
+            (stated, _) => stated,
+        }
+    }
+
+    /// The channels that move and are not used, once the link has begun at this sample.
+    pub fn unused_channels(&self, link_start: u64) -> Vec<String> {
+        let mut used = self.wiring.pins.clone();
+        for lane in &self.wired.lanes {
+            used.extend(lane.signals.iter().copied().chain(lane.negative));
+        }
+        let start = link_start / self.reading.slicer.bits_a_sample();
+        let length = WATCHED_SAMPLES.saturating_mul(self.reading.timebase.step());
+        // A short wait for the link is watched too.
+        let from = if start < length / 2 { 0 } else { start };
+        moving_channels(&self.excerpt, &used, from..from.saturating_add(length))
     }
 
     pub fn link(&self) -> &Link {

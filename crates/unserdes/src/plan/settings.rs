@@ -9,6 +9,7 @@ use unserdes_clock::Rates;
 use unserdes_link::Link;
 use unserdes_payload::Expect;
 use unserdes_simd::{Simd, Tier};
+use unserdes_verdict::Allowed;
 
 use super::wiring::{Enable, WiringNames};
 use crate::error::{Error, Result};
@@ -41,6 +42,7 @@ pub(crate) struct Settings {
     pub refclk_hz: Option<f64>,
     pub max_disparity: Option<u32>,
     pub max_run: Option<u32>,
+    pub allowed: Allowed,
     pub signal: SignalSettings,
     pub pins: Pins,
 }
@@ -121,6 +123,8 @@ impl Settings {
             refclk_hz: within("refclk", options.refclk, HERTZ)?,
             max_disparity: options.max_disparity,
             max_run: options.max_run,
+            allowed: Allowed::named(&options.allow)
+                .map_err(|problem| Error::options(format!("--allow: {problem}")))?,
             signal: SignalSettings::of(options)?,
             pins,
         })

@@ -1,12 +1,10 @@
 //! Decoding the start of a capture in memory, to see how well some reading of it fits.
 
 use std::borrow::Borrow;
-use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use unserdes_clock::{Anchors, PlaneSamples, Sampler};
 use unserdes_link::{Decoder, Definition, Findings, Keep, Kind, Link, Setup};
-use unserdes_report::Confidence;
 use unserdes_simd::{Plane, Simd, little_endian};
 
 /// A trial that has found this many events is hopeless, and ends there.
@@ -16,17 +14,8 @@ const MOST_EVENTS: usize = 1 << 18;
 const BAD_FRAME_PRICE: u64 = 3;
 const LOCK_LOSS_PRICE: u64 = 12;
 
-/// Different words are counted up to here.
-const MOST_VARIETY: usize = 64;
-
 /// A mean rate further than this from the nominal one was spoiled by faults.
 const MEAN_RATE_TOLERANCE: f64 = 0.02;
-
-/// The good frames, and the different words among them, that earn each confidence.
-const SURE_FRAMES: u64 = 200;
-const SURE_VARIETY: usize = 8;
-const LIKELY_FRAMES: u64 = 30;
-const LIKELY_VARIETY: usize = 6;
 
 /// A built-in link.
 pub(crate) fn built_in(name: &str, options: &[(&str, &str)]) -> Link {
@@ -79,11 +68,7 @@ pub(crate) fn recover_bits(
     let mut sampler = Sampler::new(simd, planes.len(), frame_bits, bit, Anchors::default());
     copy_planes(planes, sampler.input());
     sampler.process(true);
-    let from_zero = |plane: &Plane| {
-        let mut bits = Plane::default();
-        bits.push_from(plane, sampler.bits.first..sampler.bits.end);
-        bits
-    };
+    let from_zero = |plane: &Plane| plane.part(sampler.bits.first..sampler.bits.end);
     Recovered {
         bits: sampler.bits.planes.iter().map(from_zero).collect(),
         bit: PlaneSamples(sampler.bits.nominal),
@@ -103,6 +88,7 @@ pub(crate) struct Trial {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct FrameRun {
     pub first_sample: u64,
+    pub first_word: u64,
     pub frames: u64,
 }
 
@@ -116,9 +102,17 @@ impl Trial {
     ) -> Trial {
         let setup = Setup {
             samples_per_bit: bit,
-            without_clock: planes.len() < link.channels(),
-            keep: Keep::Words,
             ..Setup::default()
+        };
+        Trial::with_setup(simd, link, planes, setup)
+    }
+
+    /// The same with more said about it. The words are always kept.
+    pub fn with_setup(simd: Simd, link: &Link, planes: &[impl Borrow<Plane>], setup: Setup) -> Trial {
+        let setup = Setup {
+            without_clock: planes.len() < link.channels(),
+            keep: setup.keep.max(Keep::Words),
+            ..setup
         };
         let mut decoder = Decoder::new(simd, link, &setup);
         decoder.feed(|inputs| copy_planes(planes, inputs));
@@ -189,32 +183,6 @@ impl Trial {
             .map(little_endian)
     }
 
-    /// How many different words there are, up to a limit.
-    pub fn variety(&self) -> usize {
-        let mut seen = BTreeSet::new();
-        for word in self.words() {
-            seen.insert(word);
-            if seen.len() == MOST_VARIETY {
-                break;
-            }
-        }
-        seen.len()
-    }
-
-    /// How well it shows that the capture is its link. Plain data fits many links.
-    pub fn confidence(&self) -> Confidence {
-        let good = self.good_frames();
-        let variety = self.variety();
-        let is_mostly_good = good * 2 >= self.findings.count;
-        if is_mostly_good && good >= SURE_FRAMES && variety >= SURE_VARIETY {
-            Confidence::Sure
-        } else if good >= LIKELY_FRAMES && variety >= LIKELY_VARIETY {
-            Confidence::Likely
-        } else {
-            Confidence::Guess
-        }
-    }
-
     /// The last of the longest runs of words.
     pub fn longest_run(&self) -> FrameRun {
         let marks = self.findings.marks.iter();
@@ -225,6 +193,7 @@ impl Trial {
             if end - start.word >= longest.frames {
                 longest = FrameRun {
                     first_sample: start.sample,
+                    first_word: start.word,
                     frames: end - start.word,
                 };
             }

@@ -2,10 +2,11 @@
 
 use unserdes_simd::Fields;
 
-use crate::code::eight_ten::{SYMBOLS, is_comma};
-use crate::code::sixty_four::{self, CONTROL_HEADER, DATA_HEADER, HEADER_BITS, HISTORY_BITS};
+use crate::code::eight_ten::{is_comma, symbols_in};
+use crate::code::sixty_four::{self, Block, CONTROL_HEADER, DATA_HEADER, HISTORY_BITS};
 use crate::event::{Cause, Kind};
 use crate::findings::{Findings, Keep};
+use crate::model::BitOrder;
 use crate::receiver::frames::Frames;
 use crate::receiver::line_code::LineCode;
 use crate::receiver::view::View;
@@ -17,6 +18,8 @@ pub(in crate::receiver) struct SymbolReader {
     is_positive: Option<bool>,
     /// The last payload of 64b/66b, as it was sent.
     last_block: u64,
+    /// Whether that may be wrong, so that the next block's type proves nothing.
+    lacks_history: bool,
 }
 
 impl SymbolReader {
@@ -24,18 +27,24 @@ impl SymbolReader {
     /// the capture.
     pub fn begin(&mut self, view: View, first: u64) -> bool {
         *self = SymbolReader::default();
-        if view.rules.line_code() != Some(LineCode::SixtyFour) {
+        let Some(LineCode::SixtyFour(order)) = view.rules.line_code() else {
             return true;
-        }
-        let has_history = first >= view.bits.first + u64::from(HISTORY_BITS);
-        self.last_block = if has_history {
-            view.plane
-                .field(first - u64::from(HISTORY_BITS), HISTORY_BITS)
-                << (64 - HISTORY_BITS)
-        } else {
-            sixty_four::FIRST_STATE
         };
-        has_history
+        let held = first - view.bits.first;
+        let history = match order {
+            BitOrder::Standard if held >= u64::from(HISTORY_BITS) => {
+                let bits = view.plane.field(first - u64::from(HISTORY_BITS), HISTORY_BITS);
+                Some(bits << (64 - HISTORY_BITS))
+            }
+            _ if held >= view.frame_bits => {
+                Some(Block::read(view.plane, first - view.frame_bits, order).payload)
+            }
+            _ => None,
+        };
+        self.last_block = history.unwrap_or(sixty_four::FIRST_STATE);
+        // What came before a run that is not the capture's start was not blocks.
+        self.lacks_history = true;
+        history.is_some()
     }
 
     pub fn read(
@@ -68,10 +77,10 @@ impl SymbolReader {
                     .simd
                     .unpack(view.plane.bytes_from(frames.at), fields, word_bytes, words);
             }
-            LineCode::EightTen => {
+            LineCode::EightTen(_) => {
                 out.controls += self.eight_ten(view, frames, words.as_chunks_mut().0, fault)
             }
-            LineCode::SixtyFour => {
+            LineCode::SixtyFour(_) => {
                 out.controls += self.sixty_four(view, frames, words.as_chunks_mut().0, fault)
             }
         }
@@ -85,7 +94,7 @@ impl SymbolReader {
         words: &mut [[u8; 2]],
         mut fault: impl FnMut(u64, Cause),
     ) -> u64 {
-        let symbols = &*SYMBOLS;
+        let symbols = symbols_in(view.rules.link.bit_order);
         let mut commas = 0;
         for index in 0..frames.count {
             let symbol = symbols[view.plane.field(frames.position(index), 10) as usize];
@@ -117,17 +126,23 @@ impl SymbolReader {
     ) -> u64 {
         let mut controls = 0;
         for index in 0..frames.count {
-            let at = frames.position(index);
-            match view.plane.field(at, HEADER_BITS) {
+            let block = Block::read(view.plane, frames.position(index), view.rules.link.bit_order);
+            let payload = sixty_four::descramble(block.payload, self.last_block);
+            match block.header {
                 DATA_HEADER => (),
-                CONTROL_HEADER => controls += 1,
+                CONTROL_HEADER => {
+                    controls += 1;
+                    if !sixty_four::is_block_type(payload as u8) && !self.lacks_history {
+                        fault(index, Cause::BlockType(payload as u8));
+                    }
+                }
                 _ => fault(index, Cause::Unstated),
             }
-            let sent = view.plane.window(at + u64::from(HEADER_BITS));
             if let Some(word) = words.get_mut(index as usize) {
-                *word = sixty_four::descramble(sent, self.last_block).to_le_bytes();
+                *word = payload.to_le_bytes();
             }
-            self.last_block = sent;
+            self.last_block = block.payload;
+            self.lacks_history = false;
         }
         controls
     }

@@ -4,7 +4,6 @@ use unserdes_clock::PlaneSamples;
 use unserdes_link::{Definition, Kind, Link};
 use unserdes_simd::Plane;
 
-use super::line::Line;
 use super::probe::Probe;
 use crate::plan::lane_check::SLOTS;
 use crate::plan::trial::Trial;
@@ -22,11 +21,16 @@ clock = { send = '1100011', accept = '1x00011', deskew = ['1111100', '1100000'] 
 const MOST_CANDIDATES: usize = 12;
 
 /// A clock has about this many good frames at least, and nine tenths as many as any other line.
-const LEAST_FRAMES: u64 = 16;
+const LEAST_FRAMES: u64 = 8;
 
 /// The periods from which a line is judged to be regular: at most, and at least.
 const MOST_PERIODS: usize = 64;
-const LEAST_PERIODS: usize = 8;
+const LEAST_PERIODS: usize = 7;
+
+/// A line is judged at this many places, since a clock may start late or stop early.
+const PLACES: u64 = 16;
+/// The periods for which the lines are then tried.
+const TRIED_PERIODS: u64 = 512;
 
 /// A lane with no more edges than this only woke up, or went to sleep.
 const STILL_EDGES: u64 = 2;
@@ -36,6 +40,8 @@ pub(super) struct Candidate {
     /// Its index among the probe's.
     pub line: usize,
     pub bit: PlaneSamples,
+    /// A sample a little before it begins.
+    pub from: u64,
     good_frames: u64,
     shows_deskew: bool,
     /// Whether its name has a k in it, as `ck` and `clk` do.
@@ -51,29 +57,24 @@ pub(super) fn find_clock(probe: &Probe) -> Option<Candidate> {
         .link(&[])
         .ok()?;
     let is_named = probe.lines.iter().any(|line| line.is_named_clock);
-    let could_be = |line: &Line| {
-        if is_named {
-            line.is_named_clock
-        } else {
-            line.is_one_wire() && is_regular(&line.plane)
+    let mut regular = Vec::new();
+    for (index, line) in probe.lines.iter().enumerate() {
+        if is_named && line.is_named_clock {
+            let anywhere = Regular { from: 0, period: line.plane.end() };
+            regular.push((index, first_regular(&line.plane).unwrap_or(anywhere)));
+        } else if !is_named && line.is_one_wire() {
+            regular.extend(first_regular(&line.plane).map(|found| (index, found)));
         }
-    };
-    let lines = probe
-        .lines
-        .iter()
-        .enumerate()
-        .filter(|(_, line)| could_be(line));
+    }
     let mut candidates = Vec::new();
-    for (index, line) in lines.take(MOST_CANDIDATES) {
-        let trial = Trial::run(
-            probe.simd,
-            &clock_alone,
-            &[&line.plane; 2],
-            probe.stated_bit,
-        );
+    for (index, Regular { from, period }) in regular.into_iter().take(MOST_CANDIDATES) {
+        let line = &probe.lines[index];
+        let part = line.plane.part(from..line.plane.end().min(from + TRIED_PERIODS * period));
+        let trial = Trial::run(probe.simd, &clock_alone, &[&part; 2], probe.stated_bit);
         candidates.push(Candidate {
             line: index,
             bit: trial.bit,
+            from: from.saturating_sub(line.plane.end() / PLACES),
             good_frames: trial.good_frames(),
             shows_deskew: trial.lasted(Kind::Deskew) > 0,
             is_named_like_clock: line.name.to_lowercase().contains('k'),
@@ -92,11 +93,22 @@ pub(super) fn find_clock(probe: &Probe) -> Option<Candidate> {
         .max_by_key(|own| (own.shows_deskew, own.is_named_like_clock, own.line))
 }
 
-/// Whether most rising edges from the middle on are evenly spaced, and far enough apart for a word.
-fn is_regular(plane: &Plane) -> bool {
+/// Where a line's rising edges are evenly spaced.
+struct Regular {
+    from: u64,
+    period: u64,
+}
+
+fn first_regular(plane: &Plane) -> Option<Regular> {
+    let mut places = (0..PLACES).map(|place| plane.end() * place / PLACES);
+    places.find_map(|from| regular_from(plane, from))
+}
+
+/// `None` unless most rising edges from sample `at` on are evenly spaced, and far enough apart for
+/// a word.
+fn regular_from(plane: &Plane, mut at: u64) -> Option<Regular> {
     let end = plane.end();
     let mut rises = Vec::new();
-    let mut at = end / 2;
     while rises.len() <= MOST_PERIODS {
         let fall = plane.run_end(at..end, true);
         at = plane.run_end(fall..end, false);
@@ -107,13 +119,17 @@ fn is_regular(plane: &Plane) -> bool {
     }
     let mut periods: Vec<u64> = rises.windows(2).map(|pair| pair[1] - pair[0]).collect();
     if periods.len() < LEAST_PERIODS {
-        return false;
+        return None;
     }
     // Chatter adds short periods, so only the longer half is judged.
     periods.sort_unstable();
     let shorter = periods[periods.len() * 5 / 8];
     let longer = periods[periods.len() * 7 / 8];
-    longer >= u64::from(SLOTS) && longer - shorter <= 1 + shorter / 6
+    let is_regular = longer >= u64::from(SLOTS) && longer - shorter <= 1 + shorter / 6;
+    is_regular.then(|| Regular {
+        from: rises[0].saturating_sub(longer),
+        period: longer,
+    })
 }
 
 /// The indices of the data lines that go with a clock, if there are as many as one of `counts`,

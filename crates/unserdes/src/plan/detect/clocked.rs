@@ -1,37 +1,48 @@
 //! Which link of seven slots a clock and its data lanes carry.
 //!
-//! All of them have the same frames, so the data must tell. A DS90CR485 shows itself by its balance
-//! rule, or by the slots that it leaves low. A display or a camera shows a picture, which is
-//! smoothest in its own order of bits. Anything else is a plain Channel Link.
+//! All of them have the same frames, so the data must tell. In order of strength:
+//!
+//! 1. A balance rule that holds, or the chip's own test pattern on every lane.
+//! 2. A picture.
+//! 3. Slots that the link leaves unused, which stay low while the rest are busy.
+//! 4. Nothing, which leaves the plainest link on that many lanes.
+//!
+//! Any bus with a clock has such frames too. So the last two also need a clock that is high for
+//! four slots, and data that changes within a word.
 
-use unserdes_link::{Kind, Link, Role, count_breaches, count_unused};
-use unserdes_payload::{Inspector, VideoWatcher};
-use unserdes_report::Confidence;
+use unserdes_clock::edges_in;
+use unserdes_link::{Kind, Link, Role, Slot, count_breaches, count_unused};
+use unserdes_payload::Inspector;
+use unserdes_report::{Confidence, Doubt};
 use unserdes_simd::{Plane, Simd};
 
+use super::catalog::Catalog;
 use super::clock_lane::{data_lines, find_clock};
 use super::found::Found;
+use super::picture;
 use super::probe::Probe;
+use super::variety::Variety;
 use crate::plan::lane_check::{Framed, SLOTS};
-use crate::plan::trial::{Trial, built_in, inverted, recover_bits};
+use crate::plan::self_test;
+use crate::plan::trial::{Trial, inverted, recover_bits};
 use crate::plan::wiring::Proposal;
 
-const LANE_COUNTS: [usize; 3] = [8, 4, 3];
-
 /// Fewer frames than this show nothing.
-const LEAST_FRAMES: u64 = 12;
-/// Deskew words with nothing after them suggest a DS90CR485 if there are this many.
+const LEAST_FRAMES: u64 = 6;
+/// Deskew words with nothing after them suggest a link that has them if there are this many.
 const LEAST_DESKEW_FRAMES: u64 = 32;
-/// The balance rule is sure once it has held for this many frames.
-const SURE_BALANCED_FRAMES: u64 = 100;
+/// The balance rule is sure once it has held for this many frames of all lanes together.
+const SURE_BALANCED_FRAMES: u64 = 400;
 /// Unused slots count as low if at most one is high for this many changes of the word.
 const CHANGES_PER_HIGH_SLOT: u64 = 50;
-/// Fewer different words than this leave slots low by chance.
-const LEAST_VARIETY: usize = 8;
+/// Data is varied with this many new words, and busy with this many changes in most bits.
+const VARIED_WORDS: u64 = 32;
+const BUSY_CHANGES: u64 = 24;
 
-const LEAST_PICTURE_LINES: u64 = 3;
-/// Pictures whose roughness is within this factor cannot be told apart.
-const LIKE_ROUGHNESS: f64 = 1.25;
+/// A clock whose highs are within this many slots of half its period is a square wave.
+const SQUARE_TOLERANCE: f64 = 0.08;
+/// Data changes within a word if one run in this many is up to two bits long.
+const RUNS_PER_SHORT_RUN: usize = 20;
 /// Blanking, or a line of pixels, keeps DE still for at least this many words.
 const STILL_DE_WORDS: usize = 64;
 
@@ -46,6 +57,8 @@ struct Bundle {
     simd: Simd,
     proposal: Proposal,
     bits: Vec<Plane>,
+    /// The links that have as many lanes.
+    links: Vec<&'static Link>,
 }
 
 impl Bundle {
@@ -66,34 +79,56 @@ impl Bundle {
         swapped
     }
 
-    fn ds90cr485(&self, balance: &str, bit_order: &str) -> Link {
-        let lanes = self.data_lanes().to_string();
-        built_in(
-            "ds90cr485",
-            &[
-                ("lanes", &lanes),
-                ("balance", balance),
-                ("bit-order", bit_order),
-            ],
-        )
+    fn with_lanes_reversed(&self) -> Bundle {
+        let mut reversed = self.clone();
+        reversed.bits[..self.data_lanes()].reverse();
+        reversed.proposal.data.reverse();
+        reversed
+    }
+
+    fn links_where(&self, is_wanted: impl Fn(&Link) -> bool) -> Vec<&'static Link> {
+        let links = self.links.iter().copied();
+        links.filter(|link| is_wanted(link)).collect()
+    }
+
+    /// The first link that uses every slot as it is.
+    fn plainest(&self) -> Option<&'static Link> {
+        let mut links = self.links.iter().copied();
+        links.find(|link| !link.balance.exact && !has_unused_slots(link))
+    }
+
+    fn found(&self, link: &Link, confidence: Confidence) -> Found {
+        Found::new(link.clone(), self.proposal.clone(), confidence)
     }
 }
 
+fn has_unused_slots(link: &Link) -> bool {
+    (0..link.data_lanes()).any(|lane| link.mask_of(lane, Slot::Unused) != 0)
+}
+
+fn links_with(data_lanes: usize) -> Vec<&'static Link> {
+    let links = Catalog::get().clocked();
+    links.filter(|link| link.data_lanes() == data_lanes && link.frame_bits() == SLOTS).collect()
+}
+
 pub(super) fn search(probe: &Probe) -> Option<Found> {
-    if probe.lines.len() < 4 {
+    let mut lane_counts: Vec<usize> = Catalog::get().clocked().map(Link::data_lanes).collect();
+    lane_counts.sort_unstable_by(|one, other| other.cmp(one));
+    lane_counts.dedup();
+    if probe.lines.len() <= *lane_counts.last()? {
         return None;
     }
     let Some(clock) = find_clock(probe) else {
-        return without_clock(probe);
+        return without_clock(probe, lane_counts[0]);
     };
-    let data = data_lines(probe, clock.line, &LANE_COUNTS)?;
+    let data = data_lines(probe, clock.line, &lane_counts)?;
     let as_lane = |(number, &index)| probe.as_stated(&probe.lines[index], Role::Data(number));
     let data: Vec<_> = data.iter().enumerate().map(as_lane).collect();
     let clock_line = probe.as_stated(&probe.lines[clock.line], Role::Clock);
-    let planes: Vec<&Plane> = data
+    let planes: Vec<Plane> = data
         .iter()
         .chain([&clock_line])
-        .map(|line| &line.plane)
+        .map(|line| line.plane.part(clock.from..line.plane.end()))
         .collect();
     let upright = Bundle {
         simd: probe.simd,
@@ -102,192 +137,207 @@ pub(super) fn search(probe: &Probe) -> Option<Found> {
             clock: Some(clock_line.lane.clone()),
         },
         bits: recover_bits(probe.simd, &planes, Some(SLOTS), Some(clock.bit)).bits,
+        links: links_with(data.len()),
     };
-    let clock_swapped = upright.with_clock_swapped();
-    as_ds90cr485(&upright)
-        .or_else(|| as_ds90cr485(&clock_swapped))
-        .or_else(|| as_channel_link(upright, clock_swapped))
-}
+    let swapped = upright.with_clock_swapped();
+    if let Some(found) = as_balanced([&upright, &swapped]).or_else(|| as_deskew(&upright)) {
+        return Some(found);
+    }
 
-fn as_ds90cr485(bundle: &Bundle) -> Option<Found> {
-    if bundle.data_lanes() < 4 {
+    // Only a balanced link changes the length of its clock's highs, so they show its polarity.
+    let plainest = upright.plainest()?;
+    let trials = [upright, swapped].map(|bundle| (bundle.trial(plainest), bundle));
+    let (trial, bundle) = trials.into_iter().rev().max_by_key(|(trial, _)| trial.good_frames())?;
+    if trial.good_frames() < LEAST_FRAMES {
         return None;
     }
-    let unbalanced = bundle.ds90cr485("off", "low-first");
-    let balanced = bundle.ds90cr485("on", "low-first");
-    let framed = Framed::new(bundle.simd, &balanced, bundle.bits.clone());
-    if framed.frames < LEAST_FRAMES {
-        if framed.trial.lasted(Kind::Deskew) < LEAST_DESKEW_FRAMES {
-            return None;
-        }
-        let found = Found::new(unbalanced, bundle.proposal.clone(), Confidence::Guess);
-        return Some(found.or_else(&["balance=on"]));
+    if let Some(found) = as_self_test(&bundle).or_else(|| as_picture(&bundle, &trial)) {
+        return Some(found);
     }
-    let keeps_rule = |&lane: &usize| framed.best_shift(lane).is_some() || framed.is_swapped(lane);
-    if framed.data_lanes().filter(keeps_rule).count() * 2 >= bundle.data_lanes() {
-        Some(as_balanced(bundle, &framed, balanced))
-    } else {
-        as_unbalanced(bundle, unbalanced)
+    if is_square(&planes[data.len()], clock.bit.0) {
+        return None;
     }
+    let mut found = as_unbalanced(&bundle).unwrap_or_else(|| as_plain(&bundle, plainest, &trial));
+    if !changes_within_words(&bundle) {
+        found.confidence = Confidence::Guess;
+        found.doubt = Some(Doubt::PlainData);
+    }
+    Some(found)
 }
 
-fn as_balanced(bundle: &Bundle, framed: &Framed, low_first: Link) -> Found {
-    let mut proposal = bundle.proposal.clone();
-    for (number, lane) in proposal.data.iter_mut().enumerate() {
-        lane.inverted ^= framed.is_swapped(number);
+/// In whichever polarity of the clock more lanes keep the rule with no skew.
+fn as_balanced(polarities: [&Bundle; 2]) -> Option<Found> {
+    let orders = polarities[0].links_where(|link| link.balance.exact);
+    let first_order = *orders.first()?;
+    let weigh = |bundle: &'_ Bundle| {
+        let framed = Framed::new(bundle.simd, first_order, bundle.bits.clone());
+        let shifts: Vec<_> = framed.data_lanes().map(|lane| framed.best_shift(lane)).collect();
+        let swapped: Vec<bool> = framed.data_lanes().map(|lane| framed.is_swapped(lane)).collect();
+        let keeping = framed.data_lanes().filter(|&lane| shifts[lane].is_some() || swapped[lane]);
+        let holds = framed.frames >= LEAST_FRAMES && keeping.count() * 2 >= bundle.data_lanes();
+        let in_step = framed.data_lanes().filter(|&lane| shifts[lane] == Some(0) || swapped[lane]);
+        holds.then_some((in_step.count(), framed.frames, swapped))
+    };
+    let mut best: Option<(usize, u64, Vec<bool>, &Bundle)> = None;
+    for bundle in polarities {
+        if let Some((in_step, frames, swapped)) = weigh(bundle)
+            && best.as_ref().is_none_or(|best| in_step > best.0)
+        {
+            best = Some((in_step, frames, swapped, bundle));
+            if in_step == bundle.data_lanes() {
+                break;
+            }
+        }
     }
-    let confidence = if framed.frames >= SURE_BALANCED_FRAMES {
+    let (_, frames, swapped, bundle) = best?;
+    let mut bundle = bundle.clone();
+    for (lane, is_swapped) in bundle.proposal.data.iter_mut().zip(swapped) {
+        lane.inverted ^= is_swapped;
+    }
+    let confidence = if frames * bundle.data_lanes() as u64 >= SURE_BALANCED_FRAMES {
         Confidence::Sure
     } else {
         Confidence::Likely
     };
     // The rule holds in either order of bits, and only a test pattern tells them apart.
-    for link in [low_first.clone(), bundle.ds90cr485("on", "high-first")] {
-        let words = bundle.trial(&link).findings.words;
-        if Inspector::of_words(bundle.simd, &link, &words)
-            .pattern
-            .is_some()
-        {
-            return Found::new(link, proposal, confidence);
-        }
-    }
-    Found::new(low_first, proposal, confidence).or_else(&["bit-order=high-first"])
+    let carries_pattern = |link: &&&Link| {
+        let words = bundle.trial(link).findings.words;
+        Inspector::of_words(bundle.simd, link, &words).pattern.is_some()
+    };
+    Some(match orders.iter().find(carries_pattern) {
+        Some(link) => bundle.found(link, confidence),
+        None => bundle.found(first_order, confidence).or_else(orders),
+    })
 }
 
-fn as_unbalanced(bundle: &Bundle, link: Link) -> Option<Found> {
-    let trial = bundle.trial(&link);
+/// Deskew words, with nothing after them.
+fn as_deskew(bundle: &Bundle) -> Option<Found> {
+    let has_deskew = |link: &Link| link.clock_lane().is_some_and(|own| !own.deskew.is_empty());
+    let links = bundle.links_where(has_deskew);
+    let trial = bundle.trial(links.first()?);
+    if trial.findings.count >= 2 * LEAST_FRAMES || trial.lasted(Kind::Deskew) < LEAST_DESKEW_FRAMES {
+        return None;
+    }
+    let balanced = links.iter().copied().find(|link| link.balance.exact);
+    Some(bundle.found(links[0], Confidence::Guess).or_else(balanced))
+}
+
+fn as_self_test(bundle: &Bundle) -> Option<Found> {
+    let lanes = &bundle.bits[..bundle.data_lanes()];
+    let mut links = bundle.links.iter();
+    let link = links.find(|link| self_test::pattern_on(bundle.simd, link, lanes).is_some())?;
+    Some(bundle.found(link, Confidence::Sure))
+}
+
+/// `trial` is of the plainest link, whose words are those of every link that has a picture.
+fn as_picture(bundle: &Bundle, trial: &Trial) -> Option<Found> {
+    let links = bundle.links_where(|link| link.video.is_some());
+    let in_words = |bundle: &Bundle, trial: &Trial| {
+        let pictured = picture::find(&links, &trial.words().collect::<Vec<u64>>())?;
+        let is_only_link = pictured.alike.iter().all(|own| own.name == pictured.link.name);
+        let confidence = if is_only_link && !pictured.is_flat {
+            Confidence::Sure
+        } else {
+            Confidence::Likely
+        };
+        let mut found = bundle.found(pictured.link, confidence).or_else(pictured.alike);
+        found.is_proven = true;
+        Some(found)
+    };
+    in_words(bundle, trial).or_else(|| {
+        let reversed = bundle.with_lanes_reversed();
+        // Lanes are sometimes numbered from the other end, but that needs a sure picture to show.
+        let found = in_words(&reversed, &reversed.trial(bundle.plainest()?))?;
+        (found.confidence == Confidence::Sure && found.link.video.as_ref()?.hsync.is_some())
+            .then_some(found)
+    })
+}
+
+/// A link whose unused slots are low, in either polarity of the data.
+fn as_unbalanced(bundle: &Bundle) -> Option<Found> {
+    let link = *bundle.links_where(has_unused_slots).first()?;
+    let trial = bundle.trial(link);
     let run = trial.longest_run();
-    // Blanking on a display leaves the same slots still, so only frames with news are evidence.
-    let pairs = trial.words().zip(trial.words().skip(1));
-    let changes = pairs.filter(|(before, word)| before != word).count() as u64;
-    for flip in [false, true] {
+    let words: Vec<u64> = trial.words().collect();
+    let variety = Variety::of(&words, link.word_bits());
+    let changes = words.windows(2).filter(|pair| pair[0] != pair[1]).count() as u64;
+    let are_low = |&flip: &bool| {
         let mut high_slots = 0;
         for (lane, plane) in bundle.bits[..bundle.data_lanes()].iter().enumerate() {
             let plane = if flip { &inverted(plane) } else { plane };
-            high_slots += count_unused(&link, lane, plane, run.first_sample, run.frames);
+            high_slots += count_unused(link, lane, plane, run.first_sample, run.frames);
         }
-        // Eight plain lanes can be little else.
-        let is_telling = trial.variety() >= LEAST_VARIETY || (bundle.data_lanes() == 8 && !flip);
-        if high_slots * CHANGES_PER_HIGH_SLOT <= changes && is_telling {
-            let mut proposal = bundle.proposal.clone();
-            for lane in &mut proposal.data {
-                lane.inverted ^= flip;
-            }
-            return Some(Found::new(link, proposal, trial.confidence()));
-        }
-    }
-    None
-}
-
-fn as_channel_link(upright: Bundle, clock_swapped: Bundle) -> Option<Found> {
-    let lanes = upright.data_lanes();
-    let names: &[&str] = match lanes {
-        3 => &["channel-link-21", "fpd-link-18"],
-        4 => &["channel-link-28", "vesa-24", "jeida-24", "camera-link"],
-        _ => &["dual-vesa-24", "dual-jeida-24"],
+        high_slots * CHANGES_PER_HIGH_SLOT <= changes
     };
-    let plain = built_in(names[0], &[]);
-    let is_swapped =
-        clock_swapped.trial(&plain).good_frames() > upright.trial(&plain).good_frames();
-    let bundle = if is_swapped { clock_swapped } else { upright };
-    let trial = bundle.trial(&plain);
-    let words: Vec<u64> = trial.words().collect();
-    if let Some(found) = by_picture(names, &words, &bundle.proposal) {
-        return Some(found);
-    }
+    let flip = [false, true].into_iter().find(are_low)?;
 
-    let mut found = if lanes == 8 {
-        let confidence = trial.confidence().min(Confidence::Likely);
-        Found::new(built_in("ds90cr485", &[]), bundle.proposal, confidence)
-    } else if trial.good_frames() >= LEAST_FRAMES {
-        Found::new(plain, bundle.proposal, trial.confidence())
-    } else {
+    // The same slots are a display's DE and syncs, which are still within a line or a blanking.
+    // Where there is a link with no picture to fall back on, only busy data rules that out.
+    let has_fallback = bundle.plainest().is_some_and(|link| link.video.is_none());
+    let is_busy = variety.changes >= BUSY_CHANGES;
+    if (has_fallback || flip) && !is_busy && variety.new_words < VARIED_WORDS {
         return None;
-    };
-    let de_mask = 1 << if lanes == 3 { 20 } else { 26 };
-    let mut de_runs = words.chunk_by(|before, word| (before ^ word) & de_mask == 0);
-    found.wants_longer_look = de_runs.any(|run| run.len() >= STILL_DE_WORDS);
-    Some(found.or_else(names))
-}
-
-/// How well a picture's timing fits a link, worst first. Camera Link's DVAL is a display's DE, but
-/// only a display has a pulse of sync between porches.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum TimingFit {
-    SyncIsMissing,
-    Plain,
-    HasPorches,
-}
-
-struct PictureFit {
-    link: Link,
-    timing: TimingFit,
-    roughness: f64,
-}
-
-impl PictureFit {
-    fn of(name: &str, words: &[u64]) -> Option<PictureFit> {
-        let link = built_in(name, &[]);
-        let map = link.video.as_ref()?;
-        let mut watcher = VideoWatcher::new(map, true);
-        watcher.take(words);
-        let video = watcher
-            .finish()
-            .filter(|video| video.height >= LEAST_PICTURE_LINES)?;
-        let timing = match video.horizontal {
-            None if map.hsync.is_some() => TimingFit::SyncIsMissing,
-            Some(sync) if sync.front_porch > 0 && sync.back_porch > 0 => TimingFit::HasPorches,
-            _ => TimingFit::Plain,
-        };
-        Some(PictureFit {
-            timing,
-            roughness: watcher.pictures.first()?.roughness(),
-            link,
-        })
     }
+    let is_sure = is_busy || (variety.new_words >= VARIED_WORDS && !has_fallback && !flip);
+    let mut found = bundle.found(link, if is_sure { Confidence::Sure } else { Confidence::Likely });
+    for lane in &mut found.proposal.data {
+        lane.inverted ^= flip;
+    }
+    found.wants_longer_look = flip;
+    Some(found.or_else(bundle.plainest().filter(|_| !is_sure)))
 }
 
-/// Of the links whose timing fits best, the first that is about as smooth as any.
-fn by_picture(names: &[&str], words: &[u64], proposal: &Proposal) -> Option<Found> {
-    let mut fits: Vec<PictureFit> = names
-        .iter()
-        .filter_map(|name| PictureFit::of(name, words))
-        .collect();
-    let best_timing = fits.iter().map(|fit| fit.timing).max()?;
-    fits.retain(|fit| fit.timing == best_timing);
-    let smoothest = fits
-        .iter()
-        .map(|fit| fit.roughness)
-        .fold(f64::MAX, f64::min);
-    let chosen = fits
-        .iter()
-        .find(|fit| fit.roughness <= LIKE_ROUGHNESS * smoothest)?;
-    let alike: Vec<&str> = fits
-        .iter()
-        .filter(|fit| fit.roughness <= LIKE_ROUGHNESS * chosen.roughness)
-        .map(|fit| fit.link.name.as_str())
-        .collect();
-    // To Camera Link, a display's blanking looks like a flat picture.
-    let is_sure = alike.len() == 1 && chosen.roughness > 0.0;
-    let confidence = if is_sure {
-        Confidence::Sure
-    } else {
-        Confidence::Likely
-    };
-    Some(Found::new(chosen.link.clone(), proposal.clone(), confidence).or_else(&alike))
+fn as_plain(bundle: &Bundle, plainest: &Link, trial: &Trial) -> Found {
+    let words: Vec<u64> = trial.words().collect();
+    // A link that is always a picture is not the one where none shows.
+    let any_data = bundle.links_where(|link| link.video.is_none() && !link.balance.exact);
+    let link = any_data.iter().find(|link| !has_unused_slots(link)).or(any_data.first());
+    let link = link.copied().unwrap_or(plainest);
+    let is_varied = Variety::of(&words, plainest.word_bits()).new_words >= VARIED_WORDS;
+    let is_sure = is_varied && link == plainest && trial.good_frames() * 2 >= trial.findings.count;
+    let mut found = bundle.found(link, if is_sure { Confidence::Sure } else { Confidence::Likely });
+
+    let mut pictured = bundle.links_where(|link| link.video.is_some());
+    let valid_bits = pictured.iter().filter_map(|link| link.video.as_ref()?.line_valid);
+    let valid_mask = valid_bits.fold(0u64, |mask, bit| mask | 1 << bit);
+    let mut runs = words.chunk_by(|before, word| (before ^ word) & valid_mask == 0);
+    found.wants_longer_look = runs.any(|run| run.len() >= STILL_DE_WORDS);
+    pictured.dedup_by_key(|link| &link.name);
+    found.or_else(pictured)
 }
 
-/// Eight lanes at one sample a bit show their frames only by the balance rule.
-fn without_clock(probe: &Probe) -> Option<Found> {
+/// Whether a clock is high for half of its time, which is no whole number of slots.
+fn is_square(clock: &Plane, bit: f64) -> bool {
+    let edges: Vec<u64> = edges_in(clock, 0..clock.end()).collect();
+    let (mut high, mut periods) = (0, 0);
+    for three in edges.windows(3).filter(|three| clock.bit(three[0])) {
+        if ((three[2] - three[0]) as f64 / bit - f64::from(SLOTS)).abs() < 0.5 {
+            high += three[1] - three[0];
+            periods += three[2] - three[0];
+        }
+    }
+    let high_slots = f64::from(SLOTS) * high as f64 / periods as f64;
+    (high_slots - f64::from(SLOTS) / 2.0).abs() < SQUARE_TOLERANCE
+}
+
+fn changes_within_words(bundle: &Bundle) -> bool {
+    let (mut runs, mut short_runs) = (0, 0);
+    for lane in &bundle.bits[..bundle.data_lanes()] {
+        let edges: Vec<u64> = edges_in(lane, 0..lane.end()).take(1 << 12).collect();
+        runs += edges.len();
+        short_runs += edges.windows(2).filter(|pair| pair[1] - pair[0] <= 2).count();
+    }
+    short_runs * RUNS_PER_SHORT_RUN > runs
+}
+
+/// Lanes at one sample a bit show their frames only by the balance rule.
+fn without_clock(probe: &Probe, data_lanes: usize) -> Option<Found> {
     let as_lane = |(number, line)| probe.as_stated(line, Role::Data(number));
-    let lines: Vec<_> = probe
-        .lines
-        .get(..8)?
-        .iter()
-        .enumerate()
-        .map(as_lane)
-        .collect();
-    let link = built_in("ds90cr485", &[("balance", "on")]);
+    let lines = probe.lines.get(..data_lanes)?.iter();
+    let lines: Vec<_> = lines.enumerate().map(as_lane).collect();
+    let mut orders = links_with(data_lanes);
+    orders.retain(|link| link.balance.exact);
+    let link = *orders.first()?;
     let slots = u64::from(SLOTS);
     let frames = (lines[0].plane.end() / slots)
         .checked_sub(1)?
@@ -295,7 +345,7 @@ fn without_clock(probe: &Probe) -> Option<Found> {
     let keeps_rule_from = |offset: u64| {
         let mut breaches = 0;
         for (lane, line) in lines.iter().enumerate() {
-            breaches += count_breaches(probe.simd, &link, lane, &line.plane, offset, frames);
+            breaches += count_breaches(probe.simd, link, lane, &line.plane, offset, frames);
         }
         breaches * UNCLOCKED_FRAMES_PER_BREACH <= frames
     };
@@ -303,6 +353,6 @@ fn without_clock(probe: &Probe) -> Option<Found> {
         return None;
     }
     let data = lines.iter().map(|line| line.lane.clone()).collect();
-    let found = Found::new(link, Proposal { data, clock: None }, Confidence::Sure);
-    Some(found.or_else(&["bit-order=high-first"]))
+    let found = Found::new(link.clone(), Proposal { data, clock: None }, Confidence::Sure);
+    Some(found.or_else(orders))
 }

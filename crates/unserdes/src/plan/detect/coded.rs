@@ -1,60 +1,211 @@
-//! Whether a line carries 8b/10b, 64b/66b, or a bare test pattern.
+//! The evidence that a line's bits are 8b/10b, 64b/66b, or a bare test pattern.
+//!
+//! Other codes and plain clocks keep these rules by accident: Manchester bits are all valid 8b/10b,
+//! and a clock has a good header every 66 bits. So each code must also show what they cannot.
 
-use unserdes_capture::Lane;
-use unserdes_link::{Coding, Link};
+use std::collections::HashSet;
+
+use unserdes_clock::PlaneSamples;
+use unserdes_link::eight_ten::K28_5;
+use unserdes_link::{BitOrder, Cause, Coding, Link};
 use unserdes_payload::Inspector;
-use unserdes_report::Confidence;
 use unserdes_simd::{Plane, Simd};
 
-use super::found::Found;
-use crate::plan::trial::{Trial, built_in};
+use super::candidate::{Candidate, Trouble};
+use super::catalog::Catalog;
+use super::variety::Variety;
+use crate::plan::trial::{Trial, inverted};
 
-/// Each link, with the bits of each look at it. A short look rules most lines out.
-const LOOKS: [(&str, u64); 3] = [("8b10b", 1 << 12), ("64b66b", 1 << 14), ("nrz", 1 << 12)];
+/// How much rarer, in bits, are a swapped pair and another order of bits.
+const INVERTED_PRICE: f64 = 1.0;
+const REVERSED_PRICE: f64 = 2.0;
 
-const LEAST_FRAMES: u64 = 64;
-const SURE_FRAMES: u64 = 150;
+/// 8b/10b has a run of three in at least one symbol of this many, and Manchester never has.
+const SYMBOLS_PER_LONG_RUN: u64 = 16;
+/// Each comma is a bit of support, up to this many.
+const MOST_COMMAS: u64 = 96;
+/// It takes this many new symbols, or commas, to prove the code.
+const PROVING_SYMBOLS: u64 = 32;
+const PROVING_COMMAS: u64 = 8;
 
-/// Without a control symbol, it takes this many different words to tell a code from a plain line.
-const LEAST_VARIETY: usize = 32;
+/// What follows K28.5 in the idle and training sets of common standards. Any stream is as valid
+/// upside down, but then these come out as other bytes.
+const ORDERED_SETS: [&[u64]; 6] = [
+    // Ethernet's two idles, and its second configuration set.
+    &[0x50],
+    &[0xc5],
+    &[0x42],
+    // Fibre Channel's idle, SATA's ALIGN, and DisplayPort's second training pattern.
+    &[0x95, 0xb5, 0xb5],
+    &[0x4a, 0x4a, 0x7b],
+    &[0xcb, 0x1bc, 0xcb, 0x4a],
+];
+/// They settle the polarity if they follow at least one comma in this many.
+const COMMAS_PER_ORDERED_SET: u64 = 3;
+const ORDERED_SET_SUPPORT: f64 = 16.0;
 
-pub(super) fn search(simd: Simd, lane: &Lane, bits: &Plane) -> Option<Found> {
-    for (name, look) in LOOKS {
-        let link = built_in(name, &[]);
-        // The start, the middle and the end, which finds a signal that begins late.
-        let latest = bits.end().saturating_sub(look);
-        for from in [0, latest / 2, latest] {
-            let mut part = Plane::default();
-            part.push_from(bits, from..bits.end().min(from + look));
-            let trial = Trial::of_bits(simd, &link, &[part]);
-            if is_convincing(simd, &link, &trial) {
-                return Some(found(link, lane, &trial));
-            }
+/// A control block of a known type is this many bits of support.
+const BLOCK_TYPE_SUPPORT: f64 = 4.0;
+const PROVING_BLOCKS: u64 = 64;
+
+/// For 256 bits that follow a polynomial.
+const PATTERN_SUPPORT: f64 = 128.0;
+const PATTERN_LOOK_BITS: u64 = 1 << 12;
+
+/// The best reading of `bits`, each of which was this long on the line, for each code that fits.
+pub(super) fn weigh(simd: Simd, bits: &Plane, bit: PlaneSamples) -> Vec<Candidate> {
+    let mut candidates = Vec::new();
+    let links: Vec<&Link> = Catalog::get().coded().collect();
+    for orders in links.chunk_by(|one, other| one.name == other.name) {
+        let mut readings = Vec::new();
+        for link in orders {
+            let Some(upright) = weigh_reading(simd, link, bits, false) else {
+                // The headers of 64b/66b are good in every order or in none.
+                if link.coding == Coding::EightTen {
+                    continue;
+                }
+                break;
+            };
+            readings.push(upright);
+            readings.extend(weigh_reading(simd, link, &inverted(bits), true));
+        }
+        candidates.extend(best_of(readings));
+    }
+    if candidates.is_empty() {
+        candidates.extend(as_pattern(simd, bits));
+    }
+    for candidate in &mut candidates {
+        candidate.bit = bit;
+    }
+    candidates
+}
+
+/// With the readings that are about as well supported as its alternatives.
+fn best_of(mut readings: Vec<Candidate>) -> Option<Candidate> {
+    readings.sort_by(|one, other| other.score().total_cmp(&one.score()));
+    let mut readings = readings.into_iter();
+    let mut best = readings.next()?;
+    for other in readings.filter(|other| other.support > best.support - ORDERED_SET_SUPPORT / 2.0) {
+        let label = if other.link == best.link {
+            "the other polarity".to_owned()
+        } else {
+            Catalog::get().label(&other.link, &best.link)
+        };
+        if !best.alternatives.contains(&label) {
+            best.alternatives.push(label);
         }
     }
-    None
+    Some(best)
 }
 
-fn is_convincing(simd: Simd, link: &Link, trial: &Trial) -> bool {
-    if let Coding::Plain { .. } = link.coding {
-        let pattern = Inspector::of_words(simd, link, &trial.findings.words).pattern;
-        return pattern.is_some_and(|found| found.pattern != "counter");
+/// What a code makes of a trial.
+struct Evidence {
+    support: f64,
+    is_proven: bool,
+}
+
+fn weigh_reading(simd: Simd, link: &Link, bits: &Plane, is_inverted: bool) -> Option<Candidate> {
+    let trial = Trial::of_bits(simd, link, &[bits]);
+    if trial.findings.count == 0 {
+        return None;
     }
-    trial.good_frames() >= LEAST_FRAMES
-        && (trial.variety() >= LEAST_VARIETY || trial.findings.controls > 0)
+    let evidence = if link.coding == Coding::EightTen {
+        of_eight_ten(&trial, bits)?
+    } else {
+        of_sixty_four(&trial, bits)?
+    };
+    let trouble = Trouble {
+        // Bits that were recovered from noise are at one sample each too, and prove nothing.
+        unexplained: 0,
+        ..Trouble::of(&trial)
+    };
+    let mut preference = if is_inverted { -INVERTED_PRICE } else { 0.0 };
+    if link.bit_order != BitOrder::Standard {
+        preference -= REVERSED_PRICE;
+    }
+    Some(Candidate {
+        inverted: is_inverted,
+        preference,
+        is_proven: evidence.is_proven,
+        trouble,
+        ..unweighed(link.clone(), evidence.support - trouble.price())
+    })
 }
 
-fn found(link: Link, lane: &Lane, trial: &Trial) -> Found {
-    let is_sure = trial.good_frames() >= SURE_FRAMES;
-    let confidence = if is_sure {
-        Confidence::Sure
-    } else {
-        Confidence::Likely
+fn unweighed(link: Link, support: f64) -> Candidate {
+    Candidate {
+        link,
+        inverted: false,
+        bit: PlaneSamples::ONE,
+        support,
+        preference: 0.0,
+        is_proven: true,
+        is_general: false,
+        is_constant: false,
+        is_ambiguous: false,
+        trouble: Trouble::default(),
+        alternatives: Vec::new(),
+        wants_longer_look: false,
+    }
+}
+
+/// One ten-bit word in four is a symbol of the right disparity, so each new one is two bits.
+fn of_eight_ten(trial: &Trial, bits: &Plane) -> Option<Evidence> {
+    let run = trial.longest_run();
+    let has_long_run = |&symbol: &u64| {
+        let levels = bits.field(run.first_sample + 10 * symbol, 10);
+        let same = !(levels ^ levels >> 1) & 0x1ff;
+        same & same >> 1 != 0
     };
-    let alike: &[&str] = if link.coding == Coding::EightTen {
-        &["the other polarity"]
-    } else {
-        &[]
+    if (0..run.frames).filter(has_long_run).count() as u64 * SYMBOLS_PER_LONG_RUN < run.frames {
+        return None;
+    }
+    let words: Vec<u64> = trial.words().collect();
+    let new_symbols = Variety::of(&words, 8).new_words;
+    let mut commas = 0;
+    let mut ordered_sets = 0;
+    for at in (0..words.len()).filter(|&at| words[at] == u64::from(K28_5)) {
+        commas += 1;
+        ordered_sets += u64::from(ORDERED_SETS.iter().any(|set| words[at + 1..].starts_with(set)));
+    }
+    let mut support = (2 * new_symbols + commas.min(MOST_COMMAS)) as f64;
+    if ordered_sets >= PROVING_COMMAS && ordered_sets * COMMAS_PER_ORDERED_SET >= commas {
+        support += ORDERED_SET_SUPPORT;
+    }
+    Some(Evidence {
+        support,
+        is_proven: new_symbols >= PROVING_SYMBOLS || commas >= PROVING_COMMAS,
+    })
+}
+
+/// Each header is a bit, if the payloads are scrambled: all different, with half their bits edges.
+fn of_sixty_four(trial: &Trial, bits: &Plane) -> Option<Evidence> {
+    let run = trial.longest_run();
+    let payloads = (0..run.frames).map(|block| bits.window(run.first_sample + 66 * block + 1));
+    let is_scrambled = |payload: &u64| (20..=44).contains(&(payload ^ payload >> 1).count_ones());
+    let scrambled = payloads.filter(is_scrambled).collect::<HashSet<u64>>().len() as u64;
+    if scrambled * 10 < run.frames * 9 {
+        return None;
+    }
+    let events = trial.findings.events.iter();
+    let unknown = events.filter(|event| matches!(event.cause, Cause::BlockType(_)));
+    let known = trial.findings.controls - unknown.count() as u64;
+    Some(Evidence {
+        support: trial.findings.count as f64 + BLOCK_TYPE_SUPPORT * known as f64,
+        is_proven: scrambled >= PROVING_BLOCKS,
+    })
+}
+
+/// At the start, the middle or the end, which finds a pattern that begins late.
+fn as_pattern(simd: Simd, bits: &Plane) -> Option<Candidate> {
+    let link = Catalog::get().unframed()?;
+    let latest = bits.end().saturating_sub(PATTERN_LOOK_BITS);
+    let carries_pattern = |from: u64| {
+        let part = bits.part(from..bits.end().min(from + PATTERN_LOOK_BITS));
+        let words = Trial::of_bits(simd, &link, &[part]).findings.words;
+        let pattern = Inspector::of_words(simd, &link, &words).pattern;
+        pattern.is_some_and(|found| found.pattern != "counter")
     };
-    Found::on_one_lane(link, lane.clone(), confidence).or_else(alike)
+    let is_found = [0, latest / 2, latest].into_iter().any(carries_pattern);
+    is_found.then(|| unweighed(link, PATTERN_SUPPORT))
 }

@@ -2,8 +2,9 @@
 
 use unserdes_capture::{Capture, Format, Lane};
 use unserdes_link::Link;
-use unserdes_report::{Confidence, Detection, shell_words};
+use unserdes_report::{Confidence, Detection, Doubt, shell_words};
 
+use super::catalog::Catalog;
 use crate::plan::resolver::{Wired, options_for};
 use crate::plan::wiring::Proposal;
 
@@ -12,6 +13,14 @@ pub(crate) struct Found {
     pub link: Link,
     pub proposal: Proposal,
     pub confidence: Confidence,
+    /// Why it is only a guess, if it is.
+    pub doubt: Option<Doubt>,
+    /// How unlikely its fit is by chance, in bits, where that was worked out.
+    pub(super) support: f64,
+    /// Whether the data leaves no doubt that the frames are meant.
+    pub is_proven: bool,
+    /// Whether it is any width between a start and a stop bit, and no particular link.
+    pub(super) is_general: bool,
     /// Readings that the wire cannot tell from it.
     pub alternatives: Vec<String>,
     /// Set if the capture must be read in another format than it was opened in.
@@ -26,6 +35,10 @@ impl Found {
             link,
             proposal,
             confidence,
+            doubt: (confidence == Confidence::Guess).then_some(Doubt::PlainData),
+            support: 0.0,
+            is_proven: confidence == Confidence::Sure,
+            is_general: false,
             alternatives: Vec::new(),
             format: None,
             wants_longer_look: false,
@@ -43,12 +56,30 @@ impl Found {
         )
     }
 
-    /// With readings that fit as well, among which it may be itself.
-    pub(super) fn or_else(mut self, readings: &[&str]) -> Found {
-        let others = readings.iter().filter(|&&other| other != self.link.name);
-        self.alternatives
-            .extend(others.map(|&other| other.to_owned()));
+    /// With links of the catalog that fit as well, among which it may be itself.
+    pub(super) fn or_else<'a>(mut self, links: impl IntoIterator<Item = &'a Link>) -> Found {
+        for other in links.into_iter().filter(|&other| *other != self.link) {
+            let label = Catalog::get().label(other, &self.link);
+            if !self.alternatives.contains(&label) {
+                self.alternatives.push(label);
+            }
+        }
         self
+    }
+
+    /// Whether nothing else need be tried.
+    pub(super) fn is_final(&self) -> bool {
+        self.confidence == Confidence::Sure && !self.is_general
+    }
+
+    /// Of two, the better or else the first. A known link comes before a general one, which may be
+    /// only a UART beside it.
+    pub(super) fn better(self, other: Found) -> Found {
+        let rank = |own: &Found| {
+            let is_known = own.confidence > Confidence::Guess && !own.is_general;
+            (is_known, own.confidence, own.support)
+        };
+        if rank(&other) > rank(&self) { other } else { self }
     }
 }
 

@@ -1,7 +1,9 @@
 //! One line that could be a lane, and telling when two are the legs of a differential pair.
 
+use std::ops::RangeInclusive;
+
 use unserdes_capture::Lane;
-use unserdes_clock::Timebase;
+use unserdes_clock::{PlaneSamples, Timebase, edges_in};
 use unserdes_simd::Plane;
 
 /// A line with fewer edges than this is still.
@@ -13,11 +15,20 @@ const LEAST_PAIR_EDGES: u64 = 16;
 /// They are at one level in under one sample of this many, which allows for skew between them.
 const SAMPLES_PER_OVERLAP: u64 = 12;
 
+/// A piece of a line has about this many edges, which bounds the time to weigh it.
+const PIECE_EDGES: u64 = 6000;
+/// Samples kept before a piece's first edge.
+const PIECE_LEAD: u64 = 128;
+
+/// Pulses are about a bit long within these bounds, and it takes one in so many to show a rate.
+const ONE_BIT: RangeInclusive<f64> = 0.3..=2.5;
+const PULSES_PER_SHORT_ONE: usize = 10;
+
 #[derive(Clone)]
 pub(crate) struct Line {
     pub lane: Lane,
     pub name: String,
-    /// Its start.
+    /// The span that was looked at.
     pub plane: Plane,
     /// How its samples stand to the capture's.
     pub timebase: Timebase,
@@ -31,8 +42,44 @@ impl Line {
     }
 
     /// Whether it is one signal, and not the bits of a bus.
-    pub(super) fn is_one_wire(&self) -> bool {
+    pub fn is_one_wire(&self) -> bool {
         self.lane.signals.len() == 1
+    }
+
+    /// The whole line if it has few edges, and else pieces from its start, its end and its middle.
+    pub fn pieces(&self) -> Vec<Plane> {
+        let end = self.plane.end();
+        let last = self.edges.saturating_sub(PIECE_EDGES);
+        let firsts = match last / (PIECE_EDGES / 2) {
+            0 => return vec![self.plane.part(self.edge(0).saturating_sub(PIECE_LEAD)..end)],
+            1 | 2 => vec![0, last],
+            _ => vec![0, last, last / 2],
+        };
+        let piece = |first: u64| {
+            let from = self.edge(first).saturating_sub(PIECE_LEAD);
+            self.plane.part(from..self.edge(first + PIECE_EDGES))
+        };
+        firsts.into_iter().map(piece).collect()
+    }
+
+    /// About where the edge with this index is, or the end if there are fewer.
+    fn edge(&self, index: u64) -> u64 {
+        let mut passed = 0;
+        for at in (0..self.plane.end().saturating_sub(64)).step_by(64) {
+            passed += u64::from((self.plane.window(at) ^ self.plane.window(at + 1)).count_ones());
+            if passed > index {
+                return at;
+            }
+        }
+        if index == 0 { 0 } else { self.plane.end() }
+    }
+
+    /// Whether it is a clock for bits of this length, or has such bits itself.
+    pub(super) fn has_pulses_of(&self, bit: PlaneSamples) -> bool {
+        let edges = edges_in(&self.plane, 0..self.plane.end()).take(PIECE_EDGES as usize);
+        let edges: Vec<u64> = edges.collect();
+        let is_short = |pair: &&[u64]| ONE_BIT.contains(&((pair[1] - pair[0]) as f64 / bit.0));
+        self.moves() && edges.windows(2).filter(is_short).count() * PULSES_PER_SHORT_ONE > edges.len()
     }
 
     fn is_opposite_of(&self, other: &Line) -> bool {

@@ -1,4 +1,4 @@
-//! The start of every line that could be a lane, with differential pairs taken as one.
+//! A span of every line that could be a lane, with differential pairs taken as one.
 
 use std::borrow::Cow;
 use std::ops::RangeInclusive;
@@ -11,6 +11,7 @@ use unserdes_simd::Simd;
 use super::line::{Line, join_pairs};
 use crate::error::Result;
 use crate::plan::excerpt::Excerpt;
+use crate::plan::span::{Reach, Span};
 use crate::plan::trial::count_edges;
 use crate::plan::wiring::{Wiring, every_signal};
 
@@ -34,22 +35,25 @@ pub(crate) struct Probe {
     /// What the user said.
     pub(super) wiring: Wiring,
     pub lines: Vec<Line>,
-    /// Whether it has all of the capture.
-    pub(super) is_whole: bool,
+    /// How far it got, in the terms of the span that it was given.
+    pub reach: Reach,
     /// Its lines' samples in a second, and in a bit, where known.
     pub(super) sample_rate: Option<f64>,
     pub(super) stated_bit: Option<PlaneSamples>,
 }
 
 impl Probe {
-    pub fn new(excerpt: &Excerpt, wiring: Wiring, rates: Rates, look: u64) -> Result<Probe> {
+    pub fn new(excerpt: &Excerpt, wiring: Wiring, rates: Rates, look: Span) -> Result<Probe> {
         let wires = wires(&excerpt.capture, &wiring);
         let buses = buses(&excerpt.capture, &wiring);
         let mut probe = Probe {
             simd: excerpt.simd,
             wiring,
             lines: Vec::new(),
-            is_whole: true,
+            reach: Reach {
+                end: 0,
+                capture_end: Some(0),
+            },
             sample_rate: None,
             stated_bit: None,
         };
@@ -104,17 +108,23 @@ impl Probe {
         line
     }
 
-    fn read(&mut self, excerpt: &Excerpt, lanes: Vec<Lane>, rates: Rates, look: u64) -> Result<()> {
+    fn read(&mut self, excerpt: &Excerpt, lanes: Vec<Lane>, rates: Rates, look: Span) -> Result<()> {
         let reading = excerpt.reading(&lanes)?;
         // Lanes that cannot be read at the user's rate are no candidates.
         excerpt.stated_bit(rates, &reading)?;
-        let look = if reading.timebase.step() > 1 {
-            look * DRAWN_LOOK_FACTOR
+        let factor = if reading.timebase.step() > 1 && look.from == 0 {
+            DRAWN_LOOK_FACTOR
         } else {
-            look
+            1
         };
-        let start = excerpt.start(&lanes, look.min(MOST_SAMPLES / lanes.len() as u64))?;
-        self.is_whole &= start.is_whole;
+        let length = (look.length * factor).min(MOST_SAMPLES / lanes.len() as u64);
+        let start = excerpt.look(&lanes, Span { length, ..look })?;
+        // Wires and buses are read apart, and there is more to see until both have ended.
+        let ends = self.reach.capture_end.zip(start.capture_end);
+        self.reach = Reach {
+            end: self.reach.end.max(start.end()),
+            capture_end: ends.map(|(one, other)| one.max(other)),
+        };
         for (lane, plane) in lanes.into_iter().zip(start.planes) {
             self.lines.push(Line {
                 name: signal_name(lane.signals[0], excerpt.capture.channels()),

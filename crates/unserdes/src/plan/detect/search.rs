@@ -1,6 +1,6 @@
-//! The order in which detection looks: ever longer starts, each layout, each family of links.
+//! The order in which detection looks: each span, each layout, each family of links.
 
-use unserdes_capture::{Format, Layout, Number};
+use unserdes_capture::{Format, Lane, Layout, Number};
 use unserdes_clock::Rates;
 use unserdes_link::{Link, Role};
 use unserdes_report::{Confidence, Detection};
@@ -8,15 +8,18 @@ use unserdes_report::{Confidence, Detection};
 use super::found::{Found, describe};
 use super::line::Line;
 use super::probe::Probe;
-use super::{clock_lane, clocked, start_stop};
+use super::variety::Variety;
+use super::{clock_lane, clocked, one_lane};
 use crate::error::Result;
 use crate::plan::excerpt::Excerpt;
 use crate::plan::resolver::{default_clock, resolve};
 use crate::plan::settings::Settings;
+use crate::plan::span::{Reach, Span, Spans};
 use crate::plan::trial::Trial;
 use crate::plan::wiring::{Proposal, Wiring, WiringNames};
 
-/// Samples looked at, in turn, until the answer is sure.
+/// The starts that are looked at, in turn, until the answer is sure. Later spans are looked at only
+/// while there is no answer at all.
 const LOOKS: [u64; 3] = [1 << 16, 1 << 19, 1 << 22];
 
 /// Other layouts are tried in this many of the looks. A pipe's start is kept only that far once it
@@ -41,8 +44,9 @@ const MOST_SERIAL_LINES: usize = 24;
 /// The good frames that mark a line as the lane of a link that was named.
 const LEAST_FRAMES: u64 = 12;
 
-/// A word clock has frames too, but no more different words than this.
-const CLOCK_VARIETY: usize = 2;
+/// New words are counted in steps of the first of these, up to the second.
+const NEW_WORD_STEP: u64 = 8;
+const ENOUGH_NEW_WORDS: u64 = 32;
 
 /// What detection takes as given.
 pub(crate) struct Search {
@@ -52,11 +56,19 @@ pub(crate) struct Search {
     has_default_clock: bool,
 }
 
+/// What detection says with nothing taken as given.
+pub(crate) struct Opinion {
+    pub link: Link,
+    /// `None` if they are those of another format.
+    pub lanes: Option<Vec<Lane>>,
+    pub detection: Detection,
+}
+
 /// The best that one size of look gave.
 struct Round {
     found: Option<Found>,
-    /// Whether it took in all of the capture.
-    is_whole: bool,
+    /// That of the layout that has the most left to see.
+    reach: Reach,
 }
 
 impl Search {
@@ -72,7 +84,7 @@ impl Search {
     /// The link that a capture holds.
     pub fn link_in(&self, excerpt: &Excerpt) -> Result<Option<Found>> {
         let any_layout = excerpt.capture.format_is_assumed;
-        let found = self.look(excerpt, &LOOKS, any_layout)?;
+        let found = self.look(excerpt, usize::MAX, any_layout)?;
         let has_lanes_alone = !self.names.lanes.is_empty() && self.names.clock.is_none();
         if !has_lanes_alone
             || found
@@ -88,12 +100,12 @@ impl Search {
             has_default_clock: true,
             ..*self
         };
-        let clocked = with_clock.look(excerpt, &LOOKS, any_layout).ok().flatten();
+        let clocked = with_clock.look(excerpt, usize::MAX, any_layout).ok().flatten();
         Ok(clocked.filter(|own| own.link.has_clock()).or(found))
     }
 
     /// What detection says when it disregards the user's link, channels, rate and raw layout.
-    pub fn second_opinion(excerpt: &Excerpt) -> Option<(Link, Detection)> {
+    pub fn second_opinion(excerpt: &Excerpt) -> Option<Opinion> {
         let search = Search {
             names: WiringNames::default(),
             rates: Rates::default(),
@@ -101,7 +113,7 @@ impl Search {
         };
         let any_layout = matches!(excerpt.capture.format, Format::Raw(_));
         let found = search
-            .look(excerpt, &LOOKS[..SHORT_LOOKS], any_layout)
+            .look(excerpt, SHORT_LOOKS, any_layout)
             .ok()??;
         let capture = match found.format {
             Some(format) => excerpt.capture.as_format(format).ok()?,
@@ -110,13 +122,21 @@ impl Search {
         let wiring = Wiring::default().with(&found.proposal);
         let wired = resolve(&wiring, &found.link, capture.channels()).ok()?;
         let detection = describe(&found, &wired, &capture);
-        Some((found.link, detection))
+        Some(Opinion {
+            link: found.link,
+            lanes: found.format.is_none().then_some(wired.lanes),
+            detection,
+        })
     }
 
     /// With `any_layout`, a raw capture may turn out to be of another.
-    fn look(&self, excerpt: &Excerpt, looks: &[u64], any_layout: bool) -> Result<Option<Found>> {
+    fn look(&self, excerpt: &Excerpt, most_looks: usize, any_layout: bool) -> Result<Option<Found>> {
         let mut best: Option<Found> = None;
-        for (index, &look) in looks.iter().enumerate() {
+        let mut spans = Spans::new(&LOOKS);
+        for index in 0..most_looks {
+            let Some(look) = spans.current().filter(|look| look.from == 0 || best.is_none()) else {
+                break;
+            };
             let is_short = index < SHORT_LOOKS;
             // `None` stands for the format that the capture was opened in.
             let mut formats = vec![None];
@@ -136,8 +156,9 @@ impl Search {
             }
             let round = self.round(excerpt, &formats, look, any_layout)?;
             best = round.found;
+            spans.advance(round.reach);
             let is_final = |found: &Found| is_sure(found) && !found.wants_longer_look;
-            if round.is_whole || best.as_ref().is_some_and(is_final) {
+            if best.as_ref().is_some_and(is_final) {
                 break;
             }
         }
@@ -148,12 +169,15 @@ impl Search {
         &self,
         excerpt: &Excerpt,
         formats: &[Option<Format>],
-        look: u64,
+        look: Span,
         any_layout: bool,
     ) -> Result<Round> {
         let mut round = Round {
             found: None,
-            is_whole: true,
+            reach: Reach {
+                end: 0,
+                capture_end: Some(0),
+            },
         };
         let mut refusals = Vec::new();
         for &format in formats {
@@ -167,7 +191,9 @@ impl Search {
                 }
                 Err(refusal) => return Err(refusal),
             };
-            round.is_whole &= probe.is_whole;
+            if round.reach.capture_end.is_some() {
+                round.reach = probe.reach;
+            }
 
             // Almost any layout of a plain line shows some pattern, so only firm evidence overrules
             // the one that was assumed.
@@ -190,7 +216,7 @@ impl Search {
         Ok(round)
     }
 
-    fn probe(&self, excerpt: &Excerpt, look: u64) -> Result<Probe> {
+    fn probe(&self, excerpt: &Excerpt, look: Span) -> Result<Probe> {
         let channels = excerpt.capture.channels();
         let wiring = self.names.find_in(channels);
         let mut wiring = wiring.map_err(|problem| excerpt.refusal(problem))?;
@@ -204,18 +230,24 @@ impl Search {
 
     /// The lanes of a link that the user named, which need not be the first channels.
     pub fn lanes_of(&self, excerpt: &Excerpt, link: &Link) -> Result<Option<Proposal>> {
-        for look in LOOKS {
+        let mut spans = Spans::new(&LOOKS);
+        let mut fallback = None;
+        while let Some(look) = spans.current().filter(|look| look.from == 0 || fallback.is_none()) {
             let probe = self.probe(excerpt, look)?;
-            let proposal = if link.has_clock() {
-                clock_lane::lanes_of(&probe, link)
-            } else {
-                best_framed_line(&probe, link)
-            };
-            if proposal.is_some() || probe.is_whole {
-                return Ok(proposal);
+            spans.advance(probe.reach);
+            if link.has_clock() {
+                if let Some(proposal) = clock_lane::lanes_of(&probe, link) {
+                    return Ok(Some(proposal));
+                }
+            } else if let Some((fit, proposal)) = best_framed_line(&probe, link) {
+                // A word clock has frames too, and may start before the link does.
+                if fit.new_words > 0 {
+                    return Ok(Some(proposal));
+                }
+                fallback = Some(proposal);
             }
         }
-        Ok(None)
+        Ok(fallback)
     }
 }
 
@@ -233,46 +265,46 @@ fn link_in_probe(probe: &Probe) -> Option<Found> {
         .iter()
         .filter(|line| line.moves() && !line.is_named_clock);
     for line in lines.take(MOST_SERIAL_LINES) {
-        if let Some(found) = start_stop::search(probe, &probe.as_stated(line, Role::Data(0)))
-            && best
-                .as_ref()
-                .is_none_or(|best| found.confidence > best.confidence)
-        {
-            best = Some(found);
-        }
-        if best.as_ref().is_some_and(is_sure) {
+        let found = one_lane::search(probe, &probe.as_stated(line, Role::Data(0)));
+        best = best.into_iter().chain(found).reduce(Found::better);
+        if best.as_ref().is_some_and(Found::is_final) {
             break;
         }
     }
     best
 }
 
-/// The first of the lines that show the most frames of a link with one lane.
-fn best_framed_line(probe: &Probe, link: &Link) -> Option<Proposal> {
-    #[derive(Clone, Copy, PartialEq, PartialOrd)]
-    struct Fit {
-        carries_data: bool,
-        good_frames: u64,
-    }
-    let mut best: Option<(Fit, &Line)> = None;
-    for line in probe
-        .lines
-        .iter()
-        .filter(|line| line.moves())
-        .take(MOST_SERIAL_LINES)
-    {
-        let stated = probe.as_stated(line, Role::Data(0));
-        let trial = Trial::run(probe.simd, link, &[&stated.plane], probe.stated_bit);
-        let fit = Fit {
-            carries_data: trial.variety() > CLOCK_VARIETY,
-            good_frames: trial.good_frames(),
-        };
-        if fit.good_frames >= LEAST_FRAMES && best.is_none_or(|(best_fit, _)| fit > best_fit) {
-            best = Some((fit, line));
+/// How well a line fits a link that was named, worst first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct LineFit {
+    new_words: u64,
+    good_frames: u64,
+}
+
+/// The first of the lines that best show the frames of a link with one lane.
+fn best_framed_line(probe: &Probe, link: &Link) -> Option<(LineFit, Proposal)> {
+    let mut best: Option<(LineFit, &Line)> = None;
+    let lines = probe.lines.iter().filter(|line| line.moves());
+    for line in lines.take(MOST_SERIAL_LINES) {
+        for piece in probe.as_stated(line, Role::Data(0)).pieces() {
+            let trial = Trial::run(probe.simd, link, &[&piece], probe.stated_bit);
+            let words: Vec<u64> = trial.words().collect();
+            let new_words = Variety::of(&words, link.word_bits()).new_words;
+            let good_frames = trial.good_frames();
+            let fit = LineFit {
+                // Jitter on a clock gives a few different words, and so do frames found by chance.
+                new_words: new_words.min(good_frames).min(ENOUGH_NEW_WORDS) / NEW_WORD_STEP,
+                good_frames,
+            };
+            if good_frames >= LEAST_FRAMES && best.is_none_or(|(best_fit, _)| fit > best_fit) {
+                best = Some((fit, line));
+            }
         }
     }
-    best.map(|(_, line)| Proposal {
+    let (fit, line) = best?;
+    let proposal = Proposal {
         data: vec![line.lane.clone()],
         clock: None,
-    })
+    };
+    Some((fit, proposal))
 }

@@ -1,253 +1,91 @@
-//! What a single line carries.
+//! The evidence that a line has start and stop bits.
 //!
-//! A stop bit and the next start bit make an edge that repeats once a frame. So the line's bits are
-//! recovered, and scanned for the lengths at which an edge does repeat, in either polarity. Each
-//! such length is tried as a link. If none is firm, the line codes are tried, and then the chips'
-//! own lengths, each at the rate that it implies: plain data such as SYNC shows no rate by itself.
+//! A stop bit and the next start bit make an edge that repeats once a frame. Each new word in which
+//! it comes is two bits of support. That is fair for a chip's own length of frame. But any serial
+//! word with two still bits has such an edge, so other lengths count only busy data.
 
-use unserdes_capture::Lane;
 use unserdes_clock::PlaneSamples;
-use unserdes_link::{Kind, Link, Role};
+use unserdes_link::{Cause, Keep, Kind, Link, Setup};
 use unserdes_payload::Inspector;
-use unserdes_report::Confidence;
 use unserdes_simd::{Plane, Simd, low_bits};
 
-use super::coded;
-use super::found::Found;
-use super::line::Line;
-use super::probe::Probe;
-use crate::plan::trial::{Trial, built_in, inverted, recover_bits};
+use super::bit_grid;
+use super::candidate::{Candidate, Trouble};
+use super::catalog::Catalog;
+use super::variety::Variety;
+use crate::plan::trial::{Trial, inverted};
 
 /// The lengths of frame that are scanned for, and how many of those found are tried.
 const FRAME_BITS: std::ops::RangeInclusive<u32> = 3..=34;
 const MOST_FRAMINGS: usize = 4;
-
 /// An edge repeats if it is in this many frames in a row.
 const SCAN_FRAMES: u64 = 14;
 
-/// The frames of the chips, and the samples in which each is tried at its own rate.
-const CHIP_FRAME_BITS: [u32; 5] = [18, 12, 28, 20, 10];
-const CHIP_LOOK: u64 = 1 << 20;
+const LEAST_FRAMES: u64 = 6;
+/// Busy data has this many changes in most bits, and as many again for each loss of lock.
+const BUSY_CHANGES: u64 = 24;
 
-const LEAST_FRAMES: u64 = 12;
+/// How much rarer, in bits, are a swapped pair, a width that no chip has, and a chip of which the
+/// files know only the frame.
+const INVERTED_PRICE: f64 = 4.0;
+const GENERAL_PRICE: f64 = 8.0;
+const RARE_CHIP_PRICE: f64 = 2.0;
 
-/// A candidate is in the running with this share of the best score, and a rival with this share.
-const CONTENDER_SHARE: f64 = 0.9;
-const RIVAL_SHARE: f64 = 0.999;
-
-/// Word periods are compared in steps of their logarithm, this many to a factor of e.
-const PERIOD_STEPS: f64 = 8.0;
-
-/// A DS90C241 has at least this many words, with its DCA bit right in all but one of so many.
-const LEAST_DS90C241_WORDS: u64 = 32;
-const WORDS_PER_SEQUENCE_FAULT: u64 = 16;
-const SURE_DS90C241_FRAMES: u64 = 64;
+/// A mark that follows its sequence is a bit of support for up to this many frames. It must be
+/// right in all but one of so many.
+const MOST_MARKS: u64 = 96;
+const FRAMES_PER_WRONG_MARK: u64 = 16;
+const PROVING_MARKS: u64 = 32;
 
 const LEAST_PICTURE_LINES: u64 = 3;
 
-/// What an MT9V sensor sends while it blanks, and for how many words at least.
-const SENSOR_BLANKING_WORD: u64 = 4;
-const SENSOR_BLANKING_WORDS: usize = 16;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-struct Framing {
-    frame_bits: u32,
-    inverted: bool,
+/// A length of frame, in one polarity.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct FrameShape {
+    pub frame_bits: u32,
+    pub inverted: bool,
 }
 
-struct Candidate {
-    framing: Framing,
-    /// What it was tried on, in its polarity.
-    plane: Plane,
-    trial: Trial,
-    /// The length of a bit in the line's own samples, whatever it was tried on.
-    bit: PlaneSamples,
-}
-
-impl Candidate {
-    /// Tries bits that were recovered from a line in which each was this long.
-    fn of_bits(simd: Simd, framing: Framing, bits: &Plane, bit: PlaneSamples) -> Candidate {
-        Candidate {
-            bit,
-            ..Candidate::new(simd, framing, bits, Some(PlaneSamples::ONE))
-        }
-    }
-
-    fn new(simd: Simd, framing: Framing, plane: &Plane, bit: Option<PlaneSamples>) -> Candidate {
-        let plane = if framing.inverted {
-            inverted(plane)
-        } else {
-            plane.clone()
-        };
-        let trial = Trial::run(simd, &start_stop(framing.frame_bits), &[&plane], bit);
-        Candidate {
-            framing,
-            plane,
-            bit: trial.bit,
-            trial,
-        }
-    }
-
-    /// The line's samples that are in good frames.
-    fn score(&self) -> f64 {
-        self.trial.good_frames() as f64 * f64::from(self.framing.frame_bits) * self.bit.0
-    }
-
-    fn is_firm(&self) -> bool {
-        self.trial.confidence() > Confidence::Guess
-    }
-
-    /// Whether it is one of the chips, at a rate that the chip allows if there is a time base.
-    fn is_chip(&self, sample_rate: Option<f64>) -> bool {
-        let name = match self.framing.frame_bits {
-            12 => "scan921025",
-            18 => "ds92lv16",
-            28 => "ds90c241",
-            _ => return false,
-        };
-        match (built_in(name, &[]).word_clock_hz, sample_rate) {
-            (Some(allowed), Some(rate)) => {
-                allowed.contains(&(rate / self.bit.0 / f64::from(self.framing.frame_bits)))
-            }
-            _ => true,
-        }
-    }
-}
-
-/// Orders candidates that score alike; the least is chosen. Every multiple of the true frame fits
-/// too, and plain data fits in either polarity and at several rates.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Rank {
-    is_plain_and_no_chip: bool,
-    is_plain_and_wordless: bool,
-    word_period: u64,
-    faults: u64,
-    inverted: bool,
-}
-
-impl Rank {
-    fn of(candidate: &Candidate, probe: &Probe) -> Rank {
-        let is_plain = !candidate.is_firm();
-        let word_period = f64::from(candidate.framing.frame_bits) * candidate.bit.0;
-        Rank {
-            is_plain_and_no_chip: is_plain && !candidate.is_chip(probe.sample_rate),
-            is_plain_and_wordless: is_plain && candidate.trial.findings.count == 0,
-            word_period: (word_period.ln() * PERIOD_STEPS).round() as u64,
-            faults: candidate.trial.count(&[Kind::Framing, Kind::LockLoss]),
-            inverted: candidate.framing.inverted,
-        }
-    }
-}
-
-pub(super) fn search(probe: &Probe, line: &Line) -> Option<Found> {
-    let simd = probe.simd;
-    let recovered = recover_bits(simd, &[&line.plane], None, probe.stated_bit);
-    let bits = &recovered.bits[0];
-    let mut candidates: Vec<Candidate> = likely_framings(bits)
-        .into_iter()
-        .map(|framing| Candidate::of_bits(simd, framing, bits, recovered.bit))
-        .collect();
-    if !candidates.iter().any(Candidate::is_firm) {
-        if let Some(found) = coded::search(simd, &line.lane, bits) {
-            return Some(found);
-        }
-        // Noise has an edge in every other sample, and takes long to rule out at each length.
-        let may_be_noise = line.edges * 4 >= line.plane.end() && recovered.bit.0 <= 1.0;
-        if probe.stated_bit.is_none() && !may_be_noise {
-            candidates.extend(chips_at_their_own_rates(simd, &line.plane));
-        }
-    }
-    keep_contenders(&mut candidates, probe);
-
-    let chosen = candidates
-        .iter()
-        .min_by_key(|candidate| Rank::of(candidate, probe))?;
-    let lane = Lane {
-        inverted: line.lane.inverted != chosen.framing.inverted,
-        ..line.lane.clone()
-    };
-    let mut found = name(simd, chosen, lane);
-    let other_polarity = Framing {
-        inverted: !chosen.framing.inverted,
-        ..chosen.framing
-    };
-    let is_rival = |other: &Candidate| {
-        other.framing == other_polarity && other.score() >= chosen.score() * RIVAL_SHARE
-    };
-    if candidates.iter().any(is_rival) {
-        found.confidence = found.confidence.min(Confidence::Likely);
-        found = found.or_else(&["the other polarity"]);
-    }
-    Some(found)
-}
-
-fn keep_contenders(candidates: &mut Vec<Candidate>, probe: &Probe) {
-    candidates.retain(|candidate| {
-        let good = candidate.trial.good_frames();
-        good >= LEAST_FRAMES && good * 3 >= candidate.trial.findings.count
-    });
-    if candidates.iter().any(Candidate::is_firm) {
-        candidates.retain(Candidate::is_firm);
-    }
-    let best = candidates.iter().map(Candidate::score).fold(0.0, f64::max);
-    candidates.retain(|candidate| candidate.score() >= CONTENDER_SHARE * best);
-
-    // A stated polarity will stand, so the other only serves to name a link that then fails.
-    let is_as_stated = |candidate: &Candidate| !candidate.framing.inverted;
-    if probe.wiring.stated_inversion(Role::Data(0)).is_some() && candidates.iter().any(is_as_stated)
-    {
-        candidates.retain(is_as_stated);
-    }
-}
-
-fn chips_at_their_own_rates(simd: Simd, plane: &Plane) -> Vec<Candidate> {
-    // From a little before the first edge.
-    let from = plane
-        .run_end(0..plane.end(), plane.bit(0))
-        .saturating_sub(64);
-    let mut part = Plane::default();
-    part.push_from(plane, from..plane.end().min(from + CHIP_LOOK));
-    in_both_polarities(CHIP_FRAME_BITS)
-        .map(|framing| Candidate::new(simd, framing, &part, None))
-        .collect()
-}
-
-fn in_both_polarities(lengths: impl IntoIterator<Item = u32>) -> impl Iterator<Item = Framing> {
+fn in_both_polarities(lengths: impl IntoIterator<Item = u32>) -> impl Iterator<Item = FrameShape> {
     lengths.into_iter().flat_map(|frame_bits| {
-        [false, true].map(|inverted| Framing {
+        [false, true].map(|inverted| FrameShape {
             frame_bits,
             inverted,
         })
     })
 }
 
-fn start_stop(frame_bits: u32) -> Link {
-    built_in("start-stop", &[("bits", &(frame_bits - 2).to_string())])
+/// Those of the chips.
+pub(super) fn chip_shapes() -> Vec<FrameShape> {
+    let mut lengths: Vec<u32> = Catalog::get().start_stop().map(Link::frame_bits).collect();
+    lengths.sort_unstable();
+    lengths.dedup();
+    in_both_polarities(lengths).collect()
 }
 
-/// The shortest framings whose edge repeats in at least half as much of the line as any does.
-fn likely_framings(bits: &Plane) -> Vec<Framing> {
+/// The shortest shapes whose edge repeats in at least half as much of some bits as any does.
+pub(super) fn shapes_in(bits: &Plane) -> Vec<FrameShape> {
     let spans: Vec<u64> = in_both_polarities(FRAME_BITS)
-        .map(|framing| repeating_span(bits, framing))
+        .map(|shape| repeating_span(bits, shape))
         .collect();
     let widest = spans.iter().copied().max().unwrap_or(0);
     in_both_polarities(FRAME_BITS)
         .zip(spans)
         .filter(|&(_, span)| span > 0 && span * 2 >= widest)
-        .map(|(framing, _)| framing)
+        .map(|(shape, _)| shape)
         .take(MOST_FRAMINGS)
         .collect()
 }
 
 /// In proportion to how much of the line has an edge that repeats in one slot of such frames.
-fn repeating_span(bits: &Plane, framing: Framing) -> u64 {
-    let frame_bits = u64::from(framing.frame_bits);
-    let flip = if framing.inverted { u64::MAX } else { 0 };
+fn repeating_span(bits: &Plane, shape: FrameShape) -> u64 {
+    let frame_bits = u64::from(shape.frame_bits);
+    let flip = if shape.inverted { u64::MAX } else { 0 };
     let rises_after = |at: u64| !(bits.window(at) ^ flip) & (bits.window(at + 1) ^ flip);
     let scan_bits = SCAN_FRAMES * frame_bits;
     let mut span = 0;
     for scan in 0..bits.end().saturating_sub(frame_bits + 1) / scan_bits {
-        let mut slots = low_bits(framing.frame_bits);
+        let mut slots = low_bits(shape.frame_bits);
         for frame in 0..SCAN_FRAMES {
             slots &= rises_after(scan * scan_bits + frame * frame_bits);
             if slots == 0 {
@@ -261,86 +99,164 @@ fn repeating_span(bits: &Plane, framing: Framing) -> u64 {
     span
 }
 
-/// The chip that has such frames, or else the general link.
-fn name(simd: Simd, chosen: &Candidate, lane: Lane) -> Found {
-    let confidence = chosen.trial.confidence();
-    let as_link = |link: Link| Found::on_one_lane(link, lane.clone(), confidence);
-    match chosen.framing.frame_bits {
-        12 => match sensor_with_picture(simd, &chosen.trial) {
-            Some(sensor) => as_link(sensor),
-            None => {
-                let mut found = as_link(built_in("scan921025", &[]));
-                found.wants_longer_look = may_be_sensor(&chosen.trial);
-                found.or_else(&["ds92lv1021", "mt9v032"])
+/// The best link with frames of this shape, on a line that is set up so.
+pub(super) fn weigh(simd: Simd, plane: &Plane, shape: FrameShape, setup: &Setup) -> Option<Candidate> {
+    let catalog = Catalog::get();
+    let plane = if shape.inverted { &inverted(plane) } else { plane };
+    let chips: Vec<&Link> = catalog
+        .start_stop()
+        .filter(|link| link.frame_bits() == shape.frame_bits)
+        .collect();
+    let as_chip = chips.first().and_then(|&link| {
+        let reading = Reading::new(simd, link, plane, setup)?;
+        reading.candidate(shape, &chips)
+    });
+    // A chip that does not fit may leave frames that do.
+    let has_own_rules = chips.first().is_none_or(|link| link.sequence().is_some());
+    if as_chip.is_some() || !has_own_rules {
+        return as_chip;
+    }
+    let link = catalog.any_start_stop(shape.frame_bits)?;
+    Reading::new(simd, &link, plane, setup)?.candidate(shape, &[])
+}
+
+/// A line as one link decodes it.
+struct Reading<'a> {
+    simd: Simd,
+    link: &'a Link,
+    plane: &'a Plane,
+    trial: Trial,
+    is_ambiguous: bool,
+}
+
+impl<'a> Reading<'a> {
+    /// `None` if there are hardly any frames.
+    fn new(simd: Simd, link: &'a Link, plane: &'a Plane, setup: &Setup) -> Option<Reading<'a>> {
+        let run = |frame_offset| {
+            let setup = Setup {
+                keep: Keep::Starts,
+                frame_offset,
+                ..setup.clone()
+            };
+            Trial::with_setup(simd, link, &[plane], setup)
+        };
+        let mut trial = run(None);
+        // Frames that fit in two places are frames all the same, so read them in the first.
+        let first_offset = trial.findings.events.iter().find_map(|event| match event.cause {
+            Cause::Alignments { offsets, chosen: None } if event.word == 0 => {
+                Some(offsets.trailing_zeros())
             }
-        },
-        18 => as_link(built_in("ds92lv16", &[])).or_else(&["mt9v032 mode=stereo"]),
-        20 => as_link(built_in("ds92lv18", &[])),
-        28 => as_ds90c241(simd, chosen, &lane).unwrap_or_else(|| as_link(start_stop(28))),
-        other => as_link(start_stop(other)),
+            _ => None,
+        });
+        if first_offset.is_some() {
+            trial = run(first_offset);
+        }
+        (trial.findings.count >= LEAST_FRAMES).then_some(Reading {
+            simd,
+            link,
+            plane,
+            trial,
+            is_ambiguous: first_offset.is_some(),
+        })
     }
-}
 
-fn as_ds90c241(simd: Simd, chosen: &Candidate, lane: &Lane) -> Option<Found> {
-    let link = built_in("ds90c241", &[]);
-    let trial = Trial::run(simd, &link, &[&chosen.plane], Some(chosen.trial.bit));
-    let words = trial.findings.count;
-    if words < LEAST_DS90C241_WORDS
-        || trial.count(&[Kind::Sequence]) * WORDS_PER_SEQUENCE_FAULT > words
-    {
-        return None;
+    /// `chips` are the links that have these frames, if it is one of them.
+    fn candidate(&self, shape: FrameShape, chips: &[&Link]) -> Option<Candidate> {
+        let trouble = Trouble::of(&self.trial);
+        let marks = self.right_marks()?;
+        let words: Vec<u64> = self.trial.words().collect();
+        let variety = Variety::of(&words, self.link.word_bits());
+        let is_general = chips.is_empty();
+        let for_data = if is_general {
+            4 * variety.changes
+        } else {
+            2 * variety.new_words
+        };
+        let is_busy = variety.changes >= BUSY_CHANGES * (1 + trouble.losses);
+        let sensor = chips.iter().copied().find(|link| self.shows_picture(link));
+        let link = sensor.unwrap_or(self.link);
+        let others = chips.iter().filter(|other| other.name != link.name);
+        let mut alternatives: Vec<&&Link> = others.filter(|_| sensor.is_none()).collect();
+        alternatives.dedup_by_key(|other| &other.name);
+
+        let (bit, grid) = self.grid();
+        let is_rare = link.chip.serializer_delay.is_none() && sensor.is_none();
+        let mut preference = grid - if shape.inverted { INVERTED_PRICE } else { 0.0 };
+        if is_general {
+            preference -= GENERAL_PRICE;
+        } else if is_rare {
+            preference -= RARE_CHIP_PRICE;
+        }
+        Some(Candidate {
+            link: link.clone(),
+            inverted: shape.inverted,
+            bit,
+            support: (for_data + marks) as f64 + (words.len() as f64).log2() - trouble.price(),
+            preference,
+            is_proven: is_busy || marks >= PROVING_MARKS || sensor.is_some()
+                || (!self.is_ambiguous && !is_general && self.carries_pattern()),
+            is_general,
+            is_constant: variety.new_words == 0 && marks == 0,
+            is_ambiguous: self.is_ambiguous,
+            trouble,
+            alternatives: alternatives
+                .into_iter()
+                .map(|other| Catalog::get().label(other, link))
+                .collect(),
+            wants_longer_look: sensor.is_none()
+                && chips.iter().any(|link| link.video.as_ref().is_some_and(|video| !video.optional))
+                && may_be_sensor(&words),
+        })
     }
-    let is_sure = trial.good_frames() >= SURE_DS90C241_FRAMES;
-    let confidence = if is_sure {
-        Confidence::Sure
-    } else {
-        Confidence::Likely
-    };
-    Some(Found::on_one_lane(link, lane.clone(), confidence))
-}
 
-fn sensor_with_picture(simd: Simd, trial: &Trial) -> Option<Link> {
-    let mut sensors = ["10-bit", "8-bit"]
-        .into_iter()
-        .map(|mode| built_in("mt9v032", &[("mode", mode)]));
-    sensors.find(|sensor| {
-        let video = Inspector::of_words(simd, sensor, &trial.findings.words).video;
+    /// The frames that count for following the link's sequence. `None` if they do not follow it.
+    fn right_marks(&self) -> Option<u64> {
+        if self.link.sequence().is_none() {
+            return Some(0);
+        }
+        let events = self.trial.findings.events.iter();
+        let wrong = events.filter(|event| event.kind == Kind::Sequence && event.cause != Cause::UnknownState);
+        let frames = self.trial.findings.count;
+        (wrong.count() as u64 * FRAMES_PER_WRONG_MARK <= frames).then_some(frames.min(MOST_MARKS))
+    }
+
+    /// The length of a bit in the longest run of frames, and the evidence for it there.
+    fn grid(&self) -> (PlaneSamples, f64) {
+        let run = self.trial.longest_run();
+        let starts = &self.trial.findings.starts[run.first_word as usize..][..run.frames as usize];
+        let (Some(&first), Some(&last), 2..) = (starts.first(), starts.last(), starts.len()) else {
+            return (self.trial.bit, 0.0);
+        };
+        let bits = (run.frames - 1) * u64::from(self.link.frame_bits());
+        let bit = (last - first) as f64 / bits as f64;
+        let samples = first..last.min(self.plane.end());
+        (PlaneSamples(bit), bit_grid::evidence(self.plane, samples, bit))
+    }
+
+    fn carries_pattern(&self) -> bool {
+        let payload = Inspector::of_words(self.simd, self.link, &self.trial.findings.words);
+        payload.pattern.is_some() || payload.commas.is_some_and(|commas| commas > 0)
+    }
+
+    fn shows_picture(&self, link: &Link) -> bool {
+        if link.video.as_ref().is_none_or(|video| video.optional) {
+            return false;
+        }
+        let video = Inspector::of_words(self.simd, link, &self.trial.findings.words).video;
         video.is_some_and(|video| video.height >= LEAST_PICTURE_LINES)
-    })
+    }
 }
 
 /// A sensor's reserved words, or its valid bits, stay put for long stretches; other data does not.
-fn may_be_sensor(trial: &Trial) -> bool {
-    let words: Vec<u64> = trial.words().collect();
+fn may_be_sensor(words: &[u64]) -> bool {
+    /// What an MT9V sensor sends while it blanks, and for how many words at least.
+    const BLANKING_WORD: u64 = 4;
+    const BLANKING_WORDS: usize = 16;
     let has_frame_valid = |word: u64| word >> 9 == 1;
-    let is_typical =
-        |&&word: &&u64| word == SENSOR_BLANKING_WORD || word == 0 || has_frame_valid(word);
-    let is_blanking =
-        |run: &[u64]| run.len() >= SENSOR_BLANKING_WORDS && run[0] == SENSOR_BLANKING_WORD;
+    let is_typical = |&&word: &&u64| word == BLANKING_WORD || word == 0 || has_frame_valid(word);
+    let is_blanking = |run: &[u64]| run.len() >= BLANKING_WORDS && run[0] == BLANKING_WORD;
     words.iter().filter(is_typical).count() * 4 > words.len() * 3
         || words
             .chunk_by(|before, word| before == word)
             .any(is_blanking)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_scan_finds_the_frame_and_its_polarity_before_its_multiples() {
-        let mut random = fastrand::Rng::with_seed(1);
-        let mut bits = Plane::default();
-        for _ in 0..500 {
-            bits.push(1 | random.u64(..1 << 10) << 1, 12);
-        }
-        let framing = |frame_bits| Framing {
-            frame_bits,
-            inverted: true,
-        };
-        assert_eq!(
-            likely_framings(&inverted(&bits)),
-            [framing(12), framing(24)]
-        );
-    }
 }

@@ -120,6 +120,9 @@ pub struct Reading {
     /// The most equal bits in a row on a lane
     #[arg(long, value_name = "N", help_heading = "Limits")]
     max_run: Option<NonZeroU32>,
+    /// Kinds of fault that are to be notes, such as clock_range
+    #[arg(long, value_name = "KIND,..", value_delimiter = ',', help_heading = "Limits")]
+    allow: Vec<String>,
 }
 
 /// A payload's name, once it is known to be one.
@@ -151,6 +154,7 @@ impl Reading {
         options.frame_offset = self.frame_offset;
         options.payload = Some(self.payload.clone());
         options.refclk = self.refclk;
+        options.allow = self.allow.clone();
         options.max_disparity = self.max_disparity;
         options.max_run = self.max_run.map(u32::from);
         options.threads = NonZeroUsize::new(machine.threads());

@@ -99,6 +99,7 @@ fn needless_option(
         ("--refclk", options.refclk.is_some()),
         ("--max-disparity", options.max_disparity.is_some()),
         ("--max-run", options.max_run.is_some()),
+        ("--allow", !options.allow.is_empty()),
     ];
     given
         .into_iter()

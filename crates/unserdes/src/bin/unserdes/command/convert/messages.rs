@@ -53,7 +53,7 @@ impl<'a> Messages<'a> {
 
     pub fn sum_up(&self, report: &Report) {
         let is_untold = |event: &&ReportedEvent| {
-            TOLD_AT_END.contains(&event.kind) || (self.told == 0 && event.kind.is_violation())
+            TOLD_AT_END.contains(&event.kind) || (self.told == 0 && event.is_violation())
         };
         for event in report.events.iter().filter(is_untold).take(MOST_TOLD) {
             say(&event_line(event));

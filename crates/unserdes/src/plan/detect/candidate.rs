@@ -1,0 +1,99 @@
+//! One reading of one lane, with the evidence for it.
+
+use unserdes_clock::PlaneSamples;
+use unserdes_link::{Cause, Gap, Kind, Link};
+
+use crate::plan::trial::Trial;
+
+/// What a bad frame and a loss of lock take from the support, in bits.
+const BAD_FRAME_PRICE: f64 = 4.0;
+const LOSS_PRICE: f64 = 8.0;
+/// A fit keeps losing lock from this many losses, or with one frame in so many bad.
+const MANY_LOSSES: u64 = 3;
+const FRAMES_PER_BAD_FRAME: u64 = 16;
+
+pub(super) struct Candidate {
+    pub link: Link,
+    /// Whether it reads the line upside down.
+    pub inverted: bool,
+    pub bit: PlaneSamples,
+    /// How unlikely so good a fit is by chance, in bits.
+    pub support: f64,
+    /// How well the pulses fit its bits, and how common such a link is. These choose among links,
+    /// and say nothing of whether there is one.
+    pub preference: f64,
+    /// Whether the data leaves no doubt that the frames are meant: it is busy in every bit, or is a
+    /// code, a test pattern or a picture.
+    pub is_proven: bool,
+    /// Whether it is any width between a start and a stop bit, and no particular link.
+    pub is_general: bool,
+    /// Whether its words are all the same.
+    pub is_constant: bool,
+    /// Whether frames fitted at a second alignment to the end.
+    pub is_ambiguous: bool,
+    pub trouble: Trouble,
+    /// Readings that the wire cannot tell from it.
+    pub alternatives: Vec<String>,
+    /// Whether a longer look could name it better, by showing a picture.
+    pub wants_longer_look: bool,
+}
+
+impl Candidate {
+    pub fn score(&self) -> f64 {
+        self.support + self.preference
+    }
+}
+
+/// What went wrong in a trial that a sound link of another kind would also cause.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Trouble {
+    pub frames: u64,
+    /// Losses of lock while the line went on. One in which it falls silent proves nothing.
+    pub losses: u64,
+    pub bad_frames: u64,
+    /// The word periods in which the line moved like data, and gave no words.
+    pub unexplained: u64,
+}
+
+impl Trouble {
+    pub fn of(trial: &Trial) -> Trouble {
+        let mut trouble = Trouble {
+            frames: trial.findings.count,
+            ..Trouble::default()
+        };
+        // At one sample a bit, noise may be any other data.
+        let is_noise_data = trial.bit == PlaneSamples::ONE;
+        for event in &trial.findings.events {
+            match (event.kind, event.cause) {
+                (Kind::LockLoss, Cause::Silence | Cause::Ended(Gap::Silence)) => (),
+                (Kind::LockLoss, Cause::NewRate(Gap::Silence)) => (),
+                (Kind::Undecoded, _) | (Kind::LockLoss, Cause::Ended(Gap::Data)) => {
+                    trouble.unexplained += event.length;
+                }
+                (Kind::Idle, Cause::Noise) | (Kind::LockLoss, Cause::Ended(Gap::Noise)) => {
+                    trouble.unexplained += if is_noise_data { event.length } else { 0 };
+                }
+                (Kind::LockLoss, _) => trouble.losses += 1,
+                // Those that have no word of their own are part of a loss.
+                (Kind::Framing | Kind::ClockPattern | Kind::Code, _) if !event.suspect.is_empty() => {
+                    trouble.bad_frames += 1;
+                }
+                _ => (),
+            }
+        }
+        trouble
+    }
+
+    /// In bits of support. A fit that could have been anywhere in much else is the less surprising.
+    pub fn price(&self) -> f64 {
+        BAD_FRAME_PRICE * self.bad_frames as f64
+            + LOSS_PRICE * self.losses as f64
+            + (1.0 + self.unexplained as f64).log2()
+    }
+
+    pub fn is_chronic(&self) -> bool {
+        self.losses >= MANY_LOSSES
+            || self.bad_frames.saturating_sub(2) * FRAMES_PER_BAD_FRAME > self.frames
+            || self.unexplained > self.frames
+    }
+}

@@ -1,0 +1,95 @@
+//! Which of several links on the same wires a picture belongs to.
+//!
+//! Its timing must be that of the link, its pixels must use the bits that move, and a picture is
+//! smoothest in its own order of bits.
+
+use unserdes_link::{Link, VideoMap};
+use unserdes_payload::VideoWatcher;
+
+const LEAST_LINES: u64 = 3;
+/// Pictures whose roughness is within this factor cannot be told apart.
+const LIKE_ROUGHNESS: f64 = 1.25;
+
+/// How well a picture's timing fits a link, worst first. Camera Link's DVAL is a display's DE, and
+/// its LVAL is HSYNC. But only a display has porches between the two.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum TimingFit {
+    SyncIsMissing,
+    SyncIsBlanking,
+    Plain,
+    HasPorches,
+}
+
+struct PictureFit<'a> {
+    link: &'a Link,
+    timing: TimingFit,
+    roughness: f64,
+}
+
+/// The link whose picture some words hold.
+pub(super) struct Pictured<'a> {
+    pub link: &'a Link,
+    /// With those that fit as well, itself included.
+    pub alike: Vec<&'a Link>,
+    /// Whether all its pixels are the same, as a display's blanking is to Camera Link.
+    pub is_flat: bool,
+}
+
+impl<'a> PictureFit<'a> {
+    fn of(link: &'a Link, words: &[u64]) -> Option<PictureFit<'a>> {
+        let map = link.video.as_ref()?;
+        let mut watcher = VideoWatcher::new(map, true);
+        watcher.take(words);
+        let video = watcher.finish().filter(|video| video.height >= LEAST_LINES)?;
+        let timing = match video.horizontal {
+            None if map.hsync.is_some() => TimingFit::SyncIsMissing,
+            Some(sync) if sync.front_porch > 0 && sync.back_porch > 0 => TimingFit::HasPorches,
+            Some(sync) if sync.front_porch == 0 && sync.back_porch == 0 => TimingFit::SyncIsBlanking,
+            _ => TimingFit::Plain,
+        };
+        Some(PictureFit {
+            link,
+            timing,
+            roughness: watcher.pictures.first()?.roughness(),
+        })
+    }
+}
+
+/// Of the `links` whose timing fits best, the first that is about as smooth as any.
+pub(super) fn find<'a>(links: &[&'a Link], words: &[u64]) -> Option<Pictured<'a>> {
+    let moving = words.iter().fold(0, |moving, word| moving | (word ^ words[0]));
+    let mut fits = Vec::new();
+    for settings in links.chunk_by(|one, other| one.name == other.name) {
+        let snug = snug_settings(settings, moving);
+        // They have the same timing, so if the first shows no picture, none does.
+        fits.extend(snug.into_iter().map_while(|link| PictureFit::of(link, words)));
+    }
+    let best_timing = fits.iter().map(|fit| fit.timing).max()?;
+    fits.retain(|fit| fit.timing == best_timing);
+    let smoothest = fits.iter().map(|fit| fit.roughness).fold(f64::MAX, f64::min);
+    let chosen = fits.iter().find(|fit| fit.roughness <= LIKE_ROUGHNESS * smoothest)?;
+    let alike = fits.iter().filter(|fit| fit.roughness <= LIKE_ROUGHNESS * chosen.roughness);
+    Some(Pictured {
+        link: chosen.link,
+        alike: alike.map(|fit| fit.link).collect(),
+        is_flat: chosen.roughness == 0.0,
+    })
+}
+
+/// The settings of one link whose pixels take in the most of the `moving` bits, with the fewest
+/// others.
+fn snug_settings<'a>(settings: &[&'a Link], moving: u64) -> Vec<&'a Link> {
+    let misfit = |link: &Link| {
+        let pixels = link.video.as_ref().map_or(0, pixel_bits);
+        ((moving & !pixels).count_ones(), pixels.count_ones())
+    };
+    let least = settings.iter().map(|link| misfit(link)).min();
+    let mut snug = settings.to_vec();
+    snug.retain(|link| Some(misfit(link)) == least);
+    snug
+}
+
+fn pixel_bits(map: &VideoMap) -> u64 {
+    let bits = map.pixels.iter().flatten().flatten();
+    bits.fold(0, |mask, bit| mask | 1 << bit)
+}
