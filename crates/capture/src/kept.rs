@@ -27,7 +27,10 @@ impl Kept {
             return Some((&self.memory[at as usize..]).read(buffer));
         };
         let file = self.overflow.as_mut()?;
-        Some(file.seek(SeekFrom::Start(in_file)).and_then(|_| file.read(buffer)))
+        Some(
+            file.seek(SeekFrom::Start(in_file))
+                .and_then(|_| file.read(buffer)),
+        )
     }
 
     /// False if no more can be kept.

@@ -6,7 +6,7 @@
 //! 3. The levels are clear if they are far apart for the spread about them, and the lane goes back
 //!    and forth between them. A still lane that drifts has two levels too, but crosses only once.
 //! 4. Slice midway, unless the wave often turns near there. Loss or AC coupling does that to
-//!    unbalanced data, whose lone bits then fall short. The slice goes where it turns least.
+//!    unbalanced data, whose lone bits then fall short. The slice moves away from them.
 
 /// Two levels are this many standard deviations apart; noise split in two has under 3.5, and a sine
 /// has 4.1.
@@ -145,8 +145,13 @@ fn better_slice(volts: &[f32], levels: Levels) -> Option<f32> {
     if against(STEPS / 2) <= HARMLESS_TURNS * turns.iter().sum::<f32>() {
         return None;
     }
-    let slices = STEPS / 8..=STEPS - STEPS / 8;
-    let best = slices.min_by(|&one, &other| against(one).total_cmp(&against(other)))?;
+    // Downhill from the middle, since beyond the lone bits there may be another calm.
+    let mut best = STEPS / 2;
+    while let Some(next) = [best - 1, best + 1].into_iter().find(|&next| {
+        (STEPS / 8..=STEPS - STEPS / 8).contains(&next) && against(next) < against(best)
+    }) {
+        best = next;
+    }
     Some(levels.low + best as f32 * step)
 }
 

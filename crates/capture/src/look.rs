@@ -80,7 +80,11 @@ impl Look {
     pub fn cut_to(&self, most: u64) -> Look {
         let length = self.planes[0].end().min(most);
         Look {
-            planes: self.planes.iter().map(|plane| plane.part(0..length)).collect(),
+            planes: self
+                .planes
+                .iter()
+                .map(|plane| plane.part(0..length))
+                .collect(),
             capture_end: self.capture_end.filter(|_| length < most),
             most,
             ..*self

@@ -227,7 +227,8 @@ impl Reading {
         let mut searches = vec![LevelSearch::default(); lanes.len()];
         if !lanes.is_empty() && (options.threshold.is_none() || options.hysteresis.is_none()) {
             let _ = self.read(Pass::Early, &mut |block| {
-                let volts_of = |&lane: &usize| self.slicer.volts(&block, block.samples.clone(), lane);
+                let volts_of =
+                    |&lane: &usize| self.slicer.volts(&block, block.samples.clone(), lane);
                 let volts: Vec<Vec<f32>> = lanes.iter().map(volts_of).collect();
                 LevelSearch::add_all(&mut searches, &volts);
                 LevelSearch::wants_more(&searches).then(|| block.into_spare())

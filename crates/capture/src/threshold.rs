@@ -15,6 +15,13 @@ const SAME_EXTREMES: f32 = 0.25;
 /// The hysteresis, as a share of the swing; and the same in a narrow eye.
 const HYSTERESIS: f32 = 0.1;
 const NARROW_HYSTERESIS: f32 = 0.05;
+/// Swings within this share of each other are of one signal.
+const LIKE_SWING: f32 = 0.7;
+/// A still lane flickers between codes or drifts. So beside a wider lane, a swing under the first
+/// share of that one's is no signal, and one under the second needs this many changes.
+const FLICKER_SWING: f32 = 0.08;
+const DRIFT_SWING: f32 = 0.4;
+const BUSY_CHANGES: usize = 16;
 /// A borrowed threshold within this share of the swing from zero is that of a differential pair.
 const NEAR_ZERO: f32 = 0.15;
 
@@ -52,6 +59,7 @@ pub(crate) struct LevelSearch {
     /// Counted from the first clear one, which is compared with the next: the signal may begin only
     /// at its end.
     clear_windows: usize,
+    first_clear: Vec<f32>,
     /// The window at which the first clear one ended.
     clear_at: Option<u64>,
 }
@@ -104,11 +112,21 @@ impl LevelSearch {
         if self.clear_windows == 0 && self.is_more_of_the_same() {
             return self.window.clear();
         }
-        let levels = Levels::of(&self.window);
-        self.window.clear();
-        if levels.are_clear {
-            self.clear_at.get_or_insert(self.windows as u64);
+        let mut levels = Levels::of(&self.window);
+        if self.clear_at.is_some() {
+            // Levels may drift, so the slice should suit both windows.
+            let both = Levels::of(&[&self.first_clear[..], &self.window].concat());
+            if both.are_clear && both.swing() > LIKE_SWING * levels.swing() {
+                levels = both;
+                self.best = self
+                    .best
+                    .filter(|first| both.swing() < LIKE_SWING * first.swing());
+            }
+        } else if levels.are_clear {
+            self.clear_at = Some(self.windows as u64);
+            self.first_clear = self.window.clone();
         }
+        self.window.clear();
         self.clear_windows += usize::from(self.clear_at.is_some());
         let rank = |levels: Levels| (levels.are_clear, levels.swing());
         if self.best.is_none_or(|best| rank(levels) > rank(best)) {
@@ -147,6 +165,16 @@ impl LevelSearch {
                 search.judge();
             }
             found.push(search.best.unwrap_or_default());
+        }
+        let clear = found.iter().filter(|levels| levels.are_clear);
+        let widest = clear.map(|levels| levels.swing()).fold(0.0, f32::max);
+        for levels in &mut found {
+            let least = if levels.changes < BUSY_CHANGES {
+                DRIFT_SWING
+            } else {
+                FLICKER_SWING
+            };
+            levels.are_clear &= levels.swing() >= least * widest;
         }
         // The busiest lane has the best measure of it. That is the clock, if there is one.
         let clear = found.iter().filter(|levels| levels.are_clear);

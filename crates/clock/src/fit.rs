@@ -39,6 +39,24 @@ pub(crate) fn lateness(phase: u64) -> f64 {
     f64::from(phase as u32) / UI as f64 - 0.5
 }
 
+/// Whether some edges, which rise and fall in turn, are plainly on no clock near this step. That is
+/// far quicker to tell than a fit is to make, since it needs no phase and no exact rate: on a clock,
+/// each short time from an edge to the next but one is near a whole number of bits.
+pub(crate) fn is_scattered(edges: &[u64], step: u64) -> bool {
+    const SHORT_BITS: u64 = 10;
+    const LEAST_SHORT_TIMES: u32 = 40;
+    /// A fit that is just coherent has twice this, and noise about none.
+    const LEAST_PUNCTUALITY: f64 = 0.1;
+    let mut times = Phasor::default();
+    for three in edges.windows(3) {
+        let phase = (three[2] - three[0]).saturating_mul(step) / 64;
+        if phase < SHORT_BITS * UI {
+            times.add(phase + UI / 2, false);
+        }
+    }
+    times.count >= LEAST_SHORT_TIMES && times.punctuality() < LEAST_PUNCTUALITY
+}
+
 /// A clock through some edges. Only the fraction of its phase means anything.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Fit {
@@ -74,7 +92,7 @@ impl Fit {
             let factor = 1.0 + RATE_SEARCH * index as f64 / each_side as f64;
             let step = (nominal as f64 * factor) as u64;
             let phasor = Phasor::at_step(edges, step);
-            let coherence = phasor.coherence();
+            let coherence = phasor.sharpness();
             if coherence > best_coherence {
                 best_step = step;
                 best_coherence = coherence;

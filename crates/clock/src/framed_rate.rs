@@ -7,7 +7,7 @@
 //! 2. Shortest first, follow each from period to period. An edge that keeps coming is a *train*.
 //! 3. A train's period over the bits in a frame is the length of a bit. Believe it if the other
 //!    edges fall on those bits.
-//! 4. If every run is then a multiple of several bits, the estimate is marked as uncertain.
+//! 4. If the edges would also fit bits that are several times as long, the estimate is marked as uncertain.
 
 use std::ops::Range;
 
@@ -15,6 +15,7 @@ use unserdes_simd::{Plane, UI};
 
 use crate::edges::{MOST_EDGES_PER_CLEAN, burst_gap, is_noise, without_chatter};
 use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit};
+use crate::phasor::MOST_DUTY_ERROR;
 use crate::units::{BitTiming, LEAST_OVERSAMPLING};
 
 /// A train scores one for each edge that comes when due. It is followed up to this score, and
@@ -39,6 +40,17 @@ const MOST_NOISE: f64 = 0.05;
 
 /// With this many runs of changing data, a factor common to them all is no accident.
 const RUNS_TO_TRUST_A_FACTOR: usize = 32;
+
+/// On a slower link's clock, all but one edge in so many are within this of their mean, in the
+/// faster link's bits.
+const EDGES_PER_SLOWER_STRAY: usize = 50;
+const SLOWER_TOLERANCE: f64 = 0.48;
+
+/// With a duty error of more bits than this, other periods are tried: those up to so many times as
+/// long, and not within the tolerance of a whole multiple.
+const EVEN_DUTY_ERROR: f64 = 0.27;
+const MOST_FRAMES_PER_TRUE_ONE: f64 = 4.0;
+const WHOLE_FRAMES_TOLERANCE: f64 = 0.06;
 
 /// A little under two.
 const LEAST_MULTIPLE: f64 = 1.9;
@@ -119,7 +131,8 @@ impl EdgeTrain {
 
 impl<'a> PeriodSearch<'a> {
     fn new(plane: &Plane, edges: &'a [u64], frame_bits: u64, extent: Extent) -> PeriodSearch<'a> {
-        let rising = edges.iter().copied().filter(|&edge| plane.bit(edge));
+        let first_falls = edges.first().is_some_and(|&edge| !plane.bit(edge));
+        let rising = edges.iter().copied().skip(first_falls.into()).step_by(2);
         PeriodSearch {
             edges,
             rising: rising.collect(),
@@ -129,23 +142,37 @@ impl<'a> PeriodSearch<'a> {
     }
 
     fn run(&self) -> Result<Option<RateEstimate>, NeedsMore> {
+        // Plain data may fit a shorter period than its own, with half its edges half a bit out.
+        // That passes for a poor duty cycle, so a longer period that needs none is better.
+        let mut lopsided: Option<RateEstimate> = None;
         for same_period in self.candidates()?.chunk_by(|a, b| a.period == b.period) {
-            if self.is_noise_at(same_period[0].period)? {
+            let period = same_period[0].period;
+            if let Some(first) = &lopsided {
+                let frames = period as f64 / first.timing.samples_per_bit / self.frame_bits as f64;
+                if frames > MOST_FRAMES_PER_TRUE_ONE {
+                    break;
+                } else if (frames - frames.round()).abs() < WHOLE_FRAMES_TOLERANCE {
+                    continue;
+                }
+            }
+            if self.is_noise_at(period)? {
                 continue;
             }
             for &candidate in same_period {
                 let Some(train) = self.follow(candidate)? else {
                     continue;
                 };
-                if let Some(estimate) = self.confirm(&train) {
-                    return Ok(Some(estimate));
+                match self.confirm(&train) {
+                    Some(own) if own.timing.duty_error <= EVEN_DUTY_ERROR => return Ok(Some(own)),
+                    Some(own) => _ = lopsided.get_or_insert(own),
+                    None => (),
                 }
                 // Whether the other edges fit hardly depends on which train is taken, so the first
                 // speaks for all of this period.
                 break;
             }
         }
-        Ok(None)
+        Ok(lopsided)
     }
 
     /// The pairs of early rising edges that could be a frame apart, shortest first.
@@ -270,22 +297,11 @@ impl<'a> PeriodSearch<'a> {
         let edges = &self.edges[self.edges.partition_point(|&edge| edge < train.first)..];
         let edges = &edges[..edges.partition_point(|&edge| edge < train.last)];
         let grid = if train.span() == bits {
-            EdgeGrid {
-                positions: edges.to_vec(),
-                duty_error: 0.0,
-            }
+            EdgeGrid::exact(edges, self.frame_bits)
         } else {
-            fit_grid(edges, train, samples_per_bit)?
+            EdgeGrid::fitted(edges, train, samples_per_bit, self.frame_bits)?
         };
-        let runs = judge_runs(&grid.positions, self.frame_bits, samples_per_bit);
-        Some(RateEstimate {
-            timing: BitTiming {
-                samples_per_bit: runs.samples_per_bit,
-                duty_error: grid.duty_error * samples_per_bit / runs.samples_per_bit,
-            },
-            certain: runs.certain,
-            samples: train.first..train.last,
-        })
+        Some(grid.estimate(self.frame_bits, samples_per_bit, train))
     }
 }
 
@@ -294,35 +310,116 @@ struct EdgeGrid {
     /// The bit that each begins.
     positions: Vec<u64>,
     duty_error: f64,
+    /// The most of its bits that could be one bit of a slower link, and that link's duty error.
+    factor: u64,
+    slower_duty_error: f64,
 }
 
-/// What the lengths of the runs make of a rate.
-struct JudgedRate {
-    samples_per_bit: f64,
-    certain: bool,
+impl EdgeGrid {
+    /// For one sample a bit.
+    fn exact(edges: &[u64], frame_bits: u64) -> EdgeGrid {
+        let runs = edges.windows(2).map(|pair| pair[1] - pair[0]);
+        EdgeGrid {
+            positions: edges.to_vec(),
+            duty_error: 0.0,
+            factor: runs.fold(frame_bits, greatest_common_divisor),
+            slower_duty_error: 0.0,
+        }
+    }
+
+    /// `None` unless the edges fit a clock.
+    fn fitted(
+        edges: &[u64],
+        train: &EdgeTrain,
+        samples_per_bit: f64,
+        frame_bits: u64,
+    ) -> Option<EdgeGrid> {
+        let mut clean = without_chatter(edges, samples_per_bit).edges;
+        if clean.len() * MOST_EDGES_PER_CLEAN < edges.len() || (clean.len() as u64) < train.frames {
+            return None;
+        }
+        clean.retain(|&edge| (edge - train.first) as f64 <= FIT_BITS * samples_per_bit);
+        clean.truncate(2 * FIT_EDGES);
+        if clean.is_empty() || fit::is_scattered(&clean, fit::step_for(samples_per_bit)) {
+            return None;
+        }
+        let fit = Fit::near_step(&clean, fit::step_for(samples_per_bit));
+        if fit.coherence < least_coherence(clean.len()) {
+            return None;
+        }
+        // The first edge's phase may be just under zero, so all are moved up by a bit.
+        let position = |&edge: &u64| fit.line.phase_at(edge).wrapping_add(UI) / UI;
+        let mut factors = (2..frame_bits)
+            .rev()
+            .filter(|&factor| frame_bits.is_multiple_of(factor));
+        let slower = factors.find_map(|factor| Some((factor, slower_fit(&clean, fit, factor)?)));
+        let (factor, slower_duty_error) = slower.unwrap_or((1, fit.duty_error));
+        Some(EdgeGrid {
+            positions: clean.iter().map(position).collect(),
+            duty_error: fit.duty_error,
+            factor,
+            slower_duty_error,
+        })
+    }
+
+    fn estimate(&self, frame_bits: u64, samples_per_bit: f64, train: &EdgeTrain) -> RateEstimate {
+        let positions = &self.positions;
+        let edges_in_a_frame = positions
+            .iter()
+            .take_while(|&&at| at < positions[0] + frame_bits)
+            .count();
+        let mut a_frame_apart = positions.iter().zip(&positions[edges_in_a_frame..]);
+        // A slower link's edges may fall between these bits, and be rounded either way.
+        let slack = u64::from(self.factor > 1 && samples_per_bit != 1.0);
+        let frames_are_alike =
+            a_frame_apart.all(|(&at, &later)| later.abs_diff(at + frame_bits) <= slack);
+
+        // One word sent over and over may have such runs by chance, but changing data will not.
+        let timing = if !frames_are_alike && positions.len() > RUNS_TO_TRUST_A_FACTOR {
+            BitTiming {
+                samples_per_bit: samples_per_bit * self.factor as f64,
+                duty_error: self.slower_duty_error,
+            }
+        } else {
+            BitTiming {
+                samples_per_bit,
+                duty_error: self.duty_error,
+            }
+        };
+        // SYNC at exactly one sample a bit is far likelier than a slower link that looks like it.
+        let is_plain_sync = frames_are_alike && edges_in_a_frame == 2 && samples_per_bit == 1.0;
+        RateEstimate {
+            timing,
+            certain: self.factor == 1 || is_plain_sync,
+            samples: train.first..train.last,
+        }
+    }
 }
 
-/// `None` unless the edges fit a clock.
-fn fit_grid(edges: &[u64], train: &EdgeTrain, samples_per_bit: f64) -> Option<EdgeGrid> {
-    let mut clean = without_chatter(edges, samples_per_bit).edges;
-    if clean.len() * MOST_EDGES_PER_CLEAN < edges.len() || (clean.len() as u64) < train.frames {
-        return None;
-    }
-    clean.retain(|&edge| (edge - train.first) as f64 <= FIT_BITS * samples_per_bit);
-    clean.truncate(2 * FIT_EDGES);
-    if clean.is_empty() {
-        return None;
-    }
-    let fit = Fit::near_step(&clean, fit::step_for(samples_per_bit));
-    if fit.coherence < least_coherence(clean.len()) {
-        return None;
-    }
-    // The first edge's phase may be just under zero, so all are moved up by a bit.
-    let position = |&edge: &u64| fit.line.phase_at(edge).wrapping_add(UI) / UI;
-    Some(EdgeGrid {
-        positions: clean.iter().map(position).collect(),
-        duty_error: fit.duty_error,
-    })
+/// If edges that have this `fit` could as well come from a link with bits `factor` times as long:
+/// its duty error. Each edge must then be well within one of the faster link's bits of its place.
+fn slower_fit(edges: &[u64], fit: Fit, factor: u64) -> Option<f64> {
+    let slower = Fit::at_step(edges, fit.line.step / factor);
+    let bit_of = |&edge: &u64| slower.line.phase_at(edge).wrapping_add(UI) / UI;
+    let mut bits = edges.iter().map(bit_of);
+    let mut last = bits.next();
+    let every_run_has_a_bit = bits.all(|bit| last.replace(bit) < Some(bit));
+
+    // The edges of each way, apart from the others, must be as bunched as they are now.
+    let is_bunched = |way: usize| {
+        let of_way = edges.iter().skip(way).step_by(2);
+        let lateness: Vec<f64> = of_way
+            .map(|&edge| fit::lateness(slower.line.phase_at(edge)))
+            .collect();
+        let mean = lateness.iter().sum::<f64>() / lateness.len() as f64;
+        let is_stray = |late: &&f64| (**late - mean).abs() * factor as f64 > SLOWER_TOLERANCE;
+        lateness.iter().filter(is_stray).count() * EDGES_PER_SLOWER_STRAY <= lateness.len()
+    };
+    let fits = every_run_has_a_bit
+        && slower.duty_error < MOST_DUTY_ERROR
+        && is_bunched(0)
+        && is_bunched(1);
+    fits.then_some(slower.duty_error)
 }
 
 /// The coherence that a fit to this many edges needs. Random edges reach about one over the root of
@@ -333,40 +430,6 @@ fn least_coherence(edges: usize) -> f64 {
     COHERENT
         .max(TIMES_CHANCE / (edges as f64).sqrt())
         .min(WITH_FEW_EDGES)
-}
-
-/// Asks whether edges at these bit `positions` could as well come from a slower link. They could if
-/// the frame and every run share a factor.
-fn judge_runs(positions: &[u64], frame_bits: u64, samples_per_bit: f64) -> JudgedRate {
-    let runs: Vec<u64> = positions
-        .windows(2)
-        .map(|pair| pair[1].saturating_sub(pair[0]))
-        .collect();
-    let factor = runs
-        .iter()
-        .copied()
-        .fold(frame_bits, greatest_common_divisor);
-    let edges_in_a_frame = positions
-        .iter()
-        .take_while(|&&at| at < positions[0] + frame_bits)
-        .count();
-    let frames_are_alike = runs
-        .iter()
-        .zip(runs.iter().skip(edges_in_a_frame))
-        .all(|(run, a_frame_later)| run == a_frame_later);
-
-    // One word sent over and over may have such runs by chance, but changing data will not.
-    let samples_per_bit = if !frames_are_alike && runs.len() >= RUNS_TO_TRUST_A_FACTOR {
-        samples_per_bit * factor as f64
-    } else {
-        samples_per_bit
-    };
-    // SYNC at exactly one sample a bit is far likelier than a slower link that looks like it.
-    let is_plain_sync = frames_are_alike && edges_in_a_frame == 2 && samples_per_bit == 1.0;
-    JudgedRate {
-        samples_per_bit,
-        certain: factor == 1 || is_plain_sync,
-    }
 }
 
 fn greatest_common_divisor(a: u64, b: u64) -> u64 {
@@ -417,6 +480,9 @@ mod tests {
         let plane = sampled(&framed_bits(1, 10), 5.0);
         assert!(matches!(estimate(&plane, Extent::Growing), Err(NeedsMore)));
         assert!(matches!(estimate(&plane, Extent::Complete), Ok(None)));
-        assert_eq!(found(&plane, Extent::WholeCapture).timing.samples_per_bit, 5.0);
+        assert_eq!(
+            found(&plane, Extent::WholeCapture).timing.samples_per_bit,
+            5.0
+        );
     }
 }

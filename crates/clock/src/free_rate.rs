@@ -190,8 +190,11 @@ fn fit_start(edges: &[u64], guess: f64) -> Option<FittedRate> {
     let count = edges
         .partition_point(|edge| (edge - edges[0]) as f64 <= FIT_BITS * guess)
         .min(FIT_EDGES);
+    if count < FEWEST_FIT_EDGES || fit::is_scattered(&edges[..count], fit::step_for(guess)) {
+        return None;
+    }
     let fit = Fit::near_step(&edges[..count], fit::step_for(guess));
-    if count < FEWEST_FIT_EDGES || fit.coherence < least_coherence(count) {
+    if fit.coherence < least_coherence(count) {
         return None;
     }
     Some(FittedRate {

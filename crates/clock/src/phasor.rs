@@ -39,6 +39,13 @@ struct Sum {
 }
 
 impl Sum {
+    #[inline]
+    fn add(&mut self, circle: &[UnitVector; 256], phase: u64) {
+        let vector = circle[usize::from((phase >> 24) as u8)];
+        self.real += i64::from(vector.cos);
+        self.imaginary += i64::from(vector.sin);
+    }
+
     fn lateness(self) -> f64 {
         (self.imaginary as f64).atan2(self.real as f64) / TAU
     }
@@ -62,20 +69,24 @@ impl Phasor {
     /// Edges that rise and fall in turn, against a clock of this step whose phase is zero at the
     /// first of them.
     pub fn at_step(edges: &[u64], step: u64) -> Phasor {
-        let mut phasor = Phasor::default();
-        for (index, edge) in edges.iter().enumerate() {
-            phasor.add((edge - edges[0]).wrapping_mul(step) / 64, index % 2 == 1);
+        let circle = &*CIRCLE;
+        let sum_of = |way: usize| {
+            let mut sum = Sum::default();
+            for edge in edges.iter().skip(way).step_by(2) {
+                sum.add(circle, (edge - edges[0]).wrapping_mul(step) / 64);
+            }
+            sum
+        };
+        Phasor {
+            by_way: [sum_of(0), sum_of(1)],
+            count: edges.len() as u32,
         }
-        phasor
     }
 
     /// Adds an edge that comes at this phase. `way` tells rises from falls.
     #[inline]
     pub fn add(&mut self, phase: u64, way: bool) {
-        let vector = CIRCLE[usize::from((phase >> 24) as u8)];
-        let sum = &mut self.by_way[usize::from(way)];
-        sum.real += i64::from(vector.cos);
-        sum.imaginary += i64::from(vector.sin);
+        self.by_way[usize::from(way)].add(&CIRCLE, phase);
         self.count += 1;
     }
 
@@ -93,6 +104,18 @@ impl Phasor {
         let early = self.by_way[0].delayed(half);
         let late = self.by_way[1].delayed(-half);
         [early[0] + late[0], early[1] + late[1]]
+    }
+
+    /// A quick stand-in for [`coherence`](Self::coherence), that allows any duty error.
+    pub fn sharpness(self) -> f64 {
+        let length =
+            |sum: &Sum| ((sum.real as f64).powi(2) + (sum.imaginary as f64).powi(2)).sqrt();
+        self.by_way.iter().map(length).sum::<f64>() / UNIT / f64::from(self.count.max(1))
+    }
+
+    /// The mean cosine of the edges' lateness: one if all are on time.
+    pub fn punctuality(self) -> f64 {
+        (self.by_way[0].real + self.by_way[1].real) as f64 / UNIT / f64::from(self.count.max(1))
     }
 
     /// One when the edges of each way are equally late, near zero when they are scattered.

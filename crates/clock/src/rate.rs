@@ -24,8 +24,11 @@ pub(crate) const LOOK_BACK: u64 = 1 << 22;
 const MOST_ATTEMPT_SAMPLES: u64 = 1 << 27;
 /// An attempt has room for this many frames with an edge at every bit.
 const ATTEMPT_FRAMES: usize = 160;
-/// The next attempt begins after the edges of this many such frames.
-const ADVANCE_FRAMES: usize = 2;
+/// The next attempt begins after the edges of this many such frames: few for the first few
+/// attempts, in case the signal is short, and then more.
+const FIRST_ADVANCE_FRAMES: usize = 2;
+const CLOSE_ATTEMPTS: usize = 6;
+const ADVANCE_FRAMES: usize = 8;
 
 /// Samples for which a fallback waits for a certain estimate.
 const FRAMED_PATIENCE: u64 = 2 * LOOK_BACK;
@@ -37,7 +40,7 @@ const UNFRAMED_PATIENCE: u64 = 1 << 15;
 const EAGER_TRIES: usize = 8;
 /// Attempts thin out as noise goes on, so that a capture of nothing else is still quick. They are
 /// apart by at least the samples searched so far over this, up to [`LONGEST_SKIP`].
-const SKIP_DIVISOR: u64 = 64;
+const SKIP_DIVISOR: u64 = 32;
 /// Well within the look-back, so that the start of a signal that is skipped is still held.
 const LONGEST_SKIP: u64 = LOOK_BACK / 16;
 
@@ -82,6 +85,8 @@ pub(crate) struct RateSearch {
     /// The edges gathered for the current attempt, up to sample `scanned`.
     edges: Vec<u64>,
     scanned: u64,
+    /// The attempts before it.
+    attempts: usize,
     /// How often the current attempt has been tried.
     tries: usize,
     /// The count of edges at which to try it again.
@@ -102,6 +107,7 @@ impl RateSearch {
             first_edge: None,
             edges: Vec::new(),
             scanned: from,
+            attempts: 0,
             tries: 0,
             retry_at: 0,
             fallback: None,
@@ -181,8 +187,20 @@ impl RateSearch {
     }
 
     /// Measures the edges that were gathered, of which there is at least one.
-    pub fn attempt(&mut self, plane: &Plane, extent: Extent) -> Result<Option<Attempted>, NeedsMore> {
+    pub fn attempt(
+        &mut self,
+        plane: &Plane,
+        extent: Extent,
+    ) -> Result<Option<Attempted>, NeedsMore> {
         let estimate = self.try_attempt(plane, extent)?;
+        if std::env::var_os("DBR").is_some()
+            && let Some(e) = &estimate
+        {
+            eprintln!(
+                "{:?} {:?} {} {:?}",
+                self.frame_bits, e.timing, e.certain, e.samples
+            );
+        } // DBG
         let found_at = self.attempt_start();
         let passed = found_at.saturating_sub(LOOK_BACK).max(self.from)..found_at;
         self.steady.pass_over(plane, passed, estimate.is_some());
@@ -258,9 +276,17 @@ impl RateSearch {
         let start = self.attempt_start();
         let searched = start - self.first_edge.unwrap_or(0);
         let skip = (searched / SKIP_DIVISOR).min(LONGEST_SKIP);
-        let passed = self.edges.len().min(self.edges_for(ADVANCE_FRAMES));
-        self.scanned = (self.edges[passed - 1] + 1).max(start + skip);
-        self.edges.clear();
+        let frames = if self.attempts < CLOSE_ATTEMPTS {
+            FIRST_ADVANCE_FRAMES
+        } else {
+            ADVANCE_FRAMES
+        };
+        let passed = self.edges.len().min(self.edges_for(frames));
+        let next = (self.edges[passed - 1] + 1).max(start + skip);
+        self.edges
+            .drain(..self.edges.partition_point(|&edge| edge < next));
+        self.scanned = self.scanned.max(next);
+        self.attempts += 1;
         self.tries = 0;
         self.retry_at = 0;
     }
@@ -311,7 +337,10 @@ mod tests {
         let sync = sampled(&[[true; 6], [false; 6]].concat().repeat(100), 4.0);
         let mut search = RateSearch::new(Some(FRAME_BITS), 1, 0);
         assert!(search.search(&sync, false).is_none());
-        assert_eq!(search.search(&sync, true).unwrap().timing.samples_per_bit, 4.0);
+        assert_eq!(
+            search.search(&sync, true).unwrap().timing.samples_per_bit,
+            4.0
+        );
     }
 
     #[test]
@@ -321,6 +350,9 @@ mod tests {
         let mut search = RateSearch::new(Some(FRAME_BITS), 1, 0);
         assert!(search.search(&plane, false).is_none());
         assert_eq!(search.keep_from(), 6400);
-        assert_eq!(search.search(&plane, true).unwrap().timing.samples_per_bit, 1.0);
+        assert_eq!(
+            search.search(&plane, true).unwrap().timing.samples_per_bit,
+            1.0
+        );
     }
 }

@@ -221,7 +221,9 @@ impl RateWatch {
     /// A rate that the search found, in the capture's numbering.
     fn other(&self, rate: Rate, lead: u64) -> Finding {
         let found_at = rate.found_at - lead;
-        let from = self.outage_from.max(self.cleared_to.saturating_sub(LOOK_BACK));
+        let from = self
+            .outage_from
+            .max(self.cleared_to.saturating_sub(LOOK_BACK));
         Finding::Other(Rate {
             from: from.min(found_at) & !63,
             found_at,

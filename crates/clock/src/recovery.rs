@@ -130,7 +130,10 @@ impl Recovery {
     pub fn samples_from(&self, from: u64) -> Vec<Plane> {
         let copy = |raw: &Plane| {
             let mut samples = Plane::starting_at(from);
-            samples.push_from(raw, from + lead(self.deglitcher)..self.end.unwrap_or(raw.end()));
+            samples.push_from(
+                raw,
+                from + lead(self.deglitcher)..self.end.unwrap_or(raw.end()),
+            );
             samples
         };
         self.raw.iter().map(copy).collect()

@@ -152,7 +152,11 @@ mod tests {
 
     /// Shows `skew` a lane that is `late` against an exact clock, and returns what it measures.
     fn after_lane(skew: &mut Skew, late: f64) -> f64 {
-        let config = RecoveryConfig::new(Simd::best(), crate::units::BitTiming::even(SAMPLES_PER_BIT), 0);
+        let config = RecoveryConfig::new(
+            Simd::best(),
+            crate::units::BitTiming::even(SAMPLES_PER_BIT),
+            0,
+        );
         let plane = sampled_late(&random_bits(1, 700), SAMPLES_PER_BIT, late);
         let clock = Segment {
             sample: 0,

@@ -257,6 +257,9 @@ impl PhaseTracker {
         if clean.len() * MOST_EDGES_PER_CLEAN < edges.len() || *clean.first()? >= stop {
             return None;
         }
+        if fit::is_scattered(&clean, self.clock.step) {
+            return None;
+        }
         let mut fit = Fit::at_step(&clean, self.clock.step);
         if clean.len() >= FEWEST_EDGES_FOR_RATE {
             let searched = Fit::near_step(&clean, fit::step_for(samples_per_bit));
@@ -333,7 +336,11 @@ mod tests {
 
     /// Tracks a line of nominally eight samples a bit.
     fn track(plane: &Plane) -> RecoveredClock {
-        let config = Arc::new(RecoveryConfig::new(Simd::best(), BitTiming::even(8.0), START));
+        let config = Arc::new(RecoveryConfig::new(
+            Simd::best(),
+            BitTiming::even(8.0),
+            START,
+        ));
         let mut clock = RecoveredClock::default();
         PhaseTracker::new(config, START, 0).run(plane, None, &mut clock);
         clock

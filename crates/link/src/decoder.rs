@@ -2,7 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use unserdes_clock::{Anchor, Anchors, BitsTail, PlaneSamples, RatePolicy, Review, Sampler, SamplerState};
+use unserdes_clock::{
+    Anchor, Anchors, BitsTail, PlaneSamples, RatePolicy, Review, Sampler, SamplerState,
+};
 use unserdes_simd::{Plane, Simd};
 
 use crate::bus::{BusReceiver, BusState};
@@ -222,7 +224,8 @@ impl Serial {
         // rate.
         let edge_period = link.slot_map().map(|_| link.frame_bits());
         let anchors = Anchors::every(setup.timebase.step());
-        let mut sampler = Sampler::new(simd, link.channels(), edge_period, samples_per_bit, anchors);
+        let mut sampler =
+            Sampler::new(simd, link.channels(), edge_period, samples_per_bit, anchors);
         let policy = match samples_per_bit {
             _ if without_clock => None,
             None => Some(RatePolicy::Follow),

@@ -67,9 +67,30 @@ impl Kind {
     pub const ALL: [Kind; Kind::COUNT] = {
         use Kind::*;
         [
-            NoLock, LockLoss, Undecoded, FalseLockRisk, Framing, ClockPattern, Sequence, DcBalance,
-            ClockRange, Code, Prbs, Mask, Latency, WordLost, WordChanged, PinMismatch, PinTiming,
-            Truncated, Lock, Sync, Deskew, Idle, Break, Glitch,
+            NoLock,
+            LockLoss,
+            Undecoded,
+            FalseLockRisk,
+            Framing,
+            ClockPattern,
+            Sequence,
+            DcBalance,
+            ClockRange,
+            Code,
+            Prbs,
+            Mask,
+            Latency,
+            WordLost,
+            WordChanged,
+            PinMismatch,
+            PinTiming,
+            Truncated,
+            Lock,
+            Sync,
+            Deskew,
+            Idle,
+            Break,
+            Glitch,
         ]
     };
 
@@ -164,6 +185,8 @@ pub enum Cause {
     WrongDisparity,
     /// A control block of 64b/66b has this type, which no standard has.
     BlockType(u8),
+    /// The zeros that fill the capture's last byte may have ended the word before.
+    Padding,
     /// A wire was `x` or `z`.
     NoLevel,
     /// This bit of the word is wrong.

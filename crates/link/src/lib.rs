@@ -29,9 +29,9 @@ pub use event::{Cause, Event, Gap, Kind};
 pub use findings::{Findings, Keep, Mark, RateChange};
 pub use lane_stats::LaneStats;
 pub use model::{
-    Balance, BitOrder, Chip, ClockLane, Clocking, Coding, Delay, DelayTerms, Field, Framing, Link, LockRules,
-    LockTime, MOST_LANES, MOST_SLOTS, Model, Role, Sequence, Shuffle, SignalLimits, Slot, SlotMap,
-    Spread, Strobe, TypicalAndMost, VideoMap, Window,
+    Balance, BitOrder, Chip, ClockLane, Clocking, Coding, Delay, DelayTerms, Field, Framing, Link,
+    LockRules, LockTime, MOST_LANES, MOST_SLOTS, Model, Role, Sequence, Shuffle, SignalLimits,
+    Slot, SlotMap, Spread, Strobe, TypicalAndMost, VideoMap, Window,
 };
 pub use receiver::{count_breaches, count_unused};
 pub use setup::Setup;

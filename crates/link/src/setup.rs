@@ -18,6 +18,8 @@ pub struct Setup {
     pub frame_offset: Option<u32>,
     /// Whether something else has shown that offset to be right, so that it settles RMT.
     pub is_offset_proven: bool,
+    /// The most samples at the end that may be zeros which only fill a byte.
+    pub padding_samples: u64,
     /// What the findings hold about each word.
     pub keep: Keep,
     /// How the planes' samples stand to the capture's.

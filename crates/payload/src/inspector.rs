@@ -199,7 +199,11 @@ impl Inspector {
                 None => return,
             };
             let check = Check::recognize(self.simd, words, self.bits, self.expect);
-            let unbroken = self.seams.iter().map(|seam| seam.word as usize).find(|&word| word > 0);
+            let unbroken = self
+                .seams
+                .iter()
+                .map(|seam| seam.word as usize)
+                .find(|&word| word > 0);
             let first_run = &words[..unbroken.map_or(words.len(), |end| end.min(words.len()))];
             self.is_interleaved = check.is_interrupted_in(first_run);
             self.check = Some(check);

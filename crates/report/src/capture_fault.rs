@@ -117,7 +117,8 @@ impl CaptureFault {
             }
             CaptureFault::PayloadMissing => {
                 "the words do not carry the --payload that was named, or a lane lacks the \
-                 serializer's own".to_owned()
+                 serializer's own"
+                    .to_owned()
             }
             CaptureFault::BalanceIsOn => Diagnosis::BalanceIsOn.to_string(),
             CaptureFault::ClockSwapped => Diagnosis::SwappedPair(Role::Clock).to_string(),

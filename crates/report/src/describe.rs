@@ -44,7 +44,10 @@ fn detail(event: &Event, offsets: &[u32]) -> String {
         (Cause::StartBit, _) => "the start bit is low".to_owned(),
         (Cause::StopBit, _) => "the stop bit is high".to_owned(),
         (_, Kind::Undecoded) => {
-            format!("the line moves like data for {}, but not in these frames", lasting())
+            format!(
+                "the line moves like data for {}, but not in these frames",
+                lasting()
+            )
         }
         (Cause::Ended(gap), _) => {
             let rest = match gap {
@@ -52,7 +55,10 @@ fn detail(event: &Event, offsets: &[u32]) -> String {
                 Gap::Noise => "noise",
                 Gap::Data => "other data",
             };
-            format!("the link stops, and never comes back: {rest} for {}", lasting())
+            format!(
+                "the link stops, and never comes back: {rest} for {}",
+                lasting()
+            )
         }
         (Cause::NewRate(_), _) => format!("frames go on at another rate after {}", lasting()),
         (Cause::BlockType(kind), _) => format!("no control block has the type {kind:#04x}"),
@@ -81,6 +87,7 @@ fn detail(event: &Event, offsets: &[u32]) -> String {
             )
         }
         (Cause::WrongDisparity, _) => "the symbol has the wrong disparity".to_owned(),
+        (Cause::Padding, _) => "the last word may end in the zeros that fill a byte".to_owned(),
         (Cause::NoLevel, _) => "a wire is x or z".to_owned(),
         (Cause::WrongBit(bit), _) => format!("bit {bit} is wrong"),
         (Cause::Unstated, Kind::Code) => "this is not in the code".to_owned(),

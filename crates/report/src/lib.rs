@@ -28,8 +28,8 @@ pub use html::{Closeup, Index, PageExtras, Trace, page};
 pub use junit::Junit;
 pub use merge::Merger;
 pub use report::{
-    Cluster, Confidence, Coverage, Detection, LaneReport, MatchReport, RateReport, Report, ReportedEvent, Verdict,
-    listed_of,
+    Cluster, Confidence, Coverage, Detection, LaneReport, MatchReport, RateReport, Report,
+    ReportedEvent, Verdict, listed_of,
 };
 pub use shell::shell_words;
 pub use summary::fault_counts;

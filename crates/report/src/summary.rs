@@ -54,7 +54,9 @@ pub fn fault_counts(report: &Report) -> String {
 }
 
 fn note_counts(report: &Report) -> String {
-    counts(report, |kind| report.count(kind) - report.violations_of(kind))
+    counts(report, |kind| {
+        report.count(kind) - report.violations_of(kind)
+    })
 }
 
 /// Why the capture could not be analyzed, or else its faults.
@@ -114,9 +116,18 @@ fn words(report: &Report) -> Option<String> {
 }
 
 fn rate(report: &Report) -> Option<String> {
-    let mut rates: Vec<String> = report.rates.iter().take(RATES_SHOWN).map(later_rate).collect();
+    let mut rates: Vec<String> = report
+        .rates
+        .iter()
+        .take(RATES_SHOWN)
+        .map(later_rate)
+        .collect();
     if rates.is_empty() {
-        rates.push(one_rate(report.samples_per_bit?, report.bit_rate_hz, report.word_clock_hz));
+        rates.push(one_rate(
+            report.samples_per_bit?,
+            report.bit_rate_hz,
+            report.word_clock_hz,
+        ));
     }
     if report.rates.len() > RATES_SHOWN {
         rates.push(format!("{} more", report.rates.len() - RATES_SHOWN));

@@ -154,7 +154,8 @@ impl Samples {
         };
         let from = time - (REST_BITS * bit).min(REACH as f64);
         let before = &self.volts()[self.index(from)..self.index(time)];
-        bit < REACH as f64 && before.iter().all(|volts| volts.abs() < swing / 4.0)
+        let shows_enough = bit < (4 * REACH) as f64 && !before.is_empty();
+        shows_enough && before.iter().all(|volts| volts.abs() < swing / 4.0)
     }
 
     /// Lets go of the volts that no edge from this time on needs.

@@ -112,9 +112,16 @@ impl Lane {
     }
 
     fn take_group(&mut self, edges: &[Edge], clock: Option<&ClockLane>) {
-        // A driver that wakes up starts from the middle, at any time. That is not jitter.
-        let wakes = self.quick.is_none() && self.samples.rests_before(edges[0].time, self.nominal);
-        let edges = &edges[usize::from(wakes)..];
+        // An undriven pair rests near the threshold. Noise there makes edges, and so does the
+        // driver when it wakes, at any time. Neither is jitter.
+        let is_undriven = |edge: &Edge| self.samples.rests_before(edge.time, self.nominal);
+        let edges = match self.quick {
+            None => &edges[edges.iter().take_while(|edge| is_undriven(edge)).count()..],
+            Some(_) if edges.last().is_some_and(is_undriven) => {
+                return self.end_stretch(clock, Ending::Noise);
+            }
+            Some(_) => edges,
+        };
         if edges.is_empty() {
             return;
         }

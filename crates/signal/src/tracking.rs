@@ -12,6 +12,8 @@ const QUICK_INTEGRAL: f64 = 0.2;
 const SLOW_INTEGRAL: f64 = 0.05;
 /// The edges whose mean phase starts the quick loop.
 const STARTING_EDGES: usize = 16;
+/// A first period further than this share from the nominal one is not believed.
+const MOST_SPREAD: f64 = 0.005;
 /// Eight edges share a correction only within this many bits, over which the loop moves little.
 const SHARED_BITS: f64 = 48.0;
 /// After a long run, no more than this share of one error is taken out.
@@ -57,6 +59,14 @@ impl Loop {
     /// The loop that numbers the edges. It starts in step with these, so that the first are not
     /// measured by its pulling in.
     pub fn quick(edges: &[Edge], period: f64) -> Loop {
+        // With spread spectrum, the period here is not the mean one.
+        let mut numbered = Vec::new();
+        Loop::in_phase(edges, period).number(edges, &mut numbered);
+        let fitted = period_of(&numbered).filter(|own| (own / period - 1.0).abs() < MOST_SPREAD);
+        Loop::in_phase(edges, fitted.unwrap_or(period))
+    }
+
+    fn in_phase(edges: &[Edge], period: f64) -> Loop {
         // Phases wrap, so their mean is the angle of a sum of unit vectors.
         let (mut sines, mut cosines) = (0.0, 0.0);
         for edge in edges.iter().take(STARTING_EDGES) {
@@ -139,6 +149,20 @@ impl Loop {
         self.bit += bits;
         self.period += pull * self.gain * self.integral;
     }
+}
+
+/// The slope of time against bits, by least squares. `None` if the edges are too few to show it.
+fn period_of(edges: &[Numbered]) -> Option<f64> {
+    if edges.len() < 2 * STARTING_EDGES {
+        return None;
+    }
+    let mean_bit = edges.iter().map(|own| own.bit).sum::<f64>() / edges.len() as f64;
+    let (mut covariance, mut spread) = (0.0, 0.0);
+    for own in edges {
+        covariance += (own.bit - mean_bit) * (own.edge.time - edges[0].edge.time);
+        spread += (own.bit - mean_bit).powi(2);
+    }
+    Some(covariance / spread)
 }
 
 /// The rising edges of a clock lane, for the data lanes to be measured by.

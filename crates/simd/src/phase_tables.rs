@@ -5,7 +5,9 @@
 //! one look-up for each word. Within a word the rounding is at most 1/256 + 1/64 of a bit, and it
 //! does not add up, since the exact phase is carried from word to word.
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
+use std::sync::{Mutex, PoisonError};
 
 use crate::segment::UI;
 
@@ -59,14 +61,25 @@ fn centre_mask(phase: u64, step: u64) -> u64 {
     })
 }
 
-/// For each bin of `steps`, a table of `entry(phase, step)` by phase.
-fn tabulate<T>(steps: &RangeInclusive<u64>, entry: impl Fn(u64, u64) -> T) -> Vec<[T; PHASES]> {
-    let table = |bin: u64| {
-        std::array::from_fn(|phase| entry((phase as u64) << PHASE_SHIFT, bin << STEP_SHIFT))
-    };
-    (steps.start() >> STEP_SHIFT..=steps.end() >> STEP_SHIFT)
-        .map(table)
-        .collect()
+/// The tables of one bin of steps, by phase.
+struct Bin {
+    masks: [Masks; PHASES],
+    centres: [u64; PHASES],
+}
+
+/// The bins that have been worked out. Detection tries many rates that are near each other, and
+/// there are only about a thousand bins in all.
+static BINS: Mutex<BTreeMap<u64, Box<Bin>>> = Mutex::new(BTreeMap::new());
+
+impl Bin {
+    fn new(bin: u64) -> Box<Bin> {
+        let phase_of = |index: usize| (index as u64) << PHASE_SHIFT;
+        let step = bin << STEP_SHIFT;
+        Box::new(Bin {
+            masks: std::array::from_fn(|index| Masks::new(phase_of(index), step)),
+            centres: std::array::from_fn(|index| centre_mask(phase_of(index), step)),
+        })
+    }
 }
 
 /// The masks for every phase, over a range of steps.
@@ -81,10 +94,18 @@ pub struct PhaseTables {
 impl PhaseTables {
     /// Tables for steps in this range, which ends below 40 bits.
     pub fn new(steps: RangeInclusive<u64>) -> PhaseTables {
+        let mut bins = BINS.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut tables = Vec::new();
+        let mut centres = Vec::new();
+        for index in steps.start() >> STEP_SHIFT..=steps.end() >> STEP_SHIFT {
+            let bin = bins.entry(index).or_insert_with(|| Bin::new(index));
+            tables.push(bin.masks);
+            centres.push(bin.centres);
+        }
         PhaseTables {
-            tables: tabulate(&steps, Masks::new),
-            centres: tabulate(&steps, centre_mask),
             steps,
+            tables,
+            centres,
         }
     }
 

@@ -216,14 +216,23 @@ pub(crate) fn conclude(
 fn weigh_detection(plan: &Plan, report: &mut Report, timeline: &Timeline) -> Option<Doubt> {
     let mut detection = plan.detection.clone()?;
     let keeps_losing_lock = !plan.is_proven && report.count(Kind::LockLoss) >= DAMNING_LOSSES;
-    let doubt = plan.doubt.clone().or(keeps_losing_lock.then_some(Doubt::KeepsLosingLock));
+    let doubt = plan
+        .doubt
+        .clone()
+        .or(keeps_losing_lock.then_some(Doubt::KeepsLosingLock));
     if doubt.is_some() {
         detection.confidence = Confidence::Guess;
     }
     if doubt.is_some() && report.count(Kind::NoLock) == 0 {
         let link = plan.link().name.clone();
         let first_sample = plan.reading.first_sample();
-        add_violation(report, &CaptureFault::OnlyAGuess { link }, timeline, first_sample, 0);
+        add_violation(
+            report,
+            &CaptureFault::OnlyAGuess { link },
+            timeline,
+            first_sample,
+            0,
+        );
     }
     report.detection = Some(detection);
     doubt

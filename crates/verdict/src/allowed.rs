@@ -15,10 +15,17 @@ impl Allowed {
             kind.ok_or_else(|| {
                 let faults = Kind::ALL.into_iter().filter(|kind| kind.is_fault());
                 let known: Vec<&str> = faults.map(Kind::name).collect();
-                format!("there is no fault `{name}`; the kinds are {}", known.join(", "))
+                format!(
+                    "there is no fault `{name}`; the kinds are {}",
+                    known.join(", ")
+                )
             })
         };
-        names.iter().map(kind_of).collect::<Result<_, _>>().map(Allowed)
+        names
+            .iter()
+            .map(kind_of)
+            .collect::<Result<_, _>>()
+            .map(Allowed)
     }
 
     pub(crate) fn has(&self, kind: Kind) -> bool {

@@ -309,7 +309,8 @@ impl Tally {
         let no_lock = checks::no_lock(link, self.words, self.totals.noise_words)
             .filter(|_| !self.had_wordless_frames());
         let accounts = &self.totals.accounts;
-        report.coverage = Some(accounts.coverage(run.samples, self.word_samples, no_lock.is_none()));
+        report.coverage =
+            Some(accounts.coverage(run.samples, self.word_samples, no_lock.is_none()));
         if let Some(fault) = no_lock {
             // That nothing was decoded is said once.
             report.counts.remove(&Kind::Undecoded);

@@ -113,7 +113,11 @@ mod tests {
             let reading = capture
                 .select(simd, &lanes, &ReadOptions::default())
                 .unwrap();
-            assert_eq!(levels(&reading.look(0, 100).unwrap().planes[0]), LINE, "{name}");
+            assert_eq!(
+                levels(&reading.look(0, 100).unwrap().planes[0]),
+                LINE,
+                "{name}"
+            );
         }
     }
 }

@@ -38,7 +38,11 @@ impl Block {
     /// The one that is sent from position `at`.
     #[inline]
     pub fn read(plane: &Plane, at: u64, order: BitOrder) -> Block {
-        let payload_at = if order == BitOrder::Reversed { at } else { at + u64::from(HEADER_BITS) };
+        let payload_at = if order == BitOrder::Reversed {
+            at
+        } else {
+            at + u64::from(HEADER_BITS)
+        };
         let sent = Block {
             header: Block::header_as_sent(plane, at, order),
             payload: plane.window(payload_at),
@@ -48,7 +52,11 @@ impl Block {
 
     #[inline]
     pub fn header_as_sent(plane: &Plane, at: u64, order: BitOrder) -> u64 {
-        let header_at = if order == BitOrder::Reversed { at + 64 } else { at };
+        let header_at = if order == BitOrder::Reversed {
+            at + 64
+        } else {
+            at
+        };
         plane.field(header_at, HEADER_BITS)
     }
 

@@ -112,6 +112,10 @@ fn lock_time(place: Option<&Spanned<Vec<[f64; 3]>>>) -> Result<LockTime, Mistake
 fn share(range: &Spanned<[f64; 2]>) -> Result<RangeInclusive<f64>, Mistake> {
     let [least, most] = *range.get_ref();
     let is_sound = 0.0 <= least && least <= most && most <= 1.0;
-    require(is_sound, range, "this is the least and the most, from 0 to 1")?;
+    require(
+        is_sound,
+        range,
+        "this is the least and the most, from 0 to 1",
+    )?;
     Ok(least..=most)
 }

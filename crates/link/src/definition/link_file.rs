@@ -51,9 +51,16 @@ impl Definition {
         for built_in in BUILT_IN.iter().filter(|link| link.text.contains(&quoted)) {
             let definition = Definition::of_built_in(built_in);
             let is_meant = |known: &String| known.eq_ignore_ascii_case(name);
-            let alias = definition.aliases().iter().find(|own| is_meant(own)).cloned();
+            let alias = definition
+                .aliases()
+                .iter()
+                .find(|own| is_meant(own))
+                .cloned();
             if is_meant(&definition.file.name) || alias.is_some() {
-                return Ok(Definition { alias, ..definition });
+                return Ok(Definition {
+                    alias,
+                    ..definition
+                });
             }
         }
         let known: Vec<&str> = BUILT_IN.iter().map(|link| link.name).collect();
@@ -122,7 +129,8 @@ impl Definition {
         for (name, choices) in &self.file.options {
             if let Choices::Listed(values) = choices.get_ref() {
                 let with_each = |settings: &Vec<(String, String)>| {
-                    let with = |value: &String| [settings, &[(name.clone(), value.clone())][..]].concat();
+                    let with =
+                        |value: &String| [settings, &[(name.clone(), value.clone())][..]].concat();
                     values.iter().map(with).collect::<Vec<_>>()
                 };
                 all = all.iter().flat_map(with_each).collect();

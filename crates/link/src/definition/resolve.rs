@@ -7,7 +7,9 @@ use super::mistake::{Mistake, require};
 use super::slots::parse_pattern;
 use super::spanned::Spanned;
 use super::{content, limits, schema, slot_map};
-use crate::model::{Balance, BitOrder, ClockLane, Clocking, Coding, Framing, Link, LockRules, Slot, Strobe};
+use crate::model::{
+    Balance, BitOrder, ClockLane, Clocking, Coding, Framing, Link, LockRules, Slot, Strobe,
+};
 
 type Options = BTreeMap<String, String>;
 
@@ -56,7 +58,11 @@ struct WireFormat {
 }
 
 /// `alias` is the other name by which the link was asked for, if any.
-pub(super) fn resolve(file: &schema::File, alias: Option<&str>, options: Options) -> Result<Link, Mistake> {
+pub(super) fn resolve(
+    file: &schema::File,
+    alias: Option<&str>,
+    options: Options,
+) -> Result<Link, Mistake> {
     let sections = Sections::choose(file, &options);
     let WireFormat {
         clocking,
@@ -80,7 +86,10 @@ pub(super) fn resolve(file: &schema::File, alias: Option<&str>, options: Options
         clocking,
         framing,
         coding,
-        word_clock_hz: sections.word_clock.map(|rates| word_clock(rates, file, alias)).transpose()?,
+        word_clock_hz: sections
+            .word_clock
+            .map(|rates| word_clock(rates, file, alias))
+            .transpose()?,
         balance: Balance::default(),
         fields: Vec::new(),
         video: None,
@@ -242,7 +251,11 @@ fn word_clock(
     for (name, range) in &rates.aliases {
         let [least, most] = *range.get_ref();
         let is_sound = file.aliases.contains(name) && (0.0..=most).contains(&least);
-        require(is_sound, range, "this is one of `aliases`, with its least and most MHz")?;
+        require(
+            is_sound,
+            range,
+            "this is one of `aliases`, with its least and most MHz",
+        )?;
     }
     if let Some(range) = alias.and_then(|alias| rates.aliases.get(alias)) {
         let [least, most] = *range.get_ref();

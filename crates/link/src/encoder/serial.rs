@@ -159,7 +159,8 @@ impl SerialEncoder {
                     let (symbol, is_positive) =
                         eight_ten::encode(word as u16, self.state.is_positive);
                     self.state.is_positive = is_positive;
-                    self.plane.push(eight_ten::in_order(symbol, *order).into(), self.frame_bits);
+                    self.plane
+                        .push(eight_ten::in_order(symbol, *order).into(), self.frame_bits);
                 }
             }
             Method::SixtyFour(order) => {

@@ -40,7 +40,9 @@ struct RunStart {
 impl Acquisition<'_> {
     /// A line code has found the first frame of a run at position `first`.
     pub fn lock_to_code(self, outage: Outage, first: u64) -> State {
-        let Acquisition { view, reader, out, .. } = self;
+        let Acquisition {
+            view, reader, out, ..
+        } = self;
         let sample = view.bits.sample_at(first).max(outage.sample);
         let is_clean = outage.is_at_start() && first < outage.from + view.frame_bits;
         // A code can stay valid for a few frames after a slip, so its size is not known.
@@ -66,7 +68,9 @@ impl Acquisition<'_> {
 
     /// The search by slots has reached the end of the capture. The last frames may still count.
     pub fn end_capture(self, outage: Outage) -> State {
-        let Acquisition { view, reader, out, .. } = self;
+        let Acquisition {
+            view, reader, out, ..
+        } = self;
         let from = outage.from;
         if outage.is_at_start() && is_whole_frames(view) {
             let sample = view.bits.sample_at(from);
@@ -162,7 +166,9 @@ impl Acquisition<'_> {
 
     /// Goes on at the old alignment, through the damaged frames before position `to`.
     fn bridge(self, outage: Outage, to: u64, lock: Event, risk: Option<Event>) -> State {
-        let Acquisition { view, reader, out, .. } = self;
+        let Acquisition {
+            view, reader, out, ..
+        } = self;
         let next = outage.from;
         let frames = (to - next) / view.frame_bits;
         outage.bridge(view, to, lock.samples.end, out);
@@ -179,7 +185,9 @@ impl Acquisition<'_> {
     }
 
     fn begin_run(self, outage: Outage, start: RunStart, lock: Event, risk: Option<Event>) {
-        let Acquisition { view, reader, out, .. } = self;
+        let Acquisition {
+            view, reader, out, ..
+        } = self;
         let follows_deskew =
             matches!(outage.after, After::Deskew { .. }) && outage.is_brief(view, start.at);
         let was_locked = follows_deskew && matches!(outage.after, After::Deskew { locked: true });

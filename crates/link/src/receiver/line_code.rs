@@ -22,7 +22,9 @@ impl LineCode {
         match self {
             LineCode::Plain => true,
             LineCode::EightTen(order) => symbols_in(order)[plane.field(at, 10) as usize].is_valid(),
-            LineCode::SixtyFour(order) => matches!(Block::header_as_sent(plane, at, order), 0b01 | 0b10),
+            LineCode::SixtyFour(order) => {
+                matches!(Block::header_as_sent(plane, at, order), 0b01 | 0b10)
+            }
         }
     }
 

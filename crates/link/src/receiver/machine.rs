@@ -17,9 +17,9 @@ use super::rules::Rules;
 use super::slot_search::{Found, FrameSearch, REACH_FRAMES};
 use super::state::{Deskew, Folded, Lock, Search, State};
 use super::view::{NeedsMore, View};
-use crate::event::{Event, Kind};
+use crate::event::{Cause, Event, Kind};
 use crate::findings::Findings;
-use crate::model::Link;
+use crate::model::{Framing, Link};
 use crate::setup::Setup;
 
 /// The most frames read in one step, which bounds what a step adds to the findings.
@@ -42,6 +42,7 @@ pub(crate) struct Receiver {
     /// The bit at which the user says that the first frame begins.
     frame_offset: Option<u32>,
     is_offset_proven: bool,
+    padding_samples: u64,
     /// Where it begins instead, if the line has shown that.
     pub overruling_offset: Option<u32>,
 }
@@ -75,6 +76,7 @@ impl Receiver {
             new_outage: None,
             frame_offset: setup.frame_offset,
             is_offset_proven: setup.is_offset_proven,
+            padding_samples: setup.padding_samples,
             overruling_offset: None,
         }
     }
@@ -95,6 +97,7 @@ impl Receiver {
             new_outage: None,
             frame_offset: None,
             is_offset_proven: false,
+            padding_samples: self.padding_samples,
             overruling_offset: None,
         })
     }
@@ -116,7 +119,13 @@ impl Receiver {
 
     /// Goes a bounded way further, and says whether to call again. `finished` says that no more
     /// bits will come. The bits from any `limit` on are not yet to be seen.
-    pub fn step(&mut self, bits: &mut Bits, limit: Option<u64>, finished: bool, out: &mut Findings) -> bool {
+    pub fn step(
+        &mut self,
+        bits: &mut Bits,
+        limit: Option<u64>,
+        finished: bool,
+        out: &mut Findings,
+    ) -> bool {
         let rules = Arc::clone(&self.rules);
         out.lanes
             .resize(rules.link.data_lanes(), Default::default());
@@ -173,7 +182,9 @@ impl Receiver {
 
     fn advance(&mut self, state: State, view: View, out: &mut Findings) -> Next {
         match state {
-            State::Starting { .. } | State::Restarting(_) if view.end == view.bits.first && !view.finished => {
+            State::Starting { .. } | State::Restarting(_)
+                if view.end == view.bits.first && !view.finished =>
+            {
                 Next::Wait(state)
             }
             State::Starting { guess } => Next::Go(self.start(view, guess)),
@@ -475,12 +486,30 @@ impl Receiver {
                 Next::Wait(state)
             };
         }
+        if has_ended && may_end_in_padding(view, lock.next, self.padding_samples) {
+            let end = view.bits.sample_at(lock.next);
+            out.events.push(Event {
+                cause: Cause::Padding,
+                suspect: -1..0,
+                ..Event::new(Kind::Idle, end..end, out.count)
+            });
+        }
         let bad_frames = view.frames(lock.next..lost_by.unwrap_or(lock.next));
         let bad_frames = bad_frames.filter_map(|at| view.damage(at, 0)).collect();
         let outage = Outage::new(view, lock.next, After::Words(bad_frames));
         // A slip may have made the next frame early.
         Next::Go(self.search_anew(view, outage, (lock.next + 1).saturating_sub(bits)))
     }
+}
+
+/// Whether the frame that ends at position `end` may have been cut short, with padding in the place
+/// of its stop bit and its last data bit. At one sample a bit, lines are written in whole frames.
+fn may_end_in_padding(view: View, end: u64, padding_samples: u64) -> bool {
+    let bit = view.bits.nominal;
+    view.rules.link.framing == Framing::FixedSlots
+        && bit > 1.0
+        && (view.end - end + 1) as f64 * bit <= padding_samples as f64
+        && view.plane.run_end(end - 2..view.end, false) == view.end
 }
 
 struct Checked {

@@ -122,7 +122,9 @@ impl Checker {
 
     /// Looks for the pattern up to position `end`, and takes up another if that comes first.
     fn search(&mut self, end: u64) -> Search {
-        let mut best = self.rule.find(self.simd, &self.plane, self.at..end, FOUND_BITS);
+        let mut best = self
+            .rule
+            .find(self.simd, &self.plane, self.at..end, FOUND_BITS);
         let others_end = self.floor + OTHER_RULE_BITS;
         if self.is_demanded || self.at >= others_end {
             return best;
@@ -146,7 +148,11 @@ impl Checker {
 
     /// Says that no more bits count, and returns how many were compared.
     pub fn finish(mut self, found: &mut impl FnMut(Finding)) -> u64 {
-        let most = if self.is_demanded { MOST_LAST_ERRORS } else { 1 };
+        let most = if self.is_demanded {
+            MOST_LAST_ERRORS
+        } else {
+            1
+        };
         let end = if self.cluster.len() > most {
             self.cluster[0]
         } else {
@@ -197,7 +203,9 @@ impl Checker {
 
     /// Undoes the cluster's mends, and goes back to search from its start.
     fn lose(&mut self, start: u64) {
-        let from = start.saturating_sub(LOST_BITS).max(self.held_from.unwrap_or(start));
+        let from = start
+            .saturating_sub(LOST_BITS)
+            .max(self.held_from.unwrap_or(start));
         let mut expected = Plane::default();
         expected.push_from(&self.plane, from.min(start)..start + LOST_BITS);
         for error in std::mem::take(&mut self.cluster) {
@@ -219,7 +227,9 @@ impl Checker {
         let mut believed_from = first;
         if let Some(loss) = self.loss.take() {
             let goes_on_at_once = first == loss.at
-                && errors.last().is_none_or(|&error| error > first + CLUSTER_GAP);
+                && errors
+                    .last()
+                    .is_none_or(|&error| error > first + CLUSTER_GAP);
             found(self.judge_loss(&loss, first, goes_on_at_once));
             // Just after a slip, wrong bits are part of it.
             believed_from = first.max(loss.at + 2 * CLUSTER_GAP);

@@ -38,7 +38,10 @@ impl Polynomial {
                 polynomial: self,
                 inverted,
             };
-            matches!(rule.find(simd, plane, range.clone(), UNLIKELY_BITS), Search::Found(_))
+            matches!(
+                rule.find(simd, plane, range.clone(), UNLIKELY_BITS),
+                Search::Found(_)
+            )
         })
     }
 

@@ -111,7 +111,14 @@ impl PrbsCheck {
             return;
         }
         let first_bit = first * u64::from(self.order.bits);
-        let start = || Box::new(Checker::new(self.simd, self.rule, first_bit, self.is_demanded));
+        let start = || {
+            Box::new(Checker::new(
+                self.simd,
+                self.rule,
+                first_bit,
+                self.is_demanded,
+            ))
+        };
         let checker = self.checker.get_or_insert_with(start);
         self.order.append(self.simd, words, &mut checker.plane);
         checker.check(&mut |finding| flaws.push(self.order.locate(finding)));

@@ -163,7 +163,8 @@ fn only_a_guess(doubt: &Doubt) -> String {
 }
 
 fn clocked_bus(channel: &str, period_samples: f64, others: usize) -> String {
-    let clock = format!("channel {channel} is a clock with a period of {period_samples:.3} samples");
+    let clock =
+        format!("channel {channel} is a clock with a period of {period_samples:.3} samples");
     match others {
         0 => format!("{clock}, and nothing else moves"),
         _ => format!(

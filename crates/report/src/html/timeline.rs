@@ -51,7 +51,11 @@ fn rows(report: &Report, word_samples: f64, end: u64) -> Vec<Value> {
             let length = (event.length as f64 * word_samples) as u64;
             [event.sample, end.min(event.sample + length)]
         });
-        let class = if report.violations_of(kind) > 0 { "bad" } else { "note" };
+        let class = if report.violations_of(kind) > 0 {
+            "bad"
+        } else {
+            "note"
+        };
         rows.push(row(kind.name(), class, spans));
     }
     // The clusters cover the faults that are not listed too.

@@ -13,7 +13,12 @@ const WORDS_PER_LOCK_LOSS: u64 = 100;
 const WORDS_PER_CODE_FAULT: u64 = 16;
 
 /// `doubt` is why the link is only a guess, if it is.
-pub(crate) fn explain(plan: &Plan, report: &Report, first_words: &[u64], doubt: Option<Doubt>) -> Vec<Diagnosis> {
+pub(crate) fn explain(
+    plan: &Plan,
+    report: &Report,
+    first_words: &[u64],
+    doubt: Option<Doubt>,
+) -> Vec<Diagnosis> {
     // Every other cause takes the link for granted.
     if let Some(doubt) = doubt {
         return vec![Diagnosis::OnlyAGuess(doubt)];
@@ -81,7 +86,8 @@ fn missing_frames(plan: &Plan, report: &Report) -> Option<Diagnosis> {
         });
     }
     let coverage = report.coverage.as_ref()?;
-    let is_sparse = coverage.unexplained > coverage.decoded;
+    // Many good words show that the options are right, whatever became of the link.
+    let is_sparse = coverage.unexplained > coverage.decoded && report.words < WORDS_PER_LOCK_LOSS;
     let losses = report.count(Kind::LockLoss);
     let keeps_losing_lock = losses > 1 && losses * WORDS_PER_LOCK_LOSS > report.words;
     if report.count(Kind::FalseLockRisk) == 0 && (is_sparse || keeps_losing_lock) {

@@ -34,10 +34,7 @@ const NOTABLE_DUTY_ERROR: f64 = 0.2;
 /// one. Four gaps in five must then be on the beat.
 pub(super) fn repeating(link: &Link, report: &Report) -> Option<Diagnosis> {
     let frame = report.samples_per_bit? * f64::from(link.frame_bits());
-    let violations = report
-        .events
-        .iter()
-        .filter(|event| event.is_violation());
+    let violations = report.events.iter().filter(|event| event.is_violation());
     let mut faults: Vec<f64> = violations.map(|event| event.sample as f64).collect();
 
     let mut long_gaps = gaps_between(&faults);
@@ -121,7 +118,9 @@ pub(super) fn irregular_lines(report: &Report) -> Option<Diagnosis> {
 /// The data lane whose duty cycle is furthest off, if that takes much of its margin.
 pub(super) fn duty_cycle(link: &Link, report: &Report) -> Option<Diagnosis> {
     let lanes = report.jitter.as_ref()?.lanes.iter().take(link.data_lanes());
-    let errors = lanes.enumerate().filter_map(|(lane, own)| Some((lane, own.duty_cycle_distortion_ui?)));
+    let errors = lanes
+        .enumerate()
+        .filter_map(|(lane, own)| Some((lane, own.duty_cycle_distortion_ui?)));
     let (lane, error_bits) = errors.max_by(|one, other| one.1.abs().total_cmp(&other.1.abs()))?;
     (error_bits.abs() >= NOTABLE_DUTY_ERROR).then_some(Diagnosis::DutyCycle { lane, error_bits })
 }

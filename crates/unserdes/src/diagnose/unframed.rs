@@ -65,7 +65,10 @@ pub(super) fn better_reading(plan: &Plan) -> Option<Diagnosis> {
             let is_same_link = other.link.name == named.name;
             if is_swapped && other.link.frame_bits() == named.frame_bits() {
                 Some(inverted_line)
-            } else if is_same_link && other.link.options == named.options && other.lanes == Some(plan.wired.lanes.clone()) {
+            } else if is_same_link
+                && other.link.options == named.options
+                && other.lanes == Some(plan.wired.lanes.clone())
+            {
                 None
             } else {
                 Some(Diagnosis::OtherReading {
@@ -109,10 +112,15 @@ pub(crate) fn what_is_there(excerpt: &Excerpt, wiring: Wiring, is_one_lane: bool
     };
     let probe = Probe::new(excerpt, wiring, Rates::default(), span).ok();
     let lines = probe.as_ref().map_or(&[][..], |probe| &probe.lines);
-    let moving: Vec<&Line> = lines.iter().filter(|line| line.moves() && line.is_one_wire()).collect();
+    let moving: Vec<&Line> = lines
+        .iter()
+        .filter(|line| line.moves() && line.is_one_wire())
+        .collect();
     let seen_to = probe.as_ref().map_or(0, |probe| probe.reach.end);
     let busiest = lines.iter().max_by_key(|line| line.edges);
-    let unexplained = busiest.filter(|line| line.moves()).map_or(0.0, |line| moving_share(&line.plane, seen_to));
+    let unexplained = busiest
+        .filter(|line| line.moves())
+        .map_or(0.0, |line| moving_share(&line.plane, seen_to));
     Sight {
         diagnosis: match busiest {
             None => Diagnosis::NoChannel,
@@ -134,7 +142,11 @@ pub(crate) fn what_is_there(excerpt: &Excerpt, wiring: Wiring, is_one_lane: bool
 /// The share of a look that ends at sample `seen_to` in which its `plane` moves.
 fn moving_share(plane: &Plane, seen_to: u64) -> f64 {
     let start_of = |part: u64| plane.end() * part / PARTS;
-    let moves = |&part: &u64| edges_in(plane, start_of(part)..start_of(part + 1)).next().is_some();
+    let moves = |&part: &u64| {
+        edges_in(plane, start_of(part)..start_of(part + 1))
+            .next()
+            .is_some()
+    };
     let share = (0..PARTS).filter(moves).count() as f64 / PARTS as f64;
     share * (plane.end() as f64 / seen_to as f64).min(1.0)
 }
@@ -146,7 +158,8 @@ fn clock_period(plane: &Plane) -> Option<PlaneSamples> {
     periods.sort_unstable();
     let usual = *periods.get(periods.len() / 2)? as f64;
     periods.retain(|&period| (period as f64 - usual).abs() <= (CLOCK_TOLERANCE * usual).max(1.0));
-    let is_clock = edges.len() >= CLOCK_EDGES && usual > 4.0 && periods.len() * 4 >= edges.len() * 3;
+    let is_clock =
+        edges.len() >= CLOCK_EDGES && usual > 4.0 && periods.len() * 4 >= edges.len() * 3;
     is_clock.then(|| PlaneSamples(periods.iter().sum::<u64>() as f64 / periods.len() as f64))
 }
 

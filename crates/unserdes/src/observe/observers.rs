@@ -33,7 +33,12 @@ impl Figures {
         let sample_offset = if is_anchored { 0 } else { first_sample };
         let timeline = Timeline::new(plan.axis.rate, plan.axis.start_s);
         Figures {
-            tally: Tally::new(first_sample, sample_offset, timeline, settings.allowed.clone()),
+            tally: Tally::new(
+                first_sample,
+                sample_offset,
+                timeline,
+                settings.allowed.clone(),
+            ),
             payload: PayloadObserver::new(plan, settings, gives_pictures),
             first_words: FirstWords::new(plan.link()),
             is_anchored,

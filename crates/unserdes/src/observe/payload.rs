@@ -26,8 +26,15 @@ impl PayloadObserver {
         let keeps_pictures = gives_pictures || settings.signal.for_page;
         let link = plan.link();
         let expect = plan.expected_payload(settings);
-        let self_test = plan.lane_check.self_test.filter(|_| expect != Expect::Nothing);
-        let in_words = if self_test.is_some() { Expect::Nothing } else { expect };
+        let self_test = plan
+            .lane_check
+            .self_test
+            .filter(|_| expect != Expect::Nothing);
+        let in_words = if self_test.is_some() {
+            Expect::Nothing
+        } else {
+            expect
+        };
         PayloadObserver {
             inspector: Inspector::new(settings.simd, link, in_words, keeps_pictures),
             self_test: self_test.map(|_| LanePatterns::new(settings.simd, link, expect)),

@@ -33,10 +33,16 @@ impl LanePatterns {
             ..Findings::default()
         };
         for (lane, inspector) in (0..).zip(&mut self.inspectors) {
-            let words = batch.findings.words.chunks(self.word_bytes).map(little_endian);
+            let words = batch
+                .findings
+                .words
+                .chunks(self.word_bytes)
+                .map(little_endian);
             let bits_of = |word: u64| (word >> (lane * self.slots) & low_bits(self.slots)) as u8;
             of_lane.words.clear();
-            of_lane.words.extend(&words.map(bits_of).collect::<Vec<u8>>());
+            of_lane
+                .words
+                .extend(&words.map(bits_of).collect::<Vec<u8>>());
             inspector.add(&of_lane, batch.first_word, batch.sample_offset);
         }
     }
@@ -56,7 +62,11 @@ impl LanePatterns {
 
     /// All the lanes' figures together. `None` unless each has the pattern.
     pub fn finish(&mut self) -> Option<PatternReport> {
-        let reports: Vec<_> = self.inspectors.iter_mut().map(|own| own.finish().pattern).collect();
+        let reports: Vec<_> = self
+            .inspectors
+            .iter_mut()
+            .map(|own| own.finish().pattern)
+            .collect();
         let reports: Option<Vec<PatternReport>> = reports.into_iter().collect();
         reports?.into_iter().reduce(PatternReport::merged)
     }

@@ -88,7 +88,9 @@ impl Excerpt {
         }
         let (_, start) = match entry.start.take() {
             Some(start) if start.0 >= span.length => entry.start.insert(start),
-            _ => entry.start.insert((span.length, entry.reading.look(0, span.length)?)),
+            _ => entry
+                .start
+                .insert((span.length, entry.reading.look(0, span.length)?)),
         };
         Ok(start.cut_to(span.length))
     }

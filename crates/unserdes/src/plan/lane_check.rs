@@ -130,7 +130,9 @@ fn judge(link: &Link, framed: &Framed, bit: PlaneSamples) -> LaneCheck {
     let data = &framed.bits[framed.data_lanes()];
     if let Some(pattern) = self_test::pattern_on(framed.simd, link, data) {
         return LaneCheck {
-            causes: vec![Diagnosis::SelfTest { pattern: pattern.name() }],
+            causes: vec![Diagnosis::SelfTest {
+                pattern: pattern.name(),
+            }],
             self_test: Some(pattern),
             ..LaneCheck::default()
         };

@@ -1,6 +1,6 @@
 //! Settling what a capture holds, and how it is to be read.
 
-use unserdes_capture::{Capture, Format, Lane, Reading, TimeAxis};
+use unserdes_capture::{Capture, Format, Lane, Layout, Reading, TimeAxis};
 use unserdes_link::{Keep, Link, Setup};
 use unserdes_payload::Expect;
 use unserdes_report::{Detection, Doubt};
@@ -150,6 +150,7 @@ impl Plan {
             is_offset_proven: false,
             without_clock: wired.lacks_clock(),
             frame_offset: settings.frame_offset,
+            padding_samples: padding_samples(excerpt.capture.format),
             keep: Keep::Count,
             timebase: reading.timebase,
             edges_are_exact: excerpt
@@ -195,6 +196,13 @@ impl Plan {
 
     pub fn link(&self) -> &Link {
         &self.wired.link
+    }
+}
+
+fn padding_samples(format: Format) -> u64 {
+    match format {
+        Format::Raw(Layout::Bits | Layout::BitsMsb) => 7,
+        _ => 0,
     }
 }
 

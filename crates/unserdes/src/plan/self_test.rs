@@ -25,7 +25,11 @@ pub(super) fn pattern_on(simd: Simd, link: &Link, lanes: &[Plane]) -> Option<Pol
 /// The link with every slot as a bit of the word, lane after lane and earliest first.
 pub(super) fn raw_link(link: &Link) -> Link {
     let slots = link.frame_bits();
-    let of_lane = |lane: u32| (0..slots).map(|slot| Slot::Data(lane * slots + slot)).collect();
+    let of_lane = |lane: u32| {
+        (0..slots)
+            .map(|slot| Slot::Data(lane * slots + slot))
+            .collect()
+    };
     Link {
         coding: Coding::SlotMap(SlotMap {
             lanes: (0..link.data_lanes() as u32).map(of_lane).collect(),

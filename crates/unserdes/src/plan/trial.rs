@@ -108,7 +108,12 @@ impl Trial {
     }
 
     /// The same with more said about it. The words are always kept.
-    pub fn with_setup(simd: Simd, link: &Link, planes: &[impl Borrow<Plane>], setup: Setup) -> Trial {
+    pub fn with_setup(
+        simd: Simd,
+        link: &Link,
+        planes: &[impl Borrow<Plane>],
+        setup: Setup,
+    ) -> Trial {
         let setup = Setup {
             without_clock: planes.len() < link.channels(),
             keep: setup.keep.max(Keep::Words),

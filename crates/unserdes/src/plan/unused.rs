@@ -19,12 +19,17 @@ const MOST_SIGNALS: usize = 256;
 const STILL_EDGES: u64 = 2;
 
 /// The names of the channels that move within `samples`, other than the `used` signals.
-pub(super) fn moving_channels(excerpt: &Excerpt, used: &[Signal], samples: Range<u64>) -> Vec<String> {
+pub(super) fn moving_channels(
+    excerpt: &Excerpt,
+    used: &[Signal],
+    samples: Range<u64>,
+) -> Vec<String> {
     let capture = &excerpt.capture;
     let free = every_signal(capture.channels()).filter(|signal| !used.contains(signal));
     let free: Vec<Signal> = free.take(MOST_SIGNALS).collect();
     let mut names = Vec::new();
-    for group in free.chunk_by(|one, other| are_read_together(capture, one.channel, other.channel)) {
+    for group in free.chunk_by(|one, other| are_read_together(capture, one.channel, other.channel))
+    {
         // A channel that cannot be read is no reason to fail the link beside it.
         for signal in moving(excerpt, group, samples.clone()).unwrap_or_default() {
             let is_partly_used = used.iter().any(|own| own.channel == signal.channel);
@@ -57,7 +62,11 @@ fn moving(excerpt: &Excerpt, signals: &[Signal], samples: Range<u64>) -> Result<
     let reading = excerpt.capture.select(excerpt.simd, &lanes, &options)?;
     let look = reading.look(0, WATCHED_SAMPLES)?;
     let mut moving = Vec::new();
-    for ((&signal, plane), threshold) in signals.iter().zip(&look.planes).zip(reading.slicer.thresholds()) {
+    for ((&signal, plane), threshold) in signals
+        .iter()
+        .zip(&look.planes)
+        .zip(reading.slicer.thresholds())
+    {
         // Noise on an idle analog channel has edges, but not two levels.
         if count_edges(plane) > STILL_EDGES && threshold.is_none_or(|own| own.is_own) {
             moving.push(signal);

@@ -33,7 +33,9 @@ impl SymbolReader {
         let held = first - view.bits.first;
         let history = match order {
             BitOrder::Standard if held >= u64::from(HISTORY_BITS) => {
-                let bits = view.plane.field(first - u64::from(HISTORY_BITS), HISTORY_BITS);
+                let bits = view
+                    .plane
+                    .field(first - u64::from(HISTORY_BITS), HISTORY_BITS);
                 Some(bits << (64 - HISTORY_BITS))
             }
             _ if held >= view.frame_bits => {
@@ -126,7 +128,11 @@ impl SymbolReader {
     ) -> u64 {
         let mut controls = 0;
         for index in 0..frames.count {
-            let block = Block::read(view.plane, frames.position(index), view.rules.link.bit_order);
+            let block = Block::read(
+                view.plane,
+                frames.position(index),
+                view.rules.link.bit_order,
+            );
             let payload = sixty_four::descramble(block.payload, self.last_block);
             match block.header {
                 DATA_HEADER => (),

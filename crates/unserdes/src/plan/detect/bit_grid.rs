@@ -43,10 +43,16 @@ pub(super) fn evidence(plane: &Plane, samples: Range<u64>, bit: f64) -> f64 {
     let most_steps = (MOST_DUTY_ERROR / DUTY_STEP) as i32 - 1;
     let with_duty = |steps: i32| {
         let duty_error = f64::from(steps) * DUTY_STEP;
-        let price = if steps == 0 { 0.0 } else { DUTY_PRICE + PRICE_PER_BIT * duty_error.abs() };
+        let price = if steps == 0 {
+            0.0
+        } else {
+            DUTY_PRICE + PRICE_PER_BIT * duty_error.abs()
+        };
         fit(&counts, bit, duty_error) - price
     };
-    (-most_steps..=most_steps).map(with_duty).fold(f64::MIN, f64::max)
+    (-most_steps..=most_steps)
+        .map(with_duty)
+        .fold(f64::MIN, f64::max)
 }
 
 /// The log of the odds, for highs that are `duty_error` bits too long.
@@ -71,7 +77,8 @@ fn fit(counts: &[((bool, u64), f64)], bit: f64, duty_error: f64) -> f64 {
 /// For a pulse of this many bits: that it is a whole number of them, against any length.
 fn log_odds(bits: f64, bit: f64) -> f64 {
     let variance = JITTER_BITS.powi(2) + (ROUNDING_SAMPLES / bit).powi(2) + (WANDER * bits).powi(2);
-    let density = |whole: f64| (-(bits - whole).powi(2) / variance / 2.0).exp() / (TAU * variance).sqrt();
+    let density =
+        |whole: f64| (-(bits - whole).powi(2) / variance / 2.0).exp() / (TAU * variance).sqrt();
     let nearest = bits.floor().max(1.0);
     ((1.0 - OUTLIERS) * (density(nearest) + density(nearest + 1.0)) + OUTLIERS).log2()
 }

@@ -19,6 +19,10 @@ pub(super) struct Candidate {
     pub bit: PlaneSamples,
     /// How unlikely so good a fit is by chance, in bits.
     pub support: f64,
+    /// The part of that which is for the variety of its words.
+    pub for_variety: f64,
+    /// Whether the line's pulses are whole numbers of its bits, more than any lengths would be.
+    pub fits_pulses: bool,
     /// How well the pulses fit its bits, and how common such a link is. These choose among links,
     /// and say nothing of whether there is one.
     pub preference: f64,
@@ -39,6 +43,10 @@ pub(super) struct Candidate {
 }
 
 impl Candidate {
+    pub fn word_period(&self) -> f64 {
+        self.bit.0 * f64::from(self.link.frame_bits())
+    }
+
     pub fn score(&self) -> f64 {
         self.support + self.preference
     }
@@ -75,7 +83,9 @@ impl Trouble {
                 }
                 (Kind::LockLoss, _) => trouble.losses += 1,
                 // Those that have no word of their own are part of a loss.
-                (Kind::Framing | Kind::ClockPattern | Kind::Code, _) if !event.suspect.is_empty() => {
+                (Kind::Framing | Kind::ClockPattern | Kind::Code, _)
+                    if !event.suspect.is_empty() =>
+                {
                     trouble.bad_frames += 1;
                 }
                 _ => (),

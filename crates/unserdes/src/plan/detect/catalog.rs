@@ -42,7 +42,9 @@ impl Catalog {
     }
 
     pub fn coded(&self) -> impl Iterator<Item = &Link> {
-        self.links.iter().filter(|link| link.framing == Framing::Code)
+        self.links
+            .iter()
+            .filter(|link| link.framing == Framing::Code)
     }
 
     /// The links that have a clock lane.
@@ -54,7 +56,11 @@ impl Catalog {
     pub fn any_start_stop(&self, frame_bits: u32) -> Option<Link> {
         self.general.iter().find_map(|definition| {
             let (option, values) = definition.numeric_option()?;
-            let with = |value: u32| definition.link(&[(option.to_owned(), value.to_string())]).ok();
+            let with = |value: u32| {
+                definition
+                    .link(&[(option.to_owned(), value.to_string())])
+                    .ok()
+            };
             let narrowest = with(*values.start())?;
             let wider_by = frame_bits.checked_sub(narrowest.frame_bits())?;
             with(values.start() + wider_by).filter(|link| link.framing == Framing::FixedSlots)
@@ -90,6 +96,9 @@ mod tests {
     #[test]
     fn the_general_link_comes_in_each_width_that_its_file_allows() {
         let bits = |frame_bits| Some(Catalog::get().any_start_stop(frame_bits)?.word_bits());
-        assert_eq!([2, 3, 23, 34, 35].map(bits), [None, Some(1), Some(21), Some(32), None]);
+        assert_eq!(
+            [2, 3, 23, 34, 35].map(bits),
+            [None, Some(1), Some(21), Some(32), None]
+        );
     }
 }

@@ -4,6 +4,7 @@ use unserdes_clock::PlaneSamples;
 use unserdes_link::{Definition, Kind, Link};
 use unserdes_simd::Plane;
 
+use super::line::Line;
 use super::probe::Probe;
 use crate::plan::lane_check::SLOTS;
 use crate::plan::trial::Trial;
@@ -37,7 +38,7 @@ const STILL_EDGES: u64 = 2;
 
 /// A line that could be the clock.
 pub(super) struct Candidate {
-    /// Its index among the probe's.
+    /// Its index among the lines.
     pub line: usize,
     pub bit: PlaneSamples,
     /// A sample a little before it begins.
@@ -48,7 +49,7 @@ pub(super) struct Candidate {
     is_named_like_clock: bool,
 }
 
-pub(super) fn find_clock(probe: &Probe) -> Option<Candidate> {
+pub(super) fn find_clock(probe: &Probe, lines: &[Line]) -> Option<Candidate> {
     if probe.wiring.is_clock_absent {
         return None;
     }
@@ -56,11 +57,14 @@ pub(super) fn find_clock(probe: &Probe) -> Option<Candidate> {
         .ok()?
         .link(&[])
         .ok()?;
-    let is_named = probe.lines.iter().any(|line| line.is_named_clock);
+    let is_named = lines.iter().any(|line| line.is_named_clock);
     let mut regular = Vec::new();
-    for (index, line) in probe.lines.iter().enumerate() {
+    for (index, line) in lines.iter().enumerate() {
         if is_named && line.is_named_clock {
-            let anywhere = Regular { from: 0, period: line.plane.end() };
+            let anywhere = Regular {
+                from: 0,
+                period: line.plane.end(),
+            };
             regular.push((index, first_regular(&line.plane).unwrap_or(anywhere)));
         } else if !is_named && line.is_one_wire() {
             regular.extend(first_regular(&line.plane).map(|found| (index, found)));
@@ -68,14 +72,25 @@ pub(super) fn find_clock(probe: &Probe) -> Option<Candidate> {
     }
     let mut candidates = Vec::new();
     for (index, Regular { from, period }) in regular.into_iter().take(MOST_CANDIDATES) {
-        let line = &probe.lines[index];
-        let part = line.plane.part(from..line.plane.end().min(from + TRIED_PERIODS * period));
+        let line = &lines[index];
+        let part = line
+            .plane
+            .part(from..line.plane.end().min(from + TRIED_PERIODS * period));
         let trial = Trial::run(probe.simd, &clock_alone, &[&part; 2], probe.stated_bit);
+        if std::env::var_os("DBG").is_some() {
+            eprintln!(
+                "clk {} from {from} period {period} bit {:?} good {} of {}",
+                line.name,
+                trial.bit,
+                trial.good_frames(),
+                line.plane.end()
+            );
+        } // DBG
         candidates.push(Candidate {
             line: index,
             bit: trial.bit,
             from: from.saturating_sub(line.plane.end() / PLACES),
-            good_frames: trial.good_frames(),
+            good_frames: trial.good_frames().min(TRIED_PERIODS / 2),
             shows_deskew: trial.lasted(Kind::Deskew) > 0,
             is_named_like_clock: line.name.to_lowercase().contains('k'),
         });
@@ -138,14 +153,19 @@ fn regular_from(plane: &Plane, mut at: u64) -> Option<Regular> {
 /// A lane may be still, so a quiet channel counts where it lies among the rest. The choices, best
 /// first: all before the clock, all but the clock, all from the first active line to the last, the
 /// active ones alone, and the fewest after the clock that take in every active one.
-pub(super) fn data_lines(probe: &Probe, clock: usize, counts: &[usize]) -> Option<Vec<usize>> {
-    let others: Vec<usize> = (0..probe.lines.len())
-        .filter(|&index| index != clock && probe.lines[index].is_one_wire())
+pub(super) fn data_lines(
+    probe: &Probe,
+    lines: &[Line],
+    clock: usize,
+    counts: &[usize],
+) -> Option<Vec<usize>> {
+    let others: Vec<usize> = (0..lines.len())
+        .filter(|&index| index != clock && lines[index].is_one_wire())
         .collect();
     let active: Vec<usize> = others
         .iter()
         .copied()
-        .filter(|&index| probe.lines[index].edges > STILL_EDGES)
+        .filter(|&index| lines[index].edges > STILL_EDGES)
         .collect();
     let first_active = active.first().copied().unwrap_or(0);
     let last_active = active.last().copied().unwrap_or(0);
@@ -179,14 +199,16 @@ pub(super) fn data_lines(probe: &Probe, clock: usize, counts: &[usize]) -> Optio
 
 /// The lanes of a link that was named.
 pub(super) fn lanes_of(probe: &Probe, link: &Link) -> Option<Proposal> {
-    let clock = find_clock(probe)?.line;
-    let data = data_lines(probe, clock, &[link.data_lanes()])?;
-    Some(Proposal {
-        data: data
-            .into_iter()
-            .map(|index| probe.lines[index].lane.clone())
-            .collect(),
-        clock: Some(probe.lines[clock].lane.clone()),
+    probe.sets_of_lanes().into_iter().find_map(|lines| {
+        let clock = find_clock(probe, lines)?.line;
+        let data = data_lines(probe, lines, clock, &[link.data_lanes()])?;
+        Some(Proposal {
+            data: data
+                .into_iter()
+                .map(|index| lines[index].lane.clone())
+                .collect(),
+            clock: Some(lines[clock].lane.clone()),
+        })
     })
 }
 
@@ -203,7 +225,7 @@ mod tests {
             clock.push(0b110_0011, SLOTS);
             data.push_run(random.bool(), 7);
         }
-        assert!(is_regular(&clock));
-        assert!(!is_regular(&data));
+        assert!(first_regular(&clock).is_some());
+        assert!(regular_from(&data, 0).is_none());
     }
 }

@@ -19,6 +19,7 @@ use unserdes_simd::{Plane, Simd};
 use super::catalog::Catalog;
 use super::clock_lane::{data_lines, find_clock};
 use super::found::Found;
+use super::line::Line;
 use super::picture;
 use super::probe::Probe;
 use super::variety::Variety;
@@ -108,23 +109,30 @@ fn has_unused_slots(link: &Link) -> bool {
 
 fn links_with(data_lanes: usize) -> Vec<&'static Link> {
     let links = Catalog::get().clocked();
-    links.filter(|link| link.data_lanes() == data_lanes && link.frame_bits() == SLOTS).collect()
+    links
+        .filter(|link| link.data_lanes() == data_lanes && link.frame_bits() == SLOTS)
+        .collect()
 }
 
 pub(super) fn search(probe: &Probe) -> Option<Found> {
+    let mut sets = probe.sets_of_lanes().into_iter();
+    sets.find_map(|lines| search_among(probe, lines))
+}
+
+fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
     let mut lane_counts: Vec<usize> = Catalog::get().clocked().map(Link::data_lanes).collect();
     lane_counts.sort_unstable_by(|one, other| other.cmp(one));
     lane_counts.dedup();
-    if probe.lines.len() <= *lane_counts.last()? {
+    if lines.len() <= *lane_counts.last()? {
         return None;
     }
-    let Some(clock) = find_clock(probe) else {
-        return without_clock(probe, lane_counts[0]);
+    let Some(clock) = find_clock(probe, lines) else {
+        return without_clock(probe, lines, lane_counts[0]);
     };
-    let data = data_lines(probe, clock.line, &lane_counts)?;
-    let as_lane = |(number, &index)| probe.as_stated(&probe.lines[index], Role::Data(number));
+    let data = data_lines(probe, lines, clock.line, &lane_counts)?;
+    let as_lane = |(number, &index)| probe.as_stated(&lines[index], Role::Data(number));
     let data: Vec<_> = data.iter().enumerate().map(as_lane).collect();
-    let clock_line = probe.as_stated(&probe.lines[clock.line], Role::Clock);
+    let clock_line = probe.as_stated(&lines[clock.line], Role::Clock);
     let planes: Vec<Plane> = data
         .iter()
         .chain([&clock_line])
@@ -147,7 +155,10 @@ pub(super) fn search(probe: &Probe) -> Option<Found> {
     // Only a balanced link changes the length of its clock's highs, so they show its polarity.
     let plainest = upright.plainest()?;
     let trials = [upright, swapped].map(|bundle| (bundle.trial(plainest), bundle));
-    let (trial, bundle) = trials.into_iter().rev().max_by_key(|(trial, _)| trial.good_frames())?;
+    let (trial, bundle) = trials
+        .into_iter()
+        .rev()
+        .max_by_key(|(trial, _)| trial.good_frames())?;
     if trial.good_frames() < LEAST_FRAMES {
         return None;
     }
@@ -171,11 +182,21 @@ fn as_balanced(polarities: [&Bundle; 2]) -> Option<Found> {
     let first_order = *orders.first()?;
     let weigh = |bundle: &'_ Bundle| {
         let framed = Framed::new(bundle.simd, first_order, bundle.bits.clone());
-        let shifts: Vec<_> = framed.data_lanes().map(|lane| framed.best_shift(lane)).collect();
-        let swapped: Vec<bool> = framed.data_lanes().map(|lane| framed.is_swapped(lane)).collect();
-        let keeping = framed.data_lanes().filter(|&lane| shifts[lane].is_some() || swapped[lane]);
+        let shifts: Vec<_> = framed
+            .data_lanes()
+            .map(|lane| framed.best_shift(lane))
+            .collect();
+        let swapped: Vec<bool> = framed
+            .data_lanes()
+            .map(|lane| framed.is_swapped(lane))
+            .collect();
+        let keeping = framed
+            .data_lanes()
+            .filter(|&lane| shifts[lane].is_some() || swapped[lane]);
         let holds = framed.frames >= LEAST_FRAMES && keeping.count() * 2 >= bundle.data_lanes();
-        let in_step = framed.data_lanes().filter(|&lane| shifts[lane] == Some(0) || swapped[lane]);
+        let in_step = framed
+            .data_lanes()
+            .filter(|&lane| shifts[lane] == Some(0) || swapped[lane]);
         holds.then_some((in_step.count(), framed.frames, swapped))
     };
     let mut best: Option<(usize, u64, Vec<bool>, &Bundle)> = None;
@@ -202,7 +223,9 @@ fn as_balanced(polarities: [&Bundle; 2]) -> Option<Found> {
     // The rule holds in either order of bits, and only a test pattern tells them apart.
     let carries_pattern = |link: &&&Link| {
         let words = bundle.trial(link).findings.words;
-        Inspector::of_words(bundle.simd, link, &words).pattern.is_some()
+        Inspector::of_words(bundle.simd, link, &words)
+            .pattern
+            .is_some()
     };
     Some(match orders.iter().find(carries_pattern) {
         Some(link) => bundle.found(link, confidence),
@@ -215,7 +238,8 @@ fn as_deskew(bundle: &Bundle) -> Option<Found> {
     let has_deskew = |link: &Link| link.clock_lane().is_some_and(|own| !own.deskew.is_empty());
     let links = bundle.links_where(has_deskew);
     let trial = bundle.trial(links.first()?);
-    if trial.findings.count >= 2 * LEAST_FRAMES || trial.lasted(Kind::Deskew) < LEAST_DESKEW_FRAMES {
+    if trial.findings.count >= 2 * LEAST_FRAMES || trial.lasted(Kind::Deskew) < LEAST_DESKEW_FRAMES
+    {
         return None;
     }
     let balanced = links.iter().copied().find(|link| link.balance.exact);
@@ -234,13 +258,18 @@ fn as_picture(bundle: &Bundle, trial: &Trial) -> Option<Found> {
     let links = bundle.links_where(|link| link.video.is_some());
     let in_words = |bundle: &Bundle, trial: &Trial| {
         let pictured = picture::find(&links, &trial.words().collect::<Vec<u64>>())?;
-        let is_only_link = pictured.alike.iter().all(|own| own.name == pictured.link.name);
+        let is_only_link = pictured
+            .alike
+            .iter()
+            .all(|own| own.name == pictured.link.name);
         let confidence = if is_only_link && !pictured.is_flat {
             Confidence::Sure
         } else {
             Confidence::Likely
         };
-        let mut found = bundle.found(pictured.link, confidence).or_else(pictured.alike);
+        let mut found = bundle
+            .found(pictured.link, confidence)
+            .or_else(pictured.alike);
         found.is_proven = true;
         Some(found)
     };
@@ -279,7 +308,14 @@ fn as_unbalanced(bundle: &Bundle) -> Option<Found> {
         return None;
     }
     let is_sure = is_busy || (variety.new_words >= VARIED_WORDS && !has_fallback && !flip);
-    let mut found = bundle.found(link, if is_sure { Confidence::Sure } else { Confidence::Likely });
+    let mut found = bundle.found(
+        link,
+        if is_sure {
+            Confidence::Sure
+        } else {
+            Confidence::Likely
+        },
+    );
     for lane in &mut found.proposal.data {
         lane.inverted ^= flip;
     }
@@ -291,14 +327,26 @@ fn as_plain(bundle: &Bundle, plainest: &Link, trial: &Trial) -> Found {
     let words: Vec<u64> = trial.words().collect();
     // A link that is always a picture is not the one where none shows.
     let any_data = bundle.links_where(|link| link.video.is_none() && !link.balance.exact);
-    let link = any_data.iter().find(|link| !has_unused_slots(link)).or(any_data.first());
+    let link = any_data
+        .iter()
+        .find(|link| !has_unused_slots(link))
+        .or(any_data.first());
     let link = link.copied().unwrap_or(plainest);
     let is_varied = Variety::of(&words, plainest.word_bits()).new_words >= VARIED_WORDS;
     let is_sure = is_varied && link == plainest && trial.good_frames() * 2 >= trial.findings.count;
-    let mut found = bundle.found(link, if is_sure { Confidence::Sure } else { Confidence::Likely });
+    let mut found = bundle.found(
+        link,
+        if is_sure {
+            Confidence::Sure
+        } else {
+            Confidence::Likely
+        },
+    );
 
     let mut pictured = bundle.links_where(|link| link.video.is_some());
-    let valid_bits = pictured.iter().filter_map(|link| link.video.as_ref()?.line_valid);
+    let valid_bits = pictured
+        .iter()
+        .filter_map(|link| link.video.as_ref()?.line_valid);
     let valid_mask = valid_bits.fold(0u64, |mask, bit| mask | 1 << bit);
     let mut runs = words.chunk_by(|before, word| (before ^ word) & valid_mask == 0);
     found.wants_longer_look = runs.any(|run| run.len() >= STILL_DE_WORDS);
@@ -325,15 +373,18 @@ fn changes_within_words(bundle: &Bundle) -> bool {
     for lane in &bundle.bits[..bundle.data_lanes()] {
         let edges: Vec<u64> = edges_in(lane, 0..lane.end()).take(1 << 12).collect();
         runs += edges.len();
-        short_runs += edges.windows(2).filter(|pair| pair[1] - pair[0] <= 2).count();
+        short_runs += edges
+            .windows(2)
+            .filter(|pair| pair[1] - pair[0] <= 2)
+            .count();
     }
     short_runs * RUNS_PER_SHORT_RUN > runs
 }
 
 /// Lanes at one sample a bit show their frames only by the balance rule.
-fn without_clock(probe: &Probe, data_lanes: usize) -> Option<Found> {
+fn without_clock(probe: &Probe, lines: &[Line], data_lanes: usize) -> Option<Found> {
     let as_lane = |(number, line)| probe.as_stated(line, Role::Data(number));
-    let lines = probe.lines.get(..data_lanes)?.iter();
+    let lines = lines.get(..data_lanes)?.iter();
     let lines: Vec<_> = lines.enumerate().map(as_lane).collect();
     let mut orders = links_with(data_lanes);
     orders.retain(|link| link.balance.exact);
@@ -353,6 +404,10 @@ fn without_clock(probe: &Probe, data_lanes: usize) -> Option<Found> {
         return None;
     }
     let data = lines.iter().map(|line| line.lane.clone()).collect();
-    let found = Found::new(link.clone(), Proposal { data, clock: None }, Confidence::Sure);
+    let found = Found::new(
+        link.clone(),
+        Proposal { data, clock: None },
+        Confidence::Sure,
+    );
     Some(found.or_else(orders))
 }

@@ -138,6 +138,8 @@ fn unweighed(link: Link, support: f64) -> Candidate {
         inverted: false,
         bit: PlaneSamples::ONE,
         support,
+        for_variety: 0.0,
+        fits_pulses: true,
         preference: 0.0,
         is_proven: true,
         is_general: false,
@@ -166,7 +168,11 @@ fn of_eight_ten(trial: &Trial, bits: &Plane) -> Option<Evidence> {
     let mut ordered_sets = 0;
     for at in (0..words.len()).filter(|&at| words[at] == u64::from(K28_5)) {
         commas += 1;
-        ordered_sets += u64::from(ORDERED_SETS.iter().any(|set| words[at + 1..].starts_with(set)));
+        ordered_sets += u64::from(
+            ORDERED_SETS
+                .iter()
+                .any(|set| words[at + 1..].starts_with(set)),
+        );
     }
     let mut support = (2 * new_symbols + commas.min(MOST_COMMAS)) as f64;
     if ordered_sets >= PROVING_COMMAS && ordered_sets * COMMAS_PER_ORDERED_SET >= commas {
@@ -183,7 +189,10 @@ fn of_sixty_four(trial: &Trial, bits: &Plane) -> Option<Evidence> {
     let run = trial.longest_run();
     let payloads = (0..run.frames).map(|block| bits.window(run.first_sample + 66 * block + 1));
     let is_scrambled = |payload: &u64| (20..=44).contains(&(payload ^ payload >> 1).count_ones());
-    let scrambled = payloads.filter(is_scrambled).collect::<HashSet<u64>>().len() as u64;
+    let scrambled = payloads
+        .filter(is_scrambled)
+        .collect::<HashSet<u64>>()
+        .len() as u64;
     if scrambled * 10 < run.frames * 9 {
         return None;
     }

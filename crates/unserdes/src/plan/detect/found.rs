@@ -79,7 +79,11 @@ impl Found {
             let is_known = own.confidence > Confidence::Guess && !own.is_general;
             (is_known, own.confidence, own.support)
         };
-        if rank(&other) > rank(&self) { other } else { self }
+        if rank(&other) > rank(&self) {
+            other
+        } else {
+            self
+        }
     }
 }
 

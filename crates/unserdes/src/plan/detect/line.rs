@@ -20,6 +20,9 @@ const PIECE_EDGES: u64 = 6000;
 /// Samples kept before a piece's first edge.
 const PIECE_LEAD: u64 = 128;
 
+/// A frame has no more bits than this.
+const SHORTEST_BIT_SHARE: u64 = 34;
+
 /// Pulses are about a bit long within these bounds, and it takes one in so many to show a rate.
 const ONE_BIT: RangeInclusive<f64> = 0.3..=2.5;
 const PULSES_PER_SHORT_ONE: usize = 10;
@@ -48,10 +51,23 @@ impl Line {
 
     /// The whole line if it has few edges, and else pieces from its start, its end and its middle.
     pub fn pieces(&self) -> Vec<Plane> {
+        // A clock, or one word over and over, shows all that it can in a few periods.
+        if self.edges > PIECE_EDGES / 8 && self.repeats_one_pulse() {
+            let from = self.edge(self.edges / 2);
+            return vec![
+                self.plane
+                    .part(from..self.edge(self.edges / 2 + PIECE_EDGES / 20)),
+            ];
+        }
         let end = self.plane.end();
         let last = self.edges.saturating_sub(PIECE_EDGES);
         let firsts = match last / (PIECE_EDGES / 2) {
-            0 => return vec![self.plane.part(self.edge(0).saturating_sub(PIECE_LEAD)..end)],
+            0 => {
+                return vec![
+                    self.plane
+                        .part(self.edge(0).saturating_sub(PIECE_LEAD)..end),
+                ];
+            }
             1 | 2 => vec![0, last],
             _ => vec![0, last, last / 2],
         };
@@ -60,6 +76,30 @@ impl Line {
             self.plane.part(from..self.edge(first + PIECE_EDGES))
         };
         firsts.into_iter().map(piece).collect()
+    }
+
+    /// Whether each run between the first and the last is as long as the one before the one before.
+    fn repeats_one_pulse(&self) -> bool {
+        let mut edges = edges_in(&self.plane, 0..self.plane.end()).skip(1);
+        let first: Vec<u64> = edges.by_ref().take(3).collect();
+        let [start, middle, mut last] = first[..] else {
+            return false;
+        };
+        let runs = [middle - start, last - middle];
+        let slack = 1 + runs[0]
+            .min(runs[1])
+            .min((last - start) / SHORTEST_BIT_SHARE)
+            / 2;
+        let mut expected = runs.into_iter().cycle();
+        let mut is_alike = |edge: u64| {
+            let run = edge - std::mem::replace(&mut last, edge);
+            expected
+                .next()
+                .is_some_and(|own| own.abs_diff(run) <= slack)
+        };
+        edges
+            .take(self.edges.saturating_sub(6) as usize)
+            .all(&mut is_alike)
     }
 
     /// About where the edge with this index is, or the end if there are fewer.
@@ -79,7 +119,8 @@ impl Line {
         let edges = edges_in(&self.plane, 0..self.plane.end()).take(PIECE_EDGES as usize);
         let edges: Vec<u64> = edges.collect();
         let is_short = |pair: &&[u64]| ONE_BIT.contains(&((pair[1] - pair[0]) as f64 / bit.0));
-        self.moves() && edges.windows(2).filter(is_short).count() * PULSES_PER_SHORT_ONE > edges.len()
+        self.moves()
+            && edges.windows(2).filter(is_short).count() * PULSES_PER_SHORT_ONE > edges.len()
     }
 
     fn is_opposite_of(&self, other: &Line) -> bool {

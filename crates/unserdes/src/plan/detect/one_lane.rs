@@ -11,11 +11,11 @@ use unserdes_report::{Confidence, Doubt};
 use unserdes_simd::Plane;
 
 use super::candidate::Candidate;
+use super::coded;
 use super::found::Found;
 use super::line::Line;
 use super::probe::Probe;
 use super::start_stop::{self, FrameShape};
-use super::coded;
 use crate::plan::trial::{inverted, recover_bits};
 
 /// Rates are measured at the start, at each quarter, and this many edges from the end.
@@ -38,10 +38,40 @@ const SURE_LEAD: f64 = 12.0;
 const FAR_FROM_RANGE: f64 = 2.5;
 const OUT_OF_RANGE_PRICE: f64 = 2.0;
 
-pub(super) fn search(probe: &Probe, line: &Line) -> Option<Found> {
+/// The candidates on each piece that has been weighed. A longer look begins with the same pieces.
+#[derive(Default)]
+pub(super) struct Weighed(Vec<(Plane, Vec<Candidate>)>);
+
+impl Weighed {
+    fn candidates(&mut self, probe: &Probe, piece: Plane) -> &[Candidate] {
+        let is_same = |other: &Plane| {
+            other.end() == piece.end()
+                && other
+                    .windows(0..other.end())
+                    .eq(piece.windows(0..piece.end()))
+        };
+        let index = self
+            .0
+            .iter()
+            .position(|(other, _)| is_same(other))
+            .unwrap_or(self.0.len());
+        if index == self.0.len() {
+            let found = candidates(probe, &piece);
+            self.0.push((piece, found));
+        }
+        &self.0[index].1
+    }
+
+    /// Lets go of the pieces, since the looks to come share none.
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+}
+
+pub(super) fn search(probe: &Probe, line: &Line, weighed: &mut Weighed) -> Option<Found> {
     let mut best: Option<Found> = None;
     for piece in line.pieces() {
-        let found = judge(probe, line, candidates(probe, &piece));
+        let found = judge(probe, line, weighed.candidates(probe, piece));
         best = best.into_iter().chain(found).reduce(Found::better);
         if best.as_ref().is_some_and(Found::is_final) {
             break;
@@ -120,6 +150,7 @@ impl Trials<'_> {
     fn is_settled(&self) -> bool {
         self.candidates.iter().any(|own| {
             own.is_proven
+                && own.fits_pulses
                 && !own.is_ambiguous
                 && !own.trouble.is_chronic()
                 && own.support >= 4.0 * SURE_SUPPORT
@@ -129,11 +160,10 @@ impl Trials<'_> {
     /// Whether a reading gives words all along, so that other places would show the same rates.
     fn is_explained(&self) -> bool {
         self.candidates.iter().any(|own| {
-            let frame = f64::from(own.link.frame_bits()) * own.bit.0;
             own.trouble.losses == 0
                 && !own.is_general
                 && !own.inverted
-                && own.trouble.frames as f64 * frame > 0.9 * self.plane.end() as f64
+                && own.trouble.frames as f64 * own.word_period() > 0.9 * self.plane.end() as f64
         })
     }
 
@@ -178,23 +208,47 @@ fn beyond_range(probe: &Probe, candidate: &Candidate) -> f64 {
         return 1.0;
     };
     let word_clock = rate / candidate.bit.0 / f64::from(candidate.link.frame_bits());
-    (range.start() / word_clock).max(word_clock / range.end()).max(1.0)
+    (range.start() / word_clock)
+        .max(word_clock / range.end())
+        .max(1.0)
 }
 
-fn judge(probe: &Probe, line: &Line, mut candidates: Vec<Candidate>) -> Option<Found> {
-    candidates.retain(|own| own.support >= GUESS_SUPPORT);
+fn judge(probe: &Probe, line: &Line, candidates: &[Candidate]) -> Option<Found> {
+    let mut candidates = Vec::from_iter(candidates);
+    candidates.retain(|own| own.support >= GUESS_SUPPORT && own.fits_pulses);
     // A stated polarity will stand, so the other only serves to name a link that then fails.
     let is_stated = probe.wiring.stated_inversion(Role::Data(0)).is_some();
     if is_stated && candidates.iter().any(|own| !own.inverted && own.is_proven) {
         candidates.retain(|own| !own.inverted);
     }
-    candidates.sort_by(|one, other| standing(other).total_cmp(&standing(one)));
-    let (best, others) = candidates.split_first()?;
-    let is_rival = |other: &&Candidate| {
+    let mut ranked: Vec<_> = candidates
+        .iter()
+        .map(|&own| (standing(own, &candidates), own))
+        .collect();
+    ranked.sort_by(|(one, _), (other, _)| other.total_cmp(one));
+    if std::env::var_os("DBG").is_some() {
+        for (s, c) in &ranked {
+            eprintln!(
+                "{} {} N={} inv={} bit={:.3} standing={s:.1} support={:.1} pref={:.1} proven={} amb={} {:?}",
+                line.name,
+                c.link.name,
+                c.link.frame_bits(),
+                c.inverted,
+                c.bit.0,
+                c.support,
+                c.preference,
+                c.is_proven,
+                c.is_ambiguous,
+                c.trouble
+            );
+        }
+        eprintln!("--");
+    } // DBG
+    let (&(best_standing, best), others) = ranked.split_first()?;
+    let rival = others.iter().find(|(_, other)| {
         other.link.frame_bits() != best.link.frame_bits() || other.inverted != best.inverted
-    };
-    let rival = others.iter().find(is_rival);
-    let lead = rival.map_or(f64::MAX, |rival| standing(best) - standing(rival));
+    });
+    let lead = rival.map_or(f64::MAX, |(standing, _)| best_standing - standing);
 
     let doubt = doubt(probe, line, best, lead);
     // With two things against it, a fit is no better than none.
@@ -223,21 +277,35 @@ fn judge(probe: &Probe, line: &Line, mut candidates: Vec<Candidate>) -> Option<F
         wants_longer_look: best.wants_longer_look,
         ..Found::on_one_lane(best.link.clone(), lane, confidence)
     };
-    if let Some(rival) = rival.filter(|_| lead < SURE_LEAD) {
-        found.alternatives.push(if rival.link.name == best.link.name && rival.inverted != best.inverted {
-            "the other polarity".to_owned()
-        } else {
-            rival.link.name.clone()
-        });
+    if let Some((_, rival)) = rival.filter(|_| lead < SURE_LEAD) {
+        found.alternatives.push(
+            if rival.link.name == best.link.name && rival.inverted != best.inverted {
+                "the other polarity".to_owned()
+            } else {
+                rival.link.name.clone()
+            },
+        );
     }
     Some(found)
 }
 
-/// Its score. Support grows with the data, and one word more or less at an end means nothing, so
-/// beyond what makes it sure, it is compared by its ratio.
-fn standing(candidate: &Candidate) -> f64 {
-    let excess = (candidate.support / SURE_SUPPORT).max(1.0);
-    candidate.support.min(SURE_SUPPORT) + SURE_SUPPORT * excess.ln() + candidate.preference
+/// Its score among `all`. Readings that have the same frames and cut them into other bits see the
+/// same data, though a wrong cut makes it look more varied. So they are given the same for that.
+fn standing(candidate: &Candidate, all: &[&Candidate]) -> f64 {
+    let has_same_frames = |other: &&&Candidate| {
+        (other.word_period() / candidate.word_period() - 1.0).abs() < SAME_RATE
+            && other.inverted == candidate.inverted
+            && other.for_variety.min(candidate.for_variety) > 0.0
+    };
+    let alike = all.iter().filter(has_same_frames);
+    let for_variety = alike
+        .map(|own| own.for_variety)
+        .fold(candidate.for_variety, f64::max);
+    let support = candidate.support - candidate.for_variety + for_variety;
+    // Support grows with the data, and a word more or less means nothing. So beyond what makes a
+    // link sure, it is compared by its ratio.
+    let excess = (support / SURE_SUPPORT).max(1.0);
+    support.min(SURE_SUPPORT) + SURE_SUPPORT * excess.ln() + candidate.preference
 }
 
 /// Why the best reading is only a guess, if it is.
@@ -253,7 +321,13 @@ fn doubt(probe: &Probe, line: &Line, best: &Candidate, lead: f64) -> Option<Doub
         Some(Doubt::FastNeighbour { channel })
     } else if best.is_constant || best.is_general || lead < LIKELY_LEAD {
         Some(Doubt::PlainData)
-    } else if best.support < if best.inverted { SURE_SUPPORT } else { LIKELY_SUPPORT } {
+    } else if best.support
+        < if best.inverted {
+            SURE_SUPPORT
+        } else {
+            LIKELY_SUPPORT
+        }
+    {
         Some(Doubt::TooFewFrames)
     } else {
         None
@@ -269,7 +343,9 @@ fn fast_neighbour(probe: &Probe, line: &Line, best: &Candidate) -> Option<String
     let is_twin = |other: &Line| {
         let piece = &other.pieces()[0];
         let setup = Setup {
-            samples_per_bit: Some(best.bit).filter(|bit| bit.0 >= 2.0).or(Some(PlaneSamples::ONE)),
+            samples_per_bit: Some(best.bit)
+                .filter(|bit| bit.0 >= 2.0)
+                .or(Some(PlaneSamples::ONE)),
             ..Setup::default()
         };
         let shape = FrameShape {
@@ -280,5 +356,6 @@ fn fast_neighbour(probe: &Probe, line: &Line, best: &Candidate) -> Option<String
             .is_some_and(|twin| !twin.is_constant && !twin.trouble.is_chronic())
     };
     let mut fast = others.filter(|other| other.has_pulses_of(best.bit));
-    fast.find(|other| !is_twin(other)).map(|other| other.name.clone())
+    fast.find(|other| !is_twin(other))
+        .map(|other| other.name.clone())
 }

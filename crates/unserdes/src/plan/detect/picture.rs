@@ -40,11 +40,15 @@ impl<'a> PictureFit<'a> {
         let map = link.video.as_ref()?;
         let mut watcher = VideoWatcher::new(map, true);
         watcher.take(words);
-        let video = watcher.finish().filter(|video| video.height >= LEAST_LINES)?;
+        let video = watcher
+            .finish()
+            .filter(|video| video.height >= LEAST_LINES)?;
         let timing = match video.horizontal {
             None if map.hsync.is_some() => TimingFit::SyncIsMissing,
             Some(sync) if sync.front_porch > 0 && sync.back_porch > 0 => TimingFit::HasPorches,
-            Some(sync) if sync.front_porch == 0 && sync.back_porch == 0 => TimingFit::SyncIsBlanking,
+            Some(sync) if sync.front_porch == 0 && sync.back_porch == 0 => {
+                TimingFit::SyncIsBlanking
+            }
             _ => TimingFit::Plain,
         };
         Some(PictureFit {
@@ -57,18 +61,30 @@ impl<'a> PictureFit<'a> {
 
 /// Of the `links` whose timing fits best, the first that is about as smooth as any.
 pub(super) fn find<'a>(links: &[&'a Link], words: &[u64]) -> Option<Pictured<'a>> {
-    let moving = words.iter().fold(0, |moving, word| moving | (word ^ words[0]));
+    let moving = words
+        .iter()
+        .fold(0, |moving, word| moving | (word ^ words[0]));
     let mut fits = Vec::new();
     for settings in links.chunk_by(|one, other| one.name == other.name) {
         let snug = snug_settings(settings, moving);
         // They have the same timing, so if the first shows no picture, none does.
-        fits.extend(snug.into_iter().map_while(|link| PictureFit::of(link, words)));
+        fits.extend(
+            snug.into_iter()
+                .map_while(|link| PictureFit::of(link, words)),
+        );
     }
     let best_timing = fits.iter().map(|fit| fit.timing).max()?;
     fits.retain(|fit| fit.timing == best_timing);
-    let smoothest = fits.iter().map(|fit| fit.roughness).fold(f64::MAX, f64::min);
-    let chosen = fits.iter().find(|fit| fit.roughness <= LIKE_ROUGHNESS * smoothest)?;
-    let alike = fits.iter().filter(|fit| fit.roughness <= LIKE_ROUGHNESS * chosen.roughness);
+    let smoothest = fits
+        .iter()
+        .map(|fit| fit.roughness)
+        .fold(f64::MAX, f64::min);
+    let chosen = fits
+        .iter()
+        .find(|fit| fit.roughness <= LIKE_ROUGHNESS * smoothest)?;
+    let alike = fits
+        .iter()
+        .filter(|fit| fit.roughness <= LIKE_ROUGHNESS * chosen.roughness);
     Some(Pictured {
         link: chosen.link,
         alike: alike.map(|fit| fit.link).collect(),

@@ -35,6 +35,8 @@ pub(crate) struct Probe {
     /// What the user said.
     pub(super) wiring: Wiring,
     pub lines: Vec<Line>,
+    /// The wires each by itself, if any were joined as pairs.
+    pub(super) unpaired: Vec<Line>,
     /// How far it got, in the terms of the span that it was given.
     pub reach: Reach,
     /// Its lines' samples in a second, and in a bit, where known.
@@ -50,6 +52,7 @@ impl Probe {
             simd: excerpt.simd,
             wiring,
             lines: Vec::new(),
+            unpaired: Vec::new(),
             reach: Reach {
                 end: 0,
                 capture_end: Some(0),
@@ -71,7 +74,11 @@ impl Probe {
             line.is_named_clock = probe.wiring.clock.contains(&line.lane.signals[0]);
         }
         if !probe.has_chosen_lines() || probe.lines.len() == 2 {
+            let unpaired = probe.lines.clone();
             join_pairs(&mut probe.lines);
+            if probe.lines.len() < unpaired.len() {
+                probe.unpaired = unpaired;
+            }
         }
         for low_bit_first in buses {
             let high_bit_first = low_bit_first.iter().rev().copied().collect();
@@ -92,6 +99,21 @@ impl Probe {
         Ok(probe)
     }
 
+    /// The ways to take its wires as the lanes of one link, likeliest first. Lanes of plain data can
+    /// be each other's opposite by chance, but a link has pairs on all its lanes or on none.
+    pub(super) fn sets_of_lanes(&self) -> Vec<&[Line]> {
+        let mut moving = self
+            .lines
+            .iter()
+            .filter(|line| line.moves() && line.is_one_wire());
+        let mut sets = vec![&self.lines[..], &self.unpaired[..]];
+        if moving.any(|line| line.lane.negative.is_none()) {
+            sets.reverse();
+        }
+        sets.retain(|lines| !lines.is_empty());
+        sets
+    }
+
     /// Whether the user chose the lines, so that all are lanes.
     pub(super) fn has_chosen_lines(&self) -> bool {
         !self.wiring.data.is_empty()
@@ -108,7 +130,13 @@ impl Probe {
         line
     }
 
-    fn read(&mut self, excerpt: &Excerpt, lanes: Vec<Lane>, rates: Rates, look: Span) -> Result<()> {
+    fn read(
+        &mut self,
+        excerpt: &Excerpt,
+        lanes: Vec<Lane>,
+        rates: Rates,
+        look: Span,
+    ) -> Result<()> {
         let reading = excerpt.reading(&lanes)?;
         // Lanes that cannot be read at the user's rate are no candidates.
         excerpt.stated_bit(rates, &reading)?;

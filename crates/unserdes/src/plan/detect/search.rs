@@ -7,6 +7,7 @@ use unserdes_report::{Confidence, Detection};
 
 use super::found::{Found, describe};
 use super::line::Line;
+use super::one_lane::Weighed;
 use super::probe::Probe;
 use super::variety::Variety;
 use super::{clock_lane, clocked, one_lane};
@@ -43,6 +44,9 @@ const MOST_SERIAL_LINES: usize = 24;
 
 /// The good frames that mark a line as the lane of a link that was named.
 const LEAST_FRAMES: u64 = 12;
+
+/// A guess at one lane with less support than this gives way to a guess at several.
+const PLAIN_SUPPORT: f64 = 24.0;
 
 /// New words are counted in steps of the first of these, up to the second.
 const NEW_WORD_STEP: u64 = 8;
@@ -100,7 +104,10 @@ impl Search {
             has_default_clock: true,
             ..*self
         };
-        let clocked = with_clock.look(excerpt, usize::MAX, any_layout).ok().flatten();
+        let clocked = with_clock
+            .look(excerpt, usize::MAX, any_layout)
+            .ok()
+            .flatten();
         Ok(clocked.filter(|own| own.link.has_clock()).or(found))
     }
 
@@ -112,9 +119,7 @@ impl Search {
             has_default_clock: false,
         };
         let any_layout = matches!(excerpt.capture.format, Format::Raw(_));
-        let found = search
-            .look(excerpt, SHORT_LOOKS, any_layout)
-            .ok()??;
+        let found = search.look(excerpt, SHORT_LOOKS, any_layout).ok()??;
         let capture = match found.format {
             Some(format) => excerpt.capture.as_format(format).ok()?,
             None => excerpt.capture.clone(),
@@ -130,13 +135,25 @@ impl Search {
     }
 
     /// With `any_layout`, a raw capture may turn out to be of another.
-    fn look(&self, excerpt: &Excerpt, most_looks: usize, any_layout: bool) -> Result<Option<Found>> {
+    fn look(
+        &self,
+        excerpt: &Excerpt,
+        most_looks: usize,
+        any_layout: bool,
+    ) -> Result<Option<Found>> {
         let mut best: Option<Found> = None;
         let mut spans = Spans::new(&LOOKS);
+        let mut weighed = Weighed::default();
         for index in 0..most_looks {
-            let Some(look) = spans.current().filter(|look| look.from == 0 || best.is_none()) else {
+            let Some(look) = spans
+                .current()
+                .filter(|look| look.from == 0 || best.is_none())
+            else {
                 break;
             };
+            if look.from > 0 {
+                weighed.clear();
+            }
             let is_short = index < SHORT_LOOKS;
             // `None` stands for the format that the capture was opened in.
             let mut formats = vec![None];
@@ -154,7 +171,7 @@ impl Search {
                 }
                 _ => (),
             }
-            let round = self.round(excerpt, &formats, look, any_layout)?;
+            let round = self.round(excerpt, &formats, look, any_layout, &mut weighed)?;
             best = round.found;
             spans.advance(round.reach);
             let is_final = |found: &Found| is_sure(found) && !found.wants_longer_look;
@@ -171,6 +188,7 @@ impl Search {
         formats: &[Option<Format>],
         look: Span,
         any_layout: bool,
+        weighed: &mut Weighed,
     ) -> Result<Round> {
         let mut round = Round {
             found: None,
@@ -201,7 +219,7 @@ impl Search {
                 Some(best) => Some(best.confidence),
                 None => format.map(|_| Confidence::Guess),
             };
-            if let Some(found) = link_in_probe(&probe)
+            if let Some(found) = link_in_probe(&probe, weighed)
                 && Some(found.confidence) > to_beat
             {
                 round.found = Some(Found { format, ..found });
@@ -232,7 +250,10 @@ impl Search {
     pub fn lanes_of(&self, excerpt: &Excerpt, link: &Link) -> Result<Option<Proposal>> {
         let mut spans = Spans::new(&LOOKS);
         let mut fallback = None;
-        while let Some(look) = spans.current().filter(|look| look.from == 0 || fallback.is_none()) {
+        while let Some(look) = spans
+            .current()
+            .filter(|look| look.from == 0 || fallback.is_none())
+        {
             let probe = self.probe(excerpt, look)?;
             spans.advance(probe.reach);
             if link.has_clock() {
@@ -255,9 +276,13 @@ fn is_sure(found: &Found) -> bool {
     found.confidence == Confidence::Sure
 }
 
-fn link_in_probe(probe: &Probe) -> Option<Found> {
-    if let Some(found) = clocked::search(probe) {
-        return Some(found);
+fn link_in_probe(probe: &Probe, weighed: &mut Weighed) -> Option<Found> {
+    let clocked = clocked::search(probe);
+    if clocked
+        .as_ref()
+        .is_some_and(|own| own.confidence > Confidence::Guess)
+    {
+        return clocked;
     }
     let mut best: Option<Found> = None;
     let lines = probe
@@ -265,13 +290,24 @@ fn link_in_probe(probe: &Probe) -> Option<Found> {
         .iter()
         .filter(|line| line.moves() && !line.is_named_clock);
     for line in lines.take(MOST_SERIAL_LINES) {
-        let found = one_lane::search(probe, &probe.as_stated(line, Role::Data(0)));
+        let found = one_lane::search(probe, &probe.as_stated(line, Role::Data(0)), weighed);
         best = best.into_iter().chain(found).reduce(Found::better);
         if best.as_ref().is_some_and(Found::is_final) {
             break;
         }
     }
-    best
+    if let Some(found) = &mut best {
+        // Another line may yet begin.
+        found.wants_longer_look |= found.is_general && probe.lines.len() > 1;
+    }
+    match (clocked, best) {
+        (Some(clocked), Some(serial))
+            if serial.confidence == Confidence::Guess && serial.support < PLAIN_SUPPORT =>
+        {
+            Some(clocked)
+        }
+        (clocked, serial) => serial.or(clocked),
+    }
 }
 
 /// How well a line fits a link that was named, worst first.

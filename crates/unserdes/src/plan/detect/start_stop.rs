@@ -37,7 +37,11 @@ const MOST_MARKS: u64 = 96;
 const FRAMES_PER_WRONG_MARK: u64 = 16;
 const PROVING_MARKS: u64 = 32;
 
+/// The least evidence from the lengths of pulses, in bits, that a true link gives.
+const WORST_GRID: f64 = -4.0;
+
 const LEAST_PICTURE_LINES: u64 = 3;
+const LEAST_BLANKING_WORDS: u64 = 2;
 
 /// A length of frame, in one polarity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,9 +104,18 @@ fn repeating_span(bits: &Plane, shape: FrameShape) -> u64 {
 }
 
 /// The best link with frames of this shape, on a line that is set up so.
-pub(super) fn weigh(simd: Simd, plane: &Plane, shape: FrameShape, setup: &Setup) -> Option<Candidate> {
+pub(super) fn weigh(
+    simd: Simd,
+    plane: &Plane,
+    shape: FrameShape,
+    setup: &Setup,
+) -> Option<Candidate> {
     let catalog = Catalog::get();
-    let plane = if shape.inverted { &inverted(plane) } else { plane };
+    let plane = if shape.inverted {
+        &inverted(plane)
+    } else {
+        plane
+    };
     let chips: Vec<&Link> = catalog
         .start_stop()
         .filter(|link| link.frame_bits() == shape.frame_bits)
@@ -142,12 +155,17 @@ impl<'a> Reading<'a> {
         };
         let mut trial = run(None);
         // Frames that fit in two places are frames all the same, so read them in the first.
-        let first_offset = trial.findings.events.iter().find_map(|event| match event.cause {
-            Cause::Alignments { offsets, chosen: None } if event.word == 0 => {
-                Some(offsets.trailing_zeros())
-            }
-            _ => None,
-        });
+        let first_offset = trial
+            .findings
+            .events
+            .iter()
+            .find_map(|event| match event.cause {
+                Cause::Alignments {
+                    offsets,
+                    chosen: None,
+                } if event.word == 0 => Some(offsets.trailing_zeros()),
+                _ => None,
+            });
         if first_offset.is_some() {
             trial = run(first_offset);
         }
@@ -192,8 +210,12 @@ impl<'a> Reading<'a> {
             inverted: shape.inverted,
             bit,
             support: (for_data + marks) as f64 + (words.len() as f64).log2() - trouble.price(),
+            for_variety: for_data as f64,
+            fits_pulses: grid > WORST_GRID,
             preference,
-            is_proven: is_busy || marks >= PROVING_MARKS || sensor.is_some()
+            is_proven: is_busy
+                || marks >= PROVING_MARKS
+                || sensor.is_some()
                 || (!self.is_ambiguous && !is_general && self.carries_pattern()),
             is_general,
             is_constant: variety.new_words == 0 && marks == 0,
@@ -204,7 +226,9 @@ impl<'a> Reading<'a> {
                 .map(|other| Catalog::get().label(other, link))
                 .collect(),
             wants_longer_look: sensor.is_none()
-                && chips.iter().any(|link| link.video.as_ref().is_some_and(|video| !video.optional))
+                && chips
+                    .iter()
+                    .any(|link| link.video.as_ref().is_some_and(|video| !video.optional))
                 && may_be_sensor(&words),
         })
     }
@@ -215,7 +239,8 @@ impl<'a> Reading<'a> {
             return Some(0);
         }
         let events = self.trial.findings.events.iter();
-        let wrong = events.filter(|event| event.kind == Kind::Sequence && event.cause != Cause::UnknownState);
+        let wrong = events
+            .filter(|event| event.kind == Kind::Sequence && event.cause != Cause::UnknownState);
         let frames = self.trial.findings.count;
         (wrong.count() as u64 * FRAMES_PER_WRONG_MARK <= frames).then_some(frames.min(MOST_MARKS))
     }
@@ -230,7 +255,10 @@ impl<'a> Reading<'a> {
         let bits = (run.frames - 1) * u64::from(self.link.frame_bits());
         let bit = (last - first) as f64 / bits as f64;
         let samples = first..last.min(self.plane.end());
-        (PlaneSamples(bit), bit_grid::evidence(self.plane, samples, bit))
+        (
+            PlaneSamples(bit),
+            bit_grid::evidence(self.plane, samples, bit),
+        )
     }
 
     fn carries_pattern(&self) -> bool {
@@ -243,7 +271,11 @@ impl<'a> Reading<'a> {
             return false;
         }
         let video = Inspector::of_words(self.simd, link, &self.trial.findings.words).video;
-        video.is_some_and(|video| video.height >= LEAST_PICTURE_LINES)
+        // A counter that wraps is a picture with next to no blanking.
+        video.is_some_and(|video| {
+            let blanking = video.line_clocks.unwrap_or(0).saturating_sub(video.width);
+            video.height >= LEAST_PICTURE_LINES && blanking >= LEAST_BLANKING_WORDS
+        })
     }
 }
 

@@ -33,7 +33,10 @@ impl Variety {
                 }
             }
         }
-        let mut least: Vec<u64> = changes.iter().flat_map(|by_lag| by_lag.iter().copied().min()).collect();
+        let mut least: Vec<u64> = changes
+            .iter()
+            .flat_map(|by_lag| by_lag.iter().copied().min())
+            .collect();
         least.sort_unstable();
         Variety {
             new_words: pairs.len().saturating_sub(1) as u64,
@@ -54,7 +57,9 @@ mod tests {
 
         let ramp = Variety::of(&Vec::from_iter(0..1000), 16);
         assert_eq!((ramp.new_words, ramp.changes), (998, 0));
-        let random: Vec<u64> = (0..1000u64).map(|at| at.pow(3).wrapping_mul(0x9e37_79b9) >> 20).collect();
+        let random: Vec<u64> = (0..1000u64)
+            .map(|at| at.pow(3).wrapping_mul(0x9e37_79b9) >> 20)
+            .collect();
         assert!(Variety::of(&random, 16).changes > 400);
     }
 }

@@ -121,7 +121,12 @@ pub struct Reading {
     #[arg(long, value_name = "N", help_heading = "Limits")]
     max_run: Option<NonZeroU32>,
     /// Kinds of fault that are to be notes, such as clock_range
-    #[arg(long, value_name = "KIND,..", value_delimiter = ',', help_heading = "Limits")]
+    #[arg(
+        long,
+        value_name = "KIND,..",
+        value_delimiter = ',',
+        help_heading = "Limits"
+    )]
     allow: Vec<String>,
 }
 
