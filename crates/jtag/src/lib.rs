@@ -7,9 +7,11 @@ mod chain;
 mod device;
 mod script;
 mod tap;
+mod tck;
 
 pub use bist::{BistRun, BistWatcher, test_time};
 pub use chain::{Chain, Share};
 pub use device::Device;
 pub use script::{Script, runbist};
 pub use tap::{Bits, Scan, State, Tap};
+pub use tck::{MOST_TCK_HZ, TckWatcher};

@@ -4,15 +4,22 @@ use std::ops::Range;
 
 use unserdes_link::{Kind, Link};
 
+use crate::bus_clock::BusClock;
 use crate::line_history::{LineEvent, LineHistory};
+use crate::outcome::{Fault, Outcome};
+use crate::spans::{Span, SpanLog, overlap};
+use crate::{lock_pin, sync_pin};
 
-/// A stretch of time, in seconds.
-pub(crate) type Span = Range<f64>;
+/// Allowed on top of a chip's own count, since pins act on whole clocks at both ends.
+pub(crate) const MARGIN_CLOCKS: u32 = 2;
 
-/// `None` if they have no time in common.
-pub(crate) fn overlap(a: &Span, b: &Span) -> Option<Span> {
-    let both = a.start.max(b.start)..a.end.min(b.end);
-    if both.is_empty() { None } else { Some(both) }
+/// When the words were the SYNC word, on each side that was captured.
+#[derive(Clone, Debug, Default)]
+pub struct SyncWords {
+    /// On the serializer's input pins.
+    pub input: Option<SpanLog>,
+    /// On the line.
+    pub line: Option<SpanLog>,
 }
 
 /// A pin's level from some time on.
@@ -40,9 +47,36 @@ pub struct Board<'a> {
     pub lock: &'a [PinChange],
     /// The serializer's SYNC pin; empty if it was not captured.
     pub sync: &'a [PinChange],
+    /// What SYNC is checked against.
+    pub sync_words: &'a SyncWords,
+    /// The deserializer's RCLK, if it was captured.
+    pub output_clock: Option<&'a BusClock>,
 }
 
 impl Board<'_> {
+    /// Adds lock times, and each place where the pins and the line disagree.
+    pub fn judge(&self, out: &mut Outcome) {
+        lock_pin::judge(self, out);
+        if self.line.is_some() {
+            sync_pin::judge(self, out);
+        }
+    }
+
+    pub(crate) fn report(&self, kind: Kind, time_s: f64, detail: &str, out: &mut Outcome) {
+        let word = self.line.map(|line| line.word_at(time_s, self.period_s));
+        let fault = Fault {
+            kind,
+            time_s,
+            word: word.unwrap_or(0),
+            length: 1,
+        };
+        out.add_fault(fault, || detail.to_owned());
+    }
+
+    pub(crate) fn clocks_in(&self, span: &Span) -> u64 {
+        ((span.end - span.start) / self.period_s).round() as u64
+    }
+
     /// The times in which a pin has this level.
     pub(crate) fn pin_spans(&self, changes: &[PinChange], level: bool) -> Vec<Span> {
         let mut spans = Vec::new();
@@ -75,7 +109,7 @@ impl Board<'_> {
             return vec![self.span.clone()];
         }
         let mut ends = Vec::new();
-        for kind in [Kind::LockLoss, Kind::Idle, Kind::Break] {
+        for kind in [Kind::LockLoss, Kind::Idle, Kind::Undecoded, Kind::Break] {
             ends.extend(self.events(kind).iter().map(|event| event.time_s));
         }
         ends.sort_by(f64::total_cmp);
@@ -84,19 +118,6 @@ impl Board<'_> {
             lock.time_s..ends.get(next).copied().unwrap_or(self.span.end)
         };
         self.events(Kind::Lock).iter().map(until_next_end).collect()
-    }
-
-    /// The index of the line's word at this time, counted in clocks from the lock before it.
-    pub(crate) fn word_at(&self, time_s: f64) -> u64 {
-        let Some(line) = self.line else {
-            return 0;
-        };
-        let locks = line.events(Kind::Lock).iter();
-        let Some(lock) = locks.take_while(|lock| lock.time_s <= time_s).last() else {
-            return 0;
-        };
-        let clocks = ((time_s - lock.time_s) / self.period_s).round() as u64;
-        (lock.word + clocks).min(line.words)
     }
 
     /// Whether LOCK comes out of tri-state at this time, as it does when the receiver is woken.

@@ -35,7 +35,7 @@ impl LineHistory {
     /// Takes an event. Those of each kind must come in order of time.
     pub fn add(&mut self, event: &Event, timeline: &Timeline) {
         match event.kind {
-            Kind::LockLoss | Kind::Idle | Kind::Break => self.last_end = Some(event.word),
+            Kind::LockLoss | Kind::Idle | Kind::Undecoded | Kind::Break => self.last_end = Some(event.word),
             Kind::Lock | Kind::Sync | Kind::FalseLockRisk => (),
             Kind::Framing if self.is_soon_after_loss(event.word) => (),
             _ => return,
@@ -58,6 +58,16 @@ impl LineHistory {
     /// If it ran out of room, the time up to which it is complete.
     pub fn full_at_s(&self) -> Option<f64> {
         self.full_at_s
+    }
+
+    /// The index of the word at this time, counted in clocks from the lock before it.
+    pub fn word_at(&self, time_s: f64, period_s: f64) -> u64 {
+        let locks = self.events(Kind::Lock).iter();
+        let Some(lock) = locks.take_while(|lock| lock.time_s <= time_s).last() else {
+            return 0;
+        };
+        let clocks = ((time_s - lock.time_s) / period_s).round() as u64;
+        (lock.word + clocks).min(self.words)
     }
 
     pub(crate) fn events(&self, kind: Kind) -> &[LineEvent] {

@@ -1,25 +1,26 @@
-//! A board's LOCK and SYNC pins against what its chips should have done.
+//! A deserializer's LOCK pin against what the chip should have done.
 //!
 //! The pins and the line are turned into spans of time, and three things are checked:
 //!
 //! - While LOCK is inactive and the line has frames, lock must come within the datasheet's time.
 //! - LOCK must become active only on frames, go when they go, and stay while they stay.
-//! - While SYNC is high, the line must carry SYNC patterns.
+//! - While LOCK is active, RCLK must run.
 //!
-//! Without the line, only the time from SYNC to LOCK can be judged.
+//! Without the line, only the time from SYNC to LOCK and the last of these can be judged.
 
 use unserdes_link::{Kind, LockTime};
-use unserdes_report::units::scaled;
+use unserdes_report::units::{counted, scaled};
 
-use crate::board::{Board, Span, overlap};
-use crate::outcome::{Fault, Outcome};
+use crate::board::{Board, MARGIN_CLOCKS};
+use crate::outcome::Outcome;
+use crate::spans::{Span, outside, overlap};
+use crate::sync_pin::syncs_due;
 
 /// In noise, a chip may hold lock by chance for this many clocks after the first bad frame.
 const CHANCE_LOCK_CLOCKS: f64 = 96.0;
-/// Allowed on top of the chip's own count, since pins act on whole clocks at both ends.
-const MARGIN_CLOCKS: u32 = 2;
-/// SYNC patterns must show on the line within this many clocks of when they are due.
-const SYNC_WINDOW_CLOCKS: f64 = 8.0;
+/// Where a datasheet gives no time to lock to data, LOCK never comes if the capture ends without it
+/// after this many clocks of sound frames. The DS92LV16 takes 150 with SYNC.
+const PATIENCE_CLOCKS: u64 = 1024;
 
 const LOCKED_TO_NOISE: &str =
     "LOCK is active, but the line has no frames; the receiver may be locking to noise";
@@ -29,33 +30,20 @@ const LOCK_OUTLASTS_FRAMES: &str =
     "by its datasheet the receiver loses lock here, but LOCK stays active";
 const LOCK_LOST_ON_SOUND_LINE: &str = "LOCK is lost while the line is sound; \
     look at the receiver's supply, REFCLK, power-down and termination";
-const SYNC_NOT_SENT: &str = "SYNC is high, but the line carries no SYNC patterns";
 
-impl Board<'_> {
-    /// Adds lock times, and each place where the pins and the line disagree.
-    pub fn judge(&self, out: &mut Outcome) {
-        let checker = PinChecker::new(self);
-        for wait in &checker.unlocked {
-            checker.check_wait(wait, out);
-        }
-        if self.line.is_none() {
-            return;
-        }
-        for lock in &checker.locked {
+pub(crate) fn judge(board: &Board, out: &mut Outcome) {
+    let checker = PinChecker::new(board);
+    for wait in &checker.unlocked {
+        checker.check_wait(wait, out);
+    }
+    for lock in &checker.locked {
+        checker.check_output_clock(lock, out);
+        if board.line.is_some() {
             checker.check_lock_start(lock, out);
             checker.check_lock_held(lock, out);
             checker.check_lock_end(lock, out);
         }
-        for request in &checker.sync_requests {
-            checker.check_sync_request(request, out);
-        }
     }
-}
-
-/// When the serializer should be sending SYNC patterns, for a time in which its pin is high.
-fn syncs_due(board: &Board, request: &Span) -> Span {
-    let clocks = f64::from(board.link.chip.sync_clocks) + f64::from(MARGIN_CLOCKS);
-    request.start + clocks * board.period_s..request.end
 }
 
 /// The longest that the LOCK pin may take to show what is on the line.
@@ -193,9 +181,21 @@ impl<'a> PinChecker<'a> {
                 let detail = format!(
                     "LOCK has not come after {waited} of {signal}, and the limit is {limit}"
                 );
-                self.report(Kind::Latency, span.start, &detail, out);
+                self.board.report(Kind::Latency, span.start, &detail, out);
                 return;
             }
+        }
+        let board = self.board;
+        let clocks = board.clocks_in(lockable);
+        let has_no_limit = board.link.chip.random_lock.at(board.period_s).is_none();
+        let never_comes = self.locked.iter().all(|lock| lock.start < lockable.start);
+        if has_no_limit && board.line.is_some() && never_comes && clocks >= PATIENCE_CLOCKS {
+            let detail = format!(
+                "LOCK never comes, though the line is sound for {}; look at the receiver's \
+                 supply, REFCLK and power-down, or send SYNC",
+                counted(clocks, "word")
+            );
+            board.report(Kind::PinMismatch, lockable.start, &detail, out);
         }
     }
 
@@ -220,9 +220,9 @@ impl<'a> PinChecker<'a> {
             |framed: &Span| framed.start <= at_s && at_s < framed.end + self.reaction_s;
         let withholds_lock = |rmt: &Span| rmt.start + self.reaction_s < at_s && at_s < rmt.end;
         if at_s < lock.end && !self.framed.iter().any(explains_lock) {
-            self.report(Kind::PinMismatch, lock.start, LOCKED_TO_NOISE, out);
+            self.board.report(Kind::PinMismatch, lock.start, LOCKED_TO_NOISE, out);
         } else if is_seen_to_begin && self.rmt.iter().any(withholds_lock) {
-            self.report(Kind::PinMismatch, lock.start, LOCKED_IN_RMT, out);
+            self.board.report(Kind::PinMismatch, lock.start, LOCKED_IN_RMT, out);
         }
     }
 
@@ -232,7 +232,7 @@ impl<'a> PinChecker<'a> {
             if lock.contains(&framed.end)
                 && self.latest_loss_s(framed.end) + self.reaction_s < lock.end
             {
-                self.report(Kind::PinMismatch, framed.end, LOCK_OUTLASTS_FRAMES, out);
+                self.board.report(Kind::PinMismatch, framed.end, LOCK_OUTLASTS_FRAMES, out);
             }
         }
     }
@@ -255,31 +255,25 @@ impl<'a> PinChecker<'a> {
             sound_from_s + self.reaction_s <= lock.end && lock.end <= framed.end
         };
         if goes_inactive && self.framed.iter().any(is_sound_at_end) {
-            self.report(Kind::PinMismatch, lock.end, LOCK_LOST_ON_SOUND_LINE, out);
+            self.board.report(Kind::PinMismatch, lock.end, LOCK_LOST_ON_SOUND_LINE, out);
         }
     }
 
-    /// A request that is long enough must be answered, if the line has frames to show it.
-    fn check_sync_request(&self, request: &Span, out: &mut Outcome) {
-        let due_s = syncs_due(self.board, request).start;
-        let window = due_s..due_s + SYNC_WINDOW_CLOCKS * self.board.period_s;
-        let covers_window =
-            |framed: &Span| framed.start <= window.start && window.end <= framed.end;
-        let is_owed = window.end <= request.end && self.framed.iter().any(covers_window);
-        let is_in_window = |sync: &Span| overlap(sync, &window).is_some();
-        if is_owed && !self.syncs.iter().any(is_in_window) {
-            self.report(Kind::PinMismatch, request.start, SYNC_NOT_SENT, out);
-        }
-    }
-
-    fn report(&self, kind: Kind, time_s: f64, detail: &str, out: &mut Outcome) {
-        let fault = Fault {
-            kind,
-            time_s,
-            word: self.board.word_at(time_s),
-            length: 1,
+    /// RCLK must run, unless it is seen to be in tri-state.
+    fn check_output_clock(&self, lock: &Span, out: &mut Outcome) {
+        let Some(clock) = self.board.output_clock else {
+            return;
         };
-        out.add_fault(fault, || detail.to_owned());
+        let known = lock.start..lock.end.min(clock.active.known_until_s());
+        for gap in outside(&known, &clock.active.spans) {
+            if gap.end - gap.start > self.reaction_s {
+                let detail = format!(
+                    "LOCK is active for {} with no RCLK; check REN",
+                    counted(self.board.clocks_in(&gap), "word")
+                );
+                self.board.report(Kind::PinMismatch, gap.start, &detail, out);
+            }
+        }
     }
 }
 
@@ -291,8 +285,9 @@ mod tests {
     use unserdes_report::{Report, Timeline};
 
     use super::*;
+    use crate::sync_pin::SYNC_NOT_SENT;
     use crate::testing::{PERIOD_S, link, report_of};
-    use crate::{LineHistory, PinChange};
+    use crate::{LineHistory, PinChange, SyncWords};
 
     const END: u64 = 2000;
 
@@ -332,6 +327,8 @@ mod tests {
             cable_s: 0.0,
             lock: &pin(locked, false),
             sync: &pin(sync_high, true),
+            sync_words: &SyncWords::default(),
+            output_clock: None,
         };
         let mut out = Outcome::default();
         board.judge(&mut out);

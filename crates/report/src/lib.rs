@@ -33,6 +33,6 @@ pub use report::{
 };
 pub use shell::shell_words;
 pub use summary::fault_counts;
-pub use table::{table_head, table_row, table_totals};
+pub use table::{skipped_files, table_head, table_row, table_totals};
 pub use text::{event_line, plain, text};
 pub use timeline::Timeline;

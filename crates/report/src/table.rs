@@ -39,7 +39,7 @@ pub fn table_row(report: &Report, width: usize) -> String {
 }
 
 /// The last line, from every capture's verdict and their merged report.
-pub fn table_totals(verdicts: &[Verdict], merged: &Report) -> String {
+pub fn table_totals(verdicts: &[Verdict], merged: &Report, skipped: usize) -> String {
     let count = |wanted: Verdict| {
         let alike = verdicts.iter().filter(|&&verdict| verdict == wanted);
         grouped(alike.count() as u64)
@@ -47,6 +47,9 @@ pub fn table_totals(verdicts: &[Verdict], merged: &Report) -> String {
     let mut faults = fault_counts(merged);
     if faults.is_empty() {
         faults = "no faults".to_owned();
+    }
+    if skipped > 0 {
+        faults += &format!("; {}", skipped_files(skipped));
     }
     format!(
         "{}: {} passed, {} failed, {} unreadable; {}; {faults}",
@@ -56,4 +59,9 @@ pub fn table_totals(verdicts: &[Verdict], merged: &Report) -> String {
         count(Verdict::Error),
         counted(merged.words, "word"),
     )
+}
+
+/// What to say of a folder's files that were left out.
+pub fn skipped_files(count: usize) -> String {
+    format!("{} skipped as no capture", counted(count as u64, "file"))
 }

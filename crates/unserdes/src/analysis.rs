@@ -95,15 +95,14 @@ impl Analysis {
         if let Some(coverage) = &mut report.coverage {
             coverage.unused_channels = plan.unused_channels(link_start);
         }
-        let line = Some(&pins.history);
         let word_clock_hz = report.word_clock_hz;
         judge_pins(
             &plan.excerpt,
             settings,
             Some(plan.link()),
-            line,
+            true,
             word_clock_hz,
-            &mut pins.outcome,
+            &mut pins,
         )?;
         pins.outcome.add_to(
             &mut report,

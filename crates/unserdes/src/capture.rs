@@ -12,7 +12,7 @@ use crate::block::Block;
 use crate::blocks::Blocks;
 use crate::error::Error;
 use crate::link::Link;
-use crate::observe::Wanted;
+use crate::observe::{Wanted, settle_alignment};
 use crate::options::Options;
 use crate::plan::{Settings, Subject};
 use crate::report::{Detection, Report};
@@ -93,13 +93,16 @@ impl Capture {
         let planned = open(&settings)
             .map_err(Error::from)
             .and_then(|files| Subject::of(files, &settings));
-        let subject = match planned {
+        let mut subject = match planned {
             // Cancelling ends a file where it is, and a header that is cut short is not its fault.
             Err(_) if settings.progress.stop.is_requested() => {
                 return Err(Error::cancelled(&input));
             }
             planned => planned?,
         };
+        if let Subject::Line(plan) = &mut subject {
+            settle_alignment(plan, &settings)?;
+        }
         let link = match &subject {
             Subject::Line(plan) => Some(Link::settled(plan.link(), options.link.as_ref())),
             Subject::PinsOnly(_) | Subject::NoLink(_) => None,

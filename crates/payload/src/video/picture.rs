@@ -132,6 +132,19 @@ impl Picture {
         })
     }
 
+    /// The mean distance of a value from the mean of its colour, as a share of full scale.
+    pub fn contrast(&self) -> f64 {
+        let pixels = (self.values.len() / self.colours).max(1) as f64;
+        let mut distances = 0.0;
+        for colour in 0..self.colours {
+            let values = self.values.iter().skip(colour).step_by(self.colours);
+            let values = values.map(|&value| f64::from(value));
+            let mean = values.clone().sum::<f64>() / pixels;
+            distances += values.map(|value| (value - mean).abs()).sum::<f64>();
+        }
+        distances / self.values.len().max(1) as f64 / f64::from(1u32 << self.depth)
+    }
+
     /// The mean step between neighbours in a row, as a share of full scale. A wrong order of bits
     /// raises it.
     pub fn roughness(&self) -> f64 {

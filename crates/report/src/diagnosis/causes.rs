@@ -23,6 +23,8 @@ pub enum Diagnosis {
     OnlyAGuess(Doubt),
     /// The serializer sends this pattern of its own on every lane.
     SelfTest { pattern: String },
+    /// A deskew has fewer words than the receiver needs.
+    ShortDeskew { words: u64, least: u64 },
     /// Highs are this many bits longer than they should be, and lows as much shorter.
     DutyCycle { lane: usize, error_bits: f64 },
     /// Read with balance off, every lane keeps the balance rule.
@@ -74,7 +76,7 @@ pub enum Diagnosis {
     ClockedBus {
         channel: String,
         period_samples: f64,
-        others: usize,
+        others: Option<usize>,
     },
     /// Read in this format, the line has no rhythm.
     Noise { format: &'static str },
@@ -177,6 +179,7 @@ impl Diagnosis {
             | Diagnosis::Noise { .. }
             | Diagnosis::OnlyAGuess(_) => "no_link",
             Diagnosis::SelfTest { .. } => "self_test",
+            Diagnosis::ShortDeskew { .. } => "short_deskew",
             Diagnosis::DutyCycle { .. } => "duty_cycle",
             Diagnosis::IrregularLines(_) => "irregular_lines",
             Diagnosis::PictureExchangedLanes { .. } => "exchanged_lanes",

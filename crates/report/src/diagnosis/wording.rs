@@ -39,6 +39,11 @@ fn wording(cause: &Diagnosis) -> String {
             "the serializer is sending its own {pattern} on each lane (PRBS_EN is high), so the \
              words are only the lanes' bits"
         ),
+        ShortDeskew { words, least } => format!(
+            "a deskew lasts {}, and the receiver needs {}; hold DS_OPT low for longer",
+            counted(*words, "clock"),
+            grouped(*least)
+        ),
         DutyCycle { lane, error_bits } => format!(
             "the duty cycle is off on lane {lane}: highs are {:.2} bit too {}; check the probe's \
              threshold, and the bias of the pair",
@@ -162,12 +167,13 @@ fn only_a_guess(doubt: &Doubt) -> String {
     format!("this may be another link or none, since {reason}")
 }
 
-fn clocked_bus(channel: &str, period_samples: f64, others: usize) -> String {
+fn clocked_bus(channel: &str, period_samples: f64, others: Option<usize>) -> String {
     let clock =
         format!("channel {channel} is a clock with a period of {period_samples:.3} samples");
     match others {
-        0 => format!("{clock}, and nothing else moves"),
-        _ => format!(
+        None => format!("{clock}, and has none of this link's frames"),
+        Some(0) => format!("{clock}, and nothing else moves"),
+        Some(others) => format!(
             "{clock}, and no link fits it with the {} beside it; a clocked bus is read by --link \
              parallel",
             counted(others as u64, "moving channel")

@@ -35,7 +35,7 @@ const NOTABLE_DUTY_ERROR: f64 = 0.2;
 pub(super) fn repeating(link: &Link, report: &Report) -> Option<Diagnosis> {
     let frame = report.samples_per_bit? * f64::from(link.frame_bits());
     let violations = report.events.iter().filter(|event| event.is_violation());
-    let mut faults: Vec<f64> = violations.map(|event| event.sample as f64).collect();
+    let faults: Vec<f64> = violations.map(|event| event.sample as f64).collect();
 
     let mut long_gaps = gaps_between(&faults);
     long_gaps.retain(|&gap| gap > LEAST_GAP_FRAMES * frame);
@@ -43,23 +43,13 @@ pub(super) fn repeating(link: &Link, report: &Report) -> Option<Diagnosis> {
         return None;
     }
     long_gaps.sort_by(f64::total_cmp);
-    let rough = long_gaps[long_gaps.len() / 3];
-    faults.dedup_by(|later, first| *later - *first < rough / 2.0);
-
-    let gaps = gaps_between(&faults);
-    let beats_in = |gap: f64| (gap / rough).round();
-    let period = gaps.iter().sum::<f64>() / gaps.iter().copied().map(beats_in).sum::<f64>();
-    let tolerance = (BEAT_FRAMES * frame).min(period / BEATS_IN_PERIOD);
-    let steady = gaps
-        .iter()
-        .filter(|&&gap| (gap - beats_in(gap) * period).abs() <= tolerance)
-        .count();
-    if steady < LEAST_GAPS || steady * 5 < gaps.len() * 4 {
-        return None;
-    }
+    // The shortest gap is one period unless it was chance, and then a middling one may be.
+    let roughs = [long_gaps[0], long_gaps[long_gaps.len() / 3]];
+    let beats = roughs.into_iter().filter_map(|rough| beat(&faults, rough, frame));
+    let Beat { period, steady } = beats.max_by_key(|own| own.steady)?;
 
     let round = (period / BUFFER_STEP).round() * BUFFER_STEP;
-    let error = PLACE_ERROR_FRAMES * frame / gaps.len() as f64;
+    let error = PLACE_ERROR_FRAMES * frame / steady as f64;
     let samples = if (period - round).abs() <= error {
         round
     } else {
@@ -71,6 +61,24 @@ pub(super) fn repeating(link: &Link, report: &Report) -> Option<Diagnosis> {
         seconds: report.sample_rate_hz.map(|rate| samples / rate),
         is_power_of_two: (period / power_of_two - 1.0).abs() < POWER_OF_TWO_TOLERANCE,
     })
+}
+
+/// A period, and the gaps that are whole numbers of it.
+struct Beat {
+    period: f64,
+    steady: usize,
+}
+
+fn beat(faults: &[f64], rough: f64, frame: f64) -> Option<Beat> {
+    let mut faults = faults.to_vec();
+    faults.dedup_by(|later, first| *later - *first < rough / 2.0);
+    let gaps = gaps_between(&faults);
+    let beats_in = |gap: f64| (gap / rough).round();
+    let period = gaps.iter().sum::<f64>() / gaps.iter().copied().map(beats_in).sum::<f64>();
+    let tolerance = (BEAT_FRAMES * frame).min(period / BEATS_IN_PERIOD);
+    let is_steady = |&&gap: &&f64| (gap - beats_in(gap) * period).abs() <= tolerance;
+    let steady = gaps.iter().filter(is_steady).count();
+    (steady >= LEAST_GAPS && steady * 5 >= gaps.len() * 4).then_some(Beat { period, steady })
 }
 
 fn gaps_between(samples: &[f64]) -> Vec<f64> {
@@ -97,6 +105,20 @@ pub(super) fn second_clock_edge(link: &Link, report: &Report) -> Option<Diagnosi
     Some(Diagnosis::SecondClockEdge {
         low_bits,
         undecided_offset,
+    })
+}
+
+/// A deskew that is seen from end to end, and is too short for the receiver.
+pub(super) fn short_deskew(link: &Link, report: &Report) -> Option<Diagnosis> {
+    let least = u64::from(link.clock_lane()?.least_deskew_words);
+    let mut events = report.events.iter().enumerate();
+    let (_, deskew) = events.find(|&(index, event)| {
+        // One that is the first event, or has no word after it, was cut by the capture.
+        event.kind == Kind::Deskew && index > 0 && event.word < report.words && event.length < least
+    })?;
+    Some(Diagnosis::ShortDeskew {
+        words: deskew.length,
+        least,
     })
 }
 

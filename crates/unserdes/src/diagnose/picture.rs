@@ -2,7 +2,7 @@
 //! them rough, so each likely mistake is undone in the first words to see if that helps.
 
 use unserdes_link::Link;
-use unserdes_payload::VideoWatcher;
+use unserdes_payload::{Picture, VideoWatcher};
 use unserdes_report::Diagnosis;
 use unserdes_simd::XorMap;
 
@@ -14,6 +14,9 @@ const SMOOTH_ENOUGH: f64 = 0.008;
 /// Another reading must be this many times smoother, and no rougher than a real picture is.
 const SMOOTHER: f64 = 2.0;
 const ROUGHEST_PICTURE: f64 = 0.1;
+
+/// Noise has a roughness of about 1.4 times its contrast.
+const MOST_ROUGHNESS_FOR_CONTRAST: f64 = 0.8;
 
 /// Lanes are exchanged only within a group of this many, which is one cable of a dual panel.
 const LANES_IN_GROUP: usize = 4;
@@ -31,7 +34,7 @@ pub(super) fn better_wiring(link: &Link, words: &[u64]) -> Option<Diagnosis> {
     if link.video.is_none() || link.clock_lane().is_none() {
         return None;
     }
-    let own = roughness(link, words).unwrap_or(f64::MAX);
+    let own = first_picture(link, words).map_or(f64::MAX, |own| own.roughness());
     if own <= SMOOTH_ENOUGH {
         return None;
     }
@@ -57,8 +60,15 @@ pub(super) fn better_wiring(link: &Link, words: &[u64]) -> Option<Diagnosis> {
     best
 }
 
-/// `None` if the words are no picture.
+/// `None` unless the words are a picture of something. Moving the bits of dark noise to lower places
+/// makes it smoother too, but its neighbours stay as unlike as any two pixels.
 fn roughness(link: &Link, words: &[u64]) -> Option<f64> {
+    let picture = first_picture(link, words)?;
+    let roughness = picture.roughness();
+    (roughness < MOST_ROUGHNESS_FOR_CONTRAST * picture.contrast()).then_some(roughness)
+}
+
+fn first_picture(link: &Link, words: &[u64]) -> Option<Picture> {
     let mut watcher = VideoWatcher::new(link.video.as_ref()?, true);
     watcher.take(words);
     let video = watcher.finish()?;
@@ -69,7 +79,7 @@ fn roughness(link: &Link, words: &[u64]) -> Option<f64> {
     if video.height < 2 || is_mostly_blanking {
         return None;
     }
-    Some(watcher.pictures.first()?.roughness())
+    watcher.pictures.into_iter().next()
 }
 
 fn other_order(link: &Link, words: &[u64]) -> Option<Remedy> {

@@ -124,7 +124,7 @@ pub(crate) fn what_is_there(excerpt: &Excerpt, wiring: Wiring, is_one_lane: bool
     Sight {
         diagnosis: match busiest {
             None => Diagnosis::NoChannel,
-            Some(line) if line.moves() => describe(excerpt, line, moving.len().saturating_sub(1)),
+            Some(line) if line.moves() => describe(excerpt, line, (!is_one_lane).then(|| moving.len().saturating_sub(1))),
             Some(line) => Diagnosis::StillLine {
                 channel: is_one_lane.then(|| line.name.clone()),
                 samples: seen_to / line.timebase.upsampling,
@@ -163,8 +163,8 @@ fn clock_period(plane: &Plane) -> Option<PlaneSamples> {
     is_clock.then(|| PlaneSamples(periods.iter().sum::<u64>() as f64 / periods.len() as f64))
 }
 
-/// A line that moves, beside this many `others` that do.
-fn describe(excerpt: &Excerpt, line: &Line, others: usize) -> Diagnosis {
+/// A line that moves, beside this many `others` that do, if any were looked at.
+fn describe(excerpt: &Excerpt, line: &Line, others: Option<usize>) -> Diagnosis {
     if let Some(period) = clock_period(&line.plane) {
         return Diagnosis::ClockedBus {
             channel: line.name.clone(),

@@ -18,5 +18,5 @@ pub(crate) use closeups::closeups;
 pub(crate) use observer::Observer;
 pub(crate) use observers::{Figures, Observers};
 pub(crate) use output::{Deliver, Output, Wanted};
-pub(crate) use pins::{PinObserver, judge_pins, pins_alone};
+pub(crate) use pins::{PinObserver, judge_pins, pins_alone, settle_alignment};
 pub(crate) use signal::{Measurement, SignalProbe, judge_signal};

@@ -21,9 +21,9 @@ pub(crate) fn pins_alone(excerpt: &Excerpt, settings: &Settings, input: &str) ->
         excerpt,
         settings,
         link,
-        None,
+        false,
         word_clock_hz,
-        &mut buses.outcome,
+        &mut buses,
     )?;
 
     let mut report = Report::of(input);

@@ -1,7 +1,7 @@
 //! The words on a serializer's or deserializer's parallel pins, each with the time of its strobe.
 
 use unserdes_capture::{Channel, Pass, Signal, find_signal, find_signals};
-use unserdes_latency::Word;
+use unserdes_latency::{BusClock, Word};
 use unserdes_link::Link;
 
 use super::timed::{Extent, TimedPins};
@@ -17,6 +17,13 @@ pub(super) struct Bus {
     /// The clock, and then the data.
     pub pins: TimedPins,
     strobe: Strobe,
+    clock: BusClock,
+}
+
+/// What was seen of a bus, apart from its words.
+pub(super) struct BusReading {
+    pub extent: Extent,
+    pub clock: BusClock,
 }
 
 /// Makes words of what the data pins hold at the clock's edges.
@@ -68,25 +75,44 @@ impl Bus {
             half_bits: is_halved.then_some(wires),
             first_half: None,
         };
+        let pins = TimedPins::new(excerpt, &signals)?;
+        let chip = link.map(|link| &link.chip);
+        let (name, limits) = if names.side == "tx" {
+            ("TCLK", chip.and_then(|chip| chip.input_clock_high.clone()))
+        } else {
+            ("RCLK", chip.and_then(|chip| chip.output_clock_high.clone()))
+        };
+        let clock = BusClock::new(name, limits, pins.reader.reading.resolution / pins.clock.rate);
         Ok(Bus {
-            pins: TimedPins::new(excerpt, &signals)?,
+            pins,
             strobe,
+            clock,
         })
     }
 
     /// Gives `take` each word until it returns false. As by a flip-flop, data is read just before
     /// its strobe.
-    pub fn read(mut self, mut take: impl FnMut(Word) -> bool) -> Result<Extent> {
+    pub fn read(mut self, mut take: impl FnMut(Word) -> bool) -> Result<BusReading> {
         let clock = self.pins.clock;
         let mut words = 0;
         let mut first_times_s = Vec::new();
+        let mut undriven_since_s = None;
         self.pins.reader.watch(1, Pass::Early, |moment| {
+            let time_s = clock.time_of(moment.sample);
+            if moment.is_undriven {
+                undriven_since_s.get_or_insert(time_s);
+            } else if let Some(since_s) = undriven_since_s.take() {
+                self.clock.add_tri_state(since_s..time_s);
+            }
             let Some(is_rising) = moment.edge(0).filter(|_| !moment.was_undriven) else {
                 return true;
             };
+            if !moment.is_undriven {
+                self.clock.add_edge(time_s, is_rising);
+            }
             let value = (moment.before >> 1) as u64;
             let reading = Word {
-                time_s: clock.time_of(moment.sample),
+                time_s,
                 value,
                 index: words,
             };
@@ -99,10 +125,17 @@ impl Bus {
             words += 1;
             take(word)
         })?;
-        Ok(Extent {
+        if let Some(since_s) = undriven_since_s {
+            self.clock.add_tri_state(since_s..f64::MAX);
+        }
+        let extent = Extent {
             words,
             word_clock_hz: clock_rate(&first_times_s),
             ..self.pins.extent()
+        };
+        Ok(BusReading {
+            extent,
+            clock: self.clock,
         })
     }
 }

@@ -1,12 +1,13 @@
-//! Reading the LOCK and SYNC pins, to be judged against the line.
+//! Reading the LOCK and SYNC pins, and judging them and the clocks against the line.
 
 use std::ops::Range;
 
 use unserdes_capture::{Pass, find_signal};
-use unserdes_latency::{Board, LineHistory, Outcome, PinChange};
+use unserdes_latency::{Board, LineHistory, PinChange};
 use unserdes_link::Link;
 use unserdes_report::Diagnosis;
 
+use super::observer::PinFindings;
 use super::timed::{Extent, TimedPins};
 use crate::error::{Error, Result};
 use crate::plan::{Excerpt, Settings};
@@ -26,10 +27,21 @@ pub(crate) fn judge_pins(
     excerpt: &Excerpt,
     settings: &Settings,
     link: Option<&Link>,
-    line: Option<&LineHistory>,
+    has_line: bool,
     word_clock_hz: Option<f64>,
-    outcome: &mut Outcome,
+    findings: &mut PinFindings,
 ) -> Result<Option<Extent>> {
+    let line = has_line.then_some(&findings.history);
+    let outcome = &mut findings.outcome;
+    let word_at = |time_s| {
+        let word = line.zip(word_clock_hz);
+        word.map_or(0, |(line, hz)| line.word_at(time_s, 1.0 / hz))
+    };
+    let clocks = [&mut findings.input_clock, &mut findings.output_clock];
+    for clock in clocks.into_iter().flatten() {
+        clock.judge_duty(word_at, outcome);
+    }
+
     let trace = |name: &Option<String>| name.as_deref().map(|name| read(excerpt, name)).transpose();
     let lock = trace(&settings.pins.lock)?;
     let sync = trace(&settings.pins.sync)?;
@@ -64,6 +76,8 @@ pub(crate) fn judge_pins(
         cable_s: settings.pins.cable_delay_s,
         lock: lock.as_ref().map_or(&[], |pin| &pin.changes),
         sync: sync.as_ref().map_or(&[], |pin| &pin.changes),
+        sync_words: &findings.sync_words,
+        output_clock: findings.output_clock.as_ref(),
     };
     board.judge(outcome);
     Ok(Some(last.extent))

@@ -8,12 +8,12 @@ use std::thread::{Scope, ScopedJoinHandle};
 
 use crossbeam::channel::{IntoIter, bounded};
 use unserdes_capture::TimeAxis;
-use unserdes_latency::{LineHistory, Matcher, Outcome, Pairing, Word};
+use unserdes_latency::{BusClock, LineHistory, Matcher, Outcome, Pairing, SpanLog, SyncWords, Word};
 use unserdes_link::{Event, Keep, Link};
 use unserdes_report::Timeline;
 use unserdes_simd::little_endian;
 
-use super::bus::Bus;
+use super::bus::{Bus, BusReading};
 use super::timed::Extent;
 use crate::error::Result;
 use crate::observe::observer::{Batch, Observer};
@@ -49,7 +49,7 @@ type BySide<T> = [T; 3];
 struct BusStream<'scope> {
     side: Side,
     words: Peekable<Flatten<IntoIter<Vec<Word>>>>,
-    reader_thread: ScopedJoinHandle<'scope, Result<Extent>>,
+    reader_thread: ScopedJoinHandle<'scope, Result<BusReading>>,
 }
 
 struct Pair {
@@ -65,6 +65,11 @@ pub(crate) struct PinObserver<'scope> {
     line_axis: TimeAxis,
     word_bytes: usize,
     history: LineHistory,
+    /// The link's SYNC word, if there is a SYNC pin to check against it.
+    sync_word: Option<u64>,
+    sync_words: SyncWords,
+    /// Each side's last word, if it was the SYNC word.
+    last_syncs_s: BySide<Option<f64>>,
     outcome: Outcome,
 }
 
@@ -72,6 +77,10 @@ pub(crate) struct PinObserver<'scope> {
 pub(crate) struct PinFindings {
     pub outcome: Outcome,
     pub history: LineHistory,
+    pub sync_words: SyncWords,
+    /// TCLK and RCLK, if they were captured.
+    pub input_clock: Option<BusClock>,
+    pub output_clock: Option<BusClock>,
     /// That of the last bus.
     pub extent: Option<Extent>,
 }
@@ -115,7 +124,15 @@ impl<'scope> PinObserver<'scope> {
                 buses.push(BusStream::start(scope, side, bus));
             }
         }
+        let sync_word = link.and_then(|link| link.lock.sync_word);
+        let log_of = |side: Side| resolutions_s[side as usize].map(|_| SpanLog::default());
         Ok(PinObserver {
+            sync_word: sync_word.filter(|_| settings.pins.sync.is_some()),
+            sync_words: SyncWords {
+                input: log_of(Side::Input),
+                line: log_of(Side::Line),
+            },
+            last_syncs_s: [None; 3],
             buses,
             pairs: pairs(link, resolutions_s, settings.pins.cable_delay_s),
             counts: [0; 3],
@@ -133,16 +150,44 @@ impl<'scope> PinObserver<'scope> {
             pair.matcher
                 .finish(self.counts[pair.later as usize], &mut self.outcome);
         }
-        let mut extent = None;
-        for bus in self.buses {
-            let read = bus.reader_thread.join();
-            extent = Some(read.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?);
-        }
-        Ok(PinFindings {
+        let mut findings = PinFindings {
             outcome: self.outcome,
             history: self.history,
-            extent,
-        })
+            sync_words: self.sync_words,
+            input_clock: None,
+            output_clock: None,
+            extent: None,
+        };
+        for bus in self.buses {
+            let read = bus.reader_thread.join();
+            let read = read.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+            findings.extent = Some(read.extent);
+            match bus.side {
+                Side::Input => findings.input_clock = Some(read.clock),
+                _ => findings.output_clock = Some(read.clock),
+            }
+        }
+        Ok(findings)
+    }
+
+    /// Whether each of the line's words is wanted, with its time.
+    fn follows_words(&self) -> bool {
+        !self.buses.is_empty() || self.sync_word.is_some()
+    }
+
+    /// A SYNC word lasts until the side's next word.
+    fn log_sync(&mut self, side: Side, word: Word) {
+        let is_sync = self.sync_word == Some(word.value);
+        let last_s = &mut self.last_syncs_s[side as usize];
+        let since_s = std::mem::replace(last_s, is_sync.then_some(word.time_s));
+        let log = match side {
+            Side::Input => self.sync_words.input.as_mut(),
+            Side::Line => self.sync_words.line.as_mut(),
+            Side::Output => None,
+        };
+        if let Some((log, since_s)) = log.zip(since_s) {
+            log.add(since_s..word.time_s);
+        }
     }
 
     fn catch_up(&mut self, until_s: f64) {
@@ -164,6 +209,7 @@ impl<'scope> PinObserver<'scope> {
 
     fn add(&mut self, side: Side, word: Word) {
         self.counts[side as usize] += 1;
+        self.log_sync(side, word);
         for pair in &mut self.pairs {
             if side == pair.earlier {
                 pair.matcher.add_earlier(word, &mut self.outcome);
@@ -176,16 +222,16 @@ impl<'scope> PinObserver<'scope> {
 
 impl Observer for PinObserver<'_> {
     fn keep(&self) -> Keep {
-        if self.buses.is_empty() {
-            Keep::Count
-        } else {
+        if self.follows_words() {
             Keep::Starts
+        } else {
+            Keep::Count
         }
     }
 
     fn take_words(&mut self, batch: &Batch) {
         self.history.words += batch.findings.count;
-        let Some(rate) = self.line_axis.rate.filter(|_| !self.buses.is_empty()) else {
+        let Some(rate) = self.line_axis.rate.filter(|_| self.follows_words()) else {
             return;
         };
         let values = batch
@@ -218,12 +264,12 @@ impl<'scope> BusStream<'scope> {
         let (sender, batches) = bounded(WAITING_BATCHES);
         let reader_thread = scope.spawn(move || {
             let mut batch = Vec::new();
-            let extent = bus.read(|word| {
+            let reading = bus.read(|word| {
                 batch.push(word);
                 batch.len() < BATCH_WORDS || sender.send(std::mem::take(&mut batch)).is_ok()
             });
             let _ = sender.send(batch);
-            extent
+            reading
         });
         BusStream {
             side,

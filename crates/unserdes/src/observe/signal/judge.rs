@@ -5,21 +5,20 @@ use unserdes_signal::Measured;
 
 use crate::plan::Settings;
 
-/// Word clocks in MHz that are common, though not round.
-const STANDARD_CLOCKS: [f64; 8] = [
-    25.175,
-    66.666_667,
-    74.25,
-    106.25,
-    133.333_333,
-    148.5,
-    156.25,
-    161.132_812,
+/// The word clocks in MHz that oscillators and standards commonly have.
+const STANDARD_CLOCKS: [f64; 36] = [
+    5.0, 10.0, 12.0, 12.5, 16.0, 20.0, 24.0, 25.0, 25.175, 27.0, 30.0, 33.0, 33.333_333, 35.0, 40.0,
+    48.0, 50.0, 60.0, 62.5, 65.0, 66.0, 66.666_667, 74.25, 75.0, 80.0, 85.0, 100.0, 106.25, 125.0,
+    133.0, 133.333_333, 148.5, 156.25, 161.132_812, 250.0, 312.5,
 ];
 
-/// How far a crystal is from its nominal rate at most, and a clock with spread spectrum.
+/// The same for bit rates, in Mbit/s.
+const STANDARD_BIT_RATES: [f64; 10] = [
+    100.0, 125.0, 155.52, 500.0, 622.08, 1000.0, 1250.0, 2500.0, 3125.0, 5000.0,
+];
+
+/// How far a crystal is from its nominal rate at most.
 const CRYSTAL_TOLERANCE: f64 = 3e-4;
-const SPREAD_TOLERANCE: f64 = 3e-3;
 
 pub(crate) fn judge_signal(
     measured: &mut Measured,
@@ -35,7 +34,7 @@ pub(crate) fn judge_signal(
     let bit_rate = sample_rate.map(|rate| rate / measured.samples_per_bit);
     let report = &mut measured.report;
     if let Some(bit_rate) = bit_rate
-        && let Some(nominal) = expected.or_else(|| round_rate(bit_rate, frame_bits))
+        && let Some(nominal) = expected.or_else(|| standard_rate(bit_rate, frame_bits))
     {
         report.nominal_bit_rate_hz = Some(nominal);
         report.frequency_offset_ppm = Some((bit_rate / nominal - 1.0) * 1e6);
@@ -45,24 +44,11 @@ pub(crate) fn judge_signal(
         unserdes_signal::judge(link, report, word_clock, settings.signal.at_transmitter);
 }
 
-/// The bit rate that was likely meant: the fewer digits it or its word clock has, the further off
-/// it may be.
-fn round_rate(bit_rate: f64, frame_bits: f64) -> Option<f64> {
-    let rounded = |digits: usize| {
-        let round = |rate: f64| format!("{rate:.*e}", digits - 1).parse().unwrap_or(rate);
-        [round(bit_rate / frame_bits) * frame_bits, round(bit_rate)]
-    };
-    let first_within = |rates: &[f64], tolerance: f64| {
-        rates
-            .iter()
-            .copied()
-            .find(|rate| (bit_rate / rate - 1.0).abs() < tolerance)
-    };
-    let standard = STANDARD_CLOCKS.map(|mhz| mhz * 1e6 * frame_bits);
-    first_within(&rounded(2), CRYSTAL_TOLERANCE)
-        .or(first_within(&standard, CRYSTAL_TOLERANCE))
-        .or(first_within(&rounded(2), SPREAD_TOLERANCE))
-        .or(first_within(&rounded(3), CRYSTAL_TOLERANCE))
+/// The standard bit rate that this one is as near to as a crystal would be, if there is one.
+fn standard_rate(bit_rate: f64, frame_bits: f64) -> Option<f64> {
+    let of_clocks = STANDARD_CLOCKS.map(|mhz| mhz * 1e6 * frame_bits);
+    let mut rates = of_clocks.into_iter().chain(STANDARD_BIT_RATES.map(|mbps| mbps * 1e6));
+    rates.find(|rate| (bit_rate / rate - 1.0).abs() < CRYSTAL_TOLERANCE)
 }
 
 #[cfg(test)]
@@ -70,9 +56,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_rate_is_rounded_to_a_round_or_a_standard_word_clock() {
-        assert_eq!(round_rate(66e6 * 12.0 * 1.0001, 12.0), Some(66e6 * 12.0));
-        assert_eq!(round_rate(74.25e6 * 7.0 * 1.0001, 7.0), Some(74.25e6 * 7.0));
-        assert_eq!(round_rate(1_235_700_000.0, 18.0), None);
+    fn only_a_standard_rate_is_taken_as_the_one_that_was_meant() {
+        assert_eq!(standard_rate(66e6 * 12.0 * 1.0001, 12.0), Some(66e6 * 12.0));
+        assert_eq!(standard_rate(74.25e6 * 7.0 * 1.0001, 7.0), Some(74.25e6 * 7.0));
+        assert_eq!(standard_rate(931e6, 18.0), None);
+        assert_eq!(standard_rate(930e6, 18.0), None);
     }
 }

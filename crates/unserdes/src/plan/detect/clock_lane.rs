@@ -30,8 +30,9 @@ const LEAST_PERIODS: usize = 7;
 
 /// A line is judged at this many places, since a clock may start late or stop early.
 const PLACES: u64 = 16;
-/// The periods for which the lines are then tried.
+/// The periods for which a line is then tried, and at how many places at most.
 const TRIED_PERIODS: u64 = 512;
+const MOST_TRIALS: usize = 4;
 
 /// A lane with no more edges than this only woke up, or went to sleep.
 const STILL_EDGES: u64 = 2;
@@ -58,54 +59,53 @@ pub(super) fn find_clock(probe: &Probe, lines: &[Line]) -> Option<Candidate> {
         .link(&[])
         .ok()?;
     let is_named = lines.iter().any(|line| line.is_named_clock);
-    let mut regular = Vec::new();
+    let mut candidates = Vec::new();
     for (index, line) in lines.iter().enumerate() {
-        if is_named && line.is_named_clock {
-            let anywhere = Regular {
-                from: 0,
-                period: line.plane.end(),
-            };
-            regular.push((index, first_regular(&line.plane).unwrap_or(anywhere)));
-        } else if !is_named && line.is_one_wire() {
-            regular.extend(first_regular(&line.plane).map(|found| (index, found)));
+        if line.is_named_clock == is_named && (is_named || line.is_one_wire()) {
+            candidates.extend(as_clock(probe, &clock_alone, line, index));
+        }
+        if candidates.len() == MOST_CANDIDATES {
+            break;
         }
     }
-    let mut candidates = Vec::new();
-    for (index, Regular { from, period }) in regular.into_iter().take(MOST_CANDIDATES) {
-        let line = &lines[index];
-        let part = line
-            .plane
-            .part(from..line.plane.end().min(from + TRIED_PERIODS * period));
-        let trial = Trial::run(probe.simd, &clock_alone, &[&part; 2], probe.stated_bit);
-        if std::env::var_os("DBG").is_some() {
-            eprintln!(
-                "clk {} from {from} period {period} bit {:?} good {} of {}",
-                line.name,
-                trial.bit,
-                trial.good_frames(),
-                line.plane.end()
-            );
-        } // DBG
-        candidates.push(Candidate {
+    let most_frames = candidates.iter().map(|own| own.good_frames).max()?;
+    // A clock may stop before its trial ends, so half as long a run is still in the race.
+    let enough = most_frames.clamp(LEAST_FRAMES, TRIED_PERIODS / 2);
+    candidates.retain(|own| own.good_frames * 10 >= enough * 9);
+    // During deskew the data lanes look like a clock, and only the clock looks like deskew. Failing
+    // that and a name, the clock usually comes last.
+    candidates.into_iter().max_by_key(|own| {
+        let is_steady = own.good_frames * 10 >= most_frames * 9;
+        (is_steady, own.shows_deskew, own.is_named_like_clock, own.line)
+    })
+}
+
+/// The line's trial at the first place where it is regular and has frames. Noise can be regular by
+/// chance, so a few places are tried. `None` if it is regular nowhere, and was not named.
+fn as_clock(probe: &Probe, clock_alone: &Link, line: &Line, index: usize) -> Option<Candidate> {
+    let end = line.plane.end();
+    let anywhere = Regular {
+        from: 0,
+        period: end,
+    };
+    let places = regular_places(&line.plane).take(MOST_TRIALS);
+    let mut candidate = None;
+    for Regular { from, period } in places.chain(line.is_named_clock.then_some(anywhere)) {
+        let part = line.plane.part(from..end.min(from + TRIED_PERIODS * period));
+        let trial = Trial::run(probe.simd, clock_alone, &[&part; 2], probe.stated_bit);
+        candidate = Some(Candidate {
             line: index,
             bit: trial.bit,
-            from: from.saturating_sub(line.plane.end() / PLACES),
-            good_frames: trial.good_frames().min(TRIED_PERIODS / 2),
+            from: from.saturating_sub(end / PLACES),
+            good_frames: trial.good_frames().min(TRIED_PERIODS),
             shows_deskew: trial.lasted(Kind::Deskew) > 0,
             is_named_like_clock: line.name.to_lowercase().contains('k'),
         });
+        if trial.good_frames() >= LEAST_FRAMES {
+            break;
+        }
     }
-    let most_frames = candidates
-        .iter()
-        .map(|own| own.good_frames)
-        .max()?
-        .max(LEAST_FRAMES);
-    candidates.retain(|own| own.good_frames * 10 >= most_frames * 9);
-    // During deskew the data lanes look like a clock, and only the clock looks like deskew. Failing
-    // that and a name, the clock usually comes last.
-    candidates
-        .into_iter()
-        .max_by_key(|own| (own.shows_deskew, own.is_named_like_clock, own.line))
+    candidate
 }
 
 /// Where a line's rising edges are evenly spaced.
@@ -114,9 +114,13 @@ struct Regular {
     period: u64,
 }
 
-fn first_regular(plane: &Plane) -> Option<Regular> {
-    let mut places = (0..PLACES).map(|place| plane.end() * place / PLACES);
-    places.find_map(|from| regular_from(plane, from))
+fn regular_places(plane: &Plane) -> impl Iterator<Item = Regular> {
+    let places = (0..PLACES).map(|place| plane.end() * place / PLACES);
+    let mut last_period = None;
+    // A second place with the same period would only show the same.
+    places
+        .filter_map(|from| regular_from(plane, from))
+        .filter(move |own| last_period.replace(own.period).is_none_or(|last| last.abs_diff(own.period) > 1))
 }
 
 /// `None` unless most rising edges from sample `at` on are evenly spaced, and far enough apart for
@@ -225,7 +229,7 @@ mod tests {
             clock.push(0b110_0011, SLOTS);
             data.push_run(random.bool(), 7);
         }
-        assert!(first_regular(&clock).is_some());
+        assert!(regular_places(&clock).next().is_some());
         assert!(regular_from(&data, 0).is_none());
     }
 }

@@ -1,6 +1,7 @@
 //! `analyze`: one capture, or many side by side.
 
 mod batch;
+mod folder;
 mod pages;
 mod printer;
 
@@ -10,15 +11,15 @@ use unserdes_report::Verdict;
 use super::args::{Analyze, Machine};
 use super::console::Console;
 use super::failure::Result;
-use super::files;
 use batch::Batch;
+use folder::{Captures, captures_in};
 use printer::Printer;
 
 pub(super) fn run(args: &Analyze, machine: &Machine, stop: &Stop) -> Result<Verdict> {
     let mut options = args.options(machine)?;
     // A mistake in them is one error, and not one for each capture.
     options.check()?;
-    let paths = files::expand(&args.captures)?;
+    let Captures { paths, skipped } = captures_in(&args.captures)?;
     let names_a_folder = args
         .captures
         .iter()
@@ -43,5 +44,5 @@ pub(super) fn run(args: &Analyze, machine: &Machine, stop: &Stop) -> Result<Verd
             console.aside(|| printer.print(&report))
         })
     })?;
-    printer.finish()
+    printer.finish(skipped)
 }

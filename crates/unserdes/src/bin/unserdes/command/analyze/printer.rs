@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use unserdes_capture::Output;
 use unserdes_report::{
-    Junit, Merger, Report, Verdict, plain, table_head, table_row, table_totals, text,
+    Junit, Merger, Report, Verdict, plain, skipped_files, table_head, table_row, table_totals, text,
 };
 
 use super::pages::Pages;
@@ -136,13 +136,16 @@ impl Printer {
     }
 
     /// Returns the worst verdict.
-    pub fn finish(mut self) -> Result<Verdict> {
+    /// `skipped` counts the files that were no capture.
+    pub fn finish(mut self, skipped: usize) -> Result<Verdict> {
         let worst = self.verdicts.iter().copied().max().unwrap_or_default();
         if let Some(totals) = self.totals.finish() {
             files::put_styled(
                 &mut self.output,
-                &(table_totals(&self.verdicts, &totals) + "\n"),
+                &(table_totals(&self.verdicts, &totals, skipped) + "\n"),
             )?;
+        } else if skipped > 0 {
+            say(&format!("unserdes: {}", skipped_files(skipped)));
         }
         if let Some(JunitFile { junit, mut output }) = self.junit {
             output.put(junit.finish().as_bytes())?;

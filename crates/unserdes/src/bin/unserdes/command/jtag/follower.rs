@@ -1,7 +1,7 @@
 //! Following the test access port through a capture, and listing what it does.
 
 use unserdes_capture::Moment;
-use unserdes_jtag::{BistWatcher, Chain, Scan, State, Tap};
+use unserdes_jtag::{BistWatcher, Chain, Scan, State, Tap, TckWatcher};
 use unserdes_report::Verdict;
 
 use super::lister::{Doubt, Lister};
@@ -14,6 +14,9 @@ pub(super) struct Follower<'a> {
     chain: Chain,
     bist: BistWatcher,
     lister: Lister<'a>,
+    /// The sample rate, until TCK has been found too fast.
+    rate: Option<f64>,
+    tck: TckWatcher,
     /// The rising edges of TCK that counted.
     pub clocks: u64,
 }
@@ -27,6 +30,8 @@ impl<'a> Follower<'a> {
             chain,
             bist,
             lister,
+            rate,
+            tck: TckWatcher::default(),
             clocks: 0,
         }
     }
@@ -42,6 +47,10 @@ impl<'a> Follower<'a> {
                 .tap
                 .clock(moment.sample, [pins.tms, pins.tdi, pins.tdo].map(is_high));
             self.clocks += 1;
+            if let Some(hz) = self.rate.and_then(|rate| self.tck.rise(moment.sample, rate)) {
+                self.rate = None;
+                self.lister.fast_clock(moment.sample, hz)?;
+            }
         }
         if self.tap.state == before {
             return Ok(());

@@ -4,7 +4,7 @@ use std::io::{BufWriter, Write};
 
 use serde_json::{Value, json};
 use unserdes_capture::{FileError, Output, TimeAxis};
-use unserdes_jtag::{BistRun, Bits, Chain, Scan, Share, State};
+use unserdes_jtag::{BistRun, Bits, Chain, MOST_TCK_HZ, Scan, Share, State};
 use unserdes_report::units::{counted, grouped, scaled};
 use unserdes_report::{Verdict, plain};
 
@@ -95,6 +95,15 @@ impl<'a> Lister<'a> {
         }
         let name = state.to_string();
         self.put("state", sample, json!({ "state": name }), &name)
+    }
+
+    pub fn fast_clock(&mut self, sample: u64, hz: f64) -> Result<()> {
+        let text = format!(
+            "TCK runs at {}, and the SCAN921025 and SCAN921226 are only sure to follow {}",
+            scaled(hz, 3, "Hz"),
+            scaled(MOST_TCK_HZ, 3, "Hz")
+        );
+        self.put("fast_tck", sample, json!({ "tck_hz": hz }), &text)
     }
 
     fn shifted(&self, tdi: &Bits, tdo: &Bits) -> Shifted {
