@@ -82,14 +82,20 @@ impl Fit {
 
     /// The best phase and step, within [`RATE_SEARCH`] of `nominal`. `edges` is not empty.
     pub fn near_step(edges: &[u64], nominal: u64) -> Fit {
+        Fit::drifting(edges, nominal, f64::MAX)
+    }
+
+    /// The same for a step that is known to drift no more than `most_bits` over the edges.
+    pub fn drifting(edges: &[u64], nominal: u64, most_bits: f64) -> Fit {
         let bits = (edges[edges.len() - 1] - edges[0]) as f64 * nominal as f64 / (64 * UI) as f64;
+        let range = RATE_SEARCH.min(most_bits / bits);
         // Neighbouring candidates drift a quarter of a bit apart over the edges.
-        let each_side = (4.0 * RATE_SEARCH * bits).ceil().max(1.0) as i64;
+        let each_side = (4.0 * range * bits).ceil().max(1.0) as i64;
         let mut best_step = nominal;
         let mut best_coherence = 0.0;
         let mut best_phasor = Phasor::default();
         for index in -each_side..=each_side {
-            let factor = 1.0 + RATE_SEARCH * index as f64 / each_side as f64;
+            let factor = 1.0 + range * index as f64 / each_side as f64;
             let step = (nominal as f64 * factor) as u64;
             let phasor = Phasor::at_step(edges, step);
             let coherence = phasor.sharpness();

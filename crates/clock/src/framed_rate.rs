@@ -25,10 +25,16 @@ const FULL_SCORE: i32 = 32;
 const MISS_PENALTY: i32 = 3;
 /// A train is given up once its score is this far under its best: three misses in a row.
 const GIVE_UP_DROP: i32 = 8;
+/// A train with more misses than one in this many frames may be data that nearly repeats.
+const FRAMES_PER_MISS: u64 = 10;
 /// The score that is enough for a train that runs the length of a short capture.
 const SHORT_CAPTURE_SCORE: i32 = 3;
 /// An edge may come this many bits from when it is due, and one sample more.
 const JITTER_BITS: f64 = 0.3;
+/// So a train gives a rate that drifts no more than this many bits over it.
+const TRAIN_DRIFT_BITS: f64 = 0.75;
+/// The edges of a train that are looked at, with any chatter.
+const MOST_GRID_EDGES: usize = 2 * FIT_EDGES * MOST_EDGES_PER_CLEAN;
 /// At one sample a bit there is no jitter, so the tolerance is well under a sample.
 const EXACT_TOLERANCE: f64 = 0.1;
 
@@ -121,6 +127,8 @@ struct EdgeTrain {
     first: u64,
     last: u64,
     frames: u64,
+    /// The periods in which it did not come.
+    misses: u64,
 }
 
 impl EdgeTrain {
@@ -237,6 +245,7 @@ impl<'a> PeriodSearch<'a> {
             first: ahead[0],
             last: ahead[0],
             frames: 0,
+            misses: 0,
         };
         let mut period = candidate.period as f64;
         let mut score = 0;
@@ -247,6 +256,7 @@ impl<'a> PeriodSearch<'a> {
             if let Some(edge) = self.edge_near(due, tolerance, &mut ahead)? {
                 train.last = edge;
                 train.frames += missed + 1;
+                train.misses += missed;
                 // The mean over the whole train is finer than a sample.
                 period = train.span() as f64 / train.frames as f64;
                 missed = 0;
@@ -334,6 +344,7 @@ impl EdgeGrid {
         samples_per_bit: f64,
         frame_bits: u64,
     ) -> Option<EdgeGrid> {
+        let edges = &edges[..edges.len().min(MOST_GRID_EDGES)];
         let mut clean = without_chatter(edges, samples_per_bit).edges;
         if clean.len() * MOST_EDGES_PER_CLEAN < edges.len() || (clean.len() as u64) < train.frames {
             return None;
@@ -343,8 +354,8 @@ impl EdgeGrid {
         if clean.is_empty() || fit::is_scattered(&clean, fit::step_for(samples_per_bit)) {
             return None;
         }
-        let fit = Fit::near_step(&clean, fit::step_for(samples_per_bit));
-        if fit.coherence < least_coherence(clean.len()) {
+        let fit = Fit::drifting(&clean, fit::step_for(samples_per_bit), TRAIN_DRIFT_BITS);
+        if fit.coherence < least_coherence(clean.len()) || fit.duty_error >= MOST_DUTY_ERROR {
             return None;
         }
         // The first edge's phase may be just under zero, so all are moved up by a bit.
@@ -368,11 +379,18 @@ impl EdgeGrid {
             .iter()
             .take_while(|&&at| at < positions[0] + frame_bits)
             .count();
-        let mut a_frame_apart = positions.iter().zip(&positions[edges_in_a_frame..]);
         // A slower link's edges may fall between these bits, and be rounded either way.
         let slack = u64::from(self.factor > 1 && samples_per_bit != 1.0);
-        let frames_are_alike =
-            a_frame_apart.all(|(&at, &later)| later.abs_diff(at + frame_bits) <= slack);
+        let repeats_after = |edges: usize, bits: u64| {
+            let mut apart = positions.iter().zip(&positions[edges..]);
+            apart.all(|(&at, &later)| later.abs_diff(at + bits) <= slack)
+        };
+        let frames_are_alike = repeats_after(edges_in_a_frame, frame_bits);
+        // A pattern that repeats within a frame has trains of many periods.
+        let repeats_within = frames_are_alike
+            && samples_per_bit != 1.0
+            && (2..edges_in_a_frame)
+                .any(|edges| repeats_after(edges, positions[edges] - positions[0]));
 
         // One word sent over and over may have such runs by chance, but changing data will not.
         let timing = if !frames_are_alike && positions.len() > RUNS_TO_TRUST_A_FACTOR {
@@ -388,9 +406,10 @@ impl EdgeGrid {
         };
         // SYNC at exactly one sample a bit is far likelier than a slower link that looks like it.
         let is_plain_sync = frames_are_alike && edges_in_a_frame == 2 && samples_per_bit == 1.0;
+        let is_patchy = train.misses * FRAMES_PER_MISS > train.frames;
         RateEstimate {
             timing,
-            certain: self.factor == 1 || is_plain_sync,
+            certain: (self.factor == 1 && !repeats_within && !is_patchy) || is_plain_sync,
             samples: train.first..train.last,
         }
     }

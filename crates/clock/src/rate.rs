@@ -193,14 +193,6 @@ impl RateSearch {
         extent: Extent,
     ) -> Result<Option<Attempted>, NeedsMore> {
         let estimate = self.try_attempt(plane, extent)?;
-        if std::env::var_os("DBR").is_some()
-            && let Some(e) = &estimate
-        {
-            eprintln!(
-                "{:?} {:?} {} {:?}",
-                self.frame_bits, e.timing, e.certain, e.samples
-            );
-        } // DBG
         let found_at = self.attempt_start();
         let passed = found_at.saturating_sub(LOOK_BACK).max(self.from)..found_at;
         self.steady.pass_over(plane, passed, estimate.is_some());

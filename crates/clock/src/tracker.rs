@@ -49,6 +49,9 @@ const FEWEST_EDGES_FOR_RATE: usize = 16;
 /// one by this sum of squared lateness, which is that of one edge half a bit out.
 const CLEAR_ADVANTAGE: f64 = 0.25;
 
+/// From this duty error, in bits, a fit may be half a bit out.
+const LOPSIDED_DUTY_ERROR: f64 = 0.15;
+
 /// What stays the same for as long as the rate does.
 #[derive(Debug)]
 pub(crate) struct RecoveryConfig {
@@ -270,7 +273,31 @@ impl PhaseTracker {
             }
         }
         let has_few_strays = fit.strays * FEWEST_EDGES_PER_STRAY as usize <= clean.len();
-        (fit.coherence >= COHERENT || has_few_strays).then_some(fit.line)
+        (fit.coherence >= COHERENT || has_few_strays).then(|| self.in_every_pulse(fit.line, &clean))
+    }
+
+    /// With few samples a bit, a poor duty cycle can look over half a bit out, and the edges then fit
+    /// as well half a bit away. Only at the true phase is every pulse sampled.
+    fn in_every_pulse(&self, line: Segment, edges: &[u64]) -> Segment {
+        if self.config.duty_error < LOPSIDED_DUTY_ERROR {
+            return line;
+        }
+        let missed = |line: &Segment| {
+            let bit_of = |edge: u64| line.phase_at(edge).wrapping_add(UI) / UI;
+            let pulses = edges.windows(2);
+            pulses
+                .filter(|ends| bit_of(ends[0]) == bit_of(ends[1]))
+                .count()
+        };
+        let opposite = Segment {
+            phase: line.phase.wrapping_add(UI / 2),
+            ..line
+        };
+        if missed(&opposite) < missed(&line) {
+            opposite
+        } else {
+            line
+        }
     }
 
     /// Changes to `line` within the stride that has these `edges` and ends at sample `stop`.

@@ -35,7 +35,9 @@ impl LineHistory {
     /// Takes an event. Those of each kind must come in order of time.
     pub fn add(&mut self, event: &Event, timeline: &Timeline) {
         match event.kind {
-            Kind::LockLoss | Kind::Idle | Kind::Undecoded | Kind::Break => self.last_end = Some(event.word),
+            Kind::LockLoss | Kind::Idle | Kind::Undecoded | Kind::Break => {
+                self.last_end = Some(event.word)
+            }
             Kind::Lock | Kind::Sync | Kind::FalseLockRisk => (),
             Kind::Framing if self.is_soon_after_loss(event.word) => (),
             _ => return,

@@ -220,9 +220,11 @@ impl<'a> PinChecker<'a> {
             |framed: &Span| framed.start <= at_s && at_s < framed.end + self.reaction_s;
         let withholds_lock = |rmt: &Span| rmt.start + self.reaction_s < at_s && at_s < rmt.end;
         if at_s < lock.end && !self.framed.iter().any(explains_lock) {
-            self.board.report(Kind::PinMismatch, lock.start, LOCKED_TO_NOISE, out);
+            self.board
+                .report(Kind::PinMismatch, lock.start, LOCKED_TO_NOISE, out);
         } else if is_seen_to_begin && self.rmt.iter().any(withholds_lock) {
-            self.board.report(Kind::PinMismatch, lock.start, LOCKED_IN_RMT, out);
+            self.board
+                .report(Kind::PinMismatch, lock.start, LOCKED_IN_RMT, out);
         }
     }
 
@@ -232,7 +234,8 @@ impl<'a> PinChecker<'a> {
             if lock.contains(&framed.end)
                 && self.latest_loss_s(framed.end) + self.reaction_s < lock.end
             {
-                self.board.report(Kind::PinMismatch, framed.end, LOCK_OUTLASTS_FRAMES, out);
+                self.board
+                    .report(Kind::PinMismatch, framed.end, LOCK_OUTLASTS_FRAMES, out);
             }
         }
     }
@@ -255,7 +258,8 @@ impl<'a> PinChecker<'a> {
             sound_from_s + self.reaction_s <= lock.end && lock.end <= framed.end
         };
         if goes_inactive && self.framed.iter().any(is_sound_at_end) {
-            self.board.report(Kind::PinMismatch, lock.end, LOCK_LOST_ON_SOUND_LINE, out);
+            self.board
+                .report(Kind::PinMismatch, lock.end, LOCK_LOST_ON_SOUND_LINE, out);
         }
     }
 
@@ -271,7 +275,8 @@ impl<'a> PinChecker<'a> {
                     "LOCK is active for {} with no RCLK; check REN",
                     counted(self.board.clocks_in(&gap), "word")
                 );
-                self.board.report(Kind::PinMismatch, gap.start, &detail, out);
+                self.board
+                    .report(Kind::PinMismatch, gap.start, &detail, out);
             }
         }
     }

@@ -107,7 +107,9 @@ impl SyncChecker<'_> {
     /// Whether a bit error has only cut it from the next run.
     fn is_split(&self, run: &Span) -> bool {
         let soon_after = run.end..run.end + self.window_s;
-        self.runs.iter().any(|next| soon_after.contains(&next.start))
+        self.runs
+            .iter()
+            .any(|next| soon_after.contains(&next.start))
     }
 
     /// When SYNC words may be on the line, in order. `None` without the input, which may be them.

@@ -34,4 +34,4 @@ pub use model::{
     Slot, SlotMap, Spread, Strobe, TypicalAndMost, VideoMap, Window,
 };
 pub use receiver::{count_breaches, count_unused};
-pub use setup::Setup;
+pub use setup::{OffsetProof, Setup};

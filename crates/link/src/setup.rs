@@ -16,8 +16,8 @@ pub struct Setup {
     pub without_clock: bool,
     /// The bit at which the first frame begins, for where the line does not show it.
     pub frame_offset: Option<u32>,
-    /// Whether something else has shown that offset to be right, so that it settles RMT.
-    pub is_offset_proven: bool,
+    /// What else has shown that offset to be right, so that it settles RMT.
+    pub offset_proof: Option<OffsetProof>,
     /// The most samples at the end that may be zeros which only fill a byte.
     pub padding_samples: u64,
     /// What the findings hold about each word.
@@ -29,4 +29,13 @@ pub struct Setup {
     pub edges_are_exact: bool,
     /// How many of the planes' samples late each data lane is, where that is whole bits.
     pub lateness: Vec<i64>,
+}
+
+/// Where the words at some offset were also seen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OffsetProof {
+    /// On the serializer's input.
+    Sent,
+    /// On the deserializer's output, which has therefore locked, and in the right place.
+    Received,
 }

@@ -17,6 +17,8 @@ use crate::run::{Ended, Tap, decode_all};
 
 /// A link that plain data suggested is only a guess after all, if it loses lock this often.
 const DAMNING_LOSSES: u64 = 8;
+/// So is one that was not sure, and leaves this many times as much unexplained as it decodes.
+const DAMNING_UNEXPLAINED: f64 = 4.0;
 
 /// A capture that is ready to be run.
 pub(crate) struct Analysis {
@@ -214,7 +216,11 @@ pub(crate) fn conclude(
 /// capture, and the reason for it is returned.
 fn weigh_detection(plan: &Plan, report: &mut Report, timeline: &Timeline) -> Option<Doubt> {
     let mut detection = plan.detection.clone()?;
-    let keeps_losing_lock = !plan.is_proven && report.count(Kind::LockLoss) >= DAMNING_LOSSES;
+    let explains_little = detection.confidence != Confidence::Sure
+        && (report.coverage.as_ref())
+            .is_some_and(|own| own.unexplained > DAMNING_UNEXPLAINED * own.decoded);
+    let keeps_losing_lock =
+        !plan.is_proven && (report.count(Kind::LockLoss) >= DAMNING_LOSSES || explains_little);
     let doubt = plan
         .doubt
         .clone()

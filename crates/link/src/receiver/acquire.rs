@@ -9,6 +9,7 @@ use super::state::{Folded, Lock, State};
 use super::view::View;
 use crate::event::{Cause, Event, Kind};
 use crate::findings::Findings;
+use crate::setup::OffsetProof;
 
 /// Frames over which the length of a folded frame is measured.
 const MEASURED_FRAMES: u64 = 1024;
@@ -19,8 +20,8 @@ const RUNNING_FRAMES: u64 = 2;
 /// What every way into lock works with.
 pub(super) struct Acquisition<'a> {
     pub view: View<'a>,
-    /// Whether the alignment to fall back on at the start is known to be right.
-    pub is_offset_proven: bool,
+    /// What shows the alignment to fall back on at the start to be right.
+    pub offset_proof: Option<OffsetProof>,
     pub reader: &'a mut Reader,
     pub out: &'a mut Findings,
 }
@@ -133,9 +134,10 @@ impl Acquisition<'_> {
         // RMT only keeps a receiver from locking, and one that was running had its lock already.
         let was_running =
             outage.is_at_start() && start.at < outage.from + RUNNING_FRAMES * view.frame_bits;
-        let is_resolved = !resolver.dropped && (resolver.is_decided() || self.is_offset_proven);
+        let proof = self.offset_proof.filter(|_| outage.is_at_start());
+        let is_resolved = !resolver.dropped && (resolver.is_decided() || proof.is_some());
         let risk = rivalry.filter(|_| is_risk).map(|event| Event {
-            is_excused: was_running && is_resolved,
+            is_excused: is_resolved && (was_running || proof == Some(OffsetProof::Received)),
             ..event
         });
         if start.is_whole && outage.can_bridge(view, start.first_held) {

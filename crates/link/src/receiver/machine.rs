@@ -20,7 +20,7 @@ use super::view::{NeedsMore, View};
 use crate::event::{Cause, Event, Kind};
 use crate::findings::Findings;
 use crate::model::{Framing, Link};
-use crate::setup::Setup;
+use crate::setup::{OffsetProof, Setup};
 
 /// The most frames read in one step, which bounds what a step adds to the findings.
 const BATCH_FRAMES: u64 = 1 << 15;
@@ -41,7 +41,7 @@ pub(crate) struct Receiver {
     new_outage: Option<u64>,
     /// The bit at which the user says that the first frame begins.
     frame_offset: Option<u32>,
-    is_offset_proven: bool,
+    offset_proof: Option<OffsetProof>,
     padding_samples: u64,
     /// Where it begins instead, if the line has shown that.
     pub overruling_offset: Option<u32>,
@@ -75,7 +75,7 @@ impl Receiver {
             framed_to: 0,
             new_outage: None,
             frame_offset: setup.frame_offset,
-            is_offset_proven: setup.is_offset_proven,
+            offset_proof: setup.offset_proof,
             padding_samples: setup.padding_samples,
             overruling_offset: None,
         }
@@ -96,7 +96,7 @@ impl Receiver {
             framed_to: 0,
             new_outage: None,
             frame_offset: None,
-            is_offset_proven: false,
+            offset_proof: None,
             padding_samples: self.padding_samples,
             overruling_offset: None,
         })
@@ -224,7 +224,7 @@ impl Receiver {
     fn acquisition<'a>(&'a mut self, view: View<'a>, out: &'a mut Findings) -> Acquisition<'a> {
         Acquisition {
             view,
-            is_offset_proven: self.is_offset_proven,
+            offset_proof: self.offset_proof,
             reader: &mut self.reader,
             out,
         }

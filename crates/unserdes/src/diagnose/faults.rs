@@ -45,7 +45,9 @@ pub(super) fn repeating(link: &Link, report: &Report) -> Option<Diagnosis> {
     long_gaps.sort_by(f64::total_cmp);
     // The shortest gap is one period unless it was chance, and then a middling one may be.
     let roughs = [long_gaps[0], long_gaps[long_gaps.len() / 3]];
-    let beats = roughs.into_iter().filter_map(|rough| beat(&faults, rough, frame));
+    let beats = roughs
+        .into_iter()
+        .filter_map(|rough| beat(&faults, rough, frame));
     let Beat { period, steady } = beats.max_by_key(|own| own.steady)?;
 
     let round = (period / BUFFER_STEP).round() * BUFFER_STEP;

@@ -124,7 +124,11 @@ pub(crate) fn what_is_there(excerpt: &Excerpt, wiring: Wiring, is_one_lane: bool
     Sight {
         diagnosis: match busiest {
             None => Diagnosis::NoChannel,
-            Some(line) if line.moves() => describe(excerpt, line, (!is_one_lane).then(|| moving.len().saturating_sub(1))),
+            Some(line) if line.moves() => describe(
+                excerpt,
+                line,
+                (!is_one_lane).then(|| moving.len().saturating_sub(1)),
+            ),
             Some(line) => Diagnosis::StillLine {
                 channel: is_one_lane.then(|| line.name.clone()),
                 samples: seen_to / line.timebase.upsampling,

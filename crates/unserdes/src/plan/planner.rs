@@ -147,7 +147,7 @@ impl Plan {
         let setup = Setup {
             samples_per_bit: stated_bit.or(coded_rate.bit),
             may_change_rate: stated_bit.is_none(),
-            is_offset_proven: false,
+            offset_proof: None,
             without_clock: wired.lacks_clock(),
             frame_offset: settings.frame_offset,
             padding_samples: padding_samples(excerpt.capture.format),

@@ -2,14 +2,16 @@
 
 use std::collections::HashSet;
 
-use unserdes_link::{Cause, Setup};
+use unserdes_link::{Cause, OffsetProof, Setup};
+use unserdes_simd::Plane;
 
 use super::bus::Bus;
 use crate::error::Result;
 use crate::plan::{Plan, Settings, Trial};
 
-/// The samples of the line, and the words of a bus, that are compared.
+/// The samples of the line and of the rest before it, and the words of a bus, that are compared.
 const LOOK: u64 = 1 << 20;
+const LONGEST_REST: u64 = 1 << 16;
 const BUS_WORDS: usize = 1 << 18;
 
 /// Words are compared in runs of this many, since single ones may match by chance.
@@ -19,19 +21,25 @@ const LEAST_SHARE: f64 = 0.5;
 
 /// Sets the plan's offset, if the line leaves it open and only one gives the words of the pins.
 pub(crate) fn settle_alignment(plan: &mut Plan, settings: &Settings) -> Result<()> {
-    let Some(names) = settings.pins.tx.as_ref().or(settings.pins.rx.as_ref()) else {
-        return Ok(());
+    let (names, proof) = match (&settings.pins.rx, &settings.pins.tx) {
+        (Some(names), _) => (names, OffsetProof::Received),
+        (None, Some(names)) => (names, OffsetProof::Sent),
+        (None, None) => return Ok(()),
     };
-    if plan.link().clock_lane().is_some() || plan.link().is_bus() {
+    if plan.wired.lanes.len() > 1 || plan.link().is_bus() {
         return Ok(());
     }
-    let planes = plan.excerpt.start(&plan.wired.lanes, LOOK)?.planes;
+    // Offsets count from the capture's first bit unless a rest comes first, so that is put back.
+    let look = plan.excerpt.start(&plan.wired.lanes, LOOK)?;
+    let mut line = Plane::default();
+    line.push_run(look.planes[0].bit(0), look.from.min(LONGEST_REST));
+    line.push_from(&look.planes[0], 0..look.planes[0].end());
     let trial_at = |frame_offset| {
         let setup = Setup {
             frame_offset,
             ..plan.setup.clone()
         };
-        Trial::with_setup(plan.excerpt.simd, plan.link(), &planes, setup)
+        Trial::with_setup(plan.excerpt.simd, plan.link(), &[&line], setup)
     };
     let mut events = trial_at(None).findings.events.into_iter();
     let open_offsets = events.find_map(|event| match event.cause {
@@ -60,10 +68,13 @@ pub(crate) fn settle_alignment(plan: &mut Plan, settings: &Settings) -> Result<(
     shares.sort_by(|one, other| other.0.total_cmp(&one.0));
     if let [(best, offset), (second, _), ..] = shares[..]
         && best >= LEAST_SHARE.max(2.0 * second)
-        && plan.setup.frame_offset.is_none_or(|stated| stated == offset)
+        && plan
+            .setup
+            .frame_offset
+            .is_none_or(|stated| stated == offset)
     {
         plan.setup.frame_offset = Some(offset);
-        plan.setup.is_offset_proven = true;
+        plan.setup.offset_proof = Some(proof);
     }
     Ok(())
 }

@@ -17,14 +17,7 @@ pub(crate) fn pins_alone(excerpt: &Excerpt, settings: &Settings, input: &str) ->
         .extent
         .and_then(|bus| bus.word_clock_hz)
         .or(settings.refclk_hz);
-    let lock_pins = judge_pins(
-        excerpt,
-        settings,
-        link,
-        false,
-        word_clock_hz,
-        &mut buses,
-    )?;
+    let lock_pins = judge_pins(excerpt, settings, link, false, word_clock_hz, &mut buses)?;
 
     let mut report = Report::of(input);
     report.interrupted = settings.progress.stop.is_requested();

@@ -82,7 +82,11 @@ impl Bus {
         } else {
             ("RCLK", chip.and_then(|chip| chip.output_clock_high.clone()))
         };
-        let clock = BusClock::new(name, limits, pins.reader.reading.resolution / pins.clock.rate);
+        let clock = BusClock::new(
+            name,
+            limits,
+            pins.reader.reading.resolution / pins.clock.rate,
+        );
         Ok(Bus {
             pins,
             strobe,

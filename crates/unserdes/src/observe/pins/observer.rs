@@ -8,7 +8,9 @@ use std::thread::{Scope, ScopedJoinHandle};
 
 use crossbeam::channel::{IntoIter, bounded};
 use unserdes_capture::TimeAxis;
-use unserdes_latency::{BusClock, LineHistory, Matcher, Outcome, Pairing, SpanLog, SyncWords, Word};
+use unserdes_latency::{
+    BusClock, LineHistory, Matcher, Outcome, Pairing, SpanLog, SyncWords, Word,
+};
 use unserdes_link::{Event, Keep, Link};
 use unserdes_report::Timeline;
 use unserdes_simd::little_endian;

@@ -7,9 +7,42 @@ use crate::plan::Settings;
 
 /// The word clocks in MHz that oscillators and standards commonly have.
 const STANDARD_CLOCKS: [f64; 36] = [
-    5.0, 10.0, 12.0, 12.5, 16.0, 20.0, 24.0, 25.0, 25.175, 27.0, 30.0, 33.0, 33.333_333, 35.0, 40.0,
-    48.0, 50.0, 60.0, 62.5, 65.0, 66.0, 66.666_667, 74.25, 75.0, 80.0, 85.0, 100.0, 106.25, 125.0,
-    133.0, 133.333_333, 148.5, 156.25, 161.132_812, 250.0, 312.5,
+    5.0,
+    10.0,
+    12.0,
+    12.5,
+    16.0,
+    20.0,
+    24.0,
+    25.0,
+    25.175,
+    27.0,
+    30.0,
+    33.0,
+    33.333_333,
+    35.0,
+    40.0,
+    48.0,
+    50.0,
+    60.0,
+    62.5,
+    65.0,
+    66.0,
+    66.666_667,
+    74.25,
+    75.0,
+    80.0,
+    85.0,
+    100.0,
+    106.25,
+    125.0,
+    133.0,
+    133.333_333,
+    148.5,
+    156.25,
+    161.132_812,
+    250.0,
+    312.5,
 ];
 
 /// The same for bit rates, in Mbit/s.
@@ -47,7 +80,9 @@ pub(crate) fn judge_signal(
 /// The standard bit rate that this one is as near to as a crystal would be, if there is one.
 fn standard_rate(bit_rate: f64, frame_bits: f64) -> Option<f64> {
     let of_clocks = STANDARD_CLOCKS.map(|mhz| mhz * 1e6 * frame_bits);
-    let mut rates = of_clocks.into_iter().chain(STANDARD_BIT_RATES.map(|mbps| mbps * 1e6));
+    let mut rates = of_clocks
+        .into_iter()
+        .chain(STANDARD_BIT_RATES.map(|mbps| mbps * 1e6));
     rates.find(|rate| (bit_rate / rate - 1.0).abs() < CRYSTAL_TOLERANCE)
 }
 
@@ -58,7 +93,10 @@ mod tests {
     #[test]
     fn only_a_standard_rate_is_taken_as_the_one_that_was_meant() {
         assert_eq!(standard_rate(66e6 * 12.0 * 1.0001, 12.0), Some(66e6 * 12.0));
-        assert_eq!(standard_rate(74.25e6 * 7.0 * 1.0001, 7.0), Some(74.25e6 * 7.0));
+        assert_eq!(
+            standard_rate(74.25e6 * 7.0 * 1.0001, 7.0),
+            Some(74.25e6 * 7.0)
+        );
         assert_eq!(standard_rate(931e6, 18.0), None);
         assert_eq!(standard_rate(930e6, 18.0), None);
     }

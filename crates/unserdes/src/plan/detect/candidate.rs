@@ -102,8 +102,15 @@ impl Trouble {
     }
 
     pub fn is_chronic(&self) -> bool {
-        self.losses >= MANY_LOSSES
-            || self.bad_frames.saturating_sub(2) * FRAMES_PER_BAD_FRAME > self.frames
-            || self.unexplained > self.frames
+        self.losses >= MANY_LOSSES || self.is_riddled() || self.unexplained > self.frames
+    }
+
+    /// Whether so many frames are bad that the good ones may be a part of some other framing.
+    pub fn is_riddled(&self) -> bool {
+        self.bad_frames.saturating_sub(2) * FRAMES_PER_BAD_FRAME > self.frames
+    }
+
+    pub fn is_none(&self) -> bool {
+        self.losses + self.bad_frames + self.unexplained == 0
     }
 }

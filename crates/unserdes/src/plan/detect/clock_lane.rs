@@ -32,7 +32,10 @@ const LEAST_PERIODS: usize = 7;
 const PLACES: u64 = 16;
 /// The periods for which a line is then tried, and at how many places at most.
 const TRIED_PERIODS: u64 = 512;
-const MOST_TRIALS: usize = 4;
+const MOST_TRIALS: usize = 6;
+
+/// At least this many data lanes look like clocks during a deskew.
+const DESKEWED_LANES: usize = 4;
 
 /// A lane with no more edges than this only woke up, or went to sleep.
 const STILL_EDGES: u64 = 2;
@@ -69,6 +72,10 @@ pub(super) fn find_clock(probe: &Probe, lines: &[Line]) -> Option<Candidate> {
         }
     }
     let most_frames = candidates.iter().map(|own| own.good_frames).max()?;
+    let like_clocks = candidates
+        .iter()
+        .filter(|own| own.good_frames >= LEAST_FRAMES && !own.shows_deskew);
+    let may_deskew = like_clocks.count() >= DESKEWED_LANES;
     // A clock may stop before its trial ends, so half as long a run is still in the race.
     let enough = most_frames.clamp(LEAST_FRAMES, TRIED_PERIODS / 2);
     candidates.retain(|own| own.good_frames * 10 >= enough * 9);
@@ -76,7 +83,12 @@ pub(super) fn find_clock(probe: &Probe, lines: &[Line]) -> Option<Candidate> {
     // that and a name, the clock usually comes last.
     candidates.into_iter().max_by_key(|own| {
         let is_steady = own.good_frames * 10 >= most_frames * 9;
-        (is_steady, own.shows_deskew, own.is_named_like_clock, own.line)
+        (
+            is_steady,
+            own.shows_deskew == may_deskew,
+            own.is_named_like_clock,
+            own.line,
+        )
     })
 }
 
@@ -91,7 +103,9 @@ fn as_clock(probe: &Probe, clock_alone: &Link, line: &Line, index: usize) -> Opt
     let places = regular_places(&line.plane).take(MOST_TRIALS);
     let mut candidate = None;
     for Regular { from, period } in places.chain(line.is_named_clock.then_some(anywhere)) {
-        let part = line.plane.part(from..end.min(from + TRIED_PERIODS * period));
+        let part = line
+            .plane
+            .part(from..end.min(from + TRIED_PERIODS * period));
         let trial = Trial::run(probe.simd, clock_alone, &[&part; 2], probe.stated_bit);
         candidate = Some(Candidate {
             line: index,
@@ -120,7 +134,11 @@ fn regular_places(plane: &Plane) -> impl Iterator<Item = Regular> {
     // A second place with the same period would only show the same.
     places
         .filter_map(|from| regular_from(plane, from))
-        .filter(move |own| last_period.replace(own.period).is_none_or(|last| last.abs_diff(own.period) > 1))
+        .filter(move |own| {
+            last_period
+                .replace(own.period)
+                .is_none_or(|last| last.abs_diff(own.period) > 1)
+        })
 }
 
 /// `None` unless most rising edges from sample `at` on are evenly spaced, and far enough apart for
@@ -143,10 +161,15 @@ fn regular_from(plane: &Plane, mut at: u64) -> Option<Regular> {
     // Chatter adds short periods, so only the longer half is judged.
     periods.sort_unstable();
     let shorter = periods[periods.len() * 5 / 8];
-    let longer = periods[periods.len() * 7 / 8];
+    let longer = periods[periods.len() * 15 / 16 - 1];
     let is_regular = longer >= u64::from(SLOTS) && longer - shorter <= 1 + shorter / 6;
+    // Stray edges may come well before the clock does.
+    let mut pairs = rises.windows(2);
+    let last_gap = pairs.rposition(|pair| pair[1] - pair[0] > 2 * longer);
+    let first = last_gap.map_or(0, |gap| gap + 1);
+    let first = if first < rises.len() / 2 { first } else { 0 };
     is_regular.then(|| Regular {
-        from: rises[0].saturating_sub(longer),
+        from: rises[first].saturating_sub(longer),
         period: longer,
     })
 }

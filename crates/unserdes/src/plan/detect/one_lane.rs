@@ -5,8 +5,8 @@
 //! best is then doubted for everything that makes other buses look like links.
 
 use unserdes_capture::Lane;
-use unserdes_clock::{PlaneSamples, edges_in, rate_at};
-use unserdes_link::{Role, Setup};
+use unserdes_clock::{LEAST_OVERSAMPLING, PlaneSamples, edges_in, rate_at};
+use unserdes_link::{Framing, Role, Setup};
 use unserdes_report::{Confidence, Doubt};
 use unserdes_simd::Plane;
 
@@ -29,7 +29,10 @@ const RUNS_PER_SINGLE_SAMPLE: usize = 16;
 const GUESS_SUPPORT: f64 = 6.5;
 const LIKELY_SUPPORT: f64 = 12.0;
 const SURE_SUPPORT: f64 = 64.0;
-/// The bits by which the last two must lead every rival.
+/// Less will do for a likely link with no fault, whose pulses give this many bits for its rate.
+const CLEAN_LIKELY_SUPPORT: f64 = 8.0;
+const CLEAR_GRID: f64 = 10.0;
+/// The bits by which a likely link and a sure one must lead every rival.
 const LIKELY_LEAD: f64 = 3.0;
 const SURE_LEAD: f64 = 12.0;
 
@@ -215,7 +218,8 @@ fn beyond_range(probe: &Probe, candidate: &Candidate) -> f64 {
 
 fn judge(probe: &Probe, line: &Line, candidates: &[Candidate]) -> Option<Found> {
     let mut candidates = Vec::from_iter(candidates);
-    candidates.retain(|own| own.support >= GUESS_SUPPORT && own.fits_pulses);
+    candidates
+        .retain(|own| own.support >= GUESS_SUPPORT && own.fits_pulses && !is_far_fetched(own));
     // A stated polarity will stand, so the other only serves to name a link that then fails.
     let is_stated = probe.wiring.stated_inversion(Role::Data(0)).is_some();
     if is_stated && candidates.iter().any(|own| !own.inverted && own.is_proven) {
@@ -251,13 +255,10 @@ fn judge(probe: &Probe, line: &Line, candidates: &[Candidate]) -> Option<Found> 
     let lead = rival.map_or(f64::MAX, |(standing, _)| best_standing - standing);
 
     let doubt = doubt(probe, line, best, lead);
-    // With two things against it, a fit is no better than none.
-    if !best.is_proven && best.trouble.is_chronic() && (best.is_general || best.inverted) {
-        return None;
-    }
     let is_sure = best.support >= SURE_SUPPORT
         && lead >= SURE_LEAD
         && !best.is_ambiguous
+        && !best.trouble.is_riddled()
         && (best.is_proven || !best.inverted);
     let confidence = match doubt {
         Some(_) => Confidence::Guess,
@@ -287,6 +288,27 @@ fn judge(probe: &Probe, line: &Line, candidates: &[Candidate]) -> Option<Found> 
         );
     }
     Some(found)
+}
+
+/// Whether a reading is both unusual and a poor fit, which is no better than none.
+fn is_far_fetched(own: &Candidate) -> bool {
+    let is_unusual = own.is_general || (own.inverted && own.link.framing != Framing::Code);
+    // Text, and many other files, have bits that seldom change at each multiple of eight.
+    let is_in_bytes =
+        own.is_general && own.bit.0 < LEAST_OVERSAMPLING && own.link.frame_bits().is_multiple_of(8);
+    let is_poor = own.trouble.is_riddled() || (own.trouble.is_chronic() && !own.is_proven);
+    (is_unusual && is_poor) || (is_in_bytes && own.trouble.is_chronic())
+}
+
+/// The support that makes a reading more than a guess.
+fn likely_support(own: &Candidate) -> f64 {
+    if own.inverted {
+        SURE_SUPPORT
+    } else if own.trouble.is_none() && own.preference >= CLEAR_GRID {
+        CLEAN_LIKELY_SUPPORT
+    } else {
+        LIKELY_SUPPORT
+    }
 }
 
 /// Its score among `all`. Readings that have the same frames and cut them into other bits see the
@@ -321,13 +343,7 @@ fn doubt(probe: &Probe, line: &Line, best: &Candidate, lead: f64) -> Option<Doub
         Some(Doubt::FastNeighbour { channel })
     } else if best.is_constant || best.is_general || lead < LIKELY_LEAD {
         Some(Doubt::PlainData)
-    } else if best.support
-        < if best.inverted {
-            SURE_SUPPORT
-        } else {
-            LIKELY_SUPPORT
-        }
-    {
+    } else if best.support < likely_support(best) {
         Some(Doubt::TooFewFrames)
     } else {
         None

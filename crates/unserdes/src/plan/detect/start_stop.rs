@@ -191,7 +191,9 @@ impl<'a> Reading<'a> {
             2 * variety.new_words
         };
         let is_busy = variety.changes >= BUSY_CHANGES * (1 + trouble.losses);
+        // Upside down and out of step, the upper bits of a counter pass for a picture's valid bits.
         let sensor = chips.iter().copied().find(|link| self.shows_picture(link));
+        let is_picture_proof = sensor.is_some() && !shape.inverted;
         let link = sensor.unwrap_or(self.link);
         let others = chips.iter().filter(|other| other.name != link.name);
         let mut alternatives: Vec<&&Link> = others.filter(|_| sensor.is_none()).collect();
@@ -215,7 +217,7 @@ impl<'a> Reading<'a> {
             preference,
             is_proven: is_busy
                 || marks >= PROVING_MARKS
-                || sensor.is_some()
+                || is_picture_proof
                 || (!self.is_ambiguous && !is_general && self.carries_pattern()),
             is_general,
             is_constant: variety.new_words == 0 && marks == 0,

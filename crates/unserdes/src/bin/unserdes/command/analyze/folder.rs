@@ -18,7 +18,9 @@ const EXTENSIONS: [&str; 44] = [
 ];
 
 /// Names that are no capture with no extension, or with `.txt`.
-const STEMS: [&str; 6] = ["copying", "license", "licence", "makefile", "notes", "readme"];
+const STEMS: [&str; 6] = [
+    "copying", "license", "licence", "makefile", "notes", "readme",
+];
 
 /// The captures that some paths stand for.
 pub(super) struct Captures {
@@ -42,9 +44,8 @@ pub(super) fn captures_in(named: &[PathBuf]) -> Result<Captures> {
 }
 
 fn is_no_capture(path: &Path) -> bool {
-    let lower = |part: Option<&std::ffi::OsStr>| {
-        part.unwrap_or_default().to_string_lossy().to_lowercase()
-    };
+    let lower =
+        |part: Option<&std::ffi::OsStr>| part.unwrap_or_default().to_string_lossy().to_lowercase();
     let is_note = STEMS.contains(&lower(path.file_stem()).as_str());
     match lower(path.extension()).as_str() {
         "" => path.is_file() && (is_note || is_script(path)),

@@ -47,7 +47,10 @@ impl<'a> Follower<'a> {
                 .tap
                 .clock(moment.sample, [pins.tms, pins.tdi, pins.tdo].map(is_high));
             self.clocks += 1;
-            if let Some(hz) = self.rate.and_then(|rate| self.tck.rise(moment.sample, rate)) {
+            if let Some(hz) = self
+                .rate
+                .and_then(|rate| self.tck.rise(moment.sample, rate))
+            {
                 self.rate = None;
                 self.lister.fast_clock(moment.sample, hz)?;
             }
