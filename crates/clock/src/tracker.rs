@@ -51,6 +51,8 @@ const CLEAR_ADVANTAGE: f64 = 0.25;
 
 /// From this duty error, in bits, a fit may be half a bit out.
 const LOPSIDED_DUTY_ERROR: f64 = 0.15;
+/// What jitter may take from a bit besides.
+const JITTER_BITS: f64 = 0.1;
 
 /// What stays the same for as long as the rate does.
 #[derive(Debug)]
@@ -87,6 +89,12 @@ impl RecoveryConfig {
             samples_per_bit: self.samples_per_bit,
             duty_error: self.duty_error,
         }
+    }
+
+    /// Whether the duty cycle is so poor that a bit may be a single sample.
+    fn is_marginal(&self) -> bool {
+        let shortest_bit = self.samples_per_bit * (1.0 - self.duty_error - JITTER_BITS);
+        self.duty_error >= LOPSIDED_DUTY_ERROR && shortest_bit < 2.0
     }
 
     /// Samples in a stride.
@@ -156,12 +164,13 @@ impl PhaseTracker {
             let from = self.clock.sample;
             let checkpoint = config.next_boundary(from, CHECKPOINT_STRIDES);
             let stop = checkpoint.min(end.unwrap_or(plane.end()));
-            if self.phase_is_known {
+            if self.phase_is_known && !self.would_miss_pulse(plane) {
+                let most_strides = if config.is_marginal() { 1 } else { u64::MAX };
                 config.simd.track(
                     plane,
                     &config.phase_loop,
                     &mut self.clock,
-                    ((stop - from) / config.stride()) as usize,
+                    ((stop - from) / config.stride()).min(most_strides) as usize,
                     &mut out.segments,
                 );
             }
@@ -210,7 +219,7 @@ impl PhaseTracker {
                 // The edges before it still belong to the old clock.
                 fit_from = stray;
             }
-            if self.ride_through_glitches(plane, horizon, out) {
+            if !self.would_miss_pulse(plane) && self.ride_through_glitches(plane, horizon, out) {
                 return true;
             }
         }
@@ -279,25 +288,24 @@ impl PhaseTracker {
     /// With few samples a bit, a poor duty cycle can look over half a bit out, and the edges then fit
     /// as well half a bit away. Only at the true phase is every pulse sampled.
     fn in_every_pulse(&self, line: Segment, edges: &[u64]) -> Segment {
-        if self.config.duty_error < LOPSIDED_DUTY_ERROR {
-            return line;
-        }
-        let missed = |line: &Segment| {
-            let bit_of = |edge: u64| line.phase_at(edge).wrapping_add(UI) / UI;
-            let pulses = edges.windows(2);
-            pulses
-                .filter(|ends| bit_of(ends[0]) == bit_of(ends[1]))
-                .count()
-        };
         let opposite = Segment {
             phase: line.phase.wrapping_add(UI / 2),
             ..line
         };
-        if missed(&opposite) < missed(&line) {
+        // Noise among the edges is missed about as often at either phase.
+        let is_better = || 2 * missed_pulses(&opposite, edges) + 2 < missed_pulses(&line, edges);
+        if self.config.is_marginal() && is_better() {
             opposite
         } else {
             line
         }
+    }
+
+    /// Whether the clock would pass over a pulse in the next stride, where that is a risk.
+    fn would_miss_pulse(&self, plane: &Plane) -> bool {
+        let stride = self.clock.sample..self.clock.sample + self.config.stride();
+        self.config.is_marginal()
+            && missed_pulses(&self.clock, &Vec::from_iter(edges_in(plane, stride))) > 0
     }
 
     /// Changes to `line` within the stride that has these `edges` and ends at sample `stop`.
@@ -351,6 +359,13 @@ impl PhaseTracker {
         self.clock = self.clock.moved_to(stop);
         self.phase_is_known = false;
     }
+}
+
+/// The pulses between these edges in which the clock takes no sample.
+fn missed_pulses(clock: &Segment, edges: &[u64]) -> usize {
+    let bit_of = |edge: u64| clock.phase_at(edge).wrapping_add(UI) / UI;
+    let pulses = edges.windows(2);
+    pulses.filter(|ends| bit_of(ends[0]) == bit_of(ends[1])).count()
 }
 
 #[cfg(test)]

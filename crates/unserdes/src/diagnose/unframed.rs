@@ -7,7 +7,7 @@ use unserdes_link::Role;
 use unserdes_report::{Confidence, Coverage, Diagnosis};
 use unserdes_simd::Plane;
 
-use crate::plan::{Excerpt, Line, Plan, Probe, Search, Span, Trial, Wiring, recover_bits};
+use crate::plan::{Excerpt, Line, Plan, Probe, Search, Spans, Trial, Wiring, recover_bits};
 
 /// A pipe's start is kept only so far.
 const LOOK: u64 = 1 << 19;
@@ -106,11 +106,7 @@ pub(crate) struct Sight {
 /// What there is to say of the busiest line of a wiring that no link fits. `is_one_lane` if it
 /// names the very lane that should show frames.
 pub(crate) fn what_is_there(excerpt: &Excerpt, wiring: Wiring, is_one_lane: bool) -> Sight {
-    let span = Span {
-        from: 0,
-        length: LOOK,
-    };
-    let probe = Probe::new(excerpt, wiring, Rates::default(), span).ok();
+    let probe = first_activity(excerpt, &wiring);
     let lines = probe.as_ref().map_or(&[][..], |probe| &probe.lines);
     let moving: Vec<&Line> = lines
         .iter()
@@ -141,6 +137,21 @@ pub(crate) fn what_is_there(excerpt: &Excerpt, wiring: Wiring, is_one_lane: bool
             unused_channels: moving.iter().map(|line| line.name.clone()).collect(),
         },
     }
+}
+
+/// The first look in which a line moves, or else the last that could be read.
+fn first_activity(excerpt: &Excerpt, wiring: &Wiring) -> Option<Probe> {
+    let mut spans = Spans::new(&[LOOK]);
+    let mut last = None;
+    while let Some(span) = spans.current()
+        && let Ok(probe) = Probe::new(excerpt, wiring.clone(), Rates::default(), span)
+    {
+        spans.advance(probe.reach);
+        if last.insert(probe).lines.iter().any(Line::moves) {
+            break;
+        }
+    }
+    last
 }
 
 /// The share of a look that ends at sample `seen_to` in which its `plane` moves.

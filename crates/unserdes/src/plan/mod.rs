@@ -24,6 +24,6 @@ pub(crate) use planner::{Plan, Subject};
 #[cfg(feature = "cli")]
 pub(crate) use settings::thread_count;
 pub(crate) use settings::{Against, BusPins, Settings, SignalSettings};
-pub(crate) use span::Span;
+pub(crate) use span::Spans;
 pub(crate) use trial::{Trial, built_in, count_edges, recover_bits};
 pub(crate) use wiring::Wiring;

@@ -20,6 +20,9 @@ use crate::plan::trial::{inverted, recover_bits};
 
 /// Rates are measured at the start, at each quarter, and this many edges from the end.
 const LAST_EDGES: usize = 250;
+/// So many pieces are weighed whatever they hold. The rest are screened first, which bounds the time
+/// on a busy capture of some other bus.
+const FIRST_PIECES: usize = 3;
 /// Rates within this share are one.
 const SAME_RATE: f64 = 0.012;
 /// A line may be at one sample a bit if one run in this many is a single sample.
@@ -43,7 +46,11 @@ const OUT_OF_RANGE_PRICE: f64 = 2.0;
 
 /// The candidates on each piece that has been weighed. A longer look begins with the same pieces.
 #[derive(Default)]
-pub(super) struct Weighed(Vec<(Plane, Vec<Candidate>)>);
+pub(super) struct Weighed {
+    pieces: Vec<(Plane, Vec<Candidate>)>,
+    /// How many there have been in all.
+    count: usize,
+}
 
 impl Weighed {
     fn candidates(&mut self, probe: &Probe, piece: Plane) -> &[Candidate] {
@@ -53,21 +60,24 @@ impl Weighed {
                     .windows(0..other.end())
                     .eq(piece.windows(0..piece.end()))
         };
-        let index = self
-            .0
-            .iter()
-            .position(|(other, _)| is_same(other))
-            .unwrap_or(self.0.len());
-        if index == self.0.len() {
-            let found = candidates(probe, &piece);
-            self.0.push((piece, found));
+        let known = self.pieces.iter().position(|(other, _)| is_same(other));
+        let index = known.unwrap_or(self.pieces.len());
+        if known.is_none() {
+            self.count += 1;
+            let is_worth_it = self.count <= FIRST_PIECES || is_promising(probe, &piece);
+            let found = if is_worth_it {
+                candidates(probe, &piece)
+            } else {
+                Vec::new()
+            };
+            self.pieces.push((piece, found));
         }
-        &self.0[index].1
+        &self.pieces[index].1
     }
 
     /// Lets go of the pieces, since the looks to come share none.
     pub fn clear(&mut self) {
-        self.0.clear();
+        self.pieces.clear();
     }
 }
 
@@ -94,6 +104,23 @@ struct Trials<'a> {
 
 fn is_same_rate(one: PlaneSamples, other: PlaneSamples) -> bool {
     (one.0 / other.0 - 1.0).abs() < SAME_RATE
+}
+
+/// Whether some chip or code fits a short part from the middle of a piece, or its end, well enough to
+/// make the whole of it worth weighing.
+fn is_promising(probe: &Probe, piece: &Plane) -> bool {
+    let edges: Vec<u64> = edges_in(piece, 0..piece.end()).collect();
+    if edges.len() <= LAST_EDGES {
+        return true;
+    }
+    let middle = (edges.len() - LAST_EDGES) / 2;
+    let fits = |own: &Candidate| {
+        own.fits_pulses && !own.trouble.is_chronic() && (own.is_proven || !own.is_general)
+    };
+    [middle, edges.len() - LAST_EDGES].into_iter().any(|first| {
+        let part = piece.part(edges[first]..edges[first + LAST_EDGES - 1]);
+        candidates(probe, &part).iter().any(fits)
+    })
 }
 
 fn candidates(probe: &Probe, plane: &Plane) -> Vec<Candidate> {
@@ -191,12 +218,27 @@ impl Trials<'_> {
             return;
         }
         self.shapes.push((shape, bit));
-        let setup = Setup {
-            samples_per_bit: Some(bit),
-            may_change_rate: self.probe.stated_bit.is_none(),
-            ..Setup::default()
+        let weigh = |may_change_rate| {
+            let setup = Setup {
+                samples_per_bit: Some(bit),
+                may_change_rate,
+                ..Setup::default()
+            };
+            start_stop::weigh(self.probe.simd, self.plane, shape, &setup)
         };
-        if let Some(mut candidate) = start_stop::weigh(self.probe.simd, self.plane, shape, &setup) {
+        let mut weighed = weigh(false);
+        // Searching for other rates is slow, so it is done only where a clean fit leaves a gap.
+        let leaves_gap = |own: &Candidate| {
+            own.trouble.unexplained > 0
+                && own.trouble.losses <= 1
+                && own.trouble.bad_frames <= 2
+                && own.fits_pulses
+                && !own.is_general
+        };
+        if self.probe.stated_bit.is_none() && weighed.as_ref().is_some_and(leaves_gap) {
+            weighed = weigh(true).or(weighed);
+        }
+        if let Some(mut candidate) = weighed {
             if beyond_range(self.probe, &candidate) > 1.01 {
                 candidate.preference -= OUT_OF_RANGE_PRICE;
             }
