@@ -26,6 +26,7 @@ mod edges;
 mod fit;
 mod framed_rate;
 mod free_rate;
+mod marginal;
 mod phasor;
 mod picker;
 mod rate;

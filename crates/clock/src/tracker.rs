@@ -17,6 +17,7 @@ use unserdes_simd::{EdgeErrors, PhaseLoop, PhaseTables, Plane, Segment, Simd, UI
 
 use crate::edges::{MOST_EDGES_PER_CLEAN, edges_in, without_chatter};
 use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit, lateness};
+use crate::marginal::{in_every_pulse, is_marginal, missed_pulses};
 use crate::units::BitTiming;
 
 /// The loop is corrected about this often, which is more than the longest run in a frame.
@@ -48,11 +49,6 @@ const FEWEST_EDGES_FOR_RATE: usize = 16;
 /// An unknown phase may fit the first few edges by chance. To be kept for them it must beat the new
 /// one by this sum of squared lateness, which is that of one edge half a bit out.
 const CLEAR_ADVANTAGE: f64 = 0.25;
-
-/// From this duty error, in bits, a fit may be half a bit out.
-const LOPSIDED_DUTY_ERROR: f64 = 0.15;
-/// What jitter may take from a bit besides.
-const JITTER_BITS: f64 = 0.1;
 
 /// What stays the same for as long as the rate does.
 #[derive(Debug)]
@@ -91,10 +87,8 @@ impl RecoveryConfig {
         }
     }
 
-    /// Whether the duty cycle is so poor that a bit may be a single sample.
     fn is_marginal(&self) -> bool {
-        let shortest_bit = self.samples_per_bit * (1.0 - self.duty_error - JITTER_BITS);
-        self.duty_error >= LOPSIDED_DUTY_ERROR && shortest_bit < 2.0
+        is_marginal(self.timing())
     }
 
     /// Samples in a stride.
@@ -255,6 +249,18 @@ impl PhaseTracker {
 
     /// The clock of the edges from sample `from`, if a signal begins there or by sample `stop`.
     fn fit(&self, edges: &[u64], from: u64, stop: u64) -> Option<Segment> {
+        // The short pulses of a marginal line would pass for chatter.
+        if self.config.is_marginal() && edges.len() >= FEWEST_EDGES_FOR_RATE {
+            let mut steps =
+                [self.clock.step, fit::step_for(self.config.samples_per_bit)].into_iter();
+            let sampling_all = steps.find_map(|step| {
+                let line = in_every_pulse(Fit::at_step(edges, step).line, edges);
+                (missed_pulses(&line, edges) == 0).then_some(line)
+            });
+            if sampling_all.is_some() {
+                return sampling_all;
+            }
+        }
         let samples_per_bit = self.config.samples_per_bit;
         // Take the edges from after any noise in this stride, up to the first silence.
         let in_stride = &edges[..edges.partition_point(|&edge| edge < stop)];
@@ -282,23 +288,7 @@ impl PhaseTracker {
             }
         }
         let has_few_strays = fit.strays * FEWEST_EDGES_PER_STRAY as usize <= clean.len();
-        (fit.coherence >= COHERENT || has_few_strays).then(|| self.in_every_pulse(fit.line, &clean))
-    }
-
-    /// With few samples a bit, a poor duty cycle can look over half a bit out, and the edges then fit
-    /// as well half a bit away. Only at the true phase is every pulse sampled.
-    fn in_every_pulse(&self, line: Segment, edges: &[u64]) -> Segment {
-        let opposite = Segment {
-            phase: line.phase.wrapping_add(UI / 2),
-            ..line
-        };
-        // Noise among the edges is missed about as often at either phase.
-        let is_better = || 2 * missed_pulses(&opposite, edges) + 2 < missed_pulses(&line, edges);
-        if self.config.is_marginal() && is_better() {
-            opposite
-        } else {
-            line
-        }
+        (fit.coherence >= COHERENT || has_few_strays).then_some(fit.line)
     }
 
     /// Whether the clock would pass over a pulse in the next stride, where that is a risk.
@@ -359,13 +349,6 @@ impl PhaseTracker {
         self.clock = self.clock.moved_to(stop);
         self.phase_is_known = false;
     }
-}
-
-/// The pulses between these edges in which the clock takes no sample.
-fn missed_pulses(clock: &Segment, edges: &[u64]) -> usize {
-    let bit_of = |edge: u64| clock.phase_at(edge).wrapping_add(UI) / UI;
-    let pulses = edges.windows(2);
-    pulses.filter(|ends| bit_of(ends[0]) == bit_of(ends[1])).count()
 }
 
 #[cfg(test)]

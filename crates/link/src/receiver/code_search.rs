@@ -18,6 +18,9 @@ const LOOK_BACK_FRAMES: u64 = 256;
 const MOST_BAD_FRAMES_CROSSED: u64 = 2;
 const CONVINCING_FRAMES: u64 = 20;
 
+/// Frames passed over at a time where several alignments fit, as they do all along a clock.
+const AMBIGUOUS_STEP_FRAMES: u64 = 8;
+
 /// Positions passed over at a time where the next 64 bits are all the same.
 const SILENT_STEP: u64 = 48;
 
@@ -75,8 +78,15 @@ impl CodeSearch {
         let bits = view.frame_bits;
         // One frame more, since the alignments up to a frame later are tried too.
         while self.at + (LOCK_FRAMES + 1) * bits <= view.end {
-            if let Some(run) = self.fit(view, self.at) {
-                return Some(self.look_back(view, run, floor));
+            if self.commas_from(view, self.at).is_some() {
+                if let Some(run) = self.best_alignment(view, self.at) {
+                    return Some(self.look_back(view, run, floor));
+                }
+                let passed = self.at..self.at + AMBIGUOUS_STEP_FRAMES * bits;
+                let has_edge = |&at: &u64| view.plane.bit(at) != view.plane.bit(at + 1);
+                self.edges += passed.clone().filter(has_edge).count() as u64;
+                self.at = passed.end;
+                continue;
             }
             // No frame of either code begins with so long a run, so a silence is crossed quickly.
             let window = view.plane.window(self.at);
@@ -87,14 +97,15 @@ impl CodeSearch {
         None
     }
 
-    /// The alignment within a frame of position `at`, if frames fit at `at` itself and one wins.
     #[inline]
-    fn fit(&self, view: View, at: u64) -> Option<u64> {
-        let commas_from = |at| {
-            self.code
-                .commas_in(view.plane, at, LOCK_FRAMES, view.frame_bits)
-        };
-        commas_from(at)?;
+    fn commas_from(&self, view: View, at: u64) -> Option<usize> {
+        self.code
+            .commas_in(view.plane, at, LOCK_FRAMES, view.frame_bits)
+    }
+
+    /// The alignment within a frame of position `at`, where frames fit, if one wins.
+    fn best_alignment(&self, view: View, at: u64) -> Option<u64> {
+        let commas_from = |at| self.commas_from(view, at);
         let mut fitting = 0;
         let mut most_commas = 0;
         let mut best = at;

@@ -229,7 +229,8 @@ impl Trials<'_> {
         let mut weighed = weigh(false);
         // Searching for other rates is slow, so it is done only where a clean fit leaves a gap.
         let leaves_gap = |own: &Candidate| {
-            own.trouble.unexplained > 0
+            own.trouble.unexplained > own.trouble.frames
+                && own.support >= LIKELY_SUPPORT
                 && own.trouble.losses <= 1
                 && own.trouble.bad_frames <= 2
                 && own.fits_pulses
