@@ -250,7 +250,8 @@ impl PhaseTracker {
     /// The clock of the edges from sample `from`, if a signal begins there or by sample `stop`.
     fn fit(&self, edges: &[u64], from: u64, stop: u64) -> Option<Segment> {
         // The short pulses of a marginal line would pass for chatter.
-        if self.config.is_marginal() && edges.len() >= FEWEST_EDGES_FOR_RATE {
+        let has_short_pulse = || edges.windows(2).any(|ends| ends[1] - ends[0] == 1);
+        if self.config.is_marginal() && edges.len() >= FEWEST_EDGES_FOR_RATE && has_short_pulse() {
             let mut steps =
                 [self.clock.step, fit::step_for(self.config.samples_per_bit)].into_iter();
             let sampling_all = steps.find_map(|step| {

@@ -42,10 +42,15 @@ pub struct WordFlag {
 }
 
 impl WordFlag {
-    /// The index after the last word that it concerns.
-    fn end(&self) -> u64 {
-        let after_own = self.flag.as_ref().map_or(0, |flag| flag.word + 1);
-        after_own.max(self.suspect.end)
+    /// The first word that it concerns.
+    fn start(&self) -> u64 {
+        let own = self.flag.as_ref().map_or(u64::MAX, |flag| flag.word);
+        own.min(self.suspect.start)
+    }
+
+    /// Whether it has nothing to say of word `index` or later ones, but that they are suspect.
+    fn is_behind(&self, index: u64) -> bool {
+        self.suspect.start <= index && self.flag.as_ref().is_none_or(|flag| flag.word < index)
     }
 }
 
@@ -107,6 +112,8 @@ pub(super) struct Annotator {
     format: Box<dyn WordFormat>,
     held: VecDeque<Word>,
     faults: VecDeque<WordFlag>,
+    /// The end of the suspect words of the faults that have been let go of.
+    suspect_to: u64,
     count: u64,
 }
 
@@ -116,6 +123,7 @@ impl Annotator {
             format: Box::new(format),
             held: VecDeque::new(),
             faults: VecDeque::new(),
+            suspect_to: 0,
             count: 0,
         }
     }
@@ -153,19 +161,19 @@ impl Annotator {
         let Some(mut word) = self.held.pop_front() else {
             return Ok(());
         };
-        while self
-            .faults
-            .front()
-            .is_some_and(|fault| fault.end() <= word.index)
+        while let Some(fault) = self.faults.front()
+            && fault.is_behind(word.index)
         {
+            self.suspect_to = self.suspect_to.max(fault.suspect.end);
             self.faults.pop_front();
         }
-        // Faults come in order, so those that end far ahead need not be looked at yet.
+        word.suspect = word.index < self.suspect_to;
+        // Faults come in order, so those that begin far ahead need not be looked at yet.
         let horizon = word.index + 2 * HELD_WORDS as u64;
         for fault in self
             .faults
             .iter()
-            .take_while(|fault| fault.end() <= horizon)
+            .take_while(|fault| fault.start() <= horizon)
         {
             word.suspect |= fault.suspect.contains(&word.index);
             if let Some(flag) = &fault.flag

@@ -17,6 +17,9 @@ const MEASURED_FRAMES: u64 = 1024;
 /// A link was running when the capture began if its frames begin within this many.
 const RUNNING_FRAMES: u64 = 2;
 
+/// A first bit is cut short if the capture has less than this much of it, and a sample less.
+const CUT_BIT: f64 = 0.95;
+
 /// What every way into lock works with.
 pub(super) struct Acquisition<'a> {
     pub view: View<'a>,
@@ -127,7 +130,11 @@ impl Acquisition<'_> {
         let settled = rivalry
             .as_ref()
             .map_or(start.sample, |event| event.samples.end.max(start.sample));
-        let lock = Event::new(Kind::Lock, start.sample..settled, self.out.count);
+        let mut lock = Event::new(Kind::Lock, start.sample..settled, self.out.count);
+        if resolution.is_doubtful {
+            let frames = (resolver.at - start.at) / view.frame_bits;
+            lock.suspect = 0..i32::try_from(frames).unwrap_or(i32::MAX);
+        }
         // A chip that does not mind a second edge is at risk only where we could not decide either.
         let is_risk =
             view.rules.link.lock.withheld_by_rmt || resolver.dropped || !resolver.is_decided();
@@ -135,7 +142,9 @@ impl Acquisition<'_> {
         let was_running =
             outage.is_at_start() && start.at < outage.from + RUNNING_FRAMES * view.frame_bits;
         let proof = self.offset_proof.filter(|_| outage.is_at_start());
-        let is_resolved = !resolver.dropped && (resolver.is_decided() || proof.is_some());
+        let is_resolved = !resolver.dropped
+            && !resolution.is_doubtful
+            && (resolver.is_decided() || proof.is_some());
         let risk = rivalry.filter(|_| is_risk).map(|event| Event {
             is_excused: is_resolved && (was_running || proof == Some(OffsetProof::Received)),
             ..event
@@ -208,6 +217,13 @@ impl Acquisition<'_> {
         } else {
             unproven
         };
+        // A bit that the capture's start cuts short is read at its very end, where it may be wrong.
+        let first_bit = view
+            .bits
+            .sample_at(start.at + 1)
+            .saturating_sub(start.sample) as f64;
+        let is_cut = start.sample == 0 && first_bit + 1.0 < CUT_BIT * view.bits.nominal;
+        let suspect = suspect.max(is_cut.into());
 
         reader.restart(unproven);
         if !follows_deskew {
@@ -224,7 +240,7 @@ impl Acquisition<'_> {
         out.events.extend(risk);
         if !was_locked {
             out.events.push(Event {
-                suspect: 0..suspect as i32,
+                suspect: 0..lock.suspect.end.max(suspect as i32),
                 ..lock
             });
         }

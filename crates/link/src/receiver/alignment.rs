@@ -19,6 +19,10 @@ use crate::bit_sets::set_bits;
 const MARGIN: u32 = 2;
 /// Rivals that last this many frames would have kept the chip from locking.
 const RISK_FRAMES: u64 = 32;
+/// Bad frames are expected within this many of the start.
+const SETTLING_FRAMES: u64 = 8;
+/// The winner of a long rivalry is watched for this many more.
+const WATCHED_FRAMES: u64 = 64;
 /// The most bits held for a decision.
 const HELD_BITS: u64 = 1 << 24;
 /// A leaky counter tells when the signal has ended. A frame that no alignment fits adds the first
@@ -58,6 +62,8 @@ pub(super) struct Resolution {
     pub winner: Option<u32>,
     /// The alignments that could not be told apart for too long, if there were several.
     pub rivals: Option<u64>,
+    /// Whether the words until now may have had another alignment than the winner.
+    pub is_doubtful: bool,
 }
 
 impl AlignmentResolver {
@@ -84,6 +90,9 @@ impl AlignmentResolver {
     pub fn resolve(&mut self, view: View) -> Result<Resolution, NeedsMore> {
         let bits = view.frame_bits;
         let trusted_bits = view.rules.pattern.frames_for(Odds::Trust) * bits;
+        if self.is_decided() {
+            return self.decision(view);
+        }
         // The last alignment's frame begins a bit before the next frame time.
         while self.noise < NOISE_LIMIT && view.holds_frame(self.at + bits - 1)? {
             let failed = self.alive & !view.rules.pattern.starts(view.plane, self.at);
@@ -93,10 +102,7 @@ impl AlignmentResolver {
                 self.eliminate(trusted_bits);
             }
             if self.is_decided() {
-                return Ok(Resolution {
-                    winner: Some(self.alive.trailing_zeros()),
-                    rivals: (self.rivals != 0).then_some(self.rivals),
-                });
+                return self.decision(view);
             }
             if self.rivals == 0 && self.at - self.base >= RISK_FRAMES * bits {
                 self.rivals = self.alive;
@@ -111,6 +117,26 @@ impl AlignmentResolver {
             self.alive = 1;
         }
         Ok(self.give_up())
+    }
+
+    /// For the one alignment that is left. A slip also puts rivals out, and may leave one that was
+    /// wrong until then. So after a long rivalry, any bad frame of the winner casts doubt on it.
+    fn decision(&self, view: View) -> Result<Resolution, NeedsMore> {
+        let offset = self.alive.trailing_zeros();
+        let bits = view.frame_bits;
+        let mut is_doubtful = false;
+        if self.rivals != 0 {
+            is_doubtful = self.good_since[offset as usize] > self.base + SETTLING_FRAMES * bits;
+            for frame in 0..WATCHED_FRAMES {
+                let at = self.at + u64::from(offset) + frame * bits;
+                is_doubtful |= view.holds_frame(at)? && !view.fits(at);
+            }
+        }
+        Ok(Resolution {
+            winner: Some(offset),
+            rivals: (self.rivals != 0).then_some(self.rivals),
+            is_doubtful,
+        })
     }
 
     /// Whether the data has left only one alignment.
@@ -164,6 +190,7 @@ impl AlignmentResolver {
             return Resolution {
                 winner: Some(self.alive.trailing_zeros()),
                 rivals: None,
+                is_doubtful: false,
             };
         }
         let fewest = set_bits(self.alive)
@@ -176,6 +203,7 @@ impl AlignmentResolver {
         Resolution {
             winner: self.live_fallback().or(leader),
             rivals: Some(contenders),
+            is_doubtful: false,
         }
     }
 

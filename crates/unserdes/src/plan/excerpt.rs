@@ -228,10 +228,10 @@ mod tests {
         let excerpt = Excerpt::new(capture, &Settings::of(&options).unwrap());
         let lanes = [Lane::of(Signal { channel: 0, bit: 0 })];
 
-        assert!(excerpt.start(&lanes, 4096).unwrap().is_whole);
+        assert!(excerpt.start(&lanes, 4096).unwrap().capture_end.is_some());
         let before = looks.load(Ordering::Relaxed);
         let short = excerpt.start(&lanes, 16).unwrap();
-        assert!(!short.is_whole);
+        assert_eq!(short.capture_end, None);
         assert_eq!(short.planes[0].end(), 16);
         assert_eq!(short.planes[0].field(0, 16), 0x0201);
         assert_eq!(looks.load(Ordering::Relaxed), before);

@@ -220,15 +220,15 @@ mod tests {
         plane
     }
 
-    fn confidence(words: impl Iterator<Item = u64>) -> Confidence {
-        Trial::of_bits(Simd::best(), &built_in("ds92lv16", &[]), &[line(words)]).confidence()
-    }
-
     #[test]
-    fn confidence_takes_both_many_frames_and_varied_words() {
-        let varied = || (1..).map(|count: u64| count * 0x9e37);
-        assert_eq!(confidence(varied().take(300)), Confidence::Sure);
-        assert_eq!(confidence(varied().take(100)), Confidence::Likely);
-        assert_eq!(confidence(std::iter::repeat_n(0, 300)), Confidence::Guess);
+    fn a_bad_frame_takes_more_than_itself_from_the_good_ones() {
+        let link = built_in("ds92lv16", &[]);
+        let mut plane = line((1..=300).map(|count: u64| count * 0x9e37));
+        let good_frames =
+            |plane: &Plane| Trial::of_bits(Simd::best(), &link, &[plane]).good_frames();
+        assert_eq!(good_frames(&plane), 300);
+        plane.invert_from(18 * 100);
+        plane.invert_from(18 * 100 + 1);
+        assert_eq!(good_frames(&plane), 300 - BAD_FRAME_PRICE);
     }
 }

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use unserdes_link::{Decoder, Definition, Findings, Keep, Kind, Link, Setup};
 use unserdes_report::{Report, ReportedEvent, Timeline};
 use unserdes_simd::{Plane, Simd, little_endian};
-use unserdes_verdict::{RunInfo, Tally};
+use unserdes_verdict::{Allowed, RunInfo, Tally};
 
 use crate::model::{Chip, Lanes};
 
@@ -157,7 +157,12 @@ impl Run {
         let mut decoder = Decoder::new(self.simd, &self.link, &self.setup);
         let (mut findings, mut tally, mut words) = (
             Findings::default(),
-            Tally::new(0, 0, Timeline::new(self.sample_rate, 0.0)),
+            Tally::new(
+                0,
+                0,
+                Timeline::new(self.sample_rate, 0.0),
+                Allowed::default(),
+            ),
             Vec::new(),
         );
         let mut drain = |decoder: &mut Decoder| {
@@ -210,7 +215,7 @@ impl Decoded {
             .report
             .events
             .iter()
-            .filter(|event| event.kind.is_violation());
+            .filter(|event| event.is_violation());
         faults
             .map(|event| (event.kind, event.word, event.lane))
             .collect()

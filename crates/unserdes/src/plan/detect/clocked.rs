@@ -169,7 +169,10 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
         return None;
     }
     let mut found = as_unbalanced(&bundle).unwrap_or_else(|| as_plain(&bundle, plainest, &trial));
-    if !changes_within_words(&bundle) {
+    let word_clock = probe
+        .sample_rate
+        .map(|rate| rate / clock.bit.0 / f64::from(SLOTS));
+    if !changes_within_words(&bundle) && !is_idle(&found.link, &trial, word_clock) {
         found.confidence = Confidence::Guess;
         found.doubt = Some(Doubt::PlainData);
     }
@@ -366,6 +369,16 @@ fn is_square(clock: &Plane, bit: f64) -> bool {
     }
     let high_slots = f64::from(SLOTS) * high as f64 / periods as f64;
     (high_slots - f64::from(SLOTS) / 2.0).abs() < SQUARE_TOLERANCE
+}
+
+/// Whether it is one word over and over, at a rate that the link's datasheet allows. A bus that had
+/// only such a clock and nothing else would be no bus.
+fn is_idle(link: &Link, trial: &Trial, word_clock: Option<f64>) -> bool {
+    let range = link.word_clock_hz.as_ref();
+    // The first words may be noise.
+    let words: Vec<u64> = trial.words().skip(LEAST_FRAMES as usize).collect();
+    range.is_some_and(|range| word_clock.is_none_or(|hz| range.contains(&hz)))
+        && words.windows(2).all(|pair| pair[0] == pair[1])
 }
 
 fn changes_within_words(bundle: &Bundle) -> bool {

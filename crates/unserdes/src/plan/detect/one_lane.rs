@@ -32,9 +32,10 @@ const RUNS_PER_SINGLE_SAMPLE: usize = 16;
 const GUESS_SUPPORT: f64 = 6.5;
 const LIKELY_SUPPORT: f64 = 12.0;
 const SURE_SUPPORT: f64 = 64.0;
-/// Less will do for a likely link with no fault, whose pulses give this many bits for its rate.
-const CLEAN_LIKELY_SUPPORT: f64 = 8.0;
-const CLEAR_GRID: f64 = 10.0;
+/// Less will do for a likely link with no fault, if its pulses give this many bits for its rate, and
+/// it leads by this many.
+const CLEAR_GRID: f64 = 5.0;
+const CLEAR_LEAD: f64 = 2.2;
 /// The bits by which a likely link and a sure one must lead every rival.
 const LIKELY_LEAD: f64 = 3.0;
 const SURE_LEAD: f64 = 12.0;
@@ -240,7 +241,7 @@ impl Trials<'_> {
             weighed = weigh(true).or(weighed);
         }
         if let Some(mut candidate) = weighed {
-            if beyond_range(self.probe, &candidate) > 1.01 {
+            if !is_in_range(self.probe, &candidate) {
                 candidate.preference -= OUT_OF_RANGE_PRICE;
             }
             self.candidates.push(candidate);
@@ -259,6 +260,10 @@ fn beyond_range(probe: &Probe, candidate: &Candidate) -> f64 {
         .max(1.0)
 }
 
+fn is_in_range(probe: &Probe, candidate: &Candidate) -> bool {
+    beyond_range(probe, candidate) <= 1.01
+}
+
 fn judge(probe: &Probe, line: &Line, candidates: &[Candidate]) -> Option<Found> {
     let mut candidates = Vec::from_iter(candidates);
     candidates
@@ -273,24 +278,6 @@ fn judge(probe: &Probe, line: &Line, candidates: &[Candidate]) -> Option<Found> 
         .map(|&own| (standing(own, &candidates), own))
         .collect();
     ranked.sort_by(|(one, _), (other, _)| other.total_cmp(one));
-    if std::env::var_os("DBG").is_some() {
-        for (s, c) in &ranked {
-            eprintln!(
-                "{} {} N={} inv={} bit={:.3} standing={s:.1} support={:.1} pref={:.1} proven={} amb={} {:?}",
-                line.name,
-                c.link.name,
-                c.link.frame_bits(),
-                c.inverted,
-                c.bit.0,
-                c.support,
-                c.preference,
-                c.is_proven,
-                c.is_ambiguous,
-                c.trouble
-            );
-        }
-        eprintln!("--");
-    } // DBG
     let (&(best_standing, best), others) = ranked.split_first()?;
     let rival = others.iter().find(|(_, other)| {
         other.link.frame_bits() != best.link.frame_bits() || other.inverted != best.inverted
@@ -343,17 +330,6 @@ fn is_far_fetched(own: &Candidate) -> bool {
     (is_unusual && is_poor) || (is_in_bytes && own.trouble.is_chronic())
 }
 
-/// The support that makes a reading more than a guess.
-fn likely_support(own: &Candidate) -> f64 {
-    if own.inverted {
-        SURE_SUPPORT
-    } else if own.trouble.is_none() && own.preference >= CLEAR_GRID {
-        CLEAN_LIKELY_SUPPORT
-    } else {
-        LIKELY_SUPPORT
-    }
-}
-
 /// Its score among `all`. Readings that have the same frames and cut them into other bits see the
 /// same data, though a wrong cut makes it look more varied. So they are given the same for that.
 fn standing(candidate: &Candidate, all: &[&Candidate]) -> f64 {
@@ -384,13 +360,23 @@ fn doubt(probe: &Probe, line: &Line, best: &Candidate, lead: f64) -> Option<Doub
         Some(Doubt::FarFromClockRange)
     } else if let Some(channel) = fast_neighbour(probe, line, best) {
         Some(Doubt::FastNeighbour { channel })
+    } else if is_plain_but_clear(probe, best, lead) {
+        None
     } else if best.is_constant || best.is_general || lead < LIKELY_LEAD {
         Some(Doubt::PlainData)
-    } else if best.support < likely_support(best) {
+    } else if best.support < LIKELY_SUPPORT || (best.inverted && best.support < SURE_SUPPORT) {
         Some(Doubt::TooFewFrames)
     } else {
         None
     }
+}
+
+/// Whether a chip's frames fit without a fault, and the pulses fit its bits better than any other's.
+/// That makes even an idle link likely. A clock fits several alike, and other buses are too slow.
+fn is_plain_but_clear(probe: &Probe, best: &Candidate, lead: f64) -> bool {
+    let is_usual = !best.is_general && !best.inverted && is_in_range(probe, best);
+    let is_clean = best.trouble.is_none() && !best.is_ambiguous;
+    is_usual && is_clean && best.preference >= CLEAR_GRID && lead >= CLEAR_LEAD
 }
 
 /// Another line that moves as fast as this one's bits, and is not a second link of the same kind.
