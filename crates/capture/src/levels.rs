@@ -179,7 +179,7 @@ mod tests {
 
     #[test]
     fn the_slice_keeps_clear_of_pulses_that_fall_short() {
-        let volts = [pulses(-0.4, 0.4), pulses(-0.4, 0.4), pulses(-0.4, 0.05)].concat();
+        let volts = [pulses(-0.4, 0.4).repeat(9), pulses(-0.4, 0.05)].concat();
         let levels = Levels::of(&volts);
         assert!(levels.is_narrow && levels.slice < -0.1, "{levels:?}");
     }

@@ -10,6 +10,8 @@ use crate::levels::Levels;
 const WINDOW: usize = 1 << 16;
 /// Once one lane has clear levels, the others have this many windows to show theirs.
 const PATIENT_WINDOWS: usize = 256;
+/// A swing under this many volts may be crosstalk, so a wider one is waited for as long.
+const WEAK_SWING: f32 = 0.05;
 /// A window whose extremes are within this share of the last unclear one's is more of the same.
 const SAME_EXTREMES: f32 = 0.25;
 /// The hysteresis, as a share of the swing; and the same in a narrow eye.
@@ -122,7 +124,9 @@ impl LevelSearch {
                     .best
                     .filter(|first| both.swing() < LIKE_SWING * first.swing());
             }
-        } else if levels.are_clear {
+        } else if levels.are_clear
+            && (levels.swing() >= WEAK_SWING || self.windows >= PATIENT_WINDOWS)
+        {
             self.clear_at = Some(self.windows as u64);
             self.first_clear = self.window.clone();
         }

@@ -24,6 +24,9 @@ const MOST_DOUBLINGS: u32 = 16;
 /// It is forgotten after a calm of this many times what was last cleared.
 const CALM_FACTOR: u64 = 4;
 
+/// No samples are recovered at more rates than this, which bounds the time on a sweeping clock.
+const MOST_RATES_TRIED: u32 = 3;
+
 /// What is done about a line whose rate is not the one in use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RatePolicy {
@@ -82,6 +85,8 @@ pub(crate) struct RateWatch {
     search: Option<RateSearch>,
     is_confirmed_in_outage: bool,
     trust: Option<Trust>,
+    /// The rates that have been taken up since there were last words.
+    rates_tried: u32,
     /// The sample by which the line had moved like data in this outage, if it has.
     pub steady_by: Option<u64>,
 }
@@ -98,11 +103,22 @@ impl RateWatch {
             search: None,
             is_confirmed_in_outage: false,
             trust: None,
+            rates_tried: 0,
             steady_by,
         };
         watch.cleared_to = rate.found_at + watch.samples_in(CLEARED_FRAMES);
         watch.search_from = rate.found_at;
         watch
+    }
+
+    /// The watch that goes on from this one at a new rate.
+    pub fn at_rate(&self, rate: Rate) -> RateWatch {
+        let mut next = RateWatch::new(self.link, rate, self.steady_by);
+        next.rates_tried = self.rates_tried + 1;
+        if next.rates_tried >= MOST_RATES_TRIED {
+            next.outage_from = rate.found_at;
+        }
+        next
     }
 
     fn samples_in(&self, frames: u64) -> u64 {
@@ -115,6 +131,7 @@ impl RateWatch {
         let is_trusted = self.link.policy == RatePolicy::Keep
             || self.trust.is_some_and(|trust| sample < trust.until);
         self.outage_from = sample;
+        self.rates_tried = 0;
         self.cleared_to = sample + self.samples_in(if is_trusted { CLEARED_FRAMES } else { 0 });
         self.search_from = sample;
         self.search = None;

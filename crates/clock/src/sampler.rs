@@ -9,6 +9,17 @@ use crate::rate_watch::{Finding, RatePolicy, RateWatch, Review, Trust, Watched};
 use crate::recovery::{Recovery, RecoveryState};
 use crate::units::{BitTiming, PlaneSamples};
 
+/// The samples that are recovered at a time after a change of rate.
+const BACKLOG_STEP: u64 = 1 << 14;
+
+/// Samples that wait after a change of rate. Were all recovered at once, a rate that keeps changing
+/// would have the rest of its block recovered each time.
+#[derive(Clone, Debug)]
+struct Backlog {
+    planes: Vec<Plane>,
+    from: u64,
+}
+
 /// Samples held before those that a new rate could apply from: up to a multiple of 64, and a word
 /// to see an edge by.
 const HELD_MARGIN: u64 = 128;
@@ -21,6 +32,7 @@ pub struct Sampler {
     /// Set if the rate is to be reviewed while frames are sought. The watch begins with the bits.
     watched: Option<Watched>,
     watch: Option<RateWatch>,
+    backlog: Option<Backlog>,
     /// The result, for the consumer to read and trim.
     pub bits: Bits,
 }
@@ -66,6 +78,7 @@ impl Sampler {
             stage,
             watched: None,
             watch: None,
+            backlog: None,
             bits: Bits {
                 anchors,
                 ..Bits::starting_at(planes, 0)
@@ -83,6 +96,11 @@ impl Sampler {
 
     /// The planes to append samples to, the same number to each.
     pub fn input(&mut self) -> &mut [Plane] {
+        self.take_backlog(u64::MAX);
+        self.stage_input()
+    }
+
+    fn stage_input(&mut self) -> &mut [Plane] {
         match &mut self.stage {
             Stage::Measuring { samples, .. } => samples,
             Stage::Direct => &mut self.bits.planes,
@@ -92,6 +110,7 @@ impl Sampler {
 
     /// Turns the samples appended so far into bits. `finished` says that no more will come.
     pub fn process(&mut self, finished: bool) {
+        let finished = finished && !self.has_backlog();
         if let Stage::Measuring { search, samples } = &mut self.stage {
             match search.search(&samples[samples.len() - 1], finished) {
                 Some(rate) => self.end_measuring(rate),
@@ -192,6 +211,7 @@ impl Sampler {
             stage,
             watched: self.watched,
             watch: None,
+            backlog: None,
             bits,
         };
         fork.watch_from(from);
@@ -254,7 +274,8 @@ impl Sampler {
     }
 
     /// Looks at the rate where the search has met its limit.
-    pub fn review_rate(&mut self, finished: bool) -> Review {
+    pub fn review_rate(&mut self, is_last_input: bool) -> Review {
+        let finished = is_last_input && !self.has_backlog();
         let Some(watch) = &mut self.watch else {
             return Review::Waiting;
         };
@@ -271,13 +292,45 @@ impl Sampler {
             Finding::Waiting => return Review::Waiting,
             Finding::Other(rate) => rate,
         };
-        let samples = match &self.stage {
+        let next_watch = watch.at_rate(rate);
+        let mut samples = match &self.stage {
             Stage::Recovering(recovery) => recovery.samples_from(rate.from),
             _ => std::mem::take(&mut self.bits.planes),
         };
+        let cut = rate.found_at + BACKLOG_STEP;
+        if self.backlog.is_none() && cut < samples[0].end() {
+            self.backlog = Some(Backlog {
+                planes: samples.clone(),
+                from: cut,
+            });
+            samples.iter_mut().for_each(|plane| plane.set_end(cut));
+        }
         self.begin(rate, samples, self.bits.steady_by);
-        self.process(finished);
+        self.watch = Some(next_watch);
+        self.process(is_last_input);
         Review::NewRate
+    }
+
+    /// Whether samples were put aside at a change of rate, which [`Sampler::catch_up`] must take.
+    pub fn has_backlog(&self) -> bool {
+        self.backlog.is_some()
+    }
+
+    /// Turns some more of those into bits.
+    pub fn catch_up(&mut self, finished: bool) {
+        self.take_backlog(BACKLOG_STEP);
+        self.process(finished);
+    }
+
+    fn take_backlog(&mut self, most: u64) {
+        let Some(Backlog { planes, from }) = self.backlog.take() else {
+            return;
+        };
+        let end = planes[0].end().min(from.saturating_add(most));
+        for (input, plane) in self.stage_input().iter_mut().zip(&planes) {
+            input.push_from(plane, from..end);
+        }
+        self.backlog = (end < planes[0].end()).then_some(Backlog { planes, from: end });
     }
 
     /// Lets go of the samples that no new rate could apply to. The receiver has reached position

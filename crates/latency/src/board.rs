@@ -8,7 +8,6 @@ use crate::bus_clock::BusClock;
 use crate::line_history::{LineEvent, LineHistory};
 use crate::outcome::{Fault, Outcome};
 use crate::spans::{Span, SpanLog, overlap};
-use crate::{lock_pin, sync_pin};
 
 /// Allowed on top of a chip's own count, since pins act on whole clocks at both ends.
 pub(crate) const MARGIN_CLOCKS: u32 = 2;
@@ -54,14 +53,6 @@ pub struct Board<'a> {
 }
 
 impl Board<'_> {
-    /// Adds lock times, and each place where the pins and the line disagree.
-    pub fn judge(&self, out: &mut Outcome) {
-        lock_pin::judge(self, out);
-        if self.line.is_some() {
-            sync_pin::judge(self, out);
-        }
-    }
-
     pub(crate) fn report(&self, kind: Kind, time_s: f64, detail: &str, out: &mut Outcome) {
         let word = self.line.map(|line| line.word_at(time_s, self.period_s));
         let fault = Fault {

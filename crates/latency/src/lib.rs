@@ -9,6 +9,7 @@
 
 mod board;
 mod bus_clock;
+mod checks;
 mod delay_search;
 mod line_history;
 mod lock_pin;

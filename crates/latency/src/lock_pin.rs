@@ -22,6 +22,9 @@ const CHANCE_LOCK_CLOCKS: f64 = 96.0;
 /// after this many clocks of sound frames. The DS92LV16 takes 150 with SYNC.
 const PATIENCE_CLOCKS: u64 = 1024;
 
+/// RCLK may start this many clocks after LOCK, as the first words go through the receiver.
+const CLOCK_START_CLOCKS: f64 = 16.0;
+
 const LOCKED_TO_NOISE: &str =
     "LOCK is active, but the line has no frames; the receiver may be locking to noise";
 const LOCKED_IN_RMT: &str =
@@ -270,7 +273,7 @@ impl<'a> PinChecker<'a> {
         };
         let known = lock.start..lock.end.min(clock.active.known_until_s());
         for gap in outside(&known, &clock.active.spans) {
-            if gap.end - gap.start > self.reaction_s {
+            if gap.end - gap.start > self.reaction_s + CLOCK_START_CLOCKS * self.board.period_s {
                 let detail = format!(
                     "LOCK is active for {} with no RCLK; check REN",
                     counted(self.board.clocks_in(&gap), "word")

@@ -269,7 +269,8 @@ impl Serial {
         } = self;
         let searching_at = receiver.is_searching().then(|| receiver.frontier());
         let limit = searching_at.and_then(|at| sampler.search_limit(at));
-        if receiver.step(&mut sampler.bits, limit, self.finished, out) {
+        let finished = self.finished && !sampler.has_backlog();
+        if receiver.step(&mut sampler.bits, limit, finished, out) {
             if let Some(at) = receiver.take_new_outage() {
                 sampler.begin_outage(at);
             }
@@ -287,7 +288,11 @@ impl Serial {
         }
         sampler.release_samples(receiver.frontier(), receiver.is_searching());
         sampler.bits.forget_before(receiver.keep_from());
-        false
+        let has_more = sampler.has_backlog();
+        if has_more {
+            sampler.catch_up(self.finished);
+        }
+        has_more
     }
 
     fn sample(&mut self) {

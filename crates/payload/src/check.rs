@@ -8,6 +8,9 @@ use crate::expect::Expect;
 use crate::pattern::{Flaw, PatternReport};
 use crate::prbs::{Polynomial, PrbsCheck, WordOrder};
 
+/// This many bursts of errors in the first words are the headers of packets.
+const LEAST_HEADERS: usize = 3;
+
 /// Words in a row that must count for a counter to be taken for the payload. In a shorter capture
 /// all must, and there must be `FEWEST_COUNTING_WORDS`.
 const COUNTING_WORDS: usize = 200;
@@ -51,7 +54,10 @@ impl Check {
         let mut trial = self.clone();
         let mut flaws = Vec::new();
         trial.take(0, words, &mut flaws);
-        flaws.contains(&Flaw::Interruption)
+        let bursts = flaws
+            .iter()
+            .filter(|flaw| matches!(flaw, Flaw::Burst { .. }));
+        flaws.contains(&Flaw::Interruption) || bursts.count() >= LEAST_HEADERS
     }
 
     /// Checks the next words of a run, of which the first has index `first`.

@@ -20,7 +20,9 @@ const SLIP_WORDS: u64 = 16;
 const MOST_WRONG: usize = 16;
 
 /// Words with more wrong bits than this between them may be other data.
-const MOST_BIT_ERRORS: u32 = 2;
+const MOST_BIT_ERRORS: usize = 2;
+/// More of them than this surely are.
+const LONGEST_BURST: usize = 4;
 
 /// The latest words that share an offset.
 #[derive(Clone, Copy, Debug, Default)]
@@ -134,9 +136,13 @@ impl Counter {
 
     fn report_wrong(&mut self, flaws: &mut Vec<Flaw>) {
         let wrong_bits = self.wrong.iter().map(|word| word.wrong_bits.count_ones());
-        if !self.is_demanded && wrong_bits.sum::<u32>() > MOST_BIT_ERRORS {
-            self.wrong.clear();
-            flaws.push(Flaw::Interruption);
+        let errors = wrong_bits.sum::<u32>() as usize;
+        if !self.is_demanded && errors > MOST_BIT_ERRORS {
+            if self.wrong.len() > LONGEST_BURST {
+                self.wrong.clear();
+                return flaws.push(Flaw::Interruption);
+            }
+            flaws.push(Flaw::Burst { errors });
         }
         for WrongWord { index, wrong_bits } in self.wrong.drain(..) {
             let bits = (0..64).filter(|bit| wrong_bits >> bit & 1 == 1);
@@ -164,7 +170,7 @@ mod tests {
     fn flaws_in(words: impl Iterator<Item = u64>) -> Vec<Flaw> {
         let words: Vec<u64> = words.map(|word| word % 256).collect();
         let mut flaws = Vec::new();
-        let mut counter = Counter::new(8);
+        let mut counter = Counter::new(8, true);
         counter.take(0, &words, &mut flaws);
         assert_eq!(counter.end_run(&mut flaws), 8 * words.len() as u64);
         flaws

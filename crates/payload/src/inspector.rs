@@ -309,7 +309,19 @@ impl Inspector {
             (Flaw::Error { word, .. }, Flaw::Error { word: other, .. }) => word == other,
             _ => false,
         };
+        let mut in_header = 0;
         for group in flaws.chunk_by(are_in_one_word) {
+            if in_header > 0 {
+                in_header = usize::saturating_sub(in_header, group.len());
+                continue;
+            }
+            if let Flaw::Burst { errors } = group[0]
+                && self.is_interleaved
+            {
+                in_header = errors;
+                self.record_one(Flaw::Interruption);
+                continue;
+            }
             let may_be_data = group.len() > 1 || matches!(group[0], Flaw::Slip { .. });
             if self.is_interleaved && may_be_data {
                 self.record_one(Flaw::Interruption);
@@ -336,6 +348,7 @@ impl Inspector {
                 self.counts.interruptions += 1;
                 self.is_interleaved = true;
             }
+            Flaw::Burst { .. } => (),
             Flaw::NoSymbol { word } => self.raise(Kind::Code, Cause::Unstated, word),
             Flaw::WrongDisparity { word } => self.raise(Kind::Code, Cause::WrongDisparity, word),
         }

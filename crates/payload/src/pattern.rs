@@ -81,6 +81,10 @@ pub(crate) enum Flaw {
     },
     /// Other data came between, or the pattern began again. Only one that nobody demanded may.
     Interruption,
+    /// The next so many flaws are errors close together, which may be a header instead.
+    Burst {
+        errors: usize,
+    },
     /// An 8b/10b symbol that is not in the code.
     NoSymbol {
         word: u64,

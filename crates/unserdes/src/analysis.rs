@@ -221,9 +221,11 @@ fn weigh_detection(plan: &Plan, report: &mut Report, timeline: &Timeline) -> Opt
             .is_some_and(|own| own.unexplained > DAMNING_UNEXPLAINED * own.decoded);
     let keeps_losing_lock =
         !plan.is_proven && (report.count(Kind::LockLoss) >= DAMNING_LOSSES || explains_little);
+    let has_no_words = detection.confidence != Confidence::Sure && report.words == 0;
     let doubt = plan
         .doubt
         .clone()
+        .or(has_no_words.then_some(Doubt::PlainData))
         .or(keeps_losing_lock.then_some(Doubt::KeepsLosingLock));
     if doubt.is_some() {
         detection.confidence = Confidence::Guess;

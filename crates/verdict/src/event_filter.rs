@@ -1,9 +1,11 @@
-//! Settling the events that depend on what comes after them. There are two sorts:
+//! Settling the events that depend on what comes after them. There are three sorts:
 //!
 //! - SYNC words come in pieces. Pieces that touch are joined, and short runs are dropped as data.
 //! - The last words before a gap may be noise that happens to have the right clock bits. So a
 //!   fault in a word's content waits for a few more words, and is dropped if a gap comes first.
 //!   Later events queue behind it, to keep their order. Runs of SYNC do not.
+//! - Where bad frames come thick and fast, the good ones between them may be good only by chance,
+//!   and are made suspect.
 
 use std::collections::VecDeque;
 
@@ -14,8 +16,14 @@ const LEAST_SYNC_WORDS: u64 = 6;
 /// How many words before a gap may be noise.
 const DOUBTFUL_WORDS: u64 = 2;
 
+/// Bad frames are thick once there have been this many, each within so many words of the last.
+const THICK_FRAMES: usize = 3;
+const THICK_GAP_WORDS: u64 = 32;
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct EventFilter {
+    /// The words of the latest bad frames that were each near the one before.
+    bad_frames: VecDeque<u64>,
     /// The latest run of SYNC words, which the next piece may extend.
     sync_run: Option<Event>,
     /// A content fault that a gap may yet explain, and every event since.
@@ -41,10 +49,13 @@ fn is_gap(event: &Event) -> bool {
 
 impl EventFilter {
     /// Takes the next event, and gives `settled` those that are now certain.
-    pub fn take(&mut self, event: Event, settled: &mut impl FnMut(Event)) {
+    pub fn take(&mut self, mut event: Event, settled: &mut impl FnMut(Event)) {
         if event.kind == Kind::Sync {
             self.take_sync(event, settled);
             return;
+        }
+        if matches!(event.kind, Kind::Framing | Kind::ClockPattern) && !event.suspect.is_empty() {
+            self.doubt_words_between(&mut event);
         }
         self.advance(event.word, settled);
         if is_gap(&event) {
@@ -58,6 +69,20 @@ impl EventFilter {
             settled(event);
         } else {
             self.waiting.push_back(event);
+        }
+    }
+
+    fn doubt_words_between(&mut self, bad_frame: &mut Event) {
+        let word = bad_frame.word;
+        if (self.bad_frames.back()).is_some_and(|last| last + THICK_GAP_WORDS < word) {
+            self.bad_frames.clear();
+        }
+        self.bad_frames.push_back(word);
+        if self.bad_frames.len() == THICK_FRAMES
+            && let Some(first) = self.bad_frames.pop_front()
+        {
+            let back = word.saturating_sub(first) as i32;
+            bad_frame.suspect.start = bad_frame.suspect.start.min(-back);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use unserdes_link::{Cause, Coding, Event, Findings, Kind, LaneStats, Link, RateChange};
+use unserdes_link::{Cause, Coding, Event, Findings, Gap, Kind, LaneStats, Link, RateChange};
 use unserdes_report::{
     CaptureFault, Distribution, LaneReport, Report, Summary, Timeline, reported,
 };
@@ -93,6 +93,16 @@ impl Tally {
                 in_capture.kind = Kind::Undecoded;
             }
             in_capture.is_excused |= self.allowed.has(in_capture.kind);
+            // A link that may stop is not thereby allowed to be followed by data of some other kind.
+            if in_capture.is_excused && in_capture.cause == Cause::Ended(Gap::Data) {
+                let start = in_capture.samples.start;
+                let data = Event {
+                    length: in_capture.length,
+                    is_excused: self.allowed.has(Kind::Undecoded),
+                    ..Event::new(Kind::Undecoded, start..start, in_capture.word)
+                };
+                self.filter.take(data, &mut settle);
+            }
             self.filter.take(in_capture, &mut settle);
         }
         for change in &findings.rate_changes {

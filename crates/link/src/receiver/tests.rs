@@ -163,7 +163,7 @@ fn silence_is_an_outage_between_words_and_idle_at_either_end() {
         &start_stop(&words[..100]),
         &silence,
         &start_stop(&words[100..]),
-        &silence,
+        &silence[..30 * 18],
     ]
     .concat();
     let received = receive("ds92lv16", &line);
@@ -180,7 +180,7 @@ fn silence_is_an_outage_between_words_and_idle_at_either_end() {
         [
             (Kind::Idle, 0, 50),
             (Kind::LockLoss, 100, 50),
-            (Kind::Idle, 200, 50)
+            (Kind::Idle, 200, 30)
         ]
     );
 }

@@ -32,6 +32,8 @@ const MOST_LAST_ERRORS: usize = 4;
 /// A cluster of this many errors may be other data, if one of its bits in so many is wrong.
 const LEAST_FOREIGN_ERRORS: usize = 4;
 const FOREIGN_BITS_PER_ERROR: u64 = 5;
+/// It surely is, if it is longer than this and about half of it is right.
+const LONGEST_BURST: u64 = 64;
 /// Other polynomials are sought for this many bits after the pattern is lost.
 const OTHER_RULE_BITS: u64 = 1 << 14;
 
@@ -40,6 +42,8 @@ const OTHER_RULE_BITS: u64 = 1 << 14;
 pub(super) enum Finding {
     Error(u64),
     Slip(u64),
+    /// The next so many errors may be a header instead.
+    Burst(usize),
     Interruption,
 }
 
@@ -174,7 +178,12 @@ impl Checker {
             && cluster[cluster.len() - 1] - cluster[0]
                 <= FOREIGN_BITS_PER_ERROR * cluster.len() as u64;
         if is_dense && !self.is_demanded {
-            return found(Finding::Interruption);
+            let span = cluster[cluster.len() - 1] - cluster[0];
+            let is_inversion = cluster.len() as u64 > span * 3 / 4;
+            if span > LONGEST_BURST && !is_inversion {
+                return found(Finding::Interruption);
+            }
+            found(Finding::Burst(cluster.len()));
         }
         for &error in cluster {
             found(Finding::Error(error));
@@ -327,8 +336,9 @@ mod tests {
     #[test]
     fn headers_pauses_and_new_starts_are_only_interruptions() {
         let header = [true, false].repeat(16);
-        let changes: [&dyn Fn(&mut Vec<bool>); 4] = [
-            &|bits| bits[4000..4032].copy_from_slice(&header),
+        type Change<'a> = &'a dyn Fn(&mut Vec<bool>);
+        let changes: [Change; 4] = [
+            &|bits| bits[4000..4128].copy_from_slice(&header.repeat(4)),
             &|bits| drop(bits.splice(4000..4000, header.clone())),
             &|bits| drop(bits.splice(4000..4000, [false; 20_000])),
             &|bits| bits.copy_within(..6000, 4000),

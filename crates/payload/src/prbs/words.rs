@@ -37,6 +37,7 @@ impl WordOrder {
         let bits = u64::from(self.bits);
         match finding {
             Finding::Interruption => Flaw::Interruption,
+            Finding::Burst(errors) => Flaw::Burst { errors },
             Finding::Slip(at) => Flaw::Slip { word: at / bits },
             Finding::Error(at) => {
                 let place = (at % bits) as u32;

@@ -23,6 +23,8 @@ pub enum Diagnosis {
     OnlyAGuess(Doubt),
     /// The serializer sends this pattern of its own on every lane.
     SelfTest { pattern: String },
+    /// These chips have the same frames, and allow the word clock.
+    OtherChips(Vec<String>),
     /// A deskew has fewer words than the receiver needs.
     ShortDeskew { words: u64, least: u64 },
     /// Highs are this many bits longer than they should be, and lows as much shorter.
@@ -127,6 +129,8 @@ pub enum Doubt {
     KeepsLosingLock,
     /// Its word clock would be far outside its datasheet's range.
     FarFromClockRange,
+    /// Upside down, it is what a UART sends.
+    MayBeUart,
     /// This channel moves at its bit rate, as a bit clock or another lane would.
     FastNeighbour { channel: String },
 }
@@ -172,7 +176,9 @@ impl Diagnosis {
                 "too_few_samples"
             }
             Diagnosis::WrongRate { .. } => "wrong_rate",
-            Diagnosis::OtherReading { .. } | Diagnosis::PictureOrder { .. } => "other_reading",
+            Diagnosis::OtherReading { .. }
+            | Diagnosis::PictureOrder { .. }
+            | Diagnosis::OtherChips(_) => "other_reading",
             Diagnosis::NoChannel
             | Diagnosis::UnknownFraming { .. }
             | Diagnosis::ClockedBus { .. }

@@ -39,6 +39,11 @@ fn wording(cause: &Diagnosis) -> String {
             "the serializer is sending its own {pattern} on each lane (PRBS_EN is high), so the \
              words are only the lanes' bits"
         ),
+        OtherChips(names) => format!(
+            "these have the same frames and allow this word clock: {}; if one is your chip, name it \
+             with --link",
+            names.join(", ")
+        ),
         ShortDeskew { words, least } => format!(
             "a deskew lasts {}, and the receiver needs {}; hold DS_OPT low for longer",
             counted(*words, "clock"),
@@ -160,6 +165,7 @@ fn only_a_guess(doubt: &Doubt) -> String {
         Doubt::TooFewFrames => "so few frames may fit by chance".to_owned(),
         Doubt::KeepsLosingLock => "its frames fit only in stretches".to_owned(),
         Doubt::FarFromClockRange => "the word clock is far outside its range".to_owned(),
+        Doubt::MayBeUart => "a UART has the same frames".to_owned(),
         Doubt::FastNeighbour { channel } => {
             format!("channel {channel} moves as fast, as a bit clock or a second lane would")
         }

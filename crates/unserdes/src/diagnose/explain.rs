@@ -40,6 +40,7 @@ pub(crate) fn explain(
     }
     causes.extend(faults::second_clock_edge(link, report));
     causes.extend(faults::repeating(link, report));
+    causes.extend(faults::other_chips(link, report));
     causes.extend(faults::short_deskew(link, report));
     causes.extend(faults::marginal_sampling(link, report));
     causes.extend(faults::irregular_lines(report));

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use unserdes_link::{Kind, Link};
+use unserdes_link::{Definition, Kind, Link};
 use unserdes_report::{Diagnosis, Report};
 use unserdes_signal::Limit;
 
@@ -108,6 +108,27 @@ pub(super) fn second_clock_edge(link: &Link, report: &Report) -> Option<Diagnosi
         low_bits,
         undecided_offset,
     })
+}
+
+/// The chips that the wire cannot tell from a link whose word clock is out of range.
+pub(super) fn other_chips(link: &Link, report: &Report) -> Option<Diagnosis> {
+    let word_clock = report.word_clock_hz?;
+    let allows = |link: &Link| Some(link.word_clock_hz.as_ref()?.contains(&word_clock));
+    if report.violations_of(Kind::ClockRange) == 0 || allows(link)? {
+        return None;
+    }
+    let options = Vec::from_iter(link.options.clone());
+    let suits = |name: &String| {
+        let other = Definition::named(name).and_then(|own| own.link(&options));
+        other.is_ok_and(|other| other.coding == link.coding && allows(&other) == Some(true))
+    };
+    let mut names = Vec::new();
+    for definition in Definition::built_in() {
+        names.push(definition.name().to_owned());
+        names.extend_from_slice(definition.aliases());
+    }
+    names.retain(suits);
+    (!names.is_empty()).then_some(Diagnosis::OtherChips(names))
 }
 
 /// A deskew that is seen from end to end, and is too short for the receiver.

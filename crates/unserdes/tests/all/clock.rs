@@ -181,9 +181,10 @@ fn noise_and_silence_around_a_signal_cost_no_word() {
                 "{chip:?} {ratio}: {:?}",
                 decoded.report.events
             );
+            let last = decoded.words.len() as u64;
             assert_eq!(
                 (decoded.faults(), decoded.report.count(Kind::Idle)),
-                (vec![], 2),
+                (vec![(Kind::LockLoss, last, None)], 1),
                 "{chip:?} {ratio}"
             );
         }

@@ -110,6 +110,9 @@ fn the_printed_options_pin_the_choice() {
         detection["command"],
         "--link ds90c241 --format logic16 --lanes 1 --lanes-n 2 --invert"
     );
+    // A swap that the user states needs no remark.
+    let remarks = std::mem::replace(&mut detected["diagnosis"], serde_json::json!([]));
+    assert!(remarks[0].as_str().unwrap().contains("swapped"));
     assert_eq!(
         folder
             .run(&format!(

@@ -107,11 +107,15 @@ fn a_constant_word_with_an_inner_edge_is_a_false_lock_risk_until_it_changes() {
             let words = [vec![word; constant], chip.random_words(500, 1)].concat();
             let decoded = chip.decode(&oversample(&chip.transmit(&words), channel, &[]));
             decoded.assert_words(&words, (chip, constant));
-            assert_eq!(decoded.faults(), [(Kind::FalseLockRisk, 0, None)]);
+            // The link was running, so its receiver had lock already.
+            assert_eq!(decoded.faults(), []);
             let risk = decoded.events(Kind::FalseLockRisk)[0];
             assert_eq!((&risk.offsets[..], risk.sample), (&[0, rival][..], 0));
             assert!(risk.length.abs_diff(constant as u64) < 20);
         }
+        let words = [vec![word; 100], chip.random_words(500, 1)].concat();
+        let late = chip.decode(&join(&[&silence(1, 500), &chip.transmit(&words)]));
+        assert_eq!(late.faults(), [(Kind::FalseLockRisk, 0, None)]);
     }
 }
 
@@ -262,7 +266,7 @@ fn dropouts_close_together_are_one_cluster() {
 }
 
 #[test]
-fn noise_and_silence_at_the_ends_are_notes() {
+fn a_wait_before_the_words_and_a_short_tail_after_them_are_notes() {
     for (chip, seed) in CHIPSETS
         .into_iter()
         .flat_map(|chip| (0..40).map(move |seed| (chip, seed)))
@@ -276,7 +280,8 @@ fn noise_and_silence_at_the_ends_are_notes() {
                 noise(line.len(), 300 + 99 * seed as usize, seed)
             }
         };
-        let decoded = chip.decode(&join(&[&ends(seed), &line, &ends(seed + 1)]));
+        let tail = cut(&ends(seed + 1), ..300.min(28 * chip.frame_bits()));
+        let decoded = chip.decode(&join(&[&ends(seed), &line, &tail]));
         assert!(contains(&decoded.words, &words), "{chip:?} {seed}");
         assert_eq!(
             (decoded.faults(), decoded.report.count(Kind::Idle)),

@@ -30,7 +30,7 @@ enum Must {
 
 /// Each option, with a value that is wrong for the capture or new to it, and what that must do on
 /// one lane, and on four with a clock lane.
-const CAPTURE_OPTIONS: [(&str, Must, Must); 24] = [
+const CAPTURE_OPTIONS: [(&str, Must, Must); 25] = [
     ("--format f32", Must::Matter, Must::Matter),
     ("--with missing.bits", Must::Refuse, Must::Refuse),
     ("--lanes 3,2,1,0", Must::Matter, Must::Act),
@@ -55,6 +55,7 @@ const CAPTURE_OPTIONS: [(&str, Must, Must); 24] = [
     ("--payload prbs7", Must::Act, Must::Act),
     ("--refclk 1M", Must::Matter, Must::Matter),
     ("--max-run 2", Must::Act, Must::Act),
+    ("--allow nothing", Must::Refuse, Must::Refuse),
 ];
 
 const ANALYZE_OPTIONS: [(&str, Must, Must); 17] = [

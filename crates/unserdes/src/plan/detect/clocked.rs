@@ -148,7 +148,10 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
         links: links_with(data.len()),
     };
     let swapped = upright.with_clock_swapped();
-    if let Some(found) = as_balanced([&upright, &swapped]).or_else(|| as_deskew(&upright)) {
+    let by_chip = as_balanced([&upright, &swapped])
+        .or_else(|| as_deskew(&upright))
+        .or_else(|| as_self_test([&upright, &swapped]));
+    if let Some(found) = by_chip {
         return Some(found);
     }
 
@@ -162,7 +165,7 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
     if trial.good_frames() < LEAST_FRAMES {
         return None;
     }
-    if let Some(found) = as_self_test(&bundle).or_else(|| as_picture(&bundle, &trial)) {
+    if let Some(found) = as_picture(&bundle, &trial) {
         return Some(found);
     }
     if is_square(&planes[data.len()], clock.bit.0) {
@@ -249,11 +252,15 @@ fn as_deskew(bundle: &Bundle) -> Option<Found> {
     Some(bundle.found(links[0], Confidence::Guess).or_else(balanced))
 }
 
-fn as_self_test(bundle: &Bundle) -> Option<Found> {
-    let lanes = &bundle.bits[..bundle.data_lanes()];
-    let mut links = bundle.links.iter();
-    let link = links.find(|link| self_test::pattern_on(bundle.simd, link, lanes).is_some())?;
-    Some(bundle.found(link, Confidence::Sure))
+fn as_self_test(polarities: [&Bundle; 2]) -> Option<Found> {
+    let upright = polarities[0];
+    let lanes = &upright.bits[..upright.data_lanes()];
+    let mut links = upright.links.iter();
+    let link = links.find(|link| self_test::pattern_on(upright.simd, link, lanes).is_some())?;
+    let raw = self_test::raw_link(link);
+    let [as_it_is, swapped] = polarities.map(|bundle| bundle.trial(&raw).good_frames());
+    let bundle = polarities[usize::from(swapped > as_it_is + LEAST_FRAMES)];
+    (as_it_is.max(swapped) >= LEAST_FRAMES).then(|| bundle.found(link, Confidence::Sure))
 }
 
 /// `trial` is of the plainest link, whose words are those of every link that has a picture.

@@ -46,6 +46,9 @@ const ORDERED_SET_SUPPORT: f64 = 16.0;
 
 /// A control block of a known type is this many bits of support.
 const BLOCK_TYPE_SUPPORT: f64 = 4.0;
+const ETHERNET_IDLE: u64 = 0x1e;
+const AURORA_IDLE: u64 = 0x78;
+const AURORA_IDLE_FLAGS: u64 = 0xff00;
 const PROVING_BLOCKS: u64 = 64;
 
 /// For 256 bits that follow a polynomial.
@@ -88,6 +91,8 @@ fn best_of(mut readings: Vec<Candidate>) -> Option<Candidate> {
     for other in readings.filter(|other| other.support > best.support - ORDERED_SET_SUPPORT / 2.0) {
         let label = if other.link == best.link {
             "the other polarity".to_owned()
+        } else if other.inverted != best.inverted && best.link.coding != Coding::EightTen {
+            Catalog::get().label(&other.link, &best.link) + " in the other polarity"
         } else {
             Catalog::get().label(&other.link, &best.link)
         };
@@ -95,6 +100,10 @@ fn best_of(mut readings: Vec<Candidate>) -> Option<Candidate> {
             best.alternatives.push(label);
         }
     }
+    // Only an ordinary reading may be taken for granted. For the others, more of the line may tell.
+    best.is_ambiguous = best.preference < 0.0
+        && best.link.coding != Coding::EightTen
+        && !best.alternatives.is_empty();
     Some(best)
 }
 
@@ -199,8 +208,11 @@ fn of_sixty_four(trial: &Trial, bits: &Plane) -> Option<Evidence> {
     let events = trial.findings.events.iter();
     let unknown = events.filter(|event| matches!(event.cause, Cause::BlockType(_)));
     let known = trial.findings.controls - unknown.count() as u64;
+    // Upside down, each known type is another known type. But an idle block is nearly all zeros.
+    let is_idle = |word: &u64| *word == ETHERNET_IDLE || word & !AURORA_IDLE_FLAGS == AURORA_IDLE;
+    let idles = trial.words().filter(is_idle).count() as u64;
     Some(Evidence {
-        support: trial.findings.count as f64 + BLOCK_TYPE_SUPPORT * known as f64,
+        support: trial.findings.count as f64 + BLOCK_TYPE_SUPPORT * (known + 2 * idles) as f64,
         is_proven: scrambled >= PROVING_BLOCKS,
     })
 }

@@ -45,6 +45,10 @@ const SURE_LEAD: f64 = 12.0;
 const FAR_FROM_RANGE: f64 = 2.5;
 const OUT_OF_RANGE_PRICE: f64 = 2.0;
 
+/// The frames of a UART, and its fastest rate in bits a second.
+const UART_FRAME_BITS: std::ops::RangeInclusive<u32> = 7..=13;
+const FASTEST_UART: f64 = 20e6;
+
 /// The candidates on each piece that has been weighed. A longer look begins with the same pieces.
 #[derive(Default)]
 pub(super) struct Weighed {
@@ -351,6 +355,12 @@ fn standing(candidate: &Candidate, all: &[&Candidate]) -> f64 {
 
 /// Why the best reading is only a guess, if it is.
 fn doubt(probe: &Probe, line: &Line, best: &Candidate, lead: f64) -> Option<Doubt> {
+    if may_be_uart(probe, best) {
+        return Some(Doubt::MayBeUart);
+    }
+    if best.is_general && best.is_ambiguous {
+        return Some(Doubt::PlainData);
+    }
     if best.is_proven {
         return (best.support < LIKELY_SUPPORT).then_some(Doubt::TooFewFrames);
     }
@@ -369,6 +379,15 @@ fn doubt(probe: &Probe, line: &Line, best: &Candidate, lead: f64) -> Option<Doub
     } else {
         None
     }
+}
+
+/// A UART that never pauses has a low start bit and a high stop bit, as a swapped pair does.
+fn may_be_uart(probe: &Probe, best: &Candidate) -> bool {
+    let is_slow = (probe.sample_rate).map(|rate| rate / best.bit.0 <= FASTEST_UART);
+    best.inverted
+        && best.link.framing == Framing::FixedSlots
+        && UART_FRAME_BITS.contains(&best.link.frame_bits())
+        && is_slow.unwrap_or(best.is_general)
 }
 
 /// Whether a chip's frames fit without a fault, and the pulses fit its bits better than any other's.

@@ -40,6 +40,9 @@ const PROVING_MARKS: u64 = 32;
 /// The least evidence from the lengths of pulses, in bits, that a true link gives.
 const WORST_GRID: f64 = -4.0;
 
+/// Fewer widths of pulse than this may be SYNC and idle words.
+const LEAST_PWM_WORDS: u64 = 4;
+
 const LEAST_PICTURE_LINES: u64 = 3;
 const LEAST_BLANKING_WORDS: u64 = 2;
 
@@ -184,6 +187,9 @@ impl<'a> Reading<'a> {
         let marks = self.right_marks()?;
         let words: Vec<u64> = self.trial.words().collect();
         let variety = Variety::of(&words, self.link.word_bits());
+        if is_pwm(&words) {
+            return None;
+        }
         let is_general = chips.is_empty();
         let for_data = if is_general {
             4 * variety.changes
@@ -279,6 +285,16 @@ impl<'a> Reading<'a> {
             video.height >= LEAST_PICTURE_LINES && blanking >= LEAST_BLANKING_WORDS
         })
     }
+}
+
+/// Whether nearly every frame is one pulse, as those of pulse-width modulation are.
+fn is_pwm(words: &[u64]) -> bool {
+    let mut distinct = words.to_vec();
+    distinct.sort_unstable();
+    distinct.dedup();
+    let is_one_pulse = |word: &&u64| (**word + 1).is_power_of_two();
+    let pulses = distinct.iter().filter(is_one_pulse).count();
+    pulses as u64 >= LEAST_PWM_WORDS && pulses * 4 >= distinct.len() * 3
 }
 
 /// A sensor's reserved words, or its valid bits, stay put for long stretches; other data does not.

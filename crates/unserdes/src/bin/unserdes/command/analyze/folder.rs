@@ -10,8 +10,8 @@ use crate::command::failure::Result;
 use crate::command::files;
 
 /// Those of notes, scripts, sources, pictures, settings and reports.
-const EXTENSIONS: [&str; 44] = [
-    "bat", "bmp", "bsd", "bsdl", "c", "cfg", "cpp", "doc", "docx", "gif", "gtkw", "h", "htm",
+const EXTENSIONS: [&str; 45] = [
+    "bat", "bmp", "bsd", "bsdl", "c", "cfg", "cpp", "db", "doc", "docx", "gif", "gtkw", "h", "htm",
     "html", "ini", "ipynb", "jpeg", "jpg", "json", "jsonl", "log", "m", "md", "pdf", "png", "ppt",
     "pptx", "ps1", "pvs", "py", "rs", "rst", "sh", "sv", "svg", "tcl", "toml", "v", "vhd", "xls",
     "xlsx", "xml", "yaml", "yml",

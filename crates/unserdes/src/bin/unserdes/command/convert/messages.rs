@@ -41,6 +41,10 @@ impl<'a> Messages<'a> {
                 "detected ({}): {}",
                 found.confidence, found.command
             )));
+            if !found.alternatives.is_empty() {
+                let others = found.alternatives.join(", ");
+                say(&plain(&format!("the wire cannot tell it from {others}")));
+            }
         }
     }
 
