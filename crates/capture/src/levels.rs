@@ -180,6 +180,8 @@ mod tests {
     #[test]
     fn the_slice_keeps_clear_of_pulses_that_fall_short() {
         let volts = [pulses(-0.4, 0.4).repeat(9), pulses(-0.4, 0.05)].concat();
+        let dither = |(at, volts): (usize, &f32)| volts + 0.001 * (at % 7) as f32;
+        let volts: Vec<f32> = volts.iter().enumerate().map(dither).collect();
         let levels = Levels::of(&volts);
         assert!(levels.is_narrow && levels.slice < -0.1, "{levels:?}");
     }

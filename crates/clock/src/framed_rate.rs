@@ -58,7 +58,8 @@ const EVEN_DUTY_ERROR: f64 = 0.27;
 const MOST_FRAMES_PER_TRUE_ONE: f64 = 4.0;
 const WHOLE_FRAMES_TOLERANCE: f64 = 0.06;
 
-const STRAINED_COHERENCE: f64 = 0.85;
+/// The coherence that a fit needs if it has all the duty error there can be.
+const STRAINED_COHERENCE: f64 = 0.97;
 
 /// A little under two.
 const LEAST_MULTIPLE: f64 = 1.9;
@@ -357,7 +358,6 @@ impl EdgeGrid {
             return None;
         }
         let fit = Fit::drifting(&clean, fit::step_for(samples_per_bit), TRAIN_DRIFT_BITS);
-        // Edges that need all the duty error there can be must be very much in step besides.
         let is_strained = fit.duty_error >= MOST_DUTY_ERROR && fit.coherence < STRAINED_COHERENCE;
         if fit.coherence < least_coherence(clean.len()) || is_strained {
             return None;

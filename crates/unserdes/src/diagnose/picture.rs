@@ -2,7 +2,7 @@
 //! them rough, so each likely mistake is undone in the first words to see if that helps.
 
 use unserdes_link::Link;
-use unserdes_payload::{Picture, VideoWatcher};
+use unserdes_payload::VideoWatcher;
 use unserdes_report::Diagnosis;
 use unserdes_simd::XorMap;
 
@@ -24,9 +24,16 @@ const LANES_IN_GROUP: usize = 4;
 /// The links that come in both orders of bits: each in VESA's, and in JEIDA's.
 const ORDERS: [[&str; 2]; 2] = [["vesa-24", "jeida-24"], ["dual-vesa-24", "dual-jeida-24"]];
 
+#[derive(Clone, Copy)]
+struct Roughness {
+    of_full_scale: f64,
+    /// Moving a picture's bits to lower places makes the first figure less, but not this one.
+    of_contrast: f64,
+}
+
 /// Another way to read the words.
 struct Remedy {
-    roughness: Option<f64>,
+    roughness: Option<Roughness>,
     cause: Diagnosis,
 }
 
@@ -34,8 +41,11 @@ pub(super) fn better_wiring(link: &Link, words: &[u64]) -> Option<Diagnosis> {
     if link.video.is_none() || link.clock_lane().is_none() {
         return None;
     }
-    let own = first_picture(link, words).map_or(f64::MAX, |own| own.roughness());
-    if own <= SMOOTH_ENOUGH {
+    let own = roughness(link, words).unwrap_or(Roughness {
+        of_full_scale: f64::MAX,
+        of_contrast: f64::MAX,
+    });
+    if own.of_full_scale <= SMOOTH_ENOUGH {
         return None;
     }
     let mut remedies = Vec::from_iter(other_order(link, words));
@@ -47,28 +57,23 @@ pub(super) fn better_wiring(link: &Link, words: &[u64]) -> Option<Diagnosis> {
         remedies.extend((lane + 1..group_end).map(|other| exchanged(link, words, lane, other)));
     }
 
-    let mut to_beat = (own / SMOOTHER).min(ROUGHEST_PICTURE);
+    let mut to_beat = (own.of_full_scale / SMOOTHER).min(ROUGHEST_PICTURE);
+    let most_of_contrast = (own.of_contrast / SMOOTHER).min(MOST_ROUGHNESS_FOR_CONTRAST);
     let mut best = None;
     for remedy in remedies {
         if let Some(roughness) = remedy.roughness
-            && roughness < to_beat
+            && roughness.of_full_scale < to_beat
+            && roughness.of_contrast < most_of_contrast
         {
-            to_beat = roughness;
+            to_beat = roughness.of_full_scale;
             best = Some(remedy.cause);
         }
     }
     best
 }
 
-/// `None` unless the words are a picture of something. Moving the bits of dark noise to lower places
-/// makes it smoother too, but its neighbours stay as unlike as any two pixels.
-fn roughness(link: &Link, words: &[u64]) -> Option<f64> {
-    let picture = first_picture(link, words)?;
-    let roughness = picture.roughness();
-    (roughness < MOST_ROUGHNESS_FOR_CONTRAST * picture.contrast()).then_some(roughness)
-}
-
-fn first_picture(link: &Link, words: &[u64]) -> Option<Picture> {
+/// `None` if the words are no picture.
+fn roughness(link: &Link, words: &[u64]) -> Option<Roughness> {
     let mut watcher = VideoWatcher::new(link.video.as_ref()?, true);
     watcher.take(words);
     let video = watcher.finish()?;
@@ -79,7 +84,16 @@ fn first_picture(link: &Link, words: &[u64]) -> Option<Picture> {
     if video.height < 2 || is_mostly_blanking {
         return None;
     }
-    watcher.pictures.into_iter().next()
+    let picture = watcher.pictures.first()?;
+    let contrast = picture.contrast();
+    Some(Roughness {
+        of_full_scale: picture.roughness(),
+        of_contrast: if contrast > 0.0 {
+            picture.roughness() / contrast
+        } else {
+            f64::MAX
+        },
+    })
 }
 
 fn other_order(link: &Link, words: &[u64]) -> Option<Remedy> {

@@ -393,3 +393,52 @@ fn corpus_ethernet_has_its_rates_counts_and_jitter() {
     let blocks = hex_words(&run("decode", "serial/10gbase-r.f32", "--to hex").text());
     assert!(blocks.iter().filter(|&&block| block == 0x1e).count() > 100);
 }
+
+/// The report on each file of a corpus folder, apart from its notes.
+fn reports_of(folder: &str) -> Vec<Value> {
+    let reports = run("analyze", folder, "--json").text();
+    let parse = |line| serde_json::from_str(line).unwrap();
+    reports.lines().map(parse).collect()
+}
+
+fn is_confident(report: &Value) -> bool {
+    matches!(
+        report["detection"]["confidence"].as_str(),
+        Some("sure" | "likely")
+    )
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn corpus_of_other_buses_has_no_link_and_says_what_was_seen() {
+    let reports = reports_of("not-links");
+    assert!(reports.len() >= 9);
+    for report in reports {
+        let is_right = report["verdict"] == "fail" && report["diagnosis"][0].is_string();
+        assert!(is_right && !is_confident(&report), "{}", report["input"]);
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn corpus_of_other_links_is_named_rightly_or_with_doubt() {
+    let mut named = Vec::new();
+    for report in reports_of("links").iter().filter(|own| is_confident(own)) {
+        assert_eq!(report["verdict"], "pass", "{}", report["input"]);
+        let file = report["input"]
+            .as_str()
+            .unwrap()
+            .rsplit('/')
+            .next()
+            .unwrap();
+        named.push(format!("{file} {}", report["link"].as_str().unwrap()));
+    }
+    let expected = [
+        "cameralink.vcd.gz camera-link",
+        "dp.vcd.gz 8b10b",
+        "gowin-fpd18.vcd.gz fpd-link-18",
+        "ignition.bits.gz 8b10b",
+        "jesd204b.vcd.gz 8b10b",
+    ];
+    assert_eq!(named, expected);
+}

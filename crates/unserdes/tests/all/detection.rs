@@ -71,7 +71,9 @@ fn random_links_are_identified_and_never_confidently_wrong() {
                 .iter()
                 .all(|(key, value)| report["options"][key] == *value)
             && report["detection"]["invert"] == inverted;
-        if !(is_right && report["verdict"] == "pass") {
+        let may_be_uart = inverted && matches!(chip, Chip::StartStop(5 | 8));
+        let verdict = if may_be_uart { "fail" } else { "pass" };
+        if !(is_right && report["verdict"] == verdict) {
             assert!(
                 is_right || report["detection"]["confidence"] != "sure",
                 "{chip:?} {inverted} {ratio}: {}",

@@ -6,18 +6,18 @@ use crate::command::Folder;
 use crate::model::{Chip, PLAIN};
 use crate::signal::assert_near;
 
-const TX: &str = "--tx-clock tclk --tx-data din";
-const RX: &str = "--rx-clock rclk --rx-data rout";
+pub const TX: &str = "--tx-clock tclk --tx-data din";
+pub const RX: &str = "--rx-clock rclk --rx-data rout";
 
 /// Changes, each a time in picoseconds and a line of VCD.
 #[derive(Default)]
-struct Dump {
+pub struct Dump {
     header: String,
     changes: Vec<(u64, String)>,
 }
 
 impl Dump {
-    fn wire(
+    pub fn wire(
         &mut self,
         name: &str,
         width: u32,
@@ -34,7 +34,7 @@ impl Dump {
     }
 
     /// Word `n` is strobed at `first + n * period`; `None` is a clock that does not come.
-    fn bus(
+    pub fn bus(
         &mut self,
         [clock, data]: [&str; 2],
         width: u32,
@@ -60,7 +60,7 @@ impl Dump {
         )
     }
 
-    fn line(&mut self, name: &str, first: f64, bit: f64, bits: &[bool]) -> &mut Dump {
+    pub fn line(&mut self, name: &str, first: f64, bit: f64, bits: &[bool]) -> &mut Dump {
         self.wire(
             name,
             1,
@@ -71,7 +71,7 @@ impl Dump {
         )
     }
 
-    fn analyze(&mut self, flags: &str) -> Value {
+    pub fn analyze(&mut self, flags: &str) -> Value {
         self.changes.sort_by_key(|change| change.0);
         let body: String = self
             .changes
@@ -130,7 +130,7 @@ fn board(
     dump
 }
 
-fn all(words: &[u64]) -> Vec<Option<u64>> {
+pub fn all(words: &[u64]) -> Vec<Option<u64>> {
     words.iter().copied().map(Some).collect()
 }
 

@@ -3,6 +3,8 @@
 mod bad_input;
 mod balance;
 mod batch;
+mod bench;
+mod board;
 mod chips;
 mod clock;
 mod codec;
@@ -34,4 +36,5 @@ mod signal;
 mod simulate;
 mod streaming;
 mod threads;
+mod verdict;
 mod video;

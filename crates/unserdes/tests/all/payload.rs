@@ -17,7 +17,7 @@ pub fn prbs(order: usize, count: usize) -> Vec<bool> {
     bits
 }
 
-fn to_words(bits: &[bool], chip: Chip) -> Vec<u64> {
+pub fn to_words(bits: &[bool], chip: Chip) -> Vec<u64> {
     bits.chunks_exact(chip.word_bits() as usize)
         .map(|bits| {
             bits.iter()

@@ -8,7 +8,7 @@ use crate::command::Folder;
 use crate::harness::{jittery, oversample, raw};
 use crate::model::{Lanes, levels};
 
-const VESA: [&str; 4] = [
+pub const VESA: [&str; 4] = [
     "G0 R5 R4 R3 R2 R1 R0",
     "B1 B0 G5 G4 G3 G2 G1",
     "DE VS HS B5 B4 B3 B2",
@@ -23,7 +23,7 @@ const JEIDA: [&str; 4] = [
 
 /// Frames of 256x20 in 28 lines. HS is low for 10 after a porch of 7; VS is high for 2 after a
 /// porch of 1.
-fn panel(
+pub fn panel(
     map: [&str; 4],
     frames: usize,
     clocks: impl Fn(usize) -> usize,
@@ -56,7 +56,7 @@ fn panel(
     lanes
 }
 
-fn ramp(x: usize, _: usize) -> [u8; 3] {
+pub fn ramp(x: usize, _: usize) -> [u8; 3] {
     [x as u8; 3]
 }
 

@@ -7,8 +7,8 @@
 //! 3. Slots that the link leaves unused, which stay low while the rest are busy.
 //! 4. Nothing, which leaves the plainest link on that many lanes.
 //!
-//! Any bus with a clock has such frames too. So the last two also need a clock that is high for
-//! four slots, and data that changes within a word.
+//! Any bus with a clock has such frames too. So the last three also need a clock that is high for
+//! four slots, and the last two, data that changes within a word.
 
 use unserdes_clock::edges_in;
 use unserdes_link::{Kind, Link, Role, Slot, count_breaches, count_unused};
@@ -165,11 +165,17 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
     if trial.good_frames() < LEAST_FRAMES {
         return None;
     }
-    if let Some(found) = as_picture(&bundle, &trial) {
-        return Some(found);
-    }
+    let pictured = as_picture(&bundle, &trial);
     if is_square(&planes[data.len()], clock.bit.0) {
-        return None;
+        // Any slow line beside a word clock can pass for the lines of a picture.
+        return pictured.map(|found| Found {
+            confidence: Confidence::Guess,
+            doubt: Some(Doubt::PlainData),
+            ..found
+        });
+    }
+    if pictured.is_some() {
+        return pictured;
     }
     let mut found = as_unbalanced(&bundle).unwrap_or_else(|| as_plain(&bundle, plainest, &trial));
     let word_clock = probe
