@@ -411,9 +411,10 @@ impl EdgeGrid {
         // SYNC at exactly one sample a bit is far likelier than a slower link that looks like it.
         let is_plain_sync = frames_are_alike && edges_in_a_frame == 2 && samples_per_bit == 1.0;
         let is_patchy = train.misses * FRAMES_PER_MISS > train.frames;
+        let is_doubtful = repeats_within || is_patchy || timing.duty_error >= MOST_DUTY_ERROR;
         RateEstimate {
             timing,
-            certain: (self.factor == 1 && !repeats_within && !is_patchy) || is_plain_sync,
+            certain: (self.factor == 1 && !is_doubtful) || is_plain_sync,
             samples: train.first..train.last,
         }
     }

@@ -17,8 +17,10 @@ use crate::run::{Ended, Tap, decode_all};
 
 /// A link that plain data suggested is only a guess after all, if it loses lock this often.
 const DAMNING_LOSSES: u64 = 8;
-/// So is one that was not sure, and leaves this many times as much unexplained as it decodes.
+/// So is one that was not sure, and leaves this many times as much unexplained as it decodes, or
+/// has a bad frame for so many words.
 const DAMNING_UNEXPLAINED: f64 = 4.0;
+const DAMNING_WORDS_PER_FAULT: u64 = 4;
 
 /// A capture that is ready to be run.
 pub(crate) struct Analysis {
@@ -216,11 +218,12 @@ pub(crate) fn conclude(
 /// capture, and the reason for it is returned.
 fn weigh_detection(plan: &Plan, report: &mut Report, timeline: &Timeline) -> Option<Doubt> {
     let mut detection = plan.detection.clone()?;
-    let explains_little = detection.confidence != Confidence::Sure
-        && (report.coverage.as_ref())
-            .is_some_and(|own| own.unexplained > DAMNING_UNEXPLAINED * own.decoded);
+    let explains_little = (report.coverage.as_ref())
+        .is_some_and(|own| own.unexplained > DAMNING_UNEXPLAINED * own.decoded);
+    let is_riddled = report.count(Kind::Framing) * DAMNING_WORDS_PER_FAULT > report.words;
+    let fits_poorly = detection.confidence != Confidence::Sure && (explains_little || is_riddled);
     let keeps_losing_lock =
-        !plan.is_proven && (report.count(Kind::LockLoss) >= DAMNING_LOSSES || explains_little);
+        !plan.is_proven && (report.count(Kind::LockLoss) >= DAMNING_LOSSES || fits_poorly);
     let has_no_words = detection.confidence != Confidence::Sure && report.words == 0;
     let doubt = plan
         .doubt

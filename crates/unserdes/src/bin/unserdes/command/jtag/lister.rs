@@ -9,6 +9,7 @@ use unserdes_report::units::{counted, grouped, scaled};
 use unserdes_report::{Verdict, plain};
 
 use crate::command::args::Jtag;
+use crate::command::console::say;
 use crate::command::failure::Result;
 
 const SCHEMA: u32 = 1;
@@ -103,7 +104,12 @@ impl<'a> Lister<'a> {
             scaled(hz, 3, "Hz"),
             scaled(MOST_TCK_HZ, 3, "Hz")
         );
-        self.put("fast_tck", sample, json!({ "tck_hz": hz }), &text)
+        // The JSON has only what the port did.
+        if self.args.json {
+            say(&text);
+            return Ok(());
+        }
+        self.put("", sample, Value::Null, &text)
     }
 
     fn shifted(&self, tdi: &Bits, tdo: &Bits) -> Shifted {
