@@ -5,6 +5,13 @@ use unserdes_link::{Cause, Gap, Kind, Link};
 
 use crate::plan::trial::Trial;
 
+/// The support, in bits, for a guess, a likely link and a sure one.
+pub(super) const GUESS_SUPPORT: f64 = 6.5;
+pub(super) const LIKELY_SUPPORT: f64 = 12.0;
+pub(super) const SURE_SUPPORT: f64 = 64.0;
+/// The bits by which a sure one must lead every rival.
+pub(super) const SURE_LEAD: f64 = 12.0;
+
 /// What a bad frame and a loss of lock take from the support, in bits.
 const BAD_FRAME_PRICE: f64 = 4.0;
 const LOSS_PRICE: f64 = 8.0;

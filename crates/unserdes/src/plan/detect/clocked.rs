@@ -34,6 +34,9 @@ const LEAST_FRAMES: u64 = 6;
 const LEAST_DESKEW_FRAMES: u64 = 32;
 /// The balance rule is sure once it has held for this many frames of all lanes together.
 const SURE_BALANCED_FRAMES: u64 = 400;
+/// A long look is first judged in this many parts, of so many frames.
+const PARTS: u64 = 8;
+const PART_FRAMES: u64 = 128;
 /// Unused slots count as low if at most one is high for this many changes of the word.
 const CHANGES_PER_HIGH_SLOT: u64 = 50;
 /// Data is varied with this many new words, and busy with this many changes in most bits.
@@ -85,6 +88,26 @@ impl Bundle {
         reversed.bits[..self.data_lanes()].reverse();
         reversed.proposal.data.reverse();
         reversed
+    }
+
+    /// Short parts from all along it; none if it is short itself.
+    fn parts(&self) -> Vec<Bundle> {
+        let (length, end) = (PART_FRAMES * u64::from(SLOTS), self.bits[0].end());
+        if end < 4 * PARTS * length {
+            return Vec::new();
+        }
+        let part = |index: u64| {
+            let from = (end - length) * index / (PARTS - 1);
+            Bundle {
+                simd: self.simd,
+                proposal: self.proposal.clone(),
+                bits: (self.bits.iter())
+                    .map(|lane| lane.part(from..from + length))
+                    .collect(),
+                links: self.links.clone(),
+            }
+        };
+        (0..PARTS).map(part).collect()
     }
 
     fn links_where(&self, is_wanted: impl Fn(&Link) -> bool) -> Vec<&'static Link> {
@@ -171,6 +194,7 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
         return pictured.map(|found| Found {
             confidence: Confidence::Guess,
             doubt: Some(Doubt::PlainData),
+            is_proven: false,
             ..found
         });
     }
@@ -211,6 +235,14 @@ fn as_balanced(polarities: [&Bundle; 2]) -> Option<Found> {
             .filter(|&lane| shifts[lane] == Some(0) || swapped[lane]);
         holds.then_some((in_step.count(), framed.frames, swapped))
     };
+    // Breaches are slow to count, so a long look at a link with no balance is first judged in parts.
+    let holds_somewhere = |bundle: &&Bundle| {
+        let parts = bundle.parts();
+        parts.is_empty() || parts.iter().any(|part| weigh(part).is_some())
+    };
+    if !polarities.iter().any(holds_somewhere) {
+        return None;
+    }
     let mut best: Option<(usize, u64, Vec<bool>, &Bundle)> = None;
     for bundle in polarities {
         if let Some((in_step, frames, swapped)) = weigh(bundle)
@@ -255,7 +287,10 @@ fn as_deskew(bundle: &Bundle) -> Option<Found> {
         return None;
     }
     let balanced = links.iter().copied().find(|link| link.balance.exact);
-    Some(bundle.found(links[0], Confidence::Guess).or_else(balanced))
+    let mut found = bundle.found(links[0], Confidence::Guess).or_else(balanced);
+    // Only its options are in doubt.
+    found.is_proven = true;
+    Some(found)
 }
 
 fn as_self_test(polarities: [&Bundle; 2]) -> Option<Found> {

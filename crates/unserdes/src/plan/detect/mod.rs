@@ -21,6 +21,7 @@ mod line;
 mod one_lane;
 mod picture;
 mod probe;
+mod readings;
 mod search;
 mod start_stop;
 mod variety;

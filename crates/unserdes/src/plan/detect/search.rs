@@ -7,8 +7,8 @@ use unserdes_report::{Confidence, Detection};
 
 use super::found::{Found, describe};
 use super::line::Line;
-use super::one_lane::Weighed;
 use super::probe::Probe;
+use super::readings::Weighed;
 use super::variety::Variety;
 use super::{clock_lane, clocked, one_lane};
 use crate::error::Result;
@@ -280,7 +280,7 @@ fn link_in_probe(probe: &Probe, weighed: &mut Weighed) -> Option<Found> {
     let clocked = clocked::search(probe);
     if clocked
         .as_ref()
-        .is_some_and(|own| own.confidence > Confidence::Guess)
+        .is_some_and(|own| own.confidence > Confidence::Guess || own.is_proven)
     {
         return clocked;
     }
