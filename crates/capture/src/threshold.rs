@@ -22,7 +22,7 @@ const LIKE_SWING: f32 = 0.7;
 /// A still lane flickers between codes or drifts. So beside a wider lane, a swing under the first
 /// share of that one's is no signal, and one under the second needs this many changes.
 const FLICKER_SWING: f32 = 0.08;
-const DRIFT_SWING: f32 = 0.4;
+const DRIFT_SWING: f32 = 0.65;
 const BUSY_CHANGES: usize = 16;
 /// A borrowed threshold within this share of the swing from zero is that of a differential pair.
 const NEAR_ZERO: f32 = 0.15;

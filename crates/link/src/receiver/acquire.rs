@@ -131,7 +131,7 @@ impl Acquisition<'_> {
             .as_ref()
             .map_or(start.sample, |event| event.samples.end.max(start.sample));
         let mut lock = Event::new(Kind::Lock, start.sample..settled, self.out.count);
-        if resolution.is_doubtful {
+        if resolution.is_doubtful || resolution.may_have_slipped {
             let frames = (resolver.at - start.at) / view.frame_bits;
             lock.suspect = 0..i32::try_from(frames).unwrap_or(i32::MAX);
         }

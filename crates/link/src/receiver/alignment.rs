@@ -49,6 +49,8 @@ pub(super) struct AlignmentResolver {
     alive: u64,
     /// The alignments that were alive once the rivalry had lasted [`RISK_FRAMES`].
     rivals: u64,
+    /// Those that were alive before the last were put out.
+    last_rivals: u64,
     faults: [u32; 64],
     /// The frame time after each alignment's last bad frame.
     good_since: [u64; 64],
@@ -64,6 +66,8 @@ pub(super) struct Resolution {
     pub rivals: Option<u64>,
     /// Whether the words until now may have had another alignment than the winner.
     pub is_doubtful: bool,
+    /// The same, on weaker evidence, which data can give too.
+    pub may_have_slipped: bool,
 }
 
 impl AlignmentResolver {
@@ -80,6 +84,7 @@ impl AlignmentResolver {
             whole_to: at,
             alive: low_bits(view.frame_bits as u32),
             rivals: 0,
+            last_rivals: 0,
             faults: [0; 64],
             good_since: [at; 64],
             noise: 0,
@@ -99,6 +104,7 @@ impl AlignmentResolver {
             self.at += bits;
             self.record(failed);
             if set_bits(self.alive).any(|offset| self.faults[offset] > 0) {
+                self.last_rivals = self.alive;
                 self.eliminate(trusted_bits);
             }
             if self.is_decided() {
@@ -136,7 +142,28 @@ impl AlignmentResolver {
             winner: Some(offset),
             rivals: (self.rivals != 0).then_some(self.rivals),
             is_doubtful,
+            may_have_slipped: self.rivals != 0 && self.all_rivals_moved(view)?,
         })
+    }
+
+    /// Whether frames now fit a few bits from where each of the last rivals was, as after a slip.
+    fn all_rivals_moved(&self, view: View) -> Result<bool, NeedsMore> {
+        let bits = view.frame_bits;
+        let mut fitting = low_bits(bits as u32);
+        for at in (self.at..)
+            .step_by(bits as usize)
+            .take(SETTLING_FRAMES as usize)
+        {
+            if !view.holds_frame(at + bits - 1)? {
+                return Ok(false);
+            }
+            fitting &= view.rules.pattern.starts(view.plane, at);
+        }
+        let fits_after = |slip: u64| {
+            set_bits(self.last_rivals)
+                .all(|offset| fitting >> ((offset as u64 + slip) % bits) & 1 == 1)
+        };
+        Ok((1..bits).any(fits_after))
     }
 
     /// Whether the data has left only one alignment.
@@ -191,6 +218,7 @@ impl AlignmentResolver {
                 winner: Some(self.alive.trailing_zeros()),
                 rivals: None,
                 is_doubtful: false,
+                may_have_slipped: false,
             };
         }
         let fewest = set_bits(self.alive)
@@ -204,6 +232,7 @@ impl AlignmentResolver {
             winner: self.live_fallback().or(leader),
             rivals: Some(contenders),
             is_doubtful: false,
+            may_have_slipped: false,
         }
     }
 

@@ -207,6 +207,7 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
         .map(|rate| rate / clock.bit.0 / f64::from(SLOTS));
     if !changes_within_words(&bundle) && !is_idle(&found.link, &trial, word_clock) {
         found.confidence = Confidence::Guess;
+        found.is_proven = false;
         found.doubt = Some(Doubt::PlainData);
     }
     Some(found)

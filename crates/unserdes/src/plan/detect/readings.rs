@@ -205,7 +205,9 @@ impl Trials<'_> {
     /// Whether a chip explains the line with varied words, and this reading has longer frames or
     /// bits that the pulses do not fit. Decoding at a wrong rate is slow, so it is then spared.
     fn is_outdone(&self, shape: FrameShape, bit: PlaneSamples) -> bool {
-        let is_strong = |own: &&Candidate| self.explains(own) && own.support >= SURE_SUPPORT;
+        let is_strong = |own: &&Candidate| {
+            self.explains(own) && own.trouble.is_none() && own.support >= SURE_SUPPORT
+        };
         self.candidates.iter().find(is_strong).is_some_and(|best| {
             let periods = bit.0 * f64::from(shape.frame_bits) / best.word_period();
             let grid =
