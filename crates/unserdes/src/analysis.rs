@@ -22,9 +22,6 @@ const DAMNING_LOSSES: u64 = 8;
 const DAMNING_UNEXPLAINED: f64 = 4.0;
 const DAMNING_WORDS_PER_FAULT: u64 = 4;
 
-/// It is no more than likely if it has this many bad frames, which may be the true link's data.
-const UNSETTLING_FAULTS: u64 = 16;
-
 /// A capture that is ready to be run.
 pub(crate) struct Analysis {
     /// What to call it in its report.
@@ -235,8 +232,6 @@ fn weigh_detection(plan: &Plan, report: &mut Report, timeline: &Timeline) -> Opt
         .or(keeps_losing_lock.then_some(Doubt::KeepsLosingLock));
     if doubt.is_some() {
         detection.confidence = Confidence::Guess;
-    } else if !plan.is_proven && report.count(Kind::Framing) >= UNSETTLING_FAULTS {
-        detection.confidence = detection.confidence.min(Confidence::Likely);
     }
     // RMT that left no words has failed the capture already, and is the better reason.
     let is_all_rmt = plan.doubt.is_none() && has_no_words && report.count(Kind::FalseLockRisk) > 0;

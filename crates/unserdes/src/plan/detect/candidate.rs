@@ -18,6 +18,7 @@ const LOSS_PRICE: f64 = 8.0;
 /// A fit keeps losing lock from this many losses, or with one frame in so many bad.
 const MANY_LOSSES: u64 = 3;
 const FRAMES_PER_BAD_FRAME: u64 = 16;
+const CLEAN_FRAMES_PER_BAD_FRAME: u64 = 100;
 
 pub(super) struct Candidate {
     pub link: Link,
@@ -115,6 +116,11 @@ impl Trouble {
     /// Whether so many frames are bad that the good ones may be a part of some other framing.
     pub fn is_riddled(&self) -> bool {
         self.bad_frames.saturating_sub(2) * FRAMES_PER_BAD_FRAME > self.frames
+    }
+
+    /// Plain data of another link can fit all but a few frames in a hundred.
+    pub fn has_few_bad_frames(&self) -> bool {
+        self.bad_frames.saturating_sub(4) * CLEAN_FRAMES_PER_BAD_FRAME <= self.frames
     }
 
     pub fn is_none(&self) -> bool {

@@ -65,7 +65,7 @@ fn judge(probe: &Probe, line: &Line, candidates: &[Candidate]) -> Option<Found> 
     let is_sure = best.support >= SURE_SUPPORT
         && lead >= SURE_LEAD
         && !best.is_ambiguous
-        && !best.trouble.is_riddled()
+        && best.trouble.has_few_bad_frames()
         && (best.is_proven || !best.inverted);
     let confidence = match doubt {
         Some(_) => Confidence::Guess,
