@@ -111,7 +111,9 @@ fn sync_that_was_asked_for_or_is_the_input_passes() {
 #[test]
 fn the_pins_settle_an_alignment_that_the_line_leaves_open() {
     let mut board = ds92lv16();
-    board.input = (0..WORDS as u64).map(|count| 0x4040 | count % 32).collect();
+    board.input = (0..WORDS as u64)
+        .map(|count| 0x4040 | (count % 32))
+        .collect();
     let report = board.report();
     assert_eq!(report["verdict"], "pass", "{}", report["events"]);
     assert_eq!(report["excused"]["false_lock_risk"], 1);
