@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 use std::ops::ControlFlow;
 
 use unserdes_clock::{Anchors, PlaneSamples, Sampler};
-use unserdes_link::{Decoder, Definition, Findings, Keep, Kind, Link, Setup};
+use unserdes_link::{Cause, Decoder, Definition, Findings, Keep, Kind, Link, Setup};
 use unserdes_simd::{Plane, Simd, little_endian};
 
 /// A trial that has found this many events is hopeless, and ends there.
@@ -141,6 +141,20 @@ impl Trial {
     /// The same for bits that are already recovered.
     pub fn of_bits(simd: Simd, link: &Link, bits: &[impl Borrow<Plane>]) -> Trial {
         Trial::run(simd, link, bits, Some(PlaneSamples::ONE))
+    }
+
+    /// The offsets that all fitted before its first word, a bit for each, if none was chosen.
+    pub fn open_offsets(&self) -> Option<u64> {
+        self.findings
+            .events
+            .iter()
+            .find_map(|event| match event.cause {
+                Cause::Alignments {
+                    offsets,
+                    chosen: None,
+                } if event.word == 0 => Some(offsets),
+                _ => None,
+            })
     }
 
     /// The mean over its words, which is closer than the nominal figure.

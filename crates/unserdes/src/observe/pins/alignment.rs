@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use unserdes_link::{Cause, OffsetProof, Setup};
+use unserdes_link::{OffsetProof, Setup};
 use unserdes_simd::Plane;
 
 use super::bus::Bus;
@@ -41,15 +41,7 @@ pub(crate) fn settle_alignment(plan: &mut Plan, settings: &Settings) -> Result<(
         };
         Trial::with_setup(plan.excerpt.simd, plan.link(), &[&line], setup)
     };
-    let mut events = trial_at(None).findings.events.into_iter();
-    let open_offsets = events.find_map(|event| match event.cause {
-        Cause::Alignments {
-            offsets,
-            chosen: None,
-        } if event.word == 0 => Some(offsets),
-        _ => None,
-    });
-    let Some(offsets) = open_offsets else {
+    let Some(offsets) = trial_at(None).open_offsets() else {
         return Ok(());
     };
 

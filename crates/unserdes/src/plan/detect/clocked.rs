@@ -126,6 +126,14 @@ impl Bundle {
     }
 }
 
+fn sure_or_likely(is_sure: bool) -> Confidence {
+    if is_sure {
+        Confidence::Sure
+    } else {
+        Confidence::Likely
+    }
+}
+
 fn has_unused_slots(link: &Link) -> bool {
     (0..link.data_lanes()).any(|lane| link.mask_of(lane, Slot::Unused) != 0)
 }
@@ -360,14 +368,7 @@ fn as_unbalanced(bundle: &Bundle) -> Option<Found> {
         return None;
     }
     let is_sure = is_busy || (variety.new_words >= VARIED_WORDS && !has_fallback && !flip);
-    let mut found = bundle.found(
-        link,
-        if is_sure {
-            Confidence::Sure
-        } else {
-            Confidence::Likely
-        },
-    );
+    let mut found = bundle.found(link, sure_or_likely(is_sure));
     for lane in &mut found.proposal.data {
         lane.inverted ^= flip;
     }
@@ -386,14 +387,7 @@ fn as_plain(bundle: &Bundle, plainest: &Link, trial: &Trial) -> Found {
     let link = link.copied().unwrap_or(plainest);
     let is_varied = Variety::of(&words, plainest.word_bits()).new_words >= VARIED_WORDS;
     let is_sure = is_varied && link == plainest && trial.good_frames() * 2 >= trial.findings.count;
-    let mut found = bundle.found(
-        link,
-        if is_sure {
-            Confidence::Sure
-        } else {
-            Confidence::Likely
-        },
-    );
+    let mut found = bundle.found(link, sure_or_likely(is_sure));
 
     let mut pictured = bundle.links_where(|link| link.video.is_some());
     let valid_bits = pictured

@@ -158,17 +158,7 @@ impl<'a> Reading<'a> {
         };
         let mut trial = run(None);
         // Frames that fit in two places are frames all the same, so read them in the first.
-        let first_offset = trial
-            .findings
-            .events
-            .iter()
-            .find_map(|event| match event.cause {
-                Cause::Alignments {
-                    offsets,
-                    chosen: None,
-                } if event.word == 0 => Some(offsets.trailing_zeros()),
-                _ => None,
-            });
+        let first_offset = trial.open_offsets().map(u64::trailing_zeros);
         if first_offset.is_some() {
             trial = run(first_offset);
         }
