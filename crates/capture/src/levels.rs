@@ -11,8 +11,10 @@
 /// Two levels are this many standard deviations apart; noise split in two has under 3.5, and a sine
 /// has 4.1.
 const SEPARATION: f32 = 3.7;
-/// The first guess at the levels leaves out one sample in this many at each extreme, as spikes.
+/// One sample in this many at each extreme may be a spike, and so may one in any window that has
+/// more than a few.
 const SAMPLES_A_SPIKE: usize = 500;
+const FEW_SAMPLES: usize = 64;
 /// Rounds of clustering. Two real levels settle in the first few.
 const ROUNDS: usize = 8;
 /// With this many different values, the spread about the levels is the signal's own.
@@ -75,7 +77,7 @@ impl Levels {
 
 fn extremes(sorted: &[f32]) -> [f32; 2] {
     let last = sorted.len() - 1;
-    let spikes = last / SAMPLES_A_SPIKE;
+    let spikes = (last / SAMPLES_A_SPIKE).max(usize::from(last >= FEW_SAMPLES));
     [sorted[spikes], sorted[last - spikes]]
 }
 
@@ -90,7 +92,8 @@ fn drop_rests(volts: &mut Vec<f32>, [least, most]: [f32; 2]) {
 /// Splits samples in two about the midpoint of their two medians.
 fn two_means(sorted: &[f32]) -> Levels {
     let last = sorted.len() - 1;
-    let [mut low, mut high] = extremes(sorted);
+    let [least, most] = extremes(sorted);
+    let (mut low, mut high) = (least, most);
     let mut split = 0;
     for _ in 0..ROUNDS {
         split = sorted
@@ -101,7 +104,7 @@ fn two_means(sorted: &[f32]) -> Levels {
     let squared_error: f32 = sorted
         .iter()
         .enumerate()
-        .map(|(at, volts)| (volts - if at < split { low } else { high }).powi(2))
+        .map(|(at, volts)| (volts.clamp(least, most) - if at < split { low } else { high }).powi(2))
         .sum();
     // A quiet line on a coarse converter flickers among a few codes. Exactly two is a drawing of a
     // signal, and so are two levels with others between them.

@@ -26,7 +26,9 @@ impl Deglitcher {
         // Under three samples a bit, jitter can leave a real bit with only one, so nothing is
         // removed.
         let third = (rate.samples_per_bit + RATE_ALLOWANCE) / 3.0;
-        let shortest_bit = rate.samples_per_bit * (1.0 - rate.duty_error - JITTER_BITS);
+        // A duty error is measured only to the nearest sample, so one that shows may be worse.
+        let unseen = rate.duty_error.min(0.5 / rate.samples_per_bit);
+        let shortest_bit = rate.samples_per_bit * (1.0 - rate.duty_error - unseen - JITTER_BITS);
         Deglitcher {
             radius: (third.min(shortest_bit - 1.0) as usize).min(LARGEST_RADIUS),
         }

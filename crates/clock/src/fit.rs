@@ -22,8 +22,9 @@ pub(crate) const FIT_EDGES: usize = 128;
 /// The longest fit, in bits. Beyond it, spread spectrum bends the clock too far from a line.
 pub(crate) const FIT_BITS: f64 = 512.0;
 
-/// The least coherence of a real clock. Noise stays under 0.3, and a clean line at 2.1 samples a
-/// bit reaches 0.67.
+/// Noise stays under this coherence.
+pub(crate) const NOISE_COHERENCE: f64 = 0.3;
+/// The least coherence of a real clock. A clean line at 2.1 samples a bit reaches 0.67.
 pub(crate) const COHERENT: f64 = 0.45;
 
 /// An edge that is later or earlier than this is within an eighth of a bit of a centre.

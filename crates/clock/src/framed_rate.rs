@@ -6,7 +6,7 @@
 //! 1. List the distances between the first few rising edges. One of them is a frame.
 //! 2. Shortest first, follow each from period to period. An edge that keeps coming is a *train*.
 //! 3. A train's period over the bits in a frame is the length of a bit. Believe it if the other
-//!    edges fall on those bits.
+//!    edges fall on those bits. If they do so only roughly, a longer period may do better.
 //! 4. If the edges would also fit bits that are several times as long, the estimate is marked as uncertain.
 
 use std::ops::Range;
@@ -52,12 +52,17 @@ const RUNS_TO_TRUST_A_FACTOR: usize = 32;
 const EDGES_PER_SLOWER_STRAY: usize = 50;
 const SLOWER_TOLERANCE: f64 = 0.48;
 
-/// With a duty error of more bits than this, other periods are tried: those up to so many times as
-/// long, and not within the tolerance of a whole multiple.
+/// With a duty error of more bits than this, a fit is lopsided.
 const EVEN_DUTY_ERROR: f64 = 0.27;
+/// Against a fit that is not clear, other periods are tried: those up to so many times as long, and
+/// not within the tolerance of a whole multiple.
 const MOST_FRAMES_PER_TRUE_ONE: f64 = 4.0;
 const WHOLE_FRAMES_TOLERANCE: f64 = 0.06;
 
+/// Fits whose coherence is within the first of these are as good as each other, and one that has
+/// the second more is better.
+const LIKE_COHERENCE: f64 = 0.05;
+const BETTER_COHERENCE: f64 = 0.14;
 /// The coherence that a fit needs if it has all the duty error there can be.
 const STRAINED_COHERENCE: f64 = 0.97;
 
@@ -70,10 +75,19 @@ pub(crate) struct NeedsMore;
 /// What some edges say about the rate.
 pub(crate) struct RateEstimate {
     pub timing: BitTiming,
-    /// False if a slower link would look the same, as when every run is a multiple of several bits.
-    pub certain: bool,
+    pub certainty: Certainty,
     /// The samples that showed it.
     pub samples: Range<u64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Certainty {
+    /// It may be noise, or a part of a pattern.
+    Doubtful,
+    /// The frames are sound, but a slower link would look the same, as when every run is a multiple
+    /// of several bits.
+    MayBeSlower,
+    Certain,
 }
 
 /// How much of the capture some edges are.
@@ -140,6 +154,37 @@ impl EdgeTrain {
     }
 }
 
+/// A train whose other edges fall on its bits.
+struct Confirmed {
+    estimate: RateEstimate,
+    coherence: f64,
+    /// Whether its frames vary and yet no run is a single bit, as if the true bits were longer.
+    is_too_fine: bool,
+}
+
+impl Confirmed {
+    /// Plain data may fit a shorter period than its own with half its edges half a bit out, which
+    /// passes for a poor duty cycle.
+    fn is_lopsided(&self) -> bool {
+        self.estimate.timing.duty_error > EVEN_DUTY_ERROR
+    }
+
+    /// Whether no longer period could be better.
+    fn is_clear(&self) -> bool {
+        !self.is_lopsided() && self.coherence + BETTER_COHERENCE > 1.0
+    }
+
+    fn beats(&self, shorter: &Confirmed) -> bool {
+        let is_evener = shorter.is_lopsided() && !self.is_lopsided();
+        let margin = if is_evener {
+            -LIKE_COHERENCE
+        } else {
+            BETTER_COHERENCE
+        };
+        self.coherence >= shorter.coherence + margin
+    }
+}
+
 impl<'a> PeriodSearch<'a> {
     fn new(plane: &Plane, edges: &'a [u64], frame_bits: u64, extent: Extent) -> PeriodSearch<'a> {
         let first_falls = edges.first().is_some_and(|&edge| !plane.bit(edge));
@@ -153,37 +198,47 @@ impl<'a> PeriodSearch<'a> {
     }
 
     fn run(&self) -> Result<Option<RateEstimate>, NeedsMore> {
-        // Plain data may fit a shorter period than its own, with half its edges half a bit out.
-        // That passes for a poor duty cycle, so a longer period that needs none is better.
-        let mut lopsided: Option<RateEstimate> = None;
+        let mut best: Option<Confirmed> = None;
         for same_period in self.candidates()?.chunk_by(|a, b| a.period == b.period) {
             let period = same_period[0].period;
-            if let Some(first) = &lopsided {
-                let frames = period as f64 / first.timing.samples_per_bit / self.frame_bits as f64;
+            if let Some(best) = &best {
+                let frames =
+                    period as f64 / best.estimate.timing.samples_per_bit / self.frame_bits as f64;
+                // A whole number of frames always has a train, and the factor speaks for those.
+                let is_whole = (frames - frames.round()).abs() < WHOLE_FRAMES_TOLERANCE;
                 if frames > MOST_FRAMES_PER_TRUE_ONE {
                     break;
-                } else if (frames - frames.round()).abs() < WHOLE_FRAMES_TOLERANCE {
+                } else if is_whole && !(best.is_too_fine && frames > LEAST_MULTIPLE) {
                     continue;
                 }
             }
             if self.is_noise_at(period)? {
                 continue;
             }
-            for &candidate in same_period {
-                let Some(train) = self.follow(candidate)? else {
-                    continue;
-                };
-                match self.confirm(&train) {
-                    Some(own) if own.timing.duty_error <= EVEN_DUTY_ERROR => return Ok(Some(own)),
-                    Some(own) => _ = lopsided.get_or_insert(own),
-                    None => (),
+            let own = self
+                .first_train(same_period)?
+                .and_then(|train| self.confirm(&train));
+            if let Some(own) = own
+                && best.as_ref().is_none_or(|best| own.beats(best))
+            {
+                if own.is_clear() {
+                    return Ok(Some(own.estimate));
                 }
-                // Whether the other edges fit hardly depends on which train is taken, so the first
-                // speaks for all of this period.
-                break;
+                best = Some(own);
             }
         }
-        Ok(lopsided)
+        Ok(best.map(|own| own.estimate))
+    }
+
+    /// Whether the other edges fit hardly depends on which train of a period is taken, so the first
+    /// speaks for all.
+    fn first_train(&self, candidates: &[Candidate]) -> Result<Option<EdgeTrain>, NeedsMore> {
+        for &candidate in candidates {
+            if let Some(train) = self.follow(candidate)? {
+                return Ok(Some(train));
+            }
+        }
+        Ok(None)
     }
 
     /// The pairs of early rising edges that could be a frame apart, shortest first.
@@ -304,7 +359,7 @@ impl<'a> PeriodSearch<'a> {
     }
 
     /// The rate that a train implies, if the other edges along it fall on its bits.
-    fn confirm(&self, train: &EdgeTrain) -> Option<RateEstimate> {
+    fn confirm(&self, train: &EdgeTrain) -> Option<Confirmed> {
         let bits = train.frames * self.frame_bits;
         let samples_per_bit = train.span() as f64 / bits as f64;
         let edges = &self.edges[self.edges.partition_point(|&edge| edge < train.first)..];
@@ -314,7 +369,7 @@ impl<'a> PeriodSearch<'a> {
         } else {
             EdgeGrid::fitted(edges, train, samples_per_bit, self.frame_bits)?
         };
-        Some(grid.estimate(self.frame_bits, samples_per_bit, train))
+        Some(grid.judge(self.frame_bits, samples_per_bit, train))
     }
 }
 
@@ -322,6 +377,7 @@ impl<'a> PeriodSearch<'a> {
 struct EdgeGrid {
     /// The bit that each begins.
     positions: Vec<u64>,
+    coherence: f64,
     duty_error: f64,
     /// The most of its bits that could be one bit of a slower link, and that link's duty error.
     factor: u64,
@@ -334,6 +390,7 @@ impl EdgeGrid {
         let runs = edges.windows(2).map(|pair| pair[1] - pair[0]);
         EdgeGrid {
             positions: edges.to_vec(),
+            coherence: 1.0,
             duty_error: 0.0,
             factor: runs.fold(frame_bits, greatest_common_divisor),
             slower_duty_error: 0.0,
@@ -371,13 +428,14 @@ impl EdgeGrid {
         let (factor, slower_duty_error) = slower.unwrap_or((1, fit.duty_error));
         Some(EdgeGrid {
             positions: clean.iter().map(position).collect(),
+            coherence: fit.coherence,
             duty_error: fit.duty_error,
             factor,
             slower_duty_error,
         })
     }
 
-    fn estimate(&self, frame_bits: u64, samples_per_bit: f64, train: &EdgeTrain) -> RateEstimate {
+    fn judge(&self, frame_bits: u64, samples_per_bit: f64, train: &EdgeTrain) -> Confirmed {
         let positions = &self.positions;
         let edges_in_a_frame = positions
             .iter()
@@ -411,11 +469,27 @@ impl EdgeGrid {
         // SYNC at exactly one sample a bit is far likelier than a slower link that looks like it.
         let is_plain_sync = frames_are_alike && edges_in_a_frame == 2 && samples_per_bit == 1.0;
         let is_patchy = train.misses * FRAMES_PER_MISS > train.frames;
-        let is_doubtful = repeats_within || is_patchy || timing.duty_error >= MOST_DUTY_ERROR;
-        RateEstimate {
-            timing,
-            certain: (self.factor == 1 && !is_doubtful) || is_plain_sync,
-            samples: train.first..train.last,
+        let has_single_bit = positions.windows(2).any(|ends| ends[1] - ends[0] == 1);
+        let is_too_fine = self.factor == 1 && !frames_are_alike && !has_single_bit;
+        // A slower link's jitter looks so at one sample a bit, where every edge fits.
+        let may_be_jitter = is_too_fine && samples_per_bit == 1.0;
+        let is_doubtful =
+            repeats_within || is_patchy || may_be_jitter || timing.duty_error >= MOST_DUTY_ERROR;
+        let certainty = if is_plain_sync || (self.factor == 1 && !is_doubtful) {
+            Certainty::Certain
+        } else if is_doubtful {
+            Certainty::Doubtful
+        } else {
+            Certainty::MayBeSlower
+        };
+        Confirmed {
+            estimate: RateEstimate {
+                timing,
+                certainty,
+                samples: train.first..train.last,
+            },
+            coherence: self.coherence,
+            is_too_fine,
         }
     }
 }
@@ -485,18 +559,21 @@ mod tests {
                 Extent::Complete,
             );
             assert!((found.timing.samples_per_bit / samples_per_bit - 1.0).abs() < 2e-3);
-            assert!(found.certain, "{samples_per_bit}");
+            assert_eq!(found.certainty, Certainty::Certain, "{samples_per_bit}");
         }
     }
 
     #[test]
     fn sync_is_certain_only_at_one_sample_a_bit() {
         let sync = [[true; 6], [false; 6]].concat().repeat(100);
-        assert!(found(&sampled(&sync, 1.0), Extent::Complete).certain);
+        assert_eq!(
+            found(&sampled(&sync, 1.0), Extent::Complete).certainty,
+            Certainty::Certain
+        );
 
         let oversampled = found(&sampled(&sync, 4.0), Extent::Complete);
         assert_eq!(oversampled.timing.samples_per_bit, 4.0);
-        assert!(!oversampled.certain);
+        assert_eq!(oversampled.certainty, Certainty::MayBeSlower);
     }
 
     #[test]

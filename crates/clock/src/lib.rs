@@ -3,7 +3,7 @@
 //!
 //! Start at [`Sampler`]. It measures the samples a bit (`rate`), and then hands over to `recovery`,
 //! which filters each lane (`deglitch`), follows the clock (`tracker`), and samples each lane at
-//! its own skew (`picker`, `skew`). The result is [`Bits`].
+//! its own skew (`picker`, `skew`, `strays`). The result is [`Bits`].
 //!
 //! When frames are lost, `rate_watch` measures the rate again before they are sought.
 //!
@@ -36,6 +36,7 @@ mod recovery;
 mod sampler;
 mod skew;
 mod steady;
+mod strays;
 #[cfg(test)]
 mod testing;
 mod tracker;

@@ -99,6 +99,11 @@ impl Phasor {
         (apart - apart.round()).clamp(-MOST_DUTY_ERROR, MOST_DUTY_ERROR)
     }
 
+    /// The mean lateness of the edges of each way, in bits from -0.5 to 0.5.
+    pub fn lateness_by_way(self) -> [f64; 2] {
+        self.by_way.map(Sum::lateness)
+    }
+
     fn total(self) -> [f64; 2] {
         let half = self.duty_error() / 2.0;
         let early = self.by_way[0].delayed(half);

@@ -7,6 +7,7 @@
 use unserdes_simd::{Plane, Segment};
 
 use crate::skew::{ClockSpan, Skew};
+use crate::strays;
 use crate::tracker::{RecoveredClock, RecoveryConfig};
 
 /// Strides for which each data lane keeps its skew.
@@ -57,6 +58,7 @@ impl Picker<'_> {
         } else {
             0
         };
+        let mut repairs = Vec::new();
         while done < self.clock.segments.len() {
             let rest = &self.clock.segments[done..];
             let Some(epoch) = self.span(rest, 1) else {
@@ -65,14 +67,32 @@ impl Picker<'_> {
             let Some(to_measure) = self.span_to_measure(rest, epoch, skews) else {
                 break;
             };
+            let in_epoch = count_before(rest, epoch.end);
+            let cut = self.after(done + in_epoch - epoch.segments.len());
+            let mut offsets_before_cut = Vec::with_capacity(skews.len());
             for (lane, skew) in skews.iter_mut().enumerate() {
-                let old_offset = skew.offset();
+                let old = *skew;
                 skew.update(self.config, &self.lanes[lane], to_measure);
-                if skew.offset() != old_offset {
-                    pick(lane, self.after(done), old_offset);
+                // What follows a discontinuity may be noise, which says nothing of the bits before.
+                let (old_until, before_cut) = if old.is_known() {
+                    (cut, old)
+                } else {
+                    (self.after(done), *skew)
+                };
+                if skew.offset() != old.offset() {
+                    pick(lane, old_until, old.offset());
                 }
+                offsets_before_cut.push(before_cut.offset());
             }
-            done += count_before(rest, epoch.end);
+            let before_cut = ClockSpan {
+                segments: &self.clock.segments[done..cut.segments],
+                end: cut.sample,
+            };
+            let offsets = Vec::from_iter(skews.iter().map(|skew| skew.offset()));
+            for (span, offsets) in [(before_cut, offsets_before_cut), (epoch, offsets)] {
+                repairs.extend(strays::repairs(self.config, self.lanes, &offsets, span));
+            }
+            done += in_epoch;
         }
 
         let reached = self.after(done);
@@ -81,6 +101,9 @@ impl Picker<'_> {
         }
         let reference_lane = skews.len();
         pick(reference_lane, reached, 0);
+        for repair in repairs {
+            repair.apply(bits);
+        }
         reached
     }
 

@@ -4,8 +4,8 @@
 //!
 //! 1. Gather a bounded number of edges of the reference lane.
 //! 2. Measure them: with `framed_rate` if the length of a frame is known, or else `free_rate`.
-//! 3. A certain estimate ends the search. The first uncertain one is kept as a fallback, and is
-//!    used if nothing clearer comes in time.
+//! 3. A certain estimate ends the search. An uncertain one is kept as a fallback, and is used if
+//!    nothing clearer comes in time.
 //! 4. Otherwise move on a little, and gather again.
 //!
 //! The rate applies from well before the attempt that found it, so that earlier bits are not lost.
@@ -13,11 +13,13 @@
 use unserdes_simd::Plane;
 
 use crate::edges::edges_in;
-use crate::framed_rate::{self, Extent, NeedsMore, RateEstimate};
+use crate::framed_rate::{self, Certainty, Extent, NeedsMore, RateEstimate};
 use crate::free_rate;
 use crate::steady::SteadyWatch;
 use crate::units::{BitTiming, PlaneSamples};
 
+/// Rates within this share are the same, since the clock loop follows that much.
+pub(crate) const SAME_RATE: f64 = 0.01;
 /// Samples kept from before the place where the rate is found.
 pub(crate) const LOOK_BACK: u64 = 1 << 22;
 /// The most samples that one attempt may span, over all lanes. This bounds memory.
@@ -75,6 +77,12 @@ pub(crate) struct Attempted {
     pub estimate: RateEstimate,
 }
 
+impl Attempted {
+    pub fn is_certain(&self) -> bool {
+        self.estimate.certainty == Certainty::Certain
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct RateSearch {
     frame_bits: Option<u64>,
@@ -91,8 +99,9 @@ pub(crate) struct RateSearch {
     tries: usize,
     /// The count of edges at which to try it again.
     retry_at: usize,
-    /// The first uncertain rate, to use if nothing clearer comes.
+    /// The first of the least uncertain rates, to use if nothing clearer comes.
     pub fallback: Option<Rate>,
+    fallback_certainty: Certainty,
     /// Whether what was passed over moved like data.
     pub steady: SteadyWatch,
     from: u64,
@@ -111,6 +120,7 @@ impl RateSearch {
             tries: 0,
             retry_at: 0,
             fallback: None,
+            fallback_certainty: Certainty::Doubtful,
             steady: SteadyWatch::default(),
             from,
         }
@@ -140,12 +150,34 @@ impl RateSearch {
                 return finished.then(|| self.last_resort(plane));
             }
             match self.attempt(plane, extent).ok()? {
-                Some(Attempted { rate, estimate }) if estimate.certain => return Some(rate),
-                Some(Attempted { rate, .. }) => _ = self.fallback.get_or_insert(rate),
+                Some(found) if found.is_certain() => return Some(self.first_of(found.rate)),
+                Some(found) => self.fall_back_on(&found),
                 None => (),
             }
             self.begin_next_attempt();
         }
+    }
+
+    /// Keeps an uncertain rate, unless one as good is kept already.
+    pub fn fall_back_on(&mut self, found: &Attempted) {
+        if self.fallback.is_none() || found.estimate.certainty > self.fallback_certainty {
+            self.fallback = Some(found.rate);
+            self.fallback_certainty = found.estimate.certainty;
+        }
+    }
+
+    /// The rate to take up, now that a certain one has come. That settles what the fallback was,
+    /// unless the fallback had sound frames that no whole number of its bits explain. Then the link
+    /// has changed its rate in between.
+    pub fn first_of(&self, certain: Rate) -> Rate {
+        let is_apart = |earlier: &Rate| {
+            let ratio = certain.timing.samples_per_bit / earlier.timing.samples_per_bit;
+            let multiple = ratio.max(1.0 / ratio);
+            (multiple / multiple.round() - 1.0).abs() > SAME_RATE
+        };
+        let is_sound = self.fallback_certainty == Certainty::MayBeSlower;
+        let earlier = self.fallback.filter(|own| is_sound && is_apart(own));
+        earlier.unwrap_or(certain)
     }
 
     /// Whether the current attempt has begun.
@@ -289,7 +321,7 @@ fn estimate_unframed(edges: &[u64]) -> Option<RateEstimate> {
     if let Some(timing) = free_rate::measure(edges) {
         return Some(RateEstimate {
             timing,
-            certain: true,
+            certainty: Certainty::Certain,
             samples,
         });
     }
@@ -300,7 +332,7 @@ fn estimate_unframed(edges: &[u64]) -> Option<RateEstimate> {
         .count();
     (single_samples * MOST_EDGES_PER_SINGLE_SAMPLE > edges.len()).then_some(RateEstimate {
         timing: BitTiming::even(1.0),
-        certain: false,
+        certainty: Certainty::Doubtful,
         samples,
     })
 }

@@ -13,10 +13,8 @@
 
 use unserdes_simd::Plane;
 
-use crate::rate::{Attempted, LOOK_BACK, Rate, RateSearch};
+use crate::rate::{LOOK_BACK, Rate, RateSearch, SAME_RATE};
 
-/// Rates within this share are the same, since the clock loop follows that much.
-const SAME_RATE: f64 = 0.01;
 /// A confirmed rate clears at least this many frames, which is enough to lock to.
 const CLEARED_FRAMES: u64 = 128;
 /// Trust doubles up to this many times, from one frame.
@@ -186,18 +184,18 @@ impl RateWatch {
         };
         self.note_steady(search.steady.shown_by.map(|sample| sample - lead));
 
-        if let Some(Attempted { rate, estimate }) = attempted {
-            let is_noise = !self.link.has_frame_edge && !estimate.certain;
-            if estimate.certain {
-                self.note_steady(Some(estimate.samples.end - lead));
+        if let Some(found) = attempted {
+            let is_noise = !self.link.has_frame_edge && !found.is_certain();
+            if found.is_certain() {
+                self.note_steady(Some(found.estimate.samples.end - lead));
             }
-            if self.is_in_use(rate) || (self.link.policy == RatePolicy::Keep && !is_noise) {
-                self.confirm(rate.found_at - lead);
+            if self.is_in_use(found.rate) || (self.link.policy == RatePolicy::Keep && !is_noise) {
+                self.confirm(found.rate.found_at - lead);
                 return Finding::Cleared;
-            } else if estimate.certain {
-                return self.other(rate, lead);
+            } else if found.is_certain() {
+                return self.other(search.first_of(found.rate), lead);
             } else if !is_noise {
-                search.fallback.get_or_insert(rate);
+                search.fall_back_on(&found);
             }
         }
         search.begin_next_attempt();

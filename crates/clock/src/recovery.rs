@@ -18,7 +18,7 @@ use crate::deglitch::Deglitcher;
 use crate::picker::{EPOCH_STRIDES, Picker, Progress};
 use crate::skew::Skew;
 use crate::tracker::{CHECKPOINT_STRIDES, PhaseTracker, RecoveredClock, RecoveryConfig};
-use crate::units::BitTiming;
+use crate::units::{BitTiming, position};
 
 /// Bit positions begin this far from zero, so that an early lane or a jump back has room.
 const FIRST_BIT: u64 = 128;
@@ -314,22 +314,5 @@ fn begin_bits(bits: &mut Bits, segment: &Segment) {
     bits.end = first;
     for plane in &mut bits.planes {
         plane.set_end(first - EARLY_LANE_BITS);
-    }
-}
-
-/// The whole part of a phase, which has wrapped around, given a position near it.
-fn position(phase: u64, near: u64) -> u64 {
-    near.wrapping_add_signed(phase.wrapping_sub(near << 32) as i64 >> 32)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn positions_go_on_where_the_phase_wraps_around() {
-        let wrap = 1 << 32;
-        assert_eq!(position(3 * UI + 5, wrap - 10), wrap + 3);
-        assert_eq!(position((2 * UI).wrapping_neg(), wrap + 10), wrap - 2);
     }
 }

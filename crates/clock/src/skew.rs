@@ -28,6 +28,8 @@ const MOST_SKEW: f64 = 0.7;
 const FEWEST_EDGES_PER_STRAY: u32 = 8;
 /// Edges needed to measure it anew.
 const EDGES_AFTER_A_JUMP: u32 = 8;
+/// A duty error of more bits than this is no effect of rounding alone.
+const POOR_DUTY: f64 = 0.3;
 /// How far off a short measurement may be, in samples.
 const UNCERTAINTY_SAMPLES: f64 = 0.7;
 
@@ -36,6 +38,25 @@ const UNCERTAINTY_SAMPLES: f64 = 0.7;
 pub(crate) struct ClockSpan<'a> {
     pub segments: &'a [Segment],
     pub end: u64,
+}
+
+impl<'a> ClockSpan<'a> {
+    /// Cut into parts of up to this many segments.
+    pub fn parts(self, segments: usize) -> impl Iterator<Item = ClockSpan<'a>> {
+        let later = self.segments.iter().step_by(segments).skip(1);
+        let ends = later.map(|next| next.sample).chain([self.end]);
+        let parts = self.segments.chunks(segments).zip(ends);
+        parts.map(|(segments, end)| ClockSpan { segments, end })
+    }
+
+    /// The phase of each edge of a lane, and whether it rises.
+    pub fn edges(self, lane: &Plane) -> impl Iterator<Item = (u64, bool)> {
+        let ends = self.segments.iter().skip(1).map(|next| next.sample);
+        let segments = self.segments.iter().zip(ends.chain([self.end]));
+        segments.flat_map(move |(segment, end)| {
+            edges_in(lane, segment.sample..end).map(|edge| (segment.phase_at(edge), lane.bit(edge)))
+        })
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -57,7 +78,7 @@ impl Skew {
         (-self.late * UI as f64) as i64 as u64
     }
 
-    fn is_known(self) -> bool {
+    pub fn is_known(self) -> bool {
         self.seen.count >= ENOUGH_EDGES
     }
 
@@ -87,7 +108,14 @@ impl Skew {
         let phasor = with_edges(self.seen, plane, span);
         if phasor.coherence() >= COHERENT {
             self.seen = phasor;
-            self.set(phasor.lateness());
+            // A small skew that few edges show may be only their rounding, so half is believed.
+            let late = skew_of(config, phasor);
+            let is_small = late.abs() < UNCERTAINTY_SAMPLES / config.samples_per_bit;
+            self.set(if is_small && !self.is_known() {
+                late / 2.0
+            } else {
+                late
+            });
         }
     }
 
@@ -109,7 +137,7 @@ impl Skew {
         if errors.strays * FEWEST_EDGES_PER_STRAY > errors.edges {
             let phasor = with_edges(Phasor::default(), plane, span);
             if phasor.count >= EDGES_AFTER_A_JUMP && phasor.coherence() >= COHERENT {
-                self.set(phasor.lateness());
+                self.set(skew_of(config, phasor));
             }
         } else if errors.edges >= ENOUGH_EDGES && mean_lateness(errors).abs() > TOLERANCE {
             self.set((self.late + mean_lateness(errors)).clamp(-MOST_SKEW, MOST_SKEW));
@@ -121,6 +149,19 @@ impl Skew {
     }
 }
 
+/// Rounding to a sample can make a poor duty cycle look over half a bit out, and then it reads as
+/// the opposite one on a lane that is half a bit late. That is far the less likely of the two.
+fn skew_of(config: &RecoveryConfig, phasor: Phasor) -> f64 {
+    let late = phasor.lateness();
+    let rounding = 1.0 / config.samples_per_bit;
+    let may_have_wrapped = phasor.duty_error().abs() > (0.5 - rounding / 2.0).max(POOR_DUTY);
+    if may_have_wrapped && late.abs() > 0.25 {
+        late - 0.5 * late.signum()
+    } else {
+        late
+    }
+}
+
 /// In bits; [`EdgeErrors::lateness`] counts 32nds.
 fn mean_lateness(errors: EdgeErrors) -> f64 {
     errors.lateness() as f64 / 32.0 / f64::from(errors.edges)
@@ -128,14 +169,8 @@ fn mean_lateness(errors: EdgeErrors) -> f64 {
 
 /// `phasor` with the edges of `plane` over `span` added.
 fn with_edges(mut phasor: Phasor, plane: &Plane, span: ClockSpan) -> Phasor {
-    for (index, segment) in span.segments.iter().enumerate() {
-        let end = span
-            .segments
-            .get(index + 1)
-            .map_or(span.end, |next| next.sample);
-        for edge in edges_in(plane, segment.sample..end) {
-            phasor.add(segment.phase_at(edge), plane.bit(edge));
-        }
+    for (phase, rises) in span.edges(plane) {
+        phasor.add(phase, rises);
     }
     phasor
 }

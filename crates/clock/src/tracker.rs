@@ -16,9 +16,9 @@ use std::sync::Arc;
 use unserdes_simd::{EdgeErrors, PhaseLoop, PhaseTables, Plane, Segment, Simd, UI};
 
 use crate::edges::{MOST_EDGES_PER_CLEAN, edges_in, without_chatter};
-use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit, lateness};
+use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit, NOISE_COHERENCE, lateness};
 use crate::marginal::{in_every_pulse, is_marginal, missed_pulses};
-use crate::units::BitTiming;
+use crate::units::{AMPLE_SAMPLES, BitTiming};
 
 /// The loop is corrected about this often, which is more than the longest run in a frame.
 const STRIDE_BITS: f64 = 48.0;
@@ -289,7 +289,9 @@ impl PhaseTracker {
             }
         }
         let has_few_strays = fit.strays * FEWEST_EDGES_PER_STRAY as usize <= clean.len();
-        (fit.coherence >= COHERENT || has_few_strays).then_some(fit.line)
+        // With few samples a bit, all the samples may miss the centres, and so may noise.
+        let can_stray = samples_per_bit >= AMPLE_SAMPLES || fit.coherence >= NOISE_COHERENCE;
+        (fit.coherence >= COHERENT || (has_few_strays && can_stray)).then_some(fit.line)
     }
 
     /// Whether the clock would pass over a pulse in the next stride, where that is a risk.

@@ -8,6 +8,9 @@
 /// The fewest samples a bit that clock recovery attempts. A capture with exactly one needs none.
 pub const LEAST_OVERSAMPLING: f64 = 1.95;
 
+/// With fewer samples a bit than this, rounding to a sample takes much of the room about a centre.
+pub(crate) const AMPLE_SAMPLES: f64 = 4.0;
+
 /// A length in the capture's own samples or ticks: what users give, and reports show.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub struct CaptureSamples(pub f64);
@@ -89,9 +92,23 @@ pub struct Anchor {
     pub tick: u64,
 }
 
+/// The whole part of a phase, which has wrapped around, given a position near it.
+pub(crate) fn position(phase: u64, near: u64) -> u64 {
+    near.wrapping_add_signed(phase.wrapping_sub(near << 32) as i64 >> 32)
+}
+
 #[cfg(test)]
 mod tests {
+    use unserdes_simd::UI;
+
     use super::*;
+
+    #[test]
+    fn positions_go_on_where_the_phase_wraps_around() {
+        let wrap = 1 << 32;
+        assert_eq!(position(3 * UI + 5, wrap - 10), wrap + 3);
+        assert_eq!(position((2 * UI).wrapping_neg(), wrap + 10), wrap - 2);
+    }
 
     #[test]
     fn lengths_convert_both_ways() {

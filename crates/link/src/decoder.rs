@@ -11,12 +11,12 @@ use crate::bus::{BusReceiver, BusState};
 use crate::findings::{Findings, Keep};
 use crate::lane_delay::LaneDelay;
 use crate::model::Link;
-use crate::receiver::{LockSnapshot, Receiver};
+use crate::receiver::{HINDSIGHT_FRAMES, LockSnapshot, Receiver};
 use crate::setup::Setup;
 use crate::stand_in_clock::StandInClock;
 
 /// Frames that a fork reads before its findings count.
-const WARM_UP_FRAMES: u64 = 512;
+const WARM_UP_FRAMES: u64 = HINDSIGHT_FRAMES + 128;
 /// The same for a bus, in samples.
 const WARM_UP_SAMPLES: u64 = 1 << 14;
 
@@ -287,7 +287,7 @@ impl Serial {
             }
         }
         sampler.release_samples(receiver.frontier(), receiver.is_searching());
-        sampler.bits.forget_before(receiver.keep_from());
+        sampler.bits.forget_before(receiver.hindsight_from());
         let has_more = sampler.has_backlog();
         if has_more {
             sampler.catch_up(self.finished);

@@ -1,17 +1,18 @@
 //! Words with their positions and faults, for the formats that show them.
 //!
-//! A fault may be reported after the words that it puts in doubt. So words pass through a short
+//! A fault may be reported after the words that it puts in doubt. So words pass through a
 //! queue, and each is marked with its faults as it leaves.
 
-use std::collections::VecDeque;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap, VecDeque};
 use std::ops::Range;
 
 use unserdes_simd::little_endian;
 
 use crate::{FileError, TimeAxis};
 
-/// A fault can put words before it in doubt, so this many wait to be written.
-const HELD_WORDS: usize = 72;
+/// A loss of lock can put 1,024 words before it in doubt, so this many wait to be written.
+const HELD_WORDS: usize = 1032;
 
 /// A named part of a word.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -39,19 +40,6 @@ pub struct WordFlag {
     pub flag: Option<FaultOnWord>,
     /// The words that may be wrong.
     pub suspect: Range<u64>,
-}
-
-impl WordFlag {
-    /// The first word that it concerns.
-    fn start(&self) -> u64 {
-        let own = self.flag.as_ref().map_or(u64::MAX, |flag| flag.word);
-        own.min(self.suspect.start)
-    }
-
-    /// Whether it has nothing to say of word `index` or later ones, but that they are suspect.
-    fn is_behind(&self, index: u64) -> bool {
-        self.suspect.start <= index && self.flag.as_ref().is_none_or(|flag| flag.word < index)
-    }
 }
 
 /// A fault that is shown on one word.
@@ -111,8 +99,11 @@ pub(super) trait WordFormat: Send {
 pub(super) struct Annotator {
     format: Box<dyn WordFormat>,
     held: VecDeque<Word>,
-    faults: VecDeque<WordFlag>,
-    /// The end of the suspect words of the faults that have been let go of.
+    /// By the index of their word.
+    faults: BTreeMap<u64, Vec<FaultOnWord>>,
+    /// The start and end of each stretch of suspect words that has not begun, earliest first.
+    suspects: BinaryHeap<Reverse<(u64, u64)>>,
+    /// The end of those that have.
     suspect_to: u64,
     count: u64,
 }
@@ -122,14 +113,20 @@ impl Annotator {
         Annotator {
             format: Box::new(format),
             held: VecDeque::new(),
-            faults: VecDeque::new(),
+            faults: BTreeMap::new(),
+            suspects: BinaryHeap::new(),
             suspect_to: 0,
             count: 0,
         }
     }
 
     pub fn put(&mut self, words: &Words, size: usize) -> Result<(), FileError> {
-        self.faults.extend(words.faults.iter().cloned());
+        for WordFlag { flag, suspect } in words.faults {
+            if let Some(flag) = flag {
+                self.faults.entry(flag.word).or_default().push(flag.clone());
+            }
+            self.suspects.push(Reverse((suspect.start, suspect.end)));
+        }
         for (bytes, &sample) in words.bytes.chunks_exact(size).zip(words.starts) {
             let time_s = words
                 .axis
@@ -161,26 +158,18 @@ impl Annotator {
         let Some(mut word) = self.held.pop_front() else {
             return Ok(());
         };
-        while let Some(fault) = self.faults.front()
-            && fault.is_behind(word.index)
+        while let Some(&Reverse((start, end))) = self.suspects.peek()
+            && start <= word.index
         {
-            self.suspect_to = self.suspect_to.max(fault.suspect.end);
-            self.faults.pop_front();
+            self.suspect_to = self.suspect_to.max(end);
+            self.suspects.pop();
         }
         word.suspect = word.index < self.suspect_to;
-        // Faults come in order, so those that begin far ahead need not be looked at yet.
-        let horizon = word.index + 2 * HELD_WORDS as u64;
-        for fault in self
-            .faults
-            .iter()
-            .take_while(|fault| fault.start() <= horizon)
+        while let Some(first) = self.faults.first_entry()
+            && *first.key() <= word.index
         {
-            word.suspect |= fault.suspect.contains(&word.index);
-            if let Some(flag) = &fault.flag
-                && flag.word == word.index
-            {
-                word.faults.push(flag.clone());
-            }
+            word.faults = first.remove();
+            word.faults.retain(|fault| fault.word == word.index);
         }
         self.format.word(word)
     }

@@ -1,6 +1,6 @@
 //! The ways into lock: how the outage before it is reported, and which first words are in doubt.
 
-use super::alignment::{AlignmentResolver, Resolution};
+use super::alignment::{AlignmentResolver, Doubt, Resolution};
 use super::lock_rule::is_damaged_tail;
 use super::outage::{After, Outage, Return};
 use super::read::Reader;
@@ -131,8 +131,8 @@ impl Acquisition<'_> {
             .as_ref()
             .map_or(start.sample, |event| event.samples.end.max(start.sample));
         let mut lock = Event::new(Kind::Lock, start.sample..settled, self.out.count);
-        if resolution.is_doubtful || resolution.may_have_slipped {
-            let frames = (resolver.at - start.at) / view.frame_bits;
+        if resolution.doubt != Doubt::None {
+            let frames = (resolver.at - start.at).div_ceil(view.frame_bits) + 1;
             lock.suspect = 0..i32::try_from(frames).unwrap_or(i32::MAX);
         }
         // A chip that does not mind a second edge is at risk only where we could not decide either.
@@ -143,7 +143,7 @@ impl Acquisition<'_> {
             outage.is_at_start() && start.at < outage.from + RUNNING_FRAMES * view.frame_bits;
         let proof = self.offset_proof.filter(|_| outage.is_at_start());
         let is_resolved = !resolver.dropped
-            && !resolution.is_doubtful
+            && resolution.doubt != Doubt::Unsettled
             && (resolver.is_decided() || proof.is_some());
         let risk = rivalry.filter(|_| is_risk).map(|event| Event {
             is_excused: is_resolved && (was_running || proof == Some(OffsetProof::Received)),

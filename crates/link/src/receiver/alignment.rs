@@ -29,6 +29,8 @@ const HELD_BITS: u64 = 1 << 24;
 /// of these, any other takes away one, and the second is its limit.
 const NOISE_WEIGHT: u32 = 4;
 const NOISE_LIMIT: u32 = 12;
+/// Two frames are alike if they differ in no more than one bit of this many.
+const BITS_PER_DIFFERENCE: u64 = 4;
 
 /// An alignment is the number of bits after `base` at which a frame begins, and a set of them has
 /// a bit for each.
@@ -57,6 +59,8 @@ pub(super) struct AlignmentResolver {
     noise: u32,
     /// The alignment to take if the data never decides.
     fallback: Option<u32>,
+    /// The last good frame before the outage.
+    earlier_frame: Option<u64>,
 }
 
 pub(super) struct Resolution {
@@ -64,14 +68,26 @@ pub(super) struct Resolution {
     pub winner: Option<u32>,
     /// The alignments that could not be told apart for too long, if there were several.
     pub rivals: Option<u64>,
-    /// Whether the words until now may have had another alignment than the winner.
-    pub is_doubtful: bool,
-    /// The same, on weaker evidence, which data can give too.
-    pub may_have_slipped: bool,
+    pub doubt: Doubt,
+}
+
+/// Why the words until now may have had another alignment than the winner.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Doubt {
+    None,
+    /// All the edges moved together, as in a slip. Data can do that too.
+    EdgesMoved,
+    /// The winner had a bad frame, or won only by looking like the words before an outage.
+    Unsettled,
 }
 
 impl AlignmentResolver {
-    pub fn new(view: View, base: u64, fallback: Option<u32>) -> AlignmentResolver {
+    pub fn new(
+        view: View,
+        base: u64,
+        fallback: Option<u32>,
+        earlier_frame: Option<u64>,
+    ) -> AlignmentResolver {
         // The first frames may be noise that happened to fit one alignment and not the true one.
         let at = base + view.rules.pattern.unproven_frames() * view.frame_bits;
         AlignmentResolver {
@@ -89,6 +105,7 @@ impl AlignmentResolver {
             good_since: [at; 64],
             noise: 0,
             fallback,
+            earlier_frame,
         }
     }
 
@@ -122,7 +139,10 @@ impl AlignmentResolver {
         if is_short && self.base == view.bits.origin && is_whole_frames(view) {
             self.alive = 1;
         }
-        Ok(self.give_up())
+        if let Some(offset) = self.only_whole_alignment(view) {
+            self.alive = 1 << offset;
+        }
+        Ok(self.give_up(view))
     }
 
     /// For the one alignment that is left. A slip also puts rivals out, and may leave one that was
@@ -130,19 +150,24 @@ impl AlignmentResolver {
     fn decision(&self, view: View) -> Result<Resolution, NeedsMore> {
         let offset = self.alive.trailing_zeros();
         let bits = view.frame_bits;
-        let mut is_doubtful = false;
+        let mut doubt = Doubt::None;
         if self.rivals != 0 {
-            is_doubtful = self.good_since[offset as usize] > self.base + SETTLING_FRAMES * bits;
+            let mut has_failed =
+                self.good_since[offset as usize] > self.base + SETTLING_FRAMES * bits;
             for frame in 0..WATCHED_FRAMES {
                 let at = self.at + u64::from(offset) + frame * bits;
-                is_doubtful |= view.holds_frame(at)? && !view.fits(at);
+                has_failed |= view.holds_frame(at)? && !view.fits(at);
+            }
+            if has_failed {
+                doubt = Doubt::Unsettled;
+            } else if self.all_rivals_moved(view)? {
+                doubt = Doubt::EdgesMoved;
             }
         }
         Ok(Resolution {
             winner: Some(offset),
             rivals: (self.rivals != 0).then_some(self.rivals),
-            is_doubtful,
-            may_have_slipped: self.rivals != 0 && self.all_rivals_moved(view)?,
+            doubt,
         })
     }
 
@@ -207,8 +232,33 @@ impl AlignmentResolver {
         kept.map(|offset| 1 << offset).sum()
     }
 
+    /// The one alignment that has fitted from the capture's first frame to its last, if each rival
+    /// failed at one of those ends. A bit error is unlikely to fall just there, but data that moves
+    /// into or out of RMT may have no more room to show it.
+    fn only_whole_alignment(&self, view: View) -> Option<u32> {
+        let bits = view.frame_bits;
+        if self.base != view.bits.origin
+            || self.base < view.bits.first
+            || self.held_from != self.base
+        {
+            return None;
+        }
+        let unproven = view.rules.pattern.unproven_frames();
+        let first_frames = view.frames(self.base..self.base + unproven * bits);
+        let fit_at_first = first_frames.fold(self.alive, |alive, at| {
+            alive & view.rules.pattern.starts(view.plane, at)
+        });
+        let is_cut_off = self.noise == 0 && view.finished && self.at + 2 * bits > view.end;
+        let fails_at_last = |offset: usize| {
+            is_cut_off && self.faults[offset] > 0 && self.good_since[offset] + bits >= self.at
+        };
+        let mut whole = set_bits(fit_at_first).filter(|&offset| !fails_at_last(offset));
+        let offset = whole.next().filter(|&offset| self.faults[offset] == 0)?;
+        whole.next().is_none().then_some(offset as u32)
+    }
+
     /// The best that can be said when no more evidence will come.
-    fn give_up(&mut self) -> Resolution {
+    fn give_up(&mut self, view: View) -> Resolution {
         if self.rivals == 0 {
             self.eliminate(0);
         }
@@ -217,8 +267,7 @@ impl AlignmentResolver {
             return Resolution {
                 winner: Some(self.alive.trailing_zeros()),
                 rivals: None,
-                is_doubtful: false,
-                may_have_slipped: false,
+                doubt: Doubt::None,
             };
         }
         let fewest = set_bits(self.alive)
@@ -228,12 +277,27 @@ impl AlignmentResolver {
         let leaders = self.with_faults_under(fewest.saturating_add(1));
         let has_clear_leader = leaders.count_ones() == 1 && self.noise == 0;
         let leader = has_clear_leader.then(|| leaders.trailing_zeros());
+        let winner = self.live_fallback().or(leader);
+        let alike = self.most_like_earlier(view).filter(|_| winner.is_none());
         Resolution {
-            winner: self.live_fallback().or(leader),
+            winner: winner.or(alike),
             rivals: Some(contenders),
-            is_doubtful: false,
-            may_have_slipped: false,
+            doubt: alike.map_or(Doubt::None, |_| Doubt::Unsettled),
         }
+    }
+
+    /// The alignment whose first frames are plainly the most like the last one before the outage.
+    fn most_like_earlier(&self, view: View) -> Option<u32> {
+        let earlier = self.earlier_frame.filter(|_| !self.dropped)?;
+        let at = self.held_from + view.rules.pattern.unproven_frames() * view.frame_bits;
+        let differences = |offset: usize| (view.frame(at + offset as u64) ^ earlier).count_ones();
+        let mut ranked = Vec::from_iter(set_bits(self.alive).map(|own| (differences(own), own)));
+        ranked.sort_unstable();
+        let [(least, offset), (next, _), ..] = ranked[..] else {
+            return None;
+        };
+        let is_plain = u64::from(least) * BITS_PER_DIFFERENCE <= view.frame_bits && least < next;
+        (is_plain && at + 2 * view.frame_bits <= self.at).then_some(offset as u32)
     }
 
     fn live_fallback(&self) -> Option<u32> {

@@ -9,6 +9,7 @@ use unserdes_simd::Simd;
 use super::acquire::Acquisition;
 use super::alignment::AlignmentResolver;
 use super::code_search::CodeSearch;
+use super::hidden_slip::{HINDSIGHT_FRAMES, LastWords};
 use super::line_code::LineCode;
 use super::lock_rule::{self, Ruling};
 use super::outage::{After, OVERLAP_FRAMES, Outage, Return};
@@ -55,6 +56,8 @@ pub(crate) struct LockSnapshot {
     granted_bits: u64,
     searched_bits: u64,
     framed_bits: u64,
+    /// The reference lane before the held bits.
+    hindsight: Vec<u64>,
     reader: ReaderState,
 }
 
@@ -108,7 +111,9 @@ impl Receiver {
             return None;
         };
         let kept_from = self.keep_from().max(bits.first);
+        let hindsight = self.hindsight_from().max(bits.first)..kept_from;
         Some(LockSnapshot {
+            hindsight: bits.reference().windows(hindsight).collect(),
             held_bits: bits.end - kept_from,
             granted_bits: lock.granted - kept_from,
             searched_bits: self.searched_to.saturating_sub(kept_from),
@@ -205,8 +210,15 @@ impl Receiver {
         }
     }
 
-    /// The first position that may still be needed.
-    pub fn keep_from(&self) -> u64 {
+    /// The first position that may still be needed, if only to judge a loss of lock.
+    pub fn hindsight_from(&self) -> u64 {
+        let frames = HINDSIGHT_FRAMES * u64::from(self.rules.can_hide_slip());
+        self.keep_from()
+            .saturating_sub(frames * self.rules.frame_bits)
+    }
+
+    /// The first position that may still be read or searched.
+    fn keep_from(&self) -> u64 {
         let bits = self.rules.frame_bits;
         let needed = match &self.state {
             State::Starting { .. } | State::Restarting(_) | State::Finished => 0,
@@ -330,10 +342,8 @@ impl Receiver {
             }
             _ => None,
         };
-        State::Resolving(
-            outage,
-            Box::new(AlignmentResolver::new(view, base, fallback)),
-        )
+        let resolver = AlignmentResolver::new(view, base, fallback, outage.last_words.good_frame);
+        State::Resolving(outage, Box::new(resolver))
     }
 
     fn resolve(
@@ -494,9 +504,13 @@ impl Receiver {
                 ..Event::new(Kind::Idle, end..end, out.count)
             });
         }
-        let bad_frames = view.frames(lock.next..lost_by.unwrap_or(lock.next));
-        let bad_frames = bad_frames.filter_map(|at| view.damage(at, 0)).collect();
-        let outage = Outage::new(view, lock.next, After::Words(bad_frames));
+        let lost = lock.next..lost_by.unwrap_or(lock.next);
+        let frames = view.frames(lost.clone());
+        let bad_frames = frames.filter_map(|at| view.damage(at, 0)).collect();
+        let outage = Outage {
+            last_words: LastWords::before(view, lost),
+            ..Outage::new(view, lock.next, After::Words(bad_frames))
+        };
         // A slip may have made the next frame early.
         Next::Go(self.search_anew(view, outage, (lock.next + 1).saturating_sub(bits)))
     }

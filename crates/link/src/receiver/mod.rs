@@ -36,6 +36,7 @@ mod alignment;
 mod code_search;
 mod frame_pattern;
 mod frames;
+mod hidden_slip;
 mod line_code;
 mod lock_rule;
 mod machine;
@@ -48,5 +49,6 @@ mod state;
 mod tests;
 mod view;
 
+pub(crate) use hidden_slip::HINDSIGHT_FRAMES;
 pub(crate) use machine::{LockSnapshot, Receiver};
 pub use read::{count_breaches, count_unused};

@@ -1,5 +1,6 @@
 //! A stretch that gives no words, and what to call it once its end is known.
 
+use super::hidden_slip::LastWords;
 use super::view::{PADDING_BITS, View};
 use crate::event::{Cause, Event, Gap, Kind};
 use crate::findings::{Findings, RateChange};
@@ -10,6 +11,8 @@ const BRIDGE_BAD_FRAMES: u64 = 8;
 /// After a slip, frames may fit the old alignment by chance, so the new may begin this much
 /// earlier.
 pub(super) const OVERLAP_FRAMES: u64 = 4;
+/// An outage of no more frames than this may be the end of a hidden slip.
+const SLIP_FRAMES: u64 = 8;
 /// A line with an edge in every so many bits is not silent.
 const BITS_PER_NOISY_EDGE: u64 = 16;
 /// A capture may end with this many word periods that are not frames.
@@ -25,6 +28,8 @@ pub(super) struct Outage {
     pub edges: u64,
     /// Whether the rate has changed within it, and with that the positions.
     pub has_new_rate: bool,
+    /// Blank unless it begins with a loss of lock.
+    pub last_words: LastWords,
 }
 
 /// What came before an outage.
@@ -62,6 +67,7 @@ impl Outage {
             after,
             edges: 0,
             has_new_rate: false,
+            last_words: LastWords::default(),
         }
     }
 
@@ -225,14 +231,17 @@ impl Outage {
         if by_ticks >= bits + bits / 8 {
             bits = by_ticks;
         }
-        let doubted = if self.follows_words() {
-            view.rules.link.lock.suspect_words
-        } else {
-            0
-        };
+        let length = bits.div_ceil(view.frame_bits).max(1);
+        let mut doubted = 0;
+        if self.follows_words() {
+            doubted = u64::from(view.rules.link.lock.suspect_words);
+        }
+        if length <= SLIP_FRAMES && !self.has_new_rate && !view.has_silence(self.from..to) {
+            doubted = doubted.max(self.last_words.doubted);
+        }
         Event {
             cause,
-            length: bits.div_ceil(view.frame_bits).max(1),
+            length,
             suspect: -(doubted as i32)..0,
             ..Event::new(kind, samples, word)
         }

@@ -89,6 +89,11 @@ impl Rules {
         }
     }
 
+    /// Whether data can stand in for the clock edge, so that a slip goes unseen.
+    pub fn can_hide_slip(&self) -> bool {
+        matches!(self.words, WordRule::Serial(_))
+    }
+
     /// Whether a frame means the same, and is as healthy, wherever it comes and however often.
     pub fn frames_stand_alone(&self) -> bool {
         let balance = self.link.balance;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use unserdes_clock::Bits;
-use unserdes_simd::Plane;
+use unserdes_simd::{Plane, low_bits};
 
 use super::rules::Rules;
 use crate::event::{Cause, Event, Kind};
@@ -69,6 +69,11 @@ impl<'a> View<'a> {
     pub fn offset_to(self, from: u64, aligned: u64) -> u64 {
         let bits = self.frame_bits;
         (aligned % bits + bits - from % bits) % bits
+    }
+
+    /// The bits of the frame at position `at`.
+    pub fn frame(self, at: u64) -> u64 {
+        self.plane.window(at) & low_bits(self.frame_bits as u32)
     }
 
     /// Whether the frame at position `at` has its fixed slots right.

@@ -12,6 +12,10 @@ pub(super) const SURE_SUPPORT: f64 = 64.0;
 /// The bits by which a sure one must lead every rival.
 pub(super) const SURE_LEAD: f64 = 12.0;
 
+/// The least evidence from the lengths of pulses that a true link gives: at worst, and if it is sound.
+const WORST_PULSES: f64 = -4.0;
+const SOUND_PULSES: f64 = -1.0;
+
 /// What a bad frame and a loss of lock take from the support, in bits.
 const BAD_FRAME_PRICE: f64 = 4.0;
 const LOSS_PRICE: f64 = 8.0;
@@ -29,8 +33,8 @@ pub(super) struct Candidate {
     pub support: f64,
     /// The part of that which is for the variety of its words.
     pub for_variety: f64,
-    /// Whether the line's pulses are whole numbers of its bits, more than any lengths would be.
-    pub fits_pulses: bool,
+    /// The evidence that the line's pulses are whole numbers of its bits, against any lengths.
+    pub for_pulses: f64,
     /// How well the pulses fit its bits, and how common such a link is. These choose among links,
     /// and say nothing of whether there is one.
     pub preference: f64,
@@ -43,6 +47,8 @@ pub(super) struct Candidate {
     pub is_constant: bool,
     /// Whether frames fitted at a second alignment to the end.
     pub is_ambiguous: bool,
+    /// Whether its words take turns between kinds, as if the true frames had another length.
+    pub is_interleaved: bool,
     pub trouble: Trouble,
     /// Readings that the wire cannot tell from it.
     pub alternatives: Vec<String>,
@@ -53,6 +59,17 @@ pub(super) struct Candidate {
 impl Candidate {
     pub fn word_period(&self) -> f64 {
         self.bit.0 * f64::from(self.link.frame_bits())
+    }
+
+    pub fn fits_pulses(&self) -> bool {
+        self.for_pulses > WORST_PULSES
+    }
+
+    /// Whether nothing in the fit itself speaks against it.
+    pub fn is_flawless(&self) -> bool {
+        self.for_pulses > SOUND_PULSES
+            && !self.is_ambiguous
+            && (self.is_proven || !(self.inverted || self.is_interleaved))
     }
 
     pub fn score(&self) -> f64 {

@@ -6,6 +6,7 @@ use unserdes_simd::Plane;
 
 use super::line::Line;
 use super::probe::Probe;
+use super::readings::SAME_RATE;
 use crate::plan::lane_check::SLOTS;
 use crate::plan::trial::Trial;
 use crate::plan::wiring::Proposal;
@@ -53,6 +54,12 @@ pub(super) struct Candidate {
     is_named_like_clock: bool,
 }
 
+impl Candidate {
+    fn is_steady(&self, most_frames: u64) -> bool {
+        self.good_frames * 10 >= most_frames * 9
+    }
+}
+
 pub(super) fn find_clock(probe: &Probe, lines: &[Line]) -> Option<Candidate> {
     if probe.wiring.is_clock_absent {
         return None;
@@ -72,6 +79,13 @@ pub(super) fn find_clock(probe: &Probe, lines: &[Line]) -> Option<Candidate> {
         }
     }
     let most_frames = candidates.iter().map(|own| own.good_frames).max()?;
+    // An idle lane of a balanced link is a square wave at half the clock's rate.
+    let steady = candidates.iter().filter(|own| own.is_steady(most_frames));
+    let steady_bits: Vec<f64> = steady.map(|own| own.bit.0).collect();
+    candidates.retain(|own| {
+        let is_half_rate = |bit: &f64| (own.bit.0 / bit / 2.0 - 1.0).abs() < SAME_RATE;
+        !steady_bits.iter().any(is_half_rate)
+    });
     let like_clocks = candidates
         .iter()
         .filter(|own| own.good_frames >= LEAST_FRAMES && !own.shows_deskew);
@@ -82,9 +96,8 @@ pub(super) fn find_clock(probe: &Probe, lines: &[Line]) -> Option<Candidate> {
     // During deskew the data lanes look like a clock, and only the clock looks like deskew. Failing
     // that and a name, the clock usually comes last.
     candidates.into_iter().max_by_key(|own| {
-        let is_steady = own.good_frames * 10 >= most_frames * 9;
         (
-            is_steady,
+            own.is_steady(most_frames),
             own.shows_deskew == may_deskew,
             own.is_named_like_clock,
             own.line,

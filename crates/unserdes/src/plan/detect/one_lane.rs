@@ -44,7 +44,7 @@ pub(super) fn search(probe: &Probe, line: &Line, weighed: &mut Weighed) -> Optio
 fn judge(probe: &Probe, line: &Line, candidates: &[Candidate]) -> Option<Found> {
     let mut candidates = Vec::from_iter(candidates);
     candidates
-        .retain(|own| own.support >= GUESS_SUPPORT && own.fits_pulses && !is_far_fetched(own));
+        .retain(|own| own.support >= GUESS_SUPPORT && own.fits_pulses() && !is_far_fetched(own));
     // A stated polarity will stand, so the other only serves to name a link that then fails.
     let is_stated = probe.wiring.stated_inversion(Role::Data(0)).is_some();
     if is_stated && candidates.iter().any(|own| !own.inverted && own.is_proven) {
@@ -64,9 +64,8 @@ fn judge(probe: &Probe, line: &Line, candidates: &[Candidate]) -> Option<Found> 
     let doubt = doubt(probe, line, best, lead);
     let is_sure = best.support >= SURE_SUPPORT
         && lead >= SURE_LEAD
-        && !best.is_ambiguous
-        && best.trouble.has_few_bad_frames()
-        && (best.is_proven || !best.inverted);
+        && best.is_flawless()
+        && best.trouble.has_few_bad_frames();
     let confidence = match doubt {
         Some(_) => Confidence::Guess,
         None if is_sure => Confidence::Sure,
@@ -137,6 +136,7 @@ fn doubt(probe: &Probe, line: &Line, best: &Candidate, lead: f64) -> Option<Doub
     if best.is_proven {
         return (best.support < LIKELY_SUPPORT).then_some(Doubt::TooFewFrames);
     }
+    let is_unclear_swap = best.inverted && (best.support < SURE_SUPPORT || lead < SURE_LEAD);
     if best.trouble.is_chronic() {
         Some(Doubt::KeepsLosingLock)
     } else if beyond_range(probe, best) > FAR_FROM_RANGE {
@@ -147,7 +147,7 @@ fn doubt(probe: &Probe, line: &Line, best: &Candidate, lead: f64) -> Option<Doub
         None
     } else if best.is_constant || best.is_general || lead < LIKELY_LEAD {
         Some(Doubt::PlainData)
-    } else if best.support < LIKELY_SUPPORT || (best.inverted && best.support < SURE_SUPPORT) {
+    } else if best.support < LIKELY_SUPPORT || is_unclear_swap {
         Some(Doubt::TooFewFrames)
     } else {
         None

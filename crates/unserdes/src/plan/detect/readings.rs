@@ -88,7 +88,7 @@ fn is_promising(probe: &Probe, piece: &Plane) -> bool {
     }
     let middle = (edges.len() - LAST_EDGES) / 2;
     let fits = |own: &Candidate| {
-        own.fits_pulses && !own.trouble.is_chronic() && (own.is_proven || !own.is_general)
+        own.fits_pulses() && !own.trouble.is_chronic() && (own.is_proven || !own.is_general)
     };
     [middle, edges.len() - LAST_EDGES].into_iter().any(|first| {
         let part = piece.part(edges[first]..edges[first + LAST_EDGES - 1]);
@@ -157,8 +157,7 @@ impl Trials<'_> {
     fn is_settled(&self) -> bool {
         self.candidates.iter().any(|own| {
             own.is_proven
-                && own.fits_pulses
-                && !own.is_ambiguous
+                && own.is_flawless()
                 && !own.trouble.is_chronic()
                 && own.support >= 4.0 * SURE_SUPPORT
         })
@@ -243,7 +242,7 @@ impl Trials<'_> {
         for index in 0..self.candidates.len() {
             let own = &self.candidates[index];
             let trouble = own.trouble;
-            let is_clean = trouble.losses <= 1 && trouble.bad_frames <= 2 && own.fits_pulses;
+            let is_clean = trouble.losses <= 1 && trouble.bad_frames <= 2 && own.fits_pulses();
             let shape = FrameShape {
                 frame_bits: own.link.frame_bits(),
                 inverted: own.inverted,

@@ -37,9 +37,6 @@ const MOST_MARKS: u64 = 96;
 const FRAMES_PER_WRONG_MARK: u64 = 16;
 const PROVING_MARKS: u64 = 32;
 
-/// The least evidence from the lengths of pulses, in bits, that a true link gives.
-const WORST_GRID: f64 = -4.0;
-
 /// Fewer widths of pulse than this may be SYNC and idle words.
 const LEAST_PWM_WORDS: u64 = 4;
 
@@ -209,7 +206,7 @@ impl<'a> Reading<'a> {
             bit,
             support: (for_data + marks) as f64 + (words.len() as f64).log2() - trouble.price(),
             for_variety: for_data as f64,
-            fits_pulses: grid > WORST_GRID,
+            for_pulses: grid,
             preference,
             is_proven: is_busy
                 || marks >= PROVING_MARKS
@@ -218,6 +215,7 @@ impl<'a> Reading<'a> {
             is_general,
             is_constant: variety.new_words == 0 && marks == 0,
             is_ambiguous: self.is_ambiguous,
+            is_interleaved: variety.is_interleaved,
             trouble,
             alternatives: alternatives
                 .into_iter()

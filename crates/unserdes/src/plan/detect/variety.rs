@@ -14,6 +14,9 @@ pub(super) struct Variety {
     /// How often each bit changes at least, leaving out the stillest quarter of them. When that is
     /// high, a bit that never changes is no accident of slow data.
     pub changes: u64,
+    /// Whether words are far more like those two or three before than like the last. Frames that are
+    /// a part of the true ones look so.
+    pub is_interleaved: bool,
 }
 
 impl Variety {
@@ -38,9 +41,14 @@ impl Variety {
             .flat_map(|by_lag| by_lag.iter().copied().min())
             .collect();
         least.sort_unstable();
+        let at_lag = |lag: usize| -> u32 {
+            let stretches = words.windows(MOST_LAG + 1);
+            stretches.map(|own| (own[0] ^ own[lag]).count_ones()).sum()
+        };
         Variety {
             new_words: pairs.len().saturating_sub(1) as u64,
             changes: least[least.len() / 4],
+            is_interleaved: (2..=MOST_LAG).any(|lag| 2 * at_lag(lag) < at_lag(1)),
         }
     }
 }
