@@ -43,6 +43,8 @@ pub(crate) struct Levels {
     pub are_clear: bool,
     /// How often the lane went from one to the other.
     pub changes: usize,
+    /// How far the share of high samples is from a half.
+    pub imbalance: f32,
 }
 
 impl Levels {
@@ -116,6 +118,7 @@ fn two_means(sorted: &[f32]) -> Levels {
         low,
         high,
         slice: (low + high) / 2.0,
+        imbalance: (split as f32 / sorted.len() as f32 - 0.5).abs(),
         are_clear: is_resolved && high - low > SEPARATION * deviation,
         ..Levels::default()
     }
@@ -173,6 +176,17 @@ mod tests {
         let levels = Levels::of(&[vec![1.2; 50_000], pulses(1.0, 1.4)].concat());
         assert!(levels.are_clear);
         assert_eq!((levels.low, levels.high), (1.0, 1.4));
+    }
+
+    #[test]
+    fn one_spike_is_no_level_even_in_a_short_capture() {
+        let mut volts = pulses(-0.4, 0.4)[..300].to_vec();
+        for (at, volts) in volts.iter_mut().enumerate() {
+            *volts += 0.001 * (at % 7) as f32;
+        }
+        volts[50] = -8.0;
+        let levels = Levels::of(&volts);
+        assert!(levels.are_clear && levels.slice.abs() < 0.01, "{levels:?}");
     }
 
     #[test]

@@ -180,9 +180,19 @@ impl LevelSearch {
             };
             levels.are_clear &= levels.swing() >= least * widest;
         }
-        // The busiest lane has the best measure of it. That is the clock, if there is one.
+        // AC coupling moves the middle of a lane whose data is unbalanced, so the best to lend it is
+        // the most even of the busy ones.
         let clear = found.iter().filter(|levels| levels.are_clear);
-        let lender = clear.max_by_key(|levels| levels.changes).map(lent);
+        let merit = |own: &&Levels| (own.changes.min(BUSY_CHANGES), -own.imbalance);
+        let lender = clear
+            .reduce(|best, own| {
+                if merit(&own) >= merit(&best) {
+                    own
+                } else {
+                    best
+                }
+            })
+            .map(lent);
         let threshold_of = |own: &Levels| {
             let levels = lender.filter(|_| !own.are_clear).unwrap_or(*own);
             let share = if levels.is_narrow {
@@ -235,6 +245,17 @@ mod tests {
         let threshold = thresholds(&[lead.chain((0..2 * WINDOW).map(signal)).collect()])[0];
         assert!((threshold.volts - 1.205).abs() < 0.005, "{threshold:?}");
         assert!((threshold.hysteresis - 0.04).abs() < 0.001, "{threshold:?}");
+    }
+
+    #[test]
+    fn the_lender_is_the_lane_whose_highs_and_lows_are_the_most_even() {
+        let even = (0..5000).map(|at| [0.9, 1.3][at / 8 % 2] + 0.01 * noise(at));
+        let found = thresholds(&[
+            even.collect(),
+            (0..5000).map(signal).collect(),
+            vec![1.0; 5000],
+        ]);
+        assert_eq!(found[2].volts, found[0].volts);
     }
 
     #[test]

@@ -541,7 +541,7 @@ fn greatest_common_divisor(a: u64, b: u64) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{FRAME_BITS, all_edges, framed_bits, sampled};
+    use crate::testing::{FRAME_BITS, all_edges, framed_bits, sampled, sampled_late};
 
     fn estimate(plane: &Plane, extent: Extent) -> Result<Option<RateEstimate>, NeedsMore> {
         measure(plane, &all_edges(plane), FRAME_BITS.into(), extent)
@@ -574,6 +574,21 @@ mod tests {
         let oversampled = found(&sampled(&sync, 4.0), Extent::Complete);
         assert_eq!(oversampled.timing.samples_per_bit, 4.0);
         assert_eq!(oversampled.certainty, Certainty::MayBeSlower);
+    }
+
+    #[test]
+    fn a_period_that_the_edges_only_roughly_keep_gives_way_to_a_longer_one() {
+        // The 18-bit frames of 0x5555 rise every six bits, and their highs are 0.28 bit too long.
+        let frame = (0..18).map(|slot| slot == 0 || (slot < 17 && slot % 2 == 1));
+        let bits = Vec::from_iter(frame).repeat(150);
+        let [rises, falls] = [-0.14, 0.14].map(|late| sampled_late(&bits, 4.662, late));
+        let mut plane = Plane::default();
+        for at in 0..rises.end() {
+            plane.push((rises.bit(at) | falls.bit(at)).into(), 1);
+        }
+        let found = measure(&plane, &all_edges(&plane), 18, Extent::Complete);
+        let timing = found.ok().flatten().unwrap().timing;
+        assert!((timing.samples_per_bit - 4.662).abs() < 0.01, "{timing:?}");
     }
 
     #[test]

@@ -90,7 +90,12 @@ impl Picker<'_> {
             };
             let offsets = Vec::from_iter(skews.iter().map(|skew| skew.offset()));
             for (span, offsets) in [(before_cut, offsets_before_cut), (epoch, offsets)] {
-                repairs.extend(strays::repairs(self.config, self.lanes, &offsets, span));
+                repairs.extend(strays::of_data_lanes(
+                    self.config,
+                    self.lanes,
+                    &offsets,
+                    span,
+                ));
             }
             done += in_epoch;
         }
@@ -101,8 +106,13 @@ impl Picker<'_> {
         }
         let reference_lane = skews.len();
         pick(reference_lane, reached, 0);
-        for repair in repairs {
-            repair.apply(bits);
+        for (lane, repair) in repairs {
+            repair.apply(&mut bits[lane]);
+        }
+        for (_, repair) in
+            (self.clock.repairs.iter()).filter(|(stride, _)| *stride < reached.sample)
+        {
+            repair.apply(&mut bits[reference_lane]);
         }
         reached
     }

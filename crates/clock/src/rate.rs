@@ -357,6 +357,21 @@ mod tests {
     }
 
     #[test]
+    fn an_idle_word_keeps_its_rate_if_what_follows_has_another() {
+        let sync = [[true; 6], [false; 6]].concat().repeat(400);
+        for (later, first) in [(5.8, 4.0), (8.0, 8.0)] {
+            let mut plane = sampled(&sync, 4.0);
+            let data = sampled(&framed_bits(1, 400), later);
+            plane.push_from(&data, 0..data.end());
+            let rate = RateSearch::new(Some(FRAME_BITS), 1, 0).search(&plane, true);
+            assert!(
+                (rate.unwrap().timing.samples_per_bit - first).abs() < 0.02,
+                "{rate:?}"
+            );
+        }
+    }
+
+    #[test]
     fn an_uncertain_rate_waits_for_the_end() {
         let sync = sampled(&[[true; 6], [false; 6]].concat().repeat(100), 4.0);
         let mut search = RateSearch::new(Some(FRAME_BITS), 1, 0);

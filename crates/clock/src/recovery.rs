@@ -164,6 +164,9 @@ impl Recovery {
         for segment in &mut clock.segments {
             segment.phase = segment.phase.wrapping_sub(reference << 32);
         }
+        for (_, repair) in &mut clock.repairs {
+            repair.centre = repair.centre.wrapping_sub(reference << 32);
+        }
         RecoveryState {
             timing: self.config.timing(),
             clock,
@@ -286,6 +289,7 @@ impl Recovery {
         self.clock
             .discontinuities
             .retain(|&at| at >= reached.sample);
+        self.clock.repairs.retain(|&(at, _)| at >= reached.sample);
         for clean in &mut self.clean {
             clean.forget_before(reached.sample - 64);
         }

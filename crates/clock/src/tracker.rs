@@ -18,6 +18,7 @@ use unserdes_simd::{EdgeErrors, PhaseLoop, PhaseTables, Plane, Segment, Simd, UI
 use crate::edges::{MOST_EDGES_PER_CLEAN, edges_in, without_chatter};
 use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit, NOISE_COHERENCE, lateness};
 use crate::marginal::{in_every_pulse, is_marginal, missed_pulses};
+use crate::strays::{self, Repair};
 use crate::units::{AMPLE_SAMPLES, BitTiming};
 
 /// The loop is corrected about this often, which is more than the longest run in a frame.
@@ -122,6 +123,8 @@ pub(crate) struct RecoveredClock {
     pub discontinuities: Vec<u64>,
     /// The first stray edge of each stride that has one, where the phase was known.
     pub strays: Vec<u64>,
+    /// The reference lane's, each with the first sample of its stride.
+    pub repairs: Vec<(u64, Repair)>,
 }
 
 #[derive(Clone, Debug)]
@@ -238,9 +241,13 @@ impl PhaseTracker {
         let start = self.clock.sample;
         let errors_to = |end: u64| config.edge_errors(plane, &[self.clock], end, 0);
         let here = errors_to(start + config.stride());
-        let ahead = errors_to(horizon.min(start + LOOK_AHEAD_STRIDES * config.stride()));
+        let horizon = horizon.min(start + LOOK_AHEAD_STRIDES * config.stride());
+        let ahead = errors_to(horizon);
         let clock_holds = here.strays == 0 || ahead.strays * FEWEST_EDGES_PER_STRAY <= ahead.edges;
         if clock_holds {
+            let repairs = strays::of_reference_lane(config, plane, self.clock, horizon);
+            out.repairs
+                .extend(repairs.into_iter().map(|own| (start, own)));
             out.segments
                 .push(config.phase_loop.advance(&mut self.clock, here));
         }

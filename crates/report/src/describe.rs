@@ -71,6 +71,10 @@ fn detail(event: &Event, offsets: &[u32]) -> String {
                 if bits < 0 { "early" } else { "late" }
             )
         }
+        (Cause::HiddenSlip(bits), _) => format!(
+            "the words look as if frames slipped {} late, onto an edge of the data",
+            counted(bits.into(), "bit")
+        ),
         (Cause::Bridged, _) => format!(
             "bad clock edges; {} kept in place",
             counted(event.length, "word")

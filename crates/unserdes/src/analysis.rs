@@ -3,9 +3,10 @@
 use unserdes_capture::signal_name;
 use unserdes_link::Kind;
 use unserdes_payload::{Expect, PayloadReport, VideoReport};
-use unserdes_report::{CaptureFault, Confidence, Diagnosis, Doubt, PageExtras, Report, Timeline};
+use unserdes_report::{CaptureFault, Diagnosis, PageExtras, Report, Timeline};
 use unserdes_verdict::{RunInfo, add_signal, add_violation};
 
+use crate::detection::weigh_detection;
 use crate::diagnose::{explain, what_is_there};
 use crate::error::{Error, Result};
 use crate::observe::{
@@ -14,13 +15,6 @@ use crate::observe::{
 };
 use crate::plan::{Excerpt, Plan, Settings, Subject};
 use crate::run::{Ended, Tap, decode_all};
-
-/// A link that plain data suggested is only a guess after all, if it loses lock this often.
-const DAMNING_LOSSES: u64 = 8;
-/// So is one that was not sure, and leaves this many times as much unexplained as it decodes, or
-/// has a bad frame for so many words.
-const DAMNING_UNEXPLAINED: f64 = 4.0;
-const DAMNING_WORDS_PER_FAULT: u64 = 4;
 
 /// A capture that is ready to be run.
 pub(crate) struct Analysis {
@@ -212,42 +206,6 @@ pub(crate) fn conclude(
         report.diagnosis.push(Diagnosis::NoTransmitterLimit);
     }
     report
-}
-
-/// Adds how the link was found, as it stands now that all has been decoded. A guess fails the
-/// capture, and the reason for it is returned.
-fn weigh_detection(plan: &Plan, report: &mut Report, timeline: &Timeline) -> Option<Doubt> {
-    let mut detection = plan.detection.clone()?;
-    let explains_little = (report.coverage.as_ref())
-        .is_some_and(|own| own.unexplained > DAMNING_UNEXPLAINED * own.decoded);
-    let is_riddled = report.count(Kind::Framing) * DAMNING_WORDS_PER_FAULT > report.words;
-    let fits_poorly = detection.confidence != Confidence::Sure && (explains_little || is_riddled);
-    let keeps_losing_lock =
-        !plan.is_proven && (report.count(Kind::LockLoss) >= DAMNING_LOSSES || fits_poorly);
-    let has_no_words = detection.confidence != Confidence::Sure && report.words == 0;
-    let doubt = plan
-        .doubt
-        .clone()
-        .or(has_no_words.then_some(Doubt::PlainData))
-        .or(keeps_losing_lock.then_some(Doubt::KeepsLosingLock));
-    if doubt.is_some() {
-        detection.confidence = Confidence::Guess;
-    }
-    // RMT that left no words has failed the capture already, and is the better reason.
-    let is_all_rmt = plan.doubt.is_none() && has_no_words && report.count(Kind::FalseLockRisk) > 0;
-    if doubt.is_some() && report.count(Kind::NoLock) == 0 && !is_all_rmt {
-        let link = plan.link().name.clone();
-        let first_sample = plan.reading.first_sample();
-        add_violation(
-            report,
-            &CaptureFault::OnlyAGuess { link },
-            timeline,
-            first_sample,
-            0,
-        );
-    }
-    report.detection = Some(detection);
-    doubt
 }
 
 fn run_info(input: &str, plan: &Plan, settings: &Settings, ended: Ended) -> RunInfo {

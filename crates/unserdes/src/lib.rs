@@ -49,6 +49,7 @@ mod run;
 
 mod observe;
 
+mod detection;
 mod diagnose;
 
 mod analysis;

@@ -3,15 +3,104 @@
 //! A slip may put an edge of the data where the clock edge was. The lock then holds, and the words
 //! are wrong until the data changes and lock is lost. By then the true alignment has fitted ever
 //! since the slip. So at each loss, the other alignments are followed back for as long as one fits.
+//!
+//! A capture may also end before the data changes. Then only the words can tell: where the second
+//! alignment began to fit, they jumped at the old one and went on as before at the new.
 
 use std::ops::Range;
 
 use unserdes_simd::low_bits;
 
 use super::view::View;
+use crate::bit_sets::set_bits;
+use crate::event::{Cause, Event, Kind};
 
 /// The most frames before a loss that can be put in doubt.
 pub(crate) const HINDSIGHT_FRAMES: u64 = 1024;
+
+/// The frames on each side of a possible slip that are compared, and those left out next to it.
+const COMPARED_FRAMES: u64 = 8;
+const SKIPPED_FRAMES: u64 = 2;
+/// Words jump if this many still bits change in each, and go on if it is this many times fewer.
+const JUMP_BITS: u32 = 2;
+const CALMER_FACTOR: u32 = 5;
+
+fn floor_before(view: View, at: u64) -> u64 {
+    let hindsight = HINDSIGHT_FRAMES * view.frame_bits;
+    at.saturating_sub(hindsight).max(view.bits.first)
+}
+
+/// Another alignment than the lock's, that has fitted for a while.
+#[derive(Clone, Copy)]
+struct Rival {
+    /// The bits by which its frames are later.
+    offset: u64,
+    /// The frame time from which they have fitted.
+    from: u64,
+}
+
+/// Every other alignment, followed back from the frame time `end` to no earlier than `floor`.
+/// Those that have fitted for longest come last.
+fn rivals(view: View, end: u64, floor: u64) -> Vec<Rival> {
+    let bits = view.frame_bits;
+    let mut rivals = Vec::new();
+    let mut alive = low_bits(bits as u32) & !1;
+    let mut from = end;
+    while alive != 0 {
+        let mut fitting = 0;
+        if from >= floor + bits {
+            fitting = view.rules.pattern.starts(view.plane, from - bits);
+        }
+        let ended = set_bits(alive & !fitting).map(|offset| offset as u64);
+        rivals.extend(ended.map(|offset| Rival { offset, from }));
+        alive &= fitting;
+        from = from.saturating_sub(bits);
+    }
+    rivals
+}
+
+/// The event for a slip that the words show, in a lock that holds until the capture's frames end at
+/// position `end`. There have been `words` by then.
+pub(super) fn unseen_at_end(view: View, end: u64, words: u64) -> Option<Event> {
+    if !view.rules.can_hide_slip() {
+        return None;
+    }
+    let bits = view.frame_bits;
+    let floor = floor_before(view, end);
+    let last = end.checked_sub(bits)?;
+    let reach = (SKIPPED_FRAMES + COMPARED_FRAMES) * bits;
+    let has_room = |own: &Rival| own.from >= floor + reach && own.from + reach <= last;
+    let mut rivals = rivals(view, last, floor).into_iter().filter(has_room);
+    let slip = rivals.rfind(|&own| carries_on_the_words(view, own))?;
+    let frames = (end - slip.from) / bits;
+    let samples = view.bits.sample_at(slip.from)..view.bits.sample_at(end);
+    Some(Event {
+        cause: Cause::HiddenSlip(slip.offset as u8),
+        length: frames,
+        suspect: -((frames + 1) as i32)..0,
+        ..Event::new(Kind::FalseLockRisk, samples, words)
+    })
+}
+
+/// Whether the bits that were still before a rival began stay so in its frames, and not in the
+/// lock's.
+fn carries_on_the_words(view: View, rival: Rival) -> bool {
+    let bits = view.frame_bits;
+    let frames_from = |at: u64| view.frames(at..at + COMPARED_FRAMES * bits);
+    let before = rival.from - (SKIPPED_FRAMES + COMPARED_FRAMES) * bits;
+    let changes = |at: u64| view.frame(at) ^ view.frame(before);
+    let moving = frames_from(before).fold(0, |moving, at| moving | changes(at));
+    if u64::from(moving.count_ones()) * 2 > bits || !frames_from(before).all(|at| view.fits(at)) {
+        return false;
+    }
+    let still_changes = |offset: u64| -> u32 {
+        let after = frames_from(rival.from + SKIPPED_FRAMES * bits + offset);
+        after.map(|at| (changes(at) & !moving).count_ones()).sum()
+    };
+    let jump = still_changes(0);
+    jump >= JUMP_BITS * COMPARED_FRAMES as u32
+        && still_changes(rival.offset) * CALMER_FACTOR <= jump
+}
 
 /// The words before a loss of lock.
 #[derive(Clone, Copy, Debug, Default)]
@@ -29,17 +118,10 @@ impl LastWords {
             return LastWords::default();
         }
         let bits = view.frame_bits;
-        let floor = (lost.start.saturating_sub(HINDSIGHT_FRAMES * bits)).max(view.bits.first);
-        let mut others = low_bits(bits as u32) & !1;
+        let floor = floor_before(view, lost.start);
         // A frame at another alignment ends in the frame time after its own.
-        let mut fitted_from = lost.end.saturating_sub(bits);
-        while fitted_from >= floor + bits {
-            others &= view.rules.pattern.starts(view.plane, fitted_from - bits);
-            if others == 0 {
-                break;
-            }
-            fitted_from -= bits;
-        }
+        let rivals = rivals(view, lost.end.saturating_sub(bits), floor);
+        let fitted_from = rivals.last().map_or(lost.end, |longest| longest.from);
         // A slip in a frame's first bits may leave the next frame time without a whole frame.
         let slipped_in = fitted_from.saturating_sub(bits).min(lost.start);
         let good_frame_before = |end: u64| {

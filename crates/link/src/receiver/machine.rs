@@ -9,7 +9,7 @@ use unserdes_simd::Simd;
 use super::acquire::Acquisition;
 use super::alignment::AlignmentResolver;
 use super::code_search::CodeSearch;
-use super::hidden_slip::{HINDSIGHT_FRAMES, LastWords};
+use super::hidden_slip::{self, HINDSIGHT_FRAMES, LastWords};
 use super::line_code::LineCode;
 use super::lock_rule::{self, Ruling};
 use super::outage::{After, OVERLAP_FRAMES, Outage, Return};
@@ -495,6 +495,10 @@ impl Receiver {
             } else {
                 Next::Wait(state)
             };
+        }
+        if view.finished && lock.next + 2 * bits > view.end {
+            out.events
+                .extend(hidden_slip::unseen_at_end(view, lock.next, out.count));
         }
         if has_ended && may_end_in_padding(view, lock.next, self.padding_samples) {
             let end = view.bits.sample_at(lock.next);

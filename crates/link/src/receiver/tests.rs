@@ -284,3 +284,71 @@ fn a_capture_too_short_to_lock_to_is_read_if_it_is_whole_frames() {
         [1, 2, 3, 4]
     );
 }
+
+/// D14 is low and D15 high, so after a slip of two bits they stand in for the clock edge.
+fn ramp_with_second_edge(count: u64) -> Vec<u64> {
+    (0..count).map(|index| 0x8a00 + index).collect()
+}
+
+fn slipped_by_two(words: &[u64], at: usize) -> Vec<bool> {
+    let mut line = start_stop(words);
+    line.splice(at * 18 + 3..at * 18 + 3, [false; 2]);
+    line
+}
+
+fn doubted_by(event: &Event) -> std::ops::Range<u64> {
+    event.word.saturating_add_signed(event.suspect.start.into())..event.word
+}
+
+#[test]
+fn a_loss_of_lock_doubts_every_word_since_the_slip_that_the_data_hid() {
+    let words = [varied(50, 16), ramp_with_second_edge(700), varied(50, 16)].concat();
+    let received = receive("ds92lv16", &slipped_by_two(&words, 200));
+    let doubted = doubted_by(received.first(Kind::LockLoss));
+    assert!(
+        (198..=200).contains(&doubted.start) && doubted.end >= 750,
+        "{doubted:?}"
+    );
+    assert_eq!(received.words[..200], words[..200]);
+}
+
+#[test]
+fn a_slip_that_is_hidden_to_the_end_shows_in_the_words() {
+    let words = [varied(50, 16), ramp_with_second_edge(250)].concat();
+    assert_eq!(
+        receive("ds92lv16", &start_stop(&words)).kinds(),
+        [Kind::Lock]
+    );
+
+    let received = receive("ds92lv16", &slipped_by_two(&words, 200));
+    let risk = received.first(Kind::FalseLockRisk);
+    assert_eq!(risk.cause, Cause::HiddenSlip(2));
+    assert!(risk.is_violation() && doubted_by(risk).contains(&200));
+}
+
+#[test]
+fn rivals_after_a_gap_are_told_apart_by_the_words_before_it_and_stay_suspect() {
+    let idle = start_stop(&[0x0130; 100]);
+    let line = [
+        start_stop(&varied(50, 16)),
+        idle.clone(),
+        vec![false; 905],
+        idle,
+    ]
+    .concat();
+    let received = receive("ds92lv16", &line);
+    assert_eq!(received.words[50..], [0x0130; 200]);
+    let relock = received.events.iter().rfind(|own| own.kind == Kind::Lock);
+    assert!(relock.unwrap().suspect.end >= 100);
+}
+
+#[test]
+fn the_first_or_last_word_of_a_capture_can_settle_rivals_but_one_between_cannot() {
+    for (at, is_settled) in [(0, true), (18, true), (10, false)] {
+        let mut words = vec![0x0100; 20];
+        words[at] = 0;
+        let received = receive("ds92lv16", &start_stop(&words));
+        assert_eq!(received.words, words);
+        assert_eq!(received.kinds() == [Kind::Lock], is_settled, "{at}");
+    }
+}

@@ -23,6 +23,8 @@ const LOSS_PRICE: f64 = 8.0;
 const MANY_LOSSES: u64 = 3;
 const FRAMES_PER_BAD_FRAME: u64 = 16;
 const CLEAN_FRAMES_PER_BAD_FRAME: u64 = 100;
+/// One fault can spoil this many frames, however short the trial.
+const FORGIVEN_FRAMES: u64 = 2;
 
 pub(super) struct Candidate {
     pub link: Link,
@@ -132,12 +134,13 @@ impl Trouble {
 
     /// Whether so many frames are bad that the good ones may be a part of some other framing.
     pub fn is_riddled(&self) -> bool {
-        self.bad_frames.saturating_sub(2) * FRAMES_PER_BAD_FRAME > self.frames
+        self.bad_frames.saturating_sub(FORGIVEN_FRAMES) * FRAMES_PER_BAD_FRAME > self.frames
     }
 
     /// Plain data of another link can fit all but a few frames in a hundred.
     pub fn has_few_bad_frames(&self) -> bool {
-        self.bad_frames.saturating_sub(4) * CLEAN_FRAMES_PER_BAD_FRAME <= self.frames
+        self.bad_frames.saturating_sub(2 * FORGIVEN_FRAMES) * CLEAN_FRAMES_PER_BAD_FRAME
+            <= self.frames
     }
 
     pub fn is_none(&self) -> bool {

@@ -54,12 +54,6 @@ pub(super) struct Candidate {
     is_named_like_clock: bool,
 }
 
-impl Candidate {
-    fn is_steady(&self, most_frames: u64) -> bool {
-        self.good_frames * 10 >= most_frames * 9
-    }
-}
-
 pub(super) fn find_clock(probe: &Probe, lines: &[Line]) -> Option<Candidate> {
     if probe.wiring.is_clock_absent {
         return None;
@@ -78,31 +72,39 @@ pub(super) fn find_clock(probe: &Probe, lines: &[Line]) -> Option<Candidate> {
             break;
         }
     }
+    drop_half_rates(&mut candidates);
     let most_frames = candidates.iter().map(|own| own.good_frames).max()?;
-    // An idle lane of a balanced link is a square wave at half the clock's rate.
-    let steady = candidates.iter().filter(|own| own.is_steady(most_frames));
-    let steady_bits: Vec<f64> = steady.map(|own| own.bit.0).collect();
-    candidates.retain(|own| {
-        let is_half_rate = |bit: &f64| (own.bit.0 / bit / 2.0 - 1.0).abs() < SAME_RATE;
-        !steady_bits.iter().any(is_half_rate)
-    });
     let like_clocks = candidates
         .iter()
         .filter(|own| own.good_frames >= LEAST_FRAMES && !own.shows_deskew);
-    let may_deskew = like_clocks.count() >= DESKEWED_LANES;
+    // A few lanes of constant data may look like clocks too, but not nearly all that are regular.
+    let like_clocks = like_clocks.count();
+    let may_deskew = like_clocks >= DESKEWED_LANES && like_clocks + 2 >= candidates.len();
     // A clock may stop before its trial ends, so half as long a run is still in the race.
     let enough = most_frames.clamp(LEAST_FRAMES, TRIED_PERIODS / 2);
     candidates.retain(|own| own.good_frames * 10 >= enough * 9);
     // During deskew the data lanes look like a clock, and only the clock looks like deskew. Failing
     // that and a name, the clock usually comes last.
     candidates.into_iter().max_by_key(|own| {
+        let is_steady = own.good_frames * 10 >= most_frames * 9;
         (
-            own.is_steady(most_frames),
+            is_steady,
             own.shows_deskew == may_deskew,
             own.is_named_like_clock,
             own.line,
         )
     })
+}
+
+/// An idle lane of a balanced link is a square wave at half the clock's rate.
+fn drop_half_rates(candidates: &mut Vec<Candidate>) {
+    let most_frames = candidates.iter().map(|own| own.good_frames).max();
+    let lasting = (candidates.iter()).filter(|own| Some(2 * own.good_frames) >= most_frames);
+    let bits: Vec<f64> = lasting.map(|own| own.bit.0).collect();
+    candidates.retain(|own| {
+        let is_half_rate = |bit: &f64| (own.bit.0 / bit / 2.0 - 1.0).abs() < SAME_RATE;
+        !bits.iter().any(is_half_rate)
+    });
 }
 
 /// The line's trial at the first place where it is regular and has frames. Noise can be regular by

@@ -77,7 +77,12 @@ impl Found {
     pub(super) fn better(self, other: Found) -> Found {
         let rank = |own: &Found| {
             let is_known = own.confidence > Confidence::Guess && !own.is_general;
-            (is_known, own.confidence, own.support)
+            (
+                is_known,
+                own.confidence,
+                is_known && own.is_proven,
+                own.support,
+            )
         };
         if rank(&other) > rank(&self) {
             other

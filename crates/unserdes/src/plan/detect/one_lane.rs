@@ -181,7 +181,7 @@ fn fast_neighbour(probe: &Probe, line: &Line, best: &Candidate) -> Option<String
         let piece = &other.pieces()[0];
         let setup = Setup {
             samples_per_bit: Some(best.bit)
-                .filter(|bit| bit.0 >= 2.0)
+                .filter(|bit| bit.0 >= LEAST_OVERSAMPLING)
                 .or(Some(PlaneSamples::ONE)),
             ..Setup::default()
         };

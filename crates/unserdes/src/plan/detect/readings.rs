@@ -26,6 +26,13 @@ const LONGER_FRAMES: f64 = 1.3;
 /// A line may be at one sample a bit if one run in this many is a single sample.
 const RUNS_PER_SINGLE_SAMPLE: usize = 16;
 
+/// With this much support for one reading, no other is tried.
+const SETTLING_SUPPORT: f64 = 4.0 * SURE_SUPPORT;
+/// A reading explains a piece if its words fill this share of it.
+const WHOLE_SHARE: f64 = 0.9;
+
+/// A word clock may be this share beyond a chip's range, and still in it.
+const RANGE_TOLERANCE: f64 = 0.01;
 /// What a word clock outside a chip's range costs it, in bits.
 const OUT_OF_RANGE_PRICE: f64 = 2.0;
 
@@ -159,7 +166,7 @@ impl Trials<'_> {
             own.is_proven
                 && own.is_flawless()
                 && !own.trouble.is_chronic()
-                && own.support >= 4.0 * SURE_SUPPORT
+                && own.support >= SETTLING_SUPPORT
         })
     }
 
@@ -172,7 +179,7 @@ impl Trials<'_> {
         own.trouble.losses == 0
             && !own.is_general
             && !own.inverted
-            && own.trouble.frames as f64 * own.word_period() > 0.9 * self.plane.end() as f64
+            && own.trouble.frames as f64 * own.word_period() > WHOLE_SHARE * self.plane.end() as f64
     }
 
     /// Tries the codes, and the frames that the bits at this rate show.
@@ -271,5 +278,5 @@ pub(super) fn beyond_range(probe: &Probe, candidate: &Candidate) -> f64 {
 }
 
 pub(super) fn is_in_range(probe: &Probe, candidate: &Candidate) -> bool {
-    beyond_range(probe, candidate) <= 1.01
+    beyond_range(probe, candidate) <= 1.0 + RANGE_TOLERANCE
 }

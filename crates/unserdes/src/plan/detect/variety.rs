@@ -58,6 +58,13 @@ mod tests {
     use super::*;
 
     #[test]
+    fn thirds_of_a_slow_word_take_turns_and_a_ramp_does_not() {
+        let thirds = (0..300).map(|at| [0x025, 0x169, 0x220 + at / 50][at as usize % 3]);
+        assert!(Variety::of(&Vec::from_iter(thirds), 10).is_interleaved);
+        assert!(!Variety::of(&Vec::from_iter(0..300), 10).is_interleaved);
+    }
+
+    #[test]
     fn a_pattern_is_new_once_and_a_ramp_has_still_bits() {
         let walking: Vec<u64> = (0..1000).map(|at| 1 << (at % 16)).collect();
         assert_eq!(Variety::of(&walking, 16).new_words, 15);
