@@ -32,6 +32,7 @@ const STEPS: usize = 64;
 const TURN_REACH: f32 = 5.0;
 /// The middle is kept while under this share of the turns count against it.
 const HARMLESS_TURNS: f32 = 0.001;
+const MOST_TURNS_A_CHANGE: f32 = 2.0;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Levels {
@@ -41,6 +42,8 @@ pub(crate) struct Levels {
     /// Whether the eye is so narrow that the slice had to be chosen with care.
     pub is_narrow: bool,
     pub are_clear: bool,
+    /// The swing, in standard deviations about the levels.
+    pub separation: f32,
     /// How often the lane went from one to the other.
     pub changes: usize,
     /// How far the share of high samples is from a half.
@@ -119,6 +122,7 @@ fn two_means(sorted: &[f32]) -> Levels {
         high,
         slice: (low + high) / 2.0,
         imbalance: (split as f32 / sorted.len() as f32 - 0.5).abs(),
+        separation: (high - low) / deviation,
         are_clear: is_resolved && high - low > SEPARATION * deviation,
         ..Levels::default()
     }
@@ -148,7 +152,9 @@ fn better_slice(volts: &[f32], levels: Levels) -> Option<f32> {
         let weight = |at: usize| (-(at.abs_diff(slice) as f32 / TURN_REACH).powi(2) / 2.0).exp();
         (0..=STEPS).map(|at| turns[at] * weight(at)).sum()
     };
-    if against(STEPS / 2) <= HARMLESS_TURNS * turns.iter().sum::<f32>() {
+    // Noise turns all the time on a lane that is mostly still, and would hide its few pulses.
+    let all_turns = (turns.iter().sum::<f32>()).min(MOST_TURNS_A_CHANGE * levels.changes as f32);
+    if against(STEPS / 2) <= HARMLESS_TURNS * all_turns {
         return None;
     }
     // Downhill from the middle, since beyond the lone bits there may be another calm.

@@ -24,6 +24,10 @@ const LIKE_SWING: f32 = 0.7;
 const FLICKER_SWING: f32 = 0.08;
 const DRIFT_SWING: f32 = 0.65;
 const BUSY_CHANGES: usize = 16;
+/// Noise on a drift makes changes too, but its levels are less than so far apart for their spread,
+/// and under this share of the wider swing.
+const DRIFT_SEPARATION: f32 = 4.5;
+const NOISY_DRIFT_SWING: f32 = 0.3;
 /// A borrowed threshold within this share of the swing from zero is that of a differential pair.
 const NEAR_ZERO: f32 = 0.15;
 
@@ -175,6 +179,8 @@ impl LevelSearch {
         for levels in &mut found {
             let least = if levels.changes < BUSY_CHANGES {
                 DRIFT_SWING
+            } else if levels.separation < DRIFT_SEPARATION {
+                NOISY_DRIFT_SWING
             } else {
                 FLICKER_SWING
             };

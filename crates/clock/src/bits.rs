@@ -30,6 +30,9 @@ pub struct Bits {
     pub first: u64,
     /// The position after the last bit that is final.
     pub end: u64,
+    /// Whether the planes hold one bit more, that the capture ends just short of the centre of. It
+    /// was read from the last sample, and may be wrong.
+    pub has_cut_bit: bool,
     /// Whether there were edges before `first`.
     pub active_before: bool,
     /// While frames are sought: the sample by which the line had moved like data, if it has.
@@ -64,6 +67,7 @@ impl Bits {
             origin: 0,
             first,
             end: first,
+            has_cut_bit: false,
             active_before: false,
             steady_by: None,
             anchors: Anchors::default(),

@@ -26,6 +26,8 @@ const FIRST_BIT: u64 = 128;
 const PROVISIONAL_BITS: u64 = 2;
 /// How many bits before the reference lane's first a lane with skew may begin.
 const EARLY_LANE_BITS: u64 = 2;
+/// The phase by which a capture may end short of a centre, and still give that bit.
+const CUT_BIT_REACH: i64 = UI as i64 / 3;
 /// Checkpoints that a fork is given for its loop to become equal to its parent's.
 const WARM_UP_CHECKPOINTS: u64 = 4;
 
@@ -203,7 +205,28 @@ impl Recovery {
         let shortest = bits.planes.iter().map(Plane::end).min().unwrap_or(0);
         let provisional = if finished { 0 } else { PROVISIONAL_BITS };
         bits.end = bits.end.max(shortest.saturating_sub(provisional));
+        if let Some(end) = end {
+            self.add_cut_bit(end, bits);
+        }
         self.forget_before(reached, bits.samples_held_from);
+    }
+
+    /// Gives the lanes one bit more, if the capture ends at sample `end` well into it on all of them.
+    fn add_cut_bit(&self, end: u64, bits: &mut Bits) {
+        let Some(last) = bits.timeline.last() else {
+            return;
+        };
+        let centre = (bits.end + 1) << 32;
+        let offsets = self.skews.iter().map(|skew| skew.offset());
+        bits.has_cut_bit = offsets.chain([0]).all(|offset| {
+            let reached = last.phase_at(end).wrapping_add(offset);
+            (centre.wrapping_sub(reached) as i64) < CUT_BIT_REACH
+        });
+        for (plane, samples) in bits.planes.iter_mut().zip(&self.clean) {
+            if bits.has_cut_bit && plane.end() == bits.end {
+                plane.push(samples.bit(end - 1).into(), 1);
+            }
+        }
     }
 
     /// Extends each lane's first level backwards, so that the capture does not begin with an edge.

@@ -189,6 +189,8 @@ pub enum Cause {
     BlockType(u8),
     /// The zeros that fill the capture's last byte may have ended the word before.
     Padding,
+    /// The capture ends within the last bit of the word before.
+    CutBit,
     /// A wire was `x` or `z`.
     NoLevel,
     /// This bit of the word is wrong.

@@ -91,6 +91,7 @@ fn detail(event: &Event, offsets: &[u32]) -> String {
             )
         }
         (Cause::WrongDisparity, _) => "the symbol has the wrong disparity".to_owned(),
+        (Cause::CutBit, _) => "the capture ends within the last bit of a word".to_owned(),
         (Cause::Padding, _) => "the last word may end in the zeros that fill a byte".to_owned(),
         (Cause::NoLevel, _) => "a wire is x or z".to_owned(),
         (Cause::WrongBit(bit), _) => format!("bit {bit} is wrong"),

@@ -496,6 +496,9 @@ impl Receiver {
                 Next::Wait(state)
             };
         }
+        if has_ended && !is_lost && self.read_cut_frame(view, lock.next, out) {
+            return Next::Wait(State::Finished);
+        }
         if view.finished && lock.next + 2 * bits > view.end {
             out.events
                 .extend(hidden_slip::unseen_at_end(view, lock.next, out.count));
@@ -517,6 +520,24 @@ impl Receiver {
         };
         // A slip may have made the next frame early.
         Next::Go(self.search_anew(view, outage, (lock.next + 1).saturating_sub(bits)))
+    }
+
+    /// Reads the frame at position `at` as a suspect, if it lacks only the end of its last bit. Skew
+    /// alone can do that to a word that the clock lane has whole. Says if it did.
+    fn read_cut_frame(&mut self, view: View, at: u64, out: &mut Findings) -> bool {
+        let end = at + view.frame_bits;
+        let is_cut = view.bits.has_cut_bit && view.rules.link.has_clock() && end == view.end + 1;
+        if !is_cut || !view.fits(at) {
+            return false;
+        }
+        self.reader.read(View { end, ..view }, at..end, &[], out);
+        let sample = view.bits.sample_at(view.end);
+        out.events.push(Event {
+            cause: Cause::CutBit,
+            suspect: -1..0,
+            ..Event::new(Kind::Idle, sample..sample, out.count)
+        });
+        true
     }
 }
 

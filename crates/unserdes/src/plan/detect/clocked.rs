@@ -197,7 +197,8 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
         return None;
     }
     let pictured = as_picture(&bundle, &trial);
-    if is_square(&planes[data.len()], clock.bit.0) {
+    let off_square = off_square(&planes[data.len()], clock.bit.0);
+    if off_square < SQUARE_TOLERANCE {
         // Any slow line beside a word clock can pass for the lines of a picture.
         return pictured.map(|found| Found {
             confidence: Confidence::Guess,
@@ -210,6 +211,10 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
         return pictured;
     }
     let mut found = as_unbalanced(&bundle).unwrap_or_else(|| as_plain(&bundle, plainest, &trial));
+    // A square wave with an odd number of samples is half a sample off.
+    if off_square < SQUARE_TOLERANCE + 0.5 / clock.bit.0 {
+        found.confidence = Confidence::Likely;
+    }
     let word_clock = probe
         .sample_rate
         .map(|rate| rate / clock.bit.0 / f64::from(SLOTS));
@@ -400,8 +405,8 @@ fn as_plain(bundle: &Bundle, plainest: &Link, trial: &Trial) -> Found {
     found.or_else(pictured)
 }
 
-/// Whether a clock is high for half of its time, which is no whole number of slots.
-fn is_square(clock: &Plane, bit: f64) -> bool {
+/// The slots by which a clock's highs differ from half of its period, which is no whole number.
+fn off_square(clock: &Plane, bit: f64) -> f64 {
     let edges: Vec<u64> = edges_in(clock, 0..clock.end()).collect();
     let (mut high, mut periods) = (0, 0);
     for three in edges.windows(3).filter(|three| clock.bit(three[0])) {
@@ -411,7 +416,7 @@ fn is_square(clock: &Plane, bit: f64) -> bool {
         }
     }
     let high_slots = f64::from(SLOTS) * high as f64 / periods as f64;
-    (high_slots - f64::from(SLOTS) / 2.0).abs() < SQUARE_TOLERANCE
+    (high_slots - f64::from(SLOTS) / 2.0).abs()
 }
 
 /// Whether it is one word over and over, at a rate that the link's datasheet allows. A bus that had
