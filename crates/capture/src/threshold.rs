@@ -28,6 +28,10 @@ const BUSY_CHANGES: usize = 16;
 /// and under this share of the wider swing.
 const DRIFT_SEPARATION: f32 = 4.5;
 const NOISY_DRIFT_SWING: f32 = 0.3;
+/// A lane is sparse with this many times fewer changes than another, and may then borrow a slice that is this share of
+/// its swing inside its levels.
+const SPARSE_FACTOR: usize = 8;
+const INNER_MARGIN: f32 = 0.2;
 /// A borrowed threshold within this share of the swing from zero is that of a differential pair.
 const NEAR_ZERO: f32 = 0.15;
 
@@ -200,7 +204,10 @@ impl LevelSearch {
             })
             .map(lent);
         let threshold_of = |own: &Levels| {
-            let levels = lender.filter(|_| !own.are_clear).unwrap_or(*own);
+            let mut levels = lender.filter(|_| !own.are_clear).unwrap_or(*own);
+            if let Some(lender) = lender.filter(|lender| suits_better(lender, own)) {
+                levels.slice = lender.slice;
+            }
             let share = if levels.is_narrow {
                 NARROW_HYSTERESIS
             } else {
@@ -215,6 +222,15 @@ impl LevelSearch {
         };
         found.iter().map(threshold_of).collect()
     }
+}
+
+/// Whether another lane's slice is a better middle than this one's own. A few pulses that fall short
+/// of their level show neither where that is nor where the eye is open.
+fn suits_better(lender: &Levels, own: &Levels) -> bool {
+    let margin = INNER_MARGIN * own.swing();
+    own.is_narrow
+        && own.changes * SPARSE_FACTOR < lender.changes
+        && (own.low + margin..own.high - margin).contains(&lender.slice)
 }
 
 /// A lane's levels as another is to use them.

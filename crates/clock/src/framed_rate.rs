@@ -76,12 +76,16 @@ pub(crate) struct NeedsMore;
 pub(crate) struct RateEstimate {
     pub timing: BitTiming,
     pub certainty: Certainty,
+    /// Whether an edge came in every period for so long that the line is no noise.
+    pub is_steady: bool,
     /// The samples that showed it.
     pub samples: Range<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Certainty {
+    /// An edge came in every period, but the other edges fit no clock.
+    Unconfirmed,
     /// It may be noise, or a part of a pattern.
     Doubtful,
     /// The frames are sound, but a slower link would look the same, as when every run is a multiple
@@ -118,7 +122,8 @@ pub(crate) fn measure(
     let along = &along[..along.partition_point(|&edge| edge <= first.samples.end)];
     let second = PeriodSearch::new(plane, along, frame_bits, Extent::Complete).run()?;
     let is_shorter = |second: &RateEstimate| {
-        second.timing.samples_per_bit * LEAST_MULTIPLE < first.timing.samples_per_bit
+        second.certainty > Certainty::Unconfirmed
+            && second.timing.samples_per_bit * LEAST_MULTIPLE < first.timing.samples_per_bit
     };
     Ok(Some(second.filter(is_shorter).unwrap_or(first)))
 }
@@ -149,6 +154,10 @@ struct EdgeTrain {
 }
 
 impl EdgeTrain {
+    fn is_unbroken(&self) -> bool {
+        self.misses == 0 && self.frames >= FULL_SCORE as u64
+    }
+
     fn span(&self) -> u64 {
         self.last - self.first
     }
@@ -199,6 +208,7 @@ impl<'a> PeriodSearch<'a> {
 
     fn run(&self) -> Result<Option<RateEstimate>, NeedsMore> {
         let mut best: Option<Confirmed> = None;
+        let mut unconfirmed = None;
         for same_period in self.candidates()?.chunk_by(|a, b| a.period == b.period) {
             let period = same_period[0].period;
             if let Some(best) = &best {
@@ -215,10 +225,18 @@ impl<'a> PeriodSearch<'a> {
             if self.is_noise_at(period)? {
                 continue;
             }
-            let own = self
-                .first_train(same_period)?
-                .and_then(|train| self.confirm(&train));
-            if let Some(own) = own
+            let Some(train) = self.first_train(same_period)? else {
+                continue;
+            };
+            if train.is_unbroken() {
+                unconfirmed.get_or_insert(RateEstimate {
+                    timing: BitTiming::even(period as f64 / self.frame_bits as f64),
+                    certainty: Certainty::Unconfirmed,
+                    is_steady: true,
+                    samples: train.first..train.last,
+                });
+            }
+            if let Some(own) = self.confirm(&train)
                 && best.as_ref().is_none_or(|best| own.beats(best))
             {
                 if own.is_clear() {
@@ -227,7 +245,7 @@ impl<'a> PeriodSearch<'a> {
                 best = Some(own);
             }
         }
-        Ok(best.map(|own| own.estimate))
+        Ok(best.map(|own| own.estimate).or(unconfirmed))
     }
 
     /// Whether the other edges fit hardly depends on which train of a period is taken, so the first
@@ -486,6 +504,7 @@ impl EdgeGrid {
             estimate: RateEstimate {
                 timing,
                 certainty,
+                is_steady: train.is_unbroken(),
                 samples: train.first..train.last,
             },
             coherence: self.coherence,

@@ -11,6 +11,22 @@ use std::sync::LazyLock;
 /// The furthest that rises may be from falls, in bits. At a half, a bit cannot be told from none.
 pub const MOST_DUTY_ERROR: f64 = 0.4;
 
+/// A duty error of more bits than this is no effect of rounding alone.
+const POOR_DUTY: f64 = 0.3;
+
+/// The bits to add to the lateness of some edges, which were expected on time.
+///
+/// Rounding to a sample can put a poor duty cycle over half a bit out. It then reads as the opposite
+/// one on edges that are half a bit late, which is far the less likely of the two.
+pub(crate) fn unwrapping(late: f64, duty_error: f64, samples_per_bit: f64) -> f64 {
+    let may_have_wrapped = duty_error.abs() > (0.5 - 0.5 / samples_per_bit).max(POOR_DUTY);
+    if may_have_wrapped && late.abs() > 0.25 {
+        -0.5 * late.signum()
+    } else {
+        0.0
+    }
+}
+
 /// The length of a [`UnitVector`].
 const UNIT: f64 = 16384.0;
 
@@ -141,6 +157,14 @@ mod tests {
     use unserdes_simd::UI;
 
     use super::*;
+
+    #[test]
+    fn only_a_poor_duty_cycle_with_few_samples_may_have_wrapped() {
+        assert_eq!(unwrapping(0.45, 0.39, 2.6), -0.5);
+        assert_eq!(unwrapping(0.45, 0.1, 2.6), 0.0);
+        assert_eq!(unwrapping(0.45, 0.39, 10.0), 0.0);
+        assert_eq!(unwrapping(0.1, 0.39, 2.6), 0.0);
+    }
 
     #[test]
     fn a_phasor_averages_across_the_wrap() {

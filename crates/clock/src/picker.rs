@@ -110,7 +110,7 @@ impl Picker<'_> {
             repair.apply(&mut bits[lane]);
         }
         for (_, repair) in
-            (self.clock.repairs.iter()).filter(|(stride, _)| *stride < reached.sample)
+            (self.clock.repairs.iter()).filter(|(sample, _)| *sample < reached.sample)
         {
             repair.apply(&mut bits[reference_lane]);
         }

@@ -68,7 +68,8 @@ pub fn rate_at(plane: &Plane, from: u64, frame_bits: Option<u32>) -> Option<Plan
         return None;
     }
     let estimate = search.try_attempt(plane, extent).ok()??;
-    Some(PlaneSamples(estimate.timing.samples_per_bit))
+    (estimate.certainty > Certainty::Unconfirmed)
+        .then_some(PlaneSamples(estimate.timing.samples_per_bit))
 }
 
 /// An attempt that found a rate.
@@ -227,7 +228,16 @@ impl RateSearch {
         let estimate = self.try_attempt(plane, extent)?;
         let found_at = self.attempt_start();
         let passed = found_at.saturating_sub(LOOK_BACK).max(self.from)..found_at;
-        self.steady.pass_over(plane, passed, estimate.is_some());
+        let is_rate = |own: &RateEstimate| own.certainty > Certainty::Unconfirmed;
+        self.steady
+            .pass_over(plane, passed, estimate.as_ref().is_some_and(is_rate));
+        if let Some(own) = &estimate
+            && own.is_steady
+            && own.certainty < Certainty::Certain
+        {
+            self.steady.shown_by.get_or_insert(own.samples.end);
+        }
+        let estimate = estimate.filter(is_rate);
         Ok(estimate.map(|estimate| Attempted {
             rate: Rate {
                 timing: estimate.timing,
@@ -322,6 +332,7 @@ fn estimate_unframed(edges: &[u64]) -> Option<RateEstimate> {
         return Some(RateEstimate {
             timing,
             certainty: Certainty::Certain,
+            is_steady: false,
             samples,
         });
     }
@@ -333,6 +344,7 @@ fn estimate_unframed(edges: &[u64]) -> Option<RateEstimate> {
     (single_samples * MOST_EDGES_PER_SINGLE_SAMPLE > edges.len()).then_some(RateEstimate {
         timing: BitTiming::even(1.0),
         certainty: Certainty::Doubtful,
+        is_steady: false,
         samples,
     })
 }

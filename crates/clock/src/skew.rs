@@ -13,7 +13,7 @@ use unserdes_simd::{EdgeErrors, Plane, Segment, UI};
 
 use crate::edges::edges_in;
 use crate::fit::COHERENT;
-use crate::phasor::Phasor;
+use crate::phasor::{Phasor, unwrapping};
 use crate::tracker::RecoveryConfig;
 
 /// Edges needed before a skew counts as known, or is corrected.
@@ -28,8 +28,9 @@ const MOST_SKEW: f64 = 0.7;
 const FEWEST_EDGES_PER_STRAY: u32 = 8;
 /// Edges needed to measure it anew.
 const EDGES_AFTER_A_JUMP: u32 = 8;
-/// A duty error of more bits than this is no effect of rounding alone.
-const POOR_DUTY: f64 = 0.3;
+/// A span with this many edges, that are this much more coherent alone, overrules those before it.
+const EDGES_TO_OVERRULE: u32 = 4;
+const CLEARER_COHERENCE: f64 = 0.15;
 /// How far off a short measurement may be, in samples.
 const UNCERTAINTY_SAMPLES: f64 = 0.7;
 
@@ -105,7 +106,11 @@ impl Skew {
             self.follow_drift(config, plane, span);
             return;
         }
-        let phasor = with_edges(self.seen, plane, span);
+        // The first few edges may have been noise, which later ones must be able to overrule.
+        let [all, latest] = [self.seen, Phasor::default()].map(|own| with_edges(own, plane, span));
+        let overrules = latest.count >= EDGES_TO_OVERRULE
+            && latest.coherence() > all.coherence() + CLEARER_COHERENCE;
+        let phasor = if overrules { latest } else { all };
         if phasor.coherence() >= COHERENT {
             self.seen = phasor;
             // A small skew that few edges show may be only their rounding, so half is believed.
@@ -149,17 +154,9 @@ impl Skew {
     }
 }
 
-/// Rounding to a sample can make a poor duty cycle look over half a bit out, and then it reads as
-/// the opposite one on a lane that is half a bit late. That is far the less likely of the two.
 fn skew_of(config: &RecoveryConfig, phasor: Phasor) -> f64 {
     let late = phasor.lateness();
-    let rounding = 1.0 / config.samples_per_bit;
-    let may_have_wrapped = phasor.duty_error().abs() > (0.5 - rounding / 2.0).max(POOR_DUTY);
-    if may_have_wrapped && late.abs() > 0.25 {
-        late - 0.5 * late.signum()
-    } else {
-        late
-    }
+    late + unwrapping(late, phasor.duty_error(), config.samples_per_bit)
 }
 
 /// In bits; [`EdgeErrors::lateness`] counts 32nds.

@@ -77,12 +77,13 @@ pub(crate) fn of_data_lanes(
     repairs
 }
 
-/// For the reference lane, over the stride that `clock` begins. The means are taken up to sample
-/// `horizon`.
+/// For the reference lane, from the start of `clock` to sample `stop`. The means are taken up to
+/// sample `horizon`.
 pub(crate) fn of_reference_lane(
     config: &RecoveryConfig,
     lane: &Plane,
     clock: Segment,
+    stop: u64,
     horizon: u64,
 ) -> Vec<Repair> {
     if config.samples_per_bit >= AMPLE_SAMPLES {
@@ -93,7 +94,7 @@ pub(crate) fn of_reference_lane(
         end: horizon,
     };
     let edges: Vec<Edge> = span.edges(lane).collect();
-    let end_phase = clock.phase_at(clock.sample + config.stride());
+    let end_phase = clock.phase_at(stop);
     means(edges.iter()).map_or(Vec::new(), |means| repairs_before(end_phase, &edges, means))
 }
 

@@ -18,6 +18,7 @@ use unserdes_simd::{EdgeErrors, PhaseLoop, PhaseTables, Plane, Segment, Simd, UI
 use crate::edges::{MOST_EDGES_PER_CLEAN, edges_in, without_chatter};
 use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit, NOISE_COHERENCE, lateness};
 use crate::marginal::{in_every_pulse, is_marginal, missed_pulses};
+use crate::phasor::unwrapping;
 use crate::strays::{self, Repair};
 use crate::units::{AMPLE_SAMPLES, BitTiming};
 
@@ -123,7 +124,7 @@ pub(crate) struct RecoveredClock {
     pub discontinuities: Vec<u64>,
     /// The first stray edge of each stride that has one, where the phase was known.
     pub strays: Vec<u64>,
-    /// The reference lane's, each with the first sample of its stride.
+    /// The reference lane's, each with the first sample of its segment.
     pub repairs: Vec<(u64, Repair)>,
 }
 
@@ -224,7 +225,11 @@ impl PhaseTracker {
         let in_stride = edges.len();
         edges.extend(edges_in(plane, stop..horizon).take(FIT_EDGES));
         match self.fit(&edges, fit_from, stop) {
-            Some(line) => self.jump(line, &edges[..in_stride], stop, out),
+            Some(line) => {
+                if let Some(new) = self.jump(line, &edges[..in_stride], stop, out) {
+                    self.repair(plane, new, horizon, out);
+                }
+            }
             None => self.coast(stop, out),
         }
         true
@@ -245,13 +250,21 @@ impl PhaseTracker {
         let ahead = errors_to(horizon);
         let clock_holds = here.strays == 0 || ahead.strays * FEWEST_EDGES_PER_STRAY <= ahead.edges;
         if clock_holds {
-            let repairs = strays::of_reference_lane(config, plane, self.clock, horizon);
-            out.repairs
-                .extend(repairs.into_iter().map(|own| (start, own)));
+            self.repair(plane, self.clock, horizon, out);
             out.segments
                 .push(config.phase_loop.advance(&mut self.clock, here));
         }
         clock_holds
+    }
+
+    /// Notes the repairs for the rest of the stride in which `clock` begins.
+    fn repair(&self, plane: &Plane, clock: Segment, horizon: u64, out: &mut RecoveredClock) {
+        let config = &self.config;
+        let stop = config.next_boundary(clock.sample, 1);
+        let horizon = horizon.min(stop + (LOOK_AHEAD_STRIDES - 1) * config.stride());
+        let repairs = strays::of_reference_lane(config, plane, clock, stop, horizon);
+        out.repairs
+            .extend(repairs.into_iter().map(|own| (clock.sample, own)));
     }
 
     /// The clock of the edges from sample `from`, if a signal begins there or by sample `stop`.
@@ -295,6 +308,15 @@ impl PhaseTracker {
                 fit = searched;
             }
         }
+        if self.phase_is_known {
+            let ahead = fit
+                .line
+                .phase_at(clean[0])
+                .wrapping_sub(self.clock.phase_at(clean[0]));
+            let bits = f64::from(ahead as i32) / UI as f64;
+            let shift = unwrapping(bits, fit.duty_error, samples_per_bit) * UI as f64;
+            fit.line.phase = fit.line.phase.wrapping_add_signed(shift as i64);
+        }
         let has_few_strays = fit.strays * FEWEST_EDGES_PER_STRAY as usize <= clean.len();
         // With few samples a bit, all the samples may miss the centres, and so may noise.
         let can_stray = samples_per_bit >= AMPLE_SAMPLES || fit.coherence >= NOISE_COHERENCE;
@@ -309,7 +331,14 @@ impl PhaseTracker {
     }
 
     /// Changes to `line` within the stride that has these `edges` and ends at sample `stop`.
-    fn jump(&mut self, line: Segment, edges: &[u64], stop: u64, out: &mut RecoveredClock) {
+    /// Returns its segment there, if it has one.
+    fn jump(
+        &mut self,
+        line: Segment,
+        edges: &[u64],
+        stop: u64,
+        out: &mut RecoveredClock,
+    ) -> Option<Segment> {
         let at = self.change_point(line, edges, stop);
         if at > self.clock.sample {
             out.segments.push(self.clock);
@@ -329,6 +358,7 @@ impl PhaseTracker {
         self.clock = new.moved_to(stop);
         self.phase_is_known = true;
         out.discontinuities.push(at);
+        (at < stop).then_some(new)
     }
 
     /// The sample that best divides the old clock's edges from those of `line`: the one that leaves

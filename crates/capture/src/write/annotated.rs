@@ -11,8 +11,8 @@ use unserdes_simd::little_endian;
 
 use crate::{FileError, TimeAxis};
 
-/// A loss of lock can put 1,024 words before it in doubt, so this many wait to be written.
-const HELD_WORDS: usize = 1032;
+/// A loss of lock can put 4,096 words before it in doubt, so this many wait to be written.
+const HELD_WORDS: usize = 4104;
 
 /// A named part of a word.
 #[derive(Clone, Debug, PartialEq, Eq)]

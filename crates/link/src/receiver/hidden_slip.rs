@@ -16,7 +16,7 @@ use crate::bit_sets::set_bits;
 use crate::event::{Cause, Event, Kind};
 
 /// The most frames before a loss that can be put in doubt.
-pub(crate) const HINDSIGHT_FRAMES: u64 = 1024;
+pub(crate) const HINDSIGHT_FRAMES: u64 = 4096;
 
 /// The frames on each side of a possible slip that are compared, and those left out next to it.
 const COMPARED_FRAMES: u64 = 8;
@@ -71,7 +71,7 @@ pub(super) fn unseen_at_end(view: View, end: u64, words: u64) -> Option<Event> {
     let reach = (SKIPPED_FRAMES + COMPARED_FRAMES) * bits;
     let has_room = |own: &Rival| own.from >= floor + reach && own.from + reach <= last;
     let mut rivals = rivals(view, last, floor).into_iter().filter(has_room);
-    let slip = rivals.rfind(|&own| carries_on_the_words(view, own))?;
+    let slip = rivals.rfind(|&own| keeps_still_bits(view, own) || keeps_course(view, own))?;
     let frames = (end - slip.from) / bits;
     let samples = view.bits.sample_at(slip.from)..view.bits.sample_at(end);
     Some(Event {
@@ -84,7 +84,7 @@ pub(super) fn unseen_at_end(view: View, end: u64, words: u64) -> Option<Event> {
 
 /// Whether the bits that were still before a rival began stay so in its frames, and not in the
 /// lock's.
-fn carries_on_the_words(view: View, rival: Rival) -> bool {
+fn keeps_still_bits(view: View, rival: Rival) -> bool {
     let bits = view.frame_bits;
     let frames_from = |at: u64| view.frames(at..at + COMPARED_FRAMES * bits);
     let before = rival.from - (SKIPPED_FRAMES + COMPARED_FRAMES) * bits;
@@ -100,6 +100,32 @@ fn carries_on_the_words(view: View, rival: Rival) -> bool {
     let jump = still_changes(0);
     jump >= JUMP_BITS * COMPARED_FRAMES as u32
         && still_changes(rival.offset) * CALMER_FACTOR <= jump
+}
+
+/// Whether the frames before a rival began, taken as numbers, moved by small steps as a ramp or a
+/// sampled signal does, and go on so in its frames and not in the lock's.
+fn keeps_course(view: View, rival: Rival) -> bool {
+    let bits = view.frame_bits;
+    let numbers_from = |at: u64| {
+        let frames = view.frames(at..at + COMPARED_FRAMES * bits);
+        Vec::from_iter(frames.map(|at| view.frame(at)))
+    };
+    let usual_step = |numbers: &[u64]| {
+        let mut steps = Vec::from_iter(numbers.windows(2).map(|pair| pair[0].abs_diff(pair[1])));
+        steps.sort_unstable();
+        steps[steps.len() * 3 / 4]
+    };
+    let before = numbers_from(rival.from - (SKIPPED_FRAMES + COMPARED_FRAMES) * bits);
+    let step = usual_step(&before);
+    let reach = step.saturating_mul(2 * (2 * SKIPPED_FRAMES + 1));
+    let [locked, slipped] =
+        [0, rival.offset].map(|late| numbers_from(rival.from + SKIPPED_FRAMES * bits + late));
+    let jump = |after: &[u64]| after[0].abs_diff(before[before.len() - 1]);
+    let is_as_smooth = (step.div_ceil(2)..2 * step).contains(&usual_step(&slipped));
+    is_as_smooth
+        && jump(&slipped) <= reach
+        && jump(&locked) > reach
+        && usual_step(&locked) >= 2 * step
 }
 
 /// The words before a loss of lock.

@@ -314,16 +314,19 @@ fn a_loss_of_lock_doubts_every_word_since_the_slip_that_the_data_hid() {
 
 #[test]
 fn a_slip_that_is_hidden_to_the_end_shows_in_the_words() {
-    let words = [varied(50, 16), ramp_with_second_edge(250)].concat();
+    let words = [varied(50, 16), ramp_with_second_edge(3000)].concat();
     assert_eq!(
         receive("ds92lv16", &start_stop(&words)).kinds(),
         [Kind::Lock]
     );
 
-    let received = receive("ds92lv16", &slipped_by_two(&words, 200));
-    let risk = received.first(Kind::FalseLockRisk);
-    assert_eq!(risk.cause, Cause::HiddenSlip(2));
-    assert!(risk.is_violation() && doubted_by(risk).contains(&200));
+    // The second is just after a carry, which leaves few bits still.
+    for at in [200, 50 + 0x606] {
+        let received = receive("ds92lv16", &slipped_by_two(&words, at));
+        let risk = received.first(Kind::FalseLockRisk);
+        assert_eq!(risk.cause, Cause::HiddenSlip(2));
+        assert!(risk.is_violation() && doubted_by(risk).contains(&(at as u64)));
+    }
 }
 
 #[test]

@@ -391,6 +391,9 @@ fn other_buses_and_text_never_pass() {
     let mut random = fastrand::Rng::with_seed(1);
     let bits = noise(1, 8000, 1).remove(0);
     let uart = inverted(&Chip::StartStop(8).transmit(&Chip::StartStop(8).random_words(900, 1)));
+    let bytes = Chip::StartStop(8).random_words(900, 2).into_iter();
+    let with_parity = bytes.map(|byte| byte | u64::from(byte.count_ones() % 2) << 8);
+    let uart_8e2 = inverted(&TEN.transmit(&Vec::from_iter(with_parity)));
     let widths: Vec<u64> = (0..900).map(|_| (1 << random.u32(..16)) - 1).collect();
     let manchester: Vec<bool> = bits.iter().flat_map(|&bit| [bit, !bit]).collect();
     let clock = levels("10").repeat(8000);
@@ -400,6 +403,7 @@ fn other_buses_and_text_never_pass() {
     ];
     let buses = [
         uart,
+        uart_8e2,
         SIXTEEN.transmit(&widths),
         vec![manchester],
         vec![clock],

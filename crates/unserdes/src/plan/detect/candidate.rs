@@ -15,6 +15,8 @@ pub(super) const SURE_LEAD: f64 = 12.0;
 /// The least evidence from the lengths of pulses that a true link gives: at worst, and if it is sound.
 const WORST_PULSES: f64 = -4.0;
 const SOUND_PULSES: f64 = -1.0;
+/// From this many samples a bit, the pulses of varied data give plenty of it.
+const TELLING_SAMPLES: f64 = 6.0;
 
 /// What a bad frame and a loss of lock take from the support, in bits.
 const BAD_FRAME_PRICE: f64 = 4.0;
@@ -51,6 +53,8 @@ pub(super) struct Candidate {
     pub is_ambiguous: bool,
     /// Whether its words take turns between kinds, as if the true frames had another length.
     pub is_interleaved: bool,
+    /// Whether its words vary, and all have the same parity.
+    pub has_parity: bool,
     pub trouble: Trouble,
     /// Readings that the wire cannot tell from it.
     pub alternatives: Vec<String>,
@@ -69,7 +73,9 @@ impl Candidate {
 
     /// Whether nothing in the fit itself speaks against it.
     pub fn is_flawless(&self) -> bool {
-        self.for_pulses > SOUND_PULSES
+        // Any width is a rival to all the others, so where the pulses can bear one out, they must.
+        let must_show = self.is_general && self.bit.0 >= TELLING_SAMPLES;
+        self.for_pulses > if must_show { SURE_LEAD } else { SOUND_PULSES }
             && !self.is_ambiguous
             && (self.is_proven || !(self.inverted || self.is_interleaved))
     }

@@ -150,6 +150,7 @@ fn unweighed(link: Link, support: f64) -> Candidate {
         for_variety: 0.0,
         for_pulses: 0.0,
         is_interleaved: false,
+        has_parity: false,
         preference: 0.0,
         is_proven: true,
         is_general: false,

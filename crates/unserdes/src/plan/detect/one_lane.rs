@@ -160,7 +160,7 @@ fn may_be_uart(probe: &Probe, best: &Candidate) -> bool {
     best.inverted
         && best.link.framing == Framing::FixedSlots
         && UART_FRAME_BITS.contains(&best.link.frame_bits())
-        && is_slow.unwrap_or(best.is_general)
+        && is_slow.unwrap_or(best.is_general || best.has_parity)
 }
 
 /// Whether a chip's frames fit without a fault, and the pulses fit its bits better than any other's.

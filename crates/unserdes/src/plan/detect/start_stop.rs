@@ -216,6 +216,7 @@ impl<'a> Reading<'a> {
             is_constant: variety.new_words == 0 && marks == 0,
             is_ambiguous: self.is_ambiguous,
             is_interleaved: variety.is_interleaved,
+            has_parity: is_busy && has_one_parity(&words),
             trouble,
             alternatives: alternatives
                 .into_iter()
@@ -273,6 +274,11 @@ impl<'a> Reading<'a> {
             video.height >= LEAST_PICTURE_LINES && blanking >= LEAST_BLANKING_WORDS
         })
     }
+}
+
+fn has_one_parity(words: &[u64]) -> bool {
+    let mut pairs = words.windows(2);
+    pairs.all(|pair| (pair[0] ^ pair[1]).count_ones().is_multiple_of(2))
 }
 
 /// Whether nearly every frame is one pulse, as those of pulse-width modulation are.
