@@ -27,6 +27,8 @@ const MISS_PENALTY: i32 = 3;
 const GIVE_UP_DROP: i32 = 8;
 /// A train with more misses than one in this many frames may be data that nearly repeats.
 const FRAMES_PER_MISS: u64 = 10;
+/// Edges that come when due by no more than this chance make a full train only on purpose.
+const SMALL_CHANCE: f64 = 0.3;
 /// The score that is enough for a train that runs the length of a short capture.
 const SHORT_CAPTURE_SCORE: i32 = 3;
 /// An edge may come this many bits from when it is due, and one sample more.
@@ -151,11 +153,14 @@ struct EdgeTrain {
     frames: u64,
     /// The periods in which it did not come.
     misses: u64,
+    /// How likely some rising edge is to be near any place, with as many as there are along it.
+    chance: f64,
 }
 
 impl EdgeTrain {
+    /// Whether noise could not have made it.
     fn is_unbroken(&self) -> bool {
-        self.misses == 0 && self.frames >= FULL_SCORE as u64
+        self.misses == 0 && self.frames >= FULL_SCORE as u64 && self.chance <= SMALL_CHANCE
     }
 
     fn span(&self) -> u64 {
@@ -322,6 +327,7 @@ impl<'a> PeriodSearch<'a> {
             last: ahead[0],
             frames: 0,
             misses: 0,
+            chance: 1.0,
         };
         let mut period = candidate.period as f64;
         let mut score = 0;
@@ -343,6 +349,8 @@ impl<'a> PeriodSearch<'a> {
                 score -= MISS_PENALTY;
             }
         }
+        let rises = self.rising.len() - candidate.start - ahead.len();
+        train.chance = rises as f64 * 2.0 * tolerance / train.span() as f64;
         // Up to a frame of the capture may lie outside the train at each end.
         let all_edges_span = self.edges[self.edges.len() - 1] - self.edges[0];
         let fills_capture = self.extent == Extent::WholeCapture
