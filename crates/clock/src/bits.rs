@@ -15,6 +15,8 @@ pub struct Glitch {
     pub sample: u64,
     /// The index of its plane.
     pub plane: u8,
+    /// Whether it leaves its bit in doubt.
+    pub is_doubtful: bool,
 }
 
 /// A window on the bits of every lane. The same position is the same bit time in each.

@@ -301,6 +301,8 @@ impl Recovery {
                 bit: position(phase, bits.end),
                 sample: bits.anchors.place(sample - bits.lead, false),
                 plane,
+                // On such a line it is most likely a true edge, that may have been misread.
+                is_doubtful: self.config.is_marginal(),
             });
         }
     }

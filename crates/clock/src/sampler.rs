@@ -426,6 +426,7 @@ mod tests {
             bit: bits.origin + 800,
             sample: 6404,
             plane: 0,
+            is_doubtful: false,
         };
         assert_eq!(bits.glitches, [glitch]);
         assert!(levels(&bits, 0) == sent);

@@ -18,7 +18,6 @@ use unserdes_simd::{EdgeErrors, PhaseLoop, PhaseTables, Plane, Segment, Simd, UI
 use crate::edges::{MOST_EDGES_PER_CLEAN, edges_in, without_chatter};
 use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit, NOISE_COHERENCE, lateness};
 use crate::marginal::{in_every_pulse, is_marginal, missed_pulses};
-use crate::phasor::unwrapping;
 use crate::strays::{self, Repair};
 use crate::units::{AMPLE_SAMPLES, BitTiming};
 
@@ -89,7 +88,7 @@ impl RecoveryConfig {
         }
     }
 
-    fn is_marginal(&self) -> bool {
+    pub fn is_marginal(&self) -> bool {
         is_marginal(self.timing())
     }
 
@@ -122,7 +121,8 @@ pub(crate) struct RecoveredClock {
     pub segments: Vec<Segment>,
     /// Each sample at which the phase jumped, and the last of each stride through which it coasted.
     pub discontinuities: Vec<u64>,
-    /// The first stray edge of each stride that has one, where the phase was known.
+    /// The first stray edge of each stride that has one, where the phase was known. On a
+    /// marginal line, all of them.
     pub strays: Vec<u64>,
     /// The reference lane's, each with the first sample of its segment.
     pub repairs: Vec<(u64, Repair)>,
@@ -212,11 +212,15 @@ impl PhaseTracker {
         let mut fit_from = start;
         if self.phase_is_known {
             let is_stray = |&edge: &u64| lateness(self.clock.phase_at(edge)).abs() > STRAY_LATENESS;
-            if let Some(stray) = edges.iter().copied().find(is_stray) {
-                out.strays.push(stray);
-                // The edges before it still belong to the old clock.
-                fit_from = stray;
-            }
+            let strays = edges.iter().copied().filter(is_stray);
+            // The edges before the first still belong to the old clock.
+            fit_from = strays.clone().next().unwrap_or(start);
+            let noted = if self.config.is_marginal() {
+                usize::MAX
+            } else {
+                1
+            };
+            out.strays.extend(strays.take(noted));
             if !self.would_miss_pulse(plane) && self.ride_through_glitches(plane, horizon, out) {
                 return true;
             }
@@ -307,15 +311,6 @@ impl PhaseTracker {
             if searched.strays <= fit.strays {
                 fit = searched;
             }
-        }
-        if self.phase_is_known {
-            let ahead = fit
-                .line
-                .phase_at(clean[0])
-                .wrapping_sub(self.clock.phase_at(clean[0]));
-            let bits = f64::from(ahead as i32) / UI as f64;
-            let shift = unwrapping(bits, fit.duty_error, samples_per_bit) * UI as f64;
-            fit.line.phase = fit.line.phase.wrapping_add_signed(shift as i64);
         }
         let has_few_strays = fit.strays * FEWEST_EDGES_PER_STRAY as usize <= clean.len();
         // With few samples a bit, all the samples may miss the centres, and so may noise.

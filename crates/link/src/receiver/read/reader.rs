@@ -301,6 +301,7 @@ fn note_glitches(view: View, frames: Frames, events: &mut Vec<Event>) {
         let word = frames.word + frames.index_of(glitch.bit);
         events.push(Event {
             lane: is_on_data.then_some(glitch.plane),
+            suspect: 0..glitch.is_doubtful.into(),
             ..Event::new(Kind::Glitch, glitch.sample..glitch.sample + 1, word)
         });
     }
