@@ -161,8 +161,8 @@ pub enum Cause {
     NewRate(Gap),
     /// Frames went on at once, this many bits later (or earlier, if negative) than they were due.
     Slip(i32),
-    /// The lock held, but the words look as if frames had slipped this many bits late.
-    HiddenSlip(u8),
+    /// The lock held, but the words look as if frames had slipped so.
+    HiddenSlip(i32),
     /// Only a few frames were damaged, and their words keep their places.
     Bridged,
     /// Frames could begin at each of these bits after the event's sample; `chosen` is where they

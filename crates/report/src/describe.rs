@@ -38,6 +38,14 @@ pub fn reported(event: &Event, timeline: &Timeline, words: u64) -> ReportedEvent
     }
 }
 
+fn slipped(bits: i32) -> String {
+    format!(
+        "frames slipped {} {}",
+        counted(bits.unsigned_abs().into(), "bit"),
+        if bits < 0 { "early" } else { "late" }
+    )
+}
+
 fn detail(event: &Event, offsets: &[u32]) -> String {
     let lasting = || counted(event.length, "word period");
     match (event.cause, event.kind) {
@@ -64,16 +72,10 @@ fn detail(event: &Event, offsets: &[u32]) -> String {
         (Cause::BlockType(kind), _) => format!("no control block has the type {kind:#04x}"),
         (Cause::Silence, _) => format!("silence for {}", lasting()),
         (Cause::Noise, _) => format!("no frames for {}", lasting()),
-        (Cause::Slip(bits), _) => {
-            format!(
-                "frames slipped {} {}",
-                counted(bits.unsigned_abs().into(), "bit"),
-                if bits < 0 { "early" } else { "late" }
-            )
-        }
+        (Cause::Slip(bits), _) => slipped(bits),
         (Cause::HiddenSlip(bits), _) => format!(
-            "the words look as if frames slipped {} late, onto an edge of the data",
-            counted(bits.into(), "bit")
+            "the words look as if {}, onto an edge of the data",
+            slipped(bits)
         ),
         (Cause::Bridged, _) => format!(
             "bad clock edges; {} kept in place",

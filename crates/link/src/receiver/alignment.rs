@@ -77,7 +77,7 @@ pub(super) enum Doubt {
     None,
     /// All the edges moved together, as in a slip. Data can do that too.
     EdgesMoved,
-    /// The winner had a bad frame, or won only by looking like the words before an outage.
+    /// The winner had a bad frame, or was only the best when the evidence ran out.
     Unsettled,
 }
 
@@ -277,12 +277,16 @@ impl AlignmentResolver {
         let leaders = self.with_faults_under(fewest.saturating_add(1));
         let has_clear_leader = leaders.count_ones() == 1 && self.noise == 0;
         let leader = has_clear_leader.then(|| leaders.trailing_zeros());
-        let winner = self.live_fallback().or(leader);
-        let alike = self.most_like_earlier(view).filter(|_| winner.is_none());
+        let fallback = self.live_fallback();
+        let is_settled = fallback.is_some() || self.is_decided();
         Resolution {
-            winner: winner.or(alike),
+            winner: fallback.or(leader).or_else(|| self.most_like_earlier(view)),
             rivals: Some(contenders),
-            doubt: alike.map_or(Doubt::None, |_| Doubt::Unsettled),
+            doubt: if is_settled {
+                Doubt::None
+            } else {
+                Doubt::Unsettled
+            },
         }
     }
 

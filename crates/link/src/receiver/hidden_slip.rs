@@ -25,6 +25,12 @@ const SKIPPED_FRAMES: u64 = 2;
 const JUMP_BITS: u32 = 2;
 const CALMER_FACTOR: u32 = 5;
 
+/// Healthy words can look like a slip too, so only slips of up to this many bits are taken on their
+/// word alone.
+const LONGEST_SLIP: u32 = 3;
+/// A frame with fewer ones or fewer zeros than this is easily another word moved along.
+const LEAST_OF_EACH_LEVEL: u32 = 4;
+
 fn floor_before(view: View, at: u64) -> u64 {
     let hindsight = HINDSIGHT_FRAMES * view.frame_bits;
     at.saturating_sub(hindsight).max(view.bits.first)
@@ -37,6 +43,14 @@ struct Rival {
     offset: u64,
     /// The frame time from which they have fitted.
     from: u64,
+}
+
+impl Rival {
+    /// The bits by which it is late, or early if negative, the nearer way round.
+    fn slip(self, frame_bits: u64) -> i32 {
+        let half = frame_bits / 2;
+        ((self.offset + half) % frame_bits) as i32 - half as i32
+    }
 }
 
 /// Every other alignment, followed back from the frame time `end` to no earlier than `floor`.
@@ -70,12 +84,14 @@ pub(super) fn unseen_at_end(view: View, end: u64, words: u64) -> Option<Event> {
     let last = end.checked_sub(bits)?;
     let reach = (SKIPPED_FRAMES + COMPARED_FRAMES) * bits;
     let has_room = |own: &Rival| own.from >= floor + reach && own.from + reach <= last;
-    let mut rivals = rivals(view, last, floor).into_iter().filter(has_room);
+    let is_near = |own: &Rival| own.slip(bits).unsigned_abs() <= LONGEST_SLIP;
+    let rivals = rivals(view, last, floor).into_iter();
+    let mut rivals = rivals.filter(|own| has_room(own) && is_near(own));
     let slip = rivals.rfind(|&own| keeps_still_bits(view, own) || keeps_course(view, own))?;
     let frames = (end - slip.from) / bits;
     let samples = view.bits.sample_at(slip.from)..view.bits.sample_at(end);
     Some(Event {
-        cause: Cause::HiddenSlip(slip.offset as u8),
+        cause: Cause::HiddenSlip(slip.slip(bits)),
         length: frames,
         suspect: -((frames + 1) as i32)..0,
         ..Event::new(Kind::FalseLockRisk, samples, words)
@@ -97,8 +113,21 @@ fn keeps_still_bits(view: View, rival: Rival) -> bool {
         let after = frames_from(rival.from + SKIPPED_FRAMES * bits + offset);
         after.map(|at| (changes(at) & !moving).count_ones()).sum()
     };
+    // A change to an idle word is common, so the rival's words must move as the earlier ones did.
+    let after = rival.from + SKIPPED_FRAMES * bits + rival.offset;
+    let moving_after =
+        frames_from(after).fold(0, |own, at| own | view.frame(at) ^ view.frame(after));
+    let ones = view.frame(before).count_ones();
+    let moves_alike = if moving == 0 {
+        moving_after == 0
+            && changes(after) == 0
+            && ones.min(bits as u32 - ones) >= LEAST_OF_EACH_LEVEL
+    } else {
+        moving.trailing_zeros() == moving_after.trailing_zeros()
+    };
     let jump = still_changes(0);
-    jump >= JUMP_BITS * COMPARED_FRAMES as u32
+    moves_alike
+        && jump >= JUMP_BITS * COMPARED_FRAMES as u32
         && still_changes(rival.offset) * CALMER_FACTOR <= jump
 }
 

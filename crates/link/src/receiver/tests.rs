@@ -355,3 +355,17 @@ fn the_first_or_last_word_of_a_capture_can_settle_rivals_but_one_between_cannot(
         assert_eq!(received.kinds() == [Kind::Lock], is_settled, "{at}");
     }
 }
+
+#[test]
+fn a_ramp_that_gives_way_to_an_idle_word_is_no_slip() {
+    // Read two bits late, the idle word is the ramp's next.
+    let ramp = ramp_with_second_edge(60);
+    let slipped = &start_stop(&[0x8a3c; 2])[16..34];
+    let line = [
+        start_stop(&varied(50, 16)),
+        start_stop(&ramp),
+        slipped.repeat(100),
+    ]
+    .concat();
+    assert_eq!(receive("ds92lv16", &line).kinds(), [Kind::Lock]);
+}

@@ -454,3 +454,10 @@ fn a_folders_other_files_are_skipped_and_counted() {
     folder.run("analyze night").says(0, &said);
     folder.run("analyze night/make.sh").says(1, &["no_lock"]);
 }
+
+#[test]
+fn a_counter_that_fits_upside_down_for_a_while_is_not_called_swapped() {
+    let words: Vec<u64> = (9000..10_500).collect();
+    let report = Capture::of(&SIXTEEN.transmit(&words)).report("");
+    assert_eq!(report["detection"]["invert"], false);
+}

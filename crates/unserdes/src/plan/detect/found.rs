@@ -21,6 +21,8 @@ pub(crate) struct Found {
     pub is_proven: bool,
     /// Whether it is any width between a start and a stop bit, and no particular link.
     pub(super) is_general: bool,
+    /// Whether it reads its line upside down, with nothing to prove that.
+    pub(super) is_unproven_swap: bool,
     /// Readings that the wire cannot tell from it.
     pub alternatives: Vec<String>,
     /// Set if the capture must be read in another format than it was opened in.
@@ -39,6 +41,7 @@ impl Found {
             support: 0.0,
             is_proven: confidence == Confidence::Sure,
             is_general: false,
+            is_unproven_swap: false,
             alternatives: Vec::new(),
             format: None,
             wants_longer_look: false,
@@ -73,7 +76,7 @@ impl Found {
     }
 
     /// Of two, the better or else the first. A known link comes before a general one, which may be
-    /// only a UART beside it.
+    /// only a UART beside it. A stretch of plain data may fit only upside down by chance.
     pub(super) fn better(self, other: Found) -> Found {
         let rank = |own: &Found| {
             let is_known = own.confidence > Confidence::Guess && !own.is_general;
@@ -81,6 +84,7 @@ impl Found {
                 is_known,
                 own.confidence,
                 is_known && own.is_proven,
+                is_known && !own.is_unproven_swap,
                 own.support,
             )
         };

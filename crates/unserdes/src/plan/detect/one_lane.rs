@@ -80,6 +80,7 @@ fn judge(probe: &Probe, line: &Line, candidates: &[Candidate]) -> Option<Found> 
         support: best.support + lead.min(LIKELY_LEAD),
         is_proven: best.is_proven,
         is_general: best.is_general,
+        is_unproven_swap: best.inverted && !best.is_proven,
         alternatives: best.alternatives.clone(),
         wants_longer_look: best.wants_longer_look,
         ..Found::on_one_lane(best.link.clone(), lane, confidence)
