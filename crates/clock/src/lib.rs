@@ -22,6 +22,7 @@
 mod anchors;
 mod bits;
 mod deglitch;
+mod edge_grid;
 mod edges;
 mod fit;
 mod framed_rate;

@@ -41,7 +41,7 @@ pub struct Sampler {
 enum Stage {
     /// The rate is not yet known, so the samples are held.
     Measuring {
-        search: RateSearch,
+        search: Box<RateSearch>,
         samples: Vec<Plane>,
     },
     /// Each sample is a bit.
@@ -70,7 +70,7 @@ impl Sampler {
         anchors: Anchors,
     ) -> Sampler {
         let stage = Stage::Measuring {
-            search: RateSearch::new(frame_bits, planes, 0),
+            search: Box::new(RateSearch::new(frame_bits, planes, 0)),
             samples: vec![Plane::default(); planes],
         };
         let mut sampler = Sampler {

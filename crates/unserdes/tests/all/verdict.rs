@@ -461,3 +461,17 @@ fn a_counter_that_fits_upside_down_for_a_while_is_not_called_swapped() {
     let report = Capture::of(&SIXTEEN.transmit(&words)).report("");
     assert_eq!(report["detection"]["invert"], false);
 }
+
+#[test]
+fn a_word_that_is_cut_within_its_last_bit_is_given_as_a_suspect() {
+    let words = PLAIN.random_words(100, 1);
+    let lanes = sampled(PLAIN, &words, 20.0);
+    for (cut, count, flags) in [(0, 100, ""), (13, 100, "suspect"), (25, 99, "")] {
+        let cut_short = |lane: &Vec<bool>| lane[..100 * 7 * 20 - cut].to_vec();
+        let capture = Capture::of(&lanes.iter().map(cut_short).collect());
+        capture.assert_passes("--link ds90cr485");
+        assert_eq!(capture.words("--link ds90cr485"), words[..count]);
+        let table = capture.run("decode --link ds90cr485 --to csv").text();
+        assert_eq!(table.trim_end().rsplit(',').next(), Some(flags), "{cut}");
+    }
+}
