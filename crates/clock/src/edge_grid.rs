@@ -5,8 +5,8 @@ use unserdes_simd::UI;
 
 use crate::edges::{MOST_EDGES_PER_CLEAN, without_chatter};
 use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit};
-use crate::framed_rate::{Certainty, EdgeTrain, RateEstimate};
 use crate::phasor::MOST_DUTY_ERROR;
+use crate::train::{Certainty, EdgeTrain, RateEstimate};
 use crate::units::BitTiming;
 
 /// A train with more misses than one in this many frames may be data that nearly repeats.

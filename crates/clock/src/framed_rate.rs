@@ -9,23 +9,17 @@
 //!    edges fall on those bits. If they do so only roughly, a longer period may do better.
 //! 4. If the edges would also fit bits that are several times as long, the estimate is marked as uncertain.
 
-use std::ops::Range;
-
 use unserdes_simd::Plane;
 
 use crate::edge_grid::{Confirmed, EdgeGrid};
 use crate::edges::{burst_gap, is_noise};
+use crate::train::{Certainty, EdgeTrain, FULL_SCORE, RateEstimate};
 use crate::units::{BitTiming, LEAST_OVERSAMPLING};
 
-/// A train scores one for each edge that comes when due. It is followed up to this score, and
-/// believed from half of it.
-const FULL_SCORE: i32 = 32;
 /// What a missing edge takes off the score.
 const MISS_PENALTY: i32 = 3;
 /// A train is given up once its score is this far under its best: three misses in a row.
 const GIVE_UP_DROP: i32 = 8;
-/// Edges that come when due by no more than this chance make a full train only on purpose.
-const SMALL_CHANCE: f64 = 0.3;
 /// The score that is enough for a train that runs the length of a short capture.
 const SHORT_CAPTURE_SCORE: i32 = 3;
 /// An edge may come this many bits from when it is due, and one sample more.
@@ -49,28 +43,6 @@ const LEAST_MULTIPLE: f64 = 1.9;
 
 /// The edges so far end before the answer does.
 pub(crate) struct NeedsMore;
-
-/// What some edges say about the rate.
-pub(crate) struct RateEstimate {
-    pub timing: BitTiming,
-    pub certainty: Certainty,
-    /// Whether an edge came in every period for so long that the line is no noise.
-    pub is_steady: bool,
-    /// The samples that showed it.
-    pub samples: Range<u64>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Certainty {
-    /// An edge came in every period, but the other edges fit no clock.
-    Unconfirmed,
-    /// It may be noise, or a part of a pattern.
-    Doubtful,
-    /// The frames are sound, but a slower link would look the same, as when every run is a multiple
-    /// of several bits.
-    MayBeSlower,
-    Certain,
-}
 
 /// How much of the capture some edges are.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -120,28 +92,6 @@ struct Candidate {
     period: u64,
     /// The index of the earlier among the rising edges.
     start: usize,
-}
-
-/// A rising edge that kept coming for `frames` periods, from sample `first` to sample `last`.
-pub(crate) struct EdgeTrain {
-    pub first: u64,
-    pub last: u64,
-    pub frames: u64,
-    /// The periods in which it did not come.
-    pub misses: u64,
-    /// How likely some rising edge is to be near any place, with as many as there are along it.
-    chance: f64,
-}
-
-impl EdgeTrain {
-    /// Whether noise could not have made it.
-    pub fn is_unbroken(&self) -> bool {
-        self.misses == 0 && self.frames >= FULL_SCORE as u64 && self.chance <= SMALL_CHANCE
-    }
-
-    fn span(&self) -> u64 {
-        self.last - self.first
-    }
 }
 
 impl<'a> PeriodSearch<'a> {

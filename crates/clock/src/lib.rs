@@ -34,6 +34,7 @@ mod rate;
 mod rate_watch;
 mod rates;
 mod recovery;
+mod recovery_config;
 mod sampler;
 mod skew;
 mod steady;
@@ -41,6 +42,7 @@ mod strays;
 #[cfg(test)]
 mod testing;
 mod tracker;
+mod train;
 mod units;
 
 pub use anchors::Anchors;

@@ -6,9 +6,10 @@
 
 use unserdes_simd::{Plane, Segment};
 
+use crate::recovery_config::RecoveryConfig;
 use crate::skew::{ClockSpan, Skew};
 use crate::strays;
-use crate::tracker::{RecoveredClock, RecoveryConfig};
+use crate::tracker::RecoveredClock;
 
 /// Strides for which each data lane keeps its skew.
 pub(crate) const EPOCH_STRIDES: u64 = 16;

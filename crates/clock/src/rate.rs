@@ -13,9 +13,10 @@
 use unserdes_simd::Plane;
 
 use crate::edges::edges_in;
-use crate::framed_rate::{self, Certainty, Extent, NeedsMore, RateEstimate};
+use crate::framed_rate::{self, Extent, NeedsMore};
 use crate::free_rate;
 use crate::steady::SteadyWatch;
+use crate::train::{Certainty, RateEstimate};
 use crate::units::{BitTiming, PlaneSamples};
 
 /// Rates within this share are the same, since the clock loop follows that much.

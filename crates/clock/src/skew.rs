@@ -14,7 +14,7 @@ use unserdes_simd::{EdgeErrors, Plane, Segment, UI};
 use crate::edges::edges_in;
 use crate::fit::COHERENT;
 use crate::phasor::{Phasor, unwrapping};
-use crate::tracker::RecoveryConfig;
+use crate::recovery_config::RecoveryConfig;
 
 /// Edges needed before a skew counts as known, or is corrected.
 const ENOUGH_EDGES: u32 = 32;

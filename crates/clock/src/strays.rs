@@ -10,8 +10,8 @@ use unserdes_simd::{Plane, Segment, UI};
 
 use crate::fit::{COHERENT, lateness};
 use crate::phasor::Phasor;
+use crate::recovery_config::RecoveryConfig;
 use crate::skew::ClockSpan;
-use crate::tracker::RecoveryConfig;
 use crate::units::{AMPLE_SAMPLES, position};
 
 /// The segments of the clock over which a mean is taken.

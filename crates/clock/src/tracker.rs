@@ -13,21 +13,14 @@
 
 use std::sync::Arc;
 
-use unserdes_simd::{EdgeErrors, PhaseLoop, PhaseTables, Plane, Segment, Simd, UI};
+use unserdes_simd::{Plane, Segment, UI};
 
 use crate::edges::{MOST_EDGES_PER_CLEAN, edges_in, without_chatter};
 use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit, NOISE_COHERENCE, lateness};
-use crate::marginal::{in_every_pulse, is_marginal, missed_pulses};
+use crate::marginal::{in_every_pulse, missed_pulses};
+use crate::recovery_config::RecoveryConfig;
 use crate::strays::{self, Repair};
-use crate::units::{AMPLE_SAMPLES, BitTiming};
-
-/// The loop is corrected about this often, which is more than the longest run in a frame.
-const STRIDE_BITS: f64 = 48.0;
-/// With these gains the loop's natural frequency is near 1/1200 of the bit rate.
-const PROPORTIONAL: f64 = 0.42;
-const INTEGRAL: f64 = 0.06;
-/// How far from the nominal rate the loop may go.
-const RATE_RANGE: f64 = 0.02;
+use crate::units::AMPLE_SAMPLES;
 
 /// Strides between the points at which the loop's state is rounded.
 pub(crate) const CHECKPOINT_STRIDES: u64 = 128;
@@ -50,70 +43,6 @@ const FEWEST_EDGES_FOR_RATE: usize = 16;
 /// An unknown phase may fit the first few edges by chance. To be kept for them it must beat the new
 /// one by this sum of squared lateness, which is that of one edge half a bit out.
 const CLEAR_ADVANTAGE: f64 = 0.25;
-
-/// What stays the same for as long as the rate does.
-#[derive(Debug)]
-pub(crate) struct RecoveryConfig {
-    pub simd: Simd,
-    /// The nominal rate.
-    pub samples_per_bit: f64,
-    duty_error: f64,
-    pub phase_loop: PhaseLoop,
-    /// The sample from which strides are counted.
-    pub grid_origin: u64,
-}
-
-impl RecoveryConfig {
-    pub fn new(simd: Simd, timing: BitTiming, grid_origin: u64) -> RecoveryConfig {
-        let BitTiming {
-            samples_per_bit,
-            duty_error,
-        } = timing;
-        let step = |factor: f64| fit::step_for(samples_per_bit / factor).max(1);
-        let tables = PhaseTables::new(step(1.0 - RATE_RANGE)..=step(1.0 + RATE_RANGE));
-        let stride_words = (STRIDE_BITS * samples_per_bit / 64.0).round().max(2.0) as usize;
-        RecoveryConfig {
-            simd,
-            samples_per_bit,
-            duty_error,
-            phase_loop: PhaseLoop::new(tables, stride_words, PROPORTIONAL, INTEGRAL),
-            grid_origin,
-        }
-    }
-
-    pub fn timing(&self) -> BitTiming {
-        BitTiming {
-            samples_per_bit: self.samples_per_bit,
-            duty_error: self.duty_error,
-        }
-    }
-
-    pub fn is_marginal(&self) -> bool {
-        is_marginal(self.timing())
-    }
-
-    /// Samples in a stride.
-    pub fn stride(&self) -> u64 {
-        64 * self.phase_loop.stride_words as u64
-    }
-
-    /// The first sample after `sample` that begins a group of this many strides.
-    pub fn next_boundary(&self, sample: u64, strides: u64) -> u64 {
-        self.grid_origin + (sample - self.grid_origin + 1).next_multiple_of(strides * self.stride())
-    }
-
-    /// How the edges of `plane` lie against `segments`; see [`Simd::edge_errors`].
-    pub fn edge_errors(
-        &self,
-        plane: &Plane,
-        segments: &[Segment],
-        end: u64,
-        offset: u64,
-    ) -> EdgeErrors {
-        self.simd
-            .edge_errors(plane, &self.phase_loop.tables, segments, end, offset)
-    }
-}
 
 /// The clock so far, for the lanes to be sampled by. Each list is in order of sample.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -388,8 +317,11 @@ impl PhaseTracker {
 
 #[cfg(test)]
 mod tests {
+    use unserdes_simd::Simd;
+
     use super::*;
     use crate::testing::{all_edges, framed_bits, sampled};
+    use crate::units::BitTiming;
 
     /// The tracker needs a word before its first sample.
     const START: u64 = 64;
