@@ -26,6 +26,9 @@ const RUNS_TO_TRUST_A_FACTOR: usize = 32;
 const EDGES_PER_SLOWER_STRAY: usize = 50;
 const SLOWER_TOLERANCE: f64 = 0.48;
 
+/// An edge this many bits from the mean of those of its way may be noise.
+const STRAY_TOLERANCE: f64 = 0.25;
+
 /// With a duty error of more bits than this, a fit is lopsided.
 const EVEN_DUTY_ERROR: f64 = 0.27;
 
@@ -74,6 +77,7 @@ pub(crate) struct EdgeGrid {
     positions: Vec<u64>,
     coherence: f64,
     duty_error: f64,
+    has_strays: bool,
     /// The most of its bits that could be one bit of a slower link, and that link's duty error.
     factor: u64,
     slower_duty_error: f64,
@@ -87,6 +91,7 @@ impl EdgeGrid {
             positions: edges.to_vec(),
             coherence: 1.0,
             duty_error: 0.0,
+            has_strays: false,
             factor: runs.fold(frame_bits, greatest_common_divisor),
             slower_duty_error: 0.0,
         }
@@ -125,6 +130,9 @@ impl EdgeGrid {
             positions: clean.iter().map(position).collect(),
             coherence: fit.coherence,
             duty_error: fit.duty_error,
+            has_strays: [0, 1]
+                .iter()
+                .any(|&way| strays(&clean, way, fit, STRAY_TOLERANCE) > 0),
             factor,
             slower_duty_error,
         })
@@ -182,6 +190,7 @@ impl EdgeGrid {
                 timing,
                 certainty,
                 is_steady: train.is_unbroken(),
+                has_strays: self.has_strays,
                 samples: train.first..train.last,
             },
             coherence: self.coherence,
@@ -201,19 +210,26 @@ fn slower_fit(edges: &[u64], fit: Fit, factor: u64) -> Option<f64> {
 
     // The edges of each way, apart from the others, must be as bunched as they are now.
     let is_bunched = |way: usize| {
-        let of_way = edges.iter().skip(way).step_by(2);
-        let lateness: Vec<f64> = of_way
-            .map(|&edge| fit::lateness(slower.line.phase_at(edge)))
-            .collect();
-        let mean = lateness.iter().sum::<f64>() / lateness.len() as f64;
-        let is_stray = |late: &&f64| (**late - mean).abs() * factor as f64 > SLOWER_TOLERANCE;
-        lateness.iter().filter(is_stray).count() * EDGES_PER_SLOWER_STRAY <= lateness.len()
+        let of_way = edges.iter().skip(way).step_by(2).len();
+        strays(edges, way, slower, SLOWER_TOLERANCE / factor as f64) * EDGES_PER_SLOWER_STRAY
+            <= of_way
     };
     let fits = every_run_has_a_bit
         && slower.duty_error < MOST_DUTY_ERROR
         && is_bunched(0)
         && is_bunched(1);
     fits.then_some(slower.duty_error)
+}
+
+/// How many of every second edge, from the one at index `way`, lie over `tolerance` bits from their mean.
+fn strays(edges: &[u64], way: usize, fit: Fit, tolerance: f64) -> usize {
+    let of_way = edges.iter().skip(way).step_by(2);
+    let lateness: Vec<f64> = of_way
+        .map(|&edge| fit::lateness(fit.line.phase_at(edge)))
+        .collect();
+    let mean = lateness.iter().sum::<f64>() / lateness.len() as f64;
+    let is_stray = |late: &&f64| (**late - mean).abs() > tolerance;
+    lateness.iter().filter(is_stray).count()
 }
 
 /// The coherence that a fit to this many edges needs. Random edges reach about one over the root of

@@ -38,6 +38,10 @@ const MOST_NOISE: f64 = 0.05;
 const MOST_FRAMES_PER_TRUE_ONE: f64 = 4.0;
 const WHOLE_FRAMES_TOLERANCE: f64 = 0.06;
 
+/// How much of a train's start may be noise. What the last leaves is still enough for a train of
+/// half the period.
+const SHARES_LEFT_OUT: [f64; 3] = [0.125, 0.45, 0.7];
+
 /// A little under two.
 const LEAST_MULTIPLE: f64 = 1.9;
 
@@ -62,20 +66,34 @@ pub(crate) fn measure(
     frame_bits: u64,
     extent: Extent,
 ) -> Result<Option<RateEstimate>, NeedsMore> {
-    let Some(first) = PeriodSearch::new(plane, edges, frame_bits, extent).run()? else {
+    let Some(mut best) = PeriodSearch::new(plane, edges, frame_bits, extent).run()? else {
         return Ok(None);
     };
-    // Noise among the first edges can hide the true period and leave a multiple of it. The later
-    // part of the train has none.
-    let later = first.samples.start + (first.samples.end - first.samples.start) / 8;
-    let along = &edges[edges.partition_point(|&edge| edge < later)..];
-    let along = &along[..along.partition_point(|&edge| edge <= first.samples.end)];
-    let second = PeriodSearch::new(plane, along, frame_bits, Extent::Complete).run()?;
-    let is_shorter = |second: &RateEstimate| {
-        second.certainty > Certainty::Unconfirmed
-            && second.timing.samples_per_bit * LEAST_MULTIPLE < first.timing.samples_per_bit
-    };
-    Ok(Some(second.filter(is_shorter).unwrap_or(first)))
+    // Noise among the first edges can hide the true period and leave a multiple of it. So the train
+    // is measured again with more and more of its start left out, until no noise is left.
+    let train = best.samples.clone();
+    let along = &edges[..edges.partition_point(|&edge| edge <= train.end)];
+    for share in SHARES_LEFT_OUT {
+        let from = train.start + ((train.end - train.start) as f64 * share) as u64;
+        let rest = &along[along.partition_point(|&edge| edge < from)..];
+        let Some(later) = PeriodSearch::new(plane, rest, frame_bits, Extent::Complete).run()?
+        else {
+            continue;
+        };
+        let is_past_noise = !later.has_strays;
+        // A short stretch of plain data may roughly fit a period that is not its own.
+        let is_sound = is_past_noise || share == SHARES_LEFT_OUT[0];
+        if is_sound
+            && later.certainty > Certainty::Unconfirmed
+            && later.timing.samples_per_bit * LEAST_MULTIPLE < best.timing.samples_per_bit
+        {
+            best = later;
+        }
+        if is_past_noise {
+            break;
+        }
+    }
+    Ok(Some(best))
 }
 
 struct PeriodSearch<'a> {
@@ -133,6 +151,7 @@ impl<'a> PeriodSearch<'a> {
                     timing: BitTiming::even(period as f64 / self.frame_bits as f64),
                     certainty: Certainty::Unconfirmed,
                     is_steady: true,
+                    has_strays: true,
                     samples: train.first..train.last,
                 });
             }
@@ -297,7 +316,7 @@ impl<'a> PeriodSearch<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{FRAME_BITS, all_edges, framed_bits, sampled, sampled_late};
+    use crate::testing::{FRAME_BITS, all_edges, chatter, framed_bits, sampled, sampled_late};
 
     fn estimate(plane: &Plane, extent: Extent) -> Result<Option<RateEstimate>, NeedsMore> {
         measure(plane, &all_edges(plane), FRAME_BITS.into(), extent)
@@ -345,6 +364,25 @@ mod tests {
         let found = measure(&plane, &all_edges(&plane), 18, Extent::Complete);
         let timing = found.ok().flatten().unwrap().timing;
         assert!((timing.samples_per_bit - 4.662).abs() < 0.01, "{timing:?}");
+    }
+
+    #[test]
+    fn sync_after_noise_is_never_certain_at_half_its_rate() {
+        const SAMPLES_PER_BIT: f64 = 7.0;
+        let sync = sampled(
+            &[[true; 6], [false; 6]].concat().repeat(150),
+            SAMPLES_PER_BIT,
+        );
+        for seed in 0..600 {
+            let mut plane = chatter(seed, 500 + 5 * seed as usize, 7);
+            for at in 0..sync.end() {
+                plane.push(sync.bit(at).into(), 1);
+            }
+            if let Ok(Some(found)) = estimate(&plane, Extent::Complete) {
+                let is_halved = (found.timing.samples_per_bit / SAMPLES_PER_BIT - 2.0).abs() < 0.1;
+                assert!(!is_halved || found.certainty < Certainty::Certain, "{seed}");
+            }
+        }
     }
 
     #[test]

@@ -334,6 +334,7 @@ fn estimate_unframed(edges: &[u64]) -> Option<RateEstimate> {
             timing,
             certainty: Certainty::Certain,
             is_steady: false,
+            has_strays: false,
             samples,
         });
     }
@@ -346,6 +347,7 @@ fn estimate_unframed(edges: &[u64]) -> Option<RateEstimate> {
         timing: BitTiming::even(1.0),
         certainty: Certainty::Doubtful,
         is_steady: false,
+        has_strays: false,
         samples,
     })
 }

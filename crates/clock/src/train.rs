@@ -39,6 +39,8 @@ pub(crate) struct RateEstimate {
     pub certainty: Certainty,
     /// Whether an edge came in every period for so long that the line is no noise.
     pub is_steady: bool,
+    /// Whether edges along its train fall between the bits, as those of noise do.
+    pub has_strays: bool,
     /// The samples that showed it.
     pub samples: Range<u64>,
 }
