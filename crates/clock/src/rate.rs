@@ -299,11 +299,18 @@ impl RateSearch {
         if self.tries > EAGER_TRIES {
             self.retry_at += self.edges.len() / 4;
         }
-        match self.frame_bits {
-            Some(frame_bits) => framed_rate::measure(plane, &self.edges, frame_bits, extent),
-            None if extent == Extent::Growing => Err(NeedsMore),
-            None => Ok(estimate_unframed(&self.edges)),
+        let estimate = match self.frame_bits {
+            Some(frame_bits) => framed_rate::measure(plane, &self.edges, frame_bits, extent)?,
+            None if extent == Extent::Growing => return Err(NeedsMore),
+            None => estimate_unframed(&self.edges),
+        };
+        // Where the next attempt begins must not depend on how many edges a block brought.
+        let is_certain = (estimate.as_ref()).is_some_and(|own| own.certainty == Certainty::Certain);
+        let can_advance = self.edges.len() >= self.edges_for(ADVANCE_FRAMES);
+        if extent == Extent::Growing && !is_certain && !can_advance {
+            return Err(NeedsMore);
         }
+        Ok(estimate)
     }
 
     /// Drops the current attempt, which has at least one edge.
@@ -383,6 +390,22 @@ mod tests {
                 (rate.unwrap().timing.samples_per_bit - first).abs() < 0.02,
                 "{rate:?}"
             );
+        }
+    }
+
+    #[test]
+    fn attempts_begin_at_the_same_edges_whatever_the_size_of_block() {
+        let mut bits = [[true; 6], [false; 6]].concat().repeat(700);
+        bits.extend(framed_bits(1, 200));
+        let plane = sampled(&bits, 3.61);
+        let found_in_blocks = |block: u64| {
+            let mut search = RateSearch::new(Some(FRAME_BITS), 1, 0);
+            let mut ends = (1..).map(|count| (count * block).min(plane.end()));
+            let rate = ends.find_map(|end| search.search(&plane.part(0..end), end == plane.end()));
+            rate.map(|rate| (rate.found_at, rate.timing.samples_per_bit))
+        };
+        for block in [64, 500, 4096] {
+            assert_eq!(found_in_blocks(block), found_in_blocks(plane.end()));
         }
     }
 
