@@ -131,6 +131,8 @@ pub enum Doubt {
     FarFromClockRange,
     /// Upside down, it is what a UART sends.
     MayBeUart,
+    /// It is only SYNC, or words much like it, which is a clock's waveform.
+    MayBeClock,
     /// This channel moves at its bit rate, as a bit clock or another lane would.
     FastNeighbour { channel: String },
 }

@@ -166,6 +166,7 @@ fn only_a_guess(doubt: &Doubt) -> String {
         Doubt::KeepsLosingLock => "its frames fit only in stretches".to_owned(),
         Doubt::FarFromClockRange => "the word clock is far outside its range".to_owned(),
         Doubt::MayBeUart => "a UART has the same frames".to_owned(),
+        Doubt::MayBeClock => "a plain clock has the same waveform".to_owned(),
         Doubt::FastNeighbour { channel } => {
             format!("channel {channel} moves as fast, as a bit clock or a second lane would")
         }

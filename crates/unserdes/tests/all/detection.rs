@@ -150,6 +150,40 @@ fn noise_is_never_a_link() {
     }
 }
 
+fn clock_wire(period: f64, high_share: f64, samples: usize) -> Vec<bool> {
+    let is_high = |sample: usize| (sample as f64 / period).fract() < high_share;
+    (0..samples).map(is_high).collect()
+}
+
+#[test]
+fn a_clock_is_at_most_a_guess() {
+    for seed in 0..60 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let period = 30.0 * 16f64.powf(random.f64());
+        let high_share = [0.5, 0.4 + 0.2 * random.f64()][random.usize(..2)];
+        let wire = clock_wire(period, high_share, 800 * period as usize);
+        let report = analyze("--json", &vec![wire]).json();
+        let confidence = &report["detection"]["confidence"];
+        assert!(
+            report["verdict"] == "fail" && (confidence.is_null() || confidence == "guess"),
+            "{period} {high_share}: {confidence}"
+        );
+    }
+}
+
+#[test]
+fn a_word_clock_is_not_taken_for_the_dead_link_beside_it() {
+    let chip = Chip::Scan921025;
+    let words = [vec![0; 600], chip.random_words(90, 1), vec![0; 500]].concat();
+    for seed in 0..20 {
+        let ratio = 4.9 + 0.11 * seed as f64;
+        let mut lane = oversample(&chip.transmit(&words), jittery(ratio, seed), &[]).remove(0);
+        lane.extend(oversample(&noise(1, 9000, seed), jittery(ratio, seed), &[]).remove(0));
+        let clock = clock_wire(12.0 * ratio, 0.5, lane.len());
+        analyze("--format logic8", &vec![clock, lane]).says(1, &["--lanes 1", "lock_loss"]);
+    }
+}
+
 #[test]
 fn a_swapped_pair_is_named() {
     for (chip, lane, code, name) in [

@@ -49,6 +49,8 @@ pub(super) struct Candidate {
     pub is_general: bool,
     /// Whether its words are all the same.
     pub is_constant: bool,
+    /// Whether its frames are those of a word clock.
+    pub is_like_clock: bool,
     /// Whether frames fitted at a second alignment to the end.
     pub is_ambiguous: bool,
     /// Whether its words take turns between kinds, as if the true frames had another length.

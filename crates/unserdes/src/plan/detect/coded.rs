@@ -155,6 +155,7 @@ fn unweighed(link: Link, support: f64) -> Candidate {
         is_proven: true,
         is_general: false,
         is_constant: false,
+        is_like_clock: false,
         is_ambiguous: false,
         trouble: Trouble::default(),
         alternatives: Vec::new(),

@@ -144,6 +144,8 @@ fn doubt(probe: &Probe, line: &Line, best: &Candidate, lead: f64) -> Option<Doub
         Some(Doubt::FarFromClockRange)
     } else if let Some(channel) = fast_neighbour(probe, line, best) {
         Some(Doubt::FastNeighbour { channel })
+    } else if best.is_like_clock {
+        Some(Doubt::MayBeClock)
     } else if is_plain_but_clear(probe, best, lead) {
         None
     } else if best.is_constant || best.is_general || lead < LIKELY_LEAD {
@@ -165,7 +167,7 @@ fn may_be_uart(probe: &Probe, best: &Candidate) -> bool {
 }
 
 /// Whether a chip's frames fit without a fault, and the pulses fit its bits better than any other's.
-/// That makes even an idle link likely. A clock fits several alike, and other buses are too slow.
+/// That makes even an idle link likely, since other buses are too slow.
 fn is_plain_but_clear(probe: &Probe, best: &Candidate, lead: f64) -> bool {
     let is_usual = !best.is_general && !best.inverted && is_in_range(probe, best);
     let is_clean = best.trouble.is_none() && !best.is_ambiguous;

@@ -86,8 +86,8 @@ fn is_same_rate(one: PlaneSamples, other: PlaneSamples) -> bool {
     (one.0 / other.0 - 1.0).abs() < SAME_RATE
 }
 
-/// Whether some chip or code fits a short part from the middle of a piece, or its end, well enough to
-/// make the whole of it worth weighing.
+/// Whether some chip or code fits a short part from the middle of a piece, or from either end, well
+/// enough to make the whole of it worth weighing. A link that dies may be only at the start.
 fn is_promising(probe: &Probe, piece: &Plane) -> bool {
     let edges: Vec<u64> = edges_in(piece, 0..piece.end()).collect();
     if edges.len() <= LAST_EDGES {
@@ -97,10 +97,12 @@ fn is_promising(probe: &Probe, piece: &Plane) -> bool {
     let fits = |own: &Candidate| {
         own.fits_pulses() && !own.trouble.is_chronic() && (own.is_proven || !own.is_general)
     };
-    [middle, edges.len() - LAST_EDGES].into_iter().any(|first| {
-        let part = piece.part(edges[first]..edges[first + LAST_EDGES - 1]);
-        candidates(probe, &part).iter().any(fits)
-    })
+    [middle, edges.len() - LAST_EDGES, 0]
+        .into_iter()
+        .any(|first| {
+            let part = piece.part(edges[first]..edges[first + LAST_EDGES - 1]);
+            candidates(probe, &part).iter().any(fits)
+        })
 }
 
 fn candidates(probe: &Probe, plane: &Plane) -> Vec<Candidate> {

@@ -39,6 +39,8 @@ const PROVING_MARKS: u64 = 32;
 
 /// Fewer widths of pulse than this may be SYNC and idle words.
 const LEAST_PWM_WORDS: u64 = 4;
+/// The share of its period for which a clock is high.
+const CLOCK_HIGH: std::ops::RangeInclusive<f64> = 0.3..=0.7;
 
 const LEAST_PICTURE_LINES: u64 = 3;
 const LEAST_BLANKING_WORDS: u64 = 2;
@@ -214,6 +216,7 @@ impl<'a> Reading<'a> {
                 || (!self.is_ambiguous && !is_general && self.carries_pattern()),
             is_general,
             is_constant: variety.new_words == 0 && marks == 0,
+            is_like_clock: is_like_clock(&words, shape.frame_bits),
             is_ambiguous: self.is_ambiguous,
             is_interleaved: variety.is_interleaved,
             has_parity: is_busy && has_one_parity(&words),
@@ -286,9 +289,20 @@ fn is_pwm(words: &[u64]) -> bool {
     let mut distinct = words.to_vec();
     distinct.sort_unstable();
     distinct.dedup();
-    let is_one_pulse = |word: &&u64| (**word + 1).is_power_of_two();
-    let pulses = distinct.iter().filter(is_one_pulse).count();
+    let pulses = distinct.iter().filter(|&&word| is_one_pulse(word)).count();
     pulses as u64 >= LEAST_PWM_WORDS && pulses * 4 >= distinct.len() * 3
+}
+
+/// Whether every frame is high for about its first half. SYNC is, but so is any clock.
+fn is_like_clock(words: &[u64], frame_bits: u32) -> bool {
+    let high_share = |word: u64| f64::from(1 + word.count_ones()) / f64::from(frame_bits);
+    let is_one_period = |&word: &u64| is_one_pulse(word) && CLOCK_HIGH.contains(&high_share(word));
+    words.iter().all(is_one_period)
+}
+
+/// Whether all of a word's high bits follow on from the start bit.
+fn is_one_pulse(word: u64) -> bool {
+    (word + 1).is_power_of_two()
 }
 
 /// A sensor's reserved words, or its valid bits, stay put for long stretches; other data does not.
