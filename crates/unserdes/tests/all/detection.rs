@@ -162,12 +162,38 @@ fn a_clock_is_at_most_a_guess() {
         let period = 30.0 * 16f64.powf(random.f64());
         let high_share = [0.5, 0.4 + 0.2 * random.f64()][random.usize(..2)];
         let wire = clock_wire(period, high_share, 800 * period as usize);
-        let report = analyze("--json", &vec![wire]).json();
+        let report = analyze("--json --format bits", &vec![wire]).json();
         let confidence = &report["detection"]["confidence"];
         assert!(
             report["verdict"] == "fail" && (confidence.is_null() || confidence == "guess"),
             "{period} {high_share}: {confidence}"
         );
+    }
+}
+
+#[test]
+fn a_clock_is_not_read_in_another_layout_as_a_link() {
+    for period in [165.098_966, 224.75] {
+        analyze("", &vec![clock_wire(period, 0.5, 132_000)]).says(1, &["guess", "plain clock"]);
+    }
+}
+
+#[test]
+fn frames_of_18_bits_are_not_cut_into_12() {
+    let chip = Chip::Ds92lv16;
+    let idle = |words: usize| vec![0xffff; words];
+    for seed in 0..60 {
+        let lead = 400 + 11 * seed as usize;
+        let words = [idle(lead), chip.random_words(190, seed), idle(110)].concat();
+        // With a whole number of samples in a frame, a clock at the wrong rate stays in step.
+        let ratio = (46.003 + 0.004 * (seed % 5) as f64) / 18.0;
+        let bits = chip.transmit(&words).remove(0);
+        let samples = 0..(bits.len() as f64 * ratio) as usize;
+        let lane = samples
+            .map(|at| bits[(at as f64 / ratio) as usize])
+            .collect();
+        let report = analyze("--json --format bits", &vec![lane]).json();
+        assert_eq!(report["link"], "ds92lv16", "{seed}");
     }
 }
 
@@ -180,7 +206,7 @@ fn a_word_clock_is_not_taken_for_the_dead_link_beside_it() {
         let mut lane = oversample(&chip.transmit(&words), jittery(ratio, seed), &[]).remove(0);
         lane.extend(oversample(&noise(1, 9000, seed), jittery(ratio, seed), &[]).remove(0));
         let clock = clock_wire(12.0 * ratio, 0.5, lane.len());
-        analyze("--format logic8", &vec![clock, lane]).says(1, &["--lanes 1", "lock_loss"]);
+        analyze("--format logic16", &vec![clock, lane]).says(1, &["--lanes 1", "lock_loss"]);
     }
 }
 

@@ -1,7 +1,7 @@
 //! One reading of one lane, with the evidence for it.
 
-use unserdes_clock::PlaneSamples;
-use unserdes_link::{Cause, Gap, Kind, Link};
+use unserdes_clock::{LEAST_OVERSAMPLING, PlaneSamples};
+use unserdes_link::{Cause, Framing, Gap, Kind, Link};
 
 use crate::plan::trial::Trial;
 
@@ -71,6 +71,14 @@ impl Candidate {
 
     pub fn fits_pulses(&self) -> bool {
         self.for_pulses > WORST_PULSES
+    }
+
+    /// Whether the line bears out the length of its bits. Start and stop bits do not: they can also
+    /// be found where the same frames are cut into fewer bits.
+    pub fn is_rate_shown(&self) -> bool {
+        self.link.framing != Framing::FixedSlots
+            || self.bit.0 < LEAST_OVERSAMPLING
+            || self.for_pulses >= SURE_LEAD
     }
 
     /// Whether nothing in the fit itself speaks against it.

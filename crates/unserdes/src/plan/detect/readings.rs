@@ -167,6 +167,7 @@ impl Trials<'_> {
         self.candidates.iter().any(|own| {
             own.is_proven
                 && own.is_flawless()
+                && own.is_rate_shown()
                 && !own.trouble.is_chronic()
                 && own.support >= SETTLING_SUPPORT
         })

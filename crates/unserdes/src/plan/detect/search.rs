@@ -3,7 +3,7 @@
 use unserdes_capture::{Format, Lane, Layout, Number};
 use unserdes_clock::Rates;
 use unserdes_link::{Link, Role};
-use unserdes_report::{Confidence, Detection};
+use unserdes_report::{Confidence, Detection, Doubt};
 
 use super::found::{Found, describe};
 use super::line::Line;
@@ -213,16 +213,11 @@ impl Search {
                 round.reach = probe.reach;
             }
 
-            // Almost any layout of a plain line shows some pattern, so only firm evidence overrules
-            // the one that was assumed.
-            let to_beat = match &round.found {
-                Some(best) => Some(best.confidence),
-                None => format.map(|_| Confidence::Guess),
-            };
-            if let Some(found) = link_in_probe(&probe, weighed)
-                && Some(found.confidence) > to_beat
-            {
-                round.found = Some(Found { format, ..found });
+            if let Some(found) = link_in_probe(&probe, weighed) {
+                let found = Found { format, ..found };
+                if overrules(&found, round.found.as_ref()) {
+                    round.found = Some(found);
+                }
             }
             if round.found.as_ref().is_some_and(is_sure) {
                 break;
@@ -274,6 +269,20 @@ impl Search {
 
 fn is_sure(found: &Found) -> bool {
     found.confidence == Confidence::Sure
+}
+
+/// Whether `found` takes the place of the `best` from the layouts before it. Almost any layout of a
+/// plain line shows some pattern, so only firm evidence overrules the one that was assumed.
+fn overrules(found: &Found, best: Option<&Found>) -> bool {
+    match best {
+        // A clock bears out its layout. Cut into lanes, it can even keep the balance rule.
+        Some(best) if best.doubt == Some(Doubt::MayBeClock) => {
+            let lacks_clock_lane = found.link.has_clock() && found.proposal.clock.is_none();
+            is_sure(found) && !lacks_clock_lane
+        }
+        Some(best) => found.confidence > best.confidence,
+        None => found.format.is_none() || found.confidence > Confidence::Guess,
+    }
 }
 
 fn link_in_probe(probe: &Probe, weighed: &mut Weighed) -> Option<Found> {
