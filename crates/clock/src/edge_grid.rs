@@ -26,7 +26,7 @@ const RUNS_TO_TRUST_A_FACTOR: usize = 32;
 const EDGES_PER_SLOWER_STRAY: usize = 50;
 const SLOWER_TOLERANCE: f64 = 0.48;
 
-/// An edge this many bits from the mean of those of its way may be noise.
+/// A rise this many bits from the mean of the rises may be noise, and likewise a fall.
 const STRAY_TOLERANCE: f64 = 0.25;
 
 /// With a duty error of more bits than this, a fit is lopsided.
@@ -132,7 +132,7 @@ impl EdgeGrid {
             duty_error: fit.duty_error,
             has_strays: [0, 1]
                 .iter()
-                .any(|&way| strays(&clean, way, fit, STRAY_TOLERANCE) > 0),
+                .any(|&way| count_strays(&clean, way, fit, STRAY_TOLERANCE) > 0),
             factor,
             slower_duty_error,
         })
@@ -211,8 +211,8 @@ fn slower_fit(edges: &[u64], fit: Fit, factor: u64) -> Option<f64> {
     // The edges of each way, apart from the others, must be as bunched as they are now.
     let is_bunched = |way: usize| {
         let of_way = edges.iter().skip(way).step_by(2).len();
-        strays(edges, way, slower, SLOWER_TOLERANCE / factor as f64) * EDGES_PER_SLOWER_STRAY
-            <= of_way
+        let strays = count_strays(edges, way, slower, SLOWER_TOLERANCE / factor as f64);
+        strays * EDGES_PER_SLOWER_STRAY <= of_way
     };
     let fits = every_run_has_a_bit
         && slower.duty_error < MOST_DUTY_ERROR
@@ -221,8 +221,9 @@ fn slower_fit(edges: &[u64], fit: Fit, factor: u64) -> Option<f64> {
     fits.then_some(slower.duty_error)
 }
 
-/// How many of every second edge, from the one at index `way`, lie over `tolerance` bits from their mean.
-fn strays(edges: &[u64], way: usize, fit: Fit, tolerance: f64) -> usize {
+/// How many edges of one way lie over `tolerance` bits from their mean. Rises and falls take turns,
+/// so `way` is 0 for those like the first edge, and 1 for the others.
+fn count_strays(edges: &[u64], way: usize, fit: Fit, tolerance: f64) -> usize {
     let of_way = edges.iter().skip(way).step_by(2);
     let lateness: Vec<f64> = of_way
         .map(|&edge| fit::lateness(fit.line.phase_at(edge)))

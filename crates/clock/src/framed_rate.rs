@@ -73,7 +73,7 @@ pub(crate) fn measure(
     // is measured again with more and more of its start left out, until no noise is left.
     let train = best.samples.clone();
     let along = &edges[..edges.partition_point(|&edge| edge <= train.end)];
-    for share in SHARES_LEFT_OUT {
+    for (index, share) in SHARES_LEFT_OUT.into_iter().enumerate() {
         let from = train.start + ((train.end - train.start) as f64 * share) as u64;
         let rest = &along[along.partition_point(|&edge| edge < from)..];
         let Some(later) = PeriodSearch::new(plane, rest, frame_bits, Extent::Complete).run()?
@@ -81,8 +81,9 @@ pub(crate) fn measure(
             continue;
         };
         let is_past_noise = !later.has_strays;
-        // A short stretch of plain data may roughly fit a period that is not its own.
-        let is_sound = is_past_noise || share == SHARES_LEFT_OUT[0];
+        // A short stretch of plain data may roughly fit a period that is not its own. So only the
+        // first, which is most of the train, is believed with strays.
+        let is_sound = is_past_noise || index == 0;
         if is_sound
             && later.certainty > Certainty::Unconfirmed
             && later.timing.samples_per_bit * LEAST_MULTIPLE < best.timing.samples_per_bit
@@ -375,9 +376,7 @@ mod tests {
         );
         for seed in 0..600 {
             let mut plane = chatter(seed, 500 + 5 * seed as usize, 7);
-            for at in 0..sync.end() {
-                plane.push(sync.bit(at).into(), 1);
-            }
+            plane.push_from(&sync, 0..sync.end());
             if let Ok(Some(found)) = estimate(&plane, Extent::Complete) {
                 let is_halved = (found.timing.samples_per_bit / SAMPLES_PER_BIT - 2.0).abs() < 0.1;
                 assert!(!is_halved || found.certainty < Certainty::Certain, "{seed}");

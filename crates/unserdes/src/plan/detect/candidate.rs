@@ -15,6 +15,8 @@ pub(super) const SURE_LEAD: f64 = 12.0;
 /// The least evidence from the lengths of pulses that a true link gives: at worst, and if it is sound.
 const WORST_PULSES: f64 = -4.0;
 const SOUND_PULSES: f64 = -1.0;
+/// With this much, the pulses bear out a length of bit by themselves.
+const CLEAR_PULSES: f64 = 12.0;
 /// From this many samples a bit, the pulses of varied data give plenty of it.
 const TELLING_SAMPLES: f64 = 6.0;
 
@@ -78,14 +80,19 @@ impl Candidate {
     pub fn is_rate_shown(&self) -> bool {
         self.link.framing != Framing::FixedSlots
             || self.bit.0 < LEAST_OVERSAMPLING
-            || self.for_pulses >= SURE_LEAD
+            || self.for_pulses >= CLEAR_PULSES
     }
 
     /// Whether nothing in the fit itself speaks against it.
     pub fn is_flawless(&self) -> bool {
         // Any width is a rival to all the others, so where the pulses can bear one out, they must.
         let must_show = self.is_general && self.bit.0 >= TELLING_SAMPLES;
-        self.for_pulses > if must_show { SURE_LEAD } else { SOUND_PULSES }
+        let least = if must_show {
+            CLEAR_PULSES
+        } else {
+            SOUND_PULSES
+        };
+        self.for_pulses > least
             && !self.is_ambiguous
             && (self.is_proven || !(self.inverted || self.is_interleaved))
     }
