@@ -5,7 +5,7 @@ use unserdes_simd::Simd;
 use crate::counter::Counter;
 use crate::eight_ten::{EightTenCheck, SYMBOL_BITS};
 use crate::expect::Expect;
-use crate::pattern::{Flaw, PatternReport};
+use crate::pattern::{COUNTER, Flaw, PatternReport};
 use crate::prbs::{Polynomial, PrbsCheck, WordOrder};
 
 /// This many bursts of errors in the first words are the headers of packets.
@@ -94,7 +94,7 @@ impl Check {
                 ..counts
             },
             Check::Counter(_) => PatternReport {
-                pattern: "counter".to_owned(),
+                pattern: COUNTER.to_owned(),
                 ..counts
             },
             Check::EightTen(_) | Check::Nothing => return None,

@@ -29,7 +29,15 @@ pub struct PatternReport {
     pub errors_by_bit: Vec<u64>,
 }
 
+/// The name of the one pattern that is no PRBS.
+pub(crate) const COUNTER: &str = "counter";
+
 impl PatternReport {
+    /// Whether the words count up.
+    pub fn is_counter(&self) -> bool {
+        self.pattern == COUNTER
+    }
+
     pub(crate) fn with_rates(self) -> PatternReport {
         let bits = self.bits.max(1) as f64;
         PatternReport {

@@ -1,13 +1,14 @@
 //! How far detection is to be believed, now that the whole capture has been decoded.
 //!
-//! Detection saw only pieces. A link that its data proved stands whatever became of it later, but
-//! one that plain data suggested must be borne out by the rest.
+//! Detection saw only pieces. A link that its data proved stands whatever became of it later.
+//! One that plain data suggested must be borne out by the rest, and so must one that is as slow as
+//! the other buses that have frames.
 
 use unserdes_link::Kind;
 use unserdes_report::{CaptureFault, Confidence, Detection, Doubt, Report, Timeline};
 use unserdes_verdict::add_violation;
 
-use crate::plan::Plan;
+use crate::plan::{Plan, Proof, SLOW_BIT_RATE};
 
 /// An unproven link is only a guess after all, if it loses lock this often.
 const DAMNING_LOSSES: u64 = 8;
@@ -15,6 +16,16 @@ const DAMNING_LOSSES: u64 = 8;
 /// has a bad frame for so many words.
 const DAMNING_UNEXPLAINED: f64 = 4.0;
 const DAMNING_WORDS_PER_FAULT: u64 = 4;
+
+/// The faults that another bus gives, when it is read as a link.
+const MISFITS: [Kind; 6] = [
+    Kind::Framing,
+    Kind::ClockPattern,
+    Kind::Code,
+    Kind::LockLoss,
+    Kind::Undecoded,
+    Kind::FalseLockRisk,
+];
 
 /// Adds how the link was found. A guess fails the capture, and the reason for it is returned.
 pub(crate) fn weigh_detection(
@@ -41,15 +52,30 @@ pub(crate) fn weigh_detection(
 
 fn later_doubt(plan: &Plan, detection: &Detection, report: &Report) -> Option<Doubt> {
     let is_sure = detection.confidence == Confidence::Sure;
-    if report.words == 0 && !(is_sure && plan.is_proven) {
+    // The user's polarity can leave a proven link with no words. RMT leaves only one that is not.
+    let is_overruled =
+        is_sure && plan.proof > Proof::None && report.count(Kind::FalseLockRisk) == 0;
+    if report.words == 0 && !is_overruled {
         return Some(Doubt::PlainData);
     }
+    if plan.proof == Proof::Link {
+        return None;
+    }
     let losses = report.count(Kind::LockLoss);
+    let is_slow = report.bit_rate_hz.is_some_and(|rate| rate <= SLOW_BIT_RATE);
+    let has_faults = MISFITS.iter().any(|&kind| report.count(kind) > 0);
+    if is_slow && (has_faults || detection.invert) {
+        return Some(Doubt::SlowBus);
+    }
+    if plan.proof == Proof::Frames {
+        // Some width fits a UART between its pauses.
+        return (plan.is_general && losses >= DAMNING_LOSSES).then_some(Doubt::KeepsLosingLock);
+    }
     let explains_little = (report.coverage.as_ref())
         .is_some_and(|own| own.unexplained > DAMNING_UNEXPLAINED * own.decoded);
     let is_riddled = report.count(Kind::Framing) * DAMNING_WORDS_PER_FAULT > report.words;
     // Upside down, the upper bits of a counter are frames until they change.
     let is_unsteady_swap = detection.invert && losses > 0;
     let fits_poorly = !is_sure && (explains_little || is_riddled || is_unsteady_swap);
-    (!plan.is_proven && (losses >= DAMNING_LOSSES || fits_poorly)).then_some(Doubt::KeepsLosingLock)
+    (losses >= DAMNING_LOSSES || fits_poorly).then_some(Doubt::KeepsLosingLock)
 }

@@ -129,6 +129,8 @@ pub enum Doubt {
     KeepsLosingLock,
     /// Its word clock would be far outside its datasheet's range.
     FarFromClockRange,
+    /// It is as slow as a UART or an audio line, and does not fit perfectly.
+    SlowBus,
     /// Upside down, it is what a UART sends.
     MayBeUart,
     /// It is only SYNC, or words much like it, which is a clock's waveform.

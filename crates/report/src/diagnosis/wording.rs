@@ -165,6 +165,9 @@ fn only_a_guess(doubt: &Doubt) -> String {
         Doubt::TooFewFrames => "so few frames may fit by chance".to_owned(),
         Doubt::KeepsLosingLock => "its frames fit only in stretches".to_owned(),
         Doubt::FarFromClockRange => "the word clock is far outside its range".to_owned(),
+        Doubt::SlowBus => {
+            "it is as slow as a UART or an audio line, and fits imperfectly".to_owned()
+        }
         Doubt::MayBeUart => "a UART has the same frames".to_owned(),
         Doubt::MayBeClock => "a plain clock has the same waveform".to_owned(),
         Doubt::FastNeighbour { channel } => {

@@ -20,10 +20,6 @@ const LEAST_EVEN_BIT: f64 = 1.5;
 const BETTER_FACTOR: f64 = 2.0;
 const LEAST_FRAMED_SHARE: f64 = 0.5;
 
-/// A clock has this many edges at least, and in three periods of four is within this share of even.
-const CLOCK_EDGES: usize = 32;
-const CLOCK_TOLERANCE: f64 = 0.2;
-
 /// A look is cut into this many parts, to say how much of it moves.
 const PARTS: u64 = 64;
 
@@ -166,21 +162,9 @@ fn moving_share(plane: &Plane, seen_to: u64) -> f64 {
     share * (plane.end() as f64 / seen_to as f64).min(1.0)
 }
 
-/// The period of a line that is a square wave, though it may pause.
-fn clock_period(plane: &Plane) -> Option<PlaneSamples> {
-    let edges: Vec<u64> = edges_in(plane, 0..plane.end()).take(EDGES).collect();
-    let mut periods: Vec<u64> = edges.windows(3).map(|three| three[2] - three[0]).collect();
-    periods.sort_unstable();
-    let usual = *periods.get(periods.len() / 2)? as f64;
-    periods.retain(|&period| (period as f64 - usual).abs() <= (CLOCK_TOLERANCE * usual).max(1.0));
-    let is_clock =
-        edges.len() >= CLOCK_EDGES && usual > 4.0 && periods.len() * 4 >= edges.len() * 3;
-    is_clock.then(|| PlaneSamples(periods.iter().sum::<u64>() as f64 / periods.len() as f64))
-}
-
 /// A line that moves, beside this many `others` that do, if any were looked at.
 fn describe(excerpt: &Excerpt, line: &Line, others: Option<usize>) -> Diagnosis {
-    if let Some(period) = clock_period(&line.plane) {
+    if let Some(period) = line.clock_period() {
         return Diagnosis::ClockedBus {
             channel: line.name.clone(),
             period_samples: line.timebase.to_capture(period).0,

@@ -18,7 +18,7 @@ mod trial;
 mod unused;
 mod wiring;
 
-pub(crate) use detect::{Line, Probe, Search};
+pub(crate) use detect::{Line, Probe, Proof, SLOW_BIT_RATE, Search};
 pub(crate) use excerpt::Excerpt;
 pub(crate) use planner::{Plan, Subject};
 #[cfg(feature = "cli")]

@@ -6,7 +6,7 @@ use unserdes_payload::Expect;
 use unserdes_report::{Detection, Doubt};
 
 use super::coded_rate::{self, CodedRate};
-use super::detect::{Search, describe};
+use super::detect::{Proof, Search, describe};
 use super::excerpt::Excerpt;
 use super::lane_check::{self, LaneCheck};
 use super::refusals;
@@ -45,8 +45,10 @@ pub(crate) struct Plan {
     pub detection: Option<Detection>,
     /// Why that is only a guess, if it is.
     pub doubt: Option<Doubt>,
-    /// Whether the link was named, or the data proved it.
-    pub is_proven: bool,
+    /// What the data showed of a detected link.
+    pub proof: Proof,
+    /// Whether that is any width between a start and a stop bit, and no particular link.
+    pub is_general: bool,
     pub lane_check: LaneCheck,
     /// Whether a look reached the capture's end, so that more of it could change the plan.
     pub ran_out: bool,
@@ -113,7 +115,8 @@ impl Subject {
         let mut plan = Plan::new(excerpt, settings, wiring, &found.link)?;
         plan.detection = Some(describe(&found, &plan.wired, &plan.excerpt.capture));
         plan.doubt = found.doubt;
-        plan.is_proven = found.is_proven;
+        plan.proof = found.proof;
+        plan.is_general = found.is_general;
         Ok(Subject::Line(Box::new(plan)))
     }
 }
@@ -167,7 +170,8 @@ impl Plan {
             setup,
             detection: None,
             doubt: None,
-            is_proven: true,
+            proof: Proof::None,
+            is_general: false,
             ran_out: lane_check.ran_out || coded_rate.ran_out,
             lane_check,
         })

@@ -3,13 +3,15 @@
 use unserdes_clock::{LEAST_OVERSAMPLING, PlaneSamples};
 use unserdes_link::{Cause, Framing, Gap, Kind, Link};
 
+use super::proof::Proof;
 use crate::plan::trial::Trial;
 
 /// The support, in bits, for a guess, a likely link and a sure one.
 pub(super) const GUESS_SUPPORT: f64 = 6.5;
 pub(super) const LIKELY_SUPPORT: f64 = 12.0;
 pub(super) const SURE_SUPPORT: f64 = 64.0;
-/// The bits by which a sure one must lead every rival.
+/// The bits by which a likely one and a sure one must lead every rival.
+pub(super) const LIKELY_LEAD: f64 = 3.0;
 pub(super) const SURE_LEAD: f64 = 12.0;
 
 /// The least evidence from the lengths of pulses that a true link gives: at worst, and if it is sound.
@@ -44,9 +46,7 @@ pub(super) struct Candidate {
     /// How well the pulses fit its bits, and how common such a link is. These choose among links,
     /// and say nothing of whether there is one.
     pub preference: f64,
-    /// Whether the data leaves no doubt that the frames are meant: it is busy in every bit, or is a
-    /// code, a test pattern or a picture.
-    pub is_proven: bool,
+    pub proof: Proof,
     /// Whether it is any width between a start and a stop bit, and no particular link.
     pub is_general: bool,
     /// Whether its words are all the same.
@@ -57,8 +57,14 @@ pub(super) struct Candidate {
     pub is_ambiguous: bool,
     /// Whether its words take turns between kinds, as if the true frames had another length.
     pub is_interleaved: bool,
+    /// Whether most of its frames are two or three shorter ones.
+    pub has_inner_frames: bool,
     /// Whether its words vary, and all have the same parity.
     pub has_parity: bool,
+    /// Whether its words vary, and their last bit is always at the level of the stop bit.
+    pub has_second_stop_bit: bool,
+    /// Whether some bit of its words never changes.
+    pub has_still_bit: bool,
     pub trouble: Trouble,
     /// Readings that the wire cannot tell from it.
     pub alternatives: Vec<String>,
@@ -69,6 +75,11 @@ pub(super) struct Candidate {
 impl Candidate {
     pub fn word_period(&self) -> f64 {
         self.bit.0 * f64::from(self.link.frame_bits())
+    }
+
+    /// Whether the data leaves no doubt that the frames are meant.
+    pub fn is_proven(&self) -> bool {
+        self.proof > Proof::None
     }
 
     pub fn fits_pulses(&self) -> bool {
@@ -94,7 +105,7 @@ impl Candidate {
         };
         self.for_pulses > least
             && !self.is_ambiguous
-            && (self.is_proven || !(self.inverted || self.is_interleaved))
+            && (self.is_proven() || !(self.inverted || self.is_interleaved))
     }
 
     pub fn score(&self) -> f64 {

@@ -10,7 +10,7 @@
 //! Any bus with a clock has such frames too. So the last three also need a clock that is high for
 //! four slots, and the last two, data that changes within a word.
 
-use unserdes_clock::edges_in;
+use unserdes_clock::{PlaneSamples, edges_in};
 use unserdes_link::{Kind, Link, Role, Slot, count_breaches, count_unused};
 use unserdes_payload::Inspector;
 use unserdes_report::{Confidence, Doubt};
@@ -22,6 +22,7 @@ use super::found::Found;
 use super::line::Line;
 use super::picture;
 use super::probe::Probe;
+use super::proof::Proof;
 use super::variety::Variety;
 use crate::plan::lane_check::{Framed, SLOTS};
 use crate::plan::self_test;
@@ -45,6 +46,8 @@ const BUSY_CHANGES: u64 = 24;
 
 /// A clock whose highs are within this many slots of half its period is a square wave.
 const SQUARE_TOLERANCE: f64 = 0.08;
+/// A lane's shortest period is two bits, which jitter cannot bring under this many.
+const LEAST_LANE_PERIOD: f64 = 1.75;
 /// Data changes within a word if one run in this many is up to two bits long.
 const RUNS_PER_SHORT_RUN: usize = 20;
 /// Blanking, or a line of pixels, keeps DE still for at least this many words.
@@ -183,7 +186,16 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
         .or_else(|| as_deskew(&upright))
         .or_else(|| as_self_test([&upright, &swapped]));
     if let Some(found) = by_chip {
-        return Some(found);
+        let proof = Proof::of(
+            found.proof > Proof::None,
+            found.confidence == Confidence::Sure,
+        );
+        return Some(found.with_proof(proof));
+    }
+    // The select line of a serial bus can pass for a word clock, but then its clock is no lane.
+    let is_too_fast = |period: PlaneSamples| period.0 < LEAST_LANE_PERIOD * clock.bit.0;
+    if (data.iter()).any(|line| line.clock_period().is_some_and(is_too_fast)) {
+        return None;
     }
 
     // Only a balanced link changes the length of its clock's highs, so they show its polarity.
@@ -203,7 +215,7 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
         return pictured.map(|found| Found {
             confidence: Confidence::Guess,
             doubt: Some(Doubt::PlainData),
-            is_proven: false,
+            proof: Proof::None,
             ..found
         });
     }
@@ -220,7 +232,7 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
         .map(|rate| rate / clock.bit.0 / f64::from(SLOTS));
     if !changes_within_words(&bundle) && !is_idle(&found.link, &trial, word_clock) {
         found.confidence = Confidence::Guess;
-        found.is_proven = false;
+        found.proof = Proof::None;
         found.doubt = Some(Doubt::PlainData);
     }
     Some(found)
@@ -301,10 +313,9 @@ fn as_deskew(bundle: &Bundle) -> Option<Found> {
         return None;
     }
     let balanced = links.iter().copied().find(|link| link.balance.exact);
-    let mut found = bundle.found(links[0], Confidence::Guess).or_else(balanced);
+    let found = bundle.found(links[0], Confidence::Guess).or_else(balanced);
     // Only its options are in doubt.
-    found.is_proven = true;
-    Some(found)
+    Some(found.with_proof(Proof::Frames))
 }
 
 fn as_self_test(polarities: [&Bundle; 2]) -> Option<Found> {
@@ -332,11 +343,8 @@ fn as_picture(bundle: &Bundle, trial: &Trial) -> Option<Found> {
         } else {
             Confidence::Likely
         };
-        let mut found = bundle
-            .found(pictured.link, confidence)
-            .or_else(pictured.alike);
-        found.is_proven = true;
-        Some(found)
+        let found = bundle.found(pictured.link, confidence);
+        Some(found.or_else(pictured.alike).with_proof(Proof::Link))
     };
     in_words(bundle, trial).or_else(|| {
         let reversed = bundle.with_lanes_reversed();
@@ -470,5 +478,5 @@ fn without_clock(probe: &Probe, lines: &[Line], data_lanes: usize) -> Option<Fou
         Proposal { data, clock: None },
         Confidence::Sure,
     );
-    Some(found.or_else(orders))
+    Some(found.or_else(orders).with_proof(Proof::Link))
 }

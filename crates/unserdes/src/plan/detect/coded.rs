@@ -7,21 +7,27 @@ use std::collections::HashSet;
 
 use unserdes_clock::PlaneSamples;
 use unserdes_link::eight_ten::K28_5;
-use unserdes_link::{BitOrder, Cause, Coding, Link};
+use unserdes_link::{BitOrder, Cause, Coding, Kind, Link};
 use unserdes_payload::Inspector;
 use unserdes_simd::{Plane, Simd};
 
 use super::candidate::{Candidate, Trouble};
 use super::catalog::Catalog;
+use super::proof::Proof;
 use super::variety::Variety;
-use crate::plan::trial::{Trial, inverted};
+use crate::plan::trial::{FrameRun, Trial, inverted};
 
 /// How much rarer, in bits, are a swapped pair and another order of bits.
 const INVERTED_PRICE: f64 = 1.0;
 const REVERSED_PRICE: f64 = 2.0;
 
 /// 8b/10b has a run of three in at least one symbol of this many, and Manchester never has.
-const SYMBOLS_PER_LONG_RUN: u64 = 16;
+const SYMBOLS_PER_RUN_OF_THREE: u64 = 16;
+/// Its data has a run of four in at least one of this many, and the preambles of S/PDIF never have.
+const SYMBOLS_PER_RUN_OF_FOUR: u64 = 64;
+/// With no commas, there must be this many new symbols for each fault, and no more losses than this.
+const NEW_SYMBOLS_PER_FAULT: u64 = 32;
+const MOST_LOSSES_WITHOUT_COMMAS: u64 = 2;
 /// Each comma is a bit of support, up to this many.
 const MOST_COMMAS: u64 = 96;
 /// It takes this many new symbols, or commas, to prove the code.
@@ -110,7 +116,7 @@ fn best_of(mut readings: Vec<Candidate>) -> Option<Candidate> {
 /// What a code makes of a trial.
 struct Evidence {
     support: f64,
-    is_proven: bool,
+    proof: Proof,
 }
 
 fn weigh_reading(simd: Simd, link: &Link, bits: &Plane, is_inverted: bool) -> Option<Candidate> {
@@ -135,7 +141,7 @@ fn weigh_reading(simd: Simd, link: &Link, bits: &Plane, is_inverted: bool) -> Op
     Some(Candidate {
         inverted: is_inverted,
         preference,
-        is_proven: evidence.is_proven,
+        proof: evidence.proof,
         trouble,
         ..unweighed(link.clone(), evidence.support - trouble.price())
     })
@@ -150,9 +156,12 @@ fn unweighed(link: Link, support: f64) -> Candidate {
         for_variety: 0.0,
         for_pulses: 0.0,
         is_interleaved: false,
+        has_inner_frames: false,
         has_parity: false,
+        has_second_stop_bit: false,
+        has_still_bit: false,
         preference: 0.0,
-        is_proven: true,
+        proof: Proof::Link,
         is_general: false,
         is_constant: false,
         is_like_clock: false,
@@ -166,12 +175,7 @@ fn unweighed(link: Link, support: f64) -> Candidate {
 /// One ten-bit word in four is a symbol of the right disparity, so each new one is two bits.
 fn of_eight_ten(trial: &Trial, bits: &Plane) -> Option<Evidence> {
     let run = trial.longest_run();
-    let has_long_run = |&symbol: &u64| {
-        let levels = bits.field(run.first_sample + 10 * symbol, 10);
-        let same = !(levels ^ levels >> 1) & 0x1ff;
-        same & same >> 1 != 0
-    };
-    if (0..run.frames).filter(has_long_run).count() as u64 * SYMBOLS_PER_LONG_RUN < run.frames {
+    if symbols_with_run(bits, run, 3) * SYMBOLS_PER_RUN_OF_THREE < run.frames {
         return None;
     }
     let words: Vec<u64> = trial.words().collect();
@@ -186,14 +190,32 @@ fn of_eight_ten(trial: &Trial, bits: &Plane) -> Option<Evidence> {
                 .any(|set| words[at + 1..].starts_with(set)),
         );
     }
+    // Any code that keeps its runs short and its ones and zeros even is mostly valid 8b/10b. With no
+    // commas to show otherwise, the line must also use the code's longer runs, and hardly ever break it.
+    let is_like_other_code = symbols_with_run(bits, run, 4) * SYMBOLS_PER_RUN_OF_FOUR < run.frames
+        || trial.count(&[Kind::Code]) * NEW_SYMBOLS_PER_FAULT > new_symbols
+        || trial.count(&[Kind::LockLoss]) > MOST_LOSSES_WITHOUT_COMMAS;
+    if commas == 0 && is_like_other_code {
+        return None;
+    }
     let mut support = (2 * new_symbols + commas.min(MOST_COMMAS)) as f64;
     if ordered_sets >= PROVING_COMMAS && ordered_sets * COMMAS_PER_ORDERED_SET >= commas {
         support += ORDERED_SET_SUPPORT;
     }
     Some(Evidence {
         support,
-        is_proven: new_symbols >= PROVING_SYMBOLS || commas >= PROVING_COMMAS,
+        proof: Proof::of(new_symbols >= PROVING_SYMBOLS, commas >= PROVING_COMMAS),
     })
+}
+
+/// How many symbols of a run have `length` equal bits in a row.
+fn symbols_with_run(bits: &Plane, run: FrameRun, length: u32) -> u64 {
+    let has_run = |&symbol: &u64| {
+        let levels = bits.field(run.first_sample + 10 * symbol, 10);
+        let as_next = !(levels ^ levels >> 1) & 0x1ff;
+        (1..length - 1).fold(as_next, |run, later| run & as_next >> later) != 0
+    };
+    (0..run.frames).filter(has_run).count() as u64
 }
 
 /// Each header is a bit, if the payloads are scrambled: all different, with half their bits edges.
@@ -216,7 +238,7 @@ fn of_sixty_four(trial: &Trial, bits: &Plane) -> Option<Evidence> {
     let idles = trial.words().filter(is_idle).count() as u64;
     Some(Evidence {
         support: trial.findings.count as f64 + BLOCK_TYPE_SUPPORT * (known + 2 * idles) as f64,
-        is_proven: scrambled >= PROVING_BLOCKS,
+        proof: Proof::of(false, scrambled >= PROVING_BLOCKS),
     })
 }
 
@@ -228,7 +250,7 @@ fn as_pattern(simd: Simd, bits: &Plane) -> Option<Candidate> {
         let part = bits.part(from..bits.end().min(from + PATTERN_LOOK_BITS));
         let words = Trial::of_bits(simd, &link, &[part]).findings.words;
         let pattern = Inspector::of_words(simd, &link, &words).pattern;
-        pattern.is_some_and(|found| found.pattern != "counter")
+        pattern.is_some_and(|found| !found.is_counter())
     };
     let is_found = [0, latest / 2, latest].into_iter().any(carries_pattern);
     is_found.then(|| unweighed(link, PATTERN_SUPPORT))

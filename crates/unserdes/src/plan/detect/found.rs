@@ -5,6 +5,7 @@ use unserdes_link::Link;
 use unserdes_report::{Confidence, Detection, Doubt, shell_words};
 
 use super::catalog::Catalog;
+use super::proof::Proof;
 use crate::plan::resolver::{Wired, options_for};
 use crate::plan::wiring::Proposal;
 
@@ -17,10 +18,9 @@ pub(crate) struct Found {
     pub doubt: Option<Doubt>,
     /// How unlikely its fit is by chance, in bits, where that was worked out.
     pub(super) support: f64,
-    /// Whether the data leaves no doubt that the frames are meant.
-    pub is_proven: bool,
+    pub proof: Proof,
     /// Whether it is any width between a start and a stop bit, and no particular link.
-    pub(super) is_general: bool,
+    pub is_general: bool,
     /// Whether it reads its line upside down, with nothing to prove that.
     pub(super) is_unproven_swap: bool,
     /// Readings that the wire cannot tell from it.
@@ -39,7 +39,7 @@ impl Found {
             confidence,
             doubt: (confidence == Confidence::Guess).then_some(Doubt::PlainData),
             support: 0.0,
-            is_proven: confidence == Confidence::Sure,
+            proof: Proof::of(confidence == Confidence::Sure, false),
             is_general: false,
             is_unproven_swap: false,
             alternatives: Vec::new(),
@@ -57,6 +57,10 @@ impl Found {
             },
             confidence,
         )
+    }
+
+    pub(super) fn with_proof(self, proof: Proof) -> Found {
+        Found { proof, ..self }
     }
 
     /// With links of the catalog that fit as well, among which it may be itself.
@@ -83,7 +87,7 @@ impl Found {
             (
                 is_known,
                 own.confidence,
-                is_known && own.is_proven,
+                is_known && own.proof > Proof::None,
                 is_known && !own.is_unproven_swap,
                 own.support,
             )

@@ -27,6 +27,14 @@ const SHORTEST_BIT_SHARE: u64 = 34;
 const ONE_BIT: RangeInclusive<f64> = 0.3..=2.5;
 const PULSES_PER_SHORT_ONE: usize = 10;
 
+/// The edges from which a line is judged to be a clock: at least, and at most.
+const LEAST_CLOCK_EDGES: usize = 32;
+const MOST_CLOCK_EDGES: usize = 600;
+/// Three of its periods in four are within this share of the usual one.
+const CLOCK_TOLERANCE: f64 = 0.2;
+/// With fewer samples in a period than this, any data is as regular.
+const LEAST_CLOCK_PERIOD: f64 = 4.0;
+
 #[derive(Clone)]
 pub(crate) struct Line {
     pub lane: Lane,
@@ -121,6 +129,21 @@ impl Line {
         let is_short = |pair: &&[u64]| ONE_BIT.contains(&((pair[1] - pair[0]) as f64 / bit.0));
         self.moves()
             && edges.windows(2).filter(is_short).count() * PULSES_PER_SHORT_ONE > edges.len()
+    }
+
+    /// Its period, if it is a clock. It may pause, as that of a serial bus does.
+    pub fn clock_period(&self) -> Option<PlaneSamples> {
+        let edges = edges_in(&self.plane, 0..self.plane.end()).take(MOST_CLOCK_EDGES);
+        let edges: Vec<u64> = edges.collect();
+        let mut periods: Vec<u64> = edges.windows(3).map(|three| three[2] - three[0]).collect();
+        periods.sort_unstable();
+        let usual = *periods.get(periods.len() / 2)? as f64;
+        let slack = (CLOCK_TOLERANCE * usual).max(1.0);
+        periods.retain(|&period| (period as f64 - usual).abs() <= slack);
+        let is_clock = edges.len() >= LEAST_CLOCK_EDGES
+            && usual >= LEAST_CLOCK_PERIOD
+            && periods.len() * 4 >= edges.len() * 3;
+        is_clock.then(|| PlaneSamples(periods.iter().sum::<u64>() as f64 / periods.len() as f64))
     }
 
     fn is_opposite_of(&self, other: &Line) -> bool {

@@ -95,7 +95,7 @@ fn is_promising(probe: &Probe, piece: &Plane) -> bool {
     }
     let middle = (edges.len() - LAST_EDGES) / 2;
     let fits = |own: &Candidate| {
-        own.fits_pulses() && !own.trouble.is_chronic() && (own.is_proven || !own.is_general)
+        own.fits_pulses() && !own.trouble.is_chronic() && (own.is_proven() || !own.is_general)
     };
     [middle, edges.len() - LAST_EDGES, 0]
         .into_iter()
@@ -165,7 +165,7 @@ impl Trials<'_> {
     /// Whether a reading has so much for it that no other need be tried.
     fn is_settled(&self) -> bool {
         self.candidates.iter().any(|own| {
-            own.is_proven
+            own.is_proven()
                 && own.is_flawless()
                 && own.is_rate_shown()
                 && !own.trouble.is_chronic()

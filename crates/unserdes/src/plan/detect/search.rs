@@ -8,6 +8,7 @@ use unserdes_report::{Confidence, Detection, Doubt};
 use super::found::{Found, describe};
 use super::line::Line;
 use super::probe::Probe;
+use super::proof::Proof;
 use super::readings::Weighed;
 use super::variety::Variety;
 use super::{clock_lane, clocked, one_lane};
@@ -289,7 +290,7 @@ fn link_in_probe(probe: &Probe, weighed: &mut Weighed) -> Option<Found> {
     let clocked = clocked::search(probe);
     if clocked
         .as_ref()
-        .is_some_and(|own| own.confidence > Confidence::Guess || own.is_proven)
+        .is_some_and(|own| own.confidence > Confidence::Guess || own.proof > Proof::None)
     {
         return clocked;
     }

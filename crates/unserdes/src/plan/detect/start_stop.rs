@@ -12,6 +12,7 @@ use unserdes_simd::{Plane, Simd, low_bits};
 use super::bit_grid;
 use super::candidate::{Candidate, Trouble};
 use super::catalog::Catalog;
+use super::proof::Proof;
 use super::variety::Variety;
 use crate::plan::trial::{Trial, inverted};
 
@@ -194,6 +195,17 @@ impl<'a> Reading<'a> {
         let mut alternatives: Vec<&&Link> = others.filter(|_| sensor.is_none()).collect();
         alternatives.dedup_by_key(|other| &other.name);
 
+        let is_steady = trouble.losses <= 1 && trouble.has_few_bad_frames();
+        let mut proof = Proof::of(
+            is_busy || is_picture_proof,
+            marks >= PROVING_MARKS || (is_picture_proof && is_steady),
+        );
+        if proof < Proof::Link && !self.is_ambiguous && !is_general {
+            proof = proof.max(self.proof_by_pattern());
+        }
+        let moving_bits = words.iter().fold(0, |bits, word| bits | (word ^ words[0]));
+        let last_bit = 1 << (self.link.word_bits() - 1);
+
         let (bit, grid) = self.grid();
         let is_rare = link.chip.serializer_delay.is_none() && sensor.is_none();
         let mut preference = grid - if shape.inverted { INVERTED_PRICE } else { 0.0 };
@@ -210,16 +222,17 @@ impl<'a> Reading<'a> {
             for_variety: for_data as f64,
             for_pulses: grid,
             preference,
-            is_proven: is_busy
-                || marks >= PROVING_MARKS
-                || is_picture_proof
-                || (!self.is_ambiguous && !is_general && self.carries_pattern()),
+            proof,
             is_general,
             is_constant: variety.new_words == 0 && marks == 0,
             is_like_clock: is_like_clock(&words, shape.frame_bits),
             is_ambiguous: self.is_ambiguous,
             is_interleaved: variety.is_interleaved,
+            has_inner_frames: self.link.sequence().is_none()
+                && has_inner_frames(&words, shape.frame_bits),
             has_parity: is_busy && has_one_parity(&words),
+            has_second_stop_bit: is_busy && (moving_bits | words[0]) & last_bit == 0,
+            has_still_bit: moving_bits != low_bits(self.link.word_bits()),
             trouble,
             alternatives: alternatives
                 .into_iter()
@@ -261,9 +274,11 @@ impl<'a> Reading<'a> {
         )
     }
 
-    fn carries_pattern(&self) -> bool {
+    fn proof_by_pattern(&self) -> Proof {
         let payload = Inspector::of_words(self.simd, self.link, &self.trial.findings.words);
-        payload.pattern.is_some() || payload.commas.is_some_and(|commas| commas > 0)
+        let is_prbs = (payload.pattern.as_ref()).is_some_and(|found| !found.is_counter());
+        let has_commas = payload.commas.is_some_and(|commas| commas > 0);
+        Proof::of(payload.pattern.is_some(), is_prbs || has_commas)
     }
 
     fn shows_picture(&self, link: &Link) -> bool {
@@ -277,6 +292,23 @@ impl<'a> Reading<'a> {
             video.height >= LEAST_PICTURE_LINES && blanking >= LEAST_BLANKING_WORDS
         })
     }
+}
+
+/// Whether most frames have a stop and a start bit at each half or each third of their length. Chance
+/// puts them in a quarter of the frames, and a UART or PWM that was read several frames at a time in all.
+fn has_inner_frames(words: &[u64], frame_bits: u32) -> bool {
+    let mut lengths = [2, 3].into_iter().filter_map(|parts| {
+        let length = frame_bits / parts;
+        (length * parts == frame_bits && FRAME_BITS.contains(&length)).then_some(length)
+    });
+    lengths.any(|length| {
+        let is_divided = |word: &&u64| {
+            let frame = **word << 1 | 1;
+            let mut starts = (length..frame_bits).step_by(length as usize);
+            starts.all(|start| frame >> (start - 1) & 0b11 == 0b10)
+        };
+        words.iter().filter(is_divided).count() * 4 > words.len() * 3
+    })
 }
 
 fn has_one_parity(words: &[u64]) -> bool {
