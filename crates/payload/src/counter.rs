@@ -126,7 +126,8 @@ impl Counter {
         }
         let ahead = new.wrapping_sub(old) & self.mask;
         let behind = old.wrapping_sub(new) & self.mask;
-        let is_slip = goes_on_at_once && ahead.min(behind) <= SLIP_WORDS;
+        // A word that is held for one more clock is the shortest pause.
+        let is_slip = goes_on_at_once && ahead.min(behind) <= SLIP_WORDS && behind != 1;
         match (restarts, is_slip) {
             (true, _) => None,
             (_, true) => Some(Flaw::Slip { word }),

@@ -10,7 +10,7 @@
 //!
 //! A pattern that nobody demanded may be just part of the data. It may pause, begin again, change
 //! its polynomial or have headers in it, and all those are interruptions. Its faults are what data
-//! would not do: a few wrong bits, or going on at once from a little ahead or behind.
+//! would not do: wrong bits with the pattern in step after them, or going on at once from a little ahead or behind.
 
 use unserdes_simd::{Plane, Simd};
 
@@ -20,7 +20,7 @@ use super::rule::{Rule, Search};
 const CLUSTER_GAP: u64 = 64;
 /// A cluster of `LOST_BITS` with `LOST_ERRORS` in it is not errors: the pattern has gone.
 const LOST_BITS: u64 = 1024;
-const LOST_ERRORS: usize = LOST_BITS as usize / 4;
+const LOST_ERRORS: usize = LOST_BITS as usize * 3 / 8;
 /// Bits that must follow the rule for a pattern to be found.
 const FOUND_BITS: u64 = 96;
 /// The most bits that are looked back over from there.
@@ -32,8 +32,11 @@ const MOST_LAST_ERRORS: usize = 4;
 /// A cluster of this many errors may be other data, if one of its bits in so many is wrong.
 const LEAST_FOREIGN_ERRORS: usize = 4;
 const FOREIGN_BITS_PER_ERROR: u64 = 5;
-/// It surely is, if it is longer than this and about half of it is right.
+/// It surely is, if it is longer than this and repeats itself within as many bits, as an idle word does.
 const LONGEST_BURST: u64 = 64;
+/// A short pattern is never far from where it was, so only a jump of up to this many bits, or of one
+/// word, is a slip in it.
+const NEAR_BITS: u64 = 3;
 /// Other polynomials are sought for this many bits after the pattern is lost.
 const OTHER_RULE_BITS: u64 = 1 << 14;
 
@@ -53,6 +56,8 @@ struct Loss {
     at: u64,
     /// The bits around there, as they would have been.
     expected: Plane,
+    /// How many of them are before it.
+    bits_before: u64,
 }
 
 /// Checks one unbroken stream of bits.
@@ -61,6 +66,7 @@ pub(super) struct Checker {
     simd: Simd,
     rule: Rule,
     is_demanded: bool,
+    word_bits: u32,
     /// Where new bits go.
     pub plane: Plane,
     /// Nothing before this is looked back at.
@@ -78,12 +84,13 @@ pub(super) struct Checker {
 }
 
 impl Checker {
-    pub fn new(simd: Simd, rule: Rule, first: u64, is_demanded: bool) -> Checker {
+    pub fn new(simd: Simd, rule: Rule, word_bits: u32, first: u64, is_demanded: bool) -> Checker {
         let plane = Plane::starting_at(first);
         Checker {
             simd,
             rule,
             is_demanded,
+            word_bits,
             plane,
             floor: first,
             at: first,
@@ -178,9 +185,7 @@ impl Checker {
             && cluster[cluster.len() - 1] - cluster[0]
                 <= FOREIGN_BITS_PER_ERROR * cluster.len() as u64;
         if is_dense && !self.is_demanded {
-            let span = cluster[cluster.len() - 1] - cluster[0];
-            let is_inversion = cluster.len() as u64 > span * 3 / 4;
-            if span > LONGEST_BURST && !is_inversion {
+            if self.is_filler(cluster) {
                 return found(Finding::Interruption);
             }
             found(Finding::Burst(cluster.len()));
@@ -188,6 +193,19 @@ impl Checker {
         for &error in cluster {
             found(Finding::Error(error));
         }
+    }
+
+    /// Whether the bits that came in the place of a long cluster are some word over and over. A burst
+    /// of errors leaves them as random as the pattern.
+    fn is_filler(&self, cluster: &[u64]) -> bool {
+        let span = cluster[0]..cluster[cluster.len() - 1];
+        let as_received = |at: u64| self.plane.bit(at) ^ cluster.binary_search(&at).is_ok();
+        let bits: Vec<bool> = span
+            .take(2 * LONGEST_BURST as usize)
+            .map(as_received)
+            .collect();
+        let repeats_after = |lag: usize| bits[lag..] == bits[..bits.len() - lag];
+        bits.len() as u64 > LONGEST_BURST && (1..=bits.len() / 2).any(repeats_after)
     }
 
     fn flip(&mut self, at: u64) {
@@ -203,8 +221,8 @@ impl Checker {
             return;
         }
         if self.cluster.len() < LOST_ERRORS {
-            // The second half may yet be the start of a slip.
-            self.believe_before(first + LOST_BITS / 2, found);
+            // A slip makes half the bits wrong, so one may yet have begun after the first quarter.
+            self.believe_before(first + LOST_BITS / 4, found);
         } else {
             self.lose(first);
         }
@@ -226,6 +244,7 @@ impl Checker {
         self.loss = Some(Loss {
             at: start,
             expected,
+            bits_before: start.saturating_sub(from),
         });
     }
 
@@ -263,8 +282,22 @@ impl Checker {
             return Finding::Slip(if is_pause { first } else { loss.at });
         }
         let new_bits = self.plane.window(first);
-        let mut places = 0..loss.expected.end().saturating_sub(63);
-        if goes_on_at_once && places.any(|at| loss.expected.window(at) == new_bits) {
+        let has_jumped = |bits: i64| {
+            let place = loss.bits_before.checked_add_signed(bits);
+            place.is_some_and(|at| {
+                at + 64 <= loss.expected.end() && loss.expected.window(at) == new_bits
+            })
+        };
+        let word = i64::from(self.word_bits);
+        let period = 1 << self.rule.polynomial.order;
+        let reach = if period > LOST_BITS {
+            LOST_BITS
+        } else {
+            NEAR_BITS
+        } as i64;
+        // A word that is held for one more clock is the shortest pause.
+        let is_slip = !has_jumped(-word) && (-reach..=reach).chain([word]).any(has_jumped);
+        if goes_on_at_once && is_slip {
             Finding::Slip(loss.at)
         } else {
             Finding::Interruption
@@ -309,7 +342,7 @@ mod tests {
             polynomial,
             inverted: false,
         };
-        let mut checker = Checker::new(Simd::best(), rule, 0, false);
+        let mut checker = Checker::new(Simd::best(), rule, 16, 0, false);
         let mut findings = Vec::new();
         for block in bits.chunks(333) {
             for &bit in block {
@@ -337,14 +370,31 @@ mod tests {
     fn headers_pauses_and_new_starts_are_only_interruptions() {
         let header = [true, false].repeat(16);
         type Change<'a> = &'a dyn Fn(&mut Vec<bool>);
-        let changes: [Change; 4] = [
+        let changes: [Change; 5] = [
             &|bits| bits[4000..4128].copy_from_slice(&header.repeat(4)),
             &|bits| drop(bits.splice(4000..4000, header.clone())),
             &|bits| drop(bits.splice(4000..4000, [false; 20_000])),
             &|bits| bits.copy_within(..6000, 4000),
+            &|bits| bits.copy_within(3984..9984, 4000),
         ];
         for change in changes {
             assert_eq!(check(change).0, [Finding::Interruption]);
+        }
+    }
+
+    #[test]
+    fn a_long_burst_is_errors_if_the_pattern_is_in_step_after_it() {
+        for (length, percent) in [(80, 50), (600, 50), (3000, 25)] {
+            let mut random = fastrand::Rng::with_seed(1);
+            let wrong =
+                Vec::from_iter((4000..4000 + length).filter(|_| random.u8(..100) < percent));
+            let (mut findings, _) =
+                check(|bits| wrong.iter().for_each(|&at| bits[at as usize] ^= true));
+            findings.retain(|finding| !matches!(finding, Finding::Burst(_)));
+            assert_eq!(
+                findings,
+                Vec::from_iter(wrong.into_iter().map(Finding::Error))
+            );
         }
     }
 

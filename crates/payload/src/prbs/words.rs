@@ -116,6 +116,7 @@ impl PrbsCheck {
             Box::new(Checker::new(
                 self.simd,
                 self.rule,
+                self.order.bits,
                 first_bit,
                 self.is_demanded,
             ))
