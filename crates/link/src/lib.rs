@@ -33,5 +33,5 @@ pub use model::{
     LockRules, LockTime, MOST_LANES, MOST_SLOTS, Model, Role, Sequence, Shuffle, SignalLimits,
     Slot, SlotMap, Spread, Strobe, TypicalAndMost, VideoMap, Window,
 };
-pub use receiver::{count_breaches, count_unused};
+pub use receiver::{HARMLESS_GAP_FRAMES, count_breaches, count_unused};
 pub use setup::{OffsetProof, Setup};

@@ -30,10 +30,10 @@ pub(crate) struct EventFilter {
     waiting: VecDeque<Event>,
 }
 
-/// Whether it breaks a rule of balance or sequence, which means nothing if its word is noise.
+/// Whether it breaks a rule of balance, sequence or block types, which means nothing if its word is noise.
 fn is_content_fault(event: &Event) -> bool {
     match event.cause {
-        Cause::WrongDisparity => true,
+        Cause::WrongDisparity | Cause::BlockType(_) => true,
         Cause::UnknownState => false,
         _ => matches!(event.kind, Kind::DcBalance | Kind::Sequence),
     }

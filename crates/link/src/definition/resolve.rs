@@ -299,7 +299,7 @@ fn usual_lock_rules(coding: &Coding) -> LockRules {
         suspect_words: if matches!(coding, Coding::SlotMap(_)) {
             2
         } else {
-            4
+            LockRules::CODE_SUSPECTS
         },
         sync_word: None,
         withheld_by_rmt: false,

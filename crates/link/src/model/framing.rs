@@ -38,3 +38,9 @@ pub struct LockRules {
     /// Whether a second repeating edge in the frame (RMT) keeps it from locking.
     pub withheld_by_rmt: bool,
 }
+
+impl LockRules {
+    /// About half of the frames of noise are valid in a line code, so this many next to noise may be
+    /// more of it.
+    pub(crate) const CODE_SUSPECTS: u32 = 12;
+}

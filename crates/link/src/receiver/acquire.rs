@@ -1,6 +1,7 @@
 //! The ways into lock: how the outage before it is reported, and which first words are in doubt.
 
 use super::alignment::{AlignmentResolver, Doubt, Resolution};
+use super::line_code::LineCode;
 use super::lock_rule::is_damaged_tail;
 use super::outage::{After, Outage, Return};
 use super::read::Reader;
@@ -9,6 +10,7 @@ use super::state::{Folded, Lock, State};
 use super::view::View;
 use crate::event::{Cause, Event, Kind};
 use crate::findings::Findings;
+use crate::model::LockRules;
 use crate::setup::OffsetProof;
 
 /// Frames over which the length of a folded frame is measured.
@@ -60,10 +62,17 @@ impl Acquisition<'_> {
             out,
         );
         reader.restart(0);
-        let has_history = reader.symbols.begin(view, first);
-        let is_doubted = !is_clean || !has_history;
+        let is_plain = view.rules.line_code() == Some(LineCode::Plain);
+        let unproven = if is_clean {
+            0
+        } else if is_plain || view.follows_silence(first) {
+            1
+        } else {
+            LockRules::CODE_SUSPECTS
+        };
+        let has_history = reader.symbols.begin(view, first, unproven);
         out.events.push(Event {
-            suspect: 0..i32::from(is_doubted),
+            suspect: 0..(unproven as i32).max(i32::from(!has_history)),
             ..Event::new(Kind::Lock, sample..sample, out.count)
         });
         out.begin_run(sample, view.word_spacing(), is_clean);
@@ -210,8 +219,7 @@ impl Acquisition<'_> {
         } else {
             view.rules.pattern.unproven_frames()
         };
-        let just_before = start.first_held.saturating_sub(3 * view.frame_bits)..start.first_held;
-        let follows_silence = start.is_whole && view.has_silence(just_before);
+        let follows_silence = start.is_whole && view.follows_silence(start.first_held);
         let suspect = if follows_silence {
             unproven.min(1)
         } else {

@@ -70,9 +70,11 @@ fn by_clock_edges(view: View, from: u64) -> Result<Ruling, NeedsMore> {
             return Ok(Ruling::HoldsTo(at));
         }
         let frames = (at - from) / view.frame_bits;
-        // Slow data can keep a chip locked to the wrong edge for ever, but its words are no good.
+        // Slow data can keep a chip locked to the wrong edge for ever, and a line at half its rate to
+        // every second one, but the words are no good.
         let is_often_bad = bad_frames * 4 >= frames;
-        if frames == PATIENCE_FRAMES && is_often_bad && has_moved(view, from..at) {
+        let is_misread = || has_moved(view, from..at) || has_slowed(view, from..at);
+        if frames == PATIENCE_FRAMES && is_often_bad && is_misread() {
             return Ok(Ruling::LostBy(at));
         }
         let grace = if is_bad_edge || had_bad_stop {
@@ -99,6 +101,12 @@ fn has_moved(view: View, range: Range<u64>) -> bool {
         other_alignments &= view.rules.pattern.starts(view.plane, at);
     }
     other_alignments != 0
+}
+
+/// Whether the later half of `range` has no run of a single bit, as when each bit has become several.
+fn has_slowed(view: View, range: Range<u64>) -> bool {
+    let is_single = |at: u64| matches!(view.plane.field(at, 3), 0b010 | 0b101);
+    !(range.start.midpoint(range.end)..range.end - 2).any(is_single)
 }
 
 /// Whether the rest of a finished capture, from position `from`, is frames with a wrong bit or two.

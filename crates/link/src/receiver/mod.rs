@@ -51,4 +51,5 @@ mod view;
 
 pub(crate) use hidden_slip::HINDSIGHT_FRAMES;
 pub(crate) use machine::{LockSnapshot, Receiver};
+pub use outage::HARMLESS_GAP_FRAMES;
 pub use read::{count_breaches, count_unused};

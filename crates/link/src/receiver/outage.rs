@@ -15,8 +15,8 @@ pub(super) const OVERLAP_FRAMES: u64 = 4;
 const SLIP_FRAMES: u64 = 8;
 /// A line with an edge in every so many bits is not silent.
 const BITS_PER_NOISY_EDGE: u64 = 16;
-/// A capture may end with this many word periods that are not frames.
-const HARMLESS_TAIL_FRAMES: u64 = 32;
+/// A capture may begin or end with this many word periods that are not frames, whatever they are.
+pub const HARMLESS_GAP_FRAMES: u64 = 32;
 
 #[derive(Clone, Debug)]
 pub(super) struct Outage {
@@ -174,7 +174,7 @@ impl Outage {
     /// Reports an outage that lasts until the capture ends.
     pub fn end_capture(self, view: View, out: &mut Findings) {
         let loss = self.event(view, Kind::LockLoss, view.end, out.count);
-        if self.is_at_start() || loss.length <= HARMLESS_TAIL_FRAMES {
+        if self.is_at_start() || loss.length <= HARMLESS_GAP_FRAMES {
             return self.note(view, view.end, out);
         }
         out.events.push(Event {
@@ -194,7 +194,7 @@ impl Outage {
             return;
         }
         let mut event = self.event(view, Kind::Idle, to, out.count);
-        if self.gap(view, to) == Gap::Data && event.length > HARMLESS_TAIL_FRAMES {
+        if self.gap(view, to) == Gap::Data && event.length > HARMLESS_GAP_FRAMES {
             event.kind = Kind::Undecoded;
         }
         out.events.push(event);

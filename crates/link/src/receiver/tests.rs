@@ -270,7 +270,7 @@ fn a_line_code_loses_lock_in_silence_and_finds_it_again() {
     let received = receive("8b10b", &line);
     assert_eq!(received.words, words);
     assert_eq!(received.kinds(), [Kind::Lock, Kind::LockLoss, Kind::Lock]);
-    assert_eq!(received.first(Kind::LockLoss).suspect, -4..0);
+    assert_eq!(received.first(Kind::LockLoss).suspect, -12..0);
 }
 
 #[test]

@@ -108,6 +108,11 @@ impl<'a> View<'a> {
                 .is_some()
     }
 
+    /// Whether a silence ends within a frame of position `at`.
+    pub fn follows_silence(self, at: u64) -> bool {
+        self.has_silence(at.saturating_sub(3 * self.frame_bits)..at)
+    }
+
     /// The nominal samples from one word to the next.
     pub fn word_spacing(self) -> f64 {
         self.bits.nominal * self.frame_bits as f64

@@ -1,15 +1,31 @@
 //! The frames of a line code to words, with an event for each that breaks the code.
 
+use std::ops::Range;
+
 use unserdes_simd::Fields;
 
 use crate::code::eight_ten::{is_comma, symbols_in};
 use crate::code::sixty_four::{self, Block, CONTROL_HEADER, DATA_HEADER, HISTORY_BITS};
-use crate::event::{Cause, Kind};
+use crate::event::{Cause, Event, Kind};
 use crate::findings::{Findings, Keep};
 use crate::model::BitOrder;
 use crate::receiver::frames::Frames;
 use crate::receiver::line_code::LineCode;
 use crate::receiver::view::View;
+
+/// A wrong bit or a slip can turn a symbol into another. That shows only at a later symbol, which is
+/// seldom more than this many on.
+const LATE_SYMBOLS: i32 = 6;
+
+/// The words that a fault puts in doubt, counted from its own.
+fn suspects_of(code: LineCode, cause: Cause) -> Range<i32> {
+    match (code, cause) {
+        (LineCode::EightTen(_), _) => -LATE_SYMBOLS..1,
+        // The descrambler carries a wrong bit into the next block, and its type may be what shows it.
+        (_, Cause::BlockType(_)) => -1..2,
+        _ => 0..2,
+    }
+}
 
 /// What a line code remembers from one frame to the next.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -18,15 +34,19 @@ pub(in crate::receiver) struct SymbolReader {
     is_positive: Option<bool>,
     /// The last payload of 64b/66b, as it was sent.
     last_block: u64,
-    /// Whether that may be wrong, so that the next block's type proves nothing.
-    lacks_history: bool,
+    /// How many more frames may be noise or follow on from it, so that their disparity or type
+    /// proves nothing.
+    unproven: u32,
 }
 
 impl SymbolReader {
-    /// Begins a run at position `first`. False if its first word depends on bits that came before
-    /// the capture.
-    pub fn begin(&mut self, view: View, first: u64) -> bool {
-        *self = SymbolReader::default();
+    /// Begins a run at position `first`, whose first `unproven` frames may be noise. False if its
+    /// first word depends on bits that came before the capture.
+    pub fn begin(&mut self, view: View, first: u64, unproven: u32) -> bool {
+        *self = SymbolReader {
+            unproven,
+            ..SymbolReader::default()
+        };
         let Some(LineCode::SixtyFour(order)) = view.rules.line_code() else {
             return true;
         };
@@ -45,7 +65,7 @@ impl SymbolReader {
         };
         self.last_block = history.unwrap_or(sixty_four::FIRST_STATE);
         // What came before a run that is not the capture's start was not blocks.
-        self.lacks_history = true;
+        self.unproven = unproven.max(1);
         history.is_some()
     }
 
@@ -65,12 +85,11 @@ impl SymbolReader {
         };
         let words = out.words.grow(kept_words * word_bytes);
         let fault = |index, cause| {
-            out.events.push(view.fault(
-                Kind::Code,
-                cause,
-                frames.position(index),
-                frames.word + index,
-            ));
+            let at = frames.position(index);
+            out.events.push(Event {
+                suspect: suspects_of(code, cause),
+                ..view.fault(Kind::Code, cause, at, frames.word + index)
+            });
         };
         match code {
             LineCode::Plain => {
@@ -86,6 +105,7 @@ impl SymbolReader {
                 out.controls += self.sixty_four(view, frames, words.as_chunks_mut().0, fault)
             }
         }
+        self.unproven = u64::from(self.unproven).saturating_sub(frames.count) as u32;
     }
 
     /// Fills `words` unless it is empty, and returns how many commas there were.
@@ -104,15 +124,13 @@ impl SymbolReader {
             if let Some(word) = words.get_mut(index as usize) {
                 *word = symbol.word.to_le_bytes();
             }
-            if !symbol.check(&mut self.is_positive) {
-                fault(
-                    index,
-                    if symbol.is_valid() {
-                        Cause::WrongDisparity
-                    } else {
-                        Cause::Unstated
-                    },
-                );
+            if symbol.check(&mut self.is_positive) {
+                continue;
+            }
+            if !symbol.is_valid() {
+                fault(index, Cause::Unstated);
+            } else if index >= self.unproven.into() {
+                fault(index, Cause::WrongDisparity);
             }
         }
         commas
@@ -138,7 +156,7 @@ impl SymbolReader {
                 DATA_HEADER => (),
                 CONTROL_HEADER => {
                     controls += 1;
-                    if !sixty_four::is_block_type(payload as u8) && !self.lacks_history {
+                    if !sixty_four::is_block_type(payload as u8) && index >= self.unproven.into() {
                         fault(index, Cause::BlockType(payload as u8));
                     }
                 }
@@ -148,7 +166,6 @@ impl SymbolReader {
                 *word = payload.to_le_bytes();
             }
             self.last_block = block.payload;
-            self.lacks_history = false;
         }
         controls
     }
