@@ -53,4 +53,5 @@ pub use rate::rate_at;
 pub use rate_watch::{RatePolicy, Review};
 pub use rates::{MOST_OVERSAMPLING, Rates};
 pub use sampler::{Sampler, SamplerState};
+pub use steady::moves_like_data;
 pub use units::{Anchor, CaptureSamples, LEAST_OVERSAMPLING, PlaneSamples, Timebase};

@@ -48,6 +48,13 @@ impl SteadyWatch {
     }
 }
 
+/// Whether some stretch of a lane keeps to a bit clock.
+pub fn moves_like_data(plane: &Plane) -> bool {
+    let mut watch = SteadyWatch::default();
+    watch.pass_over(plane, 0..plane.end(), true);
+    watch.shown_by.is_some()
+}
+
 /// How many of `edges`, which is not empty, come before the first silence.
 fn burst_length(edges: &[u64]) -> usize {
     let follows_silence = |&index: &usize| {

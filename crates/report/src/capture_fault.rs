@@ -24,6 +24,8 @@ pub enum CaptureFault {
     NoFrames { link: String },
     /// It gave so few that they may be chance.
     FewWordsAmidNoise { words: u64 },
+    /// Something was on the line before the first word, which is at `link_start`.
+    MissedLead { missed: Missed, link_start: u64 },
     /// The word clock is `outside` the datasheet's range, or this share `from_refclk`, or both.
     ClockRange {
         word_clock_hz: f64,
@@ -40,6 +42,16 @@ pub enum CaptureFault {
     ClockSwapped,
     /// The transmitter is beyond a limit of its datasheet.
     Limit(Check),
+}
+
+/// What a stretch held that gave no words.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Missed {
+    /// The link's own frames, which decode when the stretch is read by itself.
+    Frames,
+    /// Bits on a steady clock.
+    Data { lane: usize },
 }
 
 impl CaptureFault {
@@ -64,6 +76,7 @@ impl CaptureFault {
             | CaptureFault::OnlyAGuess { .. }
             | CaptureFault::NoFrames { .. }
             | CaptureFault::FewWordsAmidNoise { .. } => Kind::NoLock,
+            CaptureFault::MissedLead { .. } => Kind::Undecoded,
             CaptureFault::ClockRange { .. } => Kind::ClockRange,
             CaptureFault::CutShort { .. } => Kind::Truncated,
             CaptureFault::PayloadMissing => Kind::Prbs,
@@ -86,6 +99,15 @@ impl CaptureFault {
                     counted(*words, "word")
                 )
             }
+            CaptureFault::MissedLead { missed, link_start } => match missed {
+                Missed::Frames => format!(
+                    "there are frames before the first word, at another level or rate; read them with \
+                     --end {link_start}"
+                ),
+                Missed::Data { lane } => {
+                    format!("lane {lane} moves like data before the first word")
+                }
+            },
             CaptureFault::ClockRange {
                 word_clock_hz,
                 outside,

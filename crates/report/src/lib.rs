@@ -20,7 +20,7 @@ mod text;
 mod timeline;
 pub mod units;
 
-pub use capture_fault::CaptureFault;
+pub use capture_fault::{CaptureFault, Missed};
 pub use describe::reported;
 pub use diagnosis::{Diagnosis, Doubt, StuckBit, Unmeasured};
 pub use histogram::{Distribution, Summary};

@@ -1,7 +1,7 @@
 //! One capture, from its plan to its report: the stages in order.
 
 use unserdes_capture::signal_name;
-use unserdes_link::Kind;
+use unserdes_link::{HARMLESS_GAP_FRAMES, Kind};
 use unserdes_payload::{Expect, PayloadReport, VideoReport};
 use unserdes_report::{CaptureFault, Diagnosis, PageExtras, Report, Timeline};
 use unserdes_verdict::{RunInfo, add_signal, add_violation};
@@ -13,7 +13,7 @@ use crate::observe::{
     Deliver, Figures, Measurement, Observer, Observers, Output, PinObserver, SignalProbe, Wanted,
     closeups, judge_pins, judge_signal, pins_alone,
 };
-use crate::plan::{Excerpt, Plan, Settings, Subject};
+use crate::plan::{Excerpt, Plan, Settings, Subject, missed_in};
 use crate::run::{Ended, Tap, decode_all};
 
 /// A capture that is ready to be run.
@@ -164,6 +164,7 @@ pub(crate) fn conclude(
     }
 
     let mut report = tally.finish(link, run_info(input, plan, settings, ended));
+    check_lead(plan, &mut report, &timeline);
     let doubt = weigh_detection(plan, &mut report, &timeline);
     let mut unmeasured = None;
     match measurement {
@@ -206,6 +207,36 @@ pub(crate) fn conclude(
         report.diagnosis.push(Diagnosis::NoTransmitterLimit);
     }
     report
+}
+
+/// Fails a capture whose long wait for the first word was not as idle as the receiver took it to be.
+fn check_lead(plan: &Plan, report: &mut Report, timeline: &Timeline) {
+    let mut events = report.events.iter();
+    let Some(lead) = events.next().filter(|first| first.kind == Kind::Idle) else {
+        return;
+    };
+    let Some(lock) = events
+        .next()
+        .filter(|next| next.kind == Kind::Lock || next.kind == Kind::FalseLockRisk)
+    else {
+        return;
+    };
+    let (start, link_start) = (lead.sample, lock.sample);
+    if lead.length <= HARMLESS_GAP_FRAMES || report.words == 0 {
+        return;
+    }
+    // The end of it may hold a part of a frame.
+    let last_frames = 2 * (link_start - start) / lead.length;
+    let Some(missed) = missed_in(plan, start..link_start - last_frames) else {
+        return;
+    };
+    if let Some(coverage) = &mut report.coverage {
+        let share = ((link_start - start) as f64 / report.samples as f64).min(coverage.quiet);
+        coverage.quiet -= share;
+        coverage.unexplained += share;
+    }
+    let fault = CaptureFault::MissedLead { missed, link_start };
+    add_violation(report, &fault, timeline, start, 0);
 }
 
 fn run_info(input: &str, plan: &Plan, settings: &Settings, ended: Ended) -> RunInfo {

@@ -37,10 +37,7 @@ pub(crate) fn weigh_detection(
     let doubt = (plan.doubt.clone()).or_else(|| later_doubt(plan, &detection, report));
     if doubt.is_some() {
         detection.confidence = Confidence::Guess;
-        // RMT that left no words has failed the capture already, and is the better reason.
-        let is_all_rmt =
-            plan.doubt.is_none() && report.words == 0 && report.count(Kind::FalseLockRisk) > 0;
-        if report.count(Kind::NoLock) == 0 && !is_all_rmt {
+        if report.count(Kind::NoLock) == 0 {
             let link = plan.link().name.clone();
             let fault = CaptureFault::OnlyAGuess { link };
             add_violation(report, &fault, timeline, plan.reading.first_sample(), 0);
@@ -64,12 +61,13 @@ fn later_doubt(plan: &Plan, detection: &Detection, report: &Report) -> Option<Do
     let losses = report.count(Kind::LockLoss);
     let is_slow = report.bit_rate_hz.is_some_and(|rate| rate <= SLOW_BIT_RATE);
     let has_faults = MISFITS.iter().any(|&kind| report.count(kind) > 0);
-    if is_slow && (has_faults || detection.invert) {
+    if is_slow && (has_faults || detection.invert || !is_sure) {
         return Some(Doubt::SlowBus);
     }
     if plan.proof == Proof::Frames {
-        // Some width fits a UART between its pauses.
-        return (plan.is_general && losses >= DAMNING_LOSSES).then_some(Doubt::KeepsLosingLock);
+        // Some width or polarity fits a UART between its pauses.
+        let is_unusual = plan.is_general || detection.invert;
+        return (is_unusual && losses >= DAMNING_LOSSES).then_some(Doubt::KeepsLosingLock);
     }
     let explains_little = (report.coverage.as_ref())
         .is_some_and(|own| own.unexplained > DAMNING_UNEXPLAINED * own.decoded);

@@ -29,7 +29,7 @@ pub enum Diagnosis {
     ShortDeskew { words: u64, least: u64 },
     /// Highs are this many bits longer than they should be, and lows as much shorter.
     DutyCycle { lane: usize, error_bits: f64 },
-    /// Read with balance off, every lane keeps the balance rule.
+    /// Read with balance off, the lanes keep the balance rule.
     BalanceIsOn,
     /// Read with balance on, most lanes keep breaking it.
     BalanceIsOff { breaches: u64 },
@@ -79,6 +79,12 @@ pub enum Diagnosis {
         channel: String,
         period_samples: f64,
         others: Option<usize>,
+    },
+    /// The busiest line has this many edges in the look, on no steady clock, and so many others move.
+    Irregular {
+        channel: String,
+        edges: u64,
+        others: u64,
     },
     /// Read in this format, the line has no rhythm.
     Noise { format: &'static str },
@@ -186,6 +192,7 @@ impl Diagnosis {
             Diagnosis::NoChannel
             | Diagnosis::UnknownFraming { .. }
             | Diagnosis::ClockedBus { .. }
+            | Diagnosis::Irregular { .. }
             | Diagnosis::Noise { .. }
             | Diagnosis::OnlyAGuess(_) => "no_link",
             Diagnosis::SelfTest { .. } => "self_test",

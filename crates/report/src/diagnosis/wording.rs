@@ -56,7 +56,7 @@ fn wording(cause: &Diagnosis) -> String {
             if *error_bits > 0.0 { "long" } else { "short" }
         ),
         BalanceIsOn => {
-            "every lane keeps the balance rule, so balance looks on; try --set balance=on".into()
+            "the lanes keep the balance rule, so balance looks on; try --set balance=on".into()
         }
         BalanceIsOff { breaches } => format!(
             "the balance rule is broken {} times, so balance looks off; try --set balance=off",
@@ -109,6 +109,11 @@ fn wording(cause: &Diagnosis) -> String {
             period_samples,
             others,
         } => clocked_bus(channel, *period_samples, *others),
+        Irregular {
+            channel,
+            edges,
+            others,
+        } => irregular(channel, *edges, *others),
         Noise { format } => format!(
             "the line looks like noise as {format}, and no link fits; check --format, --lanes and \
              the sample rate"
@@ -189,6 +194,18 @@ fn clocked_bus(channel: &str, period_samples: f64, others: Option<usize>) -> Str
             counted(others as u64, "moving channel")
         ),
     }
+}
+
+fn irregular(channel: &str, edges: u64, others: u64) -> String {
+    let beside = match others {
+        0 => String::new(),
+        _ => format!(", beside {}", counted(others, "other moving channel")),
+    };
+    format!(
+        "channel {channel} has {} in what was looked at{beside}, and they keep to no bit clock; \
+         check the probe and --lanes",
+        counted(edges, "edge")
+    )
 }
 
 fn still_line(channel: Option<&str>, samples: u64) -> String {

@@ -27,7 +27,7 @@ pub(crate) fn explain(
     let mut causes = plan.lane_check.causes.clone();
     causes.extend(found_swaps(plan));
     causes.extend(missing_frames(plan, report));
-    if plan.lane_check.causes.is_empty() {
+    if plan.lane_check.causes.is_empty() && !plan.lane_check.is_balanced {
         causes.extend(lanes::balance_is_off(link, report));
     }
     // A picture has bits and lanes that rest, and a dead lane explains its own stuck bits.

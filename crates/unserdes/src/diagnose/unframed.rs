@@ -20,6 +20,9 @@ const LEAST_EVEN_BIT: f64 = 1.5;
 const BETTER_FACTOR: f64 = 2.0;
 const LEAST_FRAMED_SHARE: f64 = 0.5;
 
+/// Bytes in the wrong layout have an edge in at least one sample of this many.
+const SAMPLES_PER_NOISY_EDGE: u64 = 16;
+
 /// A look is cut into this many parts, to say how much of it moves.
 const PARTS: u64 = 64;
 
@@ -182,6 +185,13 @@ fn describe(excerpt: &Excerpt, line: &Line, others: Option<usize>) -> Diagnosis 
         return Diagnosis::UnknownFraming {
             channel: line.name.clone(),
             samples_per_bit,
+        };
+    }
+    if line.edges * SAMPLES_PER_NOISY_EDGE < line.plane.end() {
+        return Diagnosis::Irregular {
+            channel: line.name.clone(),
+            edges: line.edges,
+            others: others.unwrap_or(0) as u64,
         };
     }
     Diagnosis::Noise {

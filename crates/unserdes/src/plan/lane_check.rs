@@ -37,6 +37,11 @@ const MOST_SHIFT: i64 = 3;
 /// A lane keeps the rule if it breaks it in at most one frame of this many.
 const FRAMES_PER_BREACH: u64 = 100;
 
+/// A damaged link still shows its balance if, in some part of this many frames, its lanes break the
+/// rule in at most one frame of so many. Unbalanced data breaks it in about one of five.
+const PART_FRAMES: u64 = 128;
+const PARTS: u64 = 8;
+const DAMAGED_FRAMES_PER_BREACH: u64 = 9;
 /// A run of deskew words must be this long. Its first two and last two frames are left out.
 const DESKEW_FRAMES: u64 = 16;
 
@@ -52,6 +57,8 @@ pub(crate) struct LaneCheck {
     pub causes: Vec<Diagnosis>,
     /// A fault that the receiver cannot see, though it makes every word wrong.
     pub violation: Option<CaptureFault>,
+    /// Whether the lanes were seen to keep the balance rule, so that breaches of it are damage.
+    pub is_balanced: bool,
     /// The pattern on every lane, if the serializer is sending its own.
     pub self_test: Option<Polynomial>,
     /// Whether the capture ended before there were enough frames, so that more could change this.
@@ -166,6 +173,7 @@ fn judge(link: &Link, framed: &Framed, bit: PlaneSamples) -> LaneCheck {
         }
     }
     check.late_bits = late_bits;
+    check.is_balanced = link.balance.exact && framed.mostly_keeps_rule();
     if framed.frames < LEAST_FRAMES || !check.causes.is_empty() {
         return check;
     }
@@ -200,14 +208,12 @@ fn late_bits(link: &Link, framed: &Framed) -> Vec<i64> {
 /// Explains unused slots that are high.
 fn judge_unbalanced(link: &Link, framed: &Framed, clock_swapped: &Framed, check: &mut LaneCheck) {
     let high_slots = framed.high_unused_slots(link);
-    if high_slots > 0
-        && framed
-            .data_lanes()
-            .all(|lane| framed.best_shift(lane).is_some())
-    {
+    let are_in_use = high_slots * FRAMES_PER_HIGH_SLOT > framed.frames;
+    let keeps_rule = || (framed.data_lanes()).all(|lane| framed.best_shift(lane).is_some());
+    if (high_slots > 0 && keeps_rule()) || (are_in_use && framed.mostly_keeps_rule()) {
         check.violation = Some(CaptureFault::BalanceIsOn);
         check.causes.push(Diagnosis::BalanceIsOn);
-    } else if high_slots * FRAMES_PER_HIGH_SLOT > framed.frames
+    } else if are_in_use
         && clock_swapped.frames >= LEAST_FRAMES
         && clock_swapped.high_unused_slots(link) == 0
     {
@@ -262,6 +268,28 @@ impl Framed {
         breaches * FRAMES_PER_BREACH <= self.frames
     }
 
+    /// Whether the lanes together keep the rule somewhere, but for bit errors or a dead lane.
+    pub fn mostly_keeps_rule(&self) -> bool {
+        let length = PART_FRAMES.min(self.frames);
+        let mut starts = (0..PARTS).map(|part| (self.frames - length) * part / (PARTS - 1));
+        let lane_frames = length * self.data_lanes().len() as u64;
+        let keeps_from = |first: u64| {
+            let from = self.first_bit + first * u64::from(SLOTS);
+            let of_lane = |lane| {
+                count_breaches(
+                    self.simd,
+                    &self.balanced,
+                    lane,
+                    &self.bits[lane],
+                    from,
+                    length,
+                )
+            };
+            self.data_lanes().map(of_lane).sum::<u64>() * DAMAGED_FRAMES_PER_BREACH <= lane_frames
+        };
+        self.frames >= LEAST_FRAMES && starts.any(keeps_from)
+    }
+
     /// The bits by which a lane is late, if it keeps the balance rule when read so.
     pub fn best_shift(&self, lane: usize) -> Option<i64> {
         let breaches = SHIFTS.map(|shift| self.breaches(lane, &self.bits[lane], shift));
@@ -305,7 +333,7 @@ impl Framed {
         Some(rises.iter().map(nearest).collect())
     }
 
-    fn high_unused_slots(&self, unbalanced: &Link) -> u64 {
+    pub fn high_unused_slots(&self, unbalanced: &Link) -> u64 {
         let of_lane = |lane| {
             count_unused(
                 unbalanced,

@@ -8,6 +8,7 @@ mod coded_rate;
 mod detect;
 mod excerpt;
 mod lane_check;
+mod lead;
 mod planner;
 mod refusals;
 mod resolver;
@@ -20,6 +21,7 @@ mod wiring;
 
 pub(crate) use detect::{Line, Probe, Proof, SLOW_BIT_RATE, Search};
 pub(crate) use excerpt::Excerpt;
+pub(crate) use lead::missed_in;
 pub(crate) use planner::{Plan, Subject};
 #[cfg(feature = "cli")]
 pub(crate) use settings::thread_count;

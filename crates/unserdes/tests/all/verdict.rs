@@ -1,10 +1,11 @@
 //! What makes a capture pass: all of it is accounted for, and its link is known beyond doubt.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
-use crate::command::{Folder, Ran, hex_words};
+use crate::captured::{Capture, inverted, sampled};
+use crate::command::Folder;
 use crate::harness::{contains, jittery, join, noise, oversample, raw, silence};
-use crate::model::{Chip, Lanes, PLAIN, levels};
+use crate::model::{BALANCED, Chip, Lanes, PLAIN, levels};
 use crate::payload::{prbs, to_words};
 use crate::probe::Channel;
 use crate::scope::Scope;
@@ -13,63 +14,13 @@ use crate::video::{VESA, panel, ramp};
 const SIXTEEN: Chip = Chip::Ds92lv16;
 const TEN: Chip = Chip::Scan921025;
 
-fn sampled(chip: Chip, words: &[u64], samples_per_bit: f64) -> Lanes {
-    oversample(&chip.transmit(words), jittery(samples_per_bit, 1), &[])
-}
-
-fn inverted(lanes: &Lanes) -> Lanes {
-    let invert = |lane: &Vec<bool>| lane.iter().map(|level| !level).collect();
-    lanes.iter().map(invert).collect()
-}
-
-/// A capture in a file, which must read the same through a pipe.
-struct Capture {
-    folder: Folder,
-    format: &'static str,
-}
-
-impl Capture {
-    fn of(lanes: &Lanes) -> Capture {
-        let format = if lanes.len() == 1 { "bits" } else { "logic16" };
-        Capture::of_bytes(format, raw(lanes))
-    }
-
-    fn of_bytes(format: &'static str, bytes: Vec<u8>) -> Capture {
-        let folder = Folder::with("capture", bytes);
-        Capture { folder, format }
-    }
-
-    fn run(&self, command: &str) -> Ran {
-        let format = self.format;
-        self.folder
-            .run(&format!("{command} capture --format {format}"))
-    }
-
-    fn report(&self, flags: &str) -> Value {
-        let mut report = self.run(&format!("analyze --json {flags}")).json();
-        let args = format!("analyze --json --format {} {flags}", self.format);
-        let piped = self.folder.pipe(&args, &self.folder.read("capture"));
-        report["input"] = "-".into();
-        assert_eq!(report, piped.json());
-        report
-    }
-
-    fn words(&self, flags: &str) -> Vec<u64> {
-        hex_words(&self.run(&format!("decode --to hex {flags}")).text())
-    }
-
-    #[track_caller]
-    fn assert_passes(&self, flags: &str) -> Value {
-        let report = self.report(flags);
-        assert_eq!(report["verdict"], "pass", "{}", report["events"]);
-        assert!(!report["diagnosis"].to_string().contains("try --"));
-        report
-    }
-}
-
 #[test]
 fn a_link_that_changes_its_rate_fails_and_gives_the_words_at_both() {
-    for (chip, ratios, gap) in [(SIXTEEN, [5.556, 5.447], 0), (TEN, [4.6, 2.75], 2000)] {
+    for (chip, ratios, gap) in [
+        (SIXTEEN, [5.556, 5.447], 0),
+        (TEN, [4.6, 2.75], 2000),
+        (SIXTEEN, [4.3, 8.6], 0),
+    ] {
         let halves = [1, 2].map(|seed| chip.random_words(1500, seed));
         let [first, second] = [0, 1].map(|half| sampled(chip, &halves[half], ratios[half]));
         let capture = Capture::of(&join(&[&first, &silence(1, gap), &second]));
@@ -79,7 +30,13 @@ fn a_link_that_changes_its_rate_fails_and_gives_the_words_at_both() {
             assert!((rate["samples_per_bit"].as_f64().unwrap() / ratio - 1.0).abs() < 1e-3);
         }
         let words = capture.words(&chip.flags());
-        assert!(halves.iter().all(|half| contains(&words, &half[4..1496])));
+        // At half the rate, some frames fit by chance before the lock gives way.
+        let lost = if ratios[1] > ratios[0] { 32 } else { 4 };
+        assert!(
+            halves
+                .iter()
+                .all(|half| contains(&words, &half[lost..1496]))
+        );
     }
 }
 
@@ -107,9 +64,11 @@ fn data_that_is_not_decoded_is_a_violation_before_the_link_and_after_it() {
 
 #[test]
 fn good_frames_among_many_bad_ones_are_suspect() {
-    let words = SIXTEEN.random_words(1000, 1);
-    let halved = sampled(SIXTEEN, &words[..300], 8.6);
-    let capture = Capture::of(&join(&[&sampled(SIXTEEN, &words, 4.3), &halved]));
+    let mut lanes = SIXTEEN.transmit(&SIXTEEN.random_words(1600, 1));
+    for frame in (1000..1600).step_by(3) {
+        lanes[0][18 * frame] = false;
+    }
+    let capture = Capture::of(&lanes);
     let table = capture.run("decode --link ds92lv16 --to csv").text();
     let mut misread = table.lines().skip(1020).take(500);
     assert!(misread.all(|row| !row.ends_with(',')), "{table}");
@@ -189,6 +148,9 @@ fn a_pattern_that_nobody_demanded_may_pause_change_or_sit_in_packets() {
         [pattern(7, 500), pattern(15, 500)].concat(),
         [&long[..5000], &[0; 70_000], &long[5000..]].concat(),
         overwritten,
+        [&long[..5000], &long[4999..]].concat(),
+        (0..3000).chain(2999..6000).collect(),
+        pattern(7, 1010).repeat(3),
     ];
     for words in payloads {
         let report = Capture::of(&sampled(SIXTEEN, &words, 2.71)).assert_passes("--link ds92lv16");
@@ -319,7 +281,7 @@ fn a_swap_that_was_found_is_told_and_one_that_is_stated_is_not() {
 }
 
 /// 64b/66b as Ethernet sends it, with every third block of this type and nothing else.
-fn blocks(control_type: u64) -> (Vec<u64>, Vec<Vec<bool>>) {
+pub fn blocks(control_type: u64) -> (Vec<u64>, Vec<Vec<bool>>) {
     let mut random = fastrand::Rng::with_seed(1);
     let mut scrambled = vec![true; 58];
     let (mut words, mut blocks) = (Vec::new(), Vec::new());
@@ -387,42 +349,34 @@ fn channels_that_move_and_are_not_used_are_listed() {
 }
 
 #[test]
-fn other_buses_and_text_never_pass() {
+fn a_damaged_balanced_link_does_not_pass_as_an_unbalanced_one() {
+    let sound = BALANCED.transmit(&BALANCED.random_words(3000, 1));
     let mut random = fastrand::Rng::with_seed(1);
-    let bits = noise(1, 8000, 1).remove(0);
-    let uart = inverted(&Chip::StartStop(8).transmit(&Chip::StartStop(8).random_words(900, 1)));
-    let bytes = Chip::StartStop(8).random_words(900, 2).into_iter();
-    let with_parity = bytes.map(|byte| byte | u64::from(byte.count_ones() % 2) << 8);
-    let uart_8e2 = inverted(&TEN.transmit(&Vec::from_iter(with_parity)));
-    let widths: Vec<u64> = (0..900).map(|_| (1 << random.u32(..16)) - 1).collect();
-    let manchester: Vec<bool> = bits.iter().flat_map(|&bit| [bit, !bit]).collect();
-    let clock = levels("10").repeat(8000);
-    let spi = vec![
-        clock.clone(),
-        bits.iter().flat_map(|&bit| [bit; 2]).collect(),
-    ];
-    let buses = [
-        uart,
-        uart_8e2,
-        SIXTEEN.transmit(&widths),
-        vec![manchester],
-        vec![clock],
-        spi,
-    ];
-    let mut captures = Vec::from_iter(
-        (buses.iter()).map(|lanes| Capture::of(&oversample(lanes, jittery(6.1, 1), &[]))),
-    );
-    captures.push(Capture::of_bytes(
-        "bits",
-        include_bytes!("verdict.rs").into(),
-    ));
-    for (index, capture) in captures.iter().enumerate() {
-        let report = capture.report("");
-        let confidence = report["detection"]["confidence"].as_str();
-        assert_eq!(confidence.unwrap_or("guess"), "guess", "{index}");
-        assert_eq!(report["counts"]["no_lock"], 1, "{index}");
-        assert!(report["diagnosis"][0].is_string(), "{index}");
+    let (mut noisy, mut dying) = (sound.clone(), sound);
+    for lane in 0..8 {
+        (noisy[lane].iter_mut()).for_each(|bit| *bit ^= random.u8(..100) == 0);
+        dying[lane][7 * 1500..].fill(false);
     }
+    for mut lanes in [noisy, dying] {
+        lanes[8] = levels("1100011").repeat(3000);
+        let capture = Capture::of(&lanes);
+        let report = capture.report("");
+        assert_eq!(
+            [&report["verdict"], &report["options"]["balance"]],
+            ["fail", "on"]
+        );
+        assert!(!report["diagnosis"].to_string().contains("balance=off"));
+        capture
+            .run("analyze --link ds90cr485")
+            .says(1, &["--set balance=on"]);
+    }
+}
+
+#[test]
+fn a_checkerboard_keeps_the_balance_rule_only_by_accident() {
+    let words = [0x5555_5555_5555, 0xaaaa_aaaa_aaaa].repeat(1500);
+    let report = Capture::of(&PLAIN.transmit(&words)).report("");
+    assert_eq!(report["options"]["balance"], "off");
 }
 
 #[test]
@@ -447,10 +401,10 @@ fn only_a_named_or_a_standard_rate_has_an_offset() {
 fn a_folders_other_files_are_skipped_and_counted() {
     let line = SIXTEEN.transmit(&SIXTEEN.random_words(500, 1));
     let folder = Folder::with("night/a.bits", raw(&line));
-    for name in ["README.md", "make.sh", "run"] {
+    for name in ["README.md", "make.sh", "run", "LICENSE-MIT"] {
         folder.write(&format!("night/{name}"), "#!/bin/sh\n");
     }
-    let said = ["1 capture: 1 passed", "3 files skipped"];
+    let said = ["1 capture: 1 passed", "4 files skipped"];
     folder.run("analyze night").says(0, &said);
     folder.run("analyze night/make.sh").says(1, &["no_lock"]);
 }

@@ -49,6 +49,8 @@ pub(super) struct Candidate {
     pub proof: Proof,
     /// Whether it is any width between a start and a stop bit, and no particular link.
     pub is_general: bool,
+    /// Whether it is that, or a chip of which the files know only the frame.
+    pub is_rare: bool,
     /// Whether its words are all the same.
     pub is_constant: bool,
     /// Whether its frames are those of a word clock.

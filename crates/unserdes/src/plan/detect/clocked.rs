@@ -11,11 +11,12 @@
 //! four slots, and the last two, data that changes within a word.
 
 use unserdes_clock::{PlaneSamples, edges_in};
-use unserdes_link::{Kind, Link, Role, Slot, count_breaches, count_unused};
-use unserdes_payload::Inspector;
+use unserdes_link::{Kind, Link, Role, count_unused};
 use unserdes_report::{Confidence, Doubt};
-use unserdes_simd::{Plane, Simd};
+use unserdes_simd::Plane;
 
+use super::balanced::{as_balanced, as_damaged, without_clock};
+use super::bundle::{Bundle, LEAST_FRAMES, has_unused_slots, links_with, sure_or_likely};
 use super::catalog::Catalog;
 use super::clock_lane::{data_lines, find_clock};
 use super::found::Found;
@@ -24,20 +25,13 @@ use super::picture;
 use super::probe::Probe;
 use super::proof::Proof;
 use super::variety::Variety;
-use crate::plan::lane_check::{Framed, SLOTS};
+use crate::plan::lane_check::SLOTS;
 use crate::plan::self_test;
 use crate::plan::trial::{Trial, inverted, recover_bits};
 use crate::plan::wiring::Proposal;
 
-/// Fewer frames than this show nothing.
-const LEAST_FRAMES: u64 = 6;
 /// Deskew words with nothing after them suggest a link that has them if there are this many.
 const LEAST_DESKEW_FRAMES: u64 = 32;
-/// The balance rule is sure once it has held for this many frames of all lanes together.
-const SURE_BALANCED_FRAMES: u64 = 400;
-/// A long look is first judged in this many parts, of so many frames.
-const PARTS: u64 = 8;
-const PART_FRAMES: u64 = 128;
 /// Unused slots count as low if at most one is high for this many changes of the word.
 const CHANGES_PER_HIGH_SLOT: u64 = 50;
 /// Data is varied with this many new words, and busy with this many changes in most bits.
@@ -52,101 +46,6 @@ const LEAST_LANE_PERIOD: f64 = 1.75;
 const RUNS_PER_SHORT_RUN: usize = 20;
 /// Blanking, or a line of pixels, keeps DE still for at least this many words.
 const STILL_DE_WORDS: usize = 64;
-
-/// With no clock lane: the frames that are looked at, and in how few of which a breach may be.
-const LEAST_UNCLOCKED_FRAMES: u64 = 32;
-const MOST_UNCLOCKED_FRAMES: u64 = 256;
-const UNCLOCKED_FRAMES_PER_BREACH: u64 = 16;
-
-/// Some lanes, and their bits, the clock's last.
-#[derive(Clone)]
-struct Bundle {
-    simd: Simd,
-    proposal: Proposal,
-    bits: Vec<Plane>,
-    /// The links that have as many lanes.
-    links: Vec<&'static Link>,
-}
-
-impl Bundle {
-    fn data_lanes(&self) -> usize {
-        self.proposal.data.len()
-    }
-
-    fn trial(&self, link: &Link) -> Trial {
-        Trial::of_bits(self.simd, link, &self.bits)
-    }
-
-    fn with_clock_swapped(&self) -> Bundle {
-        let mut swapped = self.clone();
-        swapped.bits[self.data_lanes()].invert_from(0);
-        if let Some(clock) = &mut swapped.proposal.clock {
-            clock.inverted ^= true;
-        }
-        swapped
-    }
-
-    fn with_lanes_reversed(&self) -> Bundle {
-        let mut reversed = self.clone();
-        reversed.bits[..self.data_lanes()].reverse();
-        reversed.proposal.data.reverse();
-        reversed
-    }
-
-    /// Short parts from all along it; none if it is short itself.
-    fn parts(&self) -> Vec<Bundle> {
-        let (length, end) = (PART_FRAMES * u64::from(SLOTS), self.bits[0].end());
-        if end < 4 * PARTS * length {
-            return Vec::new();
-        }
-        let part = |index: u64| {
-            let from = (end - length) * index / (PARTS - 1);
-            Bundle {
-                simd: self.simd,
-                proposal: self.proposal.clone(),
-                bits: (self.bits.iter())
-                    .map(|lane| lane.part(from..from + length))
-                    .collect(),
-                links: self.links.clone(),
-            }
-        };
-        (0..PARTS).map(part).collect()
-    }
-
-    fn links_where(&self, is_wanted: impl Fn(&Link) -> bool) -> Vec<&'static Link> {
-        let links = self.links.iter().copied();
-        links.filter(|link| is_wanted(link)).collect()
-    }
-
-    /// The first link that uses every slot as it is.
-    fn plainest(&self) -> Option<&'static Link> {
-        let mut links = self.links.iter().copied();
-        links.find(|link| !link.balance.exact && !has_unused_slots(link))
-    }
-
-    fn found(&self, link: &Link, confidence: Confidence) -> Found {
-        Found::new(link.clone(), self.proposal.clone(), confidence)
-    }
-}
-
-fn sure_or_likely(is_sure: bool) -> Confidence {
-    if is_sure {
-        Confidence::Sure
-    } else {
-        Confidence::Likely
-    }
-}
-
-fn has_unused_slots(link: &Link) -> bool {
-    (0..link.data_lanes()).any(|lane| link.mask_of(lane, Slot::Unused) != 0)
-}
-
-fn links_with(data_lanes: usize) -> Vec<&'static Link> {
-    let links = Catalog::get().clocked();
-    links
-        .filter(|link| link.data_lanes() == data_lanes && link.frame_bits() == SLOTS)
-        .collect()
-}
 
 pub(super) fn search(probe: &Probe) -> Option<Found> {
     let mut sets = probe.sets_of_lanes().into_iter();
@@ -222,7 +121,9 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
     if pictured.is_some() {
         return pictured;
     }
-    let mut found = as_unbalanced(&bundle).unwrap_or_else(|| as_plain(&bundle, plainest, &trial));
+    let mut found = as_unbalanced(&bundle)
+        .or_else(|| as_damaged(&bundle))
+        .unwrap_or_else(|| as_plain(&bundle, plainest, &trial));
     // A square wave with an odd number of samples is half a sample off.
     if off_square < SQUARE_TOLERANCE + 0.5 / clock.bit.0 {
         found.confidence = Confidence::Likely;
@@ -236,71 +137,6 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
         found.doubt = Some(Doubt::PlainData);
     }
     Some(found)
-}
-
-/// In whichever polarity of the clock more lanes keep the rule with no skew.
-fn as_balanced(polarities: [&Bundle; 2]) -> Option<Found> {
-    let orders = polarities[0].links_where(|link| link.balance.exact);
-    let first_order = *orders.first()?;
-    let weigh = |bundle: &'_ Bundle| {
-        let framed = Framed::new(bundle.simd, first_order, bundle.bits.clone());
-        let shifts: Vec<_> = framed
-            .data_lanes()
-            .map(|lane| framed.best_shift(lane))
-            .collect();
-        let swapped: Vec<bool> = framed
-            .data_lanes()
-            .map(|lane| framed.is_swapped(lane))
-            .collect();
-        let keeping = framed
-            .data_lanes()
-            .filter(|&lane| shifts[lane].is_some() || swapped[lane]);
-        let holds = framed.frames >= LEAST_FRAMES && keeping.count() * 2 >= bundle.data_lanes();
-        let in_step = framed
-            .data_lanes()
-            .filter(|&lane| shifts[lane] == Some(0) || swapped[lane]);
-        holds.then_some((in_step.count(), framed.frames, swapped))
-    };
-    // Breaches are slow to count, so a long look at a link with no balance is first judged in parts.
-    let holds_somewhere = |bundle: &&Bundle| {
-        let parts = bundle.parts();
-        parts.is_empty() || parts.iter().any(|part| weigh(part).is_some())
-    };
-    if !polarities.iter().any(holds_somewhere) {
-        return None;
-    }
-    let mut best: Option<(usize, u64, Vec<bool>, &Bundle)> = None;
-    for bundle in polarities {
-        if let Some((in_step, frames, swapped)) = weigh(bundle)
-            && best.as_ref().is_none_or(|best| in_step > best.0)
-        {
-            best = Some((in_step, frames, swapped, bundle));
-            if in_step == bundle.data_lanes() {
-                break;
-            }
-        }
-    }
-    let (_, frames, swapped, bundle) = best?;
-    let mut bundle = bundle.clone();
-    for (lane, is_swapped) in bundle.proposal.data.iter_mut().zip(swapped) {
-        lane.inverted ^= is_swapped;
-    }
-    let confidence = if frames * bundle.data_lanes() as u64 >= SURE_BALANCED_FRAMES {
-        Confidence::Sure
-    } else {
-        Confidence::Likely
-    };
-    // The rule holds in either order of bits, and only a test pattern tells them apart.
-    let carries_pattern = |link: &&&Link| {
-        let words = bundle.trial(link).findings.words;
-        Inspector::of_words(bundle.simd, link, &words)
-            .pattern
-            .is_some()
-    };
-    Some(match orders.iter().find(carries_pattern) {
-        Some(link) => bundle.found(link, confidence),
-        None => bundle.found(first_order, confidence).or_else(orders),
-    })
 }
 
 /// Deskew words, with nothing after them.
@@ -448,35 +284,4 @@ fn changes_within_words(bundle: &Bundle) -> bool {
             .count();
     }
     short_runs * RUNS_PER_SHORT_RUN > runs
-}
-
-/// Lanes at one sample a bit show their frames only by the balance rule.
-fn without_clock(probe: &Probe, lines: &[Line], data_lanes: usize) -> Option<Found> {
-    let as_lane = |(number, line)| probe.as_stated(line, Role::Data(number));
-    let lines = lines.get(..data_lanes)?.iter();
-    let lines: Vec<_> = lines.enumerate().map(as_lane).collect();
-    let mut orders = links_with(data_lanes);
-    orders.retain(|link| link.balance.exact);
-    let link = *orders.first()?;
-    let slots = u64::from(SLOTS);
-    let frames = (lines[0].plane.end() / slots)
-        .checked_sub(1)?
-        .min(MOST_UNCLOCKED_FRAMES);
-    let keeps_rule_from = |offset: u64| {
-        let mut breaches = 0;
-        for (lane, line) in lines.iter().enumerate() {
-            breaches += count_breaches(probe.simd, link, lane, &line.plane, offset, frames);
-        }
-        breaches * UNCLOCKED_FRAMES_PER_BREACH <= frames
-    };
-    if frames < LEAST_UNCLOCKED_FRAMES || !(0..slots).any(keeps_rule_from) {
-        return None;
-    }
-    let data = lines.iter().map(|line| line.lane.clone()).collect();
-    let found = Found::new(
-        link.clone(),
-        Proposal { data, clock: None },
-        Confidence::Sure,
-    );
-    Some(found.or_else(orders).with_proof(Proof::Link))
 }

@@ -57,6 +57,9 @@ const AURORA_IDLE: u64 = 0x78;
 const AURORA_IDLE_FLAGS: u64 = 0xff00;
 const PROVING_BLOCKS: u64 = 64;
 
+/// No scrambled bit is still for this many blocks. Six frames of an 11-bit UART have good headers too.
+const STILL_BLOCKS: usize = 48;
+
 /// For 256 bits that follow a polynomial.
 const PATTERN_SUPPORT: f64 = 128.0;
 const PATTERN_LOOK_BITS: u64 = 1 << 12;
@@ -163,6 +166,7 @@ fn unweighed(link: Link, support: f64) -> Candidate {
         preference: 0.0,
         proof: Proof::Link,
         is_general: false,
+        is_rare: false,
         is_constant: false,
         is_like_clock: false,
         is_ambiguous: false,
@@ -218,10 +222,18 @@ fn symbols_with_run(bits: &Plane, run: FrameRun, length: u32) -> u64 {
     (0..run.frames).filter(has_run).count() as u64
 }
 
-/// Each header is a bit, if the payloads are scrambled: all different, with half their bits edges.
+/// Each header is a bit, if the payloads are scrambled: all different, with half their bits edges,
+/// and no bit still.
 fn of_sixty_four(trial: &Trial, bits: &Plane) -> Option<Evidence> {
     let run = trial.longest_run();
-    let payloads = (0..run.frames).map(|block| bits.window(run.first_sample + 66 * block + 1));
+    let payloads = (0..run.frames).map(|block| bits.window(run.first_sample + 66 * block + 2));
+    let first_payloads = payloads.clone().take(STILL_BLOCKS);
+    let first = first_payloads.clone().next()?;
+    let moving_bits = first_payloads.fold(0, |bits, payload| bits | (payload ^ first));
+    // The last two are the header, if blocks are reversed.
+    if run.frames >= STILL_BLOCKS as u64 && moving_bits.trailing_ones() < 62 {
+        return None;
+    }
     let is_scrambled = |payload: &u64| (20..=44).contains(&(payload ^ payload >> 1).count_ones());
     let scrambled = payloads
         .filter(is_scrambled)

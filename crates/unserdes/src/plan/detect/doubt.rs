@@ -18,6 +18,8 @@ use super::start_stop::{self, FrameShape};
 
 /// Up to this many bits a second is the speed of UARTs and audio lines, and of no serializer.
 pub(crate) const SLOW_BIT_RATE: f64 = 20e6;
+/// An RS-232 line has the other polarity, and is slower still.
+const FASTEST_RS_232: f64 = 1.5e6;
 const UART_FRAME_BITS: RangeInclusive<u32> = 7..=13;
 
 /// A word clock this many times beyond a chip's range is not that chip's, without proof.
@@ -47,8 +49,9 @@ impl Scrutiny<'_> {
         if self.may_be_uart() {
             return Some(Doubt::MayBeUart);
         }
-        let is_unusual = best.is_general || best.inverted;
-        if (best.is_general && best.is_ambiguous) || (is_unusual && best.has_inner_frames) {
+        let is_unusual = best.is_rare || best.inverted;
+        let has_rival = best.is_ambiguous || self.lead < SURE_LEAD;
+        if (best.is_general && has_rival) || (is_unusual && best.has_inner_frames) {
             return Some(Doubt::PlainData);
         }
         match best.proof {
@@ -100,7 +103,7 @@ impl Scrutiny<'_> {
         let is_unlike_chip = if has_known_range {
             self.is_far_off()
         } else {
-            best.has_still_bit || best.has_parity || self.is_slow() == Some(true)
+            best.has_still_bit || best.has_parity || self.is_slow().unwrap_or(best.is_general)
         };
         if best.link.framing != Framing::FixedSlots || !is_unlike_chip {
             return None;
@@ -116,8 +119,12 @@ impl Scrutiny<'_> {
     }
 
     /// `None` with no time base.
+    fn bit_rate(&self) -> Option<f64> {
+        Some(self.probe.sample_rate? / self.best.bit.0)
+    }
+
     fn is_slow(&self) -> Option<bool> {
-        (self.probe.sample_rate).map(|rate| rate / self.best.bit.0 <= SLOW_BIT_RATE)
+        Some(self.bit_rate()? <= SLOW_BIT_RATE)
     }
 
     fn is_far_off(&self) -> bool {
@@ -128,10 +135,14 @@ impl Scrutiny<'_> {
     fn may_be_uart(&self) -> bool {
         let best = self.best;
         let has_uart_bits = best.has_parity || best.has_second_stop_bit;
-        best.inverted
+        let is_like_uart = if best.inverted {
+            self.is_slow().unwrap_or(best.is_general || has_uart_bits)
+        } else {
+            best.proof < Proof::Link && self.bit_rate().is_some_and(|rate| rate <= FASTEST_RS_232)
+        };
+        is_like_uart
             && best.link.framing == Framing::FixedSlots
             && UART_FRAME_BITS.contains(&best.link.frame_bits())
-            && self.is_slow().unwrap_or(best.is_general || has_uart_bits)
     }
 
     /// Whether a chip's frames fit without a fault, and the pulses fit its bits better than any

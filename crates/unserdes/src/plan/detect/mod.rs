@@ -10,7 +10,9 @@
 //! The look grows until the answer is sure. Detection makes no lanes to be decoded: it proposes a
 //! wiring, which goes to the resolver as a user's would.
 
+mod balanced;
 mod bit_grid;
+mod bundle;
 mod candidate;
 mod catalog;
 mod clock_lane;

@@ -25,6 +25,9 @@ pub(super) const SAME_RATE: f64 = 0.012;
 const LONGER_FRAMES: f64 = 1.3;
 /// A line may be at one sample a bit if one run in this many is a single sample.
 const RUNS_PER_SINGLE_SAMPLE: usize = 16;
+/// A serializer's line has a pulse of up to this many seconds in at least one run of so many.
+const LONGEST_SHORT_PULSE_S: f64 = 30e-9;
+const RUNS_PER_SHORT_PULSE: usize = 16;
 
 /// With this much support for one reading, no other is tried.
 const SETTLING_SUPPORT: f64 = 4.0 * SURE_SUPPORT;
@@ -97,12 +100,22 @@ fn is_promising(probe: &Probe, piece: &Plane) -> bool {
     let fits = |own: &Candidate| {
         own.fits_pulses() && !own.trouble.is_chronic() && (own.is_proven() || !own.is_general)
     };
-    [middle, edges.len() - LAST_EDGES, 0]
-        .into_iter()
-        .any(|first| {
-            let part = piece.part(edges[first]..edges[first + LAST_EDGES - 1]);
-            candidates(probe, &part).iter().any(fits)
-        })
+    let has_chip = |first: usize| {
+        let part = piece.part(edges[first]..edges[first + LAST_EDGES - 1]);
+        candidates(probe, &part).iter().any(fits)
+    };
+    let places = [middle, edges.len() - LAST_EDGES, 0];
+    places.into_iter().any(has_chip) || has_code(probe, piece, edges[middle])
+}
+
+/// A line code needs more frames to lock to than a short part has, so it is tried on the whole piece,
+/// at the one rate that shows from sample `from`.
+fn has_code(probe: &Probe, piece: &Plane, from: u64) -> bool {
+    let bit = (probe.stated_bit).or_else(|| rate_at(piece, from, None));
+    bit.is_some_and(|bit| {
+        let bits = &recover_bits(probe.simd, &[piece], None, Some(bit)).bits[0];
+        !coded::weigh(probe.simd, bits, bit).is_empty()
+    })
 }
 
 fn candidates(probe: &Probe, plane: &Plane) -> Vec<Candidate> {
@@ -127,6 +140,12 @@ fn candidates(probe: &Probe, plane: &Plane) -> Vec<Candidate> {
         trials.try_rate(PlaneSamples::ONE);
     }
     let upside_down = inverted(plane);
+    // Plain data on a slow line is at best a guess, and busy data shows its rate with no frame to go by.
+    let chip_shapes = if is_slow(probe, &edges) {
+        Vec::new()
+    } else {
+        start_stop::chip_shapes()
+    };
     for from in places_to_measure(&edges) {
         if let Some(bit) = rate_at(plane, from, None).filter(|&bit| bit != PlaneSamples::ONE) {
             trials.try_rate(bit);
@@ -134,7 +153,7 @@ fn candidates(probe: &Probe, plane: &Plane) -> Vec<Candidate> {
         if trials.is_settled() {
             break;
         }
-        for shape in start_stop::chip_shapes() {
+        for &shape in &chip_shapes {
             let plane = if shape.inverted { &upside_down } else { plane };
             if let Some(bit) = rate_at(plane, from, Some(shape.frame_bits)) {
                 trials.try_shape(shape, bit);
@@ -149,6 +168,14 @@ fn candidates(probe: &Probe, plane: &Plane) -> Vec<Candidate> {
     }
     trials.follow_rates();
     trials.candidates
+}
+
+/// Whether hardly any pulse is as short as some are in every frame of a serializer.
+fn is_slow(probe: &Probe, edges: &[u64]) -> bool {
+    probe.sample_rate.is_some_and(|rate| {
+        let is_short = |pair: &&[u64]| (pair[1] - pair[0]) as f64 <= LONGEST_SHORT_PULSE_S * rate;
+        edges.windows(2).filter(is_short).count() * RUNS_PER_SHORT_PULSE < edges.len()
+    })
 }
 
 fn places_to_measure(edges: &[u64]) -> Vec<u64> {

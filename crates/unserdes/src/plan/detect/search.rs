@@ -21,7 +21,7 @@ use crate::plan::trial::Trial;
 use crate::plan::wiring::{Proposal, Wiring, WiringNames};
 
 /// The starts that are looked at, in turn, until the answer is sure. Later spans are looked at only
-/// while there is no answer at all.
+/// while there is no better answer than a guess.
 const LOOKS: [u64; 3] = [1 << 16, 1 << 19, 1 << 22];
 
 /// Other layouts are tried in this many of the looks. A pipe's start is kept only that far once it
@@ -121,6 +121,10 @@ impl Search {
         };
         let any_layout = matches!(excerpt.capture.format, Format::Raw(_));
         let found = search.look(excerpt, SHORT_LOOKS, any_layout).ok()??;
+        // Some layout of nearly any bytes is like a link.
+        if found.format.is_some() && !is_sure(&found) {
+            return None;
+        }
         let capture = match found.format {
             Some(format) => excerpt.capture.as_format(format).ok()?,
             None => excerpt.capture.clone(),
@@ -146,10 +150,9 @@ impl Search {
         let mut spans = Spans::new(&LOOKS);
         let mut weighed = Weighed::default();
         for index in 0..most_looks {
-            let Some(look) = spans
-                .current()
-                .filter(|look| look.from == 0 || best.is_none())
-            else {
+            // A guess may be an idle link that has yet to send data, or a clock beside a late one.
+            let is_open = !best.as_ref().is_some_and(is_confident);
+            let Some(look) = spans.current().filter(|look| look.from == 0 || is_open) else {
                 break;
             };
             if look.from > 0 {
@@ -159,7 +162,7 @@ impl Search {
             // `None` stands for the format that the capture was opened in.
             let mut formats = vec![None];
             match &best {
-                Some(found) if found.confidence > Confidence::Guess || !is_short => {
+                Some(found) if is_confident(found) || !is_short => {
                     formats = vec![found.format];
                 }
                 _ if any_layout && is_short => {
@@ -173,7 +176,10 @@ impl Search {
                 _ => (),
             }
             let round = self.round(excerpt, &formats, look, any_layout, &mut weighed)?;
-            best = round.found;
+            // A longer start takes in the shorter ones, but a later span does not.
+            if look.from == 0 || best.is_none() || round.found.as_ref().is_some_and(is_confident) {
+                best = round.found;
+            }
             spans.advance(round.reach);
             let is_final = |found: &Found| is_sure(found) && !found.wants_longer_look;
             if best.as_ref().is_some_and(is_final) {
@@ -268,6 +274,10 @@ impl Search {
     }
 }
 
+fn is_confident(found: &Found) -> bool {
+    found.confidence > Confidence::Guess
+}
+
 fn is_sure(found: &Found) -> bool {
     found.confidence == Confidence::Sure
 }
@@ -282,7 +292,7 @@ fn overrules(found: &Found, best: Option<&Found>) -> bool {
             is_sure(found) && !lacks_clock_lane
         }
         Some(best) => found.confidence > best.confidence,
-        None => found.format.is_none() || found.confidence > Confidence::Guess,
+        None => found.format.is_none() || is_confident(found),
     }
 }
 
@@ -290,7 +300,7 @@ fn link_in_probe(probe: &Probe, weighed: &mut Weighed) -> Option<Found> {
     let clocked = clocked::search(probe);
     if clocked
         .as_ref()
-        .is_some_and(|own| own.confidence > Confidence::Guess || own.proof > Proof::None)
+        .is_some_and(|own| is_confident(own) || own.proof > Proof::None)
     {
         return clocked;
     }

@@ -224,12 +224,12 @@ impl<'a> Reading<'a> {
             preference,
             proof,
             is_general,
+            is_rare,
             is_constant: variety.new_words == 0 && marks == 0,
             is_like_clock: is_like_clock(&words, shape.frame_bits),
             is_ambiguous: self.is_ambiguous,
             is_interleaved: variety.is_interleaved,
-            has_inner_frames: self.link.sequence().is_none()
-                && has_inner_frames(&words, shape.frame_bits),
+            has_inner_frames: proof < Proof::Link && has_inner_frames(&words, shape.frame_bits),
             has_parity: is_busy && has_one_parity(&words),
             has_second_stop_bit: is_busy && (moving_bits | words[0]) & last_bit == 0,
             has_still_bit: moving_bits != low_bits(self.link.word_bits()),
@@ -294,20 +294,32 @@ impl<'a> Reading<'a> {
     }
 }
 
-/// Whether most frames have a stop and a start bit at each half or each third of their length. Chance
-/// puts them in a quarter of the frames, and a UART or PWM that was read several frames at a time in all.
+/// Whether some edge comes in each half or each third of most frames, as it does where a UART or PWM
+/// was read several frames at a time. Chance puts it in no more than a quarter of them.
 fn has_inner_frames(words: &[u64], frame_bits: u32) -> bool {
-    let mut lengths = [2, 3].into_iter().filter_map(|parts| {
-        let length = frame_bits / parts;
-        (length * parts == frame_bits && FRAME_BITS.contains(&length)).then_some(length)
-    });
+    // With the next frame's start bit.
+    let frames = words.iter().map(|word| 1 | word << 1 | 1 << frame_bits);
+    let rises = frames.clone().map(|frame| !frame & frame >> 1);
+    let falls = frames.map(|frame| frame & !frame >> 1);
+    let edges: [Vec<u64>; 2] = [rises.collect(), falls.collect()];
+    let is_in_most_frames = |slots: u64| {
+        edges.iter().any(|of_way| {
+            let with_all = of_way.iter().filter(|&&own| own & slots == slots);
+            with_all.count() * 4 > words.len() * 3
+        })
+    };
+    let parts = [2, 3]
+        .into_iter()
+        .filter(|&parts| frame_bits.is_multiple_of(parts));
+    let mut lengths = parts
+        .map(|parts| frame_bits / parts)
+        .filter(|length| FRAME_BITS.contains(length));
     lengths.any(|length| {
-        let is_divided = |word: &&u64| {
-            let frame = **word << 1 | 1;
-            let mut starts = (length..frame_bits).step_by(length as usize);
-            starts.all(|start| frame >> (start - 1) & 0b11 == 0b10)
-        };
-        words.iter().filter(is_divided).count() * 4 > words.len() * 3
+        let firsts: u64 = (0..frame_bits)
+            .step_by(length as usize)
+            .map(|slot| 1 << slot)
+            .sum();
+        (0..length).any(|slot| is_in_most_frames(firsts << slot))
     })
 }
 

@@ -46,7 +46,8 @@ pub(super) fn captures_in(named: &[PathBuf]) -> Result<Captures> {
 fn is_no_capture(path: &Path) -> bool {
     let lower =
         |part: Option<&std::ffi::OsStr>| part.unwrap_or_default().to_string_lossy().to_lowercase();
-    let is_note = STEMS.contains(&lower(path.file_stem()).as_str());
+    let stem = lower(path.file_stem());
+    let is_note = STEMS.contains(&stem.as_str()) || stem.starts_with("license-");
     match lower(path.extension()).as_str() {
         "" => path.is_file() && (is_note || is_script(path)),
         "txt" => is_note,
