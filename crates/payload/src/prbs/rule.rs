@@ -98,17 +98,20 @@ impl Rule {
         let mut from = range.start;
         while from + order + length <= range.end {
             let end = from + order + length;
-            let flat_to = plane.run_end(from..range.end, plane.bit(from));
             // Searching the last bits first passes over the most when they fail.
             let breach = self
                 .first_breach(simd, plane, end - PROBE_BITS..end)
                 .or_else(|| self.first_breach(simd, plane, from + order..end));
-            match breach {
-                Some(breach) => from = breach + 1 - order,
-                // A still line follows every rule, but no sequence has a run longer than its order.
-                None if flat_to > from + order => from = flat_to - order,
-                None => return Search::Found(from),
+            if let Some(breach) = breach {
+                from = breach + 1 - order;
+                continue;
             }
+            // A still line follows every rule, but no sequence has a run longer than its order.
+            let flat_to = plane.run_end(from..range.end, plane.bit(from));
+            if flat_to <= from + order {
+                return Search::Found(from);
+            }
+            from = flat_to - order;
         }
         Search::ResumeAt(from)
     }

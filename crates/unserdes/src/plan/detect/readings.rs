@@ -82,6 +82,8 @@ struct Trials<'a> {
     plane: &'a Plane,
     rates: Vec<PlaneSamples>,
     shapes: Vec<(FrameShape, PlaneSamples)>,
+    /// Shapes that are no chip's, which wait since a chip may yet make them needless.
+    other_widths: Vec<(FrameShape, PlaneSamples)>,
     candidates: Vec<Candidate>,
 }
 
@@ -124,10 +126,12 @@ fn candidates(probe: &Probe, plane: &Plane) -> Vec<Candidate> {
         plane,
         rates: Vec::new(),
         shapes: Vec::new(),
+        other_widths: Vec::new(),
         candidates: Vec::new(),
     };
     if let Some(bit) = probe.stated_bit {
         trials.try_rate(bit);
+        trials.try_other_widths();
         for shape in start_stop::chip_shapes() {
             trials.try_shape(shape, bit);
         }
@@ -138,6 +142,7 @@ fn candidates(probe: &Probe, plane: &Plane) -> Vec<Candidate> {
     let single_samples = edges.windows(2).filter(|pair| pair[1] - pair[0] == 1);
     if single_samples.count() * RUNS_PER_SINGLE_SAMPLE > edges.len() {
         trials.try_rate(PlaneSamples::ONE);
+        trials.try_other_widths();
     }
     let upside_down = inverted(plane);
     // Plain data on a slow line is at best a guess, and busy data shows its rate with no frame to go by.
@@ -162,7 +167,8 @@ fn candidates(probe: &Probe, plane: &Plane) -> Vec<Candidate> {
                 return trials.candidates;
             }
         }
-        if trials.is_explained() {
+        trials.try_other_widths();
+        if trials.is_settled() || trials.is_explained() {
             break;
         }
     }
@@ -212,7 +218,7 @@ impl Trials<'_> {
             && own.trouble.frames as f64 * own.word_period() > WHOLE_SHARE * self.plane.end() as f64
     }
 
-    /// Tries the codes, and the frames that the bits at this rate show.
+    /// Tries the codes, and the chips' frames that the bits at this rate show.
     fn try_rate(&mut self, bit: PlaneSamples) {
         if self.rates.iter().any(|&tried| is_same_rate(tried, bit)) {
             return;
@@ -222,7 +228,18 @@ impl Trials<'_> {
         let bits = &recover_bits(simd, &[self.plane], None, Some(bit)).bits[0];
         let shapes = start_stop::shapes_in(bits);
         self.candidates.extend(coded::weigh(simd, bits, bit));
+        let chip_shapes = start_stop::chip_shapes();
         for shape in shapes {
+            if chip_shapes.contains(&shape) {
+                self.try_shape(shape, bit);
+            } else {
+                self.other_widths.push((shape, bit));
+            }
+        }
+    }
+
+    fn try_other_widths(&mut self) {
+        for (shape, bit) in std::mem::take(&mut self.other_widths) {
             self.try_shape(shape, bit);
         }
     }
