@@ -164,6 +164,7 @@ pub(crate) fn conclude(
     }
 
     let mut report = tally.finish(link, run_info(input, plan, settings, ended));
+    add_payload(&mut report, payload.report);
     check_lead(plan, &mut report, &timeline);
     let doubt = weigh_detection(plan, &mut report, &timeline);
     let mut unmeasured = None;
@@ -172,7 +173,6 @@ pub(crate) fn conclude(
         Some(Err(why)) if settings.signal.is_demanded() => unmeasured = Some(why),
         _ => (),
     }
-    add_payload(&mut report, payload.report);
 
     let first_sample = plan.reading.first_sample();
     if let Some(fault) = &plan.lane_check.violation {

@@ -34,7 +34,15 @@ pub(crate) fn weigh_detection(
     timeline: &Timeline,
 ) -> Option<Doubt> {
     let mut detection = plan.detection.clone()?;
-    let doubt = (plan.doubt.clone()).or_else(|| later_doubt(plan, &detection, report));
+    let mut doubt = plan.doubt.clone();
+    if doubt
+        .as_ref()
+        .is_some_and(|own| is_dispelled(own, plan, &detection, report))
+    {
+        doubt = None;
+        detection.confidence = Confidence::Likely;
+    }
+    let doubt = doubt.or_else(|| later_doubt(plan, &detection, report));
     if doubt.is_some() {
         detection.confidence = Confidence::Guess;
         if report.count(Kind::NoLock) == 0 {
@@ -45,6 +53,20 @@ pub(crate) fn weigh_detection(
     }
     report.detection = Some(detection);
     doubt
+}
+
+/// Whether a PRBS that detection passed over, between its looks, bears out a chip's plain frames.
+fn is_dispelled(doubt: &Doubt, plan: &Plan, detection: &Detection, report: &Report) -> bool {
+    let is_of_plain_data = matches!(
+        doubt,
+        Doubt::PlainData | Doubt::MayBeClock | Doubt::TooFewFrames
+    );
+    let has_prbs = (report.prbs.as_ref()).is_some_and(|found| !found.is_counter());
+    is_of_plain_data
+        && has_prbs
+        && !plan.is_general
+        && !detection.invert
+        && !plan.link().has_clock()
 }
 
 fn later_doubt(plan: &Plan, detection: &Detection, report: &Report) -> Option<Doubt> {

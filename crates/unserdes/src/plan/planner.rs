@@ -185,7 +185,7 @@ impl Plan {
         }
     }
 
-    /// The channels that move and are not used, once the link has begun at this sample.
+    /// The channels that move and are not used, at the start or once the link has begun at this sample.
     pub fn unused_channels(&self, link_start: u64) -> Vec<String> {
         let mut used = self.wiring.pins.clone();
         for lane in &self.wired.lanes {
@@ -193,9 +193,16 @@ impl Plan {
         }
         let start = link_start / self.reading.slicer.bits_a_sample();
         let length = WATCHED_SAMPLES.saturating_mul(self.reading.timebase.step());
-        // A short wait for the link is watched too.
-        let from = if start < length / 2 { 0 } else { start };
-        moving_channels(&self.excerpt, &used, from..from.saturating_add(length))
+        let moving_from =
+            |from: u64| moving_channels(&self.excerpt, &used, from..from.saturating_add(length));
+        // A pipe keeps only its start, so that is watched even if the link begins far beyond it.
+        let mut names = moving_from(0);
+        if start >= length / 2 {
+            let mut later = moving_from(start);
+            later.retain(|name| !names.contains(name));
+            names.extend(later);
+        }
+        names
     }
 
     pub fn link(&self) -> &Link {

@@ -1,7 +1,7 @@
 //! The channels that move, and have no part in the link.
 //!
 //! Reading every channel of a long capture would cost more than decoding it, so they are watched
-//! for a fixed stretch, from where the link begins.
+//! for a fixed stretch, from the start and from where the link begins.
 
 use std::ops::Range;
 

@@ -4,6 +4,7 @@ use crate::captured::{Capture, sampled};
 use crate::command::Folder;
 use crate::harness::{contains, jittery, join, noise, oversample, silence};
 use crate::model::{BALANCED, Chip, Lanes};
+use crate::payload::{prbs, to_words};
 use crate::scope::{self, Scope};
 use crate::verdict::blocks;
 
@@ -110,4 +111,25 @@ fn a_guess_at_the_start_does_not_hide_a_link_that_comes_later() {
     for lanes in [beside_clock, join(&[&sync, &line])] {
         assert_eq!(Capture::of(&lanes).assert_passes("")["link"], "ds92lv16");
     }
+}
+
+#[test]
+fn a_burst_of_data_names_a_link_that_is_otherwise_idle() {
+    let sync = |words: usize| vec![0xff; words];
+    let words = [sync(12_000), CHIP.random_words(200, 1), sync(60_000)].concat();
+    let report = Capture::of(&sampled(CHIP, &words, 2.9)).assert_passes("");
+    assert_eq!(report["link"], "ds92lv16");
+}
+
+#[test]
+fn a_prbs_that_lies_between_the_looks_bears_out_a_guess() {
+    let chip = Chip::Scan921025;
+    let sync = |words: usize| vec![0x1f; words];
+    // It is beyond the longest start, and before the next look.
+    let words = [sync(50_000), to_words(&prbs(23, 8000), chip), sync(20_000)].concat();
+    let report = Capture::of(&sampled(chip, &words, 7.5)).report("");
+    assert_eq!(
+        [&report["verdict"], &report["link"]],
+        ["pass", "scan921025"]
+    );
 }

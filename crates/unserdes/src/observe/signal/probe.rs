@@ -275,7 +275,8 @@ impl<'a> SignalProbe<'a> {
         let until = if self.wants_all() {
             u64::MAX
         } else {
-            from + of_all_lanes / self.planes.len() as u64
+            let piece = PIECE * self.plan.reading.slicer.bits_a_sample();
+            (from + of_all_lanes / self.planes.len() as u64).next_multiple_of(piece)
         };
         let meter = Box::new(meter(self.plan, self.settings, bit));
         Some(State::Measuring {

@@ -6,6 +6,8 @@ use unserdes_capture::Lane;
 use unserdes_clock::{PlaneSamples, Timebase, edges_in};
 use unserdes_simd::Plane;
 
+use crate::plan::trial::count_edges;
+
 /// A line with fewer edges than this is still.
 const LEAST_EDGES: u64 = 8;
 
@@ -19,6 +21,10 @@ const SAMPLES_PER_OVERLAP: u64 = 12;
 const PIECE_EDGES: u64 = 6000;
 /// Samples kept before a piece's first edge.
 const PIECE_LEAD: u64 = 128;
+
+/// A burst is sought in this many parts of a line, as one whose edges differ by one in so many.
+const BURST_PARTS: u64 = 256;
+const EDGES_PER_ODD_EDGE: u64 = 5;
 
 /// A frame has no more bits than this.
 const SHORTEST_BIT_SHARE: u64 = 34;
@@ -57,7 +63,8 @@ impl Line {
         self.lane.signals.len() == 1
     }
 
-    /// The whole line if it has few edges, and else pieces from its start, its end and its middle.
+    /// The whole line if it has few edges, and else pieces from its start, its end, its middle, and
+    /// any burst.
     pub fn pieces(&self) -> Vec<Plane> {
         // A clock, or one word over and over, shows all that it can in a few periods.
         if self.edges > PIECE_EDGES / 8 && self.repeats_one_pulse() {
@@ -69,7 +76,7 @@ impl Line {
         }
         let end = self.plane.end();
         let last = self.edges.saturating_sub(PIECE_EDGES);
-        let firsts = match last / (PIECE_EDGES / 2) {
+        let mut firsts = match last / (PIECE_EDGES / 2) {
             0 => {
                 return vec![
                     self.plane
@@ -79,11 +86,34 @@ impl Line {
             1 | 2 => vec![0, last],
             _ => vec![0, last, last / 2],
         };
+        let is_seen =
+            |edge: &u64| (firsts.iter()).any(|&first| (first..first + PIECE_EDGES).contains(edge));
+        let burst = self.burst().filter(|edge| !is_seen(edge));
+        firsts.extend(burst.map(|edge| edge - PIECE_EDGES / 2));
         let piece = |first: u64| {
             let from = self.edge(first).saturating_sub(PIECE_LEAD);
             self.plane.part(from..self.edge(first + PIECE_EDGES))
         };
         firsts.into_iter().map(piece).collect()
+    }
+
+    /// The index of an edge in the part that is most unlike the rest in how often it changes, if one
+    /// stands out. That is where an idle link sends its data.
+    fn burst(&self) -> Option<u64> {
+        let start_of = |part: u64| self.plane.end() * part / BURST_PARTS;
+        let edges_of = |part| count_edges(&self.plane.part(start_of(part)..start_of(part + 1)));
+        let counts: Vec<u64> = (0..BURST_PARTS).map(edges_of).collect();
+        // Parts in or next to a silence say nothing.
+        let moves_throughout =
+            |&part: &usize| counts[part - 1..=part + 1].iter().all(|&own| own > 0);
+        let mut parts: Vec<usize> = (1..counts.len() - 1).filter(moves_throughout).collect();
+        parts.sort_by_key(|&part| counts[part]);
+        let usual = counts[*parts.get(parts.len() / 2)?];
+        let odd = parts
+            .into_iter()
+            .max_by_key(|&part| counts[part].abs_diff(usual))?;
+        let stands_out = counts[odd].abs_diff(usual) * EDGES_PER_ODD_EDGE > usual;
+        stands_out.then(|| counts[..odd].iter().sum::<u64>() + counts[odd] / 2)
     }
 
     /// Whether each run between the first and the last is as long as the one before the one before.
@@ -208,7 +238,7 @@ mod tests {
     use unserdes_capture::Signal;
 
     use super::*;
-    use crate::plan::trial::{count_edges, inverted};
+    use crate::plan::trial::inverted;
 
     fn line(channel: usize, name: &str, plane: Plane) -> Line {
         Line {
