@@ -29,6 +29,8 @@ pub struct Reading {
     pub timebase: Timebase,
     /// The samples of the blocks for each of the instrument's, which a change list does not state.
     pub resolution: f64,
+    /// Whether it is a bus whose changes showed no clock, so that each word is drawn many times.
+    pub repeats_words: bool,
     /// In stored samples or ticks.
     pub(crate) range: Range<u64>,
     /// The parts that hold its signals, and which signals each holds.

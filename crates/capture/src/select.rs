@@ -79,6 +79,7 @@ impl Capture {
             },
             timebase: Timebase::default(),
             resolution: 1.0,
+            repeats_words: false,
             range: options.range.start / width..options.range.end.div_ceil(width),
             reference: slicer.recipes[lanes.len() - 1].signals.start as u32,
             slicer,
@@ -190,7 +191,11 @@ impl Reading {
                 Grid::Every(step)
             }
             // A bus has a sample for each of its words.
-            (Spacing::Free, _) => Grid::Every(self.first_spacings().period()),
+            (Spacing::Free, _) => {
+                let spacings = self.first_spacings();
+                self.repeats_words = spacings.are_far_longer_than_period();
+                Grid::Every(spacings.period())
+            }
             (Spacing::EvenOrDoubled, 2..) => {
                 let is_doubled = self.first_spacings().period().is_multiple_of(2);
                 Grid::Every(if is_doubled { 2 } else { 1 })

@@ -272,14 +272,29 @@ impl RateSearch {
         (self.attempt_start() > waiting_since + patience).then_some(rate)
     }
 
-    /// For a capture that ends with no certain rate: the fallback, or else a bit for each sample.
+    /// The rate of a capture's last edges, if it is certain. Attempts thin out in a long noise, and
+    /// may have passed over a link that had only just begun.
+    fn at_the_end(&self, plane: &Plane) -> Option<BitTiming> {
+        let from = plane
+            .end()
+            .saturating_sub(LONGEST_SKIP)
+            .max(self.keep_from());
+        let edges: Vec<u64> = edges_in(plane, from.min(plane.end())..plane.end()).collect();
+        let last = &edges[edges.len().checked_sub(self.edges_for(ATTEMPT_FRAMES))?..];
+        let estimate =
+            framed_rate::measure(plane, last, self.frame_bits?, Extent::Complete).ok()??;
+        (estimate.certainty == Certainty::Certain).then_some(estimate.timing)
+    }
+
+    /// For a capture that ends with no certain rate: the fallback, or else that of its end, or else a
+    /// bit for each sample.
     fn last_resort(&self, plane: &Plane) -> Rate {
         let from = self
             .keep_from()
             .max(plane.end().saturating_sub(LOOK_BACK) & !63)
             .min(plane.end() & !63);
-        self.fallback.unwrap_or(Rate {
-            timing: BitTiming::even(1.0),
+        self.fallback.unwrap_or_else(|| Rate {
+            timing: self.at_the_end(plane).unwrap_or(BitTiming::even(1.0)),
             from,
             found_at: plane.end(),
         })

@@ -189,7 +189,8 @@ impl RateWatch {
             if found.is_certain() {
                 self.note_steady(Some(found.estimate.samples.end - lead));
             }
-            if self.is_in_use(found.rate) || (self.link.policy == RatePolicy::Keep && !is_noise) {
+            // Noise bears out no rate. Trust in it would pass over a link that comes later.
+            if !is_noise && (self.is_in_use(found.rate) || self.link.policy == RatePolicy::Keep) {
                 self.confirm(found.rate.found_at - lead);
                 return Finding::Cleared;
             } else if found.is_certain() {

@@ -24,6 +24,8 @@ const LEAST_FITTED_PERIOD: u64 = 8;
 const FIT_TICKS: f64 = 3.0;
 /// If the shortest pulse is no more periods than this, the period found is a bit and not a sample.
 const PERIODS_IN_A_BIT: f64 = 1.5;
+/// A bus that has a word in each period changes again within this many, at least once.
+const MOST_PERIODS_A_WORD: u64 = 16;
 
 /// Looks at the first changes to choose a grid.
 #[derive(Debug, Default)]
@@ -61,6 +63,12 @@ impl Spacings {
     /// The ticks between samples of a bus that changes on a clock of its own.
     pub fn period(&self) -> u64 {
         self.common.max(1)
+    }
+
+    /// Whether a bus keeps every value for so many of those periods that they are not its clock's.
+    pub fn are_far_longer_than_period(&self) -> bool {
+        let shortest = self.pulses.iter().min();
+        shortest.is_some_and(|&pulse| pulse / self.period() > MOST_PERIODS_A_WORD)
     }
 
     /// The ticks between samples of a grid that is fine enough for clock recovery.

@@ -66,7 +66,12 @@ fn by_clock_edges(view: View, from: u64) -> Result<Ruling, NeedsMore> {
         if bad_edges_in_a_row >= view.rules.link.lock.lost_after {
             return Ok(Ruling::LostBy(at));
         }
-        if good_frames_in_a_row >= pattern.frames_for(Odds::Trust) {
+        // At half the rate, changing data fits for a while by chance. An idle word may have such runs.
+        let may_be_chance = || {
+            let [last, before] = [1, 2].map(|back| view.frame(at - back * view.frame_bits));
+            last != before && !view.rules.link.has_clock() && has_slowed(view, from..at)
+        };
+        if good_frames_in_a_row >= pattern.frames_for(Odds::Trust) && !may_be_chance() {
             return Ok(Ruling::HoldsTo(at));
         }
         let frames = (at - from) / view.frame_bits;

@@ -47,7 +47,7 @@ pub(crate) struct Plan {
     pub doubt: Option<Doubt>,
     /// What the data showed of a detected link.
     pub proof: Proof,
-    /// Whether that is any width between a start and a stop bit, and no particular link.
+    /// Whether that is no particular link, such as any width between a start and a stop bit.
     pub is_general: bool,
     pub lane_check: LaneCheck,
     /// Whether a look reached the capture's end, so that more of it could change the plan.

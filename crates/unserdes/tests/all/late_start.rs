@@ -11,7 +11,7 @@ use crate::verdict::blocks;
 const CHIP: Chip = Chip::Ds92lv16;
 
 /// Random bytes, with a comma before every 50.
-fn eight_ten(symbols: usize) -> (Vec<u64>, Lanes) {
+pub fn eight_ten(symbols: usize) -> (Vec<u64>, Lanes) {
     let mut words = Chip::StartStop(8).random_words(symbols, 1);
     words.iter_mut().step_by(50).for_each(|word| *word = 0x1bc);
     let bytes: Vec<u8> = words
@@ -132,4 +132,22 @@ fn a_prbs_that_lies_between_the_looks_bears_out_a_guess() {
         [&report["verdict"], &report["link"]],
         ["pass", "scan921025"]
     );
+}
+
+#[test]
+fn a_short_link_is_found_after_millions_of_samples_of_noise() {
+    let coded = oversample(&vec![blocks(0x1e).1.concat()], jittery(5.3, 1), &[]);
+    let clocked = sampled(BALANCED, &BALANCED.random_words(2000, 1), 5.3);
+    for (line, link) in [(coded, "64b66b"), (clocked, "ds90cr485")] {
+        let capture = Capture::of(&join(&[&noise(line.len(), 3_000_000, 1), &line]));
+        assert_eq!(capture.assert_passes("")["link"], link);
+    }
+}
+
+#[test]
+fn idle_words_do_not_make_each_bit_be_read_twice() {
+    let chip = Chip::StartStop(8);
+    let words = [vec![0; 200], chip.random_words(5000, 1)].concat();
+    let report = Capture::of(&sampled(chip, &words, 5.3)).assert_passes("");
+    assert_eq!(report["options"]["bits"], "8");
 }

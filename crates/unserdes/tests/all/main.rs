@@ -38,6 +38,7 @@ mod shipping;
 mod signal;
 mod simulate;
 mod streaming;
+mod test_bench;
 mod threads;
 mod verdict;
 mod video;

@@ -30,13 +30,7 @@ fn a_link_that_changes_its_rate_fails_and_gives_the_words_at_both() {
             assert!((rate["samples_per_bit"].as_f64().unwrap() / ratio - 1.0).abs() < 1e-3);
         }
         let words = capture.words(&chip.flags());
-        // At half the rate, some frames fit by chance before the lock gives way.
-        let lost = if ratios[1] > ratios[0] { 32 } else { 4 };
-        assert!(
-            halves
-                .iter()
-                .all(|half| contains(&words, &half[lost..1496]))
-        );
+        assert!(halves.iter().all(|half| contains(&words, &half[4..1496])));
     }
 }
 

@@ -1,6 +1,6 @@
 //! Which line is the word clock of a link with seven slots, and which are its data lanes.
 
-use unserdes_clock::PlaneSamples;
+use unserdes_clock::{PlaneSamples, edges_in};
 use unserdes_link::{Definition, Kind, Link};
 use unserdes_simd::Plane;
 
@@ -31,12 +31,17 @@ const LEAST_PERIODS: usize = 7;
 
 /// A line is judged at this many places, since a clock may start late or stop early.
 const PLACES: u64 = 16;
+/// And at one part in each of these from its end, for a clock that only just starts.
+const LAST_SHARES: [u64; 2] = [64, 256];
 /// The periods for which a line is then tried, and at how many places at most.
 const TRIED_PERIODS: u64 = 512;
 const MOST_TRIALS: usize = 6;
 
 /// At least this many data lanes look like clocks during a deskew.
 const DESKEWED_LANES: usize = 4;
+
+/// A run within this many bits of half a word is that of a square wave.
+const SQUARE_TOLERANCE: f64 = 0.1;
 
 /// A lane with no more edges than this only woke up, or went to sleep.
 const STILL_EDGES: u64 = 2;
@@ -50,8 +55,9 @@ pub(super) struct Candidate {
     pub from: u64,
     good_frames: u64,
     shows_deskew: bool,
-    /// Whether its name has a k in it, as `ck` and `clk` do.
     is_named_like_clock: bool,
+    /// Whether it is high for half its period, as the word clock beside a link is.
+    is_square: bool,
 }
 
 pub(super) fn find_clock(probe: &Probe, lines: &[Line]) -> Option<Candidate> {
@@ -90,10 +96,35 @@ pub(super) fn find_clock(probe: &Probe, lines: &[Line]) -> Option<Candidate> {
         (
             is_steady,
             own.shows_deskew == may_deskew,
+            !own.is_square,
             own.is_named_like_clock,
             own.line,
         )
     })
+}
+
+/// Whether its name has a k in it, as `ck` and `clk` do.
+fn is_named_like_clock(line: &Line) -> bool {
+    line.name.to_lowercase().contains('k')
+}
+
+/// Whether its runs are each half a word, where a lane's are whole bits.
+fn is_square(plane: &Plane, bit: PlaneSamples) -> bool {
+    let edges: Vec<u64> = edges_in(plane, 0..plane.end()).take(MOST_PERIODS).collect();
+    let off_half =
+        |pair: &[u64]| ((pair[1] - pair[0]) as f64 / bit.0 - f64::from(SLOTS) / 2.0).abs();
+    let square_runs = edges
+        .windows(2)
+        .filter(|pair| off_half(pair) < SQUARE_TOLERANCE);
+    square_runs.count() * 4 > edges.len() * 3
+}
+
+/// Whether a line is the word clock or the bit clock that a simulation shows beside a link.
+fn is_other_clock(line: &Line, bit: PlaneSamples) -> bool {
+    let is_bit_clock = |period: PlaneSamples| {
+        ([1.0, 2.0].iter()).any(|bits| (period.0 / bit.0 / bits - 1.0).abs() < SAME_RATE)
+    };
+    is_square(&line.plane, bit) || line.clock_period().is_some_and(is_bit_clock)
 }
 
 /// An idle lane of a balanced link is a square wave at half the clock's rate.
@@ -128,7 +159,8 @@ fn as_clock(probe: &Probe, clock_alone: &Link, line: &Line, index: usize) -> Opt
             from: from.saturating_sub(end / PLACES),
             good_frames: trial.good_frames().min(TRIED_PERIODS),
             shows_deskew: trial.lasted(Kind::Deskew) > 0,
-            is_named_like_clock: line.name.to_lowercase().contains('k'),
+            is_named_like_clock: is_named_like_clock(line),
+            is_square: is_square(&part, trial.bit),
         });
         if trial.good_frames() >= LEAST_FRAMES {
             break;
@@ -144,7 +176,8 @@ struct Regular {
 }
 
 fn regular_places(plane: &Plane) -> impl Iterator<Item = Regular> {
-    let places = (0..PLACES).map(|place| plane.end() * place / PLACES);
+    let evenly = (0..PLACES).map(|place| plane.end() * place / PLACES);
+    let places = evenly.chain(LAST_SHARES.map(|share| plane.end() - plane.end() / share));
     let mut last_period = None;
     // A second place with the same period would only show the same.
     places
@@ -190,20 +223,37 @@ fn regular_from(plane: &Plane, mut at: u64) -> Option<Regular> {
 }
 
 /// The indices of the data lines that go with a clock, if there are as many as one of `counts`,
-/// which are in falling order.
+/// which are in falling order. Plain data can look like another clock, so one that is not named as
+/// such is left out only if the lines do not add up with it.
+pub(super) fn data_lines(
+    probe: &Probe,
+    lines: &[Line],
+    clock: &Candidate,
+    counts: &[usize],
+) -> Option<Vec<usize>> {
+    let is_wire = |&index: &usize| index != clock.line && lines[index].is_one_wire();
+    let mut others: Vec<usize> = (0..lines.len()).filter(is_wire).collect();
+    let is_clock =
+        |index: usize| !probe.has_chosen_lines() && is_other_clock(&lines[index], clock.bit);
+    others.retain(|&index| !(is_named_like_clock(&lines[index]) && is_clock(index)));
+    lanes_among(probe, lines, &others, clock.line, counts).or_else(|| {
+        others.retain(|&index| !is_clock(index));
+        lanes_among(probe, lines, &others, clock.line, counts)
+    })
+}
+
+/// Those of the `others` that are lanes.
 ///
 /// A lane may be still, so a quiet channel counts where it lies among the rest. The choices, best
 /// first: all before the clock, all but the clock, all from the first active line to the last, the
 /// active ones alone, and the fewest after the clock that take in every active one.
-pub(super) fn data_lines(
+fn lanes_among(
     probe: &Probe,
     lines: &[Line],
+    others: &[usize],
     clock: usize,
     counts: &[usize],
 ) -> Option<Vec<usize>> {
-    let others: Vec<usize> = (0..lines.len())
-        .filter(|&index| index != clock && lines[index].is_one_wire())
-        .collect();
     let active: Vec<usize> = others
         .iter()
         .copied()
@@ -223,7 +273,7 @@ pub(super) fn data_lines(
     if last_active < clock {
         choices.push(spanned(0, clock));
     }
-    choices.extend([others.clone(), spanned(first_active, last_active), active]);
+    choices.extend([others.to_vec(), spanned(first_active, last_active), active]);
     if probe.has_chosen_lines() {
         choices.retain(|lines| *lines == others);
     }
@@ -242,14 +292,14 @@ pub(super) fn data_lines(
 /// The lanes of a link that was named.
 pub(super) fn lanes_of(probe: &Probe, link: &Link) -> Option<Proposal> {
     probe.sets_of_lanes().into_iter().find_map(|lines| {
-        let clock = find_clock(probe, lines)?.line;
-        let data = data_lines(probe, lines, clock, &[link.data_lanes()])?;
+        let clock = find_clock(probe, lines)?;
+        let data = data_lines(probe, lines, &clock, &[link.data_lanes()])?;
         Some(Proposal {
             data: data
                 .into_iter()
                 .map(|index| lines[index].lane.clone())
                 .collect(),
-            clock: Some(lines[clock].lane.clone()),
+            clock: Some(lines[clock.line].lane.clone()),
         })
     })
 }

@@ -41,7 +41,7 @@ const BUSY_CHANGES: u64 = 24;
 /// A clock whose highs are within this many slots of half its period is a square wave.
 const SQUARE_TOLERANCE: f64 = 0.08;
 /// A lane's shortest period is two bits, which jitter cannot bring under this many.
-const LEAST_LANE_PERIOD: f64 = 1.75;
+const LEAST_LANE_PERIOD: f64 = 1.9;
 /// Data changes within a word if one run in this many is up to two bits long.
 const RUNS_PER_SHORT_RUN: usize = 20;
 /// Blanking, or a line of pixels, keeps DE still for at least this many words.
@@ -62,7 +62,7 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
     let Some(clock) = find_clock(probe, lines) else {
         return without_clock(probe, lines, lane_counts[0]);
     };
-    let data = data_lines(probe, lines, clock.line, &lane_counts)?;
+    let data = data_lines(probe, lines, &clock, &lane_counts)?;
     let as_lane = |(number, &index)| probe.as_stated(&lines[index], Role::Data(number));
     let data: Vec<_> = data.iter().enumerate().map(as_lane).collect();
     let clock_line = probe.as_stated(&lines[clock.line], Role::Clock);

@@ -244,7 +244,9 @@ fn of_sixty_four(trial: &Trial, bits: &Plane) -> Option<Evidence> {
     }
     let events = trial.findings.events.iter();
     let unknown = events.filter(|event| matches!(event.cause, Cause::BlockType(_)));
-    let known = trial.findings.controls - unknown.count() as u64;
+    // Upside down, a data block of zeros is a control block of ones, whose type is a known one.
+    let ones = trial.words().filter(|&word| word == u64::MAX).count() as u64;
+    let known = (trial.findings.controls - unknown.count() as u64).saturating_sub(ones);
     // Upside down, each known type is another known type. But an idle block is nearly all zeros.
     let is_idle = |word: &u64| *word == ETHERNET_IDLE || word & !AURORA_IDLE_FLAGS == AURORA_IDLE;
     let idles = trial.words().filter(is_idle).count() as u64;

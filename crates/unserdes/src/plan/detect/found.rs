@@ -19,7 +19,7 @@ pub(crate) struct Found {
     /// How unlikely its fit is by chance, in bits, where that was worked out.
     pub(super) support: f64,
     pub proof: Proof,
-    /// Whether it is any width between a start and a stop bit, and no particular link.
+    /// Whether it is no particular link: any width between a start and a stop bit, or a bare pattern.
     pub is_general: bool,
     /// Whether it reads its line upside down, with nothing to prove that.
     pub(super) is_unproven_swap: bool,
@@ -80,7 +80,7 @@ impl Found {
     }
 
     /// Of two, the better or else the first. A known link comes before a general one, which may be
-    /// only a UART beside it. A stretch of plain data may fit only upside down by chance.
+    /// only a UART or a wire of its test bench. A stretch of plain data may fit only upside down by chance.
     pub(super) fn better(self, other: Found) -> Found {
         let rank = |own: &Found| {
             let is_known = own.confidence > Confidence::Guess && !own.is_general;

@@ -77,7 +77,7 @@ fn judge(probe: &Probe, line: &Line, candidates: &[Candidate]) -> Option<Found> 
         doubt,
         support: best.support + lead.min(LIKELY_LEAD),
         proof: best.proof,
-        is_general: best.is_general,
+        is_general: best.is_general || best.link.framing == Framing::Unframed,
         is_unproven_swap: best.inverted && !best.is_proven(),
         alternatives: best.alternatives.clone(),
         wants_longer_look: best.wants_longer_look,

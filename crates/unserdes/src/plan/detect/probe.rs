@@ -138,6 +138,9 @@ impl Probe {
         look: Span,
     ) -> Result<()> {
         let reading = excerpt.reading(&lanes)?;
+        if reading.repeats_words {
+            return Ok(());
+        }
         // Lanes that cannot be read at the user's rate are no candidates.
         excerpt.stated_bit(rates, &reading)?;
         let factor = if reading.timebase.step() > 1 && look.from == 0 {

@@ -19,6 +19,8 @@ const LAST_EDGES: usize = 250;
 /// So many pieces are weighed whatever they hold. The rest are screened first, which bounds the time
 /// on a busy capture of some other bus.
 const FIRST_PIECES: usize = 3;
+/// In a short part, a width that no chip has needs this much support.
+const PROMISING_SUPPORT: f64 = 2.0 * LIKELY_SUPPORT;
 /// Rates within this share are one.
 pub(super) const SAME_RATE: f64 = 0.012;
 /// Frames this many times as long as others are not the same frames.
@@ -100,7 +102,8 @@ fn is_promising(probe: &Probe, piece: &Plane) -> bool {
     }
     let middle = (edges.len() - LAST_EDGES) / 2;
     let fits = |own: &Candidate| {
-        own.fits_pulses() && !own.trouble.is_chronic() && (own.is_proven() || !own.is_general)
+        let is_telling = !own.is_general || own.support >= PROMISING_SUPPORT;
+        own.fits_pulses() && !own.trouble.is_chronic() && is_telling
     };
     let has_chip = |first: usize| {
         let part = piece.part(edges[first]..edges[first + LAST_EDGES - 1]);

@@ -296,6 +296,18 @@ fn overrules(found: &Found, best: Option<&Found>) -> bool {
     }
 }
 
+/// The lines that are tried as a link of one lane, in the capture's order. A lane is busier than the
+/// wires of the bus that feeds it.
+fn busiest_lines(probe: &Probe) -> impl Iterator<Item = &Line> {
+    let mut edges: Vec<u64> = probe.lines.iter().map(|line| line.edges).collect();
+    edges.sort_unstable_by(|one, other| other.cmp(one));
+    let least = edges.get(MOST_SERIAL_LINES - 1).copied().unwrap_or(0);
+    let lines = probe.lines.iter();
+    lines
+        .filter(move |line| line.moves() && line.edges >= least)
+        .take(MOST_SERIAL_LINES)
+}
+
 fn link_in_probe(probe: &Probe, weighed: &mut Weighed) -> Option<Found> {
     let clocked = clocked::search(probe);
     if clocked
@@ -305,11 +317,7 @@ fn link_in_probe(probe: &Probe, weighed: &mut Weighed) -> Option<Found> {
         return clocked;
     }
     let mut best: Option<Found> = None;
-    let lines = probe
-        .lines
-        .iter()
-        .filter(|line| line.moves() && !line.is_named_clock);
-    for line in lines.take(MOST_SERIAL_LINES) {
+    for line in busiest_lines(probe).filter(|line| !line.is_named_clock) {
         let found = one_lane::search(probe, &probe.as_stated(line, Role::Data(0)), weighed);
         best = best.into_iter().chain(found).reduce(Found::better);
         if best.as_ref().is_some_and(Found::is_final) {
@@ -334,14 +342,15 @@ fn link_in_probe(probe: &Probe, weighed: &mut Weighed) -> Option<Found> {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct LineFit {
     new_words: u64,
+    /// A bus may hold the frames before they are serialized.
+    is_one_wire: bool,
     good_frames: u64,
 }
 
 /// The first of the lines that best show the frames of a link with one lane.
 fn best_framed_line(probe: &Probe, link: &Link) -> Option<(LineFit, Proposal)> {
     let mut best: Option<(LineFit, &Line)> = None;
-    let lines = probe.lines.iter().filter(|line| line.moves());
-    for line in lines.take(MOST_SERIAL_LINES) {
+    for line in busiest_lines(probe) {
         for piece in probe.as_stated(line, Role::Data(0)).pieces() {
             let trial = Trial::run(probe.simd, link, &[&piece], probe.stated_bit);
             let words: Vec<u64> = trial.words().collect();
@@ -350,6 +359,7 @@ fn best_framed_line(probe: &Probe, link: &Link) -> Option<(LineFit, Proposal)> {
             let fit = LineFit {
                 // Jitter on a clock gives a few different words, and so do frames found by chance.
                 new_words: new_words.min(good_frames).min(ENOUGH_NEW_WORDS) / NEW_WORD_STEP,
+                is_one_wire: line.is_one_wire(),
                 good_frames,
             };
             if good_frames >= LEAST_FRAMES && best.is_none_or(|(best_fit, _)| fit > best_fit) {

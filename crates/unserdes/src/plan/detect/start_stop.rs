@@ -38,6 +38,10 @@ const MOST_MARKS: u64 = 96;
 const FRAMES_PER_WRONG_MARK: u64 = 16;
 const PROVING_MARKS: u64 = 32;
 
+/// With this many new words, at least one frame in so many has a run of a single bit.
+const VARIED_WORDS: u64 = 16;
+const FRAMES_PER_SINGLE_BIT: usize = 1000;
+
 /// Fewer widths of pulse than this may be SYNC and idle words.
 const LEAST_PWM_WORDS: u64 = 4;
 /// The share of its period for which a clock is high.
@@ -177,7 +181,7 @@ impl<'a> Reading<'a> {
         let marks = self.right_marks()?;
         let words: Vec<u64> = self.trial.words().collect();
         let variety = Variety::of(&words, self.link.word_bits());
-        if is_pwm(&words) {
+        if is_pwm(&words) || (variety.new_words >= VARIED_WORDS && lacks_single_bits(&words)) {
             return None;
         }
         let is_general = chips.is_empty();
@@ -326,6 +330,17 @@ fn has_inner_frames(words: &[u64], frame_bits: u32) -> bool {
 fn has_one_parity(words: &[u64]) -> bool {
     let mut pairs = words.windows(2);
     pairs.all(|pair| (pair[0] ^ pair[1]).count_ones().is_multiple_of(2))
+}
+
+/// Whether hardly any frame has a run of one bit, as when each true bit was read as several.
+fn lacks_single_bits(words: &[u64]) -> bool {
+    let has_single_bit = |word: &&u64| {
+        // After the last frame's stop bit and its own start bit.
+        let levels = **word << 2 | 0b10;
+        let edges = levels ^ levels >> 1;
+        edges & edges >> 1 != 0
+    };
+    words.iter().filter(has_single_bit).count() * FRAMES_PER_SINGLE_BIT < words.len()
 }
 
 /// Whether nearly every frame is one pulse, as those of pulse-width modulation are.
