@@ -25,7 +25,7 @@ const REVERSED_PRICE: f64 = 2.0;
 const SYMBOLS_PER_RUN_OF_THREE: u64 = 16;
 /// Its data has a run of four in at least one of this many, and the preambles of S/PDIF never have.
 const SYMBOLS_PER_RUN_OF_FOUR: u64 = 64;
-/// With no commas, there must be this many new symbols for each fault, and no more losses than this.
+/// With few commas, there must be this many new symbols for each fault, and no more losses than this.
 const NEW_SYMBOLS_PER_FAULT: u64 = 32;
 const MOST_LOSSES_WITHOUT_COMMAS: u64 = 2;
 /// Each comma is a bit of support, up to this many.
@@ -194,12 +194,12 @@ fn of_eight_ten(trial: &Trial, bits: &Plane) -> Option<Evidence> {
                 .any(|set| words[at + 1..].starts_with(set)),
         );
     }
-    // Any code that keeps its runs short and its ones and zeros even is mostly valid 8b/10b. With no
-    // commas to show otherwise, the line must also use the code's longer runs, and hardly ever break it.
-    let is_like_other_code = symbols_with_run(bits, run, 4) * SYMBOLS_PER_RUN_OF_FOUR < run.frames
-        || trial.count(&[Kind::Code]) * NEW_SYMBOLS_PER_FAULT > new_symbols
+    // Any code that keeps its runs short and its ones and zeros even is mostly valid 8b/10b, and may
+    // even have a comma. Unless commas prove it, the line must use the code's longer runs and keep to it.
+    let lacks_long_runs = symbols_with_run(bits, run, 4) * SYMBOLS_PER_RUN_OF_FOUR < run.frames;
+    let breaks_code = trial.count(&[Kind::Code]) * NEW_SYMBOLS_PER_FAULT > new_symbols
         || trial.count(&[Kind::LockLoss]) > MOST_LOSSES_WITHOUT_COMMAS;
-    if commas == 0 && is_like_other_code {
+    if (commas == 0 && lacks_long_runs) || (commas < PROVING_COMMAS && breaks_code) {
         return None;
     }
     let mut support = (2 * new_symbols + commas.min(MOST_COMMAS)) as f64;

@@ -200,10 +200,8 @@ impl<'a> Reading<'a> {
         alternatives.dedup_by_key(|other| &other.name);
 
         let is_steady = trouble.losses <= 1 && trouble.has_few_bad_frames();
-        let mut proof = Proof::of(
-            is_busy || is_picture_proof,
-            marks >= PROVING_MARKS || (is_picture_proof && is_steady),
-        );
+        let has_own_content = marks >= PROVING_MARKS || is_picture_proof;
+        let mut proof = Proof::of(is_busy || has_own_content, has_own_content && is_steady);
         if proof < Proof::Link && !self.is_ambiguous && !is_general {
             proof = proof.max(self.proof_by_pattern());
         }
