@@ -12,8 +12,9 @@ use crate::plan::{Plan, Proof, SLOW_BIT_RATE};
 
 /// An unproven link is only a guess after all, if it loses lock this often.
 const DAMNING_LOSSES: u64 = 8;
-/// So is one that was not sure, and loses it half as often, or leaves this many times as much
+/// So is one that was not sure, and loses it this often, or leaves this many times as much
 /// unexplained as it decodes, or has a bad frame for so many words.
+const DAMNING_UNSURE_LOSSES: u64 = 4;
 const DAMNING_UNEXPLAINED: f64 = 4.0;
 const DAMNING_WORDS_PER_FAULT: u64 = 4;
 
@@ -97,6 +98,6 @@ fn later_doubt(plan: &Plan, detection: &Detection, report: &Report) -> Option<Do
     // Upside down, the upper bits of a counter are frames until they change.
     let is_unsteady_swap = detection.invert && losses > 0;
     let fits_poorly = !is_sure
-        && (2 * losses >= DAMNING_LOSSES || explains_little || is_riddled || is_unsteady_swap);
+        && (losses >= DAMNING_UNSURE_LOSSES || explains_little || is_riddled || is_unsteady_swap);
     (losses >= DAMNING_LOSSES || fits_poorly).then_some(Doubt::KeepsLosingLock)
 }

@@ -121,10 +121,7 @@ fn is_square(plane: &Plane, bit: PlaneSamples) -> bool {
 
 /// Whether a line is the word clock or the bit clock that a simulation shows beside a link.
 fn is_other_clock(line: &Line, bit: PlaneSamples) -> bool {
-    let is_bit_clock = |period: PlaneSamples| {
-        ([1.0, 2.0].iter()).any(|bits| (period.0 / bit.0 / bits - 1.0).abs() < SAME_RATE)
-    };
-    is_square(&line.plane, bit) || line.clock_period().is_some_and(is_bit_clock)
+    is_square(&line.plane, bit) || line.is_bit_clock(bit, SAME_RATE)
 }
 
 /// An idle lane of a balanced link is a square wave at half the clock's rate.

@@ -84,12 +84,12 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
     let by_chip = as_balanced([&upright, &swapped])
         .or_else(|| as_deskew(&upright))
         .or_else(|| as_self_test([&upright, &swapped]));
-    if let Some(found) = by_chip {
-        let proof = Proof::of(
-            found.proof > Proof::None,
-            found.confidence == Confidence::Sure,
-        );
-        return Some(found.with_proof(proof));
+    if let Some(mut found) = by_chip {
+        // No other bus keeps a chip's balance rule or sends its self-test for long.
+        if found.confidence == Confidence::Sure {
+            found.proof = Proof::Link;
+        }
+        return Some(found);
     }
     // The select line of a serial bus can pass for a word clock, but then its clock is no lane.
     let is_too_fast = |period: PlaneSamples| period.0 < LEAST_LANE_PERIOD * clock.bit.0;

@@ -27,7 +27,7 @@ const SYMBOLS_PER_RUN_OF_THREE: u64 = 16;
 const SYMBOLS_PER_RUN_OF_FOUR: u64 = 64;
 /// With few commas, there must be this many new symbols for each fault, and no more losses than this.
 const NEW_SYMBOLS_PER_FAULT: u64 = 32;
-const MOST_LOSSES_WITHOUT_COMMAS: u64 = 2;
+const MOST_LOSSES_WITH_FEW_COMMAS: u64 = 2;
 /// Each comma is a bit of support, up to this many.
 const MOST_COMMAS: u64 = 96;
 /// It takes this many new symbols, or commas, to prove the code.
@@ -59,6 +59,8 @@ const PROVING_BLOCKS: u64 = 64;
 
 /// No scrambled bit is still for this many blocks. Six frames of an 11-bit UART have good headers too.
 const STILL_BLOCKS: usize = 48;
+/// From a block's third bit, this many are payload whichever end its header is at.
+const ALWAYS_SCRAMBLED_BITS: u32 = 62;
 
 /// For 256 bits that follow a polynomial.
 const PATTERN_SUPPORT: f64 = 128.0;
@@ -198,7 +200,7 @@ fn of_eight_ten(trial: &Trial, bits: &Plane) -> Option<Evidence> {
     // even have a comma. Unless commas prove it, the line must use the code's longer runs and keep to it.
     let lacks_long_runs = symbols_with_run(bits, run, 4) * SYMBOLS_PER_RUN_OF_FOUR < run.frames;
     let breaks_code = trial.count(&[Kind::Code]) * NEW_SYMBOLS_PER_FAULT > new_symbols
-        || trial.count(&[Kind::LockLoss]) > MOST_LOSSES_WITHOUT_COMMAS;
+        || trial.count(&[Kind::LockLoss]) > MOST_LOSSES_WITH_FEW_COMMAS;
     if (commas == 0 && lacks_long_runs) || (commas < PROVING_COMMAS && breaks_code) {
         return None;
     }
@@ -230,8 +232,7 @@ fn of_sixty_four(trial: &Trial, bits: &Plane) -> Option<Evidence> {
     let first_payloads = payloads.clone().take(STILL_BLOCKS);
     let first = first_payloads.clone().next()?;
     let moving_bits = first_payloads.fold(0, |bits, payload| bits | (payload ^ first));
-    // The last two are the header, if blocks are reversed.
-    if run.frames >= STILL_BLOCKS as u64 && moving_bits.trailing_ones() < 62 {
+    if run.frames >= STILL_BLOCKS as u64 && moving_bits.trailing_ones() < ALWAYS_SCRAMBLED_BITS {
         return None;
     }
     let is_scrambled = |payload: &u64| (20..=44).contains(&(payload ^ payload >> 1).count_ones());

@@ -30,7 +30,7 @@ const FAR_FROM_RANGE: f64 = 2.5;
 const CLEAR_GRID: f64 = 5.0;
 const CLEAR_LEAD: f64 = 2.2;
 
-/// A bit clock's period is within this share of one bit, or of two if both its edges are used.
+/// A bit clock's period may be off by this share.
 const BIT_CLOCK_TOLERANCE: f64 = 0.05;
 
 /// The best reading of a line, among its surroundings.
@@ -108,12 +108,7 @@ impl Scrutiny<'_> {
         if best.link.framing != Framing::FixedSlots || !is_unlike_chip {
             return None;
         }
-        let is_bit_clock = |other: &&Line| {
-            other.clock_period().is_some_and(|period| {
-                let is_near = |bits: &f64| (period.0 / best.bit.0 / bits - 1.0).abs();
-                ([1.0, 2.0].iter()).any(|bits| is_near(bits) < BIT_CLOCK_TOLERANCE)
-            })
-        };
+        let is_bit_clock = |other: &&Line| other.is_bit_clock(best.bit, BIT_CLOCK_TOLERANCE);
         let channel = self.neighbours().find(is_bit_clock)?.name.clone();
         Some(Doubt::FastNeighbour { channel })
     }

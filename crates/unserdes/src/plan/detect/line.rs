@@ -176,6 +176,15 @@ impl Line {
         is_clock.then(|| PlaneSamples(periods.iter().sum::<u64>() as f64 / periods.len() as f64))
     }
 
+    /// Whether it is a clock whose period is within the share `tolerance` of one bit, or of two as
+    /// when both its edges are used.
+    pub(super) fn is_bit_clock(&self, bit: PlaneSamples, tolerance: f64) -> bool {
+        self.clock_period().is_some_and(|period| {
+            let is_near = |bits: f64| (period.0 / bit.0 / bits - 1.0).abs() < tolerance;
+            is_near(1.0) || is_near(2.0)
+        })
+    }
+
     fn is_opposite_of(&self, other: &Line) -> bool {
         let are_alike = self.edges >= LEAST_PAIR_EDGES
             && self.edges.abs_diff(other.edges) * 4 < self.edges

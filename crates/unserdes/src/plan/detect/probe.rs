@@ -138,6 +138,7 @@ impl Probe {
         look: Span,
     ) -> Result<()> {
         let reading = excerpt.reading(&lanes)?;
+        // Such a bus is no lane, and drawing it tick by tick would take minutes.
         if reading.repeats_words {
             return Ok(());
         }
