@@ -39,10 +39,10 @@ def random_words(count: int, bits: int) -> bytes:
     return bytes(words)
 
 
-def without_start_bits(line: bytes) -> bytes:
-    """A DS92LV16 line with every start bit low. Four frames are nine bytes."""
+def without_start_bits(line: bytes, frames: tuple[int, ...] = (0, 1, 2, 3)) -> bytes:
+    """A DS92LV16 line with the start bit low in these `frames` of every four, which are nine bytes."""
     faulty = bytearray(line)
-    for frame in range(4):
+    for frame in frames:
         cleared = bytes(value & ~(1 << 2 * frame) for value in range(256))
         faulty[2 * frame :: 9] = faulty[2 * frame :: 9].translate(cleared)
     return bytes(faulty)

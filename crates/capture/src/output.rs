@@ -8,9 +8,6 @@ use tempfile::NamedTempFile;
 
 use crate::{FileError, pipe};
 
-/// Text is gathered up to this size, so that the cost of each write is negligible.
-const WRITE_BYTES: usize = 1 << 18;
-
 /// A file or stream being written. Dropping it unfinished leaves no file.
 #[derive(Debug)]
 pub struct Output {
@@ -25,6 +22,9 @@ enum Target {
 }
 
 impl Output {
+    /// Text is gathered up to this size, so that the cost of each write is negligible.
+    pub(crate) const WRITE_BYTES: usize = 1 << 18;
+
     /// Starts to write a path; `-` is standard output.
     pub fn create(path: &Path) -> Result<Output, FileError> {
         let standard = path == Path::new("-");
@@ -69,7 +69,7 @@ impl Output {
     /// The same, once there is enough to be worth a write.
     #[inline]
     pub(crate) fn put_if_full(&mut self, text: &mut Vec<u8>) -> Result<(), FileError> {
-        if text.len() >= WRITE_BYTES {
+        if text.len() >= Output::WRITE_BYTES {
             self.put_all(text)
         } else {
             Ok(())

@@ -79,6 +79,16 @@ impl Slicer {
         }
     }
 
+    /// A block's bytes, if they are just what [`append`](Self::append) would put in the one plane.
+    pub fn as_stored<'a>(&self, block: &'a Block) -> Option<&'a [u8]> {
+        match (&block.data, &self.recipes[..], &self.bits[..]) {
+            (Data::Packed(bytes, Layout::Bits, _), [recipe], [_]) if !recipe.inverted => {
+                Some(bytes)
+            }
+            _ => None,
+        }
+    }
+
     /// Each signal that was read.
     pub(crate) fn columns(&self, block: &Block, samples: Range<u64>) -> Vec<Column> {
         let mut columns: Vec<Column> = self

@@ -92,18 +92,51 @@ impl Bits {
             .place(self.drawn_sample_at(at), !self.timeline.is_empty())
     }
 
-    /// The same in the samples of the planes, before anchors turn those into ticks.
+    /// Whether [`sample_at`](Self::sample_at) gives back every position as it is.
+    pub fn positions_are_samples(&self) -> bool {
+        self.timeline.is_empty() && self.anchors.is_empty()
+    }
+
+    /// Appends the first samples of `count` bits that are `step` apart, from position `from`.
+    pub fn append_samples(&self, from: u64, step: u64, count: u64, samples: &mut Vec<u64>) {
+        let positions = (0..count).map(|index| from + index * step);
+        if self.positions_are_samples() {
+            return samples.extend(positions);
+        }
+        if self.timeline.is_empty() {
+            return samples.extend(positions.map(|at| self.anchors.place(at, false)));
+        }
+        let mut segments = &self.timeline[self.segment_of(from)..];
+        samples.extend(positions.map(|at| {
+            while segments.get(1).is_some_and(|next| has_begun(next, at)) {
+                segments = &segments[1..];
+            }
+            self.anchors.place(self.sample_in(&segments[0], at), true)
+        }));
+    }
+
+    /// The first sample of that bit in the planes, before anchors turn those into ticks.
     pub(crate) fn drawn_sample_at(&self, at: u64) -> u64 {
-        let Some(segment) = self.timeline.get(self.segment_of(at)) else {
-            return at;
-        };
+        match self.timeline.get(self.segment_of(at)) {
+            Some(segment) => self.sample_in(segment, at),
+            None => at,
+        }
+    }
+
+    #[inline]
+    fn sample_in(&self, segment: &Segment, at: u64) -> u64 {
         let phase_ahead = i128::from(start_of(at).wrapping_sub(segment.phase) as i64);
         let step = i128::from(segment.step);
-        // This is `64 * phase_ahead / step`, rounded to the nearest sample.
-        let samples = (128 * phase_ahead + step).div_euclid(2 * step);
+        // This is `64 * phase_ahead / step`, rounded to the nearest sample. It nearly always fits
+        // the quicker division.
+        let (dividend, divisor) = (128 * phase_ahead + step, 2 * step);
+        let samples = match (u64::try_from(dividend), u64::try_from(divisor)) {
+            (Ok(dividend), Ok(divisor)) => (dividend / divisor) as i64,
+            _ => dividend.div_euclid(divisor) as i64,
+        };
         segment
             .sample
-            .saturating_add_signed(samples as i64)
+            .saturating_add_signed(samples)
             .saturating_sub(self.lead)
     }
 
@@ -128,11 +161,10 @@ impl Bits {
         low
     }
 
-    /// The index of the segment in which the bit at position `at` begins. Phases wrap around, so
-    /// they are compared by the sign of their difference.
+    /// The index of the segment in which the bit at position `at` begins.
     fn segment_of(&self, at: u64) -> usize {
         self.timeline
-            .partition_point(|segment| start_of(at).wrapping_sub(segment.phase) as i64 >= 0)
+            .partition_point(|segment| has_begun(segment, at))
             .saturating_sub(1)
     }
 
@@ -180,6 +212,13 @@ impl Bits {
                 .collect(),
         }
     }
+}
+
+/// Whether a segment begins no later than the bit at position `at`. Phases wrap around, so they are
+/// compared by the sign of their difference.
+#[inline]
+fn has_begun(segment: &Segment, at: u64) -> bool {
+    start_of(at).wrapping_sub(segment.phase) as i64 >= 0
 }
 
 /// The phase at which the bit at position `at` begins.

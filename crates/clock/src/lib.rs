@@ -52,6 +52,6 @@ pub use phasor::MOST_DUTY_ERROR;
 pub use rate::rate_at;
 pub use rate_watch::{RatePolicy, Review};
 pub use rates::{MOST_OVERSAMPLING, Rates};
-pub use sampler::{Sampler, SamplerState};
+pub use sampler::{HELD_MARGIN, Sampler, SamplerState};
 pub use steady::moves_like_data;
 pub use units::{Anchor, CaptureSamples, LEAST_OVERSAMPLING, PlaneSamples, Timebase};

@@ -22,7 +22,7 @@ struct Backlog {
 
 /// Samples held before those that a new rate could apply from: up to a multiple of 64, and a word
 /// to see an edge by.
-const HELD_MARGIN: u64 = 128;
+pub const HELD_MARGIN: u64 = 128;
 
 /// Takes samples in blocks of any size and makes [`Bits`].
 #[derive(Clone, Debug)]
@@ -172,6 +172,12 @@ impl Sampler {
             Stage::Direct => Some(PlaneSamples::ONE),
             Stage::Recovering(recovery) => Some(PlaneSamples(recovery.samples_per_bit())),
         }
+    }
+
+    /// Whether the samples of one lane go straight to [`bits`](Self::bits), so that a caller may put
+    /// them there itself.
+    pub fn is_one_direct_lane(&self) -> bool {
+        matches!(self.stage, Stage::Direct) && self.bits.planes.len() == 1 && !self.has_backlog()
     }
 
     /// How late each data lane is against the clock lane, in bits, where that was measured.

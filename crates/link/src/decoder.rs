@@ -1,11 +1,11 @@
 //! Samples to words and events: the sampler and a receiver, joined.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 
 use unserdes_clock::{
-    Anchor, Anchors, BitsTail, PlaneSamples, RatePolicy, Review, Sampler, SamplerState,
+    Anchor, Anchors, BitsTail, HELD_MARGIN, PlaneSamples, RatePolicy, Review, Sampler, SamplerState,
 };
-use unserdes_simd::{Plane, Simd};
+use unserdes_simd::{LINE_BITS, Plane, PlaneView, Simd};
 
 use crate::bus::{BusReceiver, BusState};
 use crate::findings::{Findings, Keep};
@@ -73,6 +73,25 @@ impl Decoder {
         match &mut self.0 {
             Path::Bus(bus) => append(&mut bus.planes),
             Path::Serial(serial) => serial.feed(append),
+        }
+    }
+
+    /// Like [`feed`](Self::feed) for these `samples` of `line`, which has eight of the one lane's in
+    /// each byte, and whose earlier ones have been fed. False, with nothing done, unless it can read
+    /// them where they lie.
+    ///
+    /// It reads for as long as lock holds and `out` is not `full`, and copies only what is left and
+    /// what it must remember. Call [`drain`](Self::drain) next.
+    pub fn feed_in_place(
+        &mut self,
+        line: &[u8],
+        samples: Range<u64>,
+        out: &mut Findings,
+        full: impl Fn(&Findings) -> bool,
+    ) -> bool {
+        match &mut self.0 {
+            Path::Bus(_) => false,
+            Path::Serial(serial) => serial.feed_in_place(line, samples, out, full).is_some(),
         }
     }
 
@@ -259,6 +278,54 @@ impl Serial {
             }
         }
         self.sample();
+    }
+
+    fn feed_in_place(
+        &mut self,
+        line: &[u8],
+        samples: Range<u64>,
+        out: &mut Findings,
+        full: impl Fn(&Findings) -> bool,
+    ) -> Option<()> {
+        let Serial {
+            sampler, receiver, ..
+        } = self;
+        let is_plain = self.delay.is_none() && self.stand_in.is_none() && out.disparity.is_none();
+        if !is_plain || !sampler.is_one_direct_lane() || !receiver.is_locked() {
+            return None;
+        }
+        let needed_from = |receiver: &Receiver| {
+            let for_sampler = receiver.frontier().saturating_sub(HELD_MARGIN);
+            receiver.hindsight_from().min(for_sampler) / LINE_BITS * LINE_BITS
+        };
+        let fed = sampler.bits.end;
+        let end = fed + samples.end - samples.start;
+        let from = needed_from(receiver);
+        let first_sample = samples.start.checked_sub(fed - from)?;
+        if !first_sample.is_multiple_of(8) {
+            return None;
+        }
+        let bytes = &line[(first_sample / 8) as usize..];
+        let plane = PlaneView::of_bytes(bytes, from).filter(|plane| plane.end() > fed)?;
+
+        let mut kept_from = from;
+        while receiver.step_in_place(&sampler.bits, plane, end.min(plane.end()), out) {
+            kept_from = needed_from(receiver);
+            if full(out) {
+                break;
+            }
+        }
+        let kept = &mut sampler.bits.planes[0];
+        kept.restart_at(kept_from);
+        kept.push_bytes(
+            &bytes[((kept_from - from) / 8) as usize..(end - from).div_ceil(8) as usize],
+        );
+        kept.set_end(end);
+        sampler.process(false);
+        if let Some(at) = receiver.take_new_outage() {
+            sampler.begin_outage(at);
+        }
+        Some(())
     }
 
     /// Goes a bounded way further, and says whether to call again. A search for frames goes only

@@ -4,6 +4,7 @@
 use unserdes_clock::Bits;
 use unserdes_simd::Buffer;
 
+use crate::bad_frames::BadFrames;
 use crate::disparity_trace::DisparityTrace;
 use crate::event::Event;
 use crate::lane_stats::{LaneStats, Runs};
@@ -69,6 +70,10 @@ pub struct Findings {
     /// The events, with words counted from this stretch's first. A run of SYNC words may come in
     /// pieces.
     pub events: Vec<Event>,
+    /// Set by a caller that takes `bad_frames`.
+    pub may_fold: bool,
+    /// Thick faults, which are left out of the events.
+    pub bad_frames: Vec<BadFrames>,
     /// Where the rate changes.
     pub rate_changes: Vec<RateChange>,
     /// The balance of each data lane.
@@ -82,6 +87,7 @@ impl Findings {
     pub fn move_on(&mut self) {
         self.words.clear();
         self.events.clear();
+        self.bad_frames.clear();
         self.starts.clear();
         self.marks.clear();
         self.rate_changes.clear();
@@ -122,7 +128,7 @@ impl Findings {
     ) {
         let sample = |frame: u64| bits.sample_at(at + frame * frame_bits);
         if keep == Keep::Starts {
-            self.starts.extend((0..count).map(sample));
+            bits.append_samples(at, frame_bits, count, &mut self.starts);
         }
         if let Some(trace) = &mut self.disparity {
             trace.add(&bits.planes[..self.lanes.len()], at, count, frame_bits);
@@ -200,6 +206,7 @@ impl Findings {
 
     /// The bytes in use.
     pub fn size(&self) -> usize {
-        self.words.len() + size_of_val(&self.events[..]) + size_of_val(&self.starts[..])
+        let folded: usize = self.bad_frames.iter().map(BadFrames::size).sum();
+        folded + self.words.len() + size_of_val(&self.events[..]) + size_of_val(&self.starts[..])
     }
 }

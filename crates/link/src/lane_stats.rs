@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use unserdes_simd::{Plane, Walk};
+use unserdes_simd::{PlaneView, Walk};
 
 /// Running disparity and runs on one lane.
 #[derive(Clone, Copy, Debug, Default)]
@@ -54,7 +54,7 @@ pub(crate) struct Run {
 
 impl Run {
     /// The run that `range` begins with.
-    pub fn first_of(plane: &Plane, range: Range<u64>) -> Run {
+    pub fn first_of(plane: PlaneView, range: Range<u64>) -> Run {
         let level = plane.bit(range.start);
         Run {
             level,
@@ -63,7 +63,7 @@ impl Run {
     }
 
     /// The run that `range` ends with.
-    pub fn last_of(plane: &Plane, range: Range<u64>) -> Run {
+    pub fn last_of(plane: PlaneView, range: Range<u64>) -> Run {
         let level = plane.bit(range.end - 1);
         Run {
             level,

@@ -4,6 +4,7 @@
 //! A *frame* is the bits that one lane carries in one word period, and a *slot* is one bit time of
 //! it. A *position* counts bits from the start of a line, and a *sample* counts the capture's.
 
+mod bad_frames;
 mod bit_sets;
 mod bus;
 mod code;
@@ -20,6 +21,7 @@ mod receiver;
 mod setup;
 mod stand_in_clock;
 
+pub use bad_frames::{BadFrames, Spacing};
 pub use code::eight_ten;
 pub use decoder::{Decoder, DecoderState};
 pub use definition::{Definition, LinkError};

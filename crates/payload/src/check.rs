@@ -1,6 +1,6 @@
 //! Choosing the check that suits some words.
 
-use unserdes_simd::Simd;
+use unserdes_simd::{Simd, WordSlice};
 
 use crate::counter::Counter;
 use crate::eight_ten::{EightTenCheck, SYMBOL_BITS};
@@ -26,31 +26,32 @@ pub(crate) enum Check {
 
 impl Check {
     /// The check for what `words` of this many `bits` carry, among those that `expect` allows.
-    pub fn recognize(simd: Simd, words: &[u64], bits: u32, expect: Expect) -> Check {
+    pub fn recognize(simd: Simd, words: WordSlice, bits: u32, expect: Expect) -> Check {
         let allows = |payload: Expect| expect == Expect::Anything || expect == payload;
         let is_demanded = expect != Expect::Anything;
         for msb_first in [false, true] {
-            let order = WordOrder { bits, msb_first };
+            let order = WordOrder::new(bits, msb_first);
             let candidates = Polynomial::all().filter(|&known| allows(Expect::Prbs(known)));
-            if let Some(check) = PrbsCheck::recognize(simd, words, order, candidates, is_demanded) {
+            if let Some(check) = PrbsCheck::recognize(simd, words, &order, candidates, is_demanded)
+            {
                 return Check::Prbs(check);
             }
             if bits == SYMBOL_BITS
                 && allows(Expect::EightTen)
-                && let Some(check) = EightTenCheck::recognize(words, msb_first)
+                && let Some(check) = EightTenCheck::recognize(simd, words, msb_first)
             {
                 return Check::EightTen(check);
             }
         }
         let enough = words.len().clamp(FEWEST_COUNTING_WORDS, COUNTING_WORDS);
         if allows(Expect::Counter) && Counter::longest(words, bits) >= enough {
-            return Check::Counter(Counter::new(bits, is_demanded));
+            return Check::Counter(Counter::new(simd, bits, is_demanded));
         }
         Check::Nothing
     }
 
     /// Whether other data comes between the pattern's in `words`.
-    pub fn is_interrupted_in(&self, words: &[u64]) -> bool {
+    pub fn is_interrupted_in(&self, words: WordSlice) -> bool {
         let mut trial = self.clone();
         let mut flaws = Vec::new();
         trial.take(0, words, &mut flaws);
@@ -61,7 +62,7 @@ impl Check {
     }
 
     /// Checks the next words of a run, of which the first has index `first`.
-    pub fn take(&mut self, first: u64, words: &[u64], flaws: &mut Vec<Flaw>) {
+    pub fn take(&mut self, first: u64, words: WordSlice, flaws: &mut Vec<Flaw>) {
         match self {
             Check::Prbs(check) => check.take(first, words, flaws),
             Check::Counter(check) => check.take(first, words, flaws),
@@ -90,7 +91,7 @@ impl Check {
             Check::Prbs(check) => PatternReport {
                 pattern: check.polynomial().name(),
                 inverted: check.is_inverted(),
-                msb_first: check.order.msb_first,
+                msb_first: check.order.is_msb_first(),
                 ..counts
             },
             Check::Counter(_) => PatternReport {

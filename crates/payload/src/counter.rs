@@ -7,7 +7,7 @@
 //! A count that nobody demanded may be just part of the data. So what could be a header between its
 //! words, or in place of some, is an interruption and no fault.
 
-use unserdes_simd::low_bits;
+use unserdes_simd::{Simd, WordSlice, low_bits};
 
 use crate::pattern::Flaw;
 
@@ -38,8 +38,9 @@ struct WrongWord {
 }
 
 /// Checks one unbroken run of words.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(crate) struct Counter {
+    simd: Simd,
     mask: u64,
     is_demanded: bool,
     /// `None` while there is no count.
@@ -52,16 +53,21 @@ pub(crate) struct Counter {
 }
 
 impl Counter {
-    pub fn new(bits: u32, is_demanded: bool) -> Counter {
+    pub fn new(simd: Simd, bits: u32, is_demanded: bool) -> Counter {
         Counter {
-            is_demanded,
+            simd,
             mask: low_bits(bits),
-            ..Counter::default()
+            is_demanded,
+            offset: None,
+            streak: Streak::default(),
+            wrong: Vec::new(),
+            words: 0,
         }
     }
 
     /// The most words in a row that count.
-    pub fn longest(words: &[u64], bits: u32) -> usize {
+    pub fn longest(words: WordSlice, bits: u32) -> usize {
+        let words: Vec<u64> = words.iter().collect();
         words
             .chunk_by(|word, next| word.wrapping_add(1) & low_bits(bits) == *next)
             .map(<[u64]>::len)
@@ -70,19 +76,25 @@ impl Counter {
     }
 
     /// Checks the next words, of which the first has index `first`.
-    pub fn take(&mut self, first: u64, words: &[u64], flaws: &mut Vec<Flaw>) {
-        for (index, &word) in (first..).zip(words) {
+    pub fn take(&mut self, first: u64, words: WordSlice, flaws: &mut Vec<Flaw>) {
+        let mut at = 0;
+        while at < words.len() {
+            let index = first + at as u64;
+            let word = words.get(at);
             let offset = word.wrapping_sub(index) & self.mask;
-            let length = if self.streak.offset == offset {
-                self.streak.length + 1
-            } else {
-                1
-            };
-            self.streak = Streak { offset, length };
+            if self.streak.offset != offset {
+                self.streak = Streak { offset, length: 0 };
+            }
             if self.offset == Some(offset) && self.wrong.is_empty() {
-                self.words += 1;
+                let off = self.simd.first_off_ramp(words.skip(at), self.mask, word, 1);
+                let counting = off.unwrap_or(words.len() - at);
+                self.streak.length += counting as u64;
+                self.words += counting as u64;
+                at += counting;
             } else {
+                self.streak.length += 1;
                 self.take_in_doubt(index, word, flaws);
+                at += 1;
             }
         }
     }
@@ -159,7 +171,7 @@ impl Counter {
         }
         let bits = self.mask.count_ones();
         let compared = self.words * u64::from(bits);
-        *self = Counter::new(bits, self.is_demanded);
+        *self = Counter::new(self.simd, bits, self.is_demanded);
         compared
     }
 }
@@ -172,7 +184,7 @@ mod tests {
         let words: Vec<u64> = words.map(|word| word % 256).collect();
         let mut flaws = Vec::new();
         let mut counter = Counter::new(8, true);
-        counter.take(0, &words, &mut flaws);
+        counter.take(0, WordSlice::of(&words), &mut flaws);
         assert_eq!(counter.end_run(&mut flaws), 8 * words.len() as u64);
         flaws
     }

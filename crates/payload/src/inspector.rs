@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use unserdes_link::{Cause, Coding, Event, Findings, Kind, Link};
-use unserdes_simd::{Fields, Simd};
+use unserdes_simd::{Buffer, Simd, WordSlice};
 
 use crate::check::Check;
 use crate::expect::Expect;
@@ -28,8 +28,8 @@ const EDGE_WORDS: u64 = 6;
 const SYNC_RUN: usize = EDGE_WORDS as usize;
 /// A check may report a fault this many words late, so their marks are kept.
 const LATE_WORDS: u64 = 1 << 14;
-/// Words unpacked at a time.
-const TILE: usize = 4096;
+/// Words are checked this many bytes at a time, so that they stay in the L1 cache.
+const TILE_BYTES: usize = 1 << 14;
 
 /// What the words carried.
 #[derive(Clone, Debug, Default)]
@@ -91,7 +91,7 @@ pub struct Inspector {
     /// surely a fault.
     is_interleaved: bool,
     /// Words that have not been checked, and the index of the first.
-    waiting: Vec<u64>,
+    waiting: Buffer,
     first_waiting: u64,
     /// How many of the gathered words differ from the one before.
     varied: usize,
@@ -130,7 +130,7 @@ impl Inspector {
                 ..PatternReport::default()
             },
             is_interleaved: false,
-            waiting: Vec::new(),
+            waiting: Buffer::default(),
             first_waiting: 0,
             varied: 0,
             marks: Marks::default(),
@@ -138,7 +138,7 @@ impl Inspector {
             checked_from: 0,
             sync_word: link.lock.sync_word,
             in_sync: false,
-            video: map.map(|map| VideoWatcher::new(map, keep_pictures)),
+            video: map.map(|map| VideoWatcher::new(simd, map, keep_pictures)),
             events: Vec::new(),
         }
     }
@@ -159,56 +159,55 @@ impl Inspector {
         }
         self.marks.add(findings, first_word, offset);
         let seams = seams_of(findings, first_word);
+        let words = WordSlice {
+            bytes: &findings.words,
+            size: self.bytes,
+        };
+        if let Some(video) = &mut self.video {
+            watch(video, first_word, words, &seams);
+        }
+        if !self.checks() {
+            self.marks.forget_before(u64::MAX);
+            return;
+        }
         self.seams.extend(&seams);
-
-        let mut unwatched = &seams[..];
-        let tiles = findings.words.chunks(TILE * self.bytes);
-        for (first, bytes) in (first_word..).step_by(TILE).zip(tiles) {
-            if !self.wants_words() {
+        for tile in words.bytes.chunks(TILE_BYTES) {
+            let held = self.waiting().len();
+            self.waiting.extend(tile);
+            self.consume(held, false);
+            if !self.checks() {
                 break;
             }
-            let held = self.waiting.len();
-            self.unpack(bytes);
-            if let Some(video) = &mut self.video {
-                unwatched = watch(video, first, &self.waiting[held..], unwatched);
-            }
-            self.consume(held, false);
-        }
-        if !unwatched.is_empty()
-            && let Some(video) = &mut self.video
-        {
-            video.interrupt();
         }
     }
 
-    /// Adds words to those that wait.
-    fn unpack(&mut self, bytes: &[u8]) {
-        let held = self.waiting.len();
-        self.waiting.resize(held + bytes.len() / self.bytes, 0);
-        let fields = Fields::at(0, 8 * self.bytes as u32, self.bits);
-        let room = bytemuck::cast_slice_mut(&mut self.waiting[held..]);
-        self.simd.unpack(bytes, fields, 8, room);
+    fn waiting(&self) -> WordSlice<'_> {
+        WordSlice {
+            bytes: &self.waiting,
+            size: self.bytes,
+        }
     }
 
     /// Checks the waiting words, of which those from `fresh` have just come, as far as is safe.
     fn consume(&mut self, fresh: usize, finished: bool) {
         if self.check.is_none() {
-            let words = match self.enough_to_recognize(fresh) {
-                Some(count) => &self.waiting[..count],
-                None if finished => &self.waiting[..],
+            let count = match self.enough_to_recognize(fresh) {
+                Some(count) => count,
+                None if finished => self.waiting().len(),
                 None => return,
             };
+            let words = self.waiting().part(0..count);
             let check = Check::recognize(self.simd, words, self.bits, self.expect);
             let unbroken = self
                 .seams
                 .iter()
                 .map(|seam| seam.word as usize)
                 .find(|&word| word > 0);
-            let first_run = &words[..unbroken.map_or(words.len(), |end| end.min(words.len()))];
+            let first_run = words.part(0..unbroken.map_or(count, |end| end.min(count)));
             self.is_interleaved = check.is_interrupted_in(first_run);
             self.check = Some(check);
         }
-        let held_to = self.first_waiting + self.waiting.len() as u64;
+        let held_to = self.first_waiting + self.waiting().len() as u64;
         while let Some(&seam) = self.seams.front()
             && (seam.word < held_to || finished)
         {
@@ -226,8 +225,8 @@ impl Inspector {
     /// How many words to look for a pattern in, once there are enough. Counting to the exact word
     /// keeps the choice from depending on how the words were cut.
     fn enough_to_recognize(&mut self, fresh: usize) -> Option<usize> {
-        for at in fresh.max(1)..self.waiting.len() {
-            self.varied += usize::from(self.waiting[at] != self.waiting[at - 1]);
+        for at in fresh.max(1)..self.waiting().len() {
+            self.varied += usize::from(self.waiting().get(at) != self.waiting().get(at - 1));
             if self.varied == LOOK_WORDS || at == MOST_LOOK_WORDS {
                 return Some(at);
             }
@@ -258,26 +257,28 @@ impl Inspector {
 
     /// How many of the waiting words are before word `end`.
     fn waiting_before(&self, end: u64) -> usize {
-        (end.saturating_sub(self.first_waiting) as usize).min(self.waiting.len())
+        (end.saturating_sub(self.first_waiting) as usize).min(self.waiting().len())
     }
 
     /// The first run of SYNC among the first `count` waiting words.
     fn next_sync_run(&self, sync: u64, count: usize) -> Option<Range<u64>> {
-        let words = &self.waiting[..count];
-        let begins_run =
-            |&at: &usize| words[at] == sync && self.waiting[at..].starts_with(&[sync; SYNC_RUN]);
-        let from = if self.in_sync && words.first() == Some(&sync) {
-            0
-        } else if words.contains(&sync) {
-            (0..count).find(begins_run)?
-        } else {
-            // `contains` is vectorized, and spares most words the search above.
-            return None;
+        let words = self.waiting();
+        let length_from = |from: usize, end: usize| {
+            let other = self
+                .simd
+                .first_off_ramp(words.part(from..end), u64::MAX, sync, 0);
+            other.unwrap_or(end - from)
         };
-        let length = words[from..]
-            .iter()
-            .take_while(|&&word| word == sync)
-            .count();
+        let mut from = 0;
+        loop {
+            from += self.simd.first_equal(words.part(from..count), sync)?;
+            let goes_on = self.in_sync && from == 0;
+            if goes_on || length_from(from, words.len().min(from + SYNC_RUN)) == SYNC_RUN {
+                break;
+            }
+            from += 1;
+        }
+        let length = length_from(from, count);
         let start = self.first_waiting + from as u64;
         Some(start..start + length as u64)
     }
@@ -289,9 +290,13 @@ impl Inspector {
         let mut flaws = Vec::new();
         if let Some(check) = &mut self.check {
             let first = self.first_waiting + skipped as u64;
-            check.take(first, &self.waiting[skipped..done], &mut flaws);
+            let waiting = WordSlice {
+                bytes: &self.waiting,
+                size: self.bytes,
+            };
+            check.take(first, waiting.part(skipped..done), &mut flaws);
         }
-        self.waiting.drain(..done);
+        self.waiting.drop_first(done * self.bytes);
         self.first_waiting += done as u64;
         self.record(&flaws);
     }
@@ -364,7 +369,7 @@ impl Inspector {
 
     /// Checks what is left. The last events and pictures are still to be taken.
     pub fn finish(&mut self) -> PayloadReport {
-        self.consume(self.waiting.len(), true);
+        self.consume(self.waiting().len(), true);
         self.end_run();
         let check = self.check.as_ref();
         PayloadReport {
@@ -392,20 +397,16 @@ impl Inspector {
     }
 }
 
-/// Gives the watcher `words` from index `first`, interrupted at each of `seams` that is among them.
-/// Returns the later seams.
-fn watch<'a>(video: &mut VideoWatcher, first: u64, words: &[u64], seams: &'a [Seam]) -> &'a [Seam] {
-    let end = first + words.len() as u64;
-    let (among, later) = seams.split_at(seams.partition_point(|seam| seam.word < end));
+/// Gives the watcher `words` from index `first`, interrupted at each of `seams`.
+fn watch(video: &mut VideoWatcher, first: u64, words: WordSlice, seams: &[Seam]) {
     let mut from = 0;
-    for seam in among {
-        let to = (seam.word - first) as usize;
-        video.take(&words[from..to]);
+    for seam in seams {
+        let to = words.len().min((seam.word - first) as usize);
+        video.take(words.part(from..to));
         video.interrupt();
         from = to;
     }
-    video.take(&words[from..]);
-    later
+    video.take(words.skip(from));
 }
 
 #[cfg(test)]

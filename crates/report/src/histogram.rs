@@ -55,7 +55,8 @@ impl Distribution {
         self.record_many(value, 1);
     }
 
-    fn record_many(&mut self, value: u64, count: u64) {
+    /// Adds a value so many times.
+    pub fn record_many(&mut self, value: u64, count: u64) {
         self.min = self.min.min(value);
         self.max = self.max.max(value);
         // Unlike `saturating_record`, this grows the histogram to fit.

@@ -33,6 +33,12 @@ impl Buffer {
         self.len = self.len.min(len);
     }
 
+    /// Lets go of the first `count` bytes.
+    pub fn drop_first(&mut self, count: usize) {
+        self.copy_within(count.., 0);
+        self.len -= count;
+    }
+
     /// Empties the buffer and keeps its memory.
     pub fn clear(&mut self) {
         self.len = 0;

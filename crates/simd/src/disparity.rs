@@ -209,10 +209,8 @@ impl Simd {
             let count = tile.min(in_vectors - first) as usize;
             walk.extend(dispatch!(self, follow(self, frames.skip(first), count)));
         }
-        for frame in in_vectors..count {
-            let ones = plane.field(frames.skip(frame).at, frame_bits).count_ones();
-            walk.step(2 * i64::from(ones) - i64::from(frame_bits));
-        }
+        let rest = frames.skip(in_vectors);
+        walk.extend(dispatch!(self, follow_singly(rest, count - in_vectors)));
         walk
     }
 }
@@ -259,6 +257,22 @@ mod scalar {
         [low, high]
     }
 
+    /// For frames of up to 128 bits.
+    #[inline(always)]
+    pub(super) fn follow_singly(frames: Frames, count: u64) -> Walk {
+        let Frames { plane, bits, .. } = frames;
+        let mut walk = Walk::default();
+        for frame in 0..count {
+            let at = frames.skip(frame).at;
+            let mut ones = plane.field(at, bits).count_ones();
+            if bits > 64 {
+                ones += plane.field(at + 64, bits - 64).count_ones();
+            }
+            walk.step(2 * i64::from(ones) - i64::from(bits));
+        }
+        walk
+    }
+
     pub(super) fn follow(simd: Simd, frames: Frames, count: usize) -> Walk {
         unpacked(simd, frames, count, walk_frames)
     }
@@ -275,7 +289,7 @@ mod scalar {
 mod portable {
     use super::*;
     use crate::vector::ones_by_byte;
-    pub(super) use scalar::line_levels;
+    pub(super) use scalar::{follow_singly, line_levels};
     use wide::u32x4;
 
     pub(super) fn follow(simd: Simd, frames: Frames, count: usize) -> Walk {
@@ -304,6 +318,11 @@ mod avx2 {
     #[target_feature(enable = "popcnt")]
     pub(super) fn line_levels(lines: &[[u64; 8]], levels: &mut [i32]) -> [i32; 2] {
         scalar::line_levels(lines, levels)
+    }
+
+    #[target_feature(enable = "bmi1,bmi2,popcnt")]
+    pub(super) fn follow_singly(frames: Frames, count: u64) -> Walk {
+        scalar::follow_singly(frames, count)
     }
 
     #[target_feature(enable = "avx2")]
@@ -352,6 +371,7 @@ mod avx2 {
 mod avx512 {
     use super::*;
     use crate::vector::build;
+    pub(super) use avx2::follow_singly;
     use bytemuck::cast;
     use std::arch::x86_64::*;
 

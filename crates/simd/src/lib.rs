@@ -15,9 +15,12 @@ mod dispatch;
 
 mod balance_check;
 mod balance_encode;
+mod blocks;
 mod buffer;
+mod column_map;
 mod compare;
 mod disparity;
+mod frame_starts;
 mod interleave;
 mod majority;
 mod pack;
@@ -31,27 +34,36 @@ mod runs;
 mod segment;
 mod slice;
 mod strobe;
+mod symbol_tables;
+mod symbols;
 mod unpack;
 mod vector;
 mod view;
 mod volts;
+mod word_scan;
 mod xor_map;
 
 pub use balance_check::LaneSummary;
+pub use blocks::{BlockGroups, BlockLayout, CleanBlocks, GROUP_BLOCKS, has_block_type, scrambling};
 pub use buffer::Buffer;
+pub use column_map::{COLUMN_ROWS, Columns};
 pub use compare::Codes;
 pub use disparity::Walk;
 pub use dispatch::{Simd, Tier};
+pub use frame_starts::{FixedSlots, FrameRun, MOST_START_WINDOWS};
 pub use interleave::Slots;
 pub use pack::Packing;
 pub use pattern::Pattern;
 pub use phase::{EdgeErrors, PhaseLoop};
 pub use phase_tables::PhaseTables;
-pub use plane::Plane;
+pub use plane::{LINE_BITS, Plane};
 pub use segment::{Segment, UI};
+pub use symbol_tables::{SymbolFacts, SymbolTables};
+pub use symbols::{CleanGroups, GROUP_SYMBOLS, SymbolGroups};
 pub use unpack::Fields;
 pub use view::PlaneView;
-pub use xor_map::{COLUMN_ROWS, Columns, XorMap};
+pub use word_scan::WordSlice;
+pub use xor_map::XorMap;
 
 /// An integer whose low `width` bits are set, for widths up to 64.
 #[inline(always)]

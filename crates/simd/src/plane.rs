@@ -6,7 +6,7 @@ use crate::low_bits;
 use crate::view::{PlaneView, SLACK_WORDS};
 
 /// Bits in a cache line.
-pub(crate) const LINE_BITS: u64 = 512;
+pub const LINE_BITS: u64 = 512;
 
 #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
@@ -47,6 +47,12 @@ impl Plane {
         };
         plane.set_end(at);
         plane
+    }
+
+    /// Empties it and keeps its memory. Its next bit has position `at`.
+    pub fn restart_at(&mut self, at: u64) {
+        self.start = at / LINE_BITS * LINE_BITS;
+        self.set_end(at);
     }
 
     /// The position of the first bit held.

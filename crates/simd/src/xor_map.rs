@@ -1,6 +1,8 @@
 //! Moving and inverting bits by table.
 
 use crate::Simd;
+#[cfg(target_arch = "x86_64")]
+use crate::column_map::{ByteTerm, byte_terms};
 
 /// A function of up to 64 bits in which each input bit toggles a fixed set of output bits.
 ///
@@ -9,7 +11,9 @@ use crate::Simd;
 #[derive(Clone, Debug)]
 pub struct XorMap {
     /// For each byte of the input, what each of its values toggles.
-    tables: Vec<[u64; 256]>,
+    pub(crate) tables: Vec<[u64; 256]>,
+    #[cfg(target_arch = "x86_64")]
+    pub(crate) byte_terms: [Vec<ByteTerm>; 8],
     #[cfg(target_arch = "x86_64")]
     terms: Vec<avx512::Term>,
 }
@@ -26,10 +30,15 @@ impl XorMap {
             }
             table
         };
+        let tables: Vec<[u64; 256]> = toggles.chunks(8).map(table).collect();
+        #[cfg(target_arch = "x86_64")]
+        let byte_terms = byte_terms(&tables);
         XorMap {
-            tables: toggles.chunks(8).map(table).collect(),
+            tables,
             #[cfg(target_arch = "x86_64")]
-            terms: avx512::terms(toggles),
+            terms: avx512::terms(&byte_terms),
+            #[cfg(target_arch = "x86_64")]
+            byte_terms,
         }
     }
 
@@ -40,6 +49,14 @@ impl XorMap {
             .iter()
             .zip(input.to_le_bytes())
             .fold(0, |output, (table, byte)| output ^ table[usize::from(byte)])
+    }
+
+    /// The same, a bit at a time, for the scalar models.
+    pub(crate) fn apply_by_bits(&self, input: u64) -> u64 {
+        let set = (0..8 * self.tables.len()).filter(|bit| input >> bit & 1 == 1);
+        set.fold(0, |output, bit| {
+            output ^ self.tables[bit / 8][1 << (bit % 8)]
+        })
     }
 }
 
@@ -74,28 +91,10 @@ impl Simd {
         let (outputs, _) = outputs.as_chunks_mut();
         dispatch!(self, map_rows::<OUT>(map, inputs, size, outputs));
     }
-
-    /// Maps inputs whose byte `n` is in `columns[n]`.
-    pub fn map_columns(self, map: &XorMap, columns: &Columns, outputs: &mut [u64]) {
-        dispatch!(self, map_columns(map, columns, outputs));
-    }
 }
-
-/// The most inputs in [`Columns`].
-pub const COLUMN_ROWS: usize = 512;
-
-/// Inputs with each of their bytes in an array of its own.
-pub type Columns = [[u8; COLUMN_ROWS]; 8];
 
 mod scalar {
     use super::*;
-
-    fn by_bits(map: &XorMap, input: u64) -> u64 {
-        let set = (0..8 * map.tables.len()).filter(|bit| input >> bit & 1 == 1);
-        set.fold(0, |output, bit| {
-            output ^ map.tables[bit / 8][1 << (bit % 8)]
-        })
-    }
 
     pub(super) fn map_rows<const OUT: usize>(
         map: &XorMap,
@@ -104,16 +103,8 @@ mod scalar {
         outputs: &mut [[u8; OUT]],
     ) {
         for (input, output) in inputs.chunks_exact(size).zip(outputs) {
-            output.copy_from_slice(&by_bits(map, crate::little_endian(input)).to_le_bytes()[..OUT]);
-        }
-    }
-
-    pub(super) fn map_columns(map: &XorMap, columns: &Columns, outputs: &mut [u64]) {
-        for (row, output) in outputs.iter_mut().enumerate() {
-            *output = by_bits(
-                map,
-                u64::from_le_bytes(columns.each_ref().map(|column| column[row])),
-            );
+            let mapped = map.apply_by_bits(crate::little_endian(input));
+            output.copy_from_slice(&mapped.to_le_bytes()[..OUT]);
         }
     }
 }
@@ -133,10 +124,6 @@ mod portable {
         );
     }
 
-    pub(super) fn map_columns(map: &XorMap, columns: &Columns, outputs: &mut [u64]) {
-        unrolled!(map.tables.len(), by_column(&map.tables, columns, outputs));
-    }
-
     fn rows<const BYTES: usize, const OUT: usize>(
         tables: &[[u64; 256]],
         inputs: &[u8],
@@ -152,19 +139,6 @@ mod portable {
             output.copy_from_slice(&mapped.to_le_bytes()[..OUT]);
         }
     }
-
-    fn by_column<const BYTES: usize>(
-        tables: &[[u64; 256]],
-        columns: &Columns,
-        outputs: &mut [u64],
-    ) {
-        let tables = &tables[..BYTES];
-        for (row, output) in (0..COLUMN_ROWS).zip(outputs) {
-            *output = (0..BYTES).fold(0, |output, byte| {
-                output ^ tables[byte][usize::from(columns[byte][row])]
-            });
-        }
-    }
 }
 
 // Gathers are no faster than the loads they replace.
@@ -176,10 +150,7 @@ use portable as avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512 {
     use super::*;
-    use crate::vector::{
-        build, load, steps_within,
-        zmm::{fetch_ahead, transpose_bytes},
-    };
+    use crate::vector::{build, load, steps_within, zmm::fetch_ahead};
     use bytemuck::cast;
     use std::arch::x86_64::*;
 
@@ -191,48 +162,31 @@ mod avx512 {
     }
 
     /// As many terms as the most input bytes that any output byte depends on. The map is their sum.
-    pub(super) fn terms(toggles: &[u64]) -> Vec<Term> {
+    pub(super) fn terms(byte_terms: &[Vec<ByteTerm>; 8]) -> Vec<Term> {
         let mut terms = Vec::new();
-        for to in 0..8 {
-            // The instruction takes the row of output bit 0 from the matrix's highest byte.
-            let matrix = |toggles: &[u64]| -> u64 {
-                let cells =
-                    (0..8).flat_map(|row| toggles.iter().enumerate().map(move |cell| (row, cell)));
-                cells
-                    .map(|(row, (column, toggle))| {
-                        (toggle >> (8 * to + row) & 1) << (8 * (7 - row) + column)
-                    })
-                    .sum()
-            };
-            let used = (0..)
-                .zip(toggles.chunks(8).map(matrix))
-                .filter(|&(_, matrix)| matrix != 0);
-            for (index, (source, matrix)) in used.enumerate() {
-                terms.resize(terms.len().max(index + 1), Term::default());
-                terms[index].sources[to] = source;
-                terms[index].matrices[to] = matrix;
+        for (to, own) in byte_terms.iter().enumerate() {
+            terms.resize(terms.len().max(own.len()), Term::default());
+            for (term, own) in terms.iter_mut().zip(own) {
+                term.sources[to] = own.from as u8;
+                term.matrices[to] = own.matrix;
             }
         }
         terms
     }
 
     /// Each term's permutation and matrices. Element `n` makes output byte `bytes[n]`, from the
-    /// inputs that begin at `starts` and whose bytes lie `1 << spread` apart.
+    /// inputs that begin at `starts`.
     #[inline]
     #[target_feature(enable = "avx512bw,avx512vbmi")]
     fn prepare<const TERMS: usize>(
         map: &XorMap,
         bytes: __m512i,
         starts: __m512i,
-        spread: i64,
     ) -> [[__m512i; 2]; TERMS] {
         let mut prepared = [[_mm512_setzero_si512(); 2]; TERMS];
         for (term, prepared) in map.terms.iter().zip(&mut prepared) {
             let sources = _mm512_permutexvar_epi8(bytes, _mm512_set1_epi64(cast(term.sources)));
-            let places = _mm512_add_epi8(
-                starts,
-                _mm512_sllv_epi64(sources, _mm512_set1_epi64(spread)),
-            );
+            let places = _mm512_add_epi8(starts, sources);
             *prepared = [places, _mm512_permutexvar_epi64(bytes, cast(term.matrices))];
         }
         prepared
@@ -275,7 +229,7 @@ mod avx512 {
         let indices: __m512i = build::<u8, 64, _>(|i| (i / 8 / OUT * 8 + i % 8) as u8);
         // What this carries from byte to byte spoils only inputs past the count.
         let starts = _mm512_sllv_epi64(indices, _mm512_set1_epi64(size.ilog2().into()));
-        let terms = prepare::<TERMS>(map, build::<u8, 64, _>(|i| (i / 8 % OUT) as u8), starts, 0);
+        let terms = prepare::<TERMS>(map, build::<u8, 64, _>(|i| (i / 8 % OUT) as u8), starts);
         // From a byte of eight outputs in each element, back to whole outputs in order.
         let back = build::<u8, 64, _>(|i| (8 * (i / OUT / 8 * OUT + i % OUT) + i / OUT % 8) as u8);
         let steps = steps_within(inputs.len(), count * size, 64).min(steps_within(
@@ -293,30 +247,5 @@ mod avx512 {
             );
         }
         count * steps
-    }
-
-    #[target_feature(enable = "avx512bw,avx512vbmi,gfni")]
-    pub(super) fn map_columns(map: &XorMap, columns: &Columns, outputs: &mut [u64]) {
-        unrolled!(map.terms.len(), by_column(map, columns, outputs));
-    }
-
-    #[target_feature(enable = "avx512bw,avx512vbmi,gfni")]
-    fn by_column<const TERMS: usize>(map: &XorMap, columns: &Columns, outputs: &mut [u64]) {
-        let terms = prepare::<TERMS>(
-            map,
-            build::<u8, 64, _>(|i| i as u8 / 8),
-            build::<u8, 64, _>(|i| i as u8 % 8),
-            3,
-        );
-        for (row, outputs) in (0..COLUMN_ROWS).step_by(8).zip(outputs.chunks_mut(8)) {
-            let eight: [u64; 8] = cast(transpose_bytes(apply(
-                &terms,
-                build::<u64, 8, _>(|byte| load(&columns[byte], row)),
-            )));
-            match <&mut [u64; 8]>::try_from(&mut *outputs) {
-                Ok(whole) => *whole = eight,
-                Err(_) => outputs.copy_from_slice(&eight[..outputs.len()]),
-            }
-        }
     }
 }

@@ -388,7 +388,7 @@ fn xor_maps_equal_their_definition() {
                     "{simd:?}, {width} bits to {out_size}"
                 );
             }
-            simd.map_columns(&map, &columns, &mut by_columns);
+            simd.map_columns(&map, &columns, bytemuck::cast_slice_mut(&mut by_columns), 8);
             assert_eq!(
                 (&by_rows, &by_columns),
                 (&expected, &expected),

@@ -61,9 +61,16 @@ impl Fault {
     }
 }
 
+/// A block's memory, to be filled again.
+#[derive(Default)]
+pub(crate) struct Spare {
+    pub words: Buffer,
+    pub starts: Vec<u64>,
+}
+
 /// What a block settles when its user is done with it.
 pub(crate) struct Receipt {
-    pub spares: Sender<Buffer>,
+    pub spares: Sender<Spare>,
     pub progress: Progress,
     pub arrived: Instant,
     pub decoded: Instant,
@@ -86,8 +93,11 @@ impl Block {
     }
 
     /// Its memory, to be filled again.
-    pub(crate) fn into_spare(mut self) -> Buffer {
-        std::mem::take(&mut self.words)
+    pub(crate) fn take_spare(&mut self) -> Spare {
+        Spare {
+            words: std::mem::take(&mut self.words),
+            starts: std::mem::take(&mut self.starts),
+        }
     }
 
     /// The index of its first word among all the capture's.
@@ -159,7 +169,7 @@ fn align(buffer: &mut Buffer) -> usize {
 
 impl Drop for Block {
     fn drop(&mut self) {
-        if let Some(receipt) = &self.receipt {
+        if let Some(receipt) = self.receipt.take() {
             receipt
                 .progress
                 .record(Stage::Write, receipt.decoded.elapsed());
@@ -167,7 +177,7 @@ impl Drop for Block {
                 .progress
                 .record(Stage::EndToEnd, receipt.arrived.elapsed());
 
-            let _ = receipt.spares.try_send(std::mem::take(&mut self.words));
+            let _ = receipt.spares.try_send(self.take_spare());
         }
     }
 }

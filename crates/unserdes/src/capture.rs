@@ -158,18 +158,20 @@ impl Capture {
         let word_bytes = self.link.as_ref().map_or(1, |link| link.model.word_bytes());
         let stop = &self.analysis.settings.progress.stop;
         let mut values = Vec::new();
-        let report = self.analysis.decode(Wanted::Words, &mut |block: Block, _| {
-            values.clear();
-            values.extend(block.bytes().chunks(word_bytes).map(little_endian));
-            let words = Words {
-                first: block.first(),
-                values: &values,
-            };
-            if !values.is_empty() && !stop.is_requested() && take(words).is_break() {
-                stop.request();
-            }
-            block.into_spare()
-        });
+        let report = self
+            .analysis
+            .decode(Wanted::Words, &mut |mut block: Block, _| {
+                values.clear();
+                values.extend(block.bytes().chunks(word_bytes).map(little_endian));
+                let words = Words {
+                    first: block.first(),
+                    values: &values,
+                };
+                if !values.is_empty() && !stop.is_requested() && take(words).is_break() {
+                    stop.request();
+                }
+                block.take_spare()
+            });
         report.map(Report::of)
     }
 }

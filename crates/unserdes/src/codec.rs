@@ -263,9 +263,9 @@ fn observed<T>(
     words: &mut Vec<u64>,
     work: impl FnOnce(Observers) -> T,
 ) -> T {
-    let mut append = |block: Block, _| {
+    let mut append = |mut block: Block, _| {
         words.extend(block.bytes().chunks(link.word_bytes()).map(little_endian));
-        block.into_spare()
+        block.take_spare()
     };
     let mut output = Output::new(link, Wanted::Words, None, &mut append);
     work(Observers {

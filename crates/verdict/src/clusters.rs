@@ -29,6 +29,12 @@ impl Clusters {
         }
     }
 
+    /// Whether faults that begin this far apart are sure to be joined, in a capture that has at least
+    /// so many samples.
+    pub fn will_join(distance: u64, samples: u64) -> bool {
+        distance <= samples / MOST_REPORTED
+    }
+
     /// The clusters that several sets make together, in a capture this many samples long.
     pub fn finish(sets: &[Clusters], samples: u64) -> Vec<Cluster> {
         let mut all: Vec<Cluster> = sets.iter().flat_map(|set| &set.held).copied().collect();

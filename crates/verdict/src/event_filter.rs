@@ -97,6 +97,11 @@ impl EventFilter {
         }
     }
 
+    /// Whether no fault is waiting.
+    pub fn is_clear(&self) -> bool {
+        self.waiting.is_empty()
+    }
+
     /// Settles everything, since nothing more comes.
     pub fn finish(&mut self, settled: &mut impl FnMut(Event)) {
         self.release_waiting(settled);

@@ -1,8 +1,11 @@
 //! Adding up findings, in bounded memory, into a report.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
-use unserdes_link::{Cause, Coding, Event, Findings, Gap, Kind, LaneStats, Link, RateChange};
+use unserdes_link::{
+    BadFrames, Cause, Coding, Event, Findings, Gap, Kind, LaneStats, Link, RateChange,
+};
 use unserdes_report::{
     CaptureFault, Distribution, LaneReport, Report, Summary, Timeline, reported,
 };
@@ -13,7 +16,7 @@ use crate::checks::{self, add_violation};
 use crate::clusters::Clusters;
 use crate::event_filter::EventFilter;
 use crate::rates::Rates;
-use crate::totals::{Source, Totals};
+use crate::totals::{Repeats, Source, Totals};
 
 /// Once there have been words, a later stretch may begin with this many word periods of noise.
 const HARMLESS_NOISE_WORDS: u64 = 32;
@@ -72,38 +75,18 @@ impl Tally {
     }
 
     /// Adds the next stretch. `settled` sees each event once it is certain, in the whole capture's
-    /// terms.
+    /// terms, but may miss those that the findings have folded.
     pub fn add(&mut self, findings: &Findings, mut settled: impl FnMut(&Event, &Timeline)) {
-        let mut settle = |event: Event| {
-            settled(&event, &self.timeline);
-            self.totals.add(event, Source::Line);
-        };
-        for event in &findings.events {
-            let mut in_capture = Event {
-                word: self.words + event.word,
-                samples: self.offset + event.samples.start..self.offset + event.samples.end,
-                ..event.clone()
-            };
-            // After a break, the link is known to be there, so noise is not a wait for it to start.
-            if in_capture.kind == Kind::Idle
-                && in_capture.cause == Cause::Noise
-                && in_capture.length > HARMLESS_NOISE_WORDS
-                && in_capture.word > 0
-            {
-                in_capture.kind = Kind::Undecoded;
+        let mut taken = 0;
+        for frames in &findings.bad_frames {
+            for event in &findings.events[taken..frames.after_events] {
+                self.add_event(event, &mut settled);
             }
-            in_capture.is_excused |= self.allowed.has(in_capture.kind);
-            // A link that may stop is not thereby allowed to be followed by data of some other kind.
-            if in_capture.is_excused && in_capture.cause == Cause::Ended(Gap::Data) {
-                let start = in_capture.samples.start;
-                let data = Event {
-                    length: in_capture.length,
-                    is_excused: self.allowed.has(Kind::Undecoded),
-                    ..Event::new(Kind::Undecoded, start..start, in_capture.word)
-                };
-                self.filter.take(data, &mut settle);
-            }
-            self.filter.take(in_capture, &mut settle);
+            taken = frames.after_events;
+            self.add_bad_frames(frames, &mut settled);
+        }
+        for event in &findings.events[taken..] {
+            self.add_event(event, &mut settled);
         }
         for change in &findings.rate_changes {
             self.rates.add(RateChange {
@@ -113,7 +96,10 @@ impl Tally {
             });
         }
         self.words += findings.count;
-        self.filter.advance(self.words, &mut settle);
+        self.filter.advance(self.words, &mut |event| {
+            settled(&event, &self.timeline);
+            self.totals.add(event, Source::Line);
+        });
 
         self.word_samples += findings.samples;
         self.controls += findings.controls;
@@ -128,6 +114,66 @@ impl Tally {
         }
         for (lane, next) in self.lanes.iter_mut().zip(&findings.lanes) {
             lane.extend(next);
+        }
+    }
+
+    fn add_event(&mut self, event: &Event, settled: &mut impl FnMut(&Event, &Timeline)) {
+        let mut settle = |event: Event| {
+            settled(&event, &self.timeline);
+            self.totals.add(event, Source::Line);
+        };
+        let mut in_capture = Event {
+            word: self.words + event.word,
+            samples: self.offset + event.samples.start..self.offset + event.samples.end,
+            ..event.clone()
+        };
+        // After a break, the link is known to be there, so noise is not a wait for it to start.
+        if in_capture.kind == Kind::Idle
+            && in_capture.cause == Cause::Noise
+            && in_capture.length > HARMLESS_NOISE_WORDS
+            && in_capture.word > 0
+        {
+            in_capture.kind = Kind::Undecoded;
+        }
+        in_capture.is_excused |= self.allowed.has(in_capture.kind);
+        // A link that may stop is not thereby allowed to be followed by data of some other kind.
+        if in_capture.is_excused && in_capture.cause == Cause::Ended(Gap::Data) {
+            let start = in_capture.samples.start;
+            let data = Event {
+                length: in_capture.length,
+                is_excused: self.allowed.has(Kind::Undecoded),
+                ..Event::new(Kind::Undecoded, start..start, in_capture.word)
+            };
+            self.filter.take(data, &mut settle);
+        }
+        self.filter.take(in_capture, &mut settle);
+    }
+
+    /// The first is taken like any event. The rest are only counted, if that comes to the same.
+    fn add_bad_frames(&mut self, frames: &BadFrames, settled: &mut impl FnMut(&Event, &Timeline)) {
+        let mut events = frames.events();
+        let Some(first) = events.next() else { return };
+        self.add_event(&first, settled);
+        if self.filter.is_clear()
+            && let Some(spacings) = frames.spacings()
+            && let Some(last) = frames.last_samples()
+        {
+            let in_capture =
+                |samples: Range<u64>| self.offset + samples.start..self.offset + samples.end;
+            let repeats = Repeats {
+                kind: frames.kind,
+                is_excused: self.allowed.has(frames.kind),
+                first: in_capture(first.samples),
+                last: in_capture(last),
+                spacings,
+            };
+            let samples_so_far = repeats.first.start.saturating_sub(self.first_sample);
+            if self.totals.add_repeats(repeats, samples_so_far) {
+                return;
+            }
+        }
+        for event in events {
+            self.add_event(&event, settled);
         }
     }
 

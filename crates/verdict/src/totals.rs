@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use unserdes_link::{Cause, Event, Kind};
+use unserdes_link::{Cause, Event, Kind, Spacing};
 use unserdes_report::{Cluster, Distribution, listed_of};
 
 use crate::accounts::Accounts;
@@ -17,6 +17,15 @@ pub(crate) enum Source {
 }
 
 const SOURCES: usize = Source::Mask as usize + 1;
+
+/// Bad frames that follow the `first`, up to the `last`.
+pub(crate) struct Repeats {
+    pub kind: Kind,
+    pub is_excused: bool,
+    pub first: Range<u64>,
+    pub last: Range<u64>,
+    pub spacings: Vec<Spacing>,
+}
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Totals {
@@ -57,15 +66,56 @@ impl Totals {
         let kind = event.kind as usize;
         self.counts[kind] += 1;
         self.excused[kind] += u64::from(event.is_excused);
-        // The two have room apart, so that notes cannot crowd the violations of their kind out.
-        let alike = if event.is_excused {
-            self.excused[kind]
-        } else {
-            self.counts[kind] - self.excused[kind]
-        };
-        if alike <= listed_of(event.kind) {
+        if self.count_alike(event.kind, event.is_excused) <= listed_of(event.kind) {
             self.listed.push(event);
         }
+    }
+
+    /// Notes and violations are listed apart, so that notes cannot crowd the others out.
+    fn count_alike(&self, kind: Kind, is_excused: bool) -> u64 {
+        let excused = self.excused[kind as usize];
+        if is_excused {
+            excused
+        } else {
+            self.count(kind) - excused
+        }
+    }
+
+    /// Adds them all at once, just after their first. False, with nothing done, if any might be
+    /// listed, lie within a longer fault, or begin a cluster.
+    pub fn add_repeats(&mut self, repeats: Repeats, samples_so_far: u64) -> bool {
+        let Repeats {
+            kind,
+            is_excused,
+            first,
+            last,
+            spacings,
+        } = repeats;
+        if self.count_alike(kind, is_excused) < listed_of(kind) {
+            return false;
+        }
+        let count: u64 = spacings.iter().map(|spacing| spacing.count).sum();
+        if is_excused {
+            self.excused[kind as usize] += count;
+        } else {
+            let last_fault = &mut self.last_fault[Source::Line as usize];
+            let is_near = |spacing: &Spacing| Clusters::will_join(spacing.samples, samples_so_far);
+            if last_fault.as_ref() != Some(&first) || !spacings.iter().all(is_near) {
+                return false;
+            }
+            self.clusters[Source::Line as usize].add(Cluster {
+                sample: first.start,
+                end_sample: last.end,
+                faults: count,
+            });
+            *last_fault = Some(last);
+            for spacing in spacings {
+                self.between_faults
+                    .record_many(spacing.samples, spacing.count);
+            }
+        }
+        self.counts[kind as usize] += count;
+        true
     }
 
     fn add_fault(&mut self, samples: Range<u64>, source: Source) {

@@ -1,13 +1,13 @@
 //! Words with their positions and faults, for the formats that show them.
 //!
 //! A fault may be reported after the words that it puts in doubt. So words pass through a
-//! queue, and each is marked with its faults as it leaves.
+//! queue, and each is marked with its faults as it leaves. Stretches with no mark leave whole.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap, VecDeque};
 use std::ops::Range;
 
-use unserdes_simd::little_endian;
+use unserdes_simd::{WordSlice, XorMap};
 
 use crate::{FileError, TimeAxis};
 
@@ -24,12 +24,14 @@ pub struct Field {
 }
 
 impl Field {
-    pub(super) fn of(&self, word: u64) -> u64 {
-        self.bits
-            .iter()
-            .enumerate()
-            .map(|(place, bit)| (word >> bit & 1) << place)
-            .sum()
+    /// The map from a word to its value.
+    pub(super) fn map(&self) -> XorMap {
+        let highest = self.bits.iter().max().map_or(0, |&bit| bit as usize);
+        let mut toggles = vec![0; highest + 1];
+        for (place, &bit) in self.bits.iter().enumerate() {
+            toggles[bit as usize] |= 1 << place;
+        }
+        XorMap::new(&toggles)
     }
 }
 
@@ -88,9 +90,65 @@ impl Word {
     }
 }
 
-/// A format that takes a word at a time.
+/// Words in a row, of which the `first` has this index.
+#[derive(Clone, Copy)]
+pub(super) struct Stretch<'a> {
+    pub first: u64,
+    pub values: WordSlice<'a>,
+    pub starts: &'a [u64],
+    pub axis: TimeAxis,
+}
+
+impl<'a> Stretch<'a> {
+    pub fn len(self) -> usize {
+        self.starts.len()
+    }
+
+    pub fn part(self, indices: Range<usize>) -> Stretch<'a> {
+        Stretch {
+            first: self.first + indices.start as u64,
+            values: self.values.part(indices.clone()),
+            starts: &self.starts[indices],
+            ..self
+        }
+    }
+
+    #[inline]
+    pub fn time_s(self, sample: u64) -> Option<f64> {
+        Some(self.axis.start_s + sample as f64 / self.axis.rate?)
+    }
+
+    /// One of them, with no mark.
+    pub fn word(self, index: usize) -> Word {
+        Word {
+            index: self.first + index as u64,
+            value: self.values.get(index),
+            sample: self.starts[index],
+            time_s: self.time_s(self.starts[index]),
+            ..Word::default()
+        }
+    }
+}
+
+/// A copy of a stretch.
+struct Held {
+    first: u64,
+    bytes: Vec<u8>,
+    starts: Vec<u64>,
+    axis: TimeAxis,
+    /// How many of its words have been written.
+    released: usize,
+}
+
+/// A format that shows words with their marks.
 pub(super) trait WordFormat: Send {
     fn word(&mut self, word: Word) -> Result<(), FileError>;
+
+    /// The same for each of some words that have no mark.
+    fn unmarked(&mut self, words: Stretch) -> Result<(), FileError> {
+        (0..words.len()).try_for_each(|index| self.word(words.word(index)))
+    }
+
     /// Writes what has been taken so far.
     fn flush(&mut self) -> Result<(), FileError>;
     fn finish(self: Box<Self>) -> Result<(), FileError>;
@@ -98,7 +156,8 @@ pub(super) trait WordFormat: Send {
 
 pub(super) struct Annotator {
     format: Box<dyn WordFormat>,
-    held: VecDeque<Word>,
+    word_bytes: usize,
+    held: VecDeque<Held>,
     /// By the index of their word.
     faults: BTreeMap<u64, Vec<FaultOnWord>>,
     /// The start and end of each stretch of suspect words that has not begun, earliest first.
@@ -109,8 +168,9 @@ pub(super) struct Annotator {
 }
 
 impl Annotator {
-    pub fn new(format: impl WordFormat + 'static) -> Annotator {
+    pub fn new(format: impl WordFormat + 'static, word_bytes: usize) -> Annotator {
         Annotator {
+            word_bytes,
             format: Box::new(format),
             held: VecDeque::new(),
             faults: BTreeMap::new(),
@@ -120,44 +180,94 @@ impl Annotator {
         }
     }
 
-    pub fn put(&mut self, words: &Words, size: usize) -> Result<(), FileError> {
+    pub fn put(&mut self, words: &Words) -> Result<(), FileError> {
         for WordFlag { flag, suspect } in words.faults {
             if let Some(flag) = flag {
                 self.faults.entry(flag.word).or_default().push(flag.clone());
             }
             self.suspects.push(Reverse((suspect.start, suspect.end)));
         }
-        for (bytes, &sample) in words.bytes.chunks_exact(size).zip(words.starts) {
-            let time_s = words
-                .axis
-                .rate
-                .map(|rate| words.axis.start_s + sample as f64 / rate);
-            self.held.push_back(Word {
-                index: self.count,
-                value: little_endian(bytes),
-                sample,
-                time_s,
-                ..Word::default()
+        let new = Stretch {
+            first: self.count,
+            values: WordSlice {
+                bytes: words.bytes,
+                size: self.word_bytes,
+            },
+            starts: words.starts,
+            axis: words.axis,
+        };
+        self.count += new.len() as u64;
+        self.release_held(self.count.saturating_sub(HELD_WORDS as u64))?;
+        let due = new.len().saturating_sub(HELD_WORDS);
+        self.release(new.part(0..due))?;
+        let rest = new.part(due..new.len());
+        if rest.len() > 0 {
+            self.held.push_back(Held {
+                first: rest.first,
+                bytes: rest.values.bytes.to_vec(),
+                starts: rest.starts.to_vec(),
+                axis: rest.axis,
+                released: 0,
             });
-            self.count += 1;
-            if self.held.len() > HELD_WORDS {
-                self.release()?;
-            }
         }
         self.format.flush()
     }
 
     pub fn finish(mut self) -> Result<(), FileError> {
-        while !self.held.is_empty() {
-            self.release()?;
-        }
+        self.release_held(self.count)?;
         self.format.finish()
     }
 
-    fn release(&mut self) -> Result<(), FileError> {
-        let Some(mut word) = self.held.pop_front() else {
-            return Ok(());
-        };
+    /// Writes the held words before word `end`.
+    fn release_held(&mut self, end: u64) -> Result<(), FileError> {
+        while let Some(mut held) = self.held.pop_front() {
+            let all = Stretch {
+                first: held.first,
+                values: WordSlice {
+                    bytes: &held.bytes,
+                    size: self.word_bytes,
+                },
+                starts: &held.starts,
+                axis: held.axis,
+            };
+            let due = end.saturating_sub(held.first).min(all.len() as u64) as usize;
+            self.release(all.part(held.released..due))?;
+            if due < all.len() {
+                held.released = due;
+                self.held.push_front(held);
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn release(&mut self, mut words: Stretch) -> Result<(), FileError> {
+        while words.len() > 0 {
+            let unmarked = self.unmarked_from(words.first).min(words.len() as u64) as usize;
+            if unmarked > 0 {
+                self.format.unmarked(words.part(0..unmarked))?;
+            } else {
+                self.release_marked(words.word(0))?;
+            }
+            words = words.part(unmarked.max(1)..words.len());
+        }
+        Ok(())
+    }
+
+    /// How many words from this one surely have no mark.
+    fn unmarked_from(&self, word: u64) -> u64 {
+        if word < self.suspect_to {
+            return 0;
+        }
+        let next_suspect = self
+            .suspects
+            .peek()
+            .map_or(u64::MAX, |&Reverse((start, _))| start);
+        let next_fault = self.faults.keys().next().copied().unwrap_or(u64::MAX);
+        next_suspect.min(next_fault).saturating_sub(word)
+    }
+
+    fn release_marked(&mut self, mut word: Word) -> Result<(), FileError> {
         while let Some(&Reverse((start, end))) = self.suspects.peek()
             && start <= word.index
         {

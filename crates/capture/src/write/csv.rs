@@ -1,11 +1,19 @@
 //! Words and samples as CSV.
 
 use std::io::Write;
+use std::ops::ControlFlow;
 
-use super::annotated::{Word, WordFormat};
+use unserdes_simd::{Buffer, XorMap};
+
+use super::annotated::{Stretch, Word, WordFormat};
+use super::digits::{NUMBER_BYTES, Pen};
 use super::track::{SampleFormat, Track};
-use super::{Field, push_decimal, push_hex};
-use crate::{Column, FileError, Output, TimeAxis};
+use super::{Field, push_decimal};
+use crate::pool::{Pool, PooledBuffer};
+use crate::{Column, FileError, Output, TimeAxis, map_in_order};
+
+/// Rows that a thread makes at a time. Fewer are made by the caller.
+const JOB_ROWS: usize = 1 << 14;
 
 /// A user's text as a cell that a spreadsheet takes for text, and not for a formula.
 fn cell(text: &str) -> String {
@@ -22,75 +30,148 @@ fn cell(text: &str) -> String {
     }
 }
 
-/// Seconds to the femtosecond, without trailing zeros.
 fn push_seconds(text: &mut Vec<u8>, seconds: f64) {
-    const SECOND: u64 = 10u64.pow(15);
-    let femtoseconds = (seconds.abs().fract() * SECOND as f64).round() as u64;
-    if seconds < 0.0 {
-        text.push(b'-');
+    let mut room = [0; NUMBER_BYTES];
+    let mut pen = Pen::new(&mut room);
+    pen.seconds(seconds);
+    let length = pen.written;
+    text.extend(&room[..length]);
+}
+
+/// How a word becomes a row.
+struct RowForm {
+    digits: u32,
+    fields: Vec<XorMap>,
+}
+
+impl RowForm {
+    /// The most that a row takes, apart from its flags.
+    fn room(&self) -> usize {
+        NUMBER_BYTES * (3 + self.fields.len())
     }
-    push_decimal(text, seconds.abs() as u64 + femtoseconds / SECOND);
-    // A leading 1 keeps the fraction's leading zeros, and then becomes the point.
-    let point = text.len();
-    push_decimal(text, SECOND + femtoseconds % SECOND);
-    text[point] = b'.';
-    let last_nonzero = text.iter().rposition(|&digit| digit != b'0').unwrap_or(0);
-    text.truncate(last_nonzero.max(point + 1) + 1);
+
+    #[inline(always)]
+    fn write(&self, pen: &mut Pen, time_s: Option<f64>, sample: u64, value: u64, flags: &[u8]) {
+        if let Some(time) = time_s {
+            pen.seconds(time);
+        }
+        pen.text(b",");
+        pen.decimal(sample);
+        pen.text(b",0x");
+        pen.hex(value, self.digits);
+        pen.text(b",");
+        pen.text(flags);
+        for field in &self.fields {
+            pen.text(b",");
+            pen.decimal(field.apply(value));
+        }
+        pen.text(b"\n");
+    }
+
+    /// Appends the rows of words that have no flags.
+    fn append(&self, words: Stretch, text: &mut Buffer) {
+        /// Rows that are given room at a time, since they use little of it.
+        const STEP: usize = 256;
+        for first in (0..words.len()).step_by(STEP) {
+            let words = words.part(first..words.len().min(first + STEP));
+            let before = text.len();
+            let mut pen = Pen::new(text.grow(words.len() * self.room()));
+            for (index, &sample) in words.starts.iter().enumerate() {
+                self.write(
+                    &mut pen,
+                    words.time_s(sample),
+                    sample,
+                    words.values.get(index),
+                    b"",
+                );
+            }
+            let length = before + pen.written;
+            text.truncate(length);
+        }
+    }
 }
 
 pub(super) struct CsvWords {
     output: Output,
-    digits: u32,
-    fields: Vec<Field>,
-    text: Vec<u8>,
+    form: RowForm,
+    threads: usize,
+    pool: Pool,
+    text: Buffer,
 }
 
 impl CsvWords {
-    pub fn new(output: Output, bits: u32, fields: &[Field]) -> CsvWords {
+    pub fn new(output: Output, bits: u32, fields: &[Field], threads: usize) -> CsvWords {
         let names: String = fields
             .iter()
             .map(|field| format!(",{}", cell(&field.name)))
             .collect();
+        let mut text = Buffer::default();
+        text.extend(format!("time,sample,value,flags{names}\n").as_bytes());
         CsvWords {
             output,
-            digits: bits.div_ceil(4),
-            fields: fields.to_vec(),
-            text: format!("time,sample,value,flags{names}\n").into_bytes(),
+            form: RowForm {
+                digits: bits.div_ceil(4),
+                fields: fields.iter().map(Field::map).collect(),
+            },
+            threads,
+            pool: Pool::default(),
+            text,
         }
+    }
+
+    fn flush_if_full(&mut self) -> Result<(), FileError> {
+        if self.text.len() >= Output::WRITE_BYTES {
+            self.flush()?;
+        }
+        Ok(())
     }
 }
 
 impl WordFormat for CsvWords {
     fn word(&mut self, word: Word) -> Result<(), FileError> {
-        let text = &mut self.text;
-        if let Some(time) = word.time_s {
-            push_seconds(text, time);
+        let kinds = word.faults.iter().map(|fault| fault.kind);
+        let mut flags: Vec<&str> = kinds.chain(word.suspect.then_some("suspect")).collect();
+        flags.dedup();
+        let flags = flags.join(" ");
+        let before = self.text.len();
+        let mut pen = Pen::new(self.text.grow(self.form.room() + flags.len()));
+        self.form.write(
+            &mut pen,
+            word.time_s,
+            word.sample,
+            word.value,
+            flags.as_bytes(),
+        );
+        let length = before + pen.written;
+        self.text.truncate(length);
+        self.flush_if_full()
+    }
+
+    fn unmarked(&mut self, words: Stretch) -> Result<(), FileError> {
+        if words.len() <= JOB_ROWS {
+            self.form.append(words, &mut self.text);
+            return self.flush_if_full();
         }
-        text.push(b',');
-        push_decimal(text, word.sample);
-        text.extend(b",0x");
-        push_hex(text, word.value, self.digits);
-        text.push(b',');
-        if word.is_marked() {
-            let mut flags: Vec<&str> = word
-                .faults
-                .iter()
-                .map(|fault| fault.kind)
-                .chain(word.suspect.then_some("suspect"))
-                .collect();
-            flags.dedup();
-            text.extend(flags.join(" ").bytes());
-        }
-        for field in &self.fields {
-            text.push(b',');
-            push_decimal(text, field.of(word.value));
-        }
-        text.push(b'\n');
-        self.output.put_if_full(text)
+        self.flush()?;
+        let firsts = (0..words.len()).step_by(JOB_ROWS);
+        let jobs = firsts.map(|first| words.part(first..words.len().min(first + JOB_ROWS)));
+        let make_rows = |words| {
+            let mut rows = PooledBuffer::take_from(&self.pool);
+            self.form.append(words, &mut rows.buffer);
+            rows
+        };
+        let write = |rows: PooledBuffer| match self.output.put(&rows.buffer) {
+            Ok(()) => ControlFlow::Continue(()),
+            Err(error) => ControlFlow::Break(error),
+        };
+        let failure = map_in_order(self.threads, jobs, make_rows, write).break_value();
+        failure.map_or(Ok(()), Err)
     }
 
     fn flush(&mut self) -> Result<(), FileError> {
-        self.output.put_all(&mut self.text)
+        self.output.put(&self.text)?;
+        self.text.clear();
+        Ok(())
     }
 
     fn finish(mut self: Box<Self>) -> Result<(), FileError> {

@@ -2,6 +2,7 @@
 
 mod annotated;
 mod csv;
+mod digits;
 pub(crate) mod line;
 mod npy;
 pub(crate) mod pack;
@@ -14,15 +15,6 @@ pub(crate) mod vcd;
 pub(crate) mod words;
 
 pub use annotated::{FaultOnWord, Field, WordFlag, Words};
-
-/// Appends `value` as this many hex digits.
-fn push_hex(text: &mut Vec<u8>, value: u64, digits: u32) {
-    text.extend(
-        (0..digits)
-            .rev()
-            .map(|place| HEX_DIGITS[(value >> (4 * place) & 15) as usize]),
-    );
-}
 
 fn push_decimal(text: &mut Vec<u8>, value: u64) {
     text.extend(itoa::Buffer::new().format(value).bytes());

@@ -16,7 +16,7 @@ use pcap_file::pcapng::blocks::opt_common::CommonOption;
 use unserdes_simd::little_endian;
 
 use super::Field;
-use super::annotated::{Word, WordFormat};
+use super::annotated::{Stretch, Word, WordFormat};
 use crate::{FileError, Output, WordLayout};
 
 /// The Wireshark plug-in that shows these packets.
@@ -208,6 +208,18 @@ impl WordFormat for PcapNg {
         Ok(())
     }
 
+    fn unmarked(&mut self, mut words: Stretch) -> Result<(), FileError> {
+        while words.len() > 0 {
+            // The first decides whether a packet begins, and the rest fill it.
+            self.word(words.word(0))?;
+            let room = PACKET_WORDS - self.words.len() / self.layout.bytes;
+            let end = words.len().min(1 + room);
+            self.words.extend(words.values.part(1..end).bytes);
+            words = words.part(end..words.len());
+        }
+        Ok(())
+    }
+
     fn flush(&mut self) -> Result<(), FileError> {
         self.output.put_all(self.writer.get_mut())
     }
@@ -230,7 +242,8 @@ mod tests {
         let starts: Vec<u64> = (0..600).collect();
         let file = written(|output| {
             let layout = WordLayout::new(10, None);
-            let mut writer = WordWriter::new(output, Format::PcapNg, layout, "link", &[]).unwrap();
+            let mut writer =
+                WordWriter::new(output, Format::PcapNg, layout, "link", &[], 1).unwrap();
             writer
                 .put(&Words {
                     bytes: &bytes,

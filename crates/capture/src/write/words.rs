@@ -30,13 +30,14 @@ enum Encoder {
 
 impl WordWriter {
     /// Refuses a format that does not hold words. `link` and `fields` are shown where the format
-    /// has room.
+    /// has room. Text is made on this many `threads`.
     pub fn new(
         output: Output,
         format: Format,
         layout: WordLayout,
         link: &str,
         fields: &[Field],
+        threads: usize,
     ) -> Result<WordWriter, FileError> {
         let (bits, least) = (layout.bits, layout.bits.div_ceil(8));
         let encoder = match format {
@@ -56,11 +57,18 @@ impl WordWriter {
                 );
                 return Err(FileError::new(output.name(), problem));
             }
-            Format::Csv => Encoder::Annotated(Annotator::new(CsvWords::new(output, bits, fields))),
-            Format::Vcd => Encoder::Annotated(Annotator::new(VcdWords::new(output, bits, fields))),
-            Format::PcapNg => {
-                Encoder::Annotated(Annotator::new(PcapNg::new(output, link, layout, fields)?))
-            }
+            Format::Csv => Encoder::Annotated(Annotator::new(
+                CsvWords::new(output, bits, fields, threads),
+                layout.bytes,
+            )),
+            Format::Vcd => Encoder::Annotated(Annotator::new(
+                VcdWords::new(output, bits, fields),
+                layout.bytes,
+            )),
+            Format::PcapNg => Encoder::Annotated(Annotator::new(
+                PcapNg::new(output, link, layout, fields)?,
+                layout.bytes,
+            )),
             _ => {
                 let problem = format!(
                     "words are not written as `{}`; use --to words, hex, csv, npy, vcd or pcapng",
@@ -90,7 +98,7 @@ impl WordWriter {
             columns,
         } = self.layout;
         let (output, as_hex) = match &mut self.encoder {
-            Encoder::Annotated(annotator) => return annotator.put(words, bytes),
+            Encoder::Annotated(annotator) => return annotator.put(words),
             Encoder::Npy(npy) => return npy.put(words.bytes),
             Encoder::Raw(output) if bytes == stored_bytes => return output.put(words.bytes),
             Encoder::Raw(output) => (output, false),

@@ -7,10 +7,16 @@
 
 use std::sync::LazyLock;
 
+use unserdes_simd::{SymbolFacts, SymbolTables};
+
 use crate::model::BitOrder;
 
+/// Bits in a symbol.
+pub(crate) const SYMBOL_BITS: u64 = 10;
 /// The bit of a word that marks a control symbol.
 pub const CONTROL: u16 = 0x100;
+/// The most equal bits in a row, on a line that keeps the code and its running disparity.
+pub(crate) const LONGEST_RUN: u64 = 5;
 /// The comma that idle links send.
 pub const K28_5: u16 = 0x1bc;
 /// Given for a symbol that is not in the code, as receivers give K30.7 for an error.
@@ -127,6 +133,24 @@ pub(crate) fn symbols_in(order: BitOrder) -> &'static [Symbol; 1024] {
     });
     match order {
         BitOrder::Standard => &SYMBOLS,
+        _ => &REVERSED,
+    }
+}
+
+/// The same, for the kernels.
+pub fn tables_in(order: BitOrder) -> &'static SymbolTables {
+    fn tables(order: BitOrder) -> SymbolTables {
+        let facts = symbols_in(order).iter().map(|symbol| SymbolFacts {
+            word: symbol.word,
+            follows: symbol.follows,
+            is_comma: is_comma(symbol.word),
+        });
+        SymbolTables::new(facts.collect(), order == BitOrder::Standard)
+    }
+    static STANDARD: LazyLock<SymbolTables> = LazyLock::new(|| tables(BitOrder::Standard));
+    static REVERSED: LazyLock<SymbolTables> = LazyLock::new(|| tables(BitOrder::Reversed));
+    match order {
+        BitOrder::Standard => &STANDARD,
         _ => &REVERSED,
     }
 }

@@ -3,7 +3,7 @@
 //! The scrambler, x^58 + x^39 + 1, adds to each bit the ones that were sent 39 and 58 bits earlier.
 //! So a receiver needs no seed, only the block before as it was sent.
 
-use unserdes_simd::Plane;
+use unserdes_simd::{BlockLayout, Plane, PlaneView, scrambling};
 
 use crate::model::BitOrder;
 
@@ -11,20 +11,20 @@ use crate::model::BitOrder;
 pub(crate) const DATA_HEADER: u64 = 0b10;
 pub(crate) const CONTROL_HEADER: u64 = 0b01;
 pub(crate) const HEADER_BITS: u32 = 2;
+pub(crate) const BLOCK_BITS: u64 = 66;
 /// How far back the scrambler reaches.
 pub(crate) const HISTORY_BITS: u32 = 58;
 /// A scrambler may start anywhere. Ours starts here, and our receiver assumes so where nothing
 /// came before.
 pub(crate) const FIRST_STATE: u64 = u64::MAX;
 
-/// The first bytes that a control block may have. Ethernet and Aurora use the same fifteen, and
-/// each one's mirror image is among them, so this holds whichever end of a word is sent first.
-const BLOCK_TYPES: [u8; 15] = [
-    0x1e, 0x2d, 0x33, 0x4b, 0x55, 0x66, 0x78, 0x87, 0x99, 0xaa, 0xb4, 0xcc, 0xd2, 0xe1, 0xff,
-];
-
-pub(crate) fn is_block_type(byte: u8) -> bool {
-    BLOCK_TYPES.contains(&byte)
+/// How the kernels find a block's parts.
+pub(crate) fn layout_of(order: BitOrder) -> BlockLayout {
+    BlockLayout {
+        ends_in_header: order == BitOrder::Reversed,
+        is_reversed: order != BitOrder::Standard,
+        control_level: matches!(order, BitOrder::Standard | BitOrder::PayloadReversed),
+    }
 }
 
 /// A block with its bits in the standard order, still scrambled.
@@ -37,7 +37,7 @@ pub(crate) struct Block {
 impl Block {
     /// The one that is sent from position `at`.
     #[inline]
-    pub fn read(plane: &Plane, at: u64, order: BitOrder) -> Block {
+    pub fn read(plane: PlaneView, at: u64, order: BitOrder) -> Block {
         let payload_at = if order == BitOrder::Reversed {
             at
         } else {
@@ -51,7 +51,7 @@ impl Block {
     }
 
     #[inline]
-    pub fn header_as_sent(plane: &Plane, at: u64, order: BitOrder) -> u64 {
+    pub fn header_as_sent(plane: PlaneView, at: u64, order: BitOrder) -> u64 {
         let header_at = if order == BitOrder::Reversed {
             at + 64
         } else {
@@ -86,12 +86,6 @@ impl Block {
             payload: self.payload.reverse_bits(),
         }
     }
-}
-
-/// What the scrambler adds to a payload, given that payload and the one before, both as sent.
-#[inline]
-fn scrambling(sent: u64, before: u64) -> u64 {
-    (sent << 39 | before >> 25) ^ (sent << 58 | before >> 6)
 }
 
 #[inline]

@@ -4,10 +4,17 @@
 //! be valid at several alignments; then the one with commas is taken, or else the user's, or else
 //! the search goes on until the data changes. Looking back from there recovers the
 //! last [`LOOK_BACK_FRAMES`].
+//!
+//! Most positions need no trial. The frames that a lock would take are tested from the last back,
+//! at every alignment at once, and a bad one rules out each start up to it. So noise is crossed
+//! nearly 64 frames at a time.
+
+use unserdes_simd::low_bits;
 
 use super::line_code::LineCode;
 use super::outage::Outage;
 use super::view::{NeedsMore, PADDING_BITS, View};
+use crate::code::eight_ten::LONGEST_RUN;
 
 /// Good frames in a row that give lock.
 const LOCK_FRAMES: u64 = 64;
@@ -20,9 +27,6 @@ const CONVINCING_FRAMES: u64 = 20;
 
 /// Frames passed over at a time where several alignments fit, as they do all along a clock.
 const AMBIGUOUS_STEP_FRAMES: u64 = 8;
-
-/// Positions passed over at a time where the next 64 bits are all the same.
-const SILENT_STEP: u64 = 48;
 
 #[derive(Clone, Debug)]
 pub(super) struct CodeSearch {
@@ -75,26 +79,68 @@ impl CodeSearch {
     }
 
     fn next_run(&mut self, view: View, floor: u64) -> Option<u64> {
+        let from = self.at;
+        let run = self.seek(view);
+        let passed = self.at - from;
+        let simd = view.rules.simd;
+        let whole_windows = (passed / 64) as usize;
+        self.edges += simd.count_edges(view.plane, from, whole_windows, u64::MAX);
+        let rest = low_bits((passed % 64) as u32);
+        self.edges += simd.count_edges(view.plane, self.at - passed % 64, 1, rest);
+        Some(self.look_back(view, run?, floor))
+    }
+
+    /// Moves on to the first position that gives lock, and returns the alignment that wins there.
+    fn seek(&mut self, view: View) -> Option<u64> {
         let bits = view.frame_bits;
         // One frame more, since the alignments up to a frame later are tried too.
-        while self.at + (LOCK_FRAMES + 1) * bits <= view.end {
-            if self.commas_from(view, self.at).is_some() {
-                if let Some(run) = self.best_alignment(view, self.at) {
-                    return Some(self.look_back(view, run, floor));
-                }
-                let passed = self.at..self.at + AMBIGUOUS_STEP_FRAMES * bits;
-                let has_edge = |&at: &u64| view.plane.bit(at) != view.plane.bit(at + 1);
-                self.edges += passed.clone().filter(has_edge).count() as u64;
-                self.at = passed.end;
-                continue;
+        let stop = (view.end + 1).saturating_sub((LOCK_FRAMES + 1) * bits);
+        while self.at < stop {
+            let hopeful = self.first_hopeful(view);
+            if hopeful > self.at {
+                self.at = hopeful.min(stop);
+            } else if self.commas_from(view, self.at).is_none() {
+                self.at += 1;
+            } else if let Some(run) = self.best_alignment(view, self.at) {
+                return Some(run);
+            } else {
+                self.pass_ambiguous(view);
             }
-            // No frame of either code begins with so long a run, so a silence is crossed quickly.
-            let window = view.plane.window(self.at);
-            let is_silent = window == 0 || window == u64::MAX;
-            self.edges += (window ^ window >> 1) & 1;
-            self.at += if is_silent { SILENT_STEP } else { 1 };
         }
         None
+    }
+
+    /// No run of [`LOCK_FRAMES`] begins from the next position up to the one returned.
+    fn first_hopeful(&self, view: View) -> u64 {
+        let bits = view.frame_bits;
+        if let LineCode::EightTen(_) = self.code {
+            // A run too long for the code is quicker to see than a bad symbol, and noise has many.
+            for back in [64, 128, 192] {
+                let from = self.at + LOCK_FRAMES * bits - back;
+                if let Some(run) = last_long_run(view.plane.window(from)) {
+                    return from + u64::from(run) + 1;
+                }
+            }
+        }
+        let mut alignments = u128::MAX;
+        for frame in (0..LOCK_FRAMES).rev() {
+            alignments &= self.code.valid_starts(view.plane, self.at + frame * bits);
+            if alignments == 0 {
+                return self.at + (frame + 1) * bits;
+            }
+        }
+        self.at + u64::from(alignments.trailing_zeros())
+    }
+
+    /// Takes a step, and another for as long as the bits that the trial would see are the same again.
+    fn pass_ambiguous(&mut self, view: View) {
+        let step = AMBIGUOUS_STEP_FRAMES * view.frame_bits;
+        let seen = (LOCK_FRAMES + 1) * view.frame_bits;
+        let windows = ((view.end - self.at - step) / 64) as usize;
+        let later = view.plane.whole_windows(self.at + step, windows);
+        let pairs = view.plane.whole_windows(self.at, windows).zip(later);
+        let repeated = 64 * pairs.take_while(|(own, later)| own == later).count() as u64;
+        self.at += step * (1 + repeated.saturating_sub(seen) / step);
     }
 
     #[inline]
@@ -168,4 +214,12 @@ impl CodeSearch {
                 .commas_in(view.plane, from, frames, view.frame_bits)
                 .is_some()
     }
+}
+
+/// The last place in a window at which more equal bits begin than 8b/10b allows.
+#[inline]
+fn last_long_run(window: u64) -> Option<u32> {
+    let same_as_next = !(window ^ window >> 1) & u64::MAX >> 1;
+    let starts = (0..LONGEST_RUN).fold(u64::MAX, |starts, shift| starts & same_as_next >> shift);
+    starts.checked_ilog2()
 }

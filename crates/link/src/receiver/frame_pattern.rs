@@ -1,15 +1,13 @@
 //! Whether a frame's fixed slots are right, and how many right frames are enough to believe.
 
-use unserdes_simd::{Pattern, Plane};
+use unserdes_simd::{FixedSlots, Pattern, PlaneView};
 
 use crate::bit_sets::{bits_of, set_bits};
 
 /// The fixed slots of a frame: start and stop bits, or a clock lane's pattern.
 #[derive(Clone, Debug)]
 pub(super) struct FramePattern {
-    /// A set bit for each slot that is fixed, and for each of those that is high.
-    fixed: u64,
-    levels: u64,
+    pub slots: FixedSlots,
     /// The same slots for the kernels.
     pub for_kernels: Pattern,
 }
@@ -33,29 +31,31 @@ impl FramePattern {
     /// `None` is a slot that may have either level.
     pub fn new(slots: Vec<Option<bool>>) -> FramePattern {
         FramePattern {
-            fixed: bits_of(slots.iter().map(Option::is_some)),
-            levels: bits_of(slots.iter().map(|&slot| slot == Some(true))),
+            slots: FixedSlots {
+                fixed: bits_of(slots.iter().map(Option::is_some)),
+                levels: bits_of(slots.iter().map(|&slot| slot == Some(true))),
+            },
             for_kernels: Pattern::new(slots),
         }
     }
 
     /// The slots of the frame at position `at` that have the wrong level.
     #[inline]
-    pub fn wrong(&self, plane: &Plane, at: u64) -> u64 {
-        (plane.window(at) ^ self.levels) & self.fixed
+    pub fn wrong(&self, plane: PlaneView, at: u64) -> u64 {
+        (plane.window(at) ^ self.slots.levels) & self.slots.fixed
     }
 
     #[inline]
-    pub fn fits(&self, plane: &Plane, at: u64) -> bool {
+    pub fn fits(&self, plane: PlaneView, at: u64) -> bool {
         self.wrong(plane, at) == 0
     }
 
     /// Which of the 64 positions from `at` could begin a frame.
     #[inline]
-    pub fn starts(&self, plane: &Plane, at: u64) -> u64 {
+    pub fn starts(&self, plane: PlaneView, at: u64) -> u64 {
         let mut starts = u64::MAX;
-        for slot in set_bits(self.fixed) {
-            let invert_if_low = (self.levels >> slot & 1).wrapping_sub(1);
+        for slot in set_bits(self.slots.fixed) {
+            let invert_if_low = (self.slots.levels >> slot & 1).wrapping_sub(1);
             starts &= plane.window(at + slot as u64) ^ invert_if_low;
         }
         starts
@@ -68,6 +68,6 @@ impl FramePattern {
 
     /// The frames in a row that noise would imitate at one position in `2^odds`.
     pub fn frames_for(&self, odds: Odds) -> u64 {
-        (odds as u64).div_ceil(self.fixed.count_ones().into())
+        (odds as u64).div_ceil(self.slots.fixed.count_ones().into())
     }
 }

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use unserdes_simd::Plane;
+use unserdes_simd::{BlockGroups, GROUP_BLOCKS, GROUP_SYMBOLS, PlaneView, Simd, SymbolGroups};
 
-use crate::code::eight_ten::{is_comma, symbols_in};
-use crate::code::sixty_four::Block;
+use crate::code::eight_ten::{SYMBOL_BITS, is_comma, symbols_in, tables_in};
+use crate::code::sixty_four::{BLOCK_BITS, Block, layout_of};
 use crate::model::BitOrder;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,7 +18,7 @@ pub(super) enum LineCode {
 
 impl LineCode {
     #[inline]
-    pub fn is_valid(self, plane: &Plane, at: u64) -> bool {
+    pub fn is_valid(self, plane: PlaneView, at: u64) -> bool {
         match self {
             LineCode::Plain => true,
             LineCode::EightTen(order) => symbols_in(order)[plane.field(at, 10) as usize].is_valid(),
@@ -29,21 +29,66 @@ impl LineCode {
     }
 
     /// The position of the first frame of `range` that is not valid.
-    pub fn first_invalid(self, plane: &Plane, range: Range<u64>, frame_bits: u64) -> Option<u64> {
-        let mut frames = range.step_by(frame_bits as usize);
+    pub fn first_invalid(self, simd: Simd, plane: PlaneView, range: Range<u64>) -> Option<u64> {
+        let at = range.start;
+        let length = range.end - at;
+        let (valid_bits, frame_bits) = match self {
+            LineCode::Plain => return None,
+            LineCode::EightTen(order) => {
+                let group_bits = GROUP_SYMBOLS * SYMBOL_BITS;
+                let groups = SymbolGroups {
+                    tables: tables_in(order),
+                    plane,
+                    at,
+                    count: (length / group_bits) as usize,
+                };
+                (simd.valid_groups(groups) as u64 * group_bits, SYMBOL_BITS)
+            }
+            LineCode::SixtyFour(order) => {
+                let group_bits = GROUP_BLOCKS * BLOCK_BITS;
+                let groups = BlockGroups {
+                    layout: layout_of(order),
+                    plane,
+                    at,
+                    count: (length / group_bits) as usize,
+                };
+                (simd.headed_groups(groups) as u64 * group_bits, BLOCK_BITS)
+            }
+        };
+        let mut rest = (at + valid_bits..range.end).step_by(frame_bits as usize);
+        rest.find(|&at| !self.is_valid(plane, at))
+    }
+
+    /// A bit for each position within a frame of `at`, set if a valid frame begins there.
+    #[inline]
+    pub fn valid_starts(self, plane: PlaneView, at: u64) -> u128 {
         match self {
-            LineCode::Plain => None,
+            LineCode::Plain => u128::MAX,
             LineCode::EightTen(order) => {
                 let symbols = symbols_in(order);
-                frames.find(|&at| !symbols[plane.field(at, 10) as usize].is_valid())
+                let bits = plane.window(at);
+                let is_valid = |start: u64| symbols[(bits >> start & 0x3ff) as usize].is_valid();
+                let starts = (0..SYMBOL_BITS).map(|start| u32::from(is_valid(start)) << start);
+                starts.sum::<u32>().into()
             }
-            LineCode::SixtyFour(_) => frames.find(|&at| !self.is_valid(plane, at)),
+            LineCode::SixtyFour(order) => {
+                let header = at + 64 * u64::from(layout_of(order).ends_in_header);
+                let bits =
+                    u128::from(plane.window(header + 64)) << 64 | u128::from(plane.window(header));
+                (bits ^ bits >> 1) & ((1 << BLOCK_BITS) - 1)
+            }
         }
     }
 
     /// The commas in `count` frames from position `at`. `None` unless all of them keep the code,
     /// and for 8b/10b its running disparity too.
-    pub fn commas_in(self, plane: &Plane, at: u64, count: u64, frame_bits: u64) -> Option<usize> {
+    pub fn commas_in(
+        self,
+        plane: PlaneView,
+        at: u64,
+        count: u64,
+        frame_bits: u64,
+    ) -> Option<usize> {
         let mut positions = (0..count).map(|frame| at + frame * frame_bits);
         let LineCode::EightTen(order) = self else {
             return positions.all(|at| self.is_valid(plane, at)).then_some(0);

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use unserdes_simd::low_bits;
 
+use super::damage::{Damage, DamageMap};
 use super::frame_pattern::Odds;
 use super::line_code::LineCode;
 use super::view::{NeedsMore, View};
@@ -26,44 +27,48 @@ pub(super) enum Ruling {
 }
 
 /// Judges the frames from the bad one at position `from`.
-pub(super) fn judge(view: View, from: u64) -> Result<Ruling, NeedsMore> {
+pub(super) fn judge(view: View, from: u64, map: &mut DamageMap) -> Result<Ruling, NeedsMore> {
     match view.rules.line_code() {
         Some(code) => by_code_errors(view, code, from),
-        None => by_clock_edges(view, from),
+        None => by_clock_edges(view, from, map.from(view, from)),
     }
 }
 
+/// The bits at which so many set `flags` in a row end.
+fn ends_of_runs(flags: u128, length: u64) -> u128 {
+    let mut ends = flags;
+    let mut covered = 1;
+    while covered < length && ends != 0 {
+        let shift = covered.min(length - covered);
+        ends &= ends << shift;
+        covered += shift;
+    }
+    ends
+}
+
 /// The chips count bad clock edges in a row.
-fn by_clock_edges(view: View, from: u64) -> Result<Ruling, NeedsMore> {
-    let pattern = &view.rules.pattern;
-    // An embedded clock edge is one frame's stop bit and the next one's start bit.
-    let edge_slots = if view.rules.link.has_clock() {
-        u64::MAX
-    } else {
-        low_bits(view.frame_bits as u32 / 2)
-    };
-    let mut at = from;
-    let mut bad_edges_in_a_row = 0;
-    let mut good_frames_in_a_row = 0;
-    let mut bad_frames = 0;
-    let mut had_bad_stop = false;
-    while view.holds_frame(at)? {
-        let wrong = pattern.wrong(view.plane, at);
-        at += view.frame_bits;
-        let is_bad_edge = had_bad_stop || wrong & edge_slots != 0;
-        bad_edges_in_a_row = if is_bad_edge {
-            bad_edges_in_a_row + 1
-        } else {
-            0
-        };
-        good_frames_in_a_row = if wrong == 0 {
-            good_frames_in_a_row + 1
-        } else {
-            0
-        };
-        bad_frames += u64::from(wrong != 0);
-        had_bad_stop = wrong & !edge_slots != 0;
-        if bad_edges_in_a_row >= view.rules.link.lock.lost_after {
+///
+/// Each way in which the wait can end is worked out for all frames at once, as a bit for each. The
+/// earliest frame decides, and of those that end it at one frame, the first below.
+fn by_clock_edges(view: View, from: u64, damage: Damage) -> Result<Ruling, NeedsMore> {
+    let Damage { early, late, held } = damage;
+    let end_of = |frame: u32| from + u64::from(frame + 1) * view.frame_bits;
+    let bad_frames = early | late;
+    let bad_edges = early | late << 1;
+    let lost = ends_of_runs(bad_edges, view.rules.link.lock.lost_after.into());
+    let trusted = view.rules.pattern.frames_for(Odds::Trust);
+    let recovered = ends_of_runs(!bad_frames, trusted);
+    let last_patient = PATIENCE_FRAMES as u32 - 1;
+    let given_up = !(bad_edges | late) >> last_patient << last_patient
+        | 1 << (last_patient + GRACE_FRAMES as u32);
+
+    let mut telling = lost | recovered | 1 << last_patient | given_up;
+    while telling.trailing_zeros() < held {
+        let frame = telling.trailing_zeros();
+        telling &= telling - 1;
+        let at = end_of(frame);
+        let has = |flags: u128| flags >> frame & 1 == 1;
+        if has(lost) {
             return Ok(Ruling::LostBy(at));
         }
         // At half the rate, changing data fits for a while by chance. An idle word may have such runs.
@@ -71,47 +76,57 @@ fn by_clock_edges(view: View, from: u64) -> Result<Ruling, NeedsMore> {
             let [last, before] = [1, 2].map(|back| view.frame(at - back * view.frame_bits));
             last != before && !view.rules.link.has_clock() && has_slowed(view, from..at)
         };
-        if good_frames_in_a_row >= pattern.frames_for(Odds::Trust) && !may_be_chance() {
+        if has(recovered) && !may_be_chance() {
             return Ok(Ruling::HoldsTo(at));
         }
-        let frames = (at - from) / view.frame_bits;
         // Slow data can keep a chip locked to the wrong edge for ever, and a line at half its rate to
         // every second one, but the words are no good.
-        let is_often_bad = bad_frames * 4 >= frames;
+        let is_often_bad = || {
+            let bad = (bad_frames << (127 - last_patient)).count_ones();
+            u64::from(bad) * 4 >= PATIENCE_FRAMES
+        };
         let is_misread = || has_moved(view, from..at) || has_slowed(view, from..at);
-        if frames == PATIENCE_FRAMES && is_often_bad && is_misread() {
+        if frame == last_patient && is_often_bad() && is_misread() {
             return Ok(Ruling::LostBy(at));
         }
-        let grace = if is_bad_edge || had_bad_stop {
-            GRACE_FRAMES
-        } else {
-            0
-        };
-        if frames >= PATIENCE_FRAMES + grace {
+        if has(given_up) {
             return Ok(Ruling::HoldsTo(at));
         }
     }
+    if !view.finished {
+        return Err(NeedsMore);
+    }
+    let end = from + u64::from(held) * view.frame_bits;
     Ok(if is_damaged_tail(view, from) {
-        Ruling::HoldsTo(at)
+        Ruling::HoldsTo(end)
     } else {
-        Ruling::LostBy(at)
+        Ruling::LostBy(end)
     })
 }
 
 /// Whether every frame in the later half of `range` fits at some other alignment.
 fn has_moved(view: View, range: Range<u64>) -> bool {
     let mut other_alignments = low_bits(view.frame_bits as u32) & !1;
-    let frames = view.frames(range.start..range.end - view.frame_bits);
-    for at in frames.skip(PATIENCE_FRAMES as usize / 2) {
+    let later_half = range.start + PATIENCE_FRAMES / 2 * view.frame_bits;
+    let mut at = later_half;
+    while other_alignments != 0 && at + view.frame_bits < range.end {
         other_alignments &= view.rules.pattern.starts(view.plane, at);
+        at += view.frame_bits;
     }
     other_alignments != 0
 }
 
 /// Whether the later half of `range` has no run of a single bit, as when each bit has become several.
 fn has_slowed(view: View, range: Range<u64>) -> bool {
-    let is_single = |at: u64| matches!(view.plane.field(at, 3), 0b010 | 0b101);
-    !(range.start.midpoint(range.end)..range.end - 2).any(is_single)
+    // A window shows whether the second of three bits stands alone, for 62 places.
+    let has_single = |at: u64| {
+        let window = view.plane.window(at);
+        let edges = window ^ window >> 1;
+        edges & edges >> 1 & low_bits((range.end - 2 - at).min(62) as u32) != 0
+    };
+    !(range.start.midpoint(range.end)..range.end - 2)
+        .step_by(62)
+        .any(has_single)
 }
 
 /// Whether the rest of a finished capture, from position `from`, is frames with a wrong bit or two.

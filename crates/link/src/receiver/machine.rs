@@ -4,11 +4,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use unserdes_clock::Bits;
-use unserdes_simd::Simd;
+use unserdes_simd::{PlaneView, Simd};
 
 use super::acquire::Acquisition;
 use super::alignment::AlignmentResolver;
 use super::code_search::CodeSearch;
+use super::damage::DamageMap;
 use super::hidden_slip::{self, HINDSIGHT_FRAMES, LastWords};
 use super::line_code::LineCode;
 use super::lock_rule::{self, Ruling};
@@ -25,6 +26,8 @@ use crate::setup::{OffsetProof, Setup};
 
 /// The most frames read in one step, which bounds what a step adds to the findings.
 const BATCH_FRAMES: u64 = 1 << 15;
+/// Bad frames that are this near each other are read as one damaged stretch.
+const NEAR_FRAMES: u64 = 128;
 /// Frames kept behind the receiver, for the search that follows a loss and its look for a silence
 /// before that.
 const KEPT_FRAMES: u64 = OVERLAP_FRAMES + 3;
@@ -149,6 +152,35 @@ impl Receiver {
             .count();
         bits.glitches.drain(..passed);
         has_more
+    }
+
+    /// A step of a locked receiver, with the bits of its one lane up to position `end` in `plane`.
+    pub fn step_in_place(
+        &mut self,
+        bits: &Bits,
+        plane: PlaneView,
+        end: u64,
+        out: &mut Findings,
+    ) -> bool {
+        let State::Locked(lock) = self.state else {
+            return false;
+        };
+        let rules = Arc::clone(&self.rules);
+        out.lanes.resize(1, Default::default());
+        let view = View {
+            plane,
+            end,
+            ..View::new(&rules, bits, false)
+        };
+        let next = self.follow(view, lock, out);
+        let has_more = matches!(next, Next::Go(State::Locked(_)));
+        let (Next::Go(state) | Next::Wait(state)) = next;
+        self.state = state;
+        has_more
+    }
+
+    pub fn is_locked(&self) -> bool {
+        matches!(self.state, State::Locked(_))
     }
 
     pub fn is_searching(&self) -> bool {
@@ -566,16 +598,17 @@ fn check_frames(view: View, lock: &mut Lock, limit: u64) -> Checked {
     if lock.next < lock.granted {
         checked.damaged.push(lock.next..lock.granted);
     }
+    let mut map = DamageMap::default();
     while lock.granted < limit {
         let Some(bad) = view.first_bad_frame(lock.granted..limit) else {
             lock.granted = limit;
             break;
         };
         lock.granted = bad;
-        match lock_rule::judge(view, bad) {
+        match lock_rule::judge(view, bad, &mut map) {
             Ok(Ruling::HoldsTo(end)) => {
                 match checked.damaged.last_mut() {
-                    Some(last) if last.end == bad => last.end = end,
+                    Some(last) if bad - last.end <= NEAR_FRAMES * view.frame_bits => last.end = end,
                     _ => checked.damaged.push(bad..end),
                 }
                 lock.granted = end;

@@ -34,6 +34,7 @@
 mod acquire;
 mod alignment;
 mod code_search;
+mod damage;
 mod frame_pattern;
 mod frames;
 mod hidden_slip;

@@ -1,11 +1,11 @@
 //! Searching for frames by their fixed slots, and looking back for where they began.
 //!
-//! 1. Test 64 positions at once, for a few good frames in a row. Noise leaves few of these seeds.
+//! 1. Test many positions at once, for a few good frames in a row. Noise leaves few of these seeds.
 //! 2. From each seed, score frames one by one until they are too good to be chance, or fail. The
 //!    bar is lower where a signal is expected than in the middle of a long noise.
 //! 3. Once the alignment is settled, [`look_back`] recovers the frames before the seed.
 
-use unserdes_simd::{Plane, low_bits};
+use unserdes_simd::{FixedSlots, FrameRun, MOST_START_WINDOWS, low_bits};
 
 use super::frame_pattern::Odds;
 use super::view::{NeedsMore, PADDING_BITS, View};
@@ -50,28 +50,31 @@ impl FrameSearch {
     }
 
     pub fn search(&mut self, view: View) -> Result<Found, NeedsMore> {
-        let pattern = &view.rules.pattern;
-        let trusted = pattern.frames_for(Odds::Trust);
+        let trusted = view.rules.pattern.frames_for(Odds::Trust);
         let looked_at = 64 + trusted.max(DESKEW_FRAMES) * view.frame_bits;
+        let deskew_words: Vec<FixedSlots> =
+            view.rules.deskew.iter().map(|word| word.slots).collect();
+        let mut seeds = [0; MOST_START_WINDOWS];
+        let mut deskews = [0; MOST_START_WINDOWS];
+        // Frames often come back at once, so the search begins with small steps.
+        let mut step = 2;
         while self.at < view.end {
-            if !view.finished && self.at + looked_at > view.end {
-                return Err(NeedsMore);
+            let count = match view.end.checked_sub(self.at + looked_at) {
+                Some(room) => step.min(room as usize / 64 + 1),
+                None if view.finished => 1,
+                None => return Err(NeedsMore),
+            };
+            step = (2 * step).min(MOST_START_WINDOWS);
+            self.mark_runs(
+                view,
+                &[view.rules.pattern.slots],
+                trusted,
+                &mut seeds[..count],
+            );
+            self.mark_runs(view, &deskew_words, DESKEW_FRAMES, &mut deskews[..count]);
+            if let Some(found) = self.try_starts(view, &seeds[..count], &deskews[..count])? {
+                return Ok(found);
             }
-            let deskews = self.repeating(view, DESKEW_FRAMES, |at| deskew_starts(view, at));
-            let seeds = self.repeating(view, trusted, |at| pattern.starts(view.plane, at));
-            for offset in set_bits(deskews | seeds) {
-                let at = self.at + offset as u64;
-                let is_deskew = deskews >> offset & 1 == 1;
-                if is_deskew || self.qualifies(view, at)? {
-                    self.pass_over(view.plane, offset as u32);
-                    return Ok(if is_deskew {
-                        Found::Deskew(at)
-                    } else {
-                        Found::Frames(at)
-                    });
-                }
-            }
-            self.pass_over(view.plane, (view.end - self.at).min(64) as u32);
         }
         if view.finished {
             Ok(Found::Nothing)
@@ -80,56 +83,93 @@ impl FrameSearch {
         }
     }
 
-    fn pass_over(&mut self, plane: &Plane, count: u32) {
-        let window = plane.window(self.at);
-        let edges = (window ^ window >> 1) & low_bits(count) >> 1;
-        self.edges += u64::from(edges.count_ones());
-        self.at += u64::from(count);
+    /// Marks which of the next positions begin so many `frames` in a row that are of these `kinds`.
+    fn mark_runs(&self, view: View, kinds: &[FixedSlots], frames: u64, starts: &mut [u64]) {
+        if kinds.is_empty() {
+            return;
+        }
+        let with_room = (view.end + 1).saturating_sub(self.at + frames * view.frame_bits);
+        if with_room > 0 {
+            let run = FrameRun {
+                kinds,
+                frame_bits: view.frame_bits,
+                frames,
+            };
+            view.rules.simd.run_starts(view.plane, self.at, run, starts);
+        }
+        // Only at a capture's end is there no room, and there windows come singly.
+        starts[0] &= low_bits(with_room.min(64) as u32);
     }
 
-    /// Which of the next 64 positions begin `frames` in a row that `starts` accepts.
-    #[inline]
-    fn repeating(&self, view: View, frames: u64, starts: impl Fn(u64) -> u64) -> u64 {
-        let with_room = (view.end + 1).saturating_sub(self.at + frames * view.frame_bits);
-        let mut alive = low_bits(with_room.min(64) as u32);
-        for frame in 0..frames {
-            if alive == 0 {
-                break;
+    /// Moves on to the first marked position that begins a run, or else past them all.
+    fn try_starts(
+        &mut self,
+        view: View,
+        seeds: &[u64],
+        deskews: &[u64],
+    ) -> Result<Option<Found>, NeedsMore> {
+        let from = self.at;
+        let marked = seeds
+            .iter()
+            .zip(deskews)
+            .map(|(seeds, deskews)| seeds | deskews);
+        for (window, marks) in marked.enumerate().filter(|&(_, marks)| marks != 0) {
+            let first = from + 64 * window as u64;
+            for offset in set_bits(marks) {
+                let at = first + offset as u64;
+                let found = if deskews[window] >> offset & 1 == 1 {
+                    Found::Deskew(at)
+                } else {
+                    match self.qualifies(view, at) {
+                        Ok(true) => Found::Frames(at),
+                        Ok(false) => continue,
+                        Err(NeedsMore) => {
+                            self.pass_to(view, first);
+                            return Err(NeedsMore);
+                        }
+                    }
+                };
+                self.pass_to(view, at);
+                return Ok(Some(found));
             }
-            alive &= starts(self.at + frame * view.frame_bits);
         }
-        alive
+        self.pass_to(view, view.end.min(from + 64 * seeds.len() as u64));
+        Ok(None)
+    }
+
+    /// Counts the edges within each window up to position `to`, and moves there.
+    fn pass_to(&mut self, view: View, to: u64) {
+        let simd = view.rules.simd;
+        let whole_windows = (to - self.at) / 64;
+        let rest = low_bits(((to - self.at) % 64) as u32);
+        self.edges += simd.count_edges(view.plane, self.at, whole_windows as usize, u64::MAX >> 1);
+        self.edges += simd.count_edges(view.plane, self.at + 64 * whole_windows, 1, rest >> 1);
+        self.at = to;
     }
 
     /// Whether the frames from `seed` are too good to be chance.
     fn qualifies(&self, view: View, seed: u64) -> Result<bool, NeedsMore> {
         let frames_for = |odds| view.rules.pattern.frames_for(odds) as i64;
         let before = |frames: u64| seed.saturating_sub(frames * view.frame_bits);
-        let is_expected = seed < self.expected_until || view.has_silence(before(3)..before(1));
-        let needed = frames_for(if is_expected {
-            Odds::Expected
-        } else {
-            Odds::Anywhere
-        });
+        // Most seeds fail before they have the lower score, so this is asked only then.
+        let is_expected = || seed < self.expected_until || view.has_silence(before(3)..before(1));
+        let if_expected = frames_for(Odds::Expected);
+        let anywhere = frames_for(Odds::Anywhere);
         let mut score = 0;
         for at in (0..REACH_FRAMES).map(|frame| seed + frame * view.frame_bits) {
             if !view.holds_frame(at)? {
-                return Ok(is_expected && score >= frames_for(Odds::LastChance));
+                return Ok(score >= frames_for(Odds::LastChance) && is_expected());
             }
             score += if view.fits(at) { 1 } else { -BAD_FRAME_COST };
-            if score < 0 || score >= needed {
+            if score < 0 {
                 break;
             }
+            if score >= anywhere || (score == if_expected && is_expected()) {
+                return Ok(true);
+            }
         }
-        Ok(score >= needed)
+        Ok(false)
     }
-}
-
-/// Which of the 64 positions from `at` could begin a deskew word.
-#[inline]
-fn deskew_starts(view: View, at: u64) -> u64 {
-    let patterns = view.rules.deskew.iter();
-    patterns.fold(0, |any, pattern| any | pattern.starts(view.plane, at))
 }
 
 /// The first frame of the run that holds the good frame at `from`, no earlier than `floor`.

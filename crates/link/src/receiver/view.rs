@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use unserdes_clock::Bits;
-use unserdes_simd::{Plane, low_bits};
+use unserdes_simd::{PlaneView, low_bits};
 
 use super::rules::Rules;
 use crate::event::{Cause, Event, Kind};
@@ -20,7 +20,7 @@ pub(super) struct View<'a> {
     pub frame_bits: u64,
     pub bits: &'a Bits,
     /// The lane that shows where frames begin.
-    pub plane: &'a Plane,
+    pub plane: PlaneView<'a>,
     pub end: u64,
     /// Whether `end` is the end of the capture.
     pub finished: bool,
@@ -32,9 +32,17 @@ impl<'a> View<'a> {
             rules,
             frame_bits: rules.frame_bits,
             bits,
-            plane: bits.reference(),
+            plane: bits.reference().view(),
             end: bits.end,
             finished,
+        }
+    }
+
+    /// The bits of a data lane.
+    pub fn lane(self, lane: usize) -> PlaneView<'a> {
+        match &self.bits.planes[..] {
+            [_] => self.plane,
+            planes => planes[lane].view(),
         }
     }
 
@@ -85,7 +93,7 @@ impl<'a> View<'a> {
     /// The position of the first bad frame in `range`, which is whole frames.
     pub fn first_bad_frame(self, range: Range<u64>) -> Option<u64> {
         if let Some(code) = self.rules.line_code() {
-            return code.first_invalid(self.plane, range, self.frame_bits);
+            return code.first_invalid(self.rules.simd, self.plane, range);
         }
         let from = range.start;
         let wrong_bit = self.rules.simd.first_mismatch(

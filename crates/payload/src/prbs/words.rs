@@ -1,6 +1,6 @@
 //! A sequence that is carried in words.
 
-use unserdes_simd::{Packing, Plane, Simd};
+use unserdes_simd::{Packing, Plane, Simd, WordSlice, XorMap};
 
 use super::checker::{Checker, Finding};
 use super::rule::{Polynomial, Rule, Search};
@@ -10,30 +10,47 @@ use crate::pattern::Flaw;
 const CONVINCING_BITS: u64 = 256;
 
 /// How words make a stream of bits.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct WordOrder {
-    pub bits: u32,
-    pub msb_first: bool,
+    bits: u32,
+    /// Turns a word round, if its highest bit comes first.
+    reversal: Option<XorMap>,
 }
 
 impl WordOrder {
-    fn append(self, simd: Simd, words: &[u64], plane: &mut Plane) {
+    pub fn new(bits: u32, msb_first: bool) -> WordOrder {
+        let mirrored: Vec<u64> = (0..bits).rev().map(|bit| 1 << bit).collect();
+        WordOrder {
+            bits,
+            reversal: msb_first.then(|| XorMap::new(&mirrored)),
+        }
+    }
+
+    pub fn is_msb_first(&self) -> bool {
+        self.reversal.is_some()
+    }
+
+    fn append(&self, simd: Simd, words: WordSlice, plane: &mut Plane) {
+        let WordSlice { mut bytes, size } = words;
+        let mut reversed = Vec::new();
+        if let Some(reversal) = &self.reversal {
+            reversed.resize(bytes.len(), 0);
+            simd.map_rows(reversal, bytes, size, &mut reversed, size);
+            bytes = &reversed;
+        }
+        if self.bits as usize == 8 * size {
+            return plane.push_bytes(bytes);
+        }
         let packing = Packing {
             stride: self.bits,
             shift: 0,
             constant: 0,
         };
-        if self.msb_first {
-            let reverse = |word: &u64| word.reverse_bits() >> (64 - self.bits);
-            let reversed: Vec<u64> = words.iter().map(reverse).collect();
-            simd.pack(bytemuck::cast_slice(&reversed), 8, packing, plane);
-        } else {
-            simd.pack(bytemuck::cast_slice(words), 8, packing, plane);
-        }
+        simd.pack(bytes, size, packing, plane);
     }
 
     /// From a place in the stream to its word and bit.
-    fn locate(self, finding: Finding) -> Flaw {
+    fn locate(&self, finding: Finding) -> Flaw {
         let bits = u64::from(self.bits);
         match finding {
             Finding::Interruption => Flaw::Interruption,
@@ -41,7 +58,7 @@ impl WordOrder {
             Finding::Slip(at) => Flaw::Slip { word: at / bits },
             Finding::Error(at) => {
                 let place = (at % bits) as u32;
-                let bit = if self.msb_first {
+                let bit = if self.is_msb_first() {
                     self.bits - 1 - place
                 } else {
                     place
@@ -71,8 +88,8 @@ impl PrbsCheck {
     /// A check for the first of `candidates` that `words` carry, in either polarity.
     pub fn recognize(
         simd: Simd,
-        words: &[u64],
-        order: WordOrder,
+        words: WordSlice,
+        order: &WordOrder,
         candidates: impl Iterator<Item = Polynomial>,
         is_demanded: bool,
     ) -> Option<PrbsCheck> {
@@ -89,7 +106,7 @@ impl PrbsCheck {
                         simd,
                         rule,
                         is_demanded,
-                        order,
+                        order: order.clone(),
                         checker: None,
                     });
                 }
@@ -107,7 +124,7 @@ impl PrbsCheck {
     }
 
     /// Checks the next words, of which the first has index `first`.
-    pub fn take(&mut self, first: u64, words: &[u64], flaws: &mut Vec<Flaw>) {
+    pub fn take(&mut self, first: u64, words: WordSlice, flaws: &mut Vec<Flaw>) {
         if words.is_empty() {
             return;
         }

@@ -31,6 +31,17 @@ pub(super) fn rescale(value: u16, from: u32, to: u32) -> u16 {
     (wide >> (16 - to)) as u16
 }
 
+/// Appends values of this `depth` in eight bits each. The usual depths need no loop within a value.
+fn append_bytes(values: &[u16], depth: u32, bytes: &mut Vec<u8>) {
+    let values = values.iter();
+    match depth {
+        8.. => bytes.extend(values.map(|value| (value >> (depth - 8)) as u8)),
+        4.. => bytes
+            .extend(values.map(|value| (value << (8 - depth) | value >> (2 * depth - 8)) as u8)),
+        _ => bytes.extend(values.map(|&value| rescale(value, depth, 8) as u8)),
+    }
+}
+
 impl Picture {
     /// Its rows.
     pub fn height(&self) -> usize {
@@ -80,19 +91,21 @@ impl Picture {
         }
     }
 
-    /// Three bytes a pixel, cut or filled with black to this size.
-    pub fn to_rgb24(&self, width: usize, height: usize) -> Vec<u8> {
-        let mut bytes = vec![0; 3 * width * height];
-        for y in 0..height.min(self.height()) {
-            for x in 0..width.min(self.width) {
-                let pixel = &self.values[(y * self.width + x) * self.colours..];
-                for colour in 0..3 {
-                    let value = rescale(pixel[colour % self.colours], self.depth, 8);
-                    bytes[3 * (y * width + x) + colour] = value as u8;
-                }
+    /// Appends three bytes a pixel, cut or filled with black to this size.
+    pub fn append_rgb24(&self, width: usize, height: usize, bytes: &mut Vec<u8>) {
+        let end = bytes.len() + 3 * width * height;
+        let rows = self.values.chunks_exact(self.width * self.colours);
+        for row in rows.take(height) {
+            let row_end = bytes.len() + 3 * width;
+            if self.colours == 3 {
+                append_bytes(row, self.depth, bytes);
+            } else {
+                let tripled: Vec<[u16; 3]> = row.iter().map(|&grey| [grey; 3]).collect();
+                append_bytes(tripled.as_flattened(), self.depth, bytes);
             }
+            bytes.resize(row_end, 0);
         }
-        bytes
+        bytes.resize(end, 0);
     }
 
     /// Reads a PNG, and drops any alpha.

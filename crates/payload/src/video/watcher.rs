@@ -9,12 +9,13 @@
 //! gives up if they are not regular.
 
 use unserdes_link::VideoMap;
+use unserdes_simd::{Simd, WordSlice};
 
 use super::counts::{Counts, Place};
 use super::picture::{LONGEST_SIDE, MOST_PIXELS, Picture};
 use super::reserved::{DARKEST, FRAME_END, FRAME_START, LINE_START};
 use super::timing::{IrregularLine, SyncMeter, VideoReport};
-use super::wires::{DATA, FRAME, HSYNC, LINE, Pixel, VSYNC, Wires};
+use super::wires::{DATA, FRAME, HSYNC, LINE, Pixel, VSYNC, Wires, append_values};
 
 /// After this many lines, or words without two, it is settled whether there is a picture.
 const TRIAL_LINES: u64 = 64;
@@ -46,8 +47,9 @@ struct PastLine {
 
 #[derive(Clone, Debug, Default)]
 struct Frame {
-    /// Empty unless pictures are kept.
-    rows: Vec<Vec<u16>>,
+    /// Its rows, and where each ends. Both are empty unless pictures are kept.
+    values: Vec<u16>,
+    row_ends: Vec<usize>,
     lines: u64,
     /// Whether its beginning was seen.
     opened: bool,
@@ -56,6 +58,7 @@ struct Frame {
 /// Takes words in blocks of any size.
 #[derive(Clone, Debug)]
 pub struct VideoWatcher {
+    simd: Simd,
     map: VideoMap,
     wires: Wires,
     pixels: Vec<Pixel>,
@@ -91,8 +94,9 @@ pub struct VideoWatcher {
 
 impl VideoWatcher {
     /// Without `keep_pictures` it only measures.
-    pub fn new(map: &VideoMap, keep_pictures: bool) -> VideoWatcher {
+    pub fn new(simd: Simd, map: &VideoMap, keep_pictures: bool) -> VideoWatcher {
         VideoWatcher {
+            simd,
             map: map.clone(),
             wires: Wires::new(map),
             pixels: map.pixels.iter().map(|pixel| Pixel::new(pixel)).collect(),
@@ -132,7 +136,7 @@ impl VideoWatcher {
     }
 
     /// Takes the next words.
-    pub fn take(&mut self, words: &[u64]) {
+    pub fn take(&mut self, words: WordSlice) {
         let trial_end = if self.map.optional && !self.keep_pictures {
             OPTIONAL_TRIAL_WORDS
         } else {
@@ -140,13 +144,14 @@ impl VideoWatcher {
         };
         let has_wires = self.map.line_valid.is_some();
         let mut rest = words;
-        while self.watching
-            && let Some(&word) = rest.first()
-        {
+        while self.watching && !rest.is_empty() {
             let (wires, mut count) = if has_wires {
-                (self.wires.of(word), self.wires.steady_for(rest))
+                (
+                    self.wires.of(rest.get(0)),
+                    self.wires.steady_for(self.simd, rest),
+                )
             } else {
-                (self.decode_reserved(word), 1)
+                self.decode_reserved(rest)
             };
             // The trial ends at the same word however the words are cut.
             if self.now < trial_end {
@@ -155,9 +160,8 @@ impl VideoWatcher {
             if self.last_wires != Some(wires) {
                 self.change(wires);
             }
-            let (run, after) = rest.split_at(count);
-            self.add_pixels(run, wires);
-            rest = after;
+            self.add_pixels(rest.part(0..count), wires);
+            rest = rest.skip(count);
             self.now += count as u64;
             if self.now == trial_end && self.widths.total < 2 {
                 self.watching = false;
@@ -165,26 +169,34 @@ impl VideoWatcher {
         }
     }
 
-    /// The wires that a sensor's reserved words stand for.
-    fn decode_reserved(&mut self, word: u64) -> u8 {
-        let [value, ..] = self.pixels[0].of(word);
-        let before = std::mem::replace(&mut self.last_value, value);
+    /// The wires that a sensor's reserved words stand for at the first of `words`, and for how many
+    /// of them that surely holds.
+    fn decode_reserved(&mut self, words: WordSlice) -> (u8, usize) {
+        let value_of = |word: u64| self.pixels[0].of(word)[0];
+        let value = value_of(words.get(0));
+        let before = self.last_value;
+        let in_line = self.last_wires.is_some_and(|last| last & LINE != 0);
+        let is_pixel = value >= DARKEST && (in_line || before == LINE_START);
+        let count = if is_pixel {
+            words
+                .iter()
+                .take_while(|&word| value_of(word) >= DARKEST)
+                .count()
+        } else {
+            1
+        };
+        self.last_value = value;
         if matches!(before, FRAME_START | FRAME_END) && self.last_wires.is_some() {
             self.end_frame(true);
         }
-        let in_line = self.last_wires.is_some_and(|last| last & LINE != 0);
-        if value >= DARKEST && (in_line || before == LINE_START) {
-            LINE
-        } else {
-            0
-        }
+        (if is_pixel { LINE } else { 0 }, count)
     }
 
     fn colours(&self) -> usize {
         self.map.pixels[0].len()
     }
 
-    fn add_pixels(&mut self, words: &[u64], wires: u8) {
+    fn add_pixels(&mut self, words: WordSlice, wires: u8) {
         let Some(line) = &mut self.line else {
             return;
         };
@@ -201,11 +213,8 @@ impl VideoWatcher {
         if self.keep_pictures && (is_valid || line.valid_words == 0) {
             let colours = self.colours();
             let room = (LONGEST_SIDE * colours).saturating_sub(self.row.len()) / colours;
-            for &word in words.iter().take(room / self.pixels.len()) {
-                for pixel in &self.pixels {
-                    self.row.extend(&pixel.of(word)[..colours]);
-                }
-            }
+            let kept = words.part(0..words.len().min(room / self.pixels.len()));
+            append_values(self.simd, &self.pixels, colours, kept, &mut self.row);
         }
     }
 
@@ -295,11 +304,18 @@ impl VideoWatcher {
         };
         self.widths.add_at(words * self.pixels.len() as u64, place);
         self.frame.lines += 1;
-        let row = std::mem::take(&mut self.row);
-        let rows = self.frame.rows.len();
-        if self.keep_pictures && rows < LONGEST_SIDE && rows * row.len() < MOST_VALUES {
-            self.frame.rows.push(row);
+        let rows = self.frame.row_ends.len();
+        if self.keep_pictures && rows < LONGEST_SIDE && rows * self.row.len() < MOST_VALUES {
+            if rows == 0 {
+                let height = self.heights.usual().unwrap_or(0) as usize;
+                self.frame
+                    .values
+                    .reserve(MOST_VALUES.min(height.saturating_mul(self.row.len())));
+            }
+            self.frame.values.extend_from_slice(&self.row);
+            self.frame.row_ends.push(self.frame.values.len());
         }
+        self.row.clear();
         if self.widths.total == TRIAL_LINES && !self.is_picture() {
             self.watching = false;
         }
@@ -348,11 +364,22 @@ impl VideoWatcher {
         let colours = self.colours();
         let width = (self.widths.usual().unwrap_or(1) as usize).min(LONGEST_SIDE);
         let row_values = width * colours;
+        let rows = frame.row_ends.len().min(MOST_VALUES / row_values);
+        let is_even = (1..)
+            .zip(&frame.row_ends)
+            .all(|(row, &end)| end == row * row_values);
         let mut values = Vec::new();
-        for mut row in frame.rows.into_iter().take(MOST_VALUES / row_values) {
-            row.resize(row_values, 0);
-            values.append(&mut row);
+        if is_even {
+            values = frame.values;
+        } else {
+            let mut from = 0;
+            for (row, &end) in (1..).zip(&frame.row_ends[..rows]) {
+                values.extend_from_slice(&frame.values[from..end]);
+                values.resize(row * row_values, 0);
+                from = end;
+            }
         }
+        values.truncate(rows * row_values);
         let depth = self.map.pixels.iter().flatten().map(Vec::len).max();
         Picture {
             width,

@@ -1,7 +1,7 @@
 //! Picking the timing wires and the pixels out of a word.
 
 use unserdes_link::VideoMap;
-use unserdes_simd::XorMap;
+use unserdes_simd::{Simd, WordSlice, XorMap};
 
 /// The timing wires, as [`Wires::of`] gives them.
 pub(super) const LINE: u8 = 1;
@@ -45,11 +45,13 @@ impl Wires {
 
     /// How many of `words` in a row have the wires of the first.
     #[inline]
-    pub fn steady_for(&self, words: &[u64]) -> usize {
-        let first = words[0];
-        let change = words
-            .iter()
-            .position(|word| (word ^ first) & self.mask != 0);
+    pub fn steady_for(&self, simd: Simd, words: WordSlice) -> usize {
+        let first = words.get(0);
+        // Data that is no picture moves the wires at almost every word.
+        if words.len() > 1 && (words.get(1) ^ first) & self.mask != 0 {
+            return 1;
+        }
+        let change = simd.first_off_ramp(words, self.mask, first, 0);
         change.unwrap_or(words.len())
     }
 }
@@ -74,6 +76,40 @@ impl Pixel {
     #[inline]
     pub fn of(&self, word: u64) -> [u16; 4] {
         bytemuck::cast(self.0.apply(word))
+    }
+}
+
+/// Appends the values of each word's `pixels`, which have this many `colours`: one or three.
+pub(super) fn append_values(
+    simd: Simd,
+    pixels: &[Pixel],
+    colours: usize,
+    words: WordSlice,
+    values: &mut Vec<u16>,
+) {
+    const TILE: usize = 512;
+    let mut mapped = [[0u16; 4]; TILE];
+    let in_word = colours * pixels.len();
+    for bytes in words.bytes.chunks(TILE * words.size) {
+        let mapped = &mut mapped[..bytes.len() / words.size];
+        let from = values.len();
+        values.resize(from + mapped.len() * in_word, 0);
+        for (place, pixel) in pixels.iter().enumerate() {
+            simd.map_rows(
+                &pixel.0,
+                bytes,
+                words.size,
+                bytemuck::cast_slice_mut(mapped),
+                8,
+            );
+            let of_words = values[from..].chunks_exact_mut(in_word);
+            for (values, mapped) in of_words.zip(&*mapped) {
+                match colours {
+                    3 => values[3 * place..][..3].copy_from_slice(&mapped[..3]),
+                    _ => values[place] = mapped[0],
+                }
+            }
+        }
     }
 }
 

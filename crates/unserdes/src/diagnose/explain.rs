@@ -46,7 +46,7 @@ pub(crate) fn explain(
     causes.extend(faults::irregular_lines(report));
     causes.extend(faults::closed_eye(report));
     causes.extend(faults::duty_cycle(link, report));
-    causes.extend(picture::better_wiring(link, first_words));
+    causes.extend(picture::better_wiring(plan.excerpt.simd, link, first_words));
     causes
         .into_iter()
         .map(|cause| in_view_of_swaps(cause, &plan.wiring))

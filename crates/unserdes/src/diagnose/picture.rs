@@ -5,6 +5,7 @@ use unserdes_link::Link;
 use unserdes_payload::VideoWatcher;
 use unserdes_report::Diagnosis;
 use unserdes_simd::XorMap;
+use unserdes_simd::{Simd, WordSlice};
 
 use crate::plan::built_in;
 
@@ -37,24 +38,25 @@ struct Remedy {
     cause: Diagnosis,
 }
 
-pub(super) fn better_wiring(link: &Link, words: &[u64]) -> Option<Diagnosis> {
+pub(super) fn better_wiring(simd: Simd, link: &Link, words: &[u64]) -> Option<Diagnosis> {
     if link.video.is_none() || link.clock_lane().is_none() {
         return None;
     }
-    let own = roughness(link, words).unwrap_or(Roughness {
+    let own = roughness(simd, link, words).unwrap_or(Roughness {
         of_full_scale: f64::MAX,
         of_contrast: f64::MAX,
     });
     if own.of_full_scale <= SMOOTH_ENOUGH {
         return None;
     }
-    let mut remedies = Vec::from_iter(other_order(link, words));
+    let mut remedies = Vec::from_iter(other_order(simd, link, words));
     for lane in 0..link.data_lanes() {
-        remedies.push(swapped_pair(link, words, lane));
+        remedies.push(swapped_pair(simd, link, words, lane));
         let group_end = (lane + 1)
             .next_multiple_of(LANES_IN_GROUP)
             .min(link.data_lanes());
-        remedies.extend((lane + 1..group_end).map(|other| exchanged(link, words, lane, other)));
+        remedies
+            .extend((lane + 1..group_end).map(|other| exchanged(simd, link, words, lane, other)));
     }
 
     let mut to_beat = (own.of_full_scale / SMOOTHER).min(ROUGHEST_PICTURE);
@@ -73,9 +75,9 @@ pub(super) fn better_wiring(link: &Link, words: &[u64]) -> Option<Diagnosis> {
 }
 
 /// `None` if the words are no picture.
-fn roughness(link: &Link, words: &[u64]) -> Option<Roughness> {
-    let mut watcher = VideoWatcher::new(link.video.as_ref()?, true);
-    watcher.take(words);
+fn roughness(simd: Simd, link: &Link, words: &[u64]) -> Option<Roughness> {
+    let mut watcher = VideoWatcher::new(simd, link.video.as_ref()?, true);
+    watcher.take(WordSlice::of(words));
     let video = watcher.finish()?;
     // With the wrong polarity of DE, the blanking would pass for a very smooth picture.
     let is_mostly_blanking = video
@@ -96,7 +98,7 @@ fn roughness(link: &Link, words: &[u64]) -> Option<Roughness> {
     })
 }
 
-fn other_order(link: &Link, words: &[u64]) -> Option<Remedy> {
+fn other_order(simd: Simd, link: &Link, words: &[u64]) -> Option<Remedy> {
     let [vesa, jeida] = ORDERS
         .into_iter()
         .find(|names| names.contains(&link.name.as_str()))?;
@@ -106,7 +108,7 @@ fn other_order(link: &Link, words: &[u64]) -> Option<Remedy> {
         (vesa, "VESA", "JEIDA")
     };
     Some(Remedy {
-        roughness: roughness(&built_in(other, &[]), words),
+        roughness: roughness(simd, &built_in(other, &[]), words),
         cause: Diagnosis::PictureOrder {
             link: other.to_owned(),
             better,
@@ -119,16 +121,16 @@ fn bits_of(link: &Link, lane: usize) -> impl Iterator<Item = u32> {
     link.slots(lane).iter().filter_map(|slot| slot.data_bit())
 }
 
-fn swapped_pair(link: &Link, words: &[u64], lane: usize) -> Remedy {
+fn swapped_pair(simd: Simd, link: &Link, words: &[u64], lane: usize) -> Remedy {
     let mask: u64 = bits_of(link, lane).map(|bit| 1 << bit).sum();
     let flipped: Vec<u64> = words.iter().map(|word| word ^ mask).collect();
     Remedy {
-        roughness: roughness(link, &flipped),
+        roughness: roughness(simd, link, &flipped),
         cause: Diagnosis::PictureSwappedPair { lane },
     }
 }
 
-fn exchanged(link: &Link, words: &[u64], first: usize, second: usize) -> Remedy {
+fn exchanged(simd: Simd, link: &Link, words: &[u64], first: usize, second: usize) -> Remedy {
     let mut places: Vec<u64> = (0..link.word_bits()).map(|bit| 1 << bit).collect();
     for (one, other) in bits_of(link, first).zip(bits_of(link, second)) {
         places.swap(one as usize, other as usize);
@@ -136,7 +138,7 @@ fn exchanged(link: &Link, words: &[u64], first: usize, second: usize) -> Remedy 
     let map = XorMap::new(&places);
     let moved: Vec<u64> = words.iter().map(|&word| map.apply(word)).collect();
     Remedy {
-        roughness: roughness(link, &moved),
+        roughness: roughness(simd, link, &moved),
         cause: Diagnosis::PictureExchangedLanes { first, second },
     }
 }

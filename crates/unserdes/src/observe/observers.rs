@@ -5,7 +5,6 @@ use std::time::Instant;
 use unserdes_capture::Break;
 use unserdes_link::{Event, Findings, Keep};
 use unserdes_report::Timeline;
-use unserdes_simd::Buffer;
 use unserdes_verdict::Tally;
 
 use super::first_words::FirstWords;
@@ -83,11 +82,11 @@ impl Observers<'_, '_> {
         let (tally, mut list) = self.tally_and_list();
         tally.end_stretch(|event, timeline| show(&mut list, event, timeline));
         let next_word = tally.words();
-        self.end_batch(next_word, &mut Buffer::default(), Instant::now());
+        self.end_batch(next_word, &mut Findings::default(), Instant::now());
     }
 
     /// Counts the faults that observers have raised, and then lets the words go to the output.
-    fn end_batch(&mut self, first_word: u64, words: &mut Buffer, arrived: Instant) {
+    fn end_batch(&mut self, first_word: u64, findings: &mut Findings, arrived: Instant) {
         let (tally, mut list) = self.tally_and_list();
         for index in 0..list.len() {
             for fault in list[index].raise_faults() {
@@ -97,7 +96,7 @@ impl Observers<'_, '_> {
         let pictures = self.figures.payload.take_pictures();
         let timeline = &self.figures.tally.timeline;
         match &mut self.output {
-            Some(output) => output.flush(first_word, words, pictures, timeline, arrived),
+            Some(output) => output.flush(first_word, findings, pictures, timeline, arrived),
             None => self.progress.record(Stage::EndToEnd, arrived.elapsed()),
         }
     }
@@ -118,6 +117,10 @@ impl Consumer for Observers<'_, '_> {
             .unwrap_or_default()
     }
 
+    fn wants_each_fault(&self) -> bool {
+        self.pins.is_some() || self.output.is_some()
+    }
+
     fn take(&mut self, findings: &mut Findings, arrived: Instant) {
         let (tally, mut list) = self.tally_and_list();
         let first_word = tally.words();
@@ -130,7 +133,7 @@ impl Consumer for Observers<'_, '_> {
             observer.take_words(&batch);
         }
         tally.add(findings, |event, timeline| show(&mut list, event, timeline));
-        self.end_batch(first_word, &mut findings.words, arrived);
+        self.end_batch(first_word, findings, arrived);
     }
 
     fn break_before(&mut self, sample: u64, gap: Break) {

@@ -3,13 +3,12 @@
 use std::time::Instant;
 
 use unserdes_capture::TimeAxis;
-use unserdes_link::{Event, Keep, Link};
+use unserdes_link::{Event, Findings, Keep, Link};
 use unserdes_payload::Picture;
 use unserdes_report::Timeline;
-use unserdes_simd::Buffer;
 
 use super::observer::{Batch, Observer};
-use crate::block::{Block, Fault};
+use crate::block::{Block, Fault, Spare};
 
 /// What blocks hold beside their faults.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,7 +19,7 @@ pub(crate) enum Wanted {
 }
 
 /// Takes a block, and when its samples arrived. It gives back memory to be filled again.
-pub(crate) type Deliver<'a> = &'a mut dyn FnMut(Block, Instant) -> Buffer;
+pub(crate) type Deliver<'a> = &'a mut dyn FnMut(Block, Instant) -> Spare;
 
 pub(crate) struct Output<'a> {
     link: &'a Link,
@@ -28,7 +27,8 @@ pub(crate) struct Output<'a> {
     /// The user's, which with the measured rate is a time base for a capture that has none.
     bit_rate: Option<f64>,
     samples_per_bit: Option<f64>,
-    starts: Vec<u64>,
+    /// What is added to the samples of the latest findings.
+    sample_offset: u64,
     faults: Vec<Fault>,
     deliver: Deliver<'a>,
 }
@@ -45,26 +45,25 @@ impl<'a> Output<'a> {
             wanted,
             bit_rate,
             samples_per_bit: None,
-            starts: Vec::new(),
+            sample_offset: 0,
             faults: Vec::new(),
             deliver,
         }
     }
 
-    /// Delivers all that has come since the last call. `words` is taken, not copied, and spare
-    /// memory is left in its place.
+    /// Delivers all that has come since the last call. The words and their starts are taken, not
+    /// copied, and spare memory is left in their place.
     pub fn flush(
         &mut self,
         first_word: u64,
-        words: &mut Buffer,
+        findings: &mut Findings,
         pictures: Vec<Picture>,
         timeline: &Timeline,
         arrived: Instant,
     ) {
-        if self.wanted == Wanted::Pictures {
-            words.clear();
-        }
-        if words.is_empty() && self.faults.is_empty() && pictures.is_empty() {
+        let Findings { words, starts, .. } = findings;
+        let has_words = self.wanted != Wanted::Pictures && !words.is_empty();
+        if !has_words && self.faults.is_empty() && pictures.is_empty() {
             return;
         }
         let by_bit_rate = self
@@ -72,16 +71,33 @@ impl<'a> Output<'a> {
             .zip(self.samples_per_bit)
             .map(|(rate, ratio)| rate * ratio);
         let rate = timeline.rate.or(by_bit_rate);
-        let mut block = Block::new(self.link, first_word, std::mem::take(words));
-        block.starts = std::mem::take(&mut self.starts);
+        let own_words = if has_words {
+            std::mem::take(words)
+        } else {
+            Default::default()
+        };
+        let mut block = Block::new(self.link, first_word, own_words);
+        if self.wanted == Wanted::TimedWords {
+            block.starts = std::mem::take(starts);
+        }
+        if self.sample_offset > 0 {
+            for start in &mut block.starts {
+                *start += self.sample_offset;
+            }
+        }
         block.faults = std::mem::take(&mut self.faults);
         block.pictures = pictures;
         block.axis = TimeAxis {
             rate,
             start_s: timeline.latest_origin(rate.unwrap_or(1.0)),
         };
-        *words = (self.deliver)(block, arrived);
+        let spare = (self.deliver)(block, arrived);
+        if has_words {
+            *words = spare.words;
+            *starts = spare.starts;
+        }
         words.clear();
+        starts.clear();
     }
 }
 
@@ -99,11 +115,7 @@ impl Observer for Output<'_> {
             self.samples_per_bit
                 .get_or_insert(mark.spacing / f64::from(self.link.frame_bits()));
         }
-        if self.wanted == Wanted::TimedWords {
-            let starts = batch.findings.starts.iter();
-            self.starts
-                .extend(starts.map(|start| batch.sample_offset + start));
-        }
+        self.sample_offset = batch.sample_offset;
     }
 
     fn take_event(&mut self, event: &Event, timeline: &Timeline) {

@@ -1,6 +1,6 @@
 //! The one loop that drives a decoder: blocks of samples in, findings out.
 
-use std::ops::{ControlFlow, Range};
+use std::ops::ControlFlow;
 use std::time::Instant;
 
 use unserdes_capture::{Block, Break, Slicer};
@@ -8,15 +8,9 @@ use unserdes_clock::CaptureSamples;
 use unserdes_link::{Decoder, DisparityTrace, Findings, Keep, Link, Setup};
 use unserdes_simd::Simd;
 
+use super::piece::Piece;
 use crate::plan::{Plan, Settings};
 use crate::progress::{Progress, Stage};
-
-/// The bits of all lanes handled at a time, so that they stay in the L2 cache from one kernel to
-/// the next.
-const PIECE_BITS: u64 = 1 << 20;
-
-/// Pieces are a multiple of this many samples, which is whole vectors in any layout.
-const PIECE_STEP: u64 = 512;
 
 /// Findings are handed on when they reach this many bytes, which a block full of faults soon does.
 const FULL_FINDINGS: usize = 1 << 19;
@@ -25,6 +19,9 @@ const FULL_FINDINGS: usize = 1 << 19;
 pub(crate) trait Consumer {
     /// What it needs of each word from here on. That may become less, but never more.
     fn keep(&mut self) -> Keep;
+
+    /// Whether it needs each fault as an event of its own, and not only the report's figures.
+    fn wants_each_fault(&self) -> bool;
 
     /// Takes findings, and when their block arrived. It may keep their words.
     fn take(&mut self, findings: &mut Findings, arrived: Instant);
@@ -100,13 +97,20 @@ impl Driver {
         }
         let began = Instant::now();
         self.decoder.keep(consumer.keep());
+        self.findings.may_fold =
+            !consumer.wants_each_fault() && self.setup.timebase.upsampling == 1;
         self.decoder.anchor(&block.anchors);
-        for piece in pieces(block.samples.clone(), &self.slicer) {
-            self.decoder
-                .feed(|planes| self.slicer.append(block, piece, planes));
+        let mut rest = block.samples.clone();
+        while !rest.is_empty() {
+            let piece = Piece {
+                block,
+                slicer: &self.slicer,
+            };
+            piece.feed(&mut rest, &mut self.decoder, &mut self.findings, is_full);
             // The reader reports it.
             if block.is_lost() {
                 self.is_spoiled = true;
+                self.findings.move_on();
                 return;
             }
             self.drain(arrived, consumer);
@@ -168,10 +172,10 @@ impl Driver {
 
     fn drain(&mut self, arrived: Instant, consumer: &mut dyn Consumer) {
         let until_full = |findings: &mut Findings| {
-            if findings.size() < FULL_FINDINGS {
-                ControlFlow::Continue(())
-            } else {
+            if is_full(findings) {
                 ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
             }
         };
         while !self.is_spoiled
@@ -203,23 +207,6 @@ impl Driver {
     }
 }
 
-/// Some samples, in pieces for the cache.
-pub(super) fn pieces(
-    samples: Range<u64>,
-    slicer: &Slicer,
-) -> impl Iterator<Item = Range<u64>> + use<> {
-    let bits_in_sample = slicer.lanes() as u64 * slicer.bits_a_sample();
-    split(
-        samples,
-        (PIECE_BITS / bits_in_sample)
-            .max(1)
-            .next_multiple_of(PIECE_STEP),
-    )
-}
-
-pub(super) fn split(range: Range<u64>, size: u64) -> impl Iterator<Item = Range<u64>> {
-    let end = range.end;
-    range
-        .step_by(size as usize)
-        .map(move |start| start..end.min(start + size))
+fn is_full(findings: &Findings) -> bool {
+    findings.size() >= FULL_FINDINGS
 }

@@ -2,6 +2,7 @@
 
 mod driver;
 mod parallel;
+mod piece;
 mod source;
 
 pub(crate) use driver::{Consumer, Driver, Ended};

@@ -10,10 +10,11 @@ use std::ops::{ControlFlow, Range};
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{Receiver, Sender, bounded, unbounded};
-use unserdes_capture::{Block, MappedSamples, Slicer};
+use unserdes_capture::{MappedSamples, Slicer};
 use unserdes_link::{Decoder, DecoderState, Findings, LaneStats};
 
-use super::driver::{Consumer, Driver, pieces, split};
+use super::driver::{Consumer, Driver};
+use super::piece::Piece;
 use crate::error::Result;
 use crate::progress::Stage;
 
@@ -26,9 +27,10 @@ const MOST_BYTES: usize = 24 << 20;
 const WARM_UPS: u64 = 16;
 const MOST_WINDOWS: u64 = 64;
 
-/// While findings stay under this many bytes a window, chunks are up to this many windows, which
-/// spares their start.
-const LIGHT_BYTES: usize = 1 << 16;
+/// Otherwise it is as long as gives this many bytes of findings, which then stay in the cache until
+/// they are used. That is in steps of a share of a window, and up to so many windows.
+const AIMED_BYTES: u64 = 2 << 20;
+const STEPS_IN_WINDOW: u64 = 32;
 const LIGHT_WINDOWS: u64 = 8;
 
 /// Until the decoder has locked, it takes this many steps to a window, since the others can start
@@ -100,7 +102,7 @@ pub(super) fn decode(
             pending: VecDeque::new(),
             assigned: 0,
             misses: 0,
-            is_light: false,
+            aimed_length: window / 8,
             spare: Findings::default(),
         };
         schedule.run()
@@ -123,8 +125,8 @@ struct Schedule<'a> {
     assigned: u64,
     /// Chunks in a row whose forks were of no use.
     misses: u32,
-    /// Whether the last chunk's findings were small.
-    is_light: bool,
+    /// The samples that would give `AIMED_BYTES`, to judge by the last chunk.
+    aimed_length: u64,
     spare: Findings,
 }
 
@@ -182,16 +184,19 @@ impl Schedule<'_> {
         let (fork, warm_up_from) = self.driver.decoder.fork(start)?;
         let warm_up = start - warm_up_from;
         // Chunks shrink toward the end, so that the threads finish together.
-        let fair_share = left / self.window / (2 * self.depth as u64);
-        let least = if self.is_light {
-            fair_share.clamp(1, LIGHT_WINDOWS)
+        let fair_share = (left / (2 * self.depth as u64)).max(self.window / 4);
+        let aimed = self
+            .aimed_length
+            .min(fair_share)
+            .min(LIGHT_WINDOWS * self.window);
+        let wanted = (WARM_UPS * warm_up).clamp(aimed.max(1), MOST_WINDOWS * self.window);
+        // Chunks that end where windows do share no page, however large pages are.
+        let step = if wanted >= self.window {
+            self.window
         } else {
-            1
+            self.window / STEPS_IN_WINDOW
         };
-        let windows = (WARM_UPS * warm_up)
-            .div_ceil(self.window)
-            .clamp(least, MOST_WINDOWS);
-        let length = left.min(windows * self.window);
+        let length = left.min((start + wanted).next_multiple_of(step) - start);
         if length < warm_up {
             return None;
         }
@@ -199,7 +204,10 @@ impl Schedule<'_> {
             fork,
             warm_up_from,
             chunk: start..start + length,
-            findings: std::mem::take(&mut self.spare),
+            findings: Findings {
+                may_fold: self.driver.findings.may_fold,
+                ..std::mem::take(&mut self.spare)
+            },
             lanes: self.driver.findings.lanes.clone(),
         })
     }
@@ -209,8 +217,8 @@ impl Schedule<'_> {
         let bytes = self.mapped.layout.bytes_of(chunk.clone());
         self.driver.progress.add_bytes(bytes.end - bytes.start);
         self.driver.progress.record(Stage::Decode, attempt.took);
-        let windows = (chunk.end - chunk.start).div_ceil(self.window) as usize;
-        self.is_light = attempt.findings.size() <= LIGHT_BYTES * windows;
+        let size = attempt.findings.size().max(1) as u64;
+        self.aimed_length = (chunk.end - chunk.start).saturating_mul(AIMED_BYTES) / size;
         self.misses = 0;
 
         self.driver.position = chunk.end;
@@ -222,7 +230,7 @@ impl Schedule<'_> {
     /// Decodes a chunk whose fork was of no use, and then goes on alone for a while.
     fn redo(&mut self, chunk: Range<u64>) -> Result<()> {
         self.misses += 1;
-        self.is_light = false;
+        self.aimed_length = self.aimed_length.min(self.window);
         let mut length = chunk.end - chunk.start;
         if self.pending.is_empty() {
             length += (self.window / 4) << self.misses.min(MOST_DOUBLINGS);
@@ -261,16 +269,22 @@ impl Job {
             let block = mapped.map(samples).ok()?;
             let Range { start, end } = block.samples;
             let boundary = end.min(start + warm_up_left);
-            for piece in pieces(start..boundary, slicer) {
+            let piece = Piece {
+                block: &block,
+                slicer,
+            };
+            let mut warm_up = start..boundary;
+            while !warm_up.is_empty() {
                 self.findings.restart_after(&self.lanes);
-                self.decode(&block, piece, slicer).continue_value()?;
+                self.decode(&piece, &mut warm_up).continue_value()?;
             }
-            for piece in pieces(boundary..end, slicer) {
+            let mut rest = boundary..end;
+            while !rest.is_empty() {
                 if began.is_none() {
                     self.findings.restart_after(&self.lanes);
                     began = Some(self.fork.detach()?);
                 }
-                self.decode(&block, piece, slicer).continue_value()?;
+                self.decode(&piece, &mut rest).continue_value()?;
             }
         }
         Some(Attempt {
@@ -282,18 +296,28 @@ impl Job {
         })
     }
 
-    /// Breaks off if the file has shrunk, or there is too much to hold.
-    fn decode(&mut self, block: &Block, piece: Range<u64>, slicer: &Slicer) -> ControlFlow<()> {
-        self.fork.feed(|planes| slicer.append(block, piece, planes));
-        if block.is_lost() {
-            return ControlFlow::Break(());
-        }
-        self.fork.drain(&mut self.findings, |findings| {
-            if findings.events.len() <= MOST_EVENTS && findings.size() <= MOST_BYTES {
-                ControlFlow::Continue(())
-            } else {
+    /// Decodes the start of `rest`. Breaks off if the file has shrunk, or there is too much to hold.
+    fn decode(&mut self, piece: &Piece, rest: &mut Range<u64>) -> ControlFlow<()> {
+        piece.feed(rest, &mut self.fork, &mut self.findings, is_too_much);
+        let go_on = |findings: &mut Findings| {
+            if piece.block.is_lost() || is_too_much(findings) {
                 ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
             }
-        })
+        };
+        go_on(&mut self.findings)?;
+        self.fork.drain(&mut self.findings, go_on)
     }
+}
+
+fn is_too_much(findings: &Findings) -> bool {
+    findings.events.len() > MOST_EVENTS || findings.size() > MOST_BYTES
+}
+
+fn split(range: Range<u64>, size: u64) -> impl Iterator<Item = Range<u64>> {
+    let end = range.end;
+    range
+        .step_by(size as usize)
+        .map(move |start| start..end.min(start + size))
 }

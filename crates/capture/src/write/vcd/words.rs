@@ -1,6 +1,8 @@
 //! Words as a bus, with a clock that rises in the middle of each word, and a wire that is high for
 //! faulty or suspect words.
 
+use unserdes_simd::XorMap;
+
 use super::syntax::{BIT, Kind, Trace, Variable, header, push_time};
 use crate::write::annotated::{Field, Word, WordFormat};
 use crate::{FileError, Output};
@@ -14,7 +16,8 @@ const SHORTEST_PERIOD: u64 = 2;
 pub(crate) struct VcdWords {
     output: Output,
     bits: usize,
-    fields: Vec<Field>,
+    /// Each field, and the map to its value.
+    fields: Vec<(Field, XorMap)>,
     clock: Trace,
     fault: Trace,
     bus: Trace,
@@ -45,7 +48,10 @@ impl VcdWords {
         VcdWords {
             output,
             bits,
-            fields: fields.to_vec(),
+            fields: fields
+                .iter()
+                .map(|field| (field.clone(), field.map()))
+                .collect(),
             clock: Trace::new(0),
             fault: Trace::new(1),
             bus: Trace::new(2),
@@ -83,8 +89,8 @@ impl WordFormat for VcdWords {
         self.clock.set(text, BIT, 0);
         self.fault.set(text, BIT, word.is_marked().into());
         self.bus.set(text, Kind::Wire(self.bits), word.value);
-        for (field, trace) in self.fields.iter().zip(&mut self.field_traces) {
-            trace.set(text, Kind::Wire(field.bits.len()), field.of(word.value));
+        for ((field, map), trace) in self.fields.iter().zip(&mut self.field_traces) {
+            trace.set(text, Kind::Wire(field.bits.len()), map.apply(word.value));
         }
         self.output.put_if_full(text)
     }

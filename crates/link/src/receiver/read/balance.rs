@@ -7,7 +7,7 @@
 //! Thousands of frames are summarized at once, as how far they move RD and where it must start for
 //! them to keep the rule. Only a batch that fails is split, down to the frame at fault.
 
-use unserdes_simd::{Fields, Plane, Simd, Walk};
+use unserdes_simd::{Fields, Plane, PlaneView, Simd, Walk};
 
 use crate::event::{Cause, Event, Kind};
 use crate::model::{Link, Slot};
@@ -75,7 +75,9 @@ impl Rule {
         let widest = self.widest();
         let Summary { walk, start } = match self {
             Rule::Window(_) => Summary {
-                walk: follow(scan.simd, scan.plane, frames),
+                walk: scan
+                    .simd
+                    .follow(scan.plane, frames.at, frames.bits as u32, frames.count),
                 start: widest,
             },
             Rule::Exact { flag } if frames.count == 1 => {
@@ -148,7 +150,7 @@ pub(super) struct DisparityCheck {
 /// One pass over some frames.
 struct Scan<'a> {
     simd: Simd,
-    plane: &'a Plane,
+    plane: PlaneView<'a>,
     room: [u8; BATCH as usize],
     walk: Walk,
     fault: &'a mut dyn FnMut(Frames),
@@ -204,7 +206,7 @@ impl DisparityCheck {
         let lane = Some(self.lane as u8);
         self.scan(
             view.rules.simd,
-            &view.bits.planes[self.lane],
+            view.lane(self.lane),
             frames,
             &mut |frame| {
                 let event = view.fault(Kind::DcBalance, cause, frame.at, frame.word);
@@ -220,7 +222,7 @@ impl DisparityCheck {
     fn scan(
         &mut self,
         simd: Simd,
-        plane: &Plane,
+        plane: PlaneView,
         frames: Frames,
         fault: &mut dyn FnMut(Frames),
     ) -> Walk {
@@ -254,35 +256,11 @@ impl DisparityCheck {
                 };
                 self.scan_in_parts(scan, part, smaller);
             } else {
-                scan.walk.step(scan.plane.view().disparity(part.range()));
+                scan.walk.step(scan.plane.disparity(part.range()));
                 (scan.fault)(part);
                 self.reset();
             }
         }
-    }
-}
-
-/// The walk of RD through some frames, found by following every one.
-fn follow(simd: Simd, plane: &Plane, frames: Frames) -> Walk {
-    if frames.bits <= 64 {
-        return simd.follow(plane, frames.at, frames.bits as u32, frames.count);
-    }
-    // The kernels take a frame as one integer, and a 66-bit block does not fit.
-    let mut walk = Walk::default();
-    for at in (0..frames.count).map(|index| frames.position(index)) {
-        let ones = plane.window(at).count_ones()
-            + plane.field(at + 64, frames.bits as u32 - 64).count_ones();
-        walk.step(2 * i64::from(ones) - frames.bits as i64);
-    }
-    walk
-}
-
-/// Extends `walk` by some frames.
-pub(super) fn extend_walk(simd: Simd, plane: &Plane, frames: Frames, walk: &mut Walk) {
-    if frames.bits <= 64 {
-        simd.walk(plane, frames.at, frames.bits as u32, frames.count, walk);
-    } else {
-        walk.extend(follow(simd, plane, frames));
     }
 }
 
@@ -346,7 +324,7 @@ pub fn count_breaches(
     };
     let mut breaches = 0;
     for mut check in DisparityCheck::all_for(link, lane) {
-        check.scan(simd, plane, frames, &mut |_| breaches += 1);
+        check.scan(simd, plane.view(), frames, &mut |_| breaches += 1);
     }
     breaches
 }

@@ -1,6 +1,7 @@
 //! Reading a run of frames: their words, and every check on them. A check on each frame goes here.
 
 mod balance;
+mod damaged;
 mod reader;
 mod runs;
 mod sequence;

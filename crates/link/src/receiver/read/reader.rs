@@ -7,7 +7,8 @@ use unserdes_simd::Walk;
 use super::balance::{self, DisparityCheck};
 use super::runs::{self, RunLimit};
 use super::symbols::SymbolReader;
-use super::{sequence, sync, words};
+use super::{damaged, sequence, sync, words};
+use crate::code::eight_ten;
 use crate::event::{Event, Kind};
 use crate::findings::{Findings, Keep};
 use crate::lane_stats::{LaneStats, Run, Runs};
@@ -132,19 +133,18 @@ impl Reader {
             return 0;
         }
 
+        let mut code_walk = None;
         if let Some(code) = view.rules.line_code() {
-            self.symbols.read(view, code, frames, self.keep, out);
-        } else {
-            if self.keep >= Keep::Words {
-                words::decode(view, frames, self.phase.unwrap_or(0), &mut out.words);
-            }
-            for range in damaged {
-                note_damage(view, frames, range, &mut out.events);
-            }
+            code_walk = self.symbols.read(view, code, frames, self.keep, out);
+        } else if self.keep >= Keep::Words {
+            words::decode(view, frames, self.phase.unwrap_or(0), &mut out.words);
         }
         sync::find_runs(view, frames, &mut out.events);
-        self.check_lanes(view, frames, damaged, out);
+        self.check_lanes(view, frames, damaged, code_walk, out);
         note_glitches(view, frames, &mut out.events);
+        if view.rules.line_code().is_none() {
+            damaged::report(view, frames, damaged, first_event, out);
+        }
         // The order must not depend on where a batch ends.
         out.events[first_event..]
             .sort_by_key(|event| (event.word, event.samples.start, event.kind, event.lane));
@@ -158,14 +158,17 @@ impl Reader {
         frames.count
     }
 
-    /// Checks each data lane's running disparity and runs, and adds to its figures.
+    /// Checks each data lane's running disparity and runs, and adds to its figures. `code_walk` is
+    /// set for 8b/10b that has no fault.
     fn check_lanes(
         &mut self,
         view: View,
         frames: Frames,
         damaged: &[Range<u64>],
+        code_walk: Option<Walk>,
         out: &mut Findings,
     ) {
+        let simd = view.rules.simd;
         let skipped = self.unchecked.min(frames.count);
         let checked = frames.part(skipped..frames.count);
         for (lane, stats) in out.lanes.iter_mut().enumerate() {
@@ -179,14 +182,23 @@ impl Reader {
             {
                 checked_walk = Some(check.check(view, checked, &mut out.events));
             }
+            if let Some(walk) = code_walk {
+                stats.walk.extend(walk);
+                let sought = stats.runs.longest..eight_ten::LONGEST_RUN;
+                stats
+                    .runs
+                    .extend(runs::measure(simd, view.lane(lane), frames.range(), sought));
+                continue;
+            }
             let unwalked = if checked_walk.is_some() {
-                frames.part(0..skipped)
+                skipped
             } else {
-                frames
+                frames.count
             };
-            balance::extend_walk(
-                view.rules.simd,
-                &view.bits.planes[lane],
+            simd.walk(
+                view.lane(lane),
+                frames.at,
+                frames.bits as u32,
                 unwalked,
                 &mut stats.walk,
             );
@@ -221,7 +233,7 @@ impl Reader {
                 words::decode(view, frame, 0, &mut out.words);
             }
         }
-        let end = view.plane.view().disparity(frame.range()) * count as i64;
+        let end = view.plane.disparity(frame.range()) * count as i64;
         out.lanes[0].walk.extend(Walk {
             end,
             min: end.min(0),
@@ -252,7 +264,7 @@ fn measure_runs(
     stats: &mut LaneStats,
 ) {
     let rules = view.rules;
-    let plane = &view.bits.planes[lane];
+    let plane = view.lane(lane);
     let has_fixed_slots = rules.link.framing == Framing::FixedSlots;
     let longest_possible = if has_fixed_slots {
         Some(frames.bits - 1)
@@ -275,17 +287,6 @@ fn measure_runs(
             let longer = stats.runs.longest..u64::MAX;
             stats.runs.longest = runs::measure(rules.simd, plane, around, longer).longest;
         }
-    }
-}
-
-/// Adds an event for each frame within `range` whose fixed slots are wrong.
-fn note_damage(view: View, frames: Frames, range: &Range<u64>, events: &mut Vec<Event>) {
-    let mut rest = frames.clip(range.clone());
-    while !rest.is_empty()
-        && let Some(at) = view.first_bad_frame(rest.clone())
-    {
-        events.extend(view.damage(at, frames.word + frames.index_of(at)));
-        rest.start = at + frames.bits;
     }
 }
 

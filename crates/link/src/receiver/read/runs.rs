@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use unserdes_simd::{Plane, Simd};
+use unserdes_simd::{PlaneView, Simd};
 
 use crate::event::{Cause, Event, Kind};
 use crate::lane_stats::{Run, Runs};
@@ -11,7 +11,7 @@ use crate::receiver::view::View;
 
 /// The runs of `range`. Only a longest above `sought.start` matters, and none is above
 /// `sought.end`.
-pub(super) fn measure(simd: Simd, plane: &Plane, range: Range<u64>, sought: Range<u64>) -> Runs {
+pub(super) fn measure(simd: Simd, plane: PlaneView, range: Range<u64>, sought: Range<u64>) -> Runs {
     let first = Run::first_of(plane, range.clone());
     let divided = first.length < range.end - range.start;
     let last = if divided {
@@ -62,7 +62,7 @@ impl RunLimit {
         if range.is_empty() {
             return;
         }
-        let plane = &view.bits.planes[self.lane];
+        let plane = view.lane(self.lane);
         let limit = u64::from(self.limit);
         let mut report = |at: u64| {
             let index = frames.index_of(at);

@@ -1,6 +1,6 @@
 //! Frames to words, by a slot map.
 
-use unserdes_simd::{Buffer, COLUMN_ROWS, Columns, Fields, little_endian, narrow};
+use unserdes_simd::{Buffer, COLUMN_ROWS, Columns, Fields, Simd, WordSlice, narrow};
 
 use crate::bit_sets::bytes_for;
 use crate::code::serial_map::SerialMap;
@@ -11,6 +11,7 @@ use crate::receiver::view::View;
 
 /// Frames handled at a time, so that they stay in the L1 cache.
 const BATCH: usize = COLUMN_ROWS;
+const SERIAL_BATCH: usize = 2048;
 
 /// Appends the words of `frames`, the first of which is at `phase` in the sequence.
 pub(super) fn decode(view: View, frames: Frames, phase: u32, out: &mut Buffer) {
@@ -32,32 +33,48 @@ fn decode_serial(view: View, map: &SerialMap, frames: Frames, phase: u32, out: &
         return simd.unpack(view.plane.bytes_from(at), fields, word_bytes, out);
     }
     let frame_bytes = bytes_for(frame_bits);
-    let mut unpacked = [0; 8 * BATCH];
-    let mut words = [0; BATCH];
-    let mut states = map.starting_at(phase);
-    for (first, out) in (0..).step_by(BATCH).zip(out.chunks_mut(BATCH * word_bytes)) {
+    let mut unpacked = [0; 8 * SERIAL_BATCH];
+    for (first, out) in (0..)
+        .step_by(SERIAL_BATCH)
+        .zip(out.chunks_mut(SERIAL_BATCH * word_bytes))
+    {
         let at = frames.position(first);
-        let words = &mut words[..out.len() / word_bytes];
-        let unpacked = &mut unpacked[..words.len() * frame_bytes];
-        simd.unpack(
-            view.plane.bytes_from(at),
-            Fields::at(at, frame_bits, frame_bits),
-            frame_bytes,
-            unpacked,
-        );
+        let unpacked = &mut unpacked[..out.len() / word_bytes * frame_bytes];
+        let fields = Fields::at(at, frame_bits, frame_bits);
+        simd.unpack(view.plane.bytes_from(at), fields, frame_bytes, unpacked);
         if map.period() == 1 {
             simd.map_rows(&map.first().decode, unpacked, frame_bytes, out, word_bytes);
-            continue;
+        } else {
+            let frames = WordSlice {
+                bytes: unpacked,
+                size: frame_bytes,
+            };
+            let phase = ((u64::from(phase) + first) % u64::from(map.period())) as u32;
+            decode_in_sequence(simd, map, phase, frames, out);
         }
-        for ((word, frame), state) in words
-            .iter_mut()
-            .zip(unpacked.chunks_exact(frame_bytes))
-            .zip(&mut states)
-        {
-            *word = state.decode.apply(little_endian(frame));
-        }
-        narrow(words, word_bytes, out);
     }
+}
+
+/// Takes the frames of one phase at a time, since they share a map.
+fn decode_in_sequence(simd: Simd, map: &SerialMap, phase: u32, frames: WordSlice, out: &mut [u8]) {
+    let period = map.period() as usize;
+    let word_bytes = out.len() / frames.len();
+    let mut gathered = [0; SERIAL_BATCH / 2];
+    let mut mapped = [0; SERIAL_BATCH / 2];
+    let mut words = [0; SERIAL_BATCH];
+    for (first, state) in (0..period.min(frames.len())).zip(map.starting_at(phase)) {
+        let count = (frames.len() - first).div_ceil(period);
+        for (turn, frame) in gathered[..count].iter_mut().enumerate() {
+            *frame = frames.get(first + turn * period);
+        }
+        let inputs = WordSlice::of(&gathered[..count]).bytes;
+        let outputs = bytemuck::cast_slice_mut(&mut mapped[..count]);
+        simd.map_rows(&state.decode, inputs, 8, outputs, 8);
+        for (turn, &word) in mapped[..count].iter().enumerate() {
+            words[first + turn * period] = word;
+        }
+    }
+    narrow(&words[..frames.len()], word_bytes, out);
 }
 
 fn decode_tiles(view: View, map: &TileMap, frames: Frames, out: &mut [u8]) {
@@ -65,15 +82,14 @@ fn decode_tiles(view: View, map: &TileMap, frames: Frames, out: &mut [u8]) {
     let value_bytes = view.rules.link.word_bytes();
     let row_bytes = value_bytes * map.columns;
     let mut lanes: Columns = [[0; BATCH]; _];
-    let mut mapped = [0; BATCH];
+    let mut mapped = [0u64; BATCH];
     let mut rows = Vec::new();
     for (first, out) in (0..).step_by(BATCH).zip(out.chunks_mut(BATCH * row_bytes)) {
         let batch = frames.part(first..first + (out.len() / row_bytes) as u64);
         let mapped = &mut mapped[..batch.count as usize];
         if let Some(share) = map.only_share() {
             unpack_tile(view, &map.tiles[0], batch, &mut lanes);
-            simd.map_columns(&share.decode, &lanes, mapped);
-            narrow(mapped, value_bytes, out);
+            simd.map_columns(&share.decode, &lanes, out, value_bytes);
             continue;
         }
         rows.clear();
@@ -81,7 +97,7 @@ fn decode_tiles(view: View, map: &TileMap, frames: Frames, out: &mut [u8]) {
         for tile in &map.tiles {
             unpack_tile(view, tile, batch, &mut lanes);
             for share in &tile.shares {
-                simd.map_columns(&share.decode, &lanes, mapped);
+                simd.map_columns(&share.decode, &lanes, bytemuck::cast_slice_mut(mapped), 8);
                 for (row, bits) in rows.chunks_exact_mut(map.columns).zip(&*mapped) {
                     row[share.column] ^= bits;
                 }

@@ -169,7 +169,7 @@ fn as_self_test(polarities: [&Bundle; 2]) -> Option<Found> {
 fn as_picture(bundle: &Bundle, trial: &Trial) -> Option<Found> {
     let links = bundle.links_where(|link| link.video.is_some());
     let in_words = |bundle: &Bundle, trial: &Trial| {
-        let pictured = picture::find(&links, &trial.words().collect::<Vec<u64>>())?;
+        let pictured = picture::find(bundle.simd, &links, &trial.words().collect::<Vec<u64>>())?;
         let is_only_link = pictured
             .alike
             .iter()

@@ -5,6 +5,7 @@
 
 use unserdes_link::{Link, VideoMap};
 use unserdes_payload::VideoWatcher;
+use unserdes_simd::{Simd, WordSlice};
 
 const LEAST_LINES: u64 = 3;
 /// Pictures whose roughness is within this factor cannot be told apart.
@@ -36,10 +37,10 @@ pub(super) struct Pictured<'a> {
 }
 
 impl<'a> PictureFit<'a> {
-    fn of(link: &'a Link, words: &[u64]) -> Option<PictureFit<'a>> {
+    fn of(simd: Simd, link: &'a Link, words: &[u64]) -> Option<PictureFit<'a>> {
         let map = link.video.as_ref()?;
-        let mut watcher = VideoWatcher::new(map, true);
-        watcher.take(words);
+        let mut watcher = VideoWatcher::new(simd, map, true);
+        watcher.take(WordSlice::of(words));
         let video = watcher
             .finish()
             .filter(|video| video.height >= LEAST_LINES)?;
@@ -60,7 +61,7 @@ impl<'a> PictureFit<'a> {
 }
 
 /// Of the `links` whose timing fits best, the first that is about as smooth as any.
-pub(super) fn find<'a>(links: &[&'a Link], words: &[u64]) -> Option<Pictured<'a>> {
+pub(super) fn find<'a>(simd: Simd, links: &[&'a Link], words: &[u64]) -> Option<Pictured<'a>> {
     let moving = words
         .iter()
         .fold(0, |moving, word| moving | (word ^ words[0]));
@@ -70,7 +71,7 @@ pub(super) fn find<'a>(links: &[&'a Link], words: &[u64]) -> Option<Pictured<'a>
         // They have the same timing, so if the first shows no picture, none does.
         fits.extend(
             snug.into_iter()
-                .map_while(|link| PictureFit::of(link, words)),
+                .map_while(|link| PictureFit::of(simd, link, words)),
         );
     }
     let best_timing = fits.iter().map(|fit| fit.timing).max()?;

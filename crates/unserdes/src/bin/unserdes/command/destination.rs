@@ -32,6 +32,7 @@ impl Destination {
         &self,
         link: &Link,
         stored_bytes: Option<u8>,
+        threads: usize,
         inputs: &[PathBuf],
     ) -> Result<Sink> {
         if let Some(format @ (Format::Png | Format::Rgb24)) = self.format() {
@@ -62,7 +63,7 @@ impl Destination {
         let format = self.word_format(&output);
         let layout = word_layout(link, stored_bytes);
         Ok(Sink::Words(WordWriter::new(
-            output, format, layout, &link.name, &fields,
+            output, format, layout, &link.name, &fields, threads,
         )?))
     }
 

@@ -37,7 +37,7 @@ pub(super) fn copy(args: &Decode, machine: &Machine, source: &WordSource) -> Res
     let name = output.name().to_owned();
     let format = destination.word_format(&output);
     let layout = WordLayout::new(source.layout.bits, args.word_bytes);
-    let mut writer = WordWriter::new(output, format, layout, "", &[])?;
+    let mut writer = WordWriter::new(output, format, layout, "", &[], machine.threads())?;
     if writer.is_annotated() {
         let problem = "packets read back as words alone; use --to words, hex or npy";
         return Err(FileError::new(&name, problem).into());

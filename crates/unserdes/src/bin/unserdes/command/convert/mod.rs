@@ -22,9 +22,12 @@ pub(super) fn decode(args: &Decode, machine: &Machine, stop: &Stop) -> Result<Ve
         return exported::copy(args, machine, &source);
     }
     convert(&args.conversion, machine, stop, |capture, inputs| {
-        args.conversion
-            .destination
-            .word_sink(model_of(capture), args.word_bytes, inputs)
+        args.conversion.destination.word_sink(
+            model_of(capture),
+            args.word_bytes,
+            machine.threads(),
+            inputs,
+        )
     })
 }
 

@@ -20,6 +20,8 @@ enum Way {
     RawStream {
         output: Output,
         size: Option<[usize; 2]>,
+        /// Memory to be filled again.
+        frame: Vec<u8>,
     },
 }
 
@@ -39,7 +41,11 @@ impl PictureSink {
         let way = if as_png {
             Way::PngStream(output)
         } else {
-            Way::RawStream { output, size: None }
+            Way::RawStream {
+                output,
+                size: None,
+                frame: Vec::new(),
+            }
         };
         Ok(PictureSink { way, count: 0 })
     }
@@ -47,9 +53,15 @@ impl PictureSink {
     pub(super) fn put(&mut self, picture: &Picture) -> Result<()> {
         match &mut self.way {
             Way::PngStream(output) => output.put(&picture.to_png())?,
-            Way::RawStream { output, size } => {
+            Way::RawStream {
+                output,
+                size,
+                frame,
+            } => {
                 let [width, height] = *size.get_or_insert([picture.width, picture.height()]);
-                output.put(&picture.to_rgb24(width, height))?;
+                frame.clear();
+                picture.append_rgb24(width, height, frame);
+                output.put(frame)?;
             }
             Way::Files(path) => {
                 let mut output = Output::create(&numbered(path, self.count)?)?;

@@ -1,0 +1,217 @@
+//! An [`XorMap`] on inputs that have each of their bytes in an array of its own, as the lanes of a
+//! link do.
+//!
+//! Each output byte is the XOR of a few *terms*, each a function of one input byte. So the vector
+//! tiers map whole columns, a term at a time, and only then zip the output's columns into rows.
+
+use crate::{Simd, XorMap};
+
+/// The most inputs in [`Columns`].
+pub const COLUMN_ROWS: usize = 512;
+
+/// Inputs with each of their bytes in an array of its own.
+pub type Columns = [[u8; COLUMN_ROWS]; 8];
+
+impl Simd {
+    /// Maps inputs whose byte `n` is in `columns[n]`, to outputs of `size` bytes: 1, 2, 4 or 8.
+    pub fn map_columns(self, map: &XorMap, columns: &Columns, outputs: &mut [u8], size: usize) {
+        match size {
+            1 => dispatch!(self, map_columns::<1>(map, columns, outputs)),
+            2 => dispatch!(self, map_columns::<2>(map, columns, outputs)),
+            4 => dispatch!(self, map_columns::<4>(map, columns, outputs)),
+            _ => dispatch!(self, map_columns::<8>(map, columns, outputs)),
+        }
+    }
+}
+
+mod scalar {
+    use super::*;
+
+    pub(super) fn map_columns<const SIZE: usize>(map: &XorMap, columns: &Columns, out: &mut [u8]) {
+        for (row, output) in out.chunks_exact_mut(SIZE).enumerate() {
+            let input = u64::from_le_bytes(columns.each_ref().map(|column| column[row]));
+            output.copy_from_slice(&map.apply_by_bits(input).to_le_bytes()[..SIZE]);
+        }
+    }
+}
+
+mod portable {
+    use super::*;
+
+    pub(super) fn map_columns<const SIZE: usize>(map: &XorMap, columns: &Columns, out: &mut [u8]) {
+        let (outputs, _) = out.as_chunks_mut::<SIZE>();
+        unrolled!(
+            map.tables.len(),
+            by_row::<SIZE>(&map.tables, columns, outputs)
+        );
+    }
+
+    fn by_row<const BYTES: usize, const SIZE: usize>(
+        tables: &[[u64; 256]],
+        columns: &Columns,
+        outputs: &mut [[u8; SIZE]],
+    ) {
+        let tables = &tables[..BYTES];
+        for (row, output) in (0..COLUMN_ROWS).zip(outputs) {
+            let mapped: u64 = (0..BYTES).fold(0, |output, byte| {
+                output ^ tables[byte][usize::from(columns[byte][row])]
+            });
+            output.copy_from_slice(&mapped.to_le_bytes()[..SIZE]);
+        }
+    }
+}
+
+/// What one input byte gives to one output byte.
+#[cfg(target_arch = "x86_64")]
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ByteTerm {
+    pub from: usize,
+    /// As the affine instruction takes it, with the row of output bit 0 in the highest byte.
+    pub matrix: u64,
+    /// By the input's low four bits, and by its high four.
+    by_nibble: [[u8; 16]; 2],
+}
+
+/// The terms of each output byte, from a map's tables.
+#[cfg(target_arch = "x86_64")]
+pub(crate) fn byte_terms(tables: &[[u64; 256]]) -> [Vec<ByteTerm>; 8] {
+    std::array::from_fn(|to| {
+        let term = |(from, table): (usize, &[u64; 256])| {
+            let output = |input: usize| table[input].to_le_bytes()[to];
+            if (0..8).all(|bit| output(1 << bit) == 0) {
+                return None;
+            }
+            let cell = |at: usize| u64::from(output(1 << (at % 8)) >> (7 - at / 8) & 1) << at;
+            Some(ByteTerm {
+                from,
+                matrix: (0..64).map(cell).sum(),
+                by_nibble: [0, 4].map(|shift| std::array::from_fn(|low| output(low << shift))),
+            })
+        };
+        tables.iter().enumerate().filter_map(term).collect()
+    })
+}
+
+/// Zips `SIZE` columns into rows. Each round is a perfect shuffle of the first half of the vectors
+/// with the second, for which `zip` gives the low and the high bytes.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn into_rows<V: Copy, const SIZE: usize>(
+    mut vectors: [V; SIZE],
+    zip: impl Fn(V, V) -> [V; 2],
+) -> [V; SIZE] {
+    for _ in 0..SIZE.ilog2() {
+        let before = vectors;
+        for pair in 0..SIZE / 2 {
+            [vectors[2 * pair], vectors[2 * pair + 1]] = zip(before[pair], before[pair + SIZE / 2]);
+        }
+    }
+    vectors
+}
+
+/// Has `fill(row, bytes)` write each `ROWS` outputs, which for the last may be too many.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn in_steps<const ROWS: usize>(out: &mut [u8], size: usize, fill: impl Fn(usize, &mut [u8])) {
+    let whole_rows = out.len() / (ROWS * size) * ROWS;
+    let (body, tail) = out.split_at_mut(whole_rows * size);
+    for (step, out) in body.chunks_exact_mut(ROWS * size).enumerate() {
+        fill(step * ROWS, out);
+    }
+    if !tail.is_empty() {
+        let mut room = [[0; ROWS]; 8];
+        fill(whole_rows, room.as_flattened_mut());
+        tail.copy_from_slice(&room.as_flattened()[..tail.len()]);
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod avx2 {
+    use super::*;
+    use crate::vector::{load, store};
+    use std::arch::x86_64::*;
+
+    /// Vectors that share one load of a term.
+    const SHARING: usize = 4;
+
+    #[target_feature(enable = "avx2")]
+    pub(super) fn map_columns<const SIZE: usize>(map: &XorMap, columns: &Columns, out: &mut [u8]) {
+        let nibble = _mm256_set1_epi8(15);
+        in_steps::<{ 32 * SHARING }>(out, SIZE, |row, out| {
+            let mut mapped = [[_mm256_setzero_si256(); SIZE]; SHARING];
+            for (to, terms) in map.byte_terms[..SIZE].iter().enumerate() {
+                let mut sums = [_mm256_setzero_si256(); SHARING];
+                for term in terms {
+                    let by_low = _mm256_broadcastsi128_si256(load(&term.by_nibble[0], 0));
+                    let by_high = _mm256_broadcastsi128_si256(load(&term.by_nibble[1], 0));
+                    let inputs: [__m256i; SHARING] = load(&columns[term.from], row);
+                    for (sum, input) in sums.iter_mut().zip(inputs) {
+                        let low = _mm256_and_si256(input, nibble);
+                        let high = _mm256_and_si256(_mm256_srli_epi16::<4>(input), nibble);
+                        *sum = _mm256_xor_si256(*sum, _mm256_shuffle_epi8(by_low, low));
+                        *sum = _mm256_xor_si256(*sum, _mm256_shuffle_epi8(by_high, high));
+                    }
+                }
+                for (mapped, sum) in mapped.iter_mut().zip(sums) {
+                    mapped[to] = sum;
+                }
+            }
+            let zip = |a, b| [_mm256_unpacklo_epi8(a, b), _mm256_unpackhi_epi8(a, b)];
+            for (mapped, out) in mapped.into_iter().zip(out.chunks_exact_mut(32 * SIZE)) {
+                // Each half of a vector is zipped apart, with 16 rows of its own.
+                for (index, rows) in into_rows(mapped, zip).into_iter().enumerate() {
+                    store(out, 16 * index, _mm256_castsi256_si128(rows));
+                    store(
+                        out,
+                        16 * (SIZE + index),
+                        _mm256_extracti128_si256::<1>(rows),
+                    );
+                }
+            }
+        });
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod avx512 {
+    use super::*;
+    use crate::vector::{build, load, store};
+    use std::arch::x86_64::*;
+
+    /// Vectors that share one load of a term.
+    const SHARING: usize = 4;
+
+    #[target_feature(enable = "avx512bw,avx512vbmi,gfni")]
+    pub(super) fn map_columns<const SIZE: usize>(map: &XorMap, columns: &Columns, out: &mut [u8]) {
+        let low = build::<u8, 64, _>(|i| (i / 2 + i % 2 * 64) as u8);
+        let high = _mm512_add_epi8(low, _mm512_set1_epi8(32));
+        in_steps::<{ 64 * SHARING }>(out, SIZE, |row, out| {
+            let mut mapped = [[_mm512_setzero_si512(); SIZE]; SHARING];
+            for (to, terms) in map.byte_terms[..SIZE].iter().enumerate() {
+                let mut sums = [_mm512_setzero_si512(); SHARING];
+                for term in terms {
+                    let matrix = _mm512_set1_epi64(term.matrix as i64);
+                    let inputs: [__m512i; SHARING] = load(&columns[term.from], row);
+                    for (sum, input) in sums.iter_mut().zip(inputs) {
+                        let given = _mm512_gf2p8affine_epi64_epi8::<0>(input, matrix);
+                        *sum = _mm512_xor_si512(*sum, given);
+                    }
+                }
+                for (mapped, sum) in mapped.iter_mut().zip(sums) {
+                    mapped[to] = sum;
+                }
+            }
+            let zip = |a, b| {
+                [
+                    _mm512_permutex2var_epi8(a, low, b),
+                    _mm512_permutex2var_epi8(a, high, b),
+                ]
+            };
+            for (mapped, out) in mapped.into_iter().zip(out.chunks_exact_mut(64 * SIZE)) {
+                for (index, rows) in into_rows(mapped, zip).into_iter().enumerate() {
+                    store(out, 64 * index, rows);
+                }
+            }
+        });
+    }
+}
