@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use unserdes_simd::Plane;
+use unserdes_simd::{Plane, low_bits};
 
 /// Edges this many bits apart or less are in one burst. Under a half, so that a bit which jitter
 /// has shortened still counts as a bit.
@@ -20,14 +20,27 @@ pub(crate) const MOST_EDGES_PER_CLEAN: usize = 4;
 
 /// The samples in `range` that differ from the one before.
 pub fn edges_in(plane: &Plane, range: Range<u64>) -> impl Iterator<Item = u64> {
-    let mut at = range.start.max(plane.start() + 1);
+    let view = plane.view();
+    let mut next = range.start.max(plane.start() + 1);
+    // The edges of the 64 samples from `from` that have yet to be given.
+    let mut from = next;
+    let mut waiting = 0u64;
     std::iter::from_fn(move || {
-        if at >= range.end {
-            return None;
+        while waiting == 0 {
+            if next >= range.end {
+                return None;
+            }
+            from = next;
+            waiting = (view.window(from) ^ view.window(from - 1))
+                & low_bits((range.end - from).min(64) as u32);
+            next = from + 64;
+            if waiting == 0 && next < range.end {
+                next = view.run_end(next..range.end, view.bit(from));
+            }
         }
-        let edge = plane.run_end(at..range.end, plane.bit(at - 1));
-        at = edge + 1;
-        (edge < range.end).then_some(edge)
+        let edge = from + u64::from(waiting.trailing_zeros());
+        waiting &= waiting - 1;
+        Some(edge)
     })
 }
 

@@ -36,6 +36,7 @@ mod rates;
 mod recovery;
 mod recovery_config;
 mod sampler;
+mod scout;
 mod skew;
 mod steady;
 mod strays;

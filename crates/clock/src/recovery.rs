@@ -16,9 +16,9 @@ use unserdes_simd::{Plane, Segment, Simd, UI};
 use crate::bits::{Bits, Glitch};
 use crate::deglitch::Deglitcher;
 use crate::picker::{EPOCH_STRIDES, Picker, Progress};
-use crate::recovery_config::RecoveryConfig;
+use crate::recovery_config::{CHECKPOINT_STRIDES, RecoveryConfig};
 use crate::skew::Skew;
-use crate::tracker::{CHECKPOINT_STRIDES, PhaseTracker, RecoveredClock};
+use crate::tracker::{PhaseTracker, RecoveredClock};
 use crate::units::{BitTiming, position};
 
 /// Bit positions begin this far from zero, so that an early lane or a jump back has room.

@@ -1,6 +1,6 @@
 //! The settings that the stages of clock recovery share: the rate, the loop and its grid of strides.
 
-use unserdes_simd::{EdgeErrors, PhaseLoop, PhaseTables, Plane, Segment, Simd};
+use unserdes_simd::{EdgeErrors, PhaseLoop, PhaseTables, Plane, Segment, Simd, UI};
 
 use crate::fit;
 use crate::marginal::is_marginal;
@@ -13,6 +13,13 @@ const PROPORTIONAL: f64 = 0.42;
 const INTEGRAL: f64 = 0.06;
 /// How far from the nominal rate the loop may go.
 const RATE_RANGE: f64 = 0.02;
+
+/// Strides between the points at which the loop's state is rounded.
+pub(crate) const CHECKPOINT_STRIDES: u64 = 128;
+/// There the phase is rounded to this.
+const PHASE_ROUNDING: u64 = UI / 64;
+/// The step is rounded to one part in this many of the nominal step: about 120 ppm.
+const STEP_ROUNDING_PARTS: u64 = 1 << 13;
 
 /// What stays the same for as long as the rate does.
 #[derive(Debug)]
@@ -63,6 +70,19 @@ impl RecoveryConfig {
     /// The first sample after `sample` that begins a group of this many strides.
     pub fn next_boundary(&self, sample: u64, strides: u64) -> u64 {
         self.grid_origin + (sample - self.grid_origin + 1).next_multiple_of(strides * self.stride())
+    }
+
+    /// Two loops that began apart come close but never agree to the last bit. Rounding both at the
+    /// same samples makes them equal for good, which lets threads share a capture and give one
+    /// thread's result.
+    pub fn rounded(&self, clock: Segment) -> Segment {
+        let nearest = |value: u64, unit: u64| value.wrapping_add(unit / 2) / unit * unit;
+        let step_unit = (fit::step_for(self.samples_per_bit) / STEP_ROUNDING_PARTS).max(1);
+        Segment {
+            phase: nearest(clock.phase, PHASE_ROUNDING),
+            step: nearest(clock.step, step_unit).max(1),
+            ..clock
+        }
     }
 
     /// How the edges of `plane` lie against `segments`; see [`Simd::edge_errors`].

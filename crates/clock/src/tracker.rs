@@ -18,16 +18,10 @@ use unserdes_simd::{Plane, Segment, UI};
 use crate::edges::{MOST_EDGES_PER_CLEAN, edges_in, without_chatter};
 use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit, NOISE_COHERENCE, lateness};
 use crate::marginal::{in_every_pulse, missed_pulses};
-use crate::recovery_config::RecoveryConfig;
+use crate::recovery_config::{CHECKPOINT_STRIDES, RecoveryConfig};
+use crate::scout::Scouts;
 use crate::strays::{self, Repair};
 use crate::units::AMPLE_SAMPLES;
-
-/// Strides between the points at which the loop's state is rounded.
-pub(crate) const CHECKPOINT_STRIDES: u64 = 128;
-/// There the phase is rounded to this.
-const PHASE_ROUNDING: u64 = UI / 64;
-/// The step is rounded to one part in this many of the nominal step: about 120 ppm.
-const STEP_ROUNDING_PARTS: u64 = 1 << 13;
 
 /// An edge later or earlier than this, in bits, is a stray. It is a little under the loop's 3/8,
 /// since the loop goes by a rounded phase.
@@ -64,6 +58,7 @@ pub(crate) struct PhaseTracker {
     pub clock: Segment,
     /// False at first, and after silence or noise.
     pub phase_is_known: bool,
+    scouts: Scouts,
 }
 
 impl PhaseTracker {
@@ -78,6 +73,7 @@ impl PhaseTracker {
             config,
             clock,
             phase_is_known: false,
+            scouts: Scouts::default(),
         }
     }
 
@@ -106,19 +102,26 @@ impl PhaseTracker {
                 return;
             }
             if self.clock.sample == checkpoint {
-                self.round();
+                self.clock = config.rounded(self.clock);
+                self.leap(plane, end.unwrap_or(plane.end()), &mut out.segments);
             }
         }
     }
 
-    /// Two loops that began apart come close but never agree to the last bit. Rounding both at the
-    /// same samples makes them equal for good, which lets threads share a capture and give one
-    /// thread's result.
-    fn round(&mut self) {
-        let nearest = |value: u64, unit: u64| value.wrapping_add(unit / 2) / unit * unit;
-        let step_unit = (fit::step_for(self.config.samples_per_bit) / STEP_ROUNDING_PARTS).max(1);
-        self.clock.phase = nearest(self.clock.phase, PHASE_ROUNDING);
-        self.clock.step = nearest(self.clock.step, step_unit).max(1);
+    /// Goes on from a checkpoint by the legs that scouts have taken, which end by sample `end`.
+    fn leap(&mut self, plane: &Plane, end: u64, out: &mut Vec<Segment>) {
+        let config = &*self.config;
+        if !config.simd.gains_by_many_loops() || !self.phase_is_known || config.is_marginal() {
+            return;
+        }
+        while self.clock.sample < end {
+            if !self.scouts.are_ahead_of(self.clock.sample) {
+                self.scouts.run(config, plane, self.clock, end);
+            }
+            if !self.scouts.take_leg(config, &mut self.clock, out) {
+                return;
+            }
+        }
     }
 
     /// Deals with one stride that the loop will not take. False, with nothing changed, if more

@@ -39,6 +39,7 @@ impl Tier {
                 Tier::Avx2.is_supported()
                     && has!("avx512f")
                     && has!("avx512bw")
+                    && has!("avx512dq")
                     && has!("avx512vl")
                     && has!("avx512vbmi")
                     && has!("avx512vbmi2")

@@ -7,9 +7,11 @@
 
 use std::ops::Range;
 
+use bytemuck::cast_slice;
+
 use crate::plane::LINE_BITS;
-use crate::vector::load;
-use crate::{PlaneView, Simd};
+use crate::vector::{fetch, load};
+use crate::{Plane, PlaneView, Simd};
 
 /// Bytes compared in one step.
 const STEP: usize = 64;
@@ -27,9 +29,9 @@ pub struct Pattern {
 #[derive(Clone, Debug)]
 struct Unrolled {
     /// Set for each bit that is not left open.
-    fixed: Vec<u8>,
+    fixed: Vec<u64>,
     /// Set for each bit that must be high.
-    levels: Vec<u8>,
+    levels: Vec<u64>,
 }
 
 /// One span of an [`Unrolled`].
@@ -45,24 +47,26 @@ impl Pattern {
         let period = slots.len();
         // The least common multiple of the period and the bits in a step, in bytes.
         let span = STEP * (period >> period.trailing_zeros().min((8 * STEP).ilog2()));
-        let unroll = |first: usize, is_set: fn(Option<bool>) -> bool| -> Vec<u8> {
-            let byte = |at: usize| {
-                (0..8)
-                    .map(|i| u8::from(is_set(slots[(first + 8 * at + i) % period])) << i)
-                    .sum()
-            };
-            (0..period)
-                .map(byte)
-                .collect::<Vec<u8>>()
-                .into_iter()
-                .cycle()
-                .take(span + period / 8 + 1)
-                .collect()
+        let length = span + period / 8 + 1;
+        let unroll = |is_set: fn(Option<bool>) -> bool| -> Plane {
+            let mut bits = Plane::default();
+            for &slot in slots.iter().cycle().take(8 * period) {
+                bits.push(is_set(slot).into(), 1);
+            }
+            // Eight periods are whole bytes.
+            let bytes = bits.bytes_from(0)[..period].to_vec();
+            bits.push_bytes(&bytes.repeat(length / period + 1));
+            bits
+        };
+        let fixed = unroll(|slot| slot.is_some());
+        let levels = unroll(|slot| slot == Some(true));
+        let copy = |bits: &Plane, first: u64| -> Vec<u64> {
+            bits.whole_windows(first, length.div_ceil(8)).collect()
         };
         let copies = (0..8)
             .map(|first| Unrolled {
-                fixed: unroll(first, |slot| slot.is_some()),
-                levels: unroll(first, |slot| slot == Some(true)),
+                fixed: copy(&fixed, first),
+                levels: copy(&levels, first),
             })
             .collect();
         Pattern {
@@ -77,8 +81,8 @@ impl Pattern {
     fn span_from(&self, slot: usize) -> Span<'_> {
         let copy = &self.copies[slot % 8];
         Span {
-            fixed: &copy.fixed[slot / 8..][..self.span],
-            levels: &copy.levels[slot / 8..][..self.span],
+            fixed: &cast_slice(&copy.fixed)[slot / 8..][..self.span],
+            levels: &cast_slice(&copy.levels)[slot / 8..][..self.span],
         }
     }
 
@@ -183,6 +187,13 @@ mod portable {
             let fixed = load(span.fixed, STEP * (first + step));
             let levels = load(span.levels, STEP * (first + step));
             for repeat in 0..TIMES {
+                // This is the first to read a file in place, and not in the order of memory.
+                if TIMES > 1 && !MATCH {
+                    fetch(
+                        bytes.as_flattened(),
+                        STEP * (step * TIMES + repeat) + STEP * TIMES * steps.max(8),
+                    );
+                }
                 fold::<MATCH>(
                     &mut seen,
                     bytemuck::cast(bytes[repeat * steps + step]),

@@ -261,12 +261,13 @@ impl Plane {
         }
     }
 
-    /// Lets go of the bits before position `at`, but never of the last.
+    /// May let go of the bits before position `at`, but never of the last.
     pub fn forget_before(&mut self, at: u64) {
         let kept_from = at.min(self.end.saturating_sub(1));
         let dropped = (kept_from.saturating_sub(self.start) / LINE_BITS) as usize;
         let held = (self.end - self.start).div_ceil(LINE_BITS) as usize;
-        if dropped > 0 {
+        // Moving the rest down is put off until it frees as much as it moves.
+        if dropped > 0 && 2 * dropped >= held {
             self.lines.copy_within(dropped..held, 0);
             self.start += LINE_BITS * dropped as u64;
         }

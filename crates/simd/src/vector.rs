@@ -14,6 +14,19 @@ pub(crate) fn store<V: Pod>(bytes: &mut [u8], at: usize, value: V) {
     bytes[at..][..size_of::<V>()].copy_from_slice(bytemuck::bytes_of(&value));
 }
 
+/// Asks for the memory at byte `at`, which need not be within `bytes`.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+pub(crate) fn fetch(bytes: &[u8], at: usize) {
+    #[cfg(target_arch = "x86_64")]
+    #[allow(unsafe_code)]
+    // SAFETY: every x86-64 has SSE, and a prefetch of any address is harmless.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T1>(bytes.as_ptr().wrapping_add(at).cast());
+    }
+}
+
 /// A vector whose `N` elements are `element(0)`, `element(1)` and so on.
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
@@ -99,17 +112,28 @@ pub(crate) mod zmm {
     #[inline]
     #[target_feature(enable = "avx512f")]
     pub(crate) fn exchange<const APART: usize>(mut rows: [__m512i; 8]) -> [__m512i; 8] {
-        let low = build::<u64, 8, _>(|i| (if i & APART == 0 { i } else { 8 + i - APART }) as u64);
-        let high = build::<u64, 8, _>(|i| (if i & APART == 0 { i + APART } else { 8 + i }) as u64);
         for row in 0..8 {
             if row & APART == 0 {
-                let first = rows[row];
-                let second = rows[row | APART];
-                rows[row] = _mm512_permutex2var_epi64(first, low, second);
-                rows[row | APART] = _mm512_permutex2var_epi64(first, high, second);
+                [rows[row], rows[row | APART]] =
+                    exchange_two::<APART>(rows[row], rows[row | APART]);
             }
         }
         rows
+    }
+
+    /// The same for two of its rows.
+    #[inline]
+    #[target_feature(enable = "avx512f")]
+    pub(crate) fn exchange_two<const APART: usize>(
+        first: __m512i,
+        second: __m512i,
+    ) -> [__m512i; 2] {
+        let low = build::<u64, 8, _>(|i| (if i & APART == 0 { i } else { 8 + i - APART }) as u64);
+        let high = build::<u64, 8, _>(|i| (if i & APART == 0 { i + APART } else { 8 + i }) as u64);
+        [
+            _mm512_permutex2var_epi64(first, low, second),
+            _mm512_permutex2var_epi64(first, high, second),
+        ]
     }
 
     /// Transposes the 64 bytes of a vector as an 8 by 8 matrix.

@@ -5,7 +5,7 @@
 //!    bar is lower where a signal is expected than in the middle of a long noise.
 //! 3. Once the alignment is settled, [`look_back`] recovers the frames before the seed.
 
-use unserdes_simd::{FixedSlots, FrameRun, MOST_START_WINDOWS, low_bits};
+use unserdes_simd::{FixedSlots, FrameRun, MOST_START_WINDOWS, WordSlice, low_bits};
 
 use super::frame_pattern::Odds;
 use super::view::{NeedsMore, PADDING_BITS, View};
@@ -72,7 +72,7 @@ impl FrameSearch {
                 &mut seeds[..count],
             );
             self.mark_runs(view, &deskew_words, DESKEW_FRAMES, &mut deskews[..count]);
-            if let Some(found) = self.try_starts(view, &seeds[..count], &deskews[..count])? {
+            if let Some(found) = self.try_starts(view, &seeds, &deskews, count)? {
                 return Ok(found);
             }
         }
@@ -101,21 +101,29 @@ impl FrameSearch {
         starts[0] &= low_bits(with_room.min(64) as u32);
     }
 
-    /// Moves on to the first marked position that begins a run, or else past them all.
+    /// Moves on to the first marked position that begins a run, or else past `count` windows.
     fn try_starts(
         &mut self,
         view: View,
         seeds: &[u64],
         deskews: &[u64],
+        count: usize,
     ) -> Result<Option<Found>, NeedsMore> {
         let from = self.at;
-        let marked = seeds
-            .iter()
-            .zip(deskews)
-            .map(|(seeds, deskews)| seeds | deskews);
-        for (window, marks) in marked.enumerate().filter(|&(_, marks)| marks != 0) {
+        let mut marked = [0; MOST_START_WINDOWS / 64];
+        for starts in [seeds, deskews] {
+            let mut own = [0; MOST_START_WINDOWS / 64];
+            let words = WordSlice::of(&starts[..count.next_multiple_of(64)]);
+            view.rules.simd.flag_unequal(words, u64::MAX, 0, &mut own);
+            marked = std::array::from_fn(|group| marked[group] | own[group]);
+        }
+        let windows = (0..).step_by(64).zip(marked);
+        for window in windows.flat_map(|(first, marks)| set_bits(marks).map(move |at| first + at)) {
+            if window >= count {
+                break;
+            }
             let first = from + 64 * window as u64;
-            for offset in set_bits(marks) {
+            for offset in set_bits(seeds[window] | deskews[window]) {
                 let at = first + offset as u64;
                 let found = if deskews[window] >> offset & 1 == 1 {
                     Found::Deskew(at)
@@ -133,7 +141,7 @@ impl FrameSearch {
                 return Ok(Some(found));
             }
         }
-        self.pass_to(view, view.end.min(from + 64 * seeds.len() as u64));
+        self.pass_to(view, view.end.min(from + 64 * count as u64));
         Ok(None)
     }
 

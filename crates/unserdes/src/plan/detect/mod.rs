@@ -18,6 +18,7 @@ mod catalog;
 mod clock_lane;
 mod clocked;
 mod coded;
+mod coin_tosses;
 mod doubt;
 mod found;
 mod line;

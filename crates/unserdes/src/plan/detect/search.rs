@@ -5,6 +5,7 @@ use unserdes_clock::Rates;
 use unserdes_link::{Link, Role};
 use unserdes_report::{Confidence, Detection, Doubt};
 
+use super::coin_tosses::is_like_coin_tosses;
 use super::found::{Found, describe};
 use super::line::Line;
 use super::probe::Probe;
@@ -59,6 +60,8 @@ pub(crate) struct Search {
     rates: Rates,
     /// Whether the clock is taken to be where the resolver would put it for a named link.
     has_default_clock: bool,
+    /// Those that a raw capture may turn out to have.
+    layouts: &'static [Layout],
 }
 
 /// What detection says with nothing taken as given.
@@ -82,6 +85,7 @@ impl Search {
         Search {
             names: settings.wiring.clone(),
             rates: settings.rates,
+            layouts: &LAYOUTS,
             has_default_clock: false,
         }
     }
@@ -114,12 +118,17 @@ impl Search {
 
     /// What detection says when it disregards the user's link, channels, rate and raw layout.
     pub fn second_opinion(excerpt: &Excerpt) -> Option<Opinion> {
+        let any_layout = matches!(excerpt.capture.format, Format::Raw(_));
         let search = Search {
+            layouts: if any_layout && is_like_coin_tosses(excerpt) {
+                &[Layout::BitsMsb]
+            } else {
+                &LAYOUTS
+            },
             names: WiringNames::default(),
             rates: Rates::default(),
             has_default_clock: false,
         };
-        let any_layout = matches!(excerpt.capture.format, Format::Raw(_));
         let found = search.look(excerpt, SHORT_LOOKS, any_layout).ok()??;
         // Some layout of nearly any bytes is like a link.
         if found.format.is_some() && !is_sure(&found) {
@@ -166,7 +175,7 @@ impl Search {
                     formats = vec![found.format];
                 }
                 _ if any_layout && is_short => {
-                    let others = LAYOUTS.map(Format::Raw).into_iter();
+                    let others = self.layouts.iter().copied().map(Format::Raw);
                     formats.extend(
                         others
                             .filter(|&own| own != excerpt.capture.format)
