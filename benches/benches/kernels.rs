@@ -5,6 +5,7 @@
 use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use unserdes_link::{BitOrder, eight_ten};
 use unserdes_simd::*;
 
 const BYTES: usize = 1 << 15;
@@ -94,9 +95,9 @@ fn moving_bits(criterion: &mut Criterion) {
     let columns: Columns =
         std::array::from_fn(|byte| std::array::from_fn(|row| bytes[8 * row + byte]));
     by_tier(criterion, "map_columns", |simd| {
-        words
-            .chunks_mut(COLUMN_ROWS)
-            .for_each(|words| simd.map_columns(&map, &columns, words))
+        for outputs in mapped.chunks_mut(8 * COLUMN_ROWS) {
+            simd.map_columns(&map, &columns, outputs, 8);
+        }
     });
     by_tier(criterion, "gather", |simd| {
         simd.gather(&[&plane; 16], 0, &mut words)
@@ -185,6 +186,10 @@ fn recovering(criterion: &mut Criterion) {
     by_tier(criterion, "edge_errors", |simd| {
         simd.edge_errors(&samples, &lock.tables, &segments, end, 0)
     });
+    let mut rows = vec![StrideRow::default(); strides / LOOPS];
+    by_tier(criterion, "track_many", |simd| {
+        simd.track_many(&samples, &lock, &mut [start; LOOPS], &mut rows)
+    });
     by_tier(criterion, "track", |simd| {
         segments.clear();
         simd.track(&samples, &lock, &mut { start }, strides, &mut segments);
@@ -202,6 +207,9 @@ fn analog(criterion: &mut Criterion) {
         plane.set_end(0);
         simd.compare(&codes, Codes::I8, -10.0..=10.0, false, &mut plane);
     });
+    by_tier(criterion, "extremes", |simd| {
+        simd.extremes(&codes, Codes::I8)
+    });
     by_tier(criterion, "to_volts", |simd| {
         volts.clear();
         simd.to_volts(&codes, Codes::I8, 0.01, 0.0, &mut volts);
@@ -213,5 +221,120 @@ fn analog(criterion: &mut Criterion) {
     });
 }
 
-criterion_group!(kernels, moving_bits, checking, recovering, analog);
+fn searching(criterion: &mut Criterion) {
+    let plane = frames();
+    let ramp: Vec<u16> = (0..BYTES as u16 / 2).collect();
+    let ramp: Vec<u8> = ramp.into_iter().flat_map(u16::to_le_bytes).collect();
+    let words = WordSlice {
+        bytes: &ramp,
+        size: 2,
+    };
+    by_tier(criterion, "first_equal", |simd| {
+        simd.first_equal(words, 0xffff)
+    });
+    by_tier(criterion, "first_off_ramp", |simd| {
+        simd.first_off_ramp(words, 0xffff, 0, 1)
+    });
+    let mut flags = vec![0; words.len() / 64];
+    by_tier(criterion, "flag_unequal", |simd| {
+        simd.flag_unequal(words, 1, 1, &mut flags)
+    });
+    by_tier(criterion, "count_edges", |simd| {
+        simd.count_edges(plane.view(), 0, BYTES / 8, u64::MAX)
+    });
+    let run = FrameRun {
+        kinds: &[FixedSlots {
+            fixed: 1 | 1 << 17,
+            levels: 1,
+        }],
+        frame_bits: 18,
+        frames: 6,
+    };
+    let mut starts = RunStarts::default();
+    by_tier(criterion, "run_starts", |simd| {
+        for at in (0..BITS).step_by(64 * MOST_START_WINDOWS) {
+            simd.run_starts(plane.view(), at, MOST_START_WINDOWS, run, &mut starts);
+        }
+    });
+}
+
+fn line_codes(criterion: &mut Criterion) {
+    let mut words = vec![0; 2 * BYTES];
+    let mut symbols = Plane::default();
+    let mut is_positive = false;
+    for byte in random_bytes() {
+        let (symbol, after) = eight_ten::encode(byte.into(), is_positive);
+        symbols.push(symbol.into(), 10);
+        is_positive = after;
+    }
+    let groups = SymbolGroups {
+        tables: eight_ten::tables_in(BitOrder::Standard),
+        plane: symbols.view(),
+        at: 0,
+        count: (BITS / 10 / GROUP_SYMBOLS) as usize,
+    };
+    by_tier(criterion, "valid_groups", |simd| simd.valid_groups(groups));
+    by_tier(criterion, "clean_groups", |simd| {
+        simd.clean_groups(groups, Some(false), &mut words)
+    });
+
+    let mut blocks = Plane::default();
+    for word in random_words(u64::MAX) {
+        blocks.push(0b10, 2);
+        blocks.push(word, 64);
+    }
+    let groups = BlockGroups {
+        layout: BlockLayout {
+            ends_in_header: false,
+            is_reversed: false,
+            control_level: true,
+        },
+        plane: blocks.view(),
+        at: 66,
+        count: (BITS / 66 / GROUP_BLOCKS) as usize,
+    };
+    by_tier(criterion, "headed_groups", |simd| {
+        simd.headed_groups(groups)
+    });
+    by_tier(criterion, "clean_blocks", |simd| {
+        simd.clean_blocks(groups, &mut words)
+    });
+}
+
+fn timing_edges(criterion: &mut Criterion) {
+    let volts: Vec<f32> = (0..BYTES / 4).map(|at| (0.3 * at as f32).sin()).collect();
+    let mut levels = Plane::default();
+    for &sample in &volts {
+        levels.push(u64::from(sample > 0.0), 1);
+    }
+    let searched = CROSSING_REACH as u64..levels.end() - 1;
+    let mut changes = vec![0; volts.len() + SPARE_CHANGES];
+    by_tier(criterion, "list_changes", |simd| {
+        simd.list_changes(levels.view(), searched.clone(), &mut changes)
+    });
+    let count = Simd::best().list_changes(levels.view(), searched.clone(), &mut changes);
+    let rising = !levels.bit(searched.start - 1);
+    by_tier(criterion, "crossings", |simd| {
+        for batch in changes[..count].chunks(CROSSING_BATCH) {
+            black_box(simd.crossings(&volts, batch, rising));
+        }
+    });
+    let angles: Vec<f64> = (0..BYTES / 8).map(|at| at as f64 / BYTES as f64).collect();
+    let mut draws = angles.clone();
+    by_tier(criterion, "box_muller", |simd| {
+        draws.copy_from_slice(&angles);
+        simd.box_muller(&mut draws, &angles);
+    });
+}
+
+criterion_group!(
+    kernels,
+    moving_bits,
+    checking,
+    searching,
+    line_codes,
+    timing_edges,
+    recovering,
+    analog
+);
 criterion_main!(kernels);

@@ -89,7 +89,7 @@ pub fn capture(format: &str, input: &[u8]) {
     ) else {
         return;
     };
-    let _ = capture.survey(Simd::best());
+    let _ = capture.survey(Simd::best(), 2);
     let usable = capture
         .channels()
         .iter()

@@ -13,12 +13,18 @@ import peers
 import piped
 import readers
 import scaling
+import simulating
+import table
 import tolerance
 from harness import Bench
 
 GROUPS: dict[str, Callable[[Bench], None]] = {
+    "table": table.run,
+    "slowest": table.slowest,
+    "tiers": table.tiers,
+    "info": table.info,
+    "simulate": simulating.run,
     "mapped": mapped.run,
-    "recovery": mapped.recovery,
     "variants": mapped.variants,
     "peers": peers.run,
     "tolerance": tolerance.run,

@@ -2,12 +2,12 @@
 
 import os
 import random
+import resource
 import statistics
 import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 BALANCED = "--link ds90cr485 --set balance=on"
@@ -19,14 +19,43 @@ def shell(command: str, given: bytes | None = None) -> bytes:
     return subprocess.run(arguments, input=given, stdout=subprocess.PIPE, check=True).stdout
 
 
-def seconds(command: str) -> float:
-    """The time of a command whose output is thrown away. Exit status 1, for violations, is allowed."""
-    began = time.perf_counter()
-    arguments = ["bash", "-o", "pipefail", "-c", command] if "|" in command else command.split()
-    status = subprocess.run(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=False).returncode
-    if status not in (0, 1):
-        raise SystemExit(f"`{command}` failed")
-    return time.perf_counter() - began
+@dataclass
+class Took:
+    """Seconds by the clock, and on all cores together. Only the second is safe from other users of the machine."""
+
+    wall: float
+    processor: float
+
+    @staticmethod
+    def by(work: Callable[[], object]) -> "Took":
+        def processor() -> float:
+            usages = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+            return sum(usage.ru_utime + usage.ru_stime for usage in usages)
+
+        used, began = processor(), time.perf_counter()
+        work()
+        return Took(time.perf_counter() - began, processor() - used)
+
+    @staticmethod
+    def median(runs: Sequence["Took"]) -> "Took":
+        return Took(statistics.median(run.wall for run in runs), statistics.median(run.processor for run in runs))
+
+    def __str__(self) -> str:
+        return f"{self.wall * 1e3:6.0f} ms ({self.processor * 1e3:5.0f} on cores)"
+
+
+def timed(job: str | Callable[[], object]) -> Took:
+    """A command's output is thrown away. Its exit status may be 1, for violations."""
+    if not isinstance(job, str):
+        return Took.by(job)
+    arguments = ["bash", "-o", "pipefail", "-c", job] if "|" in job else job.split()
+
+    def run() -> None:
+        ran = subprocess.run(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=False)
+        if ran.returncode not in (0, 1):
+            raise SystemExit(f"`{job}` failed")
+
+    return Took.by(run)
 
 
 def random_words(count: int, bits: int) -> bytes:
@@ -84,17 +113,25 @@ class Bench:
                     encoder.stdin.write(words[: left * size - done])
         return name
 
+    def median(self, command: str) -> Took:
+        return Took.median([timed(command) for _ in range(self.runs + 1)][1:])
+
     def compare(
-        self, label: str, command: str, baseline: str | Callable[[], float], most: float | None = None
+        self,
+        label: str,
+        command: str,
+        baseline: str | Callable[[], object],
+        most: float | None = None,
+        scale: float = 1,
     ) -> float:
-        """Prints the median time of `command` over that of `baseline`, which run in turns. Returns the first."""
+        """Prints the median time of `command`, times `scale`, over that of `baseline`. Returns the first."""
         # Writing new inputs back to disk would take a core.
         os.sync()
-        timed = partial(seconds, baseline) if isinstance(baseline, str) else baseline
-        rounds = [(timed(), seconds(command)) for _ in range(self.runs + 1)][1:]
-        base, own = (statistics.median(times) for times in zip(*rounds, strict=True))
-        self.report(label, f"{own * 1e3:7.0f} ms against {base * 1e3:5.0f} ms:", own / base, most)
-        return float(own)
+        # They run in turns, so that both meet the same load.
+        rounds = [(timed(baseline), timed(command)) for _ in range(self.runs + 1)][1:]
+        base, own = (Took.median(times) for times in zip(*rounds, strict=True))
+        self.report(label, f"{own} against {base}:", scale * own.wall / base.wall, most)
+        return own.wall
 
     def report(self, label: str, note: str, figure: float, most: float | None = None, least: float = 0) -> None:
         missed = figure < least or (most is not None and figure > most)

@@ -10,12 +10,16 @@ from harness import BALANCED, Bench, oversampled, random_words, shell, without_s
 LV16 = "--link ds92lv16"
 
 
-def chipset(bench: Bench, name: str) -> tuple[str, str]:
-    """A chipset's options, and random words from it at one sample a bit."""
+def link_of(name: str) -> str:
+    return BALANCED if name == "ds90cr485" else f"--link {name}"
+
+
+def chipset(bench: Bench, name: str) -> str:
+    """Random words at one sample a bit."""
     if name == "ds90cr485":
-        return BALANCED, bench.encoded("balanced.logic16", BALANCED, 48, 14)
+        return bench.encoded("balanced.logic16", BALANCED, 48, 14)
     word_bits, frame_bits = {"ds92lv16": (16, 18), "scan921025": (10, 12), "ds90c241": (24, 28)}[name]
-    return f"--link {name}", bench.encoded(f"{name}.bits", f"--link {name}", word_bits, frame_bits / 8)
+    return bench.encoded(f"{name}.bits", link_of(name), word_bits, frame_bits / 8)
 
 
 def prbs(bench: Bench) -> str:
@@ -76,18 +80,18 @@ def panel(bench: Bench) -> str:
     return bench.repeated("panel.logic8", lambda: shell(encode, png(1280, 800)))
 
 
-def noise(bench: Bench) -> str:
-    return bench.repeated("noise.bits", lambda: random.Random(1).randbytes(1 << 26))
+def noise(bench: Bench, name: str = "noise.bits") -> str:
+    return bench.repeated(name, lambda: random.Random(1).randbytes(1 << 26))
 
 
-def every_second_frame_bad(bench: Bench) -> str:
+def every_second_frame_bad(bench: Bench, name: str = "faulty.bits") -> str:
     """The first frames are good, so that there is a lock to keep."""
 
     def line() -> bytes:
         clean = shell(f"unserdes encode {LV16}", random_words(1 << 22, 16))
         return clean[:9000] + without_start_bits(clean[9000:], frames=(0, 2))
 
-    return bench.repeated("faulty.bits", line)
+    return bench.repeated(name, line)
 
 
 def sampled(bench: Bench, form: str = "bits") -> str:

@@ -1,4 +1,4 @@
-"""Beside sigrok-cli and c-blosc2, once both sides give the same answer. Needs `pip install blosc2`."""
+"""Beside other tools, once both sides give the same answer. Needs sigrok-cli and `pip install blosc2 encdec8b10b`."""
 
 import ctypes
 import mmap
@@ -11,7 +11,8 @@ from array import array
 from importlib import import_module
 from pathlib import Path
 
-from harness import Bench, oversampled, seconds, shell
+import inputs
+from harness import Bench, Took, oversampled, shell
 
 # All that sigrok-cli is given of a file, which it would take an hour to finish.
 SIGROK_SAMPLES = 1 << 21
@@ -33,8 +34,7 @@ def beside_sigrok(bench: Bench, file: str, ours: str, decoder: str, row: str, ma
     shared = min(len(own), len(theirs))
     if shared < max(len(own), len(theirs), 1000) - 2 or own[:shared] != theirs[:shared]:
         sys.exit(f"{file}: our {len(own)} words differ from the {len(theirs)} of sigrok-cli")
-    times = [seconds(f"unserdes decode {ours} {file}") for _ in range(bench.runs + 1)][1:]
-    rate = Path(file).stat().st_size / statistics.median(times)
+    rate = Path(file).stat().st_size / bench.median(f"unserdes decode {ours} {file}").wall
     note = f"{rate / 1e6:7.0f} against {peer_rate / 1e6:.2f} Msample/s:"
     bench.report(f"decode, times sigrok-cli's {decoder.split(':')[0]}", note, rate / peer_rate, least=10_000)
 
@@ -67,6 +67,24 @@ def beside_blosc(bench: Bench, rounds: int = 4096) -> None:
     bench.report("bit-slicing, times c-blosc2's bitshuffle", note, rates[0] / rates[1], least=4)
 
 
+def beside_encdec(bench: Bench, count: int = 1 << 20) -> None:
+    """The peer is given its symbols already aligned and cut apart, and does not check disparity."""
+    file = inputs.eight_ten(bench)
+    with Path(file).open("rb") as whole:
+        start = whole.read(count // 4 * 5)
+    fours = (int.from_bytes(start[at : at + 5], "little") for at in range(0, len(start), 5))
+    symbols = [four >> shift & 0x3FF for four in fours for shift in (0, 10, 20, 30)]
+    decode = import_module("encdec8b10b").EncDec8B10B.dec_8b10b
+    theirs: list[tuple[int, int]] = []
+    peer_rate = count / Took.by(lambda: theirs.extend(map(decode, symbols))).wall
+    own = array("H", shell("unserdes decode --link 8b10b --format bits - 2>/dev/null", start))
+    if list(own) != [control << 8 | byte for control, byte in theirs]:
+        sys.exit(f"{file}: our words differ from those of encdec8b10b")
+    rate = Path(file).stat().st_size * 8 / 10 / bench.median(f"unserdes decode --link 8b10b {file}").wall
+    note = f"{rate / 1e6:7.0f} against {peer_rate / 1e6:.2f} Msymbol/s:"
+    bench.report("decode 8b/10b, times encdec8b10b", note, rate / peer_rate)
+
+
 def run(bench: Bench) -> None:
     link = "--link scan921025"
     file = bench.repeated("uart.logic8", lambda: oversampled(link, 4.31, 400_000, "--to logic8"))
@@ -76,4 +94,5 @@ def run(bench: Bench) -> None:
     parallel = "parallel:clk=7:" + ":".join(f"d{wire}={wire}" for wire in range(7))
     file = bench.repeated("bus.logic8", bus)
     beside_sigrok(bench, file, "--link parallel --lanes 0..6 --clock 7", parallel, "parallel=items", 0x7F, "B")
+    beside_encdec(bench)
     beside_blosc(bench)

@@ -1,10 +1,11 @@
-"""File readers beside their peers, on the same files. Needs `pip install pywellen pyarrow`."""
+"""File readers beside their peers, on the same files. A peer runs in this process, so its time has no start-up in it.
+
+Needs `pip install pywellen pyarrow`.
+"""
 
 import json
 import sys
-import time
 import zipfile
-from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -28,17 +29,6 @@ def inflated_bytes(file: str) -> int:
         return sum(len(archive.read(name)) for name in archive.namelist() if name.startswith("logic"))
 
 
-def beside(bench: Bench, label: str, command: str, peer: Callable[[], int], most: float) -> None:
-    """The peer runs in this process, so its time has no start-up in it."""
-
-    def timed() -> float:
-        began = time.perf_counter()
-        peer()
-        return time.perf_counter() - began
-
-    bench.compare(label, command, timed, most)
-
-
 def run(bench: Bench) -> None:
     def made(name: str, flags: str, bits: int, words: int) -> str:
         if not Path(name).exists():
@@ -52,8 +42,7 @@ def run(bench: Bench) -> None:
     vcd = made("lanes.vcd", f"{BALANCED} --bit-rate 931M", 48, bench.size // 700)
     channels = json.loads(shell(f"unserdes info {vcd} --json"))["channels"]
     agree(vcd, sum(channel["transitions"] for channel in channels), wellen_transitions(vcd))
-    beside(
-        bench,
+    bench.compare(
         "analyze VCD, to wellen's load",
         f"unserdes analyze {vcd} {BALANCED}",
         lambda: wellen_transitions(vcd),
@@ -73,8 +62,7 @@ def run(bench: Bench) -> None:
         scope.write_text("Model,MSO64\nTIME,CH1\n" + "".join(rows))
     for file, flags in [(logic, BALANCED), (str(scope), "--link ds92lv16")]:
         agree(file, json.loads(shell(f"unserdes info {file} --json"))["samples"], arrow_rows(file))
-        beside(
-            bench,
+        bench.compare(
             f"analyze {file}, to pyarrow on one thread",
             f"unserdes analyze {file} {flags}",
             partial(arrow_rows, file),
@@ -83,10 +71,12 @@ def run(bench: Bench) -> None:
 
     sigrok = made("line.sr", "--link ds92lv16 --samples-per-bit 4.31", 16, bench.size // 300)
     agree(sigrok, json.loads(shell(f"unserdes info {sigrok} --json"))["samples"], inflated_bytes(sigrok))
-    beside(
-        bench,
+    bench.compare(
         "analyze .sr, to inflating it with zlib",
         f"unserdes analyze {sigrok} --link ds92lv16",
         lambda: inflated_bytes(sigrok),
         1.3,
     )
+    for file, flags in [(vcd, BALANCED), (sigrok, "--link ds92lv16")]:
+        command = f"unserdes analyze {file} {flags}"
+        bench.compare(f"analyze {file}, to one thread", command, f"{command} --threads 1")

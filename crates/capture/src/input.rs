@@ -8,7 +8,7 @@
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Seek};
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crate::error::SHRANK;
@@ -54,6 +54,8 @@ struct Source {
     packing_cut_short: AtomicBool,
     /// Whether a mapping of it has been lost.
     lost: Arc<AtomicBool>,
+    /// The threads that may unpack or parse it in the last pass.
+    threads: AtomicUsize,
 }
 
 /// Whether the bytes will be wanted again.
@@ -118,6 +120,7 @@ impl Input {
             passed: AtomicBool::new(false),
             streamed: AtomicU64::new(0),
             spooled: OnceLock::new(),
+            threads: AtomicUsize::new(1),
             packing_cut_short: AtomicBool::new(false),
             lost: Arc::default(),
         };
@@ -151,6 +154,26 @@ impl Input {
             packing: Packing::None,
             ..self
         }
+    }
+
+    /// Lets the last pass use so many threads.
+    pub(crate) fn allow_threads(&self, threads: usize) {
+        /// Results are taken by one thread, which more than these would only wait for.
+        const MOST_THREADS: usize = 8;
+        self.source.threads.store(
+            threads.min(MOST_THREADS),
+            std::sync::atomic::Ordering::Relaxed,
+        );
+    }
+
+    /// How many threads may work ahead. None does on a pipe, whose blocks must not wait for later ones.
+    pub(crate) fn threads(&self, pass: Pass) -> usize {
+        if pass == Pass::Early || self.is_live() {
+            return 1;
+        }
+        self.source
+            .threads
+            .load(std::sync::atomic::Ordering::Relaxed)
     }
 
     /// The bytes, from the first.

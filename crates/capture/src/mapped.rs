@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::block::{BLOCK_BYTES, Bytes, Data};
 use crate::layout::Scale;
-use crate::mapping::Mapping;
+use crate::mapping::{self, Mapping};
 use crate::medium::{FileAt, Medium};
 use crate::pool::{Pool, PooledBuffer};
 use crate::{Block, Emit, Ending, FileError, Layout, Pass, Stop};
@@ -42,6 +42,11 @@ impl MappedSamples {
     /// How many there are.
     pub fn count(&self) -> u64 {
         self.range.end - self.range.start
+    }
+
+    /// Whether [`map`](Self::map) costs about the same for few of them as for a window.
+    pub fn is_mapped(&self) -> bool {
+        matches!(self.medium, Medium::File(_)) && mapping::is_enabled()
     }
 
     /// Some of them, counted from the first.

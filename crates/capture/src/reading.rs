@@ -51,10 +51,13 @@ struct TappedList<'a> {
 }
 
 impl Reading {
-    /// Lets the last pass parse a change list on one thread and draw it on another.
-    pub fn allow_overlap(&mut self) {
+    /// Lets the last pass unpack or parse on so many threads, and draw a change list on another.
+    pub fn allow_threads(&mut self, threads: usize) {
+        for part in &self.parts {
+            part.input.allow_threads(threads);
+        }
         // A thread that waits on a quiet pipe could not be ended.
-        self.may_overlap = !self.parts.iter().any(|part| part.input.is_live());
+        self.may_overlap = threads > 1 && !self.parts.iter().any(|part| part.input.is_live());
     }
 
     /// The position of the first sample, to be added to those of the blocks that have no anchors.

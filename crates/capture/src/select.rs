@@ -235,12 +235,17 @@ impl Reading {
                 let volts_of =
                     |&lane: &usize| self.slicer.volts(&block, block.samples.clone(), lane);
                 let volts: Vec<Vec<f32>> = lanes.iter().map(volts_of).collect();
-                LevelSearch::add_all(&mut searches, &volts);
+                LevelSearch::add_all(self.slicer.simd, &mut searches, &volts);
                 LevelSearch::wants_more(&searches).then(|| block.into_spare())
             });
         }
         let active_from = LevelSearch::active_from(&searches);
-        let thresholds = LevelSearch::finish_all(searches, options.threshold, options.hysteresis);
+        let thresholds = LevelSearch::finish_all(
+            self.slicer.simd,
+            searches,
+            options.threshold,
+            options.hysteresis,
+        );
         for (lane, threshold) in lanes.into_iter().zip(thresholds) {
             self.slicer.recipes[lane].threshold = Some(threshold);
         }

@@ -130,7 +130,7 @@ impl Store {
     pub fn read(&self, input: &Input, pass: Pass, emit: &mut Emit) -> Ending {
         match &self.place {
             Place::Hex => hex::read_samples(input, pass, emit),
-            Place::Archive(members) => members.read(input, |bytes, declared| {
+            Place::Archive(members) => members.read(input, pass, |bytes, declared| {
                 self.pump(input, bytes, declared, None, emit)
             }),
             Place::Segments(segments) => self.read_segments(segments, input, pass, emit),

@@ -1,10 +1,15 @@
 //! What each channel of a capture does, from one pass over all of it.
 
-use unserdes_simd::{Plane, Simd, low_bits};
+use std::ops::ControlFlow;
 
+use unserdes_clock::edges_in;
+use unserdes_simd::{Codes, Plane, Simd, low_bits};
+
+use crate::block::Data;
 use crate::changes::{ChangeList, ChangeSink, symbol_at};
 use crate::part::{Body, Part};
-use crate::{Break, Capture, ChannelKind, Column, FileError, Pass};
+use crate::transpose::slice_logic;
+use crate::{Block, Break, Capture, FileError, Layout, MappedSamples, Number, Pass, map_in_order};
 
 /// Rising edges looked at to tell whether a channel is a clock.
 const CLOCK_EDGES: usize = 2048;
@@ -25,6 +30,8 @@ pub struct Activity {
     /// The least and greatest volts of an analog channel.
     pub range: Option<[f64; 2]>,
     rising: Vec<u64>,
+    /// The first and last level of a sampled logic channel.
+    ends: Option<[bool; 2]>,
 }
 
 /// A whole capture's figures.
@@ -70,40 +77,74 @@ impl Activity {
         }
     }
 
-    fn add_volts(&mut self, volts: &[f32]) {
-        let finite = volts.iter().filter(|volts| volts.is_finite());
-        let (least, most) = finite.fold((f32::MAX, f32::MIN), |(least, most), &volts| {
-            (least.min(volts), most.max(volts))
-        });
-        self.include(least.into(), most.into());
+    fn add_volts(&mut self, simd: Simd, volts: &[f32]) {
+        if let Some([least, most]) = simd.extremes(bytemuck::cast_slice(volts), Codes::F32) {
+            self.include(least.into(), most.into());
+        }
     }
 
-    /// Takes the next samples. `last` is the level before them.
-    fn add_levels(&mut self, plane: &Plane, last: &mut Option<bool>) {
-        let mut previous = u64::from(last.unwrap_or(plane.bit(0)));
-        for (at, &word) in (0..plane.end()).step_by(64).zip(plane.words_from(0)) {
-            let edges =
-                (word ^ (word << 1 | previous)) & low_bits((plane.end() - at).min(64) as u32);
-            self.transitions += u64::from(edges.count_ones());
-            let mut rising = edges & word;
-            while rising != 0 && self.rising.len() < CLOCK_EDGES {
-                self.rising
-                    .push(self.samples + at + u64::from(rising.trailing_zeros()));
-                rising &= rising - 1;
-            }
-            previous = word >> 63;
+    /// Takes the next samples, of which there are some.
+    fn add_levels(&mut self, simd: Simd, plane: &Plane) {
+        let count = plane.end();
+        self.add_seam([plane.bit(0), plane.bit(count - 1)]);
+        let whole = (count - 1) / 64;
+        let edges = simd.count_edges(plane.view(), 0, whole as usize, u64::MAX)
+            + simd.count_edges(
+                plane.view(),
+                64 * whole,
+                1,
+                low_bits(((count - 1) % 64) as u32),
+            );
+        self.transitions += edges;
+        if edges > 0 {
+            let rises = edges_in(plane, 0..count).filter(|&edge| plane.bit(edge));
+            self.add_rises(rises);
         }
-        *last = Some(plane.bit(plane.end() - 1));
+        self.samples += count;
+    }
+
+    /// Joins on samples that have these first and last levels.
+    fn add_seam(&mut self, [first, last]: [bool; 2]) {
+        let [earliest, before] = self.ends.unwrap_or([first; 2]);
+        self.transitions += u64::from(before != first);
+        if first && !before {
+            self.add_rises([0].into_iter());
+        }
+        self.ends = Some([earliest, last]);
+    }
+
+    /// They count from the next sample.
+    fn add_rises(&mut self, rises: impl Iterator<Item = u64>) {
+        let rises = rises.take(CLOCK_EDGES - self.rising.len());
+        self.rising
+            .extend(rises.map(|sample| self.samples + sample));
+    }
+
+    /// Adds the figures of the samples that follow.
+    fn extend(&mut self, next: Activity) {
+        if let Some(ends) = next.ends {
+            self.add_seam(ends);
+        }
+        if let Some([least, most]) = next.range {
+            self.include(least, most);
+        }
+        self.add_rises(next.rising.into_iter());
+        self.transitions += next.transitions;
+        self.samples += next.samples;
     }
 }
 
 impl Capture {
-    /// Reads it all.
-    pub fn survey(&self, simd: Simd) -> Result<Survey, FileError> {
+    /// Reads it all, on up to so many threads.
+    pub fn survey(&self, simd: Simd, threads: usize) -> Result<Survey, FileError> {
         let mut survey = Survey::default();
         for part in &self.parts {
+            part.input.allow_threads(threads);
             let own = match &part.body {
-                Body::Samples(_) => survey_samples(simd, part)?,
+                Body::Samples(store) => match store.mapped(&part.input, 0..u64::MAX) {
+                    Some(mapped) => survey_mapped(simd, part, &mapped)?,
+                    None => survey_samples(simd, part)?,
+                },
                 Body::Changes(list) => survey_changes(part, &**list)?,
             };
             survey.channels.extend(own.channels);
@@ -117,31 +158,42 @@ impl Capture {
     }
 }
 
+/// Each window has figures of its own, which are then joined.
+fn survey_mapped(simd: Simd, part: &Part, mapped: &MappedSamples) -> Result<Survey, FileError> {
+    let window = mapped.layout.samples_in(MappedSamples::WINDOW_BYTES);
+    let blank = vec![Activity::default(); part.channels.len()];
+    let survey_window = |start: u64| {
+        let block = mapped.map(start..mapped.count().min(start + window))?;
+        let mut channels = blank.clone();
+        add_block(simd, part, &block, &mut channels);
+        Ok(channels)
+    };
+    let mut channels = blank.clone();
+    let join = |next: Result<Vec<Activity>, FileError>| match next {
+        _ if part.input.stop.is_requested() => ControlFlow::Break(Ok(None)),
+        Err(error) => ControlFlow::Break(Err(error)),
+        Ok(next) => {
+            for (channel, next) in channels.iter_mut().zip(next) {
+                channel.extend(next);
+            }
+            ControlFlow::Continue(())
+        }
+    };
+    let starts = (0..mapped.count()).step_by(window as usize);
+    let ended = map_in_order(part.input.threads(Pass::Last), starts, survey_window, join);
+    Ok(Survey {
+        cut_short: ended.break_value().unwrap_or_else(|| mapped.ending())?,
+        channels,
+        breaks: 0,
+    })
+}
+
 fn survey_samples(simd: Simd, part: &Part) -> Result<Survey, FileError> {
-    /// Samples sliced at a time, so that every channel's fit in the cache.
-    const PIECE: u64 = 1 << 16;
-    let bits: Vec<u32> = part.channels.iter().map(|channel| channel.source).collect();
-    let mut channels = vec![Activity::default(); bits.len()];
-    let mut last_levels = vec![None; bits.len()];
+    let mut channels = vec![Activity::default(); part.channels.len()];
     let mut breaks = 0;
     let cut_short = part.read_samples(0..u64::MAX, Pass::Last, &mut |block| {
         breaks += u64::from(block.after_break.is_some());
-        for start in block.samples.clone().step_by(PIECE as usize) {
-            let mut columns: Vec<Column> = part
-                .channels
-                .iter()
-                .map(|channel| Column::empty(channel.kind == ChannelKind::Analog))
-                .collect();
-            let piece = start..block.samples.end.min(start + PIECE);
-            block.extend(simd, &bits, piece, &mut columns);
-            for (index, (column, activity)) in columns.iter().zip(&mut channels).enumerate() {
-                match column {
-                    Column::Logic(plane) => activity.add_levels(plane, &mut last_levels[index]),
-                    Column::Analog(volts) => activity.add_volts(volts),
-                }
-                activity.samples += column.count();
-            }
-        }
+        add_block(simd, part, &block, &mut channels);
         Some(block.into_spare())
     })?;
     Ok(Survey {
@@ -149,6 +201,45 @@ fn survey_samples(simd: Simd, part: &Part) -> Result<Survey, FileError> {
         breaks,
         cut_short,
     })
+}
+
+fn add_block(simd: Simd, part: &Part, block: &Block, channels: &mut [Activity]) {
+    /// Samples of all channels that are sliced at a time, so that they stay in the cache.
+    const PIECE: u64 = 1 << 18;
+    let bits: Vec<u32> = part.channels.iter().map(|channel| channel.source).collect();
+    let length = (PIECE / bits.len().max(1) as u64)
+        .next_multiple_of(512)
+        .max(512);
+    let mut planes = vec![Plane::default(); bits.len()];
+    for start in block.samples.clone().step_by(length as usize) {
+        let piece = start..block.samples.end.min(start + length);
+        match &block.data {
+            Data::Packed(bytes, layout @ Layout::Analog(number), scale) => {
+                let stored = layout.part(bytes, piece.clone());
+                let mut volts = Vec::new();
+                // The scale keeps codes in order or reverses them, so only the extremes need it.
+                match number.codes().map(|codes| simd.extremes(stored, codes)) {
+                    Some(None) => (),
+                    Some(Some(codes)) => {
+                        Number::F32.to_volts(bytemuck::cast_slice(&codes), *scale, &mut volts)
+                    }
+                    None => number.to_volts(stored, *scale, &mut volts),
+                }
+                for activity in channels.iter_mut() {
+                    activity.add_volts(simd, &volts);
+                    activity.samples += piece.end - piece.start;
+                }
+            }
+            Data::Packed(bytes, layout, _) => {
+                slice_logic(simd, bytes, *layout, piece, &bits, &mut planes);
+                for (activity, plane) in channels.iter_mut().zip(&mut planes) {
+                    activity.add_levels(simd, plane);
+                    plane.restart_at(0);
+                }
+            }
+            Data::Columns(_) => unreachable!("a part's samples are as they were stored"),
+        }
+    }
 }
 
 fn survey_changes(part: &Part, list: &dyn ChangeList) -> Result<Survey, FileError> {
@@ -264,7 +355,7 @@ mod tests {
         let samples: Vec<u8> = (0..6000).map(sample).collect();
         let format = Some(Format::Raw(Layout::Logic(1)));
         let capture = Capture::of_inputs(vec![input(samples)], format, None).unwrap();
-        let channels = capture.survey(Simd::best()).unwrap().channels;
+        let channels = capture.survey(Simd::best(), 2).unwrap().channels;
         assert_eq!((channels[0].samples, channels[0].transitions), (6000, 1999));
         assert_eq!(channels[0].clock_period(), Some(6.0));
         assert_eq!(channels[1].clock_period(), None);

@@ -4,6 +4,8 @@
 //! the search goes on until a window has clear levels. A lane that never has, because it is still
 //! or its eye is closed, borrows the threshold of one that does.
 
+use unserdes_simd::{Codes, Simd};
+
 use crate::levels::Levels;
 
 /// Samples judged at a time.
@@ -95,7 +97,7 @@ impl LevelSearch {
     }
 
     /// Takes the next samples of each lane, a window at a time so that blocks change nothing.
-    pub fn add_all(searches: &mut [LevelSearch], volts: &[Vec<f32>]) {
+    pub fn add_all(simd: Simd, searches: &mut [LevelSearch], volts: &[Vec<f32>]) {
         let mut at = 0;
         let length = volts.iter().map(Vec::len).max().unwrap_or(0);
         while at < length && LevelSearch::wants_more(searches) {
@@ -103,23 +105,23 @@ impl LevelSearch {
             let end = length.min(at + WINDOW - held.unwrap_or(0));
             for (search, volts) in searches.iter_mut().zip(volts) {
                 if !search.is_done() {
-                    search.add(&volts[at..end]);
+                    search.add(simd, &volts[at..end]);
                 }
             }
             at = end;
         }
     }
 
-    fn add(&mut self, volts: &[f32]) {
+    fn add(&mut self, simd: Simd, volts: &[f32]) {
         self.window.extend(volts);
         if self.window.len() == WINDOW {
-            self.judge();
+            self.judge(simd);
         }
     }
 
-    fn judge(&mut self) {
+    fn judge(&mut self, simd: Simd) {
         self.windows += 1;
-        if self.clear_windows == 0 && self.is_more_of_the_same() {
+        if self.clear_windows == 0 && self.is_more_of_the_same(simd) {
             return self.window.clear();
         }
         let mut levels = Levels::of(&self.window);
@@ -147,9 +149,9 @@ impl LevelSearch {
     }
 
     /// This spares sorting every window of a long silence. Every so often one is judged anyway.
-    fn is_more_of_the_same(&mut self) -> bool {
-        let least = self.window.iter().copied().fold(f32::MAX, f32::min);
-        let most = self.window.iter().copied().fold(f32::MIN, f32::max);
+    fn is_more_of_the_same(&mut self, simd: Simd) -> bool {
+        let extremes = simd.extremes(bytemuck::cast_slice(&self.window), Codes::F32);
+        let [least, most] = extremes.unwrap_or([f32::MAX, f32::MIN]);
         let is_same = self.extremes.is_some_and(|[low, high]| {
             let tolerance = SAME_EXTREMES * (high - low);
             (least - low).abs() <= tolerance && (most - high).abs() <= tolerance
@@ -166,6 +168,7 @@ impl LevelSearch {
 
     /// Each lane's threshold, with whatever of it the user gave.
     pub fn finish_all(
+        simd: Simd,
         mut searches: Vec<LevelSearch>,
         volts: Option<f32>,
         hysteresis: Option<f32>,
@@ -174,7 +177,7 @@ impl LevelSearch {
         for search in &mut searches {
             if !search.window.is_empty() && !search.is_done() {
                 search.had_change = true;
-                search.judge();
+                search.judge(simd);
             }
             found.push(search.best.unwrap_or_default());
         }
@@ -257,8 +260,8 @@ mod tests {
 
     fn thresholds(lanes: &[Vec<f32>]) -> Vec<Threshold> {
         let mut searches = vec![LevelSearch::default(); lanes.len()];
-        LevelSearch::add_all(&mut searches, lanes);
-        LevelSearch::finish_all(searches, None, None)
+        LevelSearch::add_all(Simd::best(), &mut searches, lanes);
+        LevelSearch::finish_all(Simd::best(), searches, None, None)
     }
 
     #[test]

@@ -12,7 +12,7 @@
 use unserdes_simd::Plane;
 
 use crate::edge_grid::{Confirmed, EdgeGrid};
-use crate::edges::{burst_gap, is_noise};
+use crate::edges::Bursts;
 use crate::train::{Certainty, EdgeTrain, FULL_SCORE, RateEstimate};
 use crate::units::{BitTiming, LEAST_OVERSAMPLING};
 
@@ -104,8 +104,8 @@ struct PeriodSearch<'a> {
     extent: Extent,
 }
 
-/// Two rising edges that may be a frame apart. They sort by period first.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// Two rising edges that may be a frame apart.
+#[derive(Clone, Copy)]
 struct Candidate {
     /// The samples between them.
     period: u64,
@@ -128,6 +128,7 @@ impl<'a> PeriodSearch<'a> {
     fn run(&self) -> Result<Option<RateEstimate>, NeedsMore> {
         let mut best: Option<Confirmed> = None;
         let mut unconfirmed = None;
+        let mut looks = [Bursts::default(), Bursts::default()];
         for same_period in self.candidates()?.chunk_by(|a, b| a.period == b.period) {
             let period = same_period[0].period;
             if let Some(best) = &best {
@@ -141,7 +142,7 @@ impl<'a> PeriodSearch<'a> {
                     continue;
                 }
             }
-            if self.is_noise_at(period)? {
+            if self.is_noise_at(period, &mut looks)? {
                 continue;
             }
             let Some(train) = self.first_train(same_period)? else {
@@ -196,16 +197,18 @@ impl<'a> PeriodSearch<'a> {
                 }
             }
         }
-        candidates.sort_unstable();
+        // One integer is quicker to compare than two.
+        candidates.sort_unstable_by_key(|own| own.period * reach as u64 + own.start as u64);
         Ok(candidates)
     }
 
     /// Whether the first edges crowd closer than bits or chatter would with this period. Among such
     /// edges a train of any period is easily found, and slow to refute.
-    fn is_noise_at(&self, period: u64) -> Result<bool, NeedsMore> {
+    fn is_noise_at(&self, period: u64, [short, long]: &mut [Bursts; 2]) -> Result<bool, NeedsMore> {
         let samples_per_bit = period as f64 / self.frame_bits as f64;
+        let first = |count: usize| &self.edges[..self.edges.len().min(count)];
         // `candidates` waited for this many edges, so the share does not depend on block sizes.
-        let share = self.noise_share(4 * self.frame_bits as usize - 1, samples_per_bit);
+        let share = short.noise_share(first(4 * self.frame_bits as usize - 1), samples_per_bit);
         if share == 0.0 || period == self.frame_bits {
             Ok(false)
         } else if share > PLAINLY_NOISE {
@@ -213,20 +216,8 @@ impl<'a> PeriodSearch<'a> {
         } else if self.edges.len() < LONGER_LOOK_EDGES && self.extent == Extent::Growing {
             Err(NeedsMore)
         } else {
-            Ok(self.noise_share(LONGER_LOOK_EDGES, samples_per_bit) > MOST_NOISE)
+            Ok(long.noise_share(first(LONGER_LOOK_EDGES), samples_per_bit) > MOST_NOISE)
         }
-    }
-
-    /// The share of the first `count` edges that are in bursts of noise.
-    fn noise_share(&self, count: usize, samples_per_bit: f64) -> f64 {
-        let edges = &self.edges[..self.edges.len().min(count)];
-        let gap = burst_gap(samples_per_bit).max(1);
-        let in_noise: usize = edges
-            .chunk_by(|earlier, later| later - earlier <= gap)
-            .filter(|burst| is_noise(burst, samples_per_bit))
-            .map(<[u64]>::len)
-            .sum();
-        in_noise as f64 / edges.len() as f64
     }
 
     /// Looks for the candidate's edge in one period after another. `None` if it stops coming.

@@ -27,6 +27,7 @@ mod edges;
 mod fit;
 mod framed_rate;
 mod free_rate;
+mod long_noise;
 mod marginal;
 mod phasor;
 mod picker;

@@ -12,7 +12,7 @@
 
 use unserdes_simd::Plane;
 
-use crate::edges::edges_in;
+use crate::edges::{append_edges, edges_in};
 use crate::framed_rate::{self, Extent, NeedsMore};
 use crate::free_rate;
 use crate::steady::SteadyWatch;
@@ -208,13 +208,18 @@ impl RateSearch {
     /// Says whether the attempt has all that it may take.
     fn gather_until_full(&mut self, plane: &Plane) -> bool {
         let most = self.edges_for(ATTEMPT_FRAMES);
-        for edge in edges_in(plane, self.scanned..plane.end()) {
-            if self.edges.len() == most || self.is_beyond_attempt(edge) {
+        if self.edges.is_empty() {
+            append_edges(plane, self.scanned..plane.end(), 1, &mut self.edges);
+        }
+        if let (Some(&first), Some(&last)) = (self.edges.first(), self.edges.last()) {
+            self.first_edge.get_or_insert(first);
+            let from = self.scanned.max(last + 1);
+            let end = plane.end().min(first + self.longest_attempt + 1);
+            append_edges(plane, from..end, most - self.edges.len(), &mut self.edges);
+            self.scanned = from.max(self.edges[self.edges.len() - 1] + 1);
+            if edges_in(plane, self.scanned..plane.end()).next().is_some() {
                 return true;
             }
-            self.first_edge.get_or_insert(edge);
-            self.edges.push(edge);
-            self.scanned = edge + 1;
         }
         self.scanned = self.scanned.max(plane.end());
         self.is_beyond_attempt(self.scanned)

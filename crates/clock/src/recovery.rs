@@ -15,6 +15,7 @@ use unserdes_simd::{Plane, Segment, Simd, UI};
 
 use crate::bits::{Bits, Glitch};
 use crate::deglitch::Deglitcher;
+use crate::long_noise::LongNoise;
 use crate::picker::{EPOCH_STRIDES, Picker, Progress};
 use crate::recovery_config::{CHECKPOINT_STRIDES, RecoveryConfig};
 use crate::skew::Skew;
@@ -65,6 +66,7 @@ pub(crate) struct RecoveryState {
     timing: BitTiming,
     clock: RecoveredClock,
     phase_is_known: bool,
+    long_noise: LongNoise,
     skews: Vec<Skew>,
     glitches: Vec<PendingGlitch>,
 }
@@ -174,6 +176,7 @@ impl Recovery {
             timing: self.config.timing(),
             clock,
             phase_is_known: self.tracker.phase_is_known,
+            long_noise: self.tracker.long_noise,
             skews: self.skews.clone(),
             glitches: self.glitches.clone(),
         }

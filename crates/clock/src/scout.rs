@@ -127,3 +127,48 @@ fn best_guess(config: &RecoveryConfig, plane: &Plane, clock: Segment) -> Segment
         ..clock
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use unserdes_simd::Simd;
+
+    use super::*;
+    use crate::fit::step_for;
+    use crate::testing::{framed_bits, sampled};
+    use crate::units::BitTiming;
+
+    #[test]
+    fn most_legs_are_taken_and_are_those_of_one_loop() {
+        let config = RecoveryConfig::new(Simd::best(), BitTiming::even(4.3), 64);
+        let plane = sampled(&framed_bits(1, 25_000), 4.31);
+        let start = Segment {
+            sample: 0,
+            phase: UI / 2,
+            step: step_for(4.31),
+        };
+        let mut clock = config.rounded(start.moved_to(64));
+        let mut scouts = Scouts::default();
+        scouts.run(&config, &plane, clock, plane.end());
+        let mut legs = 0;
+        let mut taken = 0;
+        while scouts.are_ahead_of(clock.sample) {
+            let mut scouted = clock;
+            let (mut own, mut theirs) = (Vec::new(), Vec::new());
+            config.simd.track(
+                &plane,
+                &config.phase_loop,
+                &mut clock,
+                LEG_STRIDES,
+                &mut own,
+            );
+            clock = config.rounded(clock);
+            assert_eq!(own.len(), LEG_STRIDES);
+            if scouts.take_leg(&config, &mut scouted, &mut theirs) {
+                assert_eq!((scouted, theirs), (clock, own));
+                taken += 1;
+            }
+            legs += 1;
+        }
+        assert!(legs > 40 && taken > legs * 3 / 4, "{taken} of {legs}");
+    }
+}

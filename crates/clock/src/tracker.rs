@@ -15,8 +15,9 @@ use std::sync::Arc;
 
 use unserdes_simd::{Plane, Segment, UI};
 
-use crate::edges::{MOST_EDGES_PER_CLEAN, edges_in, without_chatter};
+use crate::edges::{MOST_EDGES_PER_CLEAN, append_edges, edges_in, without_chatter};
 use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit, NOISE_COHERENCE, lateness};
+use crate::long_noise::LongNoise;
 use crate::marginal::{in_every_pulse, missed_pulses};
 use crate::recovery_config::{CHECKPOINT_STRIDES, RecoveryConfig};
 use crate::scout::Scouts;
@@ -58,6 +59,7 @@ pub(crate) struct PhaseTracker {
     pub clock: Segment,
     /// False at first, and after silence or noise.
     pub phase_is_known: bool,
+    pub long_noise: LongNoise,
     scouts: Scouts,
 }
 
@@ -73,6 +75,7 @@ impl PhaseTracker {
             config,
             clock,
             phase_is_known: false,
+            long_noise: LongNoise::default(),
             scouts: Scouts::default(),
         }
     }
@@ -97,6 +100,8 @@ impl PhaseTracker {
                     &mut out.segments,
                 );
             }
+            self.long_noise
+                .clock_held((self.clock.sample - from) / config.stride());
             let loop_is_stuck = self.clock.sample == from;
             if loop_is_stuck && !self.settle(plane, end.is_some(), out) {
                 return;
@@ -121,6 +126,7 @@ impl PhaseTracker {
             if !self.scouts.take_leg(config, &mut self.clock, out) {
                 return;
             }
+            self.long_noise.clock_held(CHECKPOINT_STRIDES);
         }
     }
 
@@ -129,8 +135,7 @@ impl PhaseTracker {
     fn settle(&mut self, plane: &Plane, finished: bool, out: &mut RecoveredClock) -> bool {
         let start = self.clock.sample;
         let stop = start + self.config.stride();
-        let mut edges: Vec<u64> = edges_in(plane, start..stop).collect();
-        if edges.is_empty() {
+        if edges_in(plane, start..stop).next().is_none() {
             self.coast(stop, out);
             return true;
         }
@@ -139,7 +144,16 @@ impl PhaseTracker {
         if !finished && plane.end() < horizon {
             return false;
         }
+        if !self.phase_is_known
+            && horizon <= plane.end()
+            && self.long_noise.covers(&self.config, plane, start)
+        {
+            self.coast(stop, out);
+            return true;
+        }
         let horizon = horizon.min(plane.end());
+        let mut edges = Vec::new();
+        append_edges(plane, start..stop, usize::MAX, &mut edges);
 
         let mut fit_from = start;
         if self.phase_is_known {
@@ -159,14 +173,18 @@ impl PhaseTracker {
         }
 
         let in_stride = edges.len();
-        edges.extend(edges_in(plane, stop..horizon).take(FIT_EDGES));
+        append_edges(plane, stop..horizon, FIT_EDGES, &mut edges);
         match self.fit(&edges, fit_from, stop) {
             Some(line) => {
+                self.long_noise.clock_held(1);
                 if let Some(new) = self.jump(line, &edges[..in_stride], stop, out) {
                     self.repair(plane, new, horizon, out);
                 }
             }
-            None => self.coast(stop, out),
+            None => {
+                self.long_noise.fit_failed();
+                self.coast(stop, out);
+            }
         }
         true
     }

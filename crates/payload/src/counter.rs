@@ -183,7 +183,7 @@ mod tests {
     fn flaws_in(words: impl Iterator<Item = u64>) -> Vec<Flaw> {
         let words: Vec<u64> = words.map(|word| word % 256).collect();
         let mut flaws = Vec::new();
-        let mut counter = Counter::new(8, true);
+        let mut counter = Counter::new(Simd::best(), 8, true);
         counter.take(0, WordSlice::of(&words), &mut flaws);
         assert_eq!(counter.end_run(&mut flaws), 8 * words.len() as u64);
         flaws

@@ -131,13 +131,14 @@ mod tests {
             positive = after;
         }
         words[100] = 0;
-        let mut check = EightTenCheck::recognize(&words, false).unwrap();
+        let mut check =
+            EightTenCheck::recognize(Simd::best(), WordSlice::of(&words), false).unwrap();
         let mut flaws = Vec::new();
         check.take(1000, WordSlice::of(&words), &mut flaws);
         assert_eq!(flaws, [Flaw::NoSymbol { word: 1100 }]);
         assert_eq!(check.commas, 1);
 
         let counting: Vec<u64> = (0..1024).collect();
-        assert!(EightTenCheck::recognize(&counting, false).is_none());
+        assert!(EightTenCheck::recognize(Simd::best(), WordSlice::of(&counting), false).is_none());
     }
 }

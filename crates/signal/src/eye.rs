@@ -3,8 +3,8 @@
 //! Each run's samples are placed by the quick loop's time for the edge that begins it, so the eye
 //! is the one that a receiver would see.
 
-use crate::edges::Samples;
 use crate::figures::EyeFigures;
+use crate::samples::Samples;
 use crate::tracking::Numbered;
 
 const COLUMNS: usize = 64;

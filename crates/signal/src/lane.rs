@@ -6,9 +6,10 @@
 
 use unserdes_simd::Simd;
 
-use crate::edges::{Edge, REACH, Samples};
+use crate::edges::{Edge, Found, REACH};
 use crate::mask_check::MaskCheck;
-use crate::setup::{LaneSamples, LaneSetup, SignalSetup};
+use crate::samples::Samples;
+use crate::setup::{LaneSetup, SignalSetup};
 use crate::sums::Sums;
 use crate::tracking::{ClockLane, Loop, Numbered};
 
@@ -62,15 +63,14 @@ impl Lane {
         }
     }
 
-    /// Finds the edges in the next samples, and returns them.
-    pub fn find_edges(&mut self, samples: &LaneSamples) -> &[Edge] {
-        let first = self.edges.len();
+    /// Takes the next samples and their edges.
+    pub fn add(&mut self, found: &Found) {
         let near = self.sums.mask.as_ref().map_or(0.0, MaskCheck::reach);
-        self.samples.add(samples, near, &mut self.edges);
+        self.samples.add(found, near);
+        self.edges.extend_from_slice(&found.edges);
         if let Some(eye) = &mut self.sums.eye {
-            eye.add_common_mode(samples.common_mode);
+            eye.add_common_mode(&found.common_mode);
         }
-        &self.edges[first..]
     }
 
     /// Measures the edges found, in whole groups unless the signal has `ended`.

@@ -5,15 +5,15 @@
 //! Samples near the threshold were marked as they came in, one bit each. A run whose edges are on
 //! time and whose span has no mark is passed without reading its volts, and nearly all are.
 
-use crate::edges::Samples;
 use crate::mask::Mask;
 use crate::rounding::nearest_index;
+use crate::samples::Samples;
 use crate::tracking::Numbered;
 
 /// Hits after this many are only counted.
 const MOST_HITS: usize = 4096;
-/// The marks that a load of 16 bytes surely holds, at any offset into its first byte.
-const LOADED_MARKS: u32 = 120;
+/// The marks that a load of 8 bytes surely holds, at any offset into its first byte.
+const LOADED_MARKS: i32 = 56;
 
 pub(crate) struct MaskCheck {
     pub mask: Mask,
@@ -53,11 +53,17 @@ impl MaskCheck {
         for (from, to) in edges.iter().zip(&edges[1..]) {
             let first = nearest_index(from.ideal_time() + (late - start));
             let length = nearest_index(to.ideal_time() - (early + start)) - first;
-            let marks = near
-                .get(first as usize / 8..)
-                .and_then(<[u8]>::first_chunk)
-                .map_or(u128::MAX, |&bytes| u128::from_le_bytes(bytes));
-            let clear = (marks >> (first & 7) | 1 << LOADED_MARKS).trailing_zeros() as i32;
+            let clear_from = |first: i32| {
+                let bytes = near
+                    .get(first as u32 as usize / 8..)
+                    .and_then(<[u8]>::first_chunk);
+                let marks = bytes.map_or(u64::MAX, |&bytes| u64::from_le_bytes(bytes));
+                (marks >> (first & 7) | 1 << LOADED_MARKS).trailing_zeros() as i32
+            };
+            let mut clear = clear_from(first);
+            if clear == LOADED_MARKS {
+                clear += clear_from(first + LOADED_MARKS);
+            }
             // `|` makes one branch where `||` would make three.
             if (clear < length) | (from.late > late) | (to.late < -early) {
                 self.look_closely(from, to, samples, period);

@@ -1,165 +1,150 @@
 //! Measuring all the lanes of a link, from blocks of any size.
+//!
+//! Finding edges is about half of the work, and measuring them the other. So the edges are gathered
+//! in batches, which a second thread may measure while the next are found.
+
+use std::sync::mpsc::{Receiver, SyncSender, channel, sync_channel};
+use std::thread::JoinHandle;
 
 use unserdes_simd::Simd;
 
-use crate::figures::{LaneFigures, ReferenceKind, SignalReport};
-use crate::lane::Lane;
-use crate::setup::{LaneSamples, LaneSetup, Reference, SignalSetup};
-use crate::tracking::ClockLane;
+use crate::edges::{EdgeFinder, Found};
+use crate::measurer::{Measured, Measurer};
+use crate::setup::{LaneSamples, LaneSetup, SignalSetup};
 
-/// Edges kept whole, over all lanes.
-const KEPT_EDGES: usize = 1 << 18;
+/// The samples of all lanes in a batch for another thread, and the batches that may wait for it.
+const BATCH_SAMPLES: u64 = 1 << 18;
+const WAITING_BATCHES: usize = 6;
 
-/// What was measured.
-pub struct Measured {
-    /// The figures, apart from those that need a time base or a datasheet.
-    pub report: SignalReport,
-    /// Exact, from the edges.
-    pub samples_per_bit: f64,
-    /// The first hits on each lane's mask, in order.
-    pub hits: Vec<MaskHit>,
-    /// How many there were in all.
-    pub hit_count: u64,
+#[derive(Default)]
+struct Batch {
+    lanes: Vec<Found>,
+    ends_stretch: bool,
 }
 
-/// A sample within the receiver's mask.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[allow(missing_docs)]
-pub struct MaskHit {
-    pub lane: u8,
-    pub sample: f64,
-}
-
-impl Measured {
-    /// Has `place` turn the sample of each hit and plotted point into the capture's own.
-    pub fn relocate(&mut self, place: impl Fn(f64) -> f64) {
-        for hit in &mut self.hits {
-            hit.sample = place(hit.sample);
-        }
-        for lane in &mut self.report.lanes {
-            for [sample, ..] in &mut lane.plots.trend {
-                *sample = place(*sample);
-            }
-        }
-    }
+enum Measuring {
+    Here(Box<Measurer>),
+    Beside {
+        batches: SyncSender<Batch>,
+        spares: Receiver<Batch>,
+        thread: JoinHandle<Measurer>,
+    },
 }
 
 /// The data lanes, and then the clock lane if there is one.
 pub struct SignalMeter {
-    setup: SignalSetup,
-    lanes: Vec<Lane>,
-    is_logic: bool,
-    clock: ClockLane,
+    finders: Vec<EdgeFinder>,
+    batch: Batch,
+    batch_samples: u64,
+    /// Memory to be filled again.
+    spare: Option<Batch>,
+    measuring: Measuring,
 }
 
 impl SignalMeter {
     /// A meter at sample 0.
     pub fn new(simd: Simd, setup: SignalSetup, lanes: &[LaneSetup]) -> SignalMeter {
-        let is_logic = lanes.iter().any(|lane| lane.swing.is_none());
         SignalMeter {
-            setup,
-            lanes: lanes
+            finders: lanes
                 .iter()
-                .map(|&lane| Lane::new(simd, setup, lane, KEPT_EDGES / lanes.len()))
+                .map(|&lane| EdgeFinder::new(simd, lane))
                 .collect(),
-            is_logic,
-            clock: ClockLane::default(),
+            batch: Batch {
+                lanes: lanes.iter().map(|_| Found::default()).collect(),
+                ends_stretch: false,
+            },
+            batch_samples: 0,
+            spare: None,
+            measuring: Measuring::Here(Box::new(Measurer::new(simd, setup, lanes))),
+        }
+    }
+
+    /// The same meter, with a second thread.
+    pub fn on_two_threads(self) -> SignalMeter {
+        let Measuring::Here(mut measurer) = self.measuring else {
+            return self;
+        };
+        let (batches, waiting) = sync_channel::<Batch>(WAITING_BATCHES);
+        let (used, spares) = channel();
+        let thread = std::thread::spawn(move || {
+            for batch in waiting {
+                measurer.add(&batch.lanes, batch.ends_stretch);
+                let _ = used.send(batch);
+            }
+            *measurer
+        });
+        SignalMeter {
+            measuring: Measuring::Beside {
+                batches,
+                spares,
+                thread,
+            },
+            ..self
         }
     }
 
     /// Takes as many samples of each lane.
     pub fn add(&mut self, samples: &[LaneSamples]) {
-        let data_lanes = self.data_lanes();
-        for (index, (lane, samples)) in self.lanes.iter_mut().zip(samples).enumerate() {
-            let edges = lane.find_edges(samples);
-            if index == data_lanes {
-                self.clock.add(edges);
-            }
+        for ((finder, samples), found) in self
+            .finders
+            .iter_mut()
+            .zip(samples)
+            .zip(&mut self.batch.lanes)
+        {
+            finder.add(samples, found);
+            self.batch_samples += samples.range.end - samples.range.start;
         }
-        self.measure(false);
+        if self.batch_samples >= BATCH_SAMPLES || matches!(self.measuring, Measuring::Here(_)) {
+            self.hand_on(false);
+        }
     }
 
     /// Says that the samples so far are not continuous with any that follow.
     pub fn end_stretch(&mut self) {
-        self.measure(true);
+        self.hand_on(true);
     }
 
-    fn measure(&mut self, ended: bool) {
-        let data_lanes = self.data_lanes();
-        for (index, lane) in self.lanes.iter_mut().enumerate() {
-            let is_clocked = self.setup.slots > 0 && index < data_lanes;
-            lane.measure(is_clocked.then_some(&self.clock), ended);
+    fn hand_on(&mut self, ends_stretch: bool) {
+        let mut next = self.spare.take().unwrap_or_default();
+        next.lanes.resize_with(self.finders.len(), Found::default);
+        for (found, earlier) in next.lanes.iter_mut().zip(&self.batch.lanes) {
+            found.follow(earlier);
         }
-        let needs = self.lanes.iter().map(Lane::needed_from);
-        let forgotten = self.clock.forget_before(needs.fold(f64::MAX, f64::min));
-        for lane in &mut self.lanes {
-            let next_rise = &mut lane.sums.reference.next_rise;
-            *next_rise = next_rise.saturating_sub(forgotten);
-        }
-    }
-
-    fn data_lanes(&self) -> usize {
-        self.lanes.len() - usize::from(self.setup.slots > 0)
+        let batch = Batch {
+            ends_stretch,
+            ..std::mem::replace(&mut self.batch, next)
+        };
+        self.batch_samples = 0;
+        self.spare = match &mut self.measuring {
+            Measuring::Here(measurer) => {
+                measurer.add(&batch.lanes, ends_stretch);
+                Some(batch)
+            }
+            Measuring::Beside {
+                batches, spares, ..
+            } => {
+                // If that thread has panicked, `finish` passes it on.
+                let _ = batches.send(batch);
+                spares.try_recv().ok()
+            }
+        };
     }
 
     /// `None` if no lane had enough edges on a steady clock.
     pub fn finish(mut self) -> Option<Measured> {
         self.end_stretch();
-        // The rms of an error that is uniform over one of the instrument's samples.
-        let floor = if self.is_logic {
-            self.setup.resolution / 12f64.sqrt()
-        } else {
-            0.0
-        };
-        let finish = |lane: &mut Lane| lane.sums.finish(floor);
-        let results: Vec<_> = self.lanes.iter_mut().map(finish).collect();
-        // The rate is the last lane's that has one, so the clock lane's if there is one.
-        let last = results.iter().flatten().next_back()?;
-        let samples_per_bit = last.samples_per_bit;
-        let spread_ppm = last.spread.map(|spread| spread * 1e6);
-        let lanes: Vec<LaneFigures> = results
-            .into_iter()
-            .map(|result| result.map(|result| result.figures).unwrap_or_default())
-            .collect();
-        let data = &lanes[..self.data_lanes()];
-        let worst = |figure: fn(&LaneFigures) -> Option<f64>| {
-            data.iter().filter_map(figure).reduce(f64::max)
-        };
-        let report = SignalReport {
-            tie_rms_ui: worst(|lane| lane.tie_rms_ui),
-            tie_pp_ui: worst(|lane| lane.tie_pp_ui),
-            floor_ui: self.is_logic.then_some(floor / samples_per_bit),
-            reference: match self.setup.reference {
-                Reference::Constant => ReferenceKind::Constant,
-                Reference::ClockLane => ReferenceKind::Clock,
-                Reference::Loop(_) => ReferenceKind::Loop,
-            },
-            spread_ppm,
-            lanes,
-            ..SignalReport::default()
-        };
-        let masks = self.lanes.iter().filter_map(|lane| lane.sums.mask.as_ref());
-        Some(Measured {
-            report,
-            samples_per_bit,
-            hits: self.mask_hits(),
-            hit_count: masks.map(|mask| mask.hit_count).sum(),
-        })
-    }
-
-    /// The first of each lane, in order of time.
-    fn mask_hits(&self) -> Vec<MaskHit> {
-        let mut hits = Vec::new();
-        for (index, lane) in (0..).zip(&self.lanes) {
-            for &sample in lane.sums.mask.iter().flat_map(|mask| &mask.hits) {
-                hits.push(MaskHit {
-                    lane: index,
-                    sample,
-                });
+        match self.measuring {
+            Measuring::Here(measurer) => measurer.finish(),
+            Measuring::Beside {
+                batches, thread, ..
+            } => {
+                drop(batches);
+                let measurer = thread.join();
+                measurer
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+                    .finish()
             }
         }
-        hits.sort_by(|a, b| a.sample.total_cmp(&b.sample));
-        hits
     }
 }
 

@@ -1,14 +1,16 @@
 //! What is added up about the edges of a lane that count, and the figures that come of it.
 
+use wide::f64x2;
+
 use crate::baseline::Baseline;
 use crate::dual_dirac::DualDirac;
-use crate::edges::Samples;
 use crate::eye::Eye;
 use crate::figures::{EyeFigures, LaneFigures, LanePlots};
 use crate::floor::{Floor, interpolation_error};
 use crate::mask_check::MaskCheck;
 use crate::plots;
 use crate::reference::ReferenceErrors;
+use crate::samples::Samples;
 use crate::setup::{LaneSetup, Reference, SignalSetup};
 use crate::stats::{Extent, Jitter, Moments};
 use crate::tie::ConstantClock;
@@ -88,19 +90,28 @@ impl Sums {
 
     fn add_lateness(&mut self, group: &[Numbered], period: f64) {
         // Edges alternate, so every second one goes the same way.
-        for parity in 0..group.len().min(2) {
-            let alike = group[parity..].iter().step_by(2);
-            let moments = &mut self.by_direction[usize::from(group[parity].edge.rising)];
-            moments.count += alike.len() as f64;
-            let mut sum = 0.0;
-            let mut extent = Extent::EMPTY;
-            for numbered in alike {
-                sum += numbered.late;
-                extent.include(numbered.late);
-            }
-            moments.sum += sum / period;
-            self.edge_extent.include(extent.least / period);
-            self.edge_extent.include(extent.most / period);
+        let mut sums = f64x2::ZERO;
+        let mut least = f64x2::splat(group[0].late);
+        let mut most = least;
+        let (pairs, odd) = group.as_chunks::<2>();
+        for [first, second] in pairs {
+            let late = f64x2::new([first.late, second.late]);
+            sums += late;
+            least = least.fast_min(late);
+            most = most.fast_max(late);
+        }
+        let mut sums = sums.to_array();
+        for last in odd {
+            sums[0] += last.late;
+            self.edge_extent.include(last.late / period);
+        }
+        for (parity, numbered) in group.iter().take(2).enumerate() {
+            let moments = &mut self.by_direction[usize::from(numbered.edge.rising)];
+            moments.count += (group.len() - parity).div_ceil(2) as f64;
+            moments.sum += sums[parity] / period;
+        }
+        for late in [least, most].map(f64x2::to_array).as_flattened() {
+            self.edge_extent.include(late / period);
         }
     }
 

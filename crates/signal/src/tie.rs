@@ -225,13 +225,16 @@ impl Stretch {
                 let error = numbered.edge.time - self.start - bit * self.period;
                 let point = Point { bit, error };
                 fit.add(bit, error);
-                bucket.join(Bucket {
-                    earliest: point,
-                    latest: point,
-                });
+                // Few edges set a record, so a branch is quicker than choosing each time.
+                if !(bucket.earliest.error < error && error < bucket.latest.error) {
+                    self.buckets[last].join(Bucket {
+                        earliest: point,
+                        latest: point,
+                    });
+                    bucket = self.buckets[last];
+                }
             }
             self.fit.join(fit);
-            self.buckets[last] = bucket;
             self.room -= count;
             edges = &edges[count..];
         }

@@ -4,8 +4,9 @@
 //! serializer of one direction and the deserializer of the other, and its loopbacks join the two.
 //! So a clock first sends in both directions, and then receives in both.
 
-use unserdes_simd::Simd;
+use unserdes_simd::{Plane, Simd};
 
+use crate::cruise::may_cruise;
 use crate::direction::{Delays, Direction, wire_prefix};
 use crate::driver::Driver;
 use crate::frame::Frame;
@@ -15,7 +16,7 @@ use crate::truth::Truth;
 use crate::{Pattern, PlantedFault, Scenario, Traces};
 
 /// Indexes of the directions.
-const FORWARD: usize = 0;
+pub(crate) const FORWARD: usize = 0;
 const BACK: usize = 1;
 
 /// A change can be drawn before the frame that makes it. These bound how far: frames for setup
@@ -28,10 +29,15 @@ const UNSETTLED_BITS: f64 = 16.0;
 pub struct Bench<'a> {
     scenario: &'a Scenario,
     delays: Delays,
-    directions: Vec<Direction<'a>>,
+    pub(crate) directions: Vec<Direction<'a>>,
     /// The payload of the back direction.
     back_words: Box<dyn Iterator<Item = u64>>,
-    truth: Truth<'a>,
+    pub(crate) truth: Truth<'a>,
+    pub(crate) may_cruise: bool,
+    /// The latest clocks in a row in which a word went out untouched.
+    pub(crate) plain_clocks: u64,
+    /// Memory to be filled again.
+    pub(crate) cruised_lanes: Vec<Plane>,
     /// Clocks so far.
     pub clock: u64,
     /// The changes of every wire that is recorded.
@@ -50,7 +56,13 @@ impl<'a> Bench<'a> {
         let mut drivers = Vec::new();
         for index in 0..count {
             let prefix = wire_prefix(index == BACK);
-            drivers.push(Driver::new(scenario, prefix, delays.line_s, &mut traces));
+            drivers.push(Driver::new(
+                simd,
+                scenario,
+                prefix,
+                delays.line_s,
+                &mut traces,
+            ));
         }
         let mut directions = Vec::new();
         for (index, driver) in drivers.into_iter().enumerate() {
@@ -70,6 +82,9 @@ impl<'a> Bench<'a> {
             directions,
             back_words: Pattern::Random.words(&scenario.link, !scenario.seed),
             truth: Truth::new(scenario),
+            may_cruise: may_cruise(scenario),
+            plain_clocks: 0,
+            cruised_lanes: vec![Plane::default(); scenario.link.channels()],
             clock: 0,
             traces,
             words: Vec::new(),
@@ -137,6 +152,8 @@ impl<'a> Bench<'a> {
             let span_s = time_of(first_bit)..time_of(direction.bits_sent());
             let word = self.truth.add_frame(&sent, &delivered, span_s);
             self.words.extend(word);
+            let is_plain = sent.took_input && sent.cause.is_none() && delivered.cause.is_none();
+            self.plain_clocks = if is_plain { self.plain_clocks + 1 } else { 0 };
         }
         delivered.wire
     }

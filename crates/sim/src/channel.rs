@@ -110,6 +110,18 @@ impl Channel {
         }
     }
 
+    /// How many frames of this many bits from `clock` on meet no new damage.
+    pub fn calm_clocks(&self, clock: u64, frame_bits: u32) -> u64 {
+        let next_damage = self.pending.last().map_or(u64::MAX, |next| next.clock);
+        let to_error = self.bits_to_error / (u64::from(frame_bits) * self.lanes as u64);
+        next_damage.saturating_sub(clock).min(to_error)
+    }
+
+    /// Lets so many bits of each lane go by, in calm clocks.
+    pub fn pass(&mut self, lane_bits: u64) {
+        self.bits_to_error -= lane_bits * self.lanes as u64;
+    }
+
     /// The count of good bits before the next error. It is geometric, so one draw for each error
     /// does the work of one for each bit.
     fn next_error_gap(&mut self) -> u64 {

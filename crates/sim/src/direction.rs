@@ -5,8 +5,9 @@
 
 use std::collections::VecDeque;
 
+use unserdes_capture::FileError;
 use unserdes_link::Delay;
-use unserdes_simd::Simd;
+use unserdes_simd::{Plane, Simd};
 
 use crate::channel::{Channel, Delivered};
 use crate::deserializer::Deserializer;
@@ -15,7 +16,7 @@ use crate::frame::Frame;
 use crate::pins::{Pin, PinLevels};
 use crate::serializer::{Sent, Serializer};
 use crate::wires::{Strobe, Wires};
-use crate::{Scenario, Traces};
+use crate::{Recorder, Scenario, Traces};
 
 /// When the first word passes each point of the link, with the datasheet's typical delays.
 #[derive(Clone, Copy, Debug)]
@@ -63,7 +64,7 @@ pub(crate) struct Direction<'a> {
     scenario: &'a Scenario,
     delays: Delays,
     pub pins: PinLevels<'a>,
-    serializer: Serializer<'a>,
+    pub serializer: Serializer<'a>,
     channel: Channel,
     driver: Driver<'a>,
     deserializer: Option<Deserializer<'a>>,
@@ -151,6 +152,39 @@ impl<'a> Direction<'a> {
         let high_swing = self.pins.is_high(Pin::HighSwing, clock);
         self.driver.send(&delivered.wire, high_swing, traces);
         delivered
+    }
+
+    /// For how many clocks from `clock` the pins stay as they have been `since`, and the channel does
+    /// no damage.
+    pub fn calm_clocks(&self, since: u64, clock: u64) -> u64 {
+        if self.serializer.may_owe_sync() {
+            return 0;
+        }
+        let next_change = self.pins.first_change_after(since);
+        let by_pins = next_change.saturating_sub(clock + self.delays.clocks_to_line);
+        by_pins.min(
+            self.channel
+                .calm_clocks(clock, self.scenario.link.frame_bits()),
+        )
+    }
+
+    /// Draws whole frames that the channel leaves alone, or has them recorded as they are.
+    pub fn transmit_many(
+        &mut self,
+        clock: u64,
+        lanes: &[Plane],
+        traces: &mut Traces,
+        recorder: &mut Recorder,
+    ) -> Result<(), FileError> {
+        self.channel.pass(lanes[0].end());
+        let high_swing = self.pins.is_high(Pin::HighSwing, clock);
+        if self.driver.is_even() && recorder.takes_bits_at(self.scenario.bit_rate_hz()) {
+            recorder.record_bits(traces, self.driver.bits_sent, lanes)?;
+            self.driver.pass(lanes, high_swing, traces);
+        } else {
+            self.driver.send_many(lanes, high_swing, traces);
+        }
+        Ok(())
     }
 
     /// Deserializes a frame, and draws the outputs.

@@ -3,11 +3,11 @@
 //! Each bit begins when the transmitter's clock has counted up to it, plus its lane's skew, sine
 //! jitter, and for an edge random jitter. Pre-emphasis raises the first bit after each edge.
 
-use fastrand::Rng;
 use unserdes_link::Model;
+use unserdes_simd::{Plane, Simd};
 
-use crate::frame::Frame;
-use crate::random::{Stream, normal};
+use crate::frame::{Frame, slot_mask};
+use crate::random::{Normals, Stream};
 use crate::traces::volts_of;
 use crate::{Scenario, Traces};
 
@@ -72,12 +72,14 @@ pub(crate) struct Driver<'a> {
     last_levels: Vec<Option<bool>>,
     /// What is added to the first bit after an edge.
     boost_volts: f32,
-    random: Rng,
+    normals: Normals,
+    bit_rate_hz: f64,
 }
 
 impl<'a> Driver<'a> {
     /// Adds the lanes' wires, with `prefix` before each name.
     pub fn new(
+        simd: Simd,
         scenario: &'a Scenario,
         prefix: &str,
         origin_s: f64,
@@ -98,7 +100,8 @@ impl<'a> Driver<'a> {
             boost_volts: scenario
                 .pre_emphasis_ohms
                 .map_or(0.0, |ohms| boost_volts(link.chip.model, ohms)),
-            random: Stream::Jitter { first_wire }.generator(scenario.seed),
+            normals: Normals::new(simd, Stream::Jitter { first_wire }.generator(scenario.seed)),
+            bit_rate_hz: scenario.bit_rate_hz(),
         }
     }
 
@@ -106,33 +109,89 @@ impl<'a> Driver<'a> {
     pub fn send(&mut self, frame: &Frame, high_swing: bool, traces: &mut Traces) {
         let peak = peak_volts(self.scenario.link.chip.model, high_swing);
         for lane in 0..self.last_levels.len() {
-            self.send_lane(frame, lane, peak, traces);
+            let is_driven = frame.driven >> lane & 1 == 1;
+            let slots = is_driven.then_some(frame.lanes[lane]);
+            self.send_lane(lane, slots, frame.bits, peak, traces);
         }
         self.bits_sent += u64::from(frame.bits);
     }
 
-    fn send_lane(&mut self, frame: &Frame, lane: usize, peak: f32, traces: &mut Traces) {
+    /// The same for whole frames, with every lane driven.
+    pub fn send_many(&mut self, lanes: &[Plane], high_swing: bool, traces: &mut Traces) {
+        let peak = peak_volts(self.scenario.link.chip.model, high_swing);
+        let bits = self.scenario.link.frame_bits();
+        for at in (0..lanes[0].end()).step_by(bits as usize) {
+            for (lane, plane) in lanes.iter().enumerate() {
+                let slots = u128::from(plane.window(at + 64)) << 64 | u128::from(plane.window(at));
+                self.send_lane(lane, Some(slots), bits, peak, traces);
+            }
+            self.bits_sent += u64::from(bits);
+        }
+    }
+
+    /// Whether every bit begins just when it is due, counted from time zero.
+    pub fn is_even(&self) -> bool {
+        let timing = &self.scenario.timing;
+        let strays = [
+            self.origin_s,
+            timing.jitter,
+            timing.sine.depth,
+            timing.spread.depth,
+        ];
+        strays
+            .iter()
+            .chain(&timing.skews)
+            .all(|&stray| stray == 0.0)
+    }
+
+    /// Goes past bits that were recorded as they are, and draws only the levels that they leave.
+    pub fn pass(&mut self, lanes: &[Plane], high_swing: bool, traces: &mut Traces) {
+        let peak = peak_volts(self.scenario.link.chip.model, high_swing);
+        self.bits_sent += lanes[0].end();
+        let time_s = self.start_of(self.bits_sent - 1, 0.0, false);
+        for (lane, plane) in lanes.iter().enumerate() {
+            let level = Some(plane.bit(plane.end() - 1));
+            self.last_levels[lane] = level;
+            traces.set_volts(self.first_wire + lane, time_s, volts_of(level, peak));
+        }
+    }
+
+    /// `slots` has the lane's next so many `bits`, or is `None` if it is not driven.
+    #[inline]
+    fn send_lane(
+        &mut self,
+        lane: usize,
+        slots: Option<u128>,
+        bits: u32,
+        peak: f32,
+        traces: &mut Traces,
+    ) {
         let is_data = lane < self.scenario.link.data_lanes();
         let skew = if is_data {
             self.scenario.timing.skews[lane]
         } else {
             0.0
         };
-        for slot in 0..frame.bits {
-            let level = frame.level(lane, slot);
-            let is_edge = level != self.last_levels[lane];
-            self.last_levels[lane] = level;
-            // With no edge the volts can still change: a boost ends, or a frame has a new swing.
-            let may_change = is_edge || self.boost_volts != 0.0 || slot == 0;
-            if may_change {
-                let time_s = self.start_of(self.bits_sent + u64::from(slot), skew, is_edge);
-                let boost = if is_edge { self.boost_volts } else { 0.0 };
-                traces.set_volts(
-                    self.first_wire + lane,
-                    time_s,
-                    volts_of(level, peak + boost),
-                );
-            }
+        let level_at = |slot: u32| slots.map(|slots| slots >> slot & 1 == 1);
+        let within = slots.map_or(0, |slots| (slots ^ slots << 1) & slot_mask(bits) & !1);
+        let edges = within | u128::from(level_at(0) != self.last_levels[lane]);
+        self.last_levels[lane] = level_at(bits - 1);
+        // With no edge the volts can still change: a frame has a new swing, or a boost ends.
+        let mut may_change = edges | 1;
+        if self.boost_volts != 0.0 {
+            may_change |= edges << 1 & slot_mask(bits);
+        }
+        while may_change != 0 {
+            let slot = may_change.trailing_zeros();
+            may_change &= may_change - 1;
+            let is_edge = edges >> slot & 1 == 1;
+            let time_s = self.start_of(self.bits_sent + u64::from(slot), skew, is_edge);
+            let boost = if is_edge { self.boost_volts } else { 0.0 };
+            traces.set_volts(
+                self.first_wire + lane,
+                time_s,
+                volts_of(level_at(slot), peak + boost),
+            );
         }
     }
 
@@ -142,14 +201,17 @@ impl<'a> Driver<'a> {
         let jitter = self.scenario.timing.jitter;
         let mut late_bits = skew;
         if is_edge && jitter > 0.0 {
-            late_bits += jitter * normal(&mut self.random);
+            late_bits += jitter * self.normals.take(1)[0];
         }
         late_bits += self.scenario.sine_at(bit);
         // A file that begins with the line must have a level from its very start.
         if bit == 0 && self.origin_s == 0.0 {
             return 0.0;
         }
-        self.origin_s + self.scenario.time_of(bit as f64 + late_bits)
+        self.origin_s
+            + self
+                .scenario
+                .spread((bit as i64 as f64 + late_bits) / self.bit_rate_hz)
     }
 }
 
@@ -174,7 +236,7 @@ mod tests {
         let mut scenario = scenario("scan921025");
         scenario.timing.skews[0] = 0.25;
         let mut traces = Traces::default();
-        let mut driver = Driver::new(&scenario, "", 0.0, &mut traces);
+        let mut driver = Driver::new(Simd::best(), &scenario, "", 0.0, &mut traces);
         driver.send(&scan_frame(0b11), false, &mut traces);
         let changes = &traces.wires[0].changes;
         assert_eq!(changes.len(), 2);

@@ -30,15 +30,6 @@ impl Frame {
     pub fn is_silent(&self) -> bool {
         self.driven == 0
     }
-
-    /// `None` if the lane is not driven.
-    pub fn level(&self, lane: usize, slot: u32) -> Option<bool> {
-        if self.driven >> lane & 1 == 1 {
-            Some(self.lanes[lane] >> slot & 1 == 1)
-        } else {
-            None
-        }
-    }
 }
 
 /// A set bit for each of the first `count` slots.

@@ -11,6 +11,7 @@
 
 mod bench;
 mod channel;
+mod cruise;
 mod deserializer;
 mod direction;
 mod driver;

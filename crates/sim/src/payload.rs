@@ -59,7 +59,7 @@ impl Pattern {
         let bits = link.payload_bits();
         let mask = low_bits(bits);
         match self {
-            Pattern::Prbs(polynomial) => Box::new(prbs_words(polynomial, bits)),
+            Pattern::Prbs(polynomial) => Box::new(polynomial.words(bits)),
             Pattern::Counter => Box::new((0..).map(move |count| count & mask)),
             Pattern::Checkerboard => {
                 let pair = [CHECKERBOARD & mask, !CHECKERBOARD & mask];
@@ -74,14 +74,6 @@ impl Pattern {
             Pattern::Bars => Box::new(bars_words(link).into_iter()),
         }
     }
-}
-
-fn prbs_words(polynomial: Polynomial, word_bits: u32) -> impl Iterator<Item = u64> {
-    let mut stream = polynomial.bits();
-    std::iter::repeat_with(move || {
-        let bits = (0..word_bits).zip(&mut stream);
-        bits.map(|(at, bit)| u64::from(bit) << at).sum()
-    })
 }
 
 /// Empty if the link carries no video.

@@ -161,6 +161,19 @@ impl<'a> PinLevels<'a> {
         }
     }
 
+    /// The first later clock at which any pin is set, or else the last there can be.
+    pub fn first_change_after(&self, clock: u64) -> u64 {
+        let next_of = |settings: &Vec<PinSetting>| {
+            let past = settings.partition_point(|setting| setting.clock <= clock);
+            settings.get(past).map(|setting| setting.clock)
+        };
+        self.settings
+            .iter()
+            .filter_map(next_of)
+            .min()
+            .unwrap_or(u64::MAX)
+    }
+
     pub fn serializer_is_awake(&self, clock: u64) -> bool {
         self.is_high(Pin::TxSupply, clock) && self.is_high(Pin::TxAwake, clock)
     }

@@ -142,7 +142,12 @@ impl Scenario {
     /// When the transmitter's clock has counted this many bits, in seconds.
     #[inline]
     pub(crate) fn time_of(&self, bits: f64) -> f64 {
-        let even_s = bits / self.bit_rate_hz();
+        self.spread(bits / self.bit_rate_hz())
+    }
+
+    /// When a bit begins that a steady clock would begin at `even_s`.
+    #[inline]
+    pub(crate) fn spread(&self, even_s: f64) -> f64 {
         let Modulation {
             depth,
             frequency_hz,

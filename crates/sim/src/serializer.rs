@@ -9,7 +9,7 @@
 
 use unserdes_link::{Encoder, Link, Model};
 use unserdes_payload::Polynomial;
-use unserdes_simd::Simd;
+use unserdes_simd::{Plane, Simd, narrow};
 
 use crate::Scenario;
 use crate::frame::{Frame, Lanes, pack_slots};
@@ -164,6 +164,51 @@ impl<'a> Serializer<'a> {
         sent
     }
 
+    pub fn may_owe_sync(&self) -> bool {
+        self.sync_high_for > 0 || self.syncs_owed > 0
+    }
+
+    /// Fills `lanes` with the frames of words from `clock` on, and returns the encoder as they leave it.
+    pub fn encode_many(
+        &self,
+        pins: &PinLevels,
+        clock: u64,
+        words: &[u64],
+        lanes: &mut [Plane],
+    ) -> Encoder {
+        let word_bytes = self.link.word_bytes();
+        let mut bytes = vec![0; words.len() * word_bytes];
+        narrow(words, word_bytes, &mut bytes);
+        let mut encoder = self.encoder.clone();
+        encoder.frames(&bytes, lanes);
+        if pins.is_high(Pin::Balance, clock) && self.link.has_clock() {
+            let clock_lane = &mut lanes[self.link.data_lanes()];
+            clock_lane.restart_at(0);
+            for clock in clock..clock + words.len() as u64 {
+                clock_lane.push(
+                    self.clock_lane_at(clock, true) as u64,
+                    self.link.frame_bits(),
+                );
+            }
+        }
+        encoder
+    }
+
+    /// Takes it that the `count` words of [`encode_many`](Self::encode_many) have gone out.
+    pub fn go_on_with(&mut self, encoder: Encoder, count: u64) {
+        self.encoder = encoder;
+        self.words_sent += count;
+        self.awake_for += count;
+    }
+
+    fn clock_lane_at(&self, clock: u64, is_balanced: bool) -> u128 {
+        if is_balanced && clock % 2 == 1 {
+            self.clock_pattern & !ALTERNATING_CLOCK_SLOT
+        } else {
+            self.clock_pattern
+        }
+    }
+
     fn pll_is_locked(&self) -> bool {
         self.awake_for > self.pll_clocks
     }
@@ -208,10 +253,7 @@ impl<'a> Serializer<'a> {
         let data_lanes = self.link.data_lanes();
         let is_balanced = pins.is_high(Pin::Balance, clock);
         let mut clock_only = Lanes::default();
-        clock_only[data_lanes] = self.clock_pattern;
-        if is_balanced && clock % 2 == 1 && self.link.has_clock() {
-            clock_only[data_lanes] &= !ALTERNATING_CLOCK_SLOT;
-        }
+        clock_only[data_lanes] = self.clock_lane_at(clock, is_balanced);
 
         // The link's own frame is needed even if it is not sent, to tell what went wrong.
         let mut lanes = clock_only;

@@ -159,6 +159,8 @@ mod portable {
         /// At least 40 bits from each of eight places.
         #[inline(always)]
         fn starts(self, eight: usize) -> Eight {
+            // Without this the compiler makes vectors across the eights, which takes gathers.
+            std::hint::black_box(());
             let mut words: Eight = load(self.bytes, EIGHT_BYTES * eight);
             for (lane, word) in words.iter_mut().enumerate() {
                 *word >>= self.first_bit + 2 * lane as u64;

@@ -7,7 +7,7 @@
 use crate::{Simd, XorMap};
 
 /// The most inputs in [`Columns`].
-pub const COLUMN_ROWS: usize = 512;
+pub const COLUMN_ROWS: usize = 2048;
 
 /// Inputs with each of their bytes in an array of its own.
 pub type Columns = [[u8; COLUMN_ROWS]; 8];

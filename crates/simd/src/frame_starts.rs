@@ -21,7 +21,7 @@ pub struct FixedSlots {
 /// Some frames in a row, each of which fits any of `kinds`.
 #[derive(Clone, Copy, Debug)]
 pub struct FrameRun<'a> {
-    /// The frames that are good.
+    /// The frames that are good: one or more, each with some fixed slot.
     pub kinds: &'a [FixedSlots],
     /// At most 64.
     pub frame_bits: u64,
@@ -29,11 +29,37 @@ pub struct FrameRun<'a> {
     pub frames: u64,
 }
 
+/// The windows asked for, those that 16 frames reach into, and one that a shift draws on.
+const ROOM: usize = MOST_START_WINDOWS + 16 + 1;
+
+/// The result of a search, and room to work it out in.
+pub struct RunStarts {
+    /// A bit for each position. Only the windows that were asked for mean anything.
+    pub windows: [u64; ROOM],
+    spare: [u64; ROOM],
+}
+
+impl Default for RunStarts {
+    fn default() -> RunStarts {
+        RunStarts {
+            windows: [0; ROOM],
+            spare: [0; ROOM],
+        }
+    }
+}
+
 impl Simd {
-    /// Sets a bit of `starts` for each position from `at` at which `run` begins. The frames from the
-    /// last of those positions must be held.
-    pub fn run_starts(self, plane: PlaneView, at: u64, run: FrameRun, starts: &mut [u64]) {
-        dispatch!(self, run_starts(plane, at, run, starts));
+    /// Marks each position in so many `windows` of 64 from `at` at which `run` begins. The frames from
+    /// the last of those positions must be held.
+    pub fn run_starts(
+        self,
+        plane: PlaneView,
+        at: u64,
+        windows: usize,
+        run: FrameRun,
+        starts: &mut RunStarts,
+    ) {
+        dispatch!(self, run_starts(plane, at, windows, run, starts));
     }
 
     /// Of the positions in so many `windows` of 64 from `at`, counts those whose bit differs from
@@ -46,13 +72,19 @@ impl Simd {
 mod scalar {
     use super::*;
 
-    pub(super) fn run_starts(plane: PlaneView, at: u64, run: FrameRun, starts: &mut [u64]) {
+    pub(super) fn run_starts(
+        plane: PlaneView,
+        at: u64,
+        windows: usize,
+        run: FrameRun,
+        starts: &mut RunStarts,
+    ) {
         let fits = |at: u64| {
             let is_kind = |kind: &FixedSlots| (plane.window(at) ^ kind.levels) & kind.fixed == 0;
             run.kinds.iter().any(is_kind)
         };
         let begins = |at: u64| (0..run.frames).all(|frame| fits(at + frame * run.frame_bits));
-        for (first, starts) in (at..).step_by(64).zip(starts) {
+        for (first, starts) in (at..).step_by(64).zip(&mut starts.windows[..windows]) {
             *starts = (0..64).map(|i| u64::from(begins(first + i)) << i).sum();
         }
     }
@@ -68,9 +100,6 @@ mod scalar {
 mod portable {
     use super::*;
 
-    /// The windows asked for, those that 16 frames reach into, and one that a shift draws on.
-    const ROOM: usize = MOST_START_WINDOWS + 16 + 1;
-
     /// The first `count` windows of `words` from bit `shift`.
     #[inline(always)]
     fn shifted(words: &[u64], shift: u64, count: usize) -> impl Iterator<Item = u64> {
@@ -83,22 +112,28 @@ mod portable {
     }
 
     #[inline(always)]
-    pub(super) fn run_starts(plane: PlaneView, at: u64, run: FrameRun, starts: &mut [u64]) {
-        let count = starts.len() + ((run.frames - 1) * run.frame_bits).div_ceil(64) as usize;
-        let mut begun = &mut [0; ROOM];
-        let mut next = &mut [0; ROOM];
-        for kind in run.kinds {
-            next[..count].fill(u64::MAX);
-            let mut slots = kind.fixed;
-            while slots != 0 {
-                let slot = slots.trailing_zeros();
-                let invert_if_low = (kind.levels >> slot & 1).wrapping_sub(1);
-                let levels = plane.whole_windows(at + u64::from(slot), count);
-                for (fits, level) in next.iter_mut().zip(levels) {
-                    *fits &= level ^ invert_if_low;
-                }
-                slots &= slots - 1;
-            }
+    pub(super) fn run_starts(
+        plane: PlaneView,
+        at: u64,
+        windows: usize,
+        run: FrameRun,
+        starts: &mut RunStarts,
+    ) {
+        let count = windows + ((run.frames - 1) * run.frame_bits).div_ceil(64) as usize;
+        let RunStarts {
+            windows: result,
+            spare,
+        } = starts;
+        // Each doubling goes from one to the other, and the last must end in the result.
+        let doublings = run.frames.next_power_of_two().ilog2();
+        let (mut begun, mut next) = if doublings.is_multiple_of(2) {
+            (result, spare)
+        } else {
+            (spare, result)
+        };
+        fitting(plane, at, run.kinds[0], &mut begun[..count]);
+        for &kind in &run.kinds[1..] {
+            fitting(plane, at, kind, &mut next[..count]);
             for (any, fits) in begun[..count].iter_mut().zip(&*next) {
                 *any |= fits;
             }
@@ -108,13 +143,33 @@ mod portable {
             let more = frames.min(run.frames - frames);
             frames += more;
             let ahead = ((run.frames - frames) * run.frame_bits).div_ceil(64) as usize;
-            let later = shifted(begun, more * run.frame_bits, starts.len() + ahead);
+            let later = shifted(begun, more * run.frame_bits, windows + ahead);
             for ((both, own), later) in next.iter_mut().zip(&*begun).zip(later) {
                 *both = own & later;
             }
             std::mem::swap(&mut begun, &mut next);
         }
-        starts.copy_from_slice(&begun[..starts.len()]);
+    }
+
+    /// Marks the positions that begin one frame of this kind. Its slots are taken two at a time.
+    #[inline(always)]
+    fn fitting(plane: PlaneView, at: u64, kind: FixedSlots, fits: &mut [u64]) {
+        let count = fits.len();
+        let right_in = |slot: u32| {
+            let invert_if_low = (kind.levels >> slot & 1).wrapping_sub(1);
+            let levels = plane.whole_windows(at + u64::from(slot), count);
+            levels.map(move |level| level ^ invert_if_low)
+        };
+        let mut slots = kind.fixed;
+        let mut at_first = u64::MAX;
+        while slots != 0 {
+            let (low, high) = (slots.trailing_zeros(), slots.ilog2());
+            for ((fits, low), high) in fits.iter_mut().zip(right_in(low)).zip(right_in(high)) {
+                *fits = (*fits | at_first) & low & high;
+            }
+            slots &= !(1 << low | 1 << high);
+            at_first = 0;
+        }
     }
 
     #[inline(always)]
@@ -129,6 +184,6 @@ mod portable {
 }
 
 retarget! {
-    fn run_starts(plane: PlaneView, at: u64, run: FrameRun, starts: &mut [u64]);
+    fn run_starts(plane: PlaneView, at: u64, windows: usize, run: FrameRun, starts: &mut RunStarts);
     fn count_edges(plane: PlaneView, at: u64, windows: usize, counted: u64) -> u64;
 }

@@ -234,11 +234,12 @@ mod avx512 {
     use crate::vector::{build, zmm::fetch_ahead};
     use std::arch::x86_64::*;
 
-    #[target_feature(enable = "avx512bw,avx512vl,avx512vbmi,bmi2")]
+    #[target_feature(enable = "avx512bw,avx512vl,avx512vbmi,avx512vbmi2,bmi2")]
     pub(super) fn unpack<const SIZE: usize>(stream: &[u8], fields: Fields, out: &mut [u8]) {
         match SIZE {
             1 if fields.stride <= 7 => to_bytes(stream, fields, out),
-            1 | 2 | 4 if fields.stride <= 31 => to_integers::<SIZE>(stream, fields, out),
+            2 if fields.stride <= 31 => to_pairs(stream, fields, out),
+            1 | 4 if fields.stride <= 31 => to_integers::<SIZE>(stream, fields, out),
             _ if fields.stride <= BITS_IN_EIGHT_BYTES && SIZE == 8 => {
                 to_long_integers(stream, fields, out)
             }
@@ -263,6 +264,23 @@ mod avx512 {
         in_steps::<64, 64, 1>(stream, fields, out, step, portable::unpack::<1>);
     }
 
+    /// Two vectors take the first two bytes of each field and the next two, and are shifted as one.
+    #[target_feature(enable = "avx512bw,avx512vbmi,avx512vbmi2")]
+    fn to_pairs(stream: &[u8], fields: Fields, out: &mut [u8]) {
+        let gather: __m512i = build::<u8, 64, _>(|i| (fields.position(i / 2) / 8 + i % 2) as u8);
+        let gather_next = _mm512_add_epi8(gather, _mm512_set1_epi8(2));
+        let right: __m512i = build::<u16, 32, _>(|i| (fields.position(i) % 8) as u16);
+        let mask = _mm512_set1_epi16(low_bits(fields.width) as i16);
+        let step = |window: &[u8; 128], out: &mut [u8]| {
+            fetch_ahead(out, 0);
+            let bytes =
+                |places| _mm512_permutex2var_epi8(load(window, 0), places, load(window, 64));
+            let values = _mm512_shrdv_epi16(bytes(gather), bytes(gather_next), right);
+            store(out, 0, _mm512_and_si512(values, mask));
+        };
+        in_steps::<32, 128, 2>(stream, fields, out, step, portable::unpack::<2>);
+    }
+
     /// Each 32-bit element takes one field, which may reach a fifth byte if `SIZE` is 4.
     #[target_feature(enable = "avx512bw,avx512vl,avx512vbmi")]
     fn to_integers<const SIZE: usize>(stream: &[u8], fields: Fields, out: &mut [u8]) {
@@ -283,7 +301,6 @@ mod avx512 {
             let values = _mm512_and_si512(values, mask);
             match SIZE {
                 1 => store(out, 0, _mm512_cvtepi32_epi8(values)),
-                2 => store(out, 0, _mm512_cvtepi32_epi16(values)),
                 _ => store(out, 0, values),
             }
         };

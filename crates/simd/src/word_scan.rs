@@ -67,6 +67,23 @@ impl<'a> WordSlice<'a> {
         self.part(count..self.len())
     }
 
+    /// Fills as much of `wide` as there are words.
+    pub fn widen(self, wide: &mut [u64]) {
+        fn of_size<const SIZE: usize>(bytes: &[u8], wide: &mut [u64]) {
+            for (wide, word) in wide.iter_mut().zip(bytes.as_chunks::<SIZE>().0) {
+                let mut bytes = [0; 8];
+                bytes[..SIZE].copy_from_slice(word);
+                *wide = u64::from_le_bytes(bytes);
+            }
+        }
+        match self.size {
+            1 => of_size::<1>(self.bytes, wide),
+            2 => of_size::<2>(self.bytes, wide),
+            4 => of_size::<4>(self.bytes, wide),
+            _ => of_size::<8>(self.bytes, wide),
+        }
+    }
+
     /// Each in turn.
     #[inline]
     pub fn iter(self) -> impl Iterator<Item = u64> + 'a {

@@ -388,6 +388,17 @@ fn xor_maps_equal_their_definition() {
                     "{simd:?}, {width} bits to {out_size}"
                 );
             }
+            for size in [1, 2, 4] {
+                let mut narrow = vec![0; size * inputs.len()];
+                simd.map_columns(&map, &columns, &mut narrow, size);
+                let low = expected
+                    .iter()
+                    .map(|output| output & low_bits(8 * size as u32));
+                assert!(
+                    narrow.chunks(size).map(little_endian).eq(low),
+                    "{simd:?}, {width} bits to {size}"
+                );
+            }
             simd.map_columns(&map, &columns, bytemuck::cast_slice_mut(&mut by_columns), 8);
             assert_eq!(
                 (&by_rows, &by_columns),
@@ -523,5 +534,227 @@ fn recurrence() {
             lags,
             inverted,
         )
+    });
+}
+
+fn random_plane(rng: &mut Rng, byte_count: usize) -> Plane {
+    let mut plane = Plane::default();
+    plane.push_bytes(&bytes(rng, byte_count));
+    plane
+}
+
+fn flip(plane: &mut Plane, at: u64) {
+    plane.words_from_mut(at)[0] ^= 1 << (at % 64);
+}
+
+#[test]
+fn searches_of_words() {
+    agree(400, |simd, rng| {
+        let size = 1 << rng.usize(..4);
+        let all = low_bits(8 * size as u32);
+        let (first, step, mask) = (rng.u64(..), rng.u64(..2), (rng.u64(..) | 1) & all);
+        let count = 64 * rng.usize(1..6);
+        let mut values: Vec<u64> = (0..count as u64)
+            .map(|index| first.wrapping_add(step * index))
+            .collect();
+        for _ in 0..rng.usize(..3) {
+            values[rng.usize(..count)] = rng.u64(..);
+        }
+        let mut bytes = vec![0; size * count];
+        narrow(&values, size, &mut bytes);
+        let words = WordSlice {
+            bytes: &bytes,
+            size,
+        };
+        let mut flags = vec![0; count / 64];
+        simd.flag_unequal(words, mask, first, &mut flags);
+        let some = words.part(0..rng.usize(..=count));
+        let sought = values[rng.usize(..count)] & all;
+        (
+            flags,
+            simd.first_equal(some, sought),
+            simd.first_off_ramp(some, mask, first, step),
+        )
+    });
+}
+
+#[test]
+fn run_starts_and_count_edges() {
+    agree(300, |simd, rng| {
+        let longest_run = 1 << rng.u32(..9);
+        let plane = random_runs(rng, 20_000, 1..=longest_run);
+        let frame_bits = rng.u64(2..=64);
+        let kind = |_| FixedSlots {
+            fixed: (0..rng.usize(1..6)).fold(0, |fixed, _| fixed | 1 << rng.u64(..frame_bits)),
+            levels: [0, u64::MAX, rng.u64(..)][rng.usize(..3)],
+        };
+        let kinds = [0, 1].map(kind);
+        let run = FrameRun {
+            kinds: &kinds[..rng.usize(1..=2)],
+            frame_bits,
+            frames: rng.u64(1..=16),
+        };
+        let (at, windows) = (rng.u64(..200), rng.usize(1..=MOST_START_WINDOWS));
+        let mut starts = RunStarts::default();
+        starts.windows.fill(rng.u64(..));
+        simd.run_starts(plane.view(), at, windows, run, &mut starts);
+        let edges = simd.count_edges(plane.view(), at, windows, rng.u64(..));
+        (starts.windows[..windows].to_vec(), edges)
+    });
+}
+
+/// `link` tests the kernels for 8b/10b, since it has the code.
+#[test]
+fn blocks() {
+    agree(400, |simd, rng| {
+        let layout = BlockLayout {
+            ends_in_header: rng.bool(),
+            is_reversed: rng.bool(),
+            control_level: rng.bool(),
+        };
+        let mut plane = random_plane(rng, 20);
+        plane.set_end(rng.u64(66..160));
+        let at = plane.end();
+        let count = rng.usize(..5);
+        let mut before = plane.window(at - if layout.ends_in_header { 66 } else { 64 });
+        if layout.is_reversed {
+            before = before.reverse_bits();
+        }
+        for _ in 0..count as u64 * GROUP_BLOCKS {
+            let is_control = rng.u8(..8) == 0;
+            let word = rng.u64(..) << 8 | [0x1e, 0x78, 0xff, 0x87][rng.usize(..4)];
+            before = word ^ scrambling(word ^ scrambling(0, before), before);
+            let payload = if layout.is_reversed {
+                before.reverse_bits()
+            } else {
+                before
+            };
+            let mut fields = [
+                (
+                    if is_control == layout.control_level {
+                        0b01
+                    } else {
+                        0b10
+                    },
+                    2,
+                ),
+                (payload, 64),
+            ];
+            if layout.ends_in_header {
+                fields.reverse();
+            }
+            for (value, width) in fields {
+                plane.push(value, width);
+            }
+        }
+        let flips = rng.usize(..40).saturating_sub(10);
+        for _ in 0..flips {
+            let at = rng.u64(..plane.end());
+            flip(&mut plane, at);
+        }
+        let groups = BlockGroups {
+            layout,
+            plane: plane.view(),
+            at,
+            count,
+        };
+        let mut words = vec![0; 512 * count];
+        let clean = simd.clean_blocks(groups, &mut words);
+        assert_eq!(simd.clean_blocks(groups, &mut []), clean);
+        assert!(flips > 0 || clean.count == count);
+        words.truncate(512 * clean.count);
+        (simd.headed_groups(groups), clean, words)
+    });
+}
+
+#[test]
+fn many_loops() {
+    agree(60, |simd, rng| {
+        let run = rng.u64(2..12);
+        let step = 64 * UI / run;
+        let phase_loop = PhaseLoop::new(
+            PhaseTables::new(step - step / 50..=step + step / 50),
+            rng.usize(2..9),
+            0.42,
+            0.06,
+        );
+        let mut plane = Plane::default();
+        while plane.end() < 40_000 {
+            let length = run * rng.u64(1..4) + u64::from(rng.u8(..100) == 0);
+            plane.push_run(rng.bool(), length);
+        }
+        let mut clocks = [0; LOOPS].map(|_| {
+            let sample = 64 * rng.u64(1..200);
+            let phase = rng.u64(..) / UI * UI + sample / 64 * step + UI / 2 + rng.u64(..UI / 4);
+            Segment {
+                sample,
+                phase,
+                step,
+            }
+        });
+        let mut rows = vec![StrideRow::default(); rng.usize(..40)];
+        let troubled = simd.track_many(&plane, &phase_loop, &mut clocks, &mut rows);
+        (troubled, clocks, rows)
+    });
+}
+
+#[test]
+fn extremes() {
+    agree(400, |simd, rng| {
+        let codes = [Codes::I8, Codes::U8, Codes::I16, Codes::F32][rng.usize(..4)];
+        let count = rng.usize(..300) >> rng.usize(..8);
+        let mut samples = bytes(rng, 4 * count);
+        for sample in samples.chunks_mut(4).filter(|_| rng.u8(..4) == 0) {
+            sample.copy_from_slice(
+                &[f32::NAN, f32::INFINITY, -f32::INFINITY][count % 3].to_le_bytes(),
+            );
+        }
+        simd.extremes(&samples, codes)
+    });
+}
+
+#[test]
+fn box_muller() {
+    agree(20, |simd, rng| {
+        let count = rng.usize(..100);
+        let [mut draws, angles] = [0; 2].map(|_| Vec::from_iter((0..count).map(|_| rng.f64())));
+        simd.box_muller(&mut draws, &angles);
+        draws
+    });
+}
+
+#[test]
+fn changes_and_crossings() {
+    agree(300, |simd, rng| {
+        let pace = 0.1 + rng.f32();
+        let volts: Vec<f32> = (0..2000)
+            .map(|at| (at as f32 * pace).sin() + 0.1 * rng.f32())
+            .collect();
+        let hysteresis = 0.6 * rng.f32();
+        let mut level = false;
+        let levels = plane_of(volts.iter().map(|&volts| {
+            level = volts > if level { -hysteresis } else { hysteresis };
+            level
+        }));
+        let from = CROSSING_REACH as u64 + rng.u64(..100);
+        let mut changes = vec![0; volts.len() + SPARE_CHANGES];
+        let count = simd.list_changes(levels.view(), from..rng.u64(from..1999), &mut changes);
+        changes.truncate(count);
+        let mut times = Vec::new();
+        for batch in changes.chunks(CROSSING_BATCH) {
+            let found = simd.crossings(
+                &volts[from as usize - CROSSING_REACH..],
+                batch,
+                !levels.bit(from - 1),
+            );
+            times.extend(
+                found
+                    .samples
+                    .into_iter()
+                    .zip(found.fractions)
+                    .take(batch.len()),
+            );
+        }
+        (changes, times)
     });
 }

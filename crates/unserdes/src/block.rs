@@ -66,6 +66,7 @@ impl Fault {
 pub(crate) struct Spare {
     pub words: Buffer,
     pub starts: Vec<u64>,
+    pub pictures: Vec<Picture>,
 }
 
 /// What a block settles when its user is done with it.
@@ -97,6 +98,7 @@ impl Block {
         Spare {
             words: std::mem::take(&mut self.words),
             starts: std::mem::take(&mut self.starts),
+            pictures: std::mem::take(&mut self.pictures),
         }
     }
 

@@ -35,6 +35,10 @@ pub fn enable_mapping() {
     IS_ENABLED.store(is_safe, SeqCst);
 }
 
+pub(crate) fn is_enabled() -> bool {
+    IS_ENABLED.load(SeqCst)
+}
+
 #[derive(Debug)]
 pub(crate) struct Mapping {
     /// Declared before `map`, so that the guard forgets the addresses before they are given back.
@@ -54,7 +58,7 @@ impl Mapping {
         bytes: Range<u64>,
         lost: &Arc<AtomicBool>,
     ) -> Option<Mapping> {
-        if !IS_ENABLED.load(SeqCst) || bytes.is_empty() {
+        if !is_enabled() || bytes.is_empty() {
             return None;
         }
         // The page cache may hold the file in huge pages, and one that is covered whole takes one

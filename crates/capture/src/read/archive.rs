@@ -2,14 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::io::Read;
+use std::ops::ControlFlow;
 
 use zip::ZipArchive;
 
 use crate::block::Pumped;
 use crate::medium::FileAt;
-use crate::{Ending, FileError, Format, Input, TimeAxis, text};
+use crate::pool::{Pool, PooledBuffer};
+use crate::{Ending, FileError, Format, Input, Pass, TimeAxis, map_in_order, text};
 
 const LONGEST_SETTINGS: u64 = 1 << 20;
+/// A larger member is not unpacked ahead. sigrok's and DSView's have up to half of this.
+const LARGEST_UNPACKED: u64 = 8 << 20;
 /// After the last numbered member, this many more numbers are tried, to tell a gap from the end.
 const NUMBERS_PAST_THE_END: u64 = 16;
 
@@ -157,25 +161,52 @@ impl Members {
     pub fn read(
         &self,
         input: &Input,
+        pass: Pass,
         mut pump: impl FnMut(&mut dyn Read, Option<u64>) -> Result<Pumped, FileError>,
     ) -> Ending {
+        let threads = input.threads(pass).min(self.indices.len());
+        let pool = Pool::default();
+        let unpack_ahead = |place: usize| {
+            let unpacked = (threads > 1).then(|| self.unpack(place, &pool));
+            (place, unpacked.flatten())
+        };
         let mut zip = self.archive.zip.clone();
         let mut left = self.samples;
-        for (place, &index) in self.indices.iter().enumerate() {
-            let mut member = zip.by_index(index).map_err(|error| {
+        let mut pass_on = |place: usize, unpacked: Option<PooledBuffer>| {
+            let mut member = zip.by_index(self.indices[place]).map_err(|error| {
                 input.error(format!("a member is damaged: {error}; save it again"))
             })?;
             // Only planes of bits have a limit, and each but the last is whole.
             let is_last = place + 1 == self.indices.len();
             let bits = member.size().saturating_mul(8);
             let own = left.map(|left| if is_last { left } else { left.min(bits) });
-            match pump(&mut member, own)? {
-                Pumped::Whole => left = left.zip(own).map(|(left, own)| left - own),
-                Pumped::Short(why) => return Ok(Some(why)),
-                Pumped::Stopped => break,
+            left = left.zip(own).map(|(left, own)| left - own);
+            match unpacked {
+                Some(unpacked) => pump(&mut &unpacked.buffer[..], own),
+                None => pump(&mut member, own),
             }
-        }
-        Ok(None)
+        };
+        let take = |(place, unpacked)| match pass_on(place, unpacked) {
+            Ok(Pumped::Whole) => ControlFlow::Continue(()),
+            Ok(Pumped::Short(why)) => ControlFlow::Break(Ok(Some(why))),
+            Ok(Pumped::Stopped) => ControlFlow::Break(Ok(None)),
+            Err(error) => ControlFlow::Break(Err(error)),
+        };
+        let ended = map_in_order(threads, 0..self.indices.len(), unpack_ahead, take);
+        ended.break_value().unwrap_or(Ok(None))
+    }
+
+    /// `None` if it is large or damaged. It is then read in its turn, which tells what is wrong.
+    fn unpack(&self, place: usize, pool: &Pool) -> Option<PooledBuffer> {
+        let mut zip = self.archive.zip.clone();
+        let mut member = zip.by_index(self.indices[place]).ok()?;
+        let size = Some(member.size()).filter(|&size| size <= LARGEST_UNPACKED)?;
+        let mut unpacked = PooledBuffer::take_from(pool);
+        member
+            .read_exact(unpacked.buffer.grow(size as usize))
+            .ok()?;
+        // Its checksum is tested at its end.
+        (member.read(&mut [0]).ok()? == 0).then_some(unpacked)
     }
 }
 

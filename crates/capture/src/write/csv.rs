@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use unserdes_simd::{Buffer, XorMap};
 
 use super::annotated::{Stretch, Word, WordFormat};
-use super::digits::{NUMBER_BYTES, Pen};
+use super::digits::{HighDigits, PEN_ROOM, Pen};
 use super::track::{SampleFormat, Track};
 use super::{Field, push_decimal};
 use crate::pool::{Pool, PooledBuffer};
@@ -31,10 +31,10 @@ fn cell(text: &str) -> String {
 }
 
 fn push_seconds(text: &mut Vec<u8>, seconds: f64) {
-    let mut room = [0; NUMBER_BYTES];
+    let mut room = [0; PEN_ROOM];
     let mut pen = Pen::new(&mut room);
     pen.seconds(seconds);
-    let length = pen.written;
+    let length = pen.written();
     text.extend(&room[..length]);
 }
 
@@ -45,48 +45,81 @@ struct RowForm {
 }
 
 impl RowForm {
-    /// The most that a row takes, apart from its flags.
-    fn room(&self) -> usize {
-        NUMBER_BYTES * (3 + self.fields.len())
+    /// The most that so many rows take or write over, apart from their flags.
+    fn room(&self, rows: usize) -> usize {
+        /// A time with its sign, or a shorter number, and its comma.
+        const CELL_BYTES: usize = 40;
+        rows * CELL_BYTES * (3 + self.fields.len()) + PEN_ROOM
     }
 
+    /// Writes what comes before the flags, and says how long that is.
     #[inline(always)]
-    fn write(&self, pen: &mut Pen, time_s: Option<f64>, sample: u64, value: u64, flags: &[u8]) {
+    fn write_start(
+        &self,
+        room: &mut [u8],
+        time_s: Option<f64>,
+        sample: u64,
+        value: u64,
+        high: &mut HighDigits,
+    ) -> usize {
+        let mut pen = Pen::new(room);
         if let Some(time) = time_s {
             pen.seconds(time);
         }
         pen.text(b",");
-        pen.decimal(sample);
+        pen.decimal_near(sample, high);
         pen.text(b",0x");
         pen.hex(value, self.digits);
         pen.text(b",");
-        pen.text(flags);
+        pen.written()
+    }
+
+    /// The same for what comes after them.
+    #[inline(always)]
+    fn write_end(&self, room: &mut [u8], value: u64) -> usize {
+        let mut length = 0;
         for field in &self.fields {
+            let mut pen = Pen::new(&mut room[length..]);
             pen.text(b",");
             pen.decimal(field.apply(value));
+            length += pen.written();
         }
-        pen.text(b"\n");
+        room[length] = b'\n';
+        length + 1
     }
 
     /// Appends the rows of words that have no flags.
     fn append(&self, words: Stretch, text: &mut Buffer) {
         /// Rows that are given room at a time, since they use little of it.
         const STEP: usize = 256;
+        let mut high = HighDigits::default();
+        let mut values = [0; STEP];
         for first in (0..words.len()).step_by(STEP) {
             let words = words.part(first..words.len().min(first + STEP));
+            words.values.widen(&mut values);
             let before = text.len();
-            let mut pen = Pen::new(text.grow(words.len() * self.room()));
-            for (index, &sample) in words.starts.iter().enumerate() {
-                self.write(
-                    &mut pen,
-                    words.time_s(sample),
-                    sample,
-                    words.values.get(index),
-                    b"",
-                );
+            let room = text.grow(self.room(words.len()));
+            let mut length = 0;
+            let rows = words.starts.iter().zip(&values);
+            // The plainest rows have a loop of their own, which keeps all it needs in registers.
+            if words.axis.rate.is_none() && self.fields.is_empty() {
+                for (&sample, &value) in rows {
+                    length += self.write_start(&mut room[length..], None, sample, value, &mut high);
+                    room[length] = b'\n';
+                    length += 1;
+                }
+            } else {
+                let mut times_s = [None; STEP];
+                for (time_s, &sample) in times_s.iter_mut().zip(words.starts) {
+                    *time_s = words.time_s(sample);
+                }
+                for ((&sample, &value), &time_s) in rows.zip(&times_s) {
+                    length +=
+                        self.write_start(&mut room[length..], time_s, sample, value, &mut high);
+                    length += self.write_end(&mut room[length..], value);
+                }
             }
-            let length = before + pen.written;
-            text.truncate(length);
+            text.truncate(before + length);
         }
     }
 }
@@ -134,16 +167,15 @@ impl WordFormat for CsvWords {
         flags.dedup();
         let flags = flags.join(" ");
         let before = self.text.len();
-        let mut pen = Pen::new(self.text.grow(self.form.room() + flags.len()));
-        self.form.write(
-            &mut pen,
-            word.time_s,
-            word.sample,
-            word.value,
-            flags.as_bytes(),
-        );
-        let length = before + pen.written;
-        self.text.truncate(length);
+        let room = self.text.grow(self.form.room(1) + flags.len());
+        let high = &mut HighDigits::default();
+        let mut length = self
+            .form
+            .write_start(room, word.time_s, word.sample, word.value, high);
+        room[length..][..flags.len()].copy_from_slice(flags.as_bytes());
+        length += flags.len();
+        length += self.form.write_end(&mut room[length..], word.value);
+        self.text.truncate(before + length);
         self.flush_if_full()
     }
 

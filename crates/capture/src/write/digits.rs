@@ -1,30 +1,55 @@
 //! Numbers as text, eight digits at a time.
 //!
-//! Eight digits are worked out side by side in one integer, and stored whole. Those that are not
+//! Eight digits are put together in one integer, and stored whole. Those that are not
 //! wanted are shifted out, or are written over by what comes next.
 
 const EIGHT_DIGITS: u64 = 100_000_000;
 const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
 const FEMTOSECONDS: u64 = 10u64.pow(15);
 
-/// The most that one number takes or writes over.
-pub(super) const NUMBER_BYTES: usize = 48;
+/// A pen writes under 256 bytes, and needs this much room.
+pub(super) const PEN_ROOM: usize = 256 + 8;
 
-/// Writes text into room that is known to be enough.
+/// Writes a few numbers. Its place is a byte, so it needs no check against the end of its room.
 pub(super) struct Pen<'a> {
-    room: &'a mut [u8],
-    pub written: usize,
+    room: &'a mut [u8; PEN_ROOM],
+    written: u8,
 }
 
-/// A digit in each byte, the highest first, of a value under a hundred million. Each step halves
-/// every group of digits, with a multiplication in the place of a division.
+/// The digits that the last large number had before its last eight, which the next often shares.
+#[derive(Clone, Copy, Default)]
+pub(super) struct HighDigits {
+    value: u64,
+    text: u64,
+    length: u32,
+}
+
+/// The four digits of each value under ten thousand, a byte each and the highest first.
+static FOUR_DIGITS: [u32; 10_000] = {
+    let mut table = [0; 10_000];
+    let mut value = 0;
+    while value < 10_000 {
+        table[value as usize] =
+            (value / 1000) | (value / 100 % 10) << 8 | (value / 10 % 10) << 16 | (value % 10) << 24;
+        value += 1;
+    }
+    table
+};
+
+/// The same for a value under a hundred million.
 #[inline(always)]
 fn decimal_digits(value: u64) -> u64 {
-    let fours = (value / 10_000) | (value % 10_000) << 32;
-    let hundreds = (fours * 5243) >> 19 & 0x7f_0000_007f;
-    let twos = hundreds | (fours - 100 * hundreds) << 16;
-    let tens = (twos * 103) >> 10 & 0x000f_000f_000f_000f;
-    tens | (twos - 10 * tens) << 8
+    let value = value as u32;
+    let high = FOUR_DIGITS[(value / 10_000) as usize];
+    u64::from(high) | u64::from(FOUR_DIGITS[(value % 10_000) as usize]) << 32
+}
+
+/// The text of a value from one up to a hundred million, and its length.
+#[inline(always)]
+fn short_text(value: u64) -> (u64, u32) {
+    let digits = decimal_digits(value);
+    let zeros = digits.trailing_zeros() / 8;
+    ((digits + ZEROS) >> (8 * zeros), 8 - zeros)
 }
 
 /// The text of 32 bits.
@@ -39,47 +64,60 @@ fn hex_text(value: u64) -> u64 {
 }
 
 impl<'a> Pen<'a> {
+    #[inline(always)]
     pub fn new(room: &'a mut [u8]) -> Pen<'a> {
-        Pen { room, written: 0 }
+        Pen {
+            room: room.first_chunk_mut().expect("the caller makes room"),
+            written: 0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn written(self) -> usize {
+        self.written.into()
     }
 
     /// The first `count` of eight characters.
     #[inline(always)]
     fn characters(&mut self, text: u64, count: u32) {
-        self.room[self.written..][..8].copy_from_slice(&text.to_le_bytes());
-        self.written += count as usize;
+        self.room[usize::from(self.written)..][..8].copy_from_slice(&text.to_le_bytes());
+        self.written += count as u8;
     }
 
+    /// Up to eight bytes.
     #[inline(always)]
-    pub fn text(&mut self, text: &[u8]) {
-        self.room[self.written..][..text.len()].copy_from_slice(text);
-        self.written += text.len();
-    }
-
-    /// A value under a hundred million, with no leading zeros.
-    #[inline(always)]
-    fn short_decimal(&mut self, value: u64) {
-        if value < 10 {
-            return self.characters(ZEROS + value, 1);
-        }
-        let digits = decimal_digits(value);
-        let zeros = digits.trailing_zeros() / 8;
-        self.characters((digits + ZEROS) >> (8 * zeros), 8 - zeros);
+    pub fn text<const BYTES: usize>(&mut self, text: &[u8; BYTES]) {
+        self.room[usize::from(self.written)..][..BYTES].copy_from_slice(text);
+        self.written += BYTES as u8;
     }
 
     #[inline(always)]
     pub fn decimal(&mut self, value: u64) {
-        let high = value / EIGHT_DIGITS;
-        if high == 0 {
-            return self.short_decimal(value);
-        }
-        if high < EIGHT_DIGITS {
-            self.short_decimal(high);
+        if value < 10 {
+            self.characters(ZEROS + value, 1);
+        } else if value < EIGHT_DIGITS {
+            let (text, length) = short_text(value);
+            self.characters(text, length);
         } else {
-            self.short_decimal(high / EIGHT_DIGITS);
-            self.characters(decimal_digits(high % EIGHT_DIGITS) + ZEROS, 8);
+            let mut buffer = itoa::Buffer::new();
+            let digits = buffer.format(value).as_bytes();
+            self.room[usize::from(self.written)..][..digits.len()].copy_from_slice(digits);
+            self.written += digits.len() as u8;
         }
-        self.characters(decimal_digits(value % EIGHT_DIGITS) + ZEROS, 8);
+    }
+
+    /// The same, for one of many large values that are near each other.
+    #[inline(always)]
+    pub fn decimal_near(&mut self, value: u64, high: &mut HighDigits) {
+        if high.length == 0 || value.wrapping_sub(high.value) >= EIGHT_DIGITS {
+            if !(EIGHT_DIGITS..EIGHT_DIGITS * EIGHT_DIGITS).contains(&value) {
+                return self.decimal(value);
+            }
+            high.value = value - value % EIGHT_DIGITS;
+            (high.text, high.length) = short_text(value / EIGHT_DIGITS);
+        }
+        self.characters(high.text, high.length);
+        self.characters(decimal_digits(value - high.value) + ZEROS, 8);
     }
 
     /// The low `digits` of a value: from 1 to 16.
@@ -121,7 +159,7 @@ impl<'a> Pen<'a> {
         let point = self.written;
         self.characters((high + ZEROS) & !0xff | u64::from(b'.'), 8);
         self.characters(low + ZEROS, 8);
-        self.written = point + length as usize;
+        self.written = point + length as u8;
     }
 }
 
@@ -130,20 +168,29 @@ mod tests {
     use super::*;
 
     fn written(write: impl FnOnce(&mut Pen)) -> String {
-        let mut room = [0; NUMBER_BYTES];
+        let mut room = [0; PEN_ROOM];
         let mut pen = Pen::new(&mut room);
         write(&mut pen);
-        let length = pen.written;
+        let length = pen.written();
         String::from_utf8(room[..length].to_vec()).unwrap()
     }
 
     #[test]
     fn integers_are_as_the_standard_library_writes_them() {
         let mut rng = fastrand::Rng::with_seed(1);
+        let mut high = HighDigits::default();
         let powers = (0..20).flat_map(|power| [10u64.pow(power) - 1, 10u64.pow(power)]);
         let random = (0..20_000).map(|index| rng.u64(..) >> (index % 64));
-        for value in powers.chain(random).chain(0..10_000) {
+        for value in powers
+            .chain(random)
+            .chain(0..10_000)
+            .chain(199_999_990..200_000_010)
+        {
             assert_eq!(written(|pen| pen.decimal(value)), value.to_string());
+            assert_eq!(
+                written(|pen| pen.decimal_near(value, &mut high)),
+                value.to_string()
+            );
             let digits = value as usize % 16 + 1;
             assert_eq!(
                 written(|pen| pen.hex(value, digits as u32)),

@@ -57,27 +57,72 @@ impl Raw {
 
     fn pack_volts(&mut self, columns: &[Column], number: Number) {
         let size = number.bytes();
-        let rows = self
-            .bytes
-            .grow(columns[0].count() as usize * columns.len() * size)
-            .chunks_exact_mut(columns.len() * size);
-        for (at, row) in rows.enumerate() {
-            for (column, out) in columns.iter().zip(row.chunks_exact_mut(size)) {
-                let volts = match column {
-                    Column::Analog(volts) => volts[at],
-                    Column::Logic(plane) if plane.bit(at as u64) => FULL_SCALE / 2.0,
-                    Column::Logic(_) => -FULL_SCALE / 2.0,
-                };
-                let code = |range: f32| (volts / FULL_SCALE * range).round();
-                match number {
-                    Number::I8 => out[0] = code(128.0) as i8 as u8,
-                    Number::U8 => out[0] = (code(128.0) + 128.0) as u8,
-                    Number::I16 => out.copy_from_slice(&(code(32768.0) as i16).to_le_bytes()),
-                    _ => out.copy_from_slice(&volts.to_le_bytes()),
+        let row_bytes = columns.len() * size;
+        let rows = self.bytes.grow(columns[0].count() as usize * row_bytes);
+        for (index, column) in columns.iter().enumerate() {
+            let of_logic: Vec<f32>;
+            let volts = match column {
+                Column::Analog(volts) => volts,
+                Column::Logic(plane) => {
+                    let level = |at| {
+                        if plane.bit(at) {
+                            FULL_SCALE / 2.0
+                        } else {
+                            -FULL_SCALE / 2.0
+                        }
+                    };
+                    of_logic = (0..plane.end()).map(level).collect();
+                    &of_logic
                 }
+            };
+            let stored = stored_as(volts, number);
+            if columns.len() == 1 {
+                rows.copy_from_slice(&stored);
+                break;
+            }
+            for (row, sample) in rows
+                .chunks_exact_mut(row_bytes)
+                .zip(stored.chunks_exact(size))
+            {
+                row[index * size..][..size].copy_from_slice(sample);
             }
         }
     }
+}
+
+/// The bytes of each sample in turn.
+fn stored_as(volts: &[f32], number: Number) -> Vec<u8> {
+    let samples = volts.iter();
+    match number {
+        Number::I8 => samples.map(|&volts| code_of(volts, 128.0) as u8).collect(),
+        Number::U8 => samples
+            .map(|&volts| (code_of(volts, 128.0) + 128) as u8)
+            .collect(),
+        Number::I16 => samples
+            .flat_map(|&volts| (code_of(volts, 32768.0) as i16).to_le_bytes())
+            .collect(),
+        _ => bytemuck::cast_slice(volts).to_vec(),
+    }
+}
+
+/// The nearest code from `-range` up to `range`, with ties away from zero.
+///
+/// `round` is a call on the baseline instruction set, and a cast does not turn into vectors. So the
+/// fraction is pushed out by an addition, which takes ties to even, and those are then put right.
+#[inline]
+fn code_of(volts: f32, range: f32) -> i32 {
+    /// 1.5 x 2^23. A sum with this has no room for a fraction, and its low bits hold the integer.
+    const PAST_FRACTIONS: f32 = 12_582_912.0;
+    let exact = if volts.is_nan() {
+        0.0
+    } else {
+        volts / FULL_SCALE * range
+    };
+    let exact = exact.clamp(-range, range - 1.0);
+    let even = exact + PAST_FRACTIONS;
+    let rest = exact - (even - PAST_FRACTIONS);
+    let away = i32::from((rest == 0.5) & (exact > 0.0)) - i32::from((rest == -0.5) & (exact < 0.0));
+    even.to_bits() as i32 - PAST_FRACTIONS.to_bits() as i32 + away
 }
 
 impl SampleFormat for Raw {
@@ -104,6 +149,23 @@ impl SampleFormat for Raw {
         match self.sink {
             RawSink::Plain(output) | RawSink::Hex(output) => output.finish(),
             RawSink::Npy(npy) => npy.finish(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn codes_are_rounded_and_clipped_as_a_cast_would() {
+        let quarters = (-600..600).map(|quarters| quarters as f32 / 512.0);
+        for volts in quarters.chain([f32::NAN, f32::INFINITY, f32::MIN]) {
+            assert_eq!(
+                code_of(volts, 128.0),
+                i32::from((volts * 128.0).round() as i8),
+                "{volts}"
+            );
         }
     }
 }

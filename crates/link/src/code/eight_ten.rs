@@ -195,4 +195,68 @@ mod tests {
     fn there_are_256_bytes_and_12_controls() {
         assert_eq!((0..=u16::MAX).filter(|&word| is_word(word)).count(), 268);
     }
+
+    /// One symbol of any ten bits is planted among good ones, so every entry of the tables is met.
+    #[test]
+    fn the_kernels_agree_with_the_table_on_every_symbol() {
+        use unserdes_simd::{Plane, Simd, SymbolGroups};
+
+        let mut rng = fastrand::Rng::with_seed(1);
+        let words: Vec<u16> = (0..2 * CONTROL).filter(|&word| is_word(word)).collect();
+        for order in [BitOrder::Standard, BitOrder::Reversed] {
+            for (planted, start) in
+                (0..1024).flat_map(|bits| [false, true].map(|start| (bits, start)))
+            {
+                let place = rng.usize(..128);
+                let mut plane = Plane::default();
+                plane.push(0, rng.u32(1..9));
+                let at = plane.end();
+                let mut positive = Some(start);
+                let mut sent = Vec::new();
+                let mut first_wrong = None;
+                for index in 0..128 {
+                    let good = encode(words[rng.usize(..words.len())], positive.unwrap_or(false)).0;
+                    let bits = if index == place {
+                        planted
+                    } else {
+                        in_order(good, order)
+                    };
+                    plane.push(bits.into(), 10);
+                    let symbol = symbols_in(order)[usize::from(bits)];
+                    if !symbol.check(&mut positive) {
+                        first_wrong.get_or_insert(index);
+                    }
+                    sent.push(symbol.word);
+                }
+                let clean_count = first_wrong.map_or(2, |index| index / 64);
+                sent.truncate(64 * clean_count);
+                let is_valid = symbols_in(order)[usize::from(planted)].is_valid();
+                let groups = SymbolGroups {
+                    tables: tables_in(order),
+                    plane: plane.view(),
+                    at,
+                    count: 2,
+                };
+                for simd in Simd::available() {
+                    let mut decoded = [0u16; 128];
+                    let clean = simd.clean_groups(
+                        groups,
+                        Some(start),
+                        bytemuck::cast_slice_mut(&mut decoded),
+                    );
+                    assert_eq!(clean.count, clean_count, "{simd:?}, {planted:010b}");
+                    assert_eq!(decoded[..sent.len()], sent);
+                    assert_eq!(
+                        clean.commas,
+                        sent.iter().filter(|&&word| is_comma(word)).count() as u64
+                    );
+                    assert!(first_wrong.is_some() || clean.is_positive == positive);
+                    assert_eq!(
+                        simd.valid_groups(groups),
+                        if is_valid { 2 } else { place / 64 }
+                    );
+                }
+            }
+        }
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use unserdes_simd::{Buffer, Simd, Slots, little_endian, low_bits, narrow};
+use unserdes_simd::{Buffer, Plane, Simd, Slots, little_endian, low_bits, narrow};
 
 use crate::bit_sets::bytes_for;
 use crate::code::tile_map::{TILE_SIDE, TileMap};
@@ -104,6 +104,13 @@ impl ClockedEncoder {
                 *lane |= u128::from(slots) << tile.slots.start;
             }
         }
+    }
+
+    pub fn append_to(&mut self, rows: &[u8], tiles: &mut [u64], planes: &mut [Plane]) {
+        let mut line = Buffer::default();
+        self.encode(rows, tiles, &mut line);
+        let channels: Vec<u32> = (0..planes.len() as u32).collect();
+        self.simd.slice(&line, self.sample_bytes, &channels, planes);
     }
 
     /// Makes the tile at `index` for each row.

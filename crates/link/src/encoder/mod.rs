@@ -3,7 +3,7 @@
 mod clocked;
 mod serial;
 
-use unserdes_simd::{Buffer, Simd};
+use unserdes_simd::{Buffer, Plane, Simd};
 
 use crate::model::Link;
 use clocked::{ClockedEncoder, RunningDisparity};
@@ -72,6 +72,21 @@ impl Encoder {
         match &mut self.lanes {
             Lanes::Serial(serial) => lanes[0] = serial.frame(word),
             Lanes::Clocked(clocked) => clocked.frame(word, lanes),
+        }
+    }
+
+    /// The same for many words, with a plane for each lane and any clock lane. They are emptied first.
+    pub fn frames(&mut self, words: &[u8], planes: &mut [Plane]) {
+        for plane in planes.iter_mut() {
+            plane.restart_at(0);
+        }
+        let mut frames = [0; BATCH_WORDS];
+        for words in words.chunks(BATCH_WORDS * self.row_bytes) {
+            let frames = &mut frames[..words.len() / self.row_bytes];
+            match &mut self.lanes {
+                Lanes::Serial(serial) => serial.append_to(words, frames, &mut planes[0]),
+                Lanes::Clocked(clocked) => clocked.append_to(words, frames, planes),
+            }
         }
     }
 

@@ -110,6 +110,12 @@ impl SerialEncoder {
         bits & ((1 << self.frame_bits) - 1)
     }
 
+    pub fn append_to(&mut self, words: &[u8], frames: &mut [u64], plane: &mut Plane) {
+        std::mem::swap(&mut self.plane, plane);
+        self.push_frames(words, frames);
+        std::mem::swap(&mut self.plane, plane);
+    }
+
     /// Moves on in the sequence as if this many words had been sent.
     pub fn skip(&mut self, words: usize) {
         if let Method::Map { map, .. } = &self.method {

@@ -8,6 +8,7 @@ use crate::bit_sets::{bits_of, set_bits};
 #[derive(Clone, Debug)]
 pub(super) struct FramePattern {
     pub slots: FixedSlots,
+    fixed_count: u32,
     /// The same slots for the kernels.
     pub for_kernels: Pattern,
 }
@@ -35,6 +36,7 @@ impl FramePattern {
                 fixed: bits_of(slots.iter().map(Option::is_some)),
                 levels: bits_of(slots.iter().map(|&slot| slot == Some(true))),
             },
+            fixed_count: slots.iter().flatten().count() as u32,
             for_kernels: Pattern::new(slots),
         }
     }
@@ -68,6 +70,6 @@ impl FramePattern {
 
     /// The frames in a row that noise would imitate at one position in `2^odds`.
     pub fn frames_for(&self, odds: Odds) -> u64 {
-        (odds as u64).div_ceil(self.slots.fixed.count_ones().into())
+        (odds as u32).div_ceil(self.fixed_count).into()
     }
 }

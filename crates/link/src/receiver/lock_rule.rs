@@ -179,3 +179,18 @@ fn by_code_errors(view: View, code: LineCode, from: u64) -> Result<Ruling, Needs
         Ruling::LostBy(from)
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn runs_end_where_enough_flags_have_come_in_a_row() {
+        let flags = 0b0111_1101_1100_1011;
+        assert_eq!(ends_of_runs(flags, 1), flags);
+        assert_eq!(ends_of_runs(flags, 3), 0b0111_0001_0000_0000);
+        assert_eq!(ends_of_runs(flags, 5), 0b0100_0000_0000_0000);
+        assert_eq!(ends_of_runs(u128::MAX, 128), 1 << 127);
+        assert_eq!(ends_of_runs(u128::MAX, 1000), 0);
+    }
+}

@@ -5,7 +5,7 @@
 //!    bar is lower where a signal is expected than in the middle of a long noise.
 //! 3. Once the alignment is settled, [`look_back`] recovers the frames before the seed.
 
-use unserdes_simd::{FixedSlots, FrameRun, MOST_START_WINDOWS, WordSlice, low_bits};
+use unserdes_simd::{FixedSlots, FrameRun, MOST_START_WINDOWS, RunStarts, WordSlice, low_bits};
 
 use super::frame_pattern::Odds;
 use super::view::{NeedsMore, PADDING_BITS, View};
@@ -54,8 +54,8 @@ impl FrameSearch {
         let looked_at = 64 + trusted.max(DESKEW_FRAMES) * view.frame_bits;
         let deskew_words: Vec<FixedSlots> =
             view.rules.deskew.iter().map(|word| word.slots).collect();
-        let mut seeds = [0; MOST_START_WINDOWS];
-        let mut deskews = [0; MOST_START_WINDOWS];
+        let mut seeds = RunStarts::default();
+        let mut deskews = RunStarts::default();
         // Frames often come back at once, so the search begins with small steps.
         let mut step = 2;
         while self.at < view.end {
@@ -69,10 +69,11 @@ impl FrameSearch {
                 view,
                 &[view.rules.pattern.slots],
                 trusted,
-                &mut seeds[..count],
+                count,
+                &mut seeds,
             );
-            self.mark_runs(view, &deskew_words, DESKEW_FRAMES, &mut deskews[..count]);
-            if let Some(found) = self.try_starts(view, &seeds, &deskews, count)? {
+            self.mark_runs(view, &deskew_words, DESKEW_FRAMES, count, &mut deskews);
+            if let Some(found) = self.try_starts(view, &seeds.windows, &deskews.windows, count)? {
                 return Ok(found);
             }
         }
@@ -83,8 +84,15 @@ impl FrameSearch {
         }
     }
 
-    /// Marks which of the next positions begin so many `frames` in a row that are of these `kinds`.
-    fn mark_runs(&self, view: View, kinds: &[FixedSlots], frames: u64, starts: &mut [u64]) {
+    /// Marks which positions of the next `count` windows begin so many `frames` in a row that are of these `kinds`.
+    fn mark_runs(
+        &self,
+        view: View,
+        kinds: &[FixedSlots],
+        frames: u64,
+        count: usize,
+        starts: &mut RunStarts,
+    ) {
         if kinds.is_empty() {
             return;
         }
@@ -95,10 +103,12 @@ impl FrameSearch {
                 frame_bits: view.frame_bits,
                 frames,
             };
-            view.rules.simd.run_starts(view.plane, self.at, run, starts);
+            view.rules
+                .simd
+                .run_starts(view.plane, self.at, count, run, starts);
         }
         // Only at a capture's end is there no room, and there windows come singly.
-        starts[0] &= low_bits(with_room.min(64) as u32);
+        starts.windows[0] &= low_bits(with_room.min(64) as u32);
     }
 
     /// Moves on to the first marked position that begins a run, or else past `count` windows.
@@ -111,7 +121,8 @@ impl FrameSearch {
     ) -> Result<Option<Found>, NeedsMore> {
         let from = self.at;
         let mut marked = [0; MOST_START_WINDOWS / 64];
-        for starts in [seeds, deskews] {
+        let kinds = 1 + usize::from(!view.rules.deskew.is_empty());
+        for starts in &[seeds, deskews][..kinds] {
             let mut own = [0; MOST_START_WINDOWS / 64];
             let words = WordSlice::of(&starts[..count.next_multiple_of(64)]);
             view.rules.simd.flag_unequal(words, u64::MAX, 0, &mut own);
@@ -163,8 +174,9 @@ impl FrameSearch {
         let is_expected = || seed < self.expected_until || view.has_silence(before(3)..before(1));
         let if_expected = frames_for(Odds::Expected);
         let anywhere = frames_for(Odds::Anywhere);
-        let mut score = 0;
-        for at in (0..REACH_FRAMES).map(|frame| seed + frame * view.frame_bits) {
+        // It is a seed for its first frames being good.
+        let mut score = frames_for(Odds::Trust) - 1;
+        for at in (score as u64..REACH_FRAMES).map(|frame| seed + frame * view.frame_bits) {
             if !view.holds_frame(at)? {
                 return Ok(score >= frames_for(Odds::LastChance) && is_expected());
             }

@@ -369,3 +369,79 @@ fn a_ramp_that_gives_way_to_an_idle_word_is_no_slip() {
     .concat();
     assert_eq!(receive("ds92lv16", &line).kinds(), [Kind::Lock]);
 }
+
+/// With thick faults, a loss of lock and noise on the way.
+#[test]
+fn reading_in_place_and_folding_bad_frames_change_no_word_or_event() {
+    let mut line = start_stop(&varied(60_000, 16));
+    for frame in (9000..20_000).step_by(2) {
+        line[18 * frame] = false;
+    }
+    for frame in (30_000..31_000).step_by(7) {
+        line[18 * frame + 17] = true;
+    }
+    let noise = varied(5001, 1).into_iter().map(|bit| bit == 1);
+    line.splice(18 * 40_000..18 * 40_000, noise);
+    let link = link("ds92lv16");
+    let expected = receive_in_blocks(&link, &[&line], None, usize::MAX);
+
+    let mut stored = Plane::default();
+    for &level in &line {
+        stored.push(level.into(), 1);
+    }
+    let setup = Setup {
+        samples_per_bit: Some(PlaneSamples::ONE),
+        keep: Keep::Words,
+        ..Setup::default()
+    };
+    let mut decoder = Decoder::new(Simd::best(), &link, &setup);
+    let mut findings = Findings {
+        may_fold: true,
+        ..Findings::default()
+    };
+    let mut in_place = 0;
+    for start in (0..stored.end()).step_by(100_000) {
+        let piece = start..stored.end().min(start + 100_000);
+        if decoder.feed_in_place(stored.bytes_from(0), piece.clone(), &mut findings, |_| {
+            false
+        }) {
+            in_place += 1;
+        } else {
+            decoder.feed(|planes| planes[0].push_from(&stored, piece));
+        }
+        let _ = decoder.drain(&mut findings, |_| ControlFlow::Continue(()));
+    }
+    decoder.finish();
+    let _ = decoder.drain(&mut findings, |_| ControlFlow::Continue(()));
+
+    assert!(in_place >= 9 && findings.events.len() < 50);
+    let mut events = findings.events.clone();
+    for frames in findings.bad_frames.iter().rev() {
+        events.splice(frames.after_events..frames.after_events, frames.events());
+    }
+    assert_eq!(events, expected.events);
+    assert!(
+        findings
+            .words
+            .chunks(2)
+            .map(little_endian)
+            .eq(expected.words)
+    );
+}
+
+#[test]
+fn a_code_is_found_at_once_after_a_long_noise_or_clock() {
+    let words: Vec<u64> = varied(300, 8)
+        .chunks(10)
+        .flat_map(|ten| [&[0x1bc], ten].concat())
+        .collect();
+    let noise: Vec<bool> = varied(50_001, 1).into_iter().map(|bit| bit == 1).collect();
+    let clock: Vec<bool> = (0..50_000)
+        .map(|at| at % 2 == 0)
+        .chain([false; 13])
+        .collect();
+    for before in [noise, clock] {
+        let received = receive("8b10b", &[before, symbols(&words)].concat());
+        assert!(received.words.ends_with(&words) && received.words.len() < words.len() + 8);
+    }
+}

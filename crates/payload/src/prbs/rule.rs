@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use unserdes_simd::{Plane, Simd};
+use unserdes_simd::{Plane, Simd, low_bits};
 
 /// The bits at the end of a candidate stretch that are tried before the rest.
 const PROBE_BITS: u64 = 16;
@@ -42,6 +42,30 @@ impl Polynomial {
                 rule.find(simd, plane, range.clone(), UNLIKELY_BITS),
                 Search::Found(_)
             )
+        })
+    }
+
+    /// Its [`bits`](Self::bits) in words of up to 64 bits, the earliest bit lowest.
+    ///
+    /// A sequence also follows the square of its polynomial, whose lags are twice as long. With lags
+    /// of over 32 bits, that many come at a time.
+    pub fn words(self, word_bits: u32) -> impl Iterator<Item = u64> {
+        let doublings = (127 / self.order).ilog2();
+        let (far, near) = (self.order << doublings, self.tap << doublings);
+        let first_bits = self
+            .bits()
+            .zip(0..far)
+            .map(|(bit, at)| u128::from(bit) << at);
+        let mut ahead: u128 = first_bits.sum();
+        let mut take = move |count: u32| {
+            let taken = ahead as u64 & low_bits(count);
+            let new = taken ^ (ahead >> (far - near)) as u64 & low_bits(count);
+            ahead = ahead >> count | u128::from(new) << (far - count);
+            taken
+        };
+        std::iter::repeat_with(move || match word_bits {
+            ..=32 => take(word_bits),
+            _ => take(32) | take(word_bits - 32) << 32,
         })
     }
 
@@ -143,6 +167,17 @@ mod tests {
             };
             let search = rule.find(Simd::best(), &plane, 0..1000, 96);
             assert_eq!(search, Search::ResumeAt(1000 - u64::from(polynomial.order)));
+        }
+    }
+
+    #[test]
+    fn words_are_the_bits_in_turn() {
+        for polynomial in Polynomial::all() {
+            for width in [1, 10, 32, 33, 64] {
+                let bits_of = |word: u64| (0..width).map(move |bit| word >> bit & 1 == 1);
+                let bits = polynomial.words(width).flat_map(bits_of);
+                assert!(bits.take(2000).eq(polynomial.bits().take(2000)));
+            }
         }
     }
 }

@@ -150,10 +150,21 @@ impl Picture {
         let pixels = (self.values.len() / self.colours).max(1) as f64;
         let mut distances = 0.0;
         for colour in 0..self.colours {
-            let values = self.values.iter().skip(colour).step_by(self.colours);
-            let values = values.map(|&value| f64::from(value));
-            let mean = values.clone().sum::<f64>() / pixels;
-            distances += values.map(|value| (value - mean).abs()).sum::<f64>();
+            let mut counts = vec![0u32; 1 << self.depth];
+            for pixel in self.values.chunks_exact(self.colours) {
+                counts[usize::from(pixel[colour])] += 1;
+            }
+            let levels = (0u32..)
+                .zip(&counts)
+                .map(|(value, &count)| [value, count].map(f64::from));
+            let mean = levels
+                .clone()
+                .map(|[value, count]| value * count)
+                .sum::<f64>()
+                / pixels;
+            distances += levels
+                .map(|[value, count]| (value - mean).abs() * count)
+                .sum::<f64>();
         }
         distances / self.values.len().max(1) as f64 / f64::from(1u32 << self.depth)
     }
@@ -162,10 +173,13 @@ impl Picture {
     /// raises it.
     pub fn roughness(&self) -> f64 {
         let rows = self.values.chunks(self.width * self.colours);
-        let steps: u64 = rows
-            .flat_map(|row| row.iter().zip(&row[self.colours..]))
-            .map(|(left, right)| u64::from(left.abs_diff(*right)))
-            .sum();
+        let steps_in = |row: &[u16]| -> u32 {
+            let neighbours = row.iter().zip(&row[self.colours..]);
+            neighbours
+                .map(|(left, right)| u32::from(left.abs_diff(*right)))
+                .sum()
+        };
+        let steps: u64 = rows.map(|row| u64::from(steps_in(row))).sum();
         steps as f64 / self.values.len().max(1) as f64 / f64::from(1u32 << self.depth)
     }
 }
@@ -193,7 +207,26 @@ mod tests {
     #[test]
     fn raw_video_is_cut_and_filled_to_size() {
         let picture = grey(8, [1, 2, 3, 4]);
-        assert_eq!(picture.to_rgb24(3, 1), [1, 1, 1, 2, 2, 2, 0, 0, 0]);
-        assert_eq!(picture.to_rgb24(1, 3), [1, 1, 1, 3, 3, 3, 0, 0, 0]);
+        let rgb24 = |width, height| {
+            let mut bytes = Vec::new();
+            picture.append_rgb24(width, height, &mut bytes);
+            bytes
+        };
+        assert_eq!(rgb24(3, 1), [1, 1, 1, 2, 2, 2, 0, 0, 0]);
+        assert_eq!(rgb24(1, 3), [1, 1, 1, 3, 3, 3, 0, 0, 0]);
+    }
+
+    #[test]
+    fn bytes_are_values_rescaled_at_every_depth() {
+        for depth in 1..=16 {
+            let values: Vec<u16> = (0..=u16::MAX >> (16 - depth)).collect();
+            let mut bytes = Vec::new();
+            append_bytes(&values, depth, &mut bytes);
+            assert!(
+                bytes
+                    .into_iter()
+                    .eq(values.iter().map(|&value| rescale(value, depth, 8) as u8))
+            );
+        }
     }
 }

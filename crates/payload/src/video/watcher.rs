@@ -73,6 +73,8 @@ pub struct VideoWatcher {
     /// `None` in blanking, and in a line whose start was not seen.
     line: Option<Line>,
     row: Vec<u16>,
+    /// Memory for the next frame.
+    spare: Vec<u16>,
     previous: Option<PastLine>,
     shortest_blank: u64,
     /// Whether something has shown that the next line is a frame's first.
@@ -107,6 +109,7 @@ impl VideoWatcher {
             last_value: 0,
             line: None,
             row: Vec::new(),
+            spare: Vec::new(),
             previous: None,
             // Longer than any, with room to be doubled and added to.
             shortest_blank: u64::MAX / 4,
@@ -128,6 +131,12 @@ impl VideoWatcher {
     /// From here on it only measures.
     pub fn keep_no_more(&mut self) {
         self.keep_pictures = false;
+    }
+
+    /// Takes back a picture, whose memory is filled again.
+    pub fn recycle(&mut self, picture: Picture) {
+        self.spare = picture.values;
+        self.spare.clear();
     }
 
     /// False once the words have turned out not to be a picture.
@@ -307,6 +316,7 @@ impl VideoWatcher {
         let rows = self.frame.row_ends.len();
         if self.keep_pictures && rows < LONGEST_SIDE && rows * self.row.len() < MOST_VALUES {
             if rows == 0 {
+                self.frame.values = std::mem::take(&mut self.spare);
                 let height = self.heights.usual().unwrap_or(0) as usize;
                 self.frame
                     .values
@@ -486,9 +496,9 @@ mod tests {
             let map = map_of(link);
             let picture = picture_for(&map);
             let words: Vec<u64> = picture_words(&map, &picture).flatten().collect();
-            let mut watcher = VideoWatcher::new(&map, true);
+            let mut watcher = VideoWatcher::new(Simd::best(), &map, true);
             for block in words.repeat(2).chunks(37) {
-                watcher.take(block);
+                watcher.take(WordSlice::of(block));
             }
             let report = watcher.finish().unwrap();
             assert_eq!(report.frame_clocks, Some(words.len() as u64), "{link}");
@@ -502,8 +512,8 @@ mod tests {
         let mut lines: Vec<Vec<u64>> = picture_words(&map, &picture_for(&map)).collect();
         // The third line of pixels, after 32 of blanking. Its pixels begin at clock 88.
         lines[34].remove(90);
-        let mut watcher = VideoWatcher::new(&map, false);
-        watcher.take(&lines.concat());
+        let mut watcher = VideoWatcher::new(Simd::best(), &map, false);
+        watcher.take(WordSlice::of(&lines.concat()));
         let report = watcher.finish().unwrap();
         assert_eq!(
             (report.width, report.height, report.irregular_lines),
@@ -523,8 +533,8 @@ mod tests {
         let words: Vec<u64> = (0..1000)
             .map(|count| count << map.line_valid.unwrap())
             .collect();
-        let mut watcher = VideoWatcher::new(&map, false);
-        watcher.take(&words);
+        let mut watcher = VideoWatcher::new(Simd::best(), &map, false);
+        watcher.take(WordSlice::of(&words));
         assert!(!watcher.is_watching());
         assert_eq!(watcher.finish(), None);
     }

@@ -5,7 +5,7 @@ mod probe;
 mod sampled;
 
 use unserdes_capture::{FileError, Format, Output};
-use unserdes_simd::Simd;
+use unserdes_simd::{Plane, Simd};
 
 use exact::{ExactRecorder, TICKS_PER_SECOND};
 pub use probe::Sampling;
@@ -52,6 +52,24 @@ impl Recorder {
         match &mut self.0 {
             Mode::Exact(recorder) => recorder.record(traces, until_s),
             Mode::Sampled(recorder) => recorder.record(traces, until_s),
+        }
+    }
+
+    /// Whether each of its samples is just one bit of lanes at this rate.
+    pub(crate) fn takes_bits_at(&self, bit_rate: f64) -> bool {
+        matches!(&self.0, Mode::Sampled(recorder) if recorder.takes_bits_at(bit_rate))
+    }
+
+    /// If so, writes up to bit `first` from the wires, and then the bits of `lanes`.
+    pub(crate) fn record_bits(
+        &mut self,
+        traces: &mut Traces,
+        first: u64,
+        lanes: &[Plane],
+    ) -> Result<(), FileError> {
+        match &mut self.0 {
+            Mode::Exact(_) => unreachable!("it has no samples"),
+            Mode::Sampled(recorder) => recorder.record_bits(traces, first, lanes),
         }
     }
 

@@ -10,9 +10,9 @@ use std::ops::Range;
 
 use fastrand::Rng;
 use unserdes_capture::Column;
-use unserdes_simd::Plane;
+use unserdes_simd::{Plane, Simd};
 
-use crate::random::normal;
+use crate::random::Normals;
 use crate::traces::{Change, Trace};
 
 /// The driver's rise time, from 20 % to 80 %.
@@ -25,6 +25,9 @@ const LEAST_STEP_SAMPLES: f64 = 3.0;
 const MOST_STEP_BITS: f64 = 0.9;
 /// Volts are sliced just above zero, so that a line that decays to silence reads as low.
 const THRESHOLD_VOLTS: f32 = 1e-3;
+
+/// Volts are made this many at a time, so that they stay in the L1 cache.
+const TILE: usize = 1024;
 
 /// An instrument, and the cable before it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -71,16 +74,16 @@ pub(super) struct Probe {
     settled_volts: f32,
     /// The cable's output. `None` before the first sample.
     filtered_volts: Option<f64>,
-    random: Rng,
+    noise: Normals,
 }
 
 impl Probe {
-    pub fn new(sampling: Sampling, random: Rng) -> Probe {
+    pub fn new(simd: Simd, sampling: Sampling, random: Rng) -> Probe {
         Probe {
             sampling,
             settled_volts: 0.0,
             filtered_volts: None,
-            random,
+            noise: Normals::new(simd, random),
         }
     }
 
@@ -94,8 +97,12 @@ impl Probe {
             return Column::Analog(volts);
         }
         let mut plane = Plane::default();
-        for sample in volts {
-            plane.push(u64::from(sample > THRESHOLD_VOLTS), 1);
+        for volts in volts.chunks(64) {
+            let levels = volts
+                .iter()
+                .zip(0..)
+                .map(|(&volts, at)| u64::from(volts > THRESHOLD_VOLTS) << at);
+            plane.push(levels.sum(), volts.len() as u32);
         }
         Column::Logic(plane)
     }
@@ -106,7 +113,7 @@ impl Probe {
             let is_undriven = self.settled_volts == 0.0;
             let level = self.settled_volts > 0.0 || (is_undriven && trace.is_pulled_up);
             let next_change = match trace.changes.front() {
-                Some(change) => (change.time_s * self.sampling.rate + 0.5) as u64,
+                Some(change) => (change.time_s * self.sampling.rate + 0.5).max(0.0) as i64 as u64,
                 None => u64::MAX,
             };
             let run_start = samples.start + plane.end();
@@ -121,49 +128,115 @@ impl Probe {
     }
 
     fn volts(&mut self, changes: &mut VecDeque<Change>, samples: Range<u64>) -> Vec<f32> {
-        let step_s = self.sampling.step_s();
         let decay = self.sampling.cable_decay();
-        let volts_at = |sample: u64| {
-            let now_s = (sample as f64 + 0.5) / self.sampling.rate;
-            let driven = self.driven_volts(changes, now_s, step_s);
-            let filtered = driven + (self.filtered_volts.unwrap_or(driven) - driven) * decay;
-            self.filtered_volts = Some(filtered);
-            (filtered + self.noise()) as f32
-        };
-        samples.map(volts_at).collect()
-    }
-
-    /// The driver's output: the settled value, plus a share of each step that is under way.
-    #[inline]
-    fn driven_volts(&mut self, changes: &mut VecDeque<Change>, now_s: f64, step_s: f64) -> f64 {
-        // A change at time zero is the wire's first value, and not a step.
-        let is_over =
-            |change: &&Change| change.time_s + step_s / 2.0 <= now_s || change.time_s == 0.0;
-        while let Some(change) = changes.front().filter(is_over) {
-            self.settled_volts = change.volts;
-            changes.pop_front();
-        }
-        let has_begun = |change: &&Change| change.time_s - step_s / 2.0 < now_s;
-        let mut volts = f64::from(self.settled_volts);
-        let mut before = self.settled_volts;
-        for change in changes.iter().take_while(has_begun) {
-            let height = f64::from(change.volts - before);
-            let progress = (now_s - change.time_s) / step_s + 0.5;
-            // The smoothstep cubic, which is flat at both ends.
-            volts += height * progress * progress * (3.0 - 2.0 * progress);
-            before = change.volts;
+        let mut volts = Vec::with_capacity((samples.end - samples.start) as usize);
+        let mut times_s = [0.0; TILE];
+        let mut room = [0.0; TILE];
+        for first in samples.clone().step_by(TILE) {
+            let count = (samples.end - first).min(TILE as u64) as usize;
+            let middle = first as f64 + 0.5;
+            for (index, time_s) in (0i32..).zip(&mut times_s[..count]) {
+                *time_s = (middle + f64::from(index)) / self.sampling.rate;
+            }
+            let tile = &mut room[..count];
+            self.drive(changes, &times_s[..count], tile);
+            if decay != 0.0 {
+                self.filter(decay, tile);
+            }
+            if self.sampling.noise_volts > 0.0 {
+                self.add_noise(tile);
+            }
+            volts.extend(tile.iter().map(|&volts| volts as f32));
         }
         volts
     }
 
-    #[inline]
-    fn noise(&mut self) -> f64 {
-        if self.sampling.noise_volts > 0.0 {
-            self.sampling.noise_volts * normal(&mut self.random)
-        } else {
-            0.0
+    /// The driver's output at these times: the settled value, plus a share of each step that is under
+    /// way. Takes the changes that are over.
+    fn drive(&mut self, changes: &mut VecDeque<Change>, times_s: &[f64], volts: &mut [f64]) {
+        let step_s = self.sampling.step_s();
+        let rate = self.sampling.rate;
+        let last_s = times_s[times_s.len() - 1];
+        let has_begun = |change: &Change, now_s: f64| change.time_s - step_s / 2.0 < now_s;
+        // A change at time zero is the wire's first value, and not a step.
+        let is_over = |change: &Change, now_s: f64| {
+            change.time_s + step_s / 2.0 <= now_s || change.time_s == 0.0
+        };
+
+        // First the settled values are laid down, and then the steps are added to them.
+        let mut steps = Vec::new();
+        let mut before = self.settled_volts;
+        let mut settled = 0;
+        for change in changes
+            .iter()
+            .take_while(|change| has_begun(change, last_s) || is_over(change, last_s))
+        {
+            let guess = ((change.time_s + step_s / 2.0 - times_s[0]) * rate + 1.0) as i64;
+            let mut over = guess.clamp(settled as i64, times_s.len() as i64) as usize;
+            while over > settled && is_over(change, times_s[over - 1]) {
+                over -= 1;
+            }
+            while over < times_s.len() && !is_over(change, times_s[over]) {
+                over += 1;
+            }
+            volts[settled..over].fill(before.into());
+            steps.push(Step {
+                change: *change,
+                height: f64::from(change.volts - before),
+                over,
+            });
+            before = change.volts;
+            settled = over;
+        }
+        volts[settled..].fill(before.into());
+
+        for Step {
+            change,
+            height,
+            over,
+        } in steps
+        {
+            let latest_first = times_s[..over].iter().zip(&mut volts[..over]).rev();
+            for (&now_s, volts) in latest_first.take_while(|(now_s, _)| has_begun(&change, **now_s))
+            {
+                let progress = (now_s - change.time_s) / step_s + 0.5;
+                // The smoothstep cubic, which is flat at both ends.
+                *volts += height * progress * progress * (3.0 - 2.0 * progress);
+            }
+            if over < times_s.len() {
+                self.settled_volts = change.volts;
+                changes.pop_front();
+            }
         }
     }
+
+    fn filter(&mut self, decay: f64, volts: &mut [f64]) {
+        let mut filtered = self.filtered_volts.unwrap_or(volts[0]);
+        for driven in volts {
+            filtered = *driven + (filtered - *driven) * decay;
+            *driven = filtered;
+        }
+        self.filtered_volts = Some(filtered);
+    }
+
+    fn add_noise(&mut self, mut volts: &mut [f64]) {
+        while !volts.is_empty() {
+            let draws = self.noise.take(volts.len());
+            let (now, later) = volts.split_at_mut(draws.len());
+            for (volts, draw) in now.iter_mut().zip(draws) {
+                *volts += self.sampling.noise_volts * draw;
+            }
+            volts = later;
+        }
+    }
+}
+
+/// A change that has begun by the end of a tile.
+struct Step {
+    change: Change,
+    height: f64,
+    /// The tile's first sample at which it is over, or else the tile's length.
+    over: usize,
 }
 
 #[cfg(test)]
@@ -178,7 +251,7 @@ mod tests {
             loss_db,
             ..Sampling::default()
         };
-        Probe::new(sampling, Rng::with_seed(1))
+        Probe::new(Simd::best(), sampling, Rng::with_seed(1))
     }
 
     /// Low, and then high from the instant of sample 10.

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use unserdes_capture::{Column, FileError, Format, Output, SampleWriter, TimeAxis, Track};
-use unserdes_simd::Simd;
+use unserdes_simd::{Plane, Simd};
 
 use super::probe::{Probe, Sampling};
 use crate::Traces;
@@ -13,6 +13,7 @@ const PIECE_SAMPLES: u64 = 1 << 16;
 pub(super) struct SampledRecorder {
     writer: SampleWriter,
     rate: f64,
+    needs_volts: bool,
     samples_written: u64,
     /// One for each wire.
     probes: Vec<Probe>,
@@ -34,7 +35,7 @@ impl SampledRecorder {
                 name: trace.name.clone(),
                 analog: trace.is_lane && sampling.is_analog,
             });
-            probes.push(Probe::new(sampling, seeds.fork()));
+            probes.push(Probe::new(simd, sampling, seeds.fork()));
         }
         let axis = TimeAxis {
             rate: Some(sampling.rate),
@@ -43,6 +44,7 @@ impl SampledRecorder {
         Ok(SampledRecorder {
             writer: SampleWriter::new(simd, output, format, &tracks, axis)?,
             rate: sampling.rate,
+            needs_volts: sampling.needs_volts(),
             samples_written: 0,
             probes,
         })
@@ -53,7 +55,26 @@ impl SampledRecorder {
     }
 
     pub fn record(&mut self, traces: &mut Traces, until_s: f64) -> Result<(), FileError> {
-        let end = (until_s * self.rate).round() as u64;
+        self.record_to(traces, (until_s * self.rate).round() as u64)
+    }
+
+    pub fn takes_bits_at(&self, bit_rate: f64) -> bool {
+        !self.needs_volts && self.rate == bit_rate
+    }
+
+    pub fn record_bits(
+        &mut self,
+        traces: &mut Traces,
+        first: u64,
+        lanes: &[Plane],
+    ) -> Result<(), FileError> {
+        self.record_to(traces, first)?;
+        let columns: Vec<Column> = lanes.iter().cloned().map(Column::Logic).collect();
+        self.samples_written += lanes[0].end();
+        self.writer.put(&columns)
+    }
+
+    fn record_to(&mut self, traces: &mut Traces, end: u64) -> Result<(), FileError> {
         while self.samples_written < end {
             let piece = self.samples_written..end.min(self.samples_written + PIECE_SAMPLES);
             let probed = self.probes.iter_mut().zip(&mut traces.wires);

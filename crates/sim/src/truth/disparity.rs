@@ -16,10 +16,10 @@ const DATA_BITS: u32 = 6;
 /// The running disparities that its rule can reach.
 const REACHABLE: RangeInclusive<i64> = -6..=7;
 
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 pub(super) struct Disparity {
-    /// The values that it could now have under the exact rule.
-    possible: Vec<i64>,
+    /// A bit for each value that it could now have under the exact rule, from the least.
+    possible: u32,
     /// Counted from when the checker began, with the extremes of that.
     sum: i64,
     least: i64,
@@ -29,7 +29,7 @@ pub(super) struct Disparity {
 impl Default for Disparity {
     fn default() -> Disparity {
         Disparity {
-            possible: REACHABLE.collect(),
+            possible: values_in(REACHABLE),
             sum: 0,
             least: 0,
             most: 0,
@@ -39,23 +39,18 @@ impl Default for Disparity {
 
 impl Disparity {
     /// Takes a frame, and says whether it breaks the rules. If so, the checker starts afresh.
+    #[inline]
     pub fn is_broken_by(&mut self, frame: u128, bits: u32, rules: Balance) -> bool {
-        let is_inverted = frame >> DATA_BITS & 1 == 1;
-        let as_sent = disparity_of(frame & slot_mask(DATA_BITS), DATA_BITS);
-        let of_data = if is_inverted { -as_sent } else { as_sent };
         let of_frame = disparity_of(frame, bits);
-        self.possible
-            .retain(|&running| must_invert(running, of_data) == is_inverted);
-        for running in &mut self.possible {
-            *running += of_frame;
+        if rules.exact {
+            self.follow_rule(frame, of_frame);
         }
-
         self.sum += of_frame;
         self.least = self.least.min(self.sum);
         self.most = self.most.max(self.sum);
         let span = self.most - self.least;
 
-        let breaks_rule = rules.exact && self.possible.is_empty();
+        let breaks_rule = rules.exact && self.possible == 0;
         let breaks_limit = rules.max_disparity.is_some_and(|limit| span > limit.into());
         let is_broken = breaks_rule || breaks_limit;
         if is_broken {
@@ -63,11 +58,32 @@ impl Disparity {
         }
         is_broken
     }
+
+    /// The exact rule: invert at zero, and when the data would add to the imbalance.
+    #[inline]
+    fn follow_rule(&mut self, frame: u128, of_frame: i64) {
+        let is_inverted = frame >> DATA_BITS & 1 == 1;
+        let as_sent = disparity_of(frame & slot_mask(DATA_BITS), DATA_BITS);
+        let of_data = if is_inverted { -as_sent } else { as_sent };
+        let must_invert = if of_data > 0 {
+            values_in(0..=*REACHABLE.end())
+        } else {
+            values_in(*REACHABLE.start()..=0)
+        };
+        self.possible &= if is_inverted {
+            must_invert
+        } else {
+            !must_invert
+        };
+        self.possible = self.possible.rotate_left(of_frame as u32);
+    }
 }
 
-/// The exact rule: invert at zero, and when the data would add to the imbalance.
-fn must_invert(running: i64, of_data: i64) -> bool {
-    running == 0 || (running > 0) == (of_data > 0)
+/// A bit for each of these reachable values.
+#[inline]
+fn values_in(values: RangeInclusive<i64>) -> u32 {
+    let place = |value: &i64| value - REACHABLE.start();
+    (2 << place(values.end())) - (1 << place(values.start()))
 }
 
 /// Ones less zeros.
@@ -92,7 +108,7 @@ mod tests {
             let mut checker = Disparity::default();
             for _ in 0..200 {
                 let mut frame = random.u128(..64);
-                if must_invert(running, disparity_of(frame, 6)) {
+                if running == 0 || (running > 0) == (disparity_of(frame, 6) > 0) {
                     frame ^= 0x7f;
                 }
                 running += disparity_of(frame, 7);

@@ -16,6 +16,7 @@ mod symptoms;
 use std::ops::Range;
 
 use unserdes_link::{Kind, Link};
+use unserdes_simd::Plane;
 
 pub use fault::PlantedFault;
 use fault::graver;
@@ -130,6 +131,22 @@ impl<'a> Truth<'a> {
         let word = sent.word.as_ref()?;
         self.words_sent += 1;
         Some(word.value)
+    }
+
+    /// Whether sound frames would now change nothing but counts.
+    pub fn is_calm(&self) -> bool {
+        self.open.is_none() && self.rmt.is_none() && self.sound_frames >= FRAMES_TO_LOCK
+    }
+
+    /// While it is calm, takes `count` frames that arrived as they were sent. False, with nothing
+    /// done, if they break a rule of balance.
+    pub fn add_sound_frames(&mut self, lanes: &[Plane], count: u64) -> bool {
+        let are_sound = self.checker.take_if_balanced(lanes);
+        if are_sound {
+            self.sound_frames += count;
+            self.words_sent += count;
+        }
+        are_sound
     }
 
     /// The faults that are complete. Each is given once.

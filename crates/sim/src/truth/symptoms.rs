@@ -1,12 +1,13 @@
 //! What one frame shows to a checker, by comparing what was sent with what arrived.
 
 use unserdes_link::{Kind, Link, Slot};
+use unserdes_simd::Plane;
 
 use super::disparity::Disparity;
 use super::fault::graver;
 use crate::Scenario;
 use crate::channel::Delivered;
-use crate::frame::{Frame, Lanes};
+use crate::frame::{Frame, Lanes, slot_mask};
 use crate::serializer::Sent;
 
 /// What is wrong with one frame.
@@ -54,7 +55,7 @@ impl Comparison<'_> {
     fn differs_in(&self, lane: usize, is_wanted: impl Fn(Slot) -> bool) -> bool {
         let errors = self.expected[lane] ^ self.arrived.lanes[lane];
         let mut slots = self.link.slots(lane).iter().enumerate();
-        slots.any(|(at, &slot)| is_wanted(slot) && errors >> at & 1 == 1)
+        errors != 0 && slots.any(|(at, &slot)| is_wanted(slot) && errors >> at & 1 == 1)
     }
 
     fn has_wrong_data(&self, lane: usize) -> bool {
@@ -164,6 +165,32 @@ impl<'a> FrameChecker<'a> {
             self.disparities.fill(Disparity::default());
         }
         symptoms
+    }
+
+    /// Takes whole frames that arrived as they were sent, unless they break a rule of balance.
+    pub fn take_if_balanced(&mut self, lanes: &[Plane]) -> bool {
+        let rules = self.link.balance;
+        if !rules.exact && rules.max_disparity.is_none() {
+            return true;
+        }
+        let bits = self.link.frame_bits();
+        let mut disparities = self.disparities.clone();
+        for (disparity, plane) in disparities.iter_mut().zip(lanes) {
+            for at in (0..plane.end()).step_by(bits as usize) {
+                let is_broken = if bits <= 64 {
+                    disparity.is_broken_by(plane.field(at, bits).into(), bits, rules)
+                } else {
+                    let slots =
+                        u128::from(plane.window(at + 64)) << 64 | u128::from(plane.window(at));
+                    disparity.is_broken_by(slots & slot_mask(bits), bits, rules)
+                };
+                if is_broken {
+                    return false;
+                }
+            }
+        }
+        self.disparities = disparities;
+        true
     }
 
     fn check_balance(&mut self, frame: &Frame, symptoms: &mut Symptoms) {

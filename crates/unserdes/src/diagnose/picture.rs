@@ -87,11 +87,12 @@ fn roughness(simd: Simd, link: &Link, words: &[u64]) -> Option<Roughness> {
         return None;
     }
     let picture = watcher.pictures.first()?;
+    let of_full_scale = picture.roughness();
     let contrast = picture.contrast();
     Some(Roughness {
-        of_full_scale: picture.roughness(),
+        of_full_scale,
         of_contrast: if contrast > 0.0 {
-            picture.roughness() / contrast
+            of_full_scale / contrast
         } else {
             f64::MAX
         },

@@ -224,13 +224,25 @@ fn undersampled_bit(plane: &Plane) -> Option<PlaneSamples> {
     let rates = (edges[EDGES - 1] - edges[0]).min(MOST_RATES);
     let mut best = None;
     let mut best_coherence = LEAST_COHERENCE;
+    let arrow = |bits_per_sample: f64, edge: u64| {
+        (TAU * bits_per_sample * (edge - edges[0]) as f64).sin_cos()
+    };
+    // From one rate to the next, each arrow turns by an angle of its own.
+    let turns: Vec<_> = edges
+        .iter()
+        .map(|&edge| arrow(0.4 / rates as f64, edge))
+        .collect();
+    let mut arrows: Vec<_> = edges.iter().map(|&edge| arrow(0.5, edge)).collect();
     for step in 0..rates {
         let bits_per_sample = 0.5 + 0.4 * step as f64 / rates as f64;
         let (mut sines, mut cosines) = (0.0, 0.0);
-        for edge in &edges {
-            let (sine, cosine) = (TAU * bits_per_sample * (edge - edges[0]) as f64).sin_cos();
-            sines += sine;
-            cosines += cosine;
+        for ((sine, cosine), (turn_sine, turn_cosine)) in arrows.iter_mut().zip(&turns) {
+            sines += *sine;
+            cosines += *cosine;
+            (*sine, *cosine) = (
+                *sine * turn_cosine + *cosine * turn_sine,
+                *cosine * turn_cosine - *sine * turn_sine,
+            );
         }
         let coherence = f64::hypot(sines, cosines) / EDGES as f64;
         if coherence >= best_coherence {

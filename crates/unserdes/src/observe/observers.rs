@@ -96,7 +96,10 @@ impl Observers<'_, '_> {
         let pictures = self.figures.payload.take_pictures();
         let timeline = &self.figures.tally.timeline;
         match &mut self.output {
-            Some(output) => output.flush(first_word, findings, pictures, timeline, arrived),
+            Some(output) => {
+                let used = output.flush(first_word, findings, pictures, timeline, arrived);
+                self.figures.payload.recycle(used);
+            }
             None => self.progress.record(Stage::EndToEnd, arrived.elapsed()),
         }
     }

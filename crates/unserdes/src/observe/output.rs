@@ -52,7 +52,7 @@ impl<'a> Output<'a> {
     }
 
     /// Delivers all that has come since the last call. The words and their starts are taken, not
-    /// copied, and spare memory is left in their place.
+    /// copied, and spare memory is left in their place. Returns pictures that have been used.
     pub fn flush(
         &mut self,
         first_word: u64,
@@ -60,11 +60,11 @@ impl<'a> Output<'a> {
         pictures: Vec<Picture>,
         timeline: &Timeline,
         arrived: Instant,
-    ) {
+    ) -> Vec<Picture> {
         let Findings { words, starts, .. } = findings;
         let has_words = self.wanted != Wanted::Pictures && !words.is_empty();
         if !has_words && self.faults.is_empty() && pictures.is_empty() {
-            return;
+            return Vec::new();
         }
         let by_bit_rate = self
             .bit_rate
@@ -98,6 +98,7 @@ impl<'a> Output<'a> {
         }
         words.clear();
         starts.clear();
+        spare.pictures
     }
 }
 

@@ -44,6 +44,13 @@ impl PayloadObserver {
         }
     }
 
+    /// Takes back pictures, whose memory is filled again.
+    pub fn recycle(&mut self, used: Vec<Picture>) {
+        if let (Some(video), Some(picture)) = (&mut self.inspector.video, used.into_iter().next()) {
+            video.recycle(picture);
+        }
+    }
+
     /// The pictures completed since the last call.
     pub fn take_pictures(&mut self) -> Vec<Picture> {
         let pictures = self.inspector.take_pictures();

@@ -134,9 +134,7 @@ impl Plan {
         } else {
             excerpt.reading(&wired.lanes)?
         };
-        if settings.threads > 1 {
-            reading.allow_overlap();
-        }
+        reading.allow_threads(settings.threads);
         refusals::check_line(settings, &excerpt, &wired, &reading)?;
         let lane_check = lane_check::check(&excerpt, &wired, settings.rates)?;
         if lane_check.self_test.is_some() {

@@ -1,6 +1,7 @@
 //! A plan, to findings: one driver, fed from a stream of blocks or from several threads.
 
 mod driver;
+mod job;
 mod parallel;
 mod piece;
 mod source;

@@ -6,22 +6,18 @@
 //! thread's.
 
 use std::collections::VecDeque;
-use std::ops::{ControlFlow, Range};
-use std::time::{Duration, Instant};
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
 
 use crossbeam::channel::{Receiver, Sender, bounded, unbounded};
-use unserdes_capture::{MappedSamples, Slicer};
-use unserdes_link::{Decoder, DecoderState, Findings, LaneStats};
+use unserdes_capture::MappedSamples;
+use unserdes_link::Findings;
 
 use super::driver::{Consumer, Driver};
-use super::piece::Piece;
+use super::job::{Attempt, Job, Window};
 use crate::error::Result;
 use crate::progress::Stage;
-
-/// A fork that finds more events or bytes than these gives up, so that waiting chunks take little
-/// memory.
-const MOST_EVENTS: usize = 1 << 15;
-const MOST_BYTES: usize = 24 << 20;
 
 /// A chunk is at least this many times its warm-up, up to `MOST_WINDOWS`.
 const WARM_UPS: u64 = 16;
@@ -29,7 +25,7 @@ const MOST_WINDOWS: u64 = 64;
 
 /// Otherwise it is as long as gives this many bytes of findings, which then stay in the cache until
 /// they are used. That is in steps of a share of a window, and up to so many windows.
-const AIMED_BYTES: u64 = 2 << 20;
+const AIMED_BYTES: u64 = 1 << 20;
 const STEPS_IN_WINDOW: u64 = 32;
 const LIGHT_WINDOWS: u64 = 8;
 
@@ -41,25 +37,6 @@ const STEPS_TO_LOCK: u64 = 16;
 /// quarter of a window, doubled for each miss up to the second number.
 const MISSES_TO_SLOW: u32 = 3;
 const MOST_DOUBLINGS: u32 = 6;
-
-struct Job {
-    fork: Decoder,
-    warm_up_from: u64,
-    chunk: Range<u64>,
-    /// Memory to be filled again.
-    findings: Findings,
-    /// The lanes' figures so far.
-    lanes: Vec<LaneStats>,
-}
-
-/// A chunk that a fork has decoded.
-struct Attempt {
-    fork: Decoder,
-    began: DecoderState,
-    findings: Findings,
-    arrived: Instant,
-    took: Duration,
-}
 
 /// A chunk that was given out. No reply comes if its fork gives up.
 struct Pending {
@@ -86,7 +63,7 @@ pub(super) fn decode(
         for _ in 0..workers {
             scope.spawn(|| {
                 for (job, reply) in &jobs {
-                    if let Some(attempt) = job.run(mapped, &slicer, window) {
+                    if let Some(attempt) = job.run(mapped, &slicer) {
                         let _ = reply.send(attempt);
                     }
                 }
@@ -104,6 +81,7 @@ pub(super) fn decode(
             misses: 0,
             aimed_length: window / 8,
             spare: Findings::default(),
+            shared: None,
         };
         schedule.run()
     })
@@ -128,6 +106,8 @@ struct Schedule<'a> {
     /// The samples that would give `AIMED_BYTES`, to judge by the last chunk.
     aimed_length: u64,
     spare: Findings,
+    /// The window of the last chunk, if the next may be in it too.
+    shared: Option<Arc<Window>>,
 }
 
 impl Schedule<'_> {
@@ -196,7 +176,12 @@ impl Schedule<'_> {
         } else {
             self.window / STEPS_IN_WINDOW
         };
-        let length = left.min((start + wanted).next_multiple_of(step) - start);
+        let window_end = (start + WARM_UPS * warm_up).next_multiple_of(self.window);
+        let mut end = (start + wanted).next_multiple_of(step);
+        if wanted < self.window {
+            end = end.min(window_end);
+        }
+        let length = left.min(end - start);
         if length < warm_up {
             return None;
         }
@@ -204,12 +189,37 @@ impl Schedule<'_> {
             fork,
             warm_up_from,
             chunk: start..start + length,
+            windows: self.windows_for(warm_up_from..start + length),
             findings: Findings {
                 may_fold: self.driver.findings.may_fold,
                 ..std::mem::take(&mut self.spare)
             },
             lanes: self.driver.findings.lanes.clone(),
         })
+    }
+
+    fn windows_for(&mut self, samples: Range<u64>) -> Vec<Arc<Window>> {
+        // The first has room for the warm-up too.
+        let longest = self.window + self.window / WARM_UPS;
+        let to_window_end = samples.start
+            ..samples
+                .end
+                .next_multiple_of(self.window)
+                .min(self.mapped.count());
+        if !self.mapped.is_mapped() || to_window_end.end - to_window_end.start > longest {
+            self.shared = None;
+            return split(samples, longest).map(Window::new).collect();
+        }
+        let holds_all = |shared: &Arc<Window>| {
+            shared.samples.start <= samples.start && samples.end <= shared.samples.end
+        };
+        let window = self
+            .shared
+            .take()
+            .filter(holds_all)
+            .unwrap_or_else(|| Window::new(to_window_end));
+        self.shared = (samples.end < window.samples.end).then(|| Arc::clone(&window));
+        vec![window]
     }
 
     /// Goes on from the end of a chunk, with the fork that decoded it.
@@ -252,67 +262,6 @@ impl Schedule<'_> {
         }
         Ok(())
     }
-}
-
-impl Job {
-    /// `None` unless the fork did the whole chunk.
-    fn run(mut self, mapped: &MappedSamples, slicer: &Slicer, window: u64) -> Option<Attempt> {
-        let arrived = Instant::now();
-        let mut began = None;
-        // Unmapping interrupts every core, so the warm-up shares a mapping with the chunk if it
-        // can.
-        for samples in split(
-            self.warm_up_from..self.chunk.end,
-            window + window / WARM_UPS,
-        ) {
-            let warm_up_left = self.chunk.start.saturating_sub(samples.start);
-            let block = mapped.map(samples).ok()?;
-            let Range { start, end } = block.samples;
-            let boundary = end.min(start + warm_up_left);
-            let piece = Piece {
-                block: &block,
-                slicer,
-            };
-            let mut warm_up = start..boundary;
-            while !warm_up.is_empty() {
-                self.findings.restart_after(&self.lanes);
-                self.decode(&piece, &mut warm_up).continue_value()?;
-            }
-            let mut rest = boundary..end;
-            while !rest.is_empty() {
-                if began.is_none() {
-                    self.findings.restart_after(&self.lanes);
-                    began = Some(self.fork.detach()?);
-                }
-                self.decode(&piece, &mut rest).continue_value()?;
-            }
-        }
-        Some(Attempt {
-            fork: self.fork,
-            began: began?,
-            findings: self.findings,
-            arrived,
-            took: arrived.elapsed(),
-        })
-    }
-
-    /// Decodes the start of `rest`. Breaks off if the file has shrunk, or there is too much to hold.
-    fn decode(&mut self, piece: &Piece, rest: &mut Range<u64>) -> ControlFlow<()> {
-        piece.feed(rest, &mut self.fork, &mut self.findings, is_too_much);
-        let go_on = |findings: &mut Findings| {
-            if piece.block.is_lost() || is_too_much(findings) {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
-        };
-        go_on(&mut self.findings)?;
-        self.fork.drain(&mut self.findings, go_on)
-    }
-}
-
-fn is_too_much(findings: &Findings) -> bool {
-    findings.events.len() > MOST_EVENTS || findings.size() > MOST_BYTES
 }
 
 fn split(range: Range<u64>, size: u64) -> impl Iterator<Item = Range<u64>> {

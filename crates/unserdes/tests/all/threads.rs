@@ -13,7 +13,7 @@ use crate::command::{Folder, Ran};
 use crate::harness::{jittery, oversample, raw};
 use crate::model::{BALANCED, CHIPSETS, Chip, Lanes};
 
-/// The first chunk begins at half a MiB, and each is 8 MiB.
+/// The first chunk begins at half a MiB, and chunks end at multiples of this, among other places.
 const CHUNK: usize = 8 << 20;
 
 /// A capture of 64-bit samples, so that few of them make many chunks, with faults planted at the
@@ -186,4 +186,131 @@ fn encoding_on_threads_equals_the_model() {
             "{chip:?}"
         );
     }
+}
+
+/// What a command writes, which must be the same on one thread and on several.
+fn same_on_any_threads(folder: &Folder, args: &str) -> Ran {
+    let alone = folder.run(&format!("{args} --threads 1"));
+    let shared = folder.run(&format!("{args} --threads 3"));
+    assert!(
+        (shared.code, &shared.out) == (alone.code, &alone.out),
+        "{args}"
+    );
+    shared
+}
+
+#[test]
+fn patterns_and_line_codes_are_checked_alike_on_threads() {
+    for (link, payload) in [
+        ("ds92lv16", "prbs23"),
+        ("scan921025", "counter"),
+        ("8b10b", "random"),
+        ("64b66b", "prbs31"),
+    ] {
+        let folder = Folder::with("nothing", Vec::new());
+        let words = if link == "64b66b" {
+            1_200_000
+        } else {
+            7_500_000
+        };
+        let line = format!(
+            "--link {link} --payload {payload} --words {words} --samples-per-bit 1 --error-rate 3e-7"
+        );
+        let rate = if link.ends_with('b') {
+            "--bit-rate 1G"
+        } else {
+            ""
+        };
+        folder
+            .run(&format!("simulate {line} {rate} -o line.bits"))
+            .ok();
+        let report =
+            same_on_any_threads(&folder, &format!("analyze line.bits --link {link} --json"));
+        let report: serde_json::Value = serde_json::from_slice(&report.out).unwrap();
+        assert_eq!(report["words"], words, "{link}");
+        assert!(
+            link == "8b10b" || report["prbs"]["errors"].as_u64() > Some(5),
+            "{link}"
+        );
+        same_on_any_threads(
+            &folder,
+            &format!("decode line.bits --link {link} --to pcapng"),
+        );
+    }
+}
+
+/// `decode` takes each fault by itself, and `analyze` only counts most of them.
+#[test]
+fn thick_faults_are_counted_as_if_one_by_one() {
+    let chip = Chip::Ds92lv16;
+    let mut line = chip.transmit(&chip.random_words(150_000, 1));
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut frame = 500;
+    while frame < 140_000 {
+        line[0][18 * frame + 17 * random.usize(..2)] ^= true;
+        frame += if frame % 5000 < 3 {
+            3000
+        } else {
+            random.usize(3..9)
+        };
+    }
+    for channel in [Channel::clean(1.0), jittery(4.31, 1)] {
+        let folder = Folder::with("line.bits", raw(&oversample(&line, channel, &[])));
+        let analyzed = folder.run("analyze line.bits --link ds92lv16 --json");
+        let analyzed: serde_json::Value = serde_json::from_slice(&analyzed.out).unwrap();
+        folder.run("decode line.bits --link ds92lv16 -o line.words --report report.json");
+        let decoded = folder.json("report.json");
+        assert!(decoded["counts"]["framing"].as_u64() > Some(10_000));
+        for key in ["counts", "clusters", "histograms", "events"] {
+            assert!(
+                !decoded[key].is_null() && analyzed[key] == decoded[key],
+                "{key}"
+            );
+        }
+    }
+}
+
+#[test]
+fn text_and_zipped_members_are_read_alike_on_threads() {
+    let folder = Folder::with("nothing", Vec::new());
+    for file in ["line.vcd", "line.sr", "line.logic8"] {
+        let line = "--link ds92lv16 --words 150000 --samples-per-bit 4.31 --jitter 0.03";
+        folder.run(&format!("simulate {line} -o {file}")).ok();
+        let csv =
+            same_on_any_threads(&folder, &format!("decode {file} --link ds92lv16 --to csv")).ok();
+        assert_eq!(csv.iter().filter(|&&byte| byte == b'\n').count(), 150_001);
+        same_on_any_threads(&folder, &format!("info {file} --json")).ok();
+        same_on_any_threads(
+            &folder,
+            &format!("analyze {file} --link ds92lv16 --jitter --json"),
+        )
+        .ok();
+    }
+
+    // Pieces that begin within a comment, and an error whose line must be the same.
+    let text = folder.read("line.vcd");
+    let middle = text.len() / 2
+        + text[text.len() / 2..]
+            .windows(2)
+            .position(|two| two == b"\n#")
+            .unwrap();
+    let comment = format!("\n$comment\n{}$end", "1!\n0!\n".repeat(200_000));
+    let with = |inserted: &str| {
+        Folder::with(
+            "line.vcd",
+            [&text[..middle], inserted.as_bytes(), &text[middle..]].concat(),
+        )
+    };
+    let args = "decode line.vcd --link ds92lv16";
+    assert!(same_on_any_threads(&with(&comment), args).ok() == folder.run(args).ok());
+    let line = 2 + text[..middle].iter().filter(|&&byte| byte == b'\n').count();
+    let refused = with("\n#5").run(&format!("{args} --threads 3"));
+    assert!(
+        refused.code == 2
+            && refused
+                .err
+                .contains(&format!("line {line}: time goes back")),
+        "{}",
+        refused.err
+    );
 }

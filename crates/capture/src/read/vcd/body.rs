@@ -1,10 +1,13 @@
 //! The changes after `$enddefinitions`.
 
+use std::ops::ControlFlow;
+
+use super::draft::Draft;
 use super::header;
 use super::ids::Ids;
-use super::tokens::Tokens;
+use super::tokens::{Piece, Tokens};
 use crate::changes::{ChangeList, ChangeSink, Spacing};
-use crate::{Break, Ending, Input, Pass, text};
+use crate::{Break, Ending, FileError, Input, Pass, map_in_order, text};
 
 /// Just under 2^63.
 const TICK_LIMIT: f64 = 9.2e18;
@@ -29,40 +32,92 @@ enum Awaiting {
     EndOfComment,
 }
 
-struct Parser<'a> {
+struct Parser<'a, S: ?Sized> {
     vcd: &'a Vcd,
-    sink: &'a mut dyn ChangeSink,
+    sink: &'a mut S,
     awaiting: Awaiting,
     value: Vec<u8>,
+    /// The first time that it met, and the last, as they are written.
+    first_time: Option<u64>,
     now: u64,
 }
 
+/// A piece that was parsed ahead with no error, to the end of a change.
+struct Parsed<'a> {
+    draft: Draft<'a>,
+    first_time: Option<u64>,
+    last_time: u64,
+}
+
+fn cut_short() -> Option<String> {
+    Some("it ends in the middle of a change".to_owned())
+}
+
+impl Vcd {
+    fn parse_ahead<'a>(&self, piece: &Piece, is_wanted: &'a [bool]) -> Option<Parsed<'a>> {
+        let mut draft = Draft::new(is_wanted, piece.len());
+        let mut parser = Parser::new(self, &mut draft);
+        if parser.take_all(piece).is_break() || parser.awaiting != Awaiting::Anything {
+            return None;
+        }
+        Some(Parsed {
+            first_time: parser.first_time,
+            last_time: parser.now,
+            draft,
+        })
+    }
+}
+
+/// The rest of the text, up to any error in reading it.
+fn pieces(mut tokens: Tokens, whole_lines: bool) -> impl Iterator<Item = Result<Piece, FileError>> {
+    let first = tokens.take_piece(whole_lines);
+    let mut has_failed = false;
+    let later = std::iter::from_fn(move || {
+        if has_failed {
+            return None;
+        }
+        let refilled = tokens.refill();
+        has_failed = refilled.is_err();
+        let piece = refilled.map(|has_more| has_more.then(|| tokens.take_piece(whole_lines)));
+        piece.transpose()
+    });
+    std::iter::once(Ok(first)).chain(later)
+}
+
 impl ChangeList for Vcd {
-    fn read(&self, _: &[u32], pass: Pass, sink: &mut dyn ChangeSink) -> Ending {
+    fn read(&self, wanted: &[u32], pass: Pass, sink: &mut dyn ChangeSink) -> Ending {
         let mut tokens = Tokens::new(&self.input, pass);
         header::read(&mut tokens)?;
-        let mut parser = Parser {
-            vcd: self,
-            sink,
-            awaiting: Awaiting::Anything,
-            value: Vec::new(),
-            now: 0,
+        let mut is_wanted = vec![false; wanted.iter().max().map_or(0, |&last| last as usize + 1)];
+        for &stream in wanted {
+            is_wanted[stream as usize] = true;
+        }
+        let threads = self.input.threads(pass);
+        let parse_ahead = |piece: Result<Piece, FileError>| {
+            let ahead = piece.as_ref().ok().filter(|_| threads > 1);
+            let parsed = ahead.and_then(|piece| self.parse_ahead(piece, &is_wanted));
+            (piece, parsed)
         };
-        let cut_short = || Some("it ends in the middle of a change".to_owned());
-        loop {
-            while let Some(token) = tokens.next_held() {
-                if let Err(problem) = parser.take(token) {
-                    return if tokens.is_at_ragged_end() {
-                        Ok(cut_short())
-                    } else {
-                        Err(tokens.error(&problem))
-                    };
+        let mut parser = Parser::new(self, sink);
+        let take = |(piece, parsed): (Result<Piece, FileError>, Option<Parsed>)| {
+            match (piece, parsed) {
+                (Err(error), _) => return ControlFlow::Break(Err(error)),
+                (_, Some(parsed)) if parser.leads_to(&parsed) => {
+                    parsed.draft.replay(parser.sink);
+                    parser.now = parser.now.max(parsed.last_time);
                 }
+                (Ok(piece), _) => parser.take_all(&piece)?,
             }
-            if !parser.sink.pause() {
-                return Ok(None);
-            } else if !tokens.refill()? {
-                return Ok(cut_short().filter(|_| parser.awaiting != Awaiting::Anything));
+            if parser.sink.pause() {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(Ok(None))
+            }
+        };
+        match map_in_order(threads, pieces(tokens, threads > 1), parse_ahead, take) {
+            ControlFlow::Break(ending) => ending,
+            ControlFlow::Continue(()) => {
+                Ok(cut_short().filter(|_| parser.awaiting != Awaiting::Anything))
             }
         }
     }
@@ -81,7 +136,37 @@ fn quoted(before: &str, token: &[u8], after: &str) -> String {
     format!("{before}`{:.40}` {after}", text::name(token))
 }
 
-impl Parser<'_> {
+impl<'a, S: ChangeSink + ?Sized> Parser<'a, S> {
+    fn new(vcd: &'a Vcd, sink: &'a mut S) -> Parser<'a, S> {
+        Parser {
+            vcd,
+            sink,
+            awaiting: Awaiting::Anything,
+            value: Vec::new(),
+            first_time: None,
+            now: 0,
+        }
+    }
+
+    /// Whether it would make just the same of that piece, were it next.
+    fn leads_to(&self, parsed: &Parsed) -> bool {
+        self.awaiting == Awaiting::Anything && parsed.first_time.is_none_or(|time| time >= self.now)
+    }
+
+    fn take_all(&mut self, piece: &Piece) -> ControlFlow<Ending> {
+        let mut at = 0;
+        while let Some(token) = piece.next(&mut at) {
+            if let Err(problem) = self.take(token) {
+                return ControlFlow::Break(if piece.is_ragged_at(at) {
+                    Ok(cut_short())
+                } else {
+                    Err(piece.error(&self.vcd.input, at, &problem))
+                });
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
     #[inline(always)]
     fn take(&mut self, token: &[u8]) -> Result<(), String> {
         let Some((&first, rest)) = token.split_first() else {
@@ -173,6 +258,7 @@ impl Parser<'_> {
                 self.now
             ));
         }
+        self.first_time.get_or_insert(time);
         self.now = time;
         self.sink.time(
             self.vcd

@@ -6,6 +6,7 @@
 //! several variables may share it.
 
 mod body;
+mod draft;
 mod header;
 mod ids;
 mod tokens;

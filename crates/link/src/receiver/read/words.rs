@@ -11,7 +11,6 @@ use crate::receiver::view::View;
 
 /// Frames handled at a time, so that they stay in the L1 cache.
 const BATCH: usize = COLUMN_ROWS;
-const SERIAL_BATCH: usize = 2048;
 
 /// Appends the words of `frames`, the first of which is at `phase` in the sequence.
 pub(super) fn decode(view: View, frames: Frames, phase: u32, out: &mut Buffer) {
@@ -33,11 +32,8 @@ fn decode_serial(view: View, map: &SerialMap, frames: Frames, phase: u32, out: &
         return simd.unpack(view.plane.bytes_from(at), fields, word_bytes, out);
     }
     let frame_bytes = bytes_for(frame_bits);
-    let mut unpacked = [0; 8 * SERIAL_BATCH];
-    for (first, out) in (0..)
-        .step_by(SERIAL_BATCH)
-        .zip(out.chunks_mut(SERIAL_BATCH * word_bytes))
-    {
+    let mut unpacked = [0; 8 * BATCH];
+    for (first, out) in (0..).step_by(BATCH).zip(out.chunks_mut(BATCH * word_bytes)) {
         let at = frames.position(first);
         let unpacked = &mut unpacked[..out.len() / word_bytes * frame_bytes];
         let fields = Fields::at(at, frame_bits, frame_bits);
@@ -59,9 +55,9 @@ fn decode_serial(view: View, map: &SerialMap, frames: Frames, phase: u32, out: &
 fn decode_in_sequence(simd: Simd, map: &SerialMap, phase: u32, frames: WordSlice, out: &mut [u8]) {
     let period = map.period() as usize;
     let word_bytes = out.len() / frames.len();
-    let mut gathered = [0; SERIAL_BATCH / 2];
-    let mut mapped = [0; SERIAL_BATCH / 2];
-    let mut words = [0; SERIAL_BATCH];
+    let mut gathered = [0; BATCH / 2];
+    let mut mapped = [0; BATCH / 2];
+    let mut words = [0; BATCH];
     for (first, state) in (0..period.min(frames.len())).zip(map.starting_at(phase)) {
         let count = (frames.len() - first).div_ceil(period);
         for (turn, frame) in gathered[..count].iter_mut().enumerate() {
@@ -82,22 +78,27 @@ fn decode_tiles(view: View, map: &TileMap, frames: Frames, out: &mut [u8]) {
     let value_bytes = view.rules.link.word_bytes();
     let row_bytes = value_bytes * map.columns;
     let mut lanes: Columns = [[0; BATCH]; _];
-    let mut mapped = [0u64; BATCH];
+    let mut mapped: Vec<u64> = Vec::new();
     let mut rows = Vec::new();
     for (first, out) in (0..).step_by(BATCH).zip(out.chunks_mut(BATCH * row_bytes)) {
         let batch = frames.part(first..first + (out.len() / row_bytes) as u64);
-        let mapped = &mut mapped[..batch.count as usize];
         if let Some(share) = map.only_share() {
             unpack_tile(view, &map.tiles[0], batch, &mut lanes);
             simd.map_columns(&share.decode, &lanes, out, value_bytes);
             continue;
         }
+        mapped.resize(batch.count as usize, 0);
         rows.clear();
         rows.resize(mapped.len() * map.columns, 0);
         for tile in &map.tiles {
             unpack_tile(view, tile, batch, &mut lanes);
             for share in &tile.shares {
-                simd.map_columns(&share.decode, &lanes, bytemuck::cast_slice_mut(mapped), 8);
+                simd.map_columns(
+                    &share.decode,
+                    &lanes,
+                    bytemuck::cast_slice_mut(&mut mapped),
+                    8,
+                );
                 for (row, bits) in rows.chunks_exact_mut(map.columns).zip(&*mapped) {
                     row[share.column] ^= bits;
                 }

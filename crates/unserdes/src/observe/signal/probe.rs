@@ -278,9 +278,12 @@ impl<'a> SignalProbe<'a> {
             let piece = PIECE * self.plan.reading.slicer.bits_a_sample();
             (from + of_all_lanes / self.planes.len() as u64).next_multiple_of(piece)
         };
-        let meter = Box::new(meter(self.plan, self.settings, bit));
+        let mut meter = meter(self.plan, self.settings, bit);
+        if self.settings.threads > 1 && self.wants_all() {
+            meter = meter.on_two_threads();
+        }
         Some(State::Measuring {
-            meter,
+            meter: Box::new(meter),
             samples: from..until,
         })
     }

@@ -16,7 +16,7 @@ pub(super) fn run(args: &Info, machine: &Machine, stop: &Stop) -> Result<Verdict
     let paths = files::of_capture(&args.capture, &args.with);
     let capture = Capture::open(&paths, args.format, None, stop)?;
     let about = About {
-        survey: capture.survey(machine.simd())?,
+        survey: capture.survey(machine.simd(), machine.threads())?,
         capture,
         stated_rate: args.sample_rate,
     };

@@ -1,4 +1,4 @@
-//! Running the chips a clock at a time, and recording their wires.
+//! Running the chips, and recording their wires.
 
 use serde_json::json;
 use unserdes_capture::Stop;
@@ -19,6 +19,10 @@ const USUAL_WORDS: u64 = 10_000;
 /// of a pin.
 const MOST_STALLED_CLOCKS: u64 = 1 << 21;
 
+/// The most words that are run at once, and the fewest that are worth it.
+const MOST_CRUISED: u64 = 4096;
+const FEWEST_CRUISED: u64 = 16;
+
 struct Run<'a> {
     bench: Bench<'a>,
     recorder: Recorder,
@@ -29,6 +33,9 @@ struct Run<'a> {
     /// Without one, the words still to be sent.
     words_left: u64,
     last_pin_change: u64,
+    /// Words that wait to be run at once, and how many that will be.
+    batch: Vec<u64>,
+    batch_length: usize,
 }
 
 pub(super) fn run(args: &Simulate, mut scenario: Scenario, simd: Simd, stop: &Stop) -> Result<()> {
@@ -62,8 +69,11 @@ pub(super) fn run(args: &Simulate, mut scenario: Scenario, simd: Simd, stop: &St
             u64::MAX
         },
         last_pin_change: scenario.pins.last().map_or(0, |setting| setting.clock),
+        batch: Vec::new(),
+        batch_length: 0,
     };
-    source.read(&scenario.link, args.seed, |word| run.send(word))?;
+    source.read(&scenario.link, args.seed, |word| run.take(word))?;
+    run.send_batch()?;
 
     let last_damage = scenario.damage.last().map_or(0, |damage| damage.clock);
     let last_action = last_damage.max(run.last_pin_change);
@@ -77,6 +87,45 @@ pub(super) fn run(args: &Simulate, mut scenario: Scenario, simd: Simd, stop: &St
 }
 
 impl Run<'_> {
+    /// Returns whether another word is wanted.
+    #[inline]
+    fn take(&mut self, word: u64) -> Result<bool> {
+        if self.batch.is_empty() {
+            let left = self
+                .length
+                .map_or(self.words_left, |length| length - self.bench.clock);
+            let clocks = self.bench.clocks_to_cruise().min(left).min(MOST_CRUISED);
+            if clocks < FEWEST_CRUISED {
+                return self.send(word);
+            }
+            self.batch_length = clocks as usize;
+        }
+        self.batch.push(word);
+        if self.batch.len() < self.batch_length {
+            return Ok(true);
+        }
+        self.send_batch()
+    }
+
+    fn send_batch(&mut self) -> Result<bool> {
+        let mut words = std::mem::take(&mut self.batch);
+        if !words.is_empty() && self.bench.cruise(&words, &mut self.recorder)? {
+            self.words_left -= if self.length.is_none() {
+                words.len() as u64
+            } else {
+                0
+            };
+            self.record()?;
+        } else {
+            for &word in &words {
+                self.send(word)?;
+            }
+        }
+        words.clear();
+        self.batch = words;
+        Ok(self.words_left > 0 && !self.stop.is_requested())
+    }
+
     /// Holds a word on the pins until the serializer takes it. Returns whether another is wanted.
     fn send(&mut self, word: u64) -> Result<bool> {
         let stalled_at = self
@@ -88,9 +137,7 @@ impl Run<'_> {
         while self.bench.clock < deadline && !self.stop.is_requested() {
             let is_taken = self.bench.step(word);
             if self.bench.clock.is_multiple_of(BATCH_CLOCKS) {
-                let settled_s = self.bench.settled_s();
-                self.recorder.record(&mut self.bench.traces, settled_s)?;
-                self.note_truth()?;
+                self.record()?;
             }
             if is_taken {
                 self.words_left -= u64::from(self.length.is_none());
@@ -103,6 +150,12 @@ impl Run<'_> {
             ));
         }
         Ok(false)
+    }
+
+    fn record(&mut self) -> Result<()> {
+        let settled_s = self.bench.settled_s();
+        self.recorder.record(&mut self.bench.traces, settled_s)?;
+        self.note_truth()
     }
 
     fn note_truth(&mut self) -> Result<()> {

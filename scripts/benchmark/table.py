@@ -1,0 +1,110 @@
+"""What users really capture, against `cat FILE >/dev/null`, and the same jobs on each tier."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import inputs
+from harness import Bench, shell
+from inputs import LV16
+
+NAMED_RATE = f"analyze {LV16} --samples-per-bit 1"
+# Each chipset's fastest word clock, from its datasheet.
+WORD_CLOCKS_HZ = {"ds92lv16": 80e6, "scan921025": 80e6, "ds90c241": 35e6, "ds90cr485": 133e6}
+
+
+@dataclass
+class Job:
+    label: str
+    command: str
+    make_input: Callable[[Bench], str]
+    most: float
+    # What `analyze --json` must say, since a run that finds something else is timed for the wrong work.
+    verdict: str = "pass"
+    finds: str = "words"
+
+
+def random_words(name: str) -> Callable[[Bench], str]:
+    return lambda bench: inputs.chipset(bench, name)
+
+
+def on_chipset(name: str, most: float) -> Job:
+    return Job(f"analyze, {name}, random words", f"analyze {inputs.link_of(name)}", random_words(name), most)
+
+
+JOBS = [
+    on_chipset("ds92lv16", 0.75),
+    on_chipset("scan921025", 0.75),
+    on_chipset("ds90c241", 0.9),
+    on_chipset("ds90cr485", 0.9),
+    Job("analyze, ds92lv16, PRBS", f"analyze {LV16}", inputs.prbs, 1.5, finds="prbs"),
+    Job("analyze, ds92lv16, a counter", f"analyze {LV16}", inputs.counter, 1.5, finds="prbs"),
+    Job("decode to words", f"decode {LV16} --to words", random_words("ds92lv16"), 1.5),
+    Job("analyze, 8b10b", "analyze --link 8b10b", inputs.eight_ten, 2, finds="commas"),
+    Job("analyze, 64b66b", "analyze --link 64b66b", inputs.sixty_four, 1.5),
+    Job("analyze, vesa-24, a picture", "analyze --link vesa-24", inputs.panel, 2, finds="video"),
+    Job("decode that to rgb24", "decode --link vesa-24 --to rgb24", inputs.panel, 5),
+    Job("analyze, noise", NAMED_RATE, inputs.noise, 5, "fail", "counts"),
+    Job("analyze, a fault in every second frame", NAMED_RATE, inputs.every_second_frame_bad, 12, "fail"),
+    Job("analyze, bits at 4.31 samples a bit", f"analyze {LV16}", inputs.sampled, 3.5),
+    Job("the same from logic8", f"analyze {LV16}", partial(inputs.sampled, form="logic8"), 1),
+    Job("analyze --jitter, i8 at 5.55", f"analyze {LV16} --jitter", partial(inputs.scope, ratio=5.55), 8),
+    Job("decode to pcapng", f"decode {LV16} --to pcapng", random_words("ds92lv16"), 10),
+    Job("decode to csv", f"decode {LV16} --to csv", random_words("ds92lv16"), 60),
+]
+
+
+def checked(bench: Bench, job: Job) -> tuple[str, str]:
+    """The job's whole command and its file, once it has been seen to do the right work."""
+    file = job.make_input(bench)
+    command = f"unserdes {job.command} {file}"
+    if job.command.startswith("decode"):
+        shell(f"{command} >/dev/null 2>&1")
+        return command, file
+    report = json.loads(shell(f"{command} --json || true"))
+    if report["verdict"] != job.verdict or not report.get(job.finds):
+        raise SystemExit(f"`{command}` should {job.verdict} and find {job.finds}")
+    return command, file
+
+
+def run(bench: Bench) -> None:
+    for job in JOBS:
+        command, file = checked(bench, job)
+        took = bench.compare(job.label, command, f"cat {file}", job.most)
+        if clock_hz := WORD_CLOCKS_HZ.get(job.label.removeprefix("analyze, ").removesuffix(", random words")):
+            words = json.loads(shell(f"{command} --json"))["words"]
+            bench.report("  times its fastest line rate", "", words / clock_hz / took)
+        if job.command == NAMED_RATE:
+            bench.compare("  with the rate measured, to that", f"unserdes analyze {LV16} {file}", command, 3)
+
+
+def slowest(bench: Bench) -> None:
+    """Jobs that have no goal, but that a user may well meet. Each takes a sixteenth of the usual size."""
+    small = Bench(bench.size // 16, bench.runs)
+    noise = inputs.noise(small, "short-noise.bits")
+    line = small.encoded("short-line.bits", LV16, 16, 18 / 8)
+    faulty = inputs.every_second_frame_bad(small, "short-faulty.bits")
+    for label, command, file in [
+        ("decode to csv, with a time base", f"decode {LV16} --sample-rate 1.44GHz --to csv", line),
+        ("decode to words, a fault in every second frame", f"decode {LV16}", faulty),
+        ("analyze, noise at 4.31 samples a bit", f"analyze {LV16} --samples-per-bit 4.31", noise),
+    ]:
+        bench.compare(label, f"unserdes {command} {file}", f"cat {' '.join([file] * 16)}", scale=16)
+
+
+def tiers(bench: Bench) -> None:
+    """Each job against itself on AVX-512."""
+    if "avx512_vpopcntdq" not in Path("/proc/cpuinfo").read_text():
+        print("  this processor has no AVX-512")
+        return
+    for job in JOBS:
+        command, _ = checked(bench, job)
+        for tier, most in [("avx2", 2.5), ("portable", 8)]:
+            bench.compare(f"{tier}: {job.label}", f"{command} --simd {tier}", command, most)
+
+
+def info(bench: Bench) -> None:
+    for file in [inputs.chipset(bench, "ds92lv16"), inputs.chipset(bench, "ds90cr485"), inputs.scope(bench, 5.55)]:
+        bench.compare(f"info {file}", f"unserdes info {file}", f"cat {file}", 2)
