@@ -152,6 +152,7 @@ impl SignalMeter {
 mod tests {
     use super::*;
     use crate::mask::Mask;
+    use crate::measurer::MaskHit;
     use crate::testing::{Random, levels, setup};
 
     const PERIOD: f64 = 16.37;

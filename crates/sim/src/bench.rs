@@ -6,7 +6,6 @@
 
 use unserdes_simd::{Plane, Simd};
 
-use crate::cruise::may_cruise;
 use crate::direction::{Delays, Direction, wire_prefix};
 use crate::driver::Driver;
 use crate::frame::Frame;
@@ -27,13 +26,12 @@ const UNSETTLED_BITS: f64 = 16.0;
 
 /// A run in progress.
 pub struct Bench<'a> {
-    scenario: &'a Scenario,
+    pub(crate) scenario: &'a Scenario,
     delays: Delays,
     pub(crate) directions: Vec<Direction<'a>>,
     /// The payload of the back direction.
     back_words: Box<dyn Iterator<Item = u64>>,
     pub(crate) truth: Truth<'a>,
-    pub(crate) may_cruise: bool,
     /// The latest clocks in a row in which a word went out untouched.
     pub(crate) plain_clocks: u64,
     /// Memory to be filled again.
@@ -82,7 +80,6 @@ impl<'a> Bench<'a> {
             directions,
             back_words: Pattern::Random.words(&scenario.link, !scenario.seed),
             truth: Truth::new(scenario),
-            may_cruise: may_cruise(scenario),
             plain_clocks: 0,
             cruised_lanes: vec![Plane::default(); scenario.link.channels()],
             clock: 0,

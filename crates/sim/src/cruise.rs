@@ -15,7 +15,7 @@ use crate::{Recorder, Scenario};
 const PLAIN_CLOCKS: u64 = 2;
 
 /// Whether nothing is recorded but one line, and no word could make its own frame unsound.
-pub(crate) fn may_cruise(scenario: &Scenario) -> bool {
+fn may_cruise(scenario: &Scenario) -> bool {
     let link = &scenario.link;
     let has_clock_edge = || matches!(link.slots(0), [Slot::Fixed(true), .., Slot::Fixed(false)]);
     !(scenario.all_pins || scenario.feedback || scenario.duplex)
@@ -25,7 +25,7 @@ pub(crate) fn may_cruise(scenario: &Scenario) -> bool {
 impl Bench<'_> {
     /// How many of the next clocks may be run by [`cruise`](Self::cruise).
     pub fn clocks_to_cruise(&self) -> u64 {
-        if !self.may_cruise || self.plain_clocks < PLAIN_CLOCKS || !self.truth.is_calm() {
+        if self.plain_clocks < PLAIN_CLOCKS || !may_cruise(self.scenario) || !self.truth.is_calm() {
             return 0;
         }
         self.directions[FORWARD].calm_clocks(self.clock - PLAIN_CLOCKS, self.clock)

@@ -17,6 +17,8 @@ mod balance_check;
 mod balance_encode;
 mod blocks;
 mod buffer;
+#[cfg(target_arch = "x86_64")]
+mod byte_terms;
 mod column_map;
 mod compare;
 mod crossings;

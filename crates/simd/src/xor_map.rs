@@ -2,7 +2,7 @@
 
 use crate::Simd;
 #[cfg(target_arch = "x86_64")]
-use crate::column_map::{ByteTerm, byte_terms};
+use crate::byte_terms::{ByteTerm, byte_terms};
 
 /// A function of up to 64 bits in which each input bit toggles a fixed set of output bits.
 ///

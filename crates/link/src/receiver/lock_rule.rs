@@ -40,7 +40,7 @@ fn ends_of_runs(flags: u128, length: u64) -> u128 {
     let mut covered = 1;
     while covered < length && ends != 0 {
         let shift = covered.min(length - covered);
-        ends &= ends << shift;
+        ends &= ends.unbounded_shl(shift as u32);
         covered += shift;
     }
     ends

@@ -440,8 +440,10 @@ fn a_code_is_found_at_once_after_a_long_noise_or_clock() {
         .map(|at| at % 2 == 0)
         .chain([false; 13])
         .collect();
-    for before in [noise, clock] {
+    // A clock is a valid symbol, D10.2, so as much of it as the search looks back on becomes words.
+    for (before, most_words_before) in [(noise, 8), (clock, 256)] {
         let received = receive("8b10b", &[before, symbols(&words)].concat());
-        assert!(received.words.ends_with(&words) && received.words.len() < words.len() + 8);
+        assert!(received.words.ends_with(&words));
+        assert!(received.words.len() <= words.len() + most_words_before);
     }
 }
