@@ -71,6 +71,13 @@ pub(crate) enum Pumped {
 }
 
 impl Block {
+    /// Says that these samples will be read next.
+    pub fn read_ahead(&self, samples: Range<u64>) {
+        if let Data::Packed(bytes, layout, _) = &self.data {
+            unserdes_simd::read_ahead(layout.part(bytes, samples));
+        }
+    }
+
     pub(crate) fn new(data: Data, samples: Range<u64>) -> Block {
         Block {
             data,

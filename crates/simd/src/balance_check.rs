@@ -216,6 +216,7 @@ mod avx2 {
 mod avx512 {
     use super::*;
     use crate::low_bits;
+    use crate::read_ahead::ReadAhead;
     use crate::vector::{build, zmm::disparity_of_seven};
     use bytemuck::cast;
     use std::arch::x86_64::*;
@@ -340,7 +341,9 @@ mod avx512 {
         padded[..rest.len()].copy_from_slice(rest);
         // For each of a byte's four frames, the bytes of the last group that have one.
         let last = [3, 2, 1, 0].map(|spare| low_bits((rest.len() as u32 + spare) / 4));
+        let mut ahead = ReadAhead::resume();
         for index in 0..frames.len().div_ceil(256) {
+            ahead.lines(4);
             let (group, valid) = groups
                 .get(index)
                 .map_or((&padded, &last), |group| (group, &[u64::MAX; 4]));

@@ -370,6 +370,7 @@ mod avx2 {
 #[cfg(target_arch = "x86_64")]
 mod avx512 {
     use super::*;
+    use crate::read_ahead::ReadAhead;
     use crate::vector::build;
     pub(super) use avx2::follow_singly;
     use bytemuck::cast;
@@ -411,6 +412,7 @@ mod avx512 {
     #[target_feature(enable = "avx512bw,avx512vbmi,avx512vpopcntdq,popcnt")]
     pub(super) fn line_levels(lines: &[[u64; 8]], levels: &mut [i32]) -> [i32; 2] {
         let [mut level, mut low, mut high] = [_mm512_setzero_si512(); 3];
+        let mut ahead = ReadAhead::resume();
         let (steps, rest) = levels.as_chunks_mut::<STEP_LINES>();
         for (lines, after) in lines
             .as_chunks::<STEP_LINES>()
@@ -418,6 +420,7 @@ mod avx512 {
             .iter()
             .zip(steps.iter_mut())
         {
+            ahead.lines(4);
             let even = build::<u32, 16, _>(|i| 2 * i as u32);
             let ones = _mm512_permutex2var_epi32(
                 ones_by_line(&lines[..8]),
@@ -480,7 +483,9 @@ mod avx512 {
         };
         let bytes = frames.plane.bytes_from(frames.at);
         let [mut level, mut min, mut max] = [_mm512_setzero_si512(); 3];
+        let mut ahead = ReadAhead::resume();
         for step in 0..count / STEP_FRAMES as usize {
+            ahead.lines(2);
             let early = ones(bytes, 2 * bits * step);
             let late = ones(bytes, half + 2 * bits * step);
             let doubled = _mm512_or_si512(

@@ -189,10 +189,8 @@ mod portable {
             for repeat in 0..TIMES {
                 // This is the first to read a file in place, and not in the order of memory.
                 if TIMES > 1 && !MATCH {
-                    fetch(
-                        bytes.as_flattened(),
-                        STEP * (step * TIMES + repeat) + STEP * TIMES * steps.max(8),
-                    );
+                    let line = step * TIMES + repeat + TIMES * steps.max(8);
+                    fetch(bytes.as_ptr().addr() + STEP * line);
                 }
                 fold::<MATCH>(
                     &mut seen,

@@ -80,6 +80,7 @@ mod avx512 {
     use super::*;
     use crate::phase::{GAIN_FRACTION_BITS, MOST_COUNTED_EDGES};
     use crate::phase_tables::{PHASE_SHIFT, PHASES, STEP_SHIFT};
+    use crate::read_ahead::ReadAhead;
     use crate::vector::zmm::exchange_two;
     use bytemuck::cast;
     use std::arch::x86_64::*;
@@ -130,7 +131,9 @@ mod avx512 {
         let mut phases: __m512i = cast(clocks.map(|clock| clock.phase));
         let mut steps: __m512i = cast(clocks.map(|clock| clock.step));
         let mut troubled = 0;
+        let mut ahead = ReadAhead::resume();
         for (stride, row) in rows.iter_mut().enumerate() {
+            ahead.lines(12);
             let bins = _mm512_sub_epi64(
                 _mm512_srli_epi64::<STEP_SHIFT>(clamp(steps)),
                 splat(least >> STEP_SHIFT),

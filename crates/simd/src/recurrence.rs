@@ -1,8 +1,10 @@
 //! Checking that each bit is the sum of two earlier ones, as in a pseudo-random sequence.
 //!
 //! The sum is an XOR, so a word XORed with itself at both lags is zero where all is well. The
-//! search takes one block exactly, and then passes over aligned blocks with vectors until one is
-//! not clean.
+//! search takes one block so, and then passes over blocks with vectors until one is not clean.
+//!
+//! That needs no shifts. Squaring a polynomial over GF(2) doubles its lags, so bytes keep the same rule
+//! as bits, with the same lags. After a clean block, both rules ask for the same bits.
 
 use std::ops::Range;
 
@@ -45,20 +47,21 @@ mod scalar {
 mod portable {
     use super::*;
 
-    const BLOCK_WORDS: usize = 16;
-    const BLOCK_BITS: u64 = 64 * BLOCK_WORDS as u64;
+    /// More than its `HISTORY` and a word.
+    const BLOCK_BYTES: usize = 128;
+    const BLOCK_BITS: u64 = 8 * BLOCK_BYTES as u64;
+    /// Bytes before a block that its rule may reach.
+    const HISTORY: usize = 64;
 
-    /// Whether the block that follows the first word of `bytes` keeps the recurrence.
+    /// Whether the block that follows the history in `bytes` keeps the recurrence.
     #[inline(always)]
-    fn is_clean(bytes: &[u8], [far, near]: [u32; 2], flip: u64) -> bool {
-        let before = load::<[u64; BLOCK_WORDS]>(bytes, 0);
-        let now = load::<[u64; BLOCK_WORDS]>(bytes, 8);
+    fn is_clean(bytes: &[u8], lags: [u32; 2], flip: u64) -> bool {
+        let bytes = &bytes[..HISTORY + BLOCK_BYTES];
+        let block = |lag: u32| -> [u64; BLOCK_BYTES / 8] { load(bytes, HISTORY - lag as usize) };
+        let [now, far, near] = [block(0), block(lags[0]), block(lags[1])];
         let mut any = 0;
-        for lane in 0..BLOCK_WORDS {
-            any |= now[lane]
-                ^ flip
-                ^ (now[lane] << far | before[lane] >> (64 - far))
-                ^ (now[lane] << near | before[lane] >> (64 - near));
+        for lane in 0..now.len() {
+            any |= now[lane] ^ far[lane] ^ near[lane] ^ flip;
         }
         any == 0
     }
@@ -85,7 +88,11 @@ mod portable {
                 at += 64;
             }
             while at + BLOCK_BITS <= range.end
-                && is_clean(plane.bytes_from((at & !63) - 64), lags, flip)
+                && is_clean(
+                    plane.bytes_from((at & !63) - 8 * HISTORY as u64),
+                    lags,
+                    flip,
+                )
             {
                 at = (at & !63) + BLOCK_BITS;
             }

@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use crate::plane::LINE_BITS;
+use crate::read_ahead::ReadAhead;
 use crate::vector::load;
 use crate::{PlaneView, Simd};
 
@@ -104,6 +105,7 @@ mod portable {
                 .then(|| range.start..plane.run_end(range.clone(), plane.bit(range.start)));
         }
         let shifts = doubling_shifts(least);
+        let mut ahead = ReadAhead::resume();
         let mut at = range.start;
         // The exact search goes at least this far, so as to cover the line that the quick one
         // found.
@@ -142,6 +144,7 @@ mod portable {
                 continue;
             }
             while clear < lines && !any_start(&bytes[64 * clear..][..68], &shifts) {
+                ahead.lines(1);
                 clear += 1;
             }
             at = at.max(line + LINE_BITS * clear as u64);

@@ -14,16 +14,16 @@ pub(crate) fn store<V: Pod>(bytes: &mut [u8], at: usize, value: V) {
     bytes[at..][..size_of::<V>()].copy_from_slice(bytemuck::bytes_of(&value));
 }
 
-/// Asks for the memory at byte `at`, which need not be within `bytes`.
+/// Asks for the memory at an address, which may be any.
 #[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
-pub(crate) fn fetch(bytes: &[u8], at: usize) {
+pub(crate) fn fetch(address: usize) {
     #[cfg(target_arch = "x86_64")]
     #[allow(unsafe_code)]
     // SAFETY: every x86-64 has SSE, and a prefetch of any address is harmless.
     unsafe {
         use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T1>(bytes.as_ptr().wrapping_add(at).cast());
+        _mm_prefetch::<_MM_HINT_T1>(std::ptr::without_provenance(address));
     }
 }
 
@@ -95,10 +95,9 @@ pub(crate) mod zmm {
 
     /// Asks for the memory a little after byte `at`. A kernel with much to do for each line reads
     /// too slowly for the processor to look far enough ahead by itself.
-    #[inline]
-    #[target_feature(enable = "sse")]
+    #[inline(always)]
     pub(crate) fn fetch_ahead(bytes: &[u8], at: usize) {
-        _mm_prefetch::<_MM_HINT_T1>(bytes.as_ptr().wrapping_add(at + FETCH_DISTANCE).cast());
+        super::fetch(bytes.as_ptr().addr() + at + FETCH_DISTANCE);
     }
 
     /// Transposes eight vectors of eight 64-bit elements.

@@ -75,7 +75,7 @@ pub(super) fn decode(
             mapped,
             window,
             jobs: sender,
-            depth: workers + workers.div_ceil(2),
+            depth: 2 * workers,
             pending: VecDeque::new(),
             assigned: 0,
             misses: 0,

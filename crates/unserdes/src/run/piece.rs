@@ -13,7 +13,7 @@ const PIECE_BITS: u64 = 1 << 20;
 const PIECE_STEP: u64 = 512;
 
 /// A piece that is read in place is this many times as long, since only its end is copied.
-const IN_PLACE_PIECES: u64 = 4;
+const IN_PLACE_PIECES: u64 = 2;
 
 pub(super) struct Piece<'a> {
     pub block: &'a Block,
@@ -37,15 +37,24 @@ impl Piece<'_> {
             .next_multiple_of(PIECE_STEP);
         let first = |length: u64| rest.start..rest.end.min(rest.start + length);
 
-        let long = first(IN_PLACE_PIECES * length);
-        if let Some(line) = slicer.as_stored(block)
-            && decoder.feed_in_place(line, long.clone(), findings, full)
-        {
-            rest.start = long.end;
-            return;
+        let read_ahead_of = |piece: &Range<u64>| {
+            let next_end = piece.end + (piece.end - piece.start);
+            block.read_ahead(piece.end..next_end.min(block.samples.end));
+        };
+
+        if let Some(line) = slicer.as_stored(block) {
+            let long = first(IN_PLACE_PIECES * length);
+            read_ahead_of(&long);
+            if decoder.feed_in_place(line, long.clone(), findings, full) {
+                rest.start = long.end;
+                return;
+            }
         }
         let piece = first(length);
         rest.start = piece.end;
-        decoder.feed(|planes| slicer.append(block, piece, planes));
+        decoder.feed(|planes| {
+            slicer.append(block, piece.clone(), planes);
+            read_ahead_of(&piece);
+        });
     }
 }
