@@ -186,10 +186,6 @@ fn recovering(criterion: &mut Criterion) {
     by_tier(criterion, "edge_errors", |simd| {
         simd.edge_errors(&samples, &lock.tables, &segments, end, 0)
     });
-    let mut rows = vec![StrideRow::default(); strides / LOOPS];
-    by_tier(criterion, "track_many", |simd| {
-        simd.track_many(&samples, &lock, &mut [start; LOOPS], &mut rows)
-    });
     by_tier(criterion, "track", |simd| {
         segments.clear();
         simd.track(&samples, &lock, &mut { start }, strides, &mut segments);

@@ -37,7 +37,6 @@ mod rates;
 mod recovery;
 mod recovery_config;
 mod sampler;
-mod scout;
 mod skew;
 mod steady;
 mod strays;

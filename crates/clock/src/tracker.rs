@@ -20,7 +20,6 @@ use crate::fit::{self, COHERENT, FIT_BITS, FIT_EDGES, Fit, NOISE_COHERENCE, late
 use crate::long_noise::LongNoise;
 use crate::marginal::{in_every_pulse, missed_pulses};
 use crate::recovery_config::{CHECKPOINT_STRIDES, RecoveryConfig};
-use crate::scout::Scouts;
 use crate::strays::{self, Repair};
 use crate::units::AMPLE_SAMPLES;
 
@@ -60,7 +59,6 @@ pub(crate) struct PhaseTracker {
     /// False at first, and after silence or noise.
     pub phase_is_known: bool,
     pub long_noise: LongNoise,
-    scouts: Scouts,
 }
 
 impl PhaseTracker {
@@ -76,7 +74,6 @@ impl PhaseTracker {
             clock,
             phase_is_known: false,
             long_noise: LongNoise::default(),
-            scouts: Scouts::default(),
         }
     }
 
@@ -108,25 +105,7 @@ impl PhaseTracker {
             }
             if self.clock.sample == checkpoint {
                 self.clock = config.rounded(self.clock);
-                self.leap(plane, end.unwrap_or(plane.end()), &mut out.segments);
             }
-        }
-    }
-
-    /// Goes on from a checkpoint by the legs that scouts have taken, which end by sample `end`.
-    fn leap(&mut self, plane: &Plane, end: u64, out: &mut Vec<Segment>) {
-        let config = &*self.config;
-        if !config.simd.gains_by_many_loops() || !self.phase_is_known || config.is_marginal() {
-            return;
-        }
-        while self.clock.sample < end {
-            if !self.scouts.are_ahead_of(self.clock.sample) {
-                self.scouts.run(config, plane, self.clock, end);
-            }
-            if !self.scouts.take_leg(config, &mut self.clock, out) {
-                return;
-            }
-            self.long_noise.clock_held(CHECKPOINT_STRIDES);
         }
     }
 

@@ -184,11 +184,9 @@ impl<'a> Serializer<'a> {
         if pins.is_high(Pin::Balance, clock) && self.link.has_clock() {
             let clock_lane = &mut lanes[self.link.data_lanes()];
             clock_lane.restart_at(0);
+            let bits = self.link.frame_bits();
             for clock in clock..clock + words.len() as u64 {
-                clock_lane.push(
-                    self.clock_lane_at(clock, true) as u64,
-                    self.link.frame_bits(),
-                );
+                clock_lane.push(self.clock_lane_at(clock, true) as u64, bits);
             }
         }
         encoder

@@ -157,6 +157,7 @@ mod portable {
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use super::*;
+    use crate::read_ahead::ReadAhead;
     use crate::vector::ymm::ones_by_byte;
     use bytemuck::cast;
     use std::arch::x86_64::*;
@@ -173,7 +174,9 @@ mod avx2 {
         let mut greatest = no_greatest;
         let vectors = frames.chunks_exact(32);
         let rest = vectors.remainder();
+        let mut ahead = ReadAhead::resume();
         for frames in vectors {
+            ahead.lines(1);
             let frames: __m256i = load(frames, 0);
             let ones = ones_by_byte(frames);
             let disparity = _mm256_sub_epi8(_mm256_add_epi8(ones, ones), _mm256_set1_epi8(7));

@@ -39,7 +39,6 @@ impl Tier {
                 Tier::Avx2.is_supported()
                     && has!("avx512f")
                     && has!("avx512bw")
-                    && has!("avx512dq")
                     && has!("avx512vl")
                     && has!("avx512vbmi")
                     && has!("avx512vbmi2")

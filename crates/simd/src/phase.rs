@@ -57,16 +57,8 @@ pub struct PhaseLoop {
     /// Words of 64 samples in a stride.
     pub stride_words: usize,
     /// By the count of edges in the stride. Dividing by that count is done here, ahead of time.
-    gains: [Gains; MOST_COUNTED_EDGES + 1],
-    /// The shares from which those are made.
-    #[cfg(target_arch = "x86_64")]
-    pub(crate) proportional: f64,
-    #[cfg(target_arch = "x86_64")]
-    pub(crate) integral: f64,
+    gains: [Gains; 128],
 }
-
-/// More edges than these in a stride have the same gains.
-pub(crate) const MOST_COUNTED_EDGES: usize = 127;
 
 /// Changes of step for each 32nd of a bit of summed lateness, with [`GAIN_FRACTION_BITS`].
 #[derive(Clone, Copy, Debug)]
@@ -75,7 +67,7 @@ struct Gains {
     integral: i64,
 }
 
-pub(crate) const GAIN_FRACTION_BITS: u32 = 16;
+const GAIN_FRACTION_BITS: u32 = 16;
 
 /// What to take off the step, in two's complement.
 struct Correction {
@@ -86,9 +78,6 @@ struct Correction {
 }
 
 impl PhaseLoop {
-    /// A 32nd of a bit, with the fraction bits of a gain.
-    pub(crate) const GAIN_UNIT: f64 = ((UI / 32) << GAIN_FRACTION_BITS) as f64;
-
     /// A loop that removes `proportional` of the mean error in each stride, and adds `integral` of
     /// it to the rate.
     pub fn new(
@@ -99,7 +88,8 @@ impl PhaseLoop {
     ) -> PhaseLoop {
         let gains = std::array::from_fn(|edges| {
             // Two more than there are, so that a lone edge pulls less than a crowd.
-            let unit = PhaseLoop::GAIN_UNIT / ((edges + 2) * stride_words) as f64;
+            let unit =
+                ((UI / 32) << GAIN_FRACTION_BITS) as f64 / ((edges + 2) * stride_words) as f64;
             Gains {
                 proportional: (unit * proportional) as i64,
                 integral: (unit * integral) as i64,
@@ -109,10 +99,6 @@ impl PhaseLoop {
             tables,
             stride_words,
             gains,
-            #[cfg(target_arch = "x86_64")]
-            proportional,
-            #[cfg(target_arch = "x86_64")]
-            integral,
         }
     }
 
@@ -137,7 +123,7 @@ impl PhaseLoop {
 
     #[inline(always)]
     fn correction(&self, edges: u32, lateness: i64) -> Correction {
-        let gains = self.gains[(edges as usize).min(MOST_COUNTED_EDGES)];
+        let gains = self.gains[(edges as usize).min(self.gains.len() - 1)];
         Correction {
             proportional: ((lateness * gains.proportional) >> GAIN_FRACTION_BITS) as u64,
             integral: ((lateness * gains.integral) >> GAIN_FRACTION_BITS) as u64,

@@ -12,9 +12,9 @@ use std::sync::{Mutex, PoisonError};
 use crate::segment::UI;
 
 /// Tables are made for 128 phases in a bit, and for steps 1/32 bit apart.
-pub(crate) const PHASE_SHIFT: u32 = 25;
+const PHASE_SHIFT: u32 = 25;
 pub(crate) const STEP_SHIFT: u32 = 27;
-pub(crate) const PHASES: usize = (UI >> PHASE_SHIFT) as usize;
+const PHASES: usize = (UI >> PHASE_SHIFT) as usize;
 
 /// The phase and step that the tables take in place of the exact ones; the scalar models use them
 /// too.
@@ -124,12 +124,6 @@ impl PhaseTables {
     #[inline(always)]
     pub(crate) fn for_step(&self, step: u64) -> Table<'_, Masks> {
         Table(&self.tables[self.bin(self.clamp(step))])
-    }
-
-    /// Those of every bin of steps in turn, by phase.
-    #[cfg(target_arch = "x86_64")]
-    pub(crate) fn all_masks(&self) -> &[Masks] {
-        self.tables.as_flattened()
     }
 
     /// `None` unless the step is in or very near the range.

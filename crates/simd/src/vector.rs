@@ -111,28 +111,17 @@ pub(crate) mod zmm {
     #[inline]
     #[target_feature(enable = "avx512f")]
     pub(crate) fn exchange<const APART: usize>(mut rows: [__m512i; 8]) -> [__m512i; 8] {
+        let low = build::<u64, 8, _>(|i| (if i & APART == 0 { i } else { 8 + i - APART }) as u64);
+        let high = build::<u64, 8, _>(|i| (if i & APART == 0 { i + APART } else { 8 + i }) as u64);
         for row in 0..8 {
             if row & APART == 0 {
-                [rows[row], rows[row | APART]] =
-                    exchange_two::<APART>(rows[row], rows[row | APART]);
+                let first = rows[row];
+                let second = rows[row | APART];
+                rows[row] = _mm512_permutex2var_epi64(first, low, second);
+                rows[row | APART] = _mm512_permutex2var_epi64(first, high, second);
             }
         }
         rows
-    }
-
-    /// The same for two of its rows.
-    #[inline]
-    #[target_feature(enable = "avx512f")]
-    pub(crate) fn exchange_two<const APART: usize>(
-        first: __m512i,
-        second: __m512i,
-    ) -> [__m512i; 2] {
-        let low = build::<u64, 8, _>(|i| (if i & APART == 0 { i } else { 8 + i - APART }) as u64);
-        let high = build::<u64, 8, _>(|i| (if i & APART == 0 { i + APART } else { 8 + i }) as u64);
-        [
-            _mm512_permutex2var_epi64(first, low, second),
-            _mm512_permutex2var_epi64(first, high, second),
-        ]
     }
 
     /// Transposes the 64 bytes of a vector as an 8 by 8 matrix.

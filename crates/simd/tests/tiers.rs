@@ -668,37 +668,6 @@ fn blocks() {
 }
 
 #[test]
-fn many_loops() {
-    agree(60, |simd, rng| {
-        let run = rng.u64(2..12);
-        let step = 64 * UI / run;
-        let phase_loop = PhaseLoop::new(
-            PhaseTables::new(step - step / 50..=step + step / 50),
-            rng.usize(2..9),
-            0.42,
-            0.06,
-        );
-        let mut plane = Plane::default();
-        while plane.end() < 40_000 {
-            let length = run * rng.u64(1..4) + u64::from(rng.u8(..100) == 0);
-            plane.push_run(rng.bool(), length);
-        }
-        let mut clocks = [0; LOOPS].map(|_| {
-            let sample = 64 * rng.u64(1..200);
-            let phase = rng.u64(..) / UI * UI + sample / 64 * step + UI / 2 + rng.u64(..UI / 4);
-            Segment {
-                sample,
-                phase,
-                step,
-            }
-        });
-        let mut rows = vec![StrideRow::default(); rng.usize(..40)];
-        let troubled = simd.track_many(&plane, &phase_loop, &mut clocks, &mut rows);
-        (troubled, clocks, rows)
-    });
-}
-
-#[test]
 fn extremes() {
     agree(400, |simd, rng| {
         let codes = [Codes::I8, Codes::U8, Codes::I16, Codes::F32][rng.usize(..4)];

@@ -16,7 +16,11 @@ pub(super) fn pack_logic(simd: Simd, columns: &[Column], unit: usize, bytes: &mu
         let words = &mut words[..TILE.min((count - at) as usize)];
         if unit <= 8 {
             simd.gather(&planes, at, words);
-            resize(bytemuck::cast_slice(words), 8, unit, bytes);
+            if unit.is_power_of_two() {
+                unserdes_simd::narrow(words, unit, bytes.grow(words.len() * unit));
+            } else {
+                resize(bytemuck::cast_slice(words), 8, unit, bytes);
+            }
             continue;
         }
         // A sample wider than a word is filled a byte at a time.

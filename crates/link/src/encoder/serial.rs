@@ -1,5 +1,6 @@
 //! The encoder of a link with one lane.
 
+use std::hint::select_unpredictable;
 use std::sync::Arc;
 
 use unserdes_simd::{Buffer, Packing, Plane, Simd, little_endian};
@@ -147,7 +148,7 @@ impl SerialEncoder {
                     *frame = state.encode.apply(word) | state.constant;
                     if *inverts {
                         let is_inverted = balance(word, self.word_bits, &mut running);
-                        *frame ^= if is_inverted { state.inversion } else { 0 };
+                        *frame ^= select_unpredictable(is_inverted, state.inversion, 0);
                     }
                 }
                 self.state.running_disparity = running;
@@ -190,10 +191,6 @@ fn balance(word: u64, word_bits: u32, running: &mut i32) -> bool {
     let disparity = 2 * word.count_ones() as i32 - word_bits as i32;
     // `|` and not `||`, since a branch on data would be mispredicted half the time.
     let is_inverted = (*running == 0) | ((*running > 0) == (disparity > 0));
-    *running += if is_inverted {
-        1 - disparity
-    } else {
-        disparity - 1
-    };
+    *running += select_unpredictable(is_inverted, 1 - disparity, disparity - 1);
     is_inverted
 }

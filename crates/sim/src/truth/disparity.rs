@@ -9,8 +9,6 @@ use std::ops::RangeInclusive;
 
 use unserdes_link::Balance;
 
-use crate::frame::slot_mask;
-
 /// A balanced frame of the DS90CR485 has this many data bits, and then its invert bit.
 const DATA_BITS: u32 = 6;
 /// The running disparities that its rule can reach.
@@ -41,11 +39,15 @@ impl Disparity {
     /// Takes a frame, and says whether it breaks the rules. If so, the checker starts afresh.
     #[inline]
     pub fn is_broken_by(&mut self, frame: u128, bits: u32, rules: Balance) -> bool {
-        let of_frame = disparity_of(frame, bits);
+        let effect = if bits == DATA_BITS + 1 {
+            BALANCED_EFFECTS[frame as usize % BALANCED_EFFECTS.len()]
+        } else {
+            Effect::of(frame, bits)
+        };
         if rules.exact {
-            self.follow_rule(frame, of_frame);
+            self.possible = (self.possible & effect.allowed).rotate_left(effect.disparity as u32);
         }
-        self.sum += of_frame;
+        self.sum += effect.disparity;
         self.least = self.least.min(self.sum);
         self.most = self.most.max(self.sum);
         let span = self.most - self.least;
@@ -58,37 +60,60 @@ impl Disparity {
         }
         is_broken
     }
+}
 
+/// What one frame does to running disparity.
+#[derive(Clone, Copy)]
+struct Effect {
+    disparity: i64,
+    /// The values from which the exact rule would send it.
+    allowed: u32,
+}
+
+/// That of each balanced frame of the DS90CR485.
+static BALANCED_EFFECTS: [Effect; 2 << DATA_BITS] = {
+    let mut effects = [Effect::of(0, DATA_BITS + 1); _];
+    let mut frame = 0;
+    while frame < effects.len() {
+        effects[frame] = Effect::of(frame as u128, DATA_BITS + 1);
+        frame += 1;
+    }
+    effects
+};
+
+impl Effect {
     /// The exact rule: invert at zero, and when the data would add to the imbalance.
     #[inline]
-    fn follow_rule(&mut self, frame: u128, of_frame: i64) {
+    const fn of(frame: u128, bits: u32) -> Effect {
         let is_inverted = frame >> DATA_BITS & 1 == 1;
-        let as_sent = disparity_of(frame & slot_mask(DATA_BITS), DATA_BITS);
+        let as_sent = disparity_of(frame % (1 << DATA_BITS), DATA_BITS);
         let of_data = if is_inverted { -as_sent } else { as_sent };
         let must_invert = if of_data > 0 {
             values_in(0..=*REACHABLE.end())
         } else {
             values_in(*REACHABLE.start()..=0)
         };
-        self.possible &= if is_inverted {
-            must_invert
-        } else {
-            !must_invert
-        };
-        self.possible = self.possible.rotate_left(of_frame as u32);
+        Effect {
+            disparity: disparity_of(frame, bits),
+            allowed: if is_inverted {
+                must_invert
+            } else {
+                !must_invert
+            },
+        }
     }
 }
 
 /// A bit for each of these reachable values.
 #[inline]
-fn values_in(values: RangeInclusive<i64>) -> u32 {
-    let place = |value: &i64| value - REACHABLE.start();
-    (2 << place(values.end())) - (1 << place(values.start()))
+const fn values_in(values: RangeInclusive<i64>) -> u32 {
+    let least = *REACHABLE.start();
+    (2 << (*values.end() - least)) - (1 << (*values.start() - least))
 }
 
 /// Ones less zeros.
-fn disparity_of(frame: u128, bits: u32) -> i64 {
-    2 * i64::from(frame.count_ones()) - i64::from(bits)
+const fn disparity_of(frame: u128, bits: u32) -> i64 {
+    2 * frame.count_ones() as i64 - bits as i64
 }
 
 #[cfg(test)]

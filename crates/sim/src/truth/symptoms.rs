@@ -175,7 +175,9 @@ impl<'a> FrameChecker<'a> {
         }
         let bits = self.link.frame_bits();
         let mut disparities = self.disparities.clone();
-        for (disparity, plane) in disparities.iter_mut().zip(lanes) {
+        for (kept, plane) in disparities.iter_mut().zip(lanes) {
+            // A local copy can stay in registers.
+            let mut disparity = *kept;
             for at in (0..plane.end()).step_by(bits as usize) {
                 let is_broken = if bits <= 64 {
                     disparity.is_broken_by(plane.field(at, bits).into(), bits, rules)
@@ -188,6 +190,7 @@ impl<'a> FrameChecker<'a> {
                     return false;
                 }
             }
+            *kept = disparity;
         }
         self.disparities = disparities;
         true
