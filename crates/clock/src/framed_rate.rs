@@ -9,7 +9,7 @@
 //!    edges fall on those bits. If they do so only roughly, a longer period may do better.
 //! 4. If the edges would also fit bits that are several times as long, the estimate is marked as uncertain.
 
-use unserdes_simd::Plane;
+use unserdes_simd::{Plane, low_bits};
 
 use crate::edge_grid::{Confirmed, EdgeGrid};
 use crate::edges::Bursts;
@@ -95,6 +95,11 @@ pub(crate) fn measure(
         }
     }
     Ok(Some(best))
+}
+
+/// By way of `i64`, the conversion is one instruction.
+fn time_of(sample: u64) -> f64 {
+    sample as i64 as f64
 }
 
 struct PeriodSearch<'a> {
@@ -188,18 +193,23 @@ impl<'a> PeriodSearch<'a> {
             return Err(NeedsMore);
         }
         let least_oversampled = (LEAST_OVERSAMPLING * self.frame_bits as f64) as u64;
-        let mut candidates = Vec::new();
+        // Each is sorted as one integer, which is far quicker than two.
+        let start_bits = reach.next_power_of_two().ilog2();
+        let mut keys = vec![0; reach * reach];
+        let mut count = 0;
         for (start, &earlier) in self.rising.iter().enumerate().take(reach) {
             for &later in self.rising[start + 1..].iter().take(reach) {
                 let period = later - earlier;
-                if period == self.frame_bits || period >= least_oversampled {
-                    candidates.push(Candidate { period, start });
-                }
+                keys[count] = period << start_bits | start as u64;
+                count += usize::from((period == self.frame_bits) | (period >= least_oversampled));
             }
         }
-        // One integer is quicker to compare than two.
-        candidates.sort_unstable_by_key(|own| own.period * reach as u64 + own.start as u64);
-        Ok(candidates)
+        keys[..count].sort_unstable();
+        let candidate = |&key: &u64| Candidate {
+            period: key >> start_bits,
+            start: (key & low_bits(start_bits)) as usize,
+        };
+        Ok(keys[..count].iter().map(candidate).collect())
     }
 
     /// Whether the first edges crowd closer than bits or chatter would with this period. Among such
@@ -240,7 +250,7 @@ impl<'a> PeriodSearch<'a> {
         let mut best_score = 0;
         let mut missed = 0;
         while score < FULL_SCORE && score > best_score - GIVE_UP_DROP && score >= 0 {
-            let due = train.last as f64 + period * (missed + 1) as f64;
+            let due = time_of(train.last) + period * (missed + 1) as f64;
             if let Some(edge) = self.edge_near(due, tolerance, &mut ahead)? {
                 train.last = edge;
                 train.frames += missed + 1;
@@ -273,16 +283,16 @@ impl<'a> PeriodSearch<'a> {
         tolerance: f64,
         ahead: &mut &[u64],
     ) -> Result<Option<u64>, NeedsMore> {
-        let is_early = |edge: &&u64| (**edge as f64) < due - tolerance;
+        let is_early = |edge: &&u64| time_of(**edge) < due - tolerance;
         *ahead = &ahead[ahead.iter().take_while(is_early).count()..];
         // Until an edge has come that is too late, a nearer one still may.
         let is_open = ahead
             .last()
-            .is_none_or(|&edge| edge as f64 <= due + tolerance);
+            .is_none_or(|&edge| time_of(edge) <= due + tolerance);
         if is_open && self.extent == Extent::Growing {
             return Err(NeedsMore);
         }
-        let distance = |edge: &u64| (*edge as f64 - due).abs();
+        let distance = |edge: &u64| (time_of(*edge) - due).abs();
         let nearest = ahead
             .iter()
             .take_while(|edge| distance(edge) <= tolerance)
