@@ -13,8 +13,8 @@
 
 use std::ops::Range;
 
-use crate::plane::LINE_BITS;
 use crate::vector::load;
+use crate::view::LINE_BITS;
 use crate::{Fields, PlaneView, Simd};
 
 /// Where running disparity went from a start at zero, which counts as one of its values.

@@ -63,13 +63,13 @@ pub use pack::Packing;
 pub use pattern::Pattern;
 pub use phase::{EdgeErrors, PhaseLoop};
 pub use phase_tables::PhaseTables;
-pub use plane::{LINE_BITS, Plane};
+pub use plane::Plane;
 pub use read_ahead::read_ahead;
 pub use segment::{Segment, UI};
 pub use symbol_tables::{SymbolFacts, SymbolTables};
 pub use symbols::{CleanGroups, GROUP_SYMBOLS, SymbolGroups};
 pub use unpack::Fields;
-pub use view::PlaneView;
+pub use view::{LINE_BITS, PlaneView};
 pub use word_scan::WordSlice;
 pub use xor_map::XorMap;
 

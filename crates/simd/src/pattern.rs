@@ -9,8 +9,8 @@ use std::ops::Range;
 
 use bytemuck::cast_slice;
 
-use crate::plane::LINE_BITS;
 use crate::vector::{fetch, load};
+use crate::view::LINE_BITS;
 use crate::{Plane, PlaneView, Simd};
 
 /// Bytes compared in one step.

@@ -3,10 +3,7 @@
 use std::ops::Range;
 
 use crate::low_bits;
-use crate::view::{PlaneView, SLACK_WORDS};
-
-/// Bits in a cache line.
-pub const LINE_BITS: u64 = 512;
+use crate::view::{LINE_BITS, PlaneView, SLACK_WORDS};
 
 #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]

@@ -6,9 +6,9 @@
 
 use std::ops::Range;
 
-use crate::plane::LINE_BITS;
 use crate::read_ahead::ReadAhead;
 use crate::vector::load;
+use crate::view::LINE_BITS;
 use crate::{PlaneView, Simd};
 
 impl Simd {

@@ -4,6 +4,9 @@ use std::ops::Range;
 
 use crate::low_bits;
 
+/// Bits in a cache line.
+pub const LINE_BITS: u64 = 512;
+
 /// Words that must follow a view's last bit, so that a kernel's last vector stays within the slice.
 pub(crate) const SLACK_WORDS: usize = 18;
 
@@ -115,6 +118,14 @@ impl<'a> PlaneView<'a> {
                 return range.end.min(at + u64::from(other.trailing_zeros()));
             }
             at = (at | 63) + 1;
+            // A dead line is one long run, so whole lines are passed over at once.
+            while at.is_multiple_of(LINE_BITS) && at + LINE_BITS <= range.end {
+                let line = self.words_from(at)[..8].iter();
+                if line.fold(0, |any, word| any | word ^ same) != 0 {
+                    break;
+                }
+                at += LINE_BITS;
+            }
         }
         range.end
     }
@@ -195,5 +206,17 @@ mod tests {
         assert!(PlaneView::of_bytes(&bytes[1..], 0).is_none());
         assert!(PlaneView::of_bytes(bytes, 8).is_none());
         assert!(PlaneView::of_bytes(&bytes[16..], 0).is_none());
+    }
+
+    #[test]
+    fn a_long_run_ends_at_its_very_bit() {
+        for length in (0..2100).step_by(31).chain([511, 512, 1024, 1535]) {
+            let mut plane = Plane::default();
+            plane.push_run(true, length);
+            plane.push(0, 1);
+            plane.push_run(true, 2000);
+            assert_eq!(plane.run_end(0..plane.end(), true), length);
+            assert_eq!(plane.run_end(0..length / 2, true), length / 2);
+        }
     }
 }

@@ -4,6 +4,7 @@
 //! A reader tells a [`ChangeSink`] of each change. `pick` keeps the wanted signals' changes in
 //! batches, `spacings` looks at the first of those to choose a grid, and `raster` draws them on it.
 
+pub(crate) mod draft;
 pub(crate) mod pick;
 pub(crate) mod raster;
 pub(crate) mod spacings;
@@ -43,6 +44,11 @@ pub(crate) trait ChangeSink {
     fn gap(&mut self, gap: Break);
     /// The reader has used what had come, or a block's worth. False if it should stop.
     fn pause(&mut self) -> bool;
+
+    /// Takes all that is in a draft. As a method, it is compiled with each sink's others inlined.
+    fn take_draft(&mut self, draft: &draft::Draft) {
+        draft.replay(self);
+    }
 }
 
 /// The symbol for bit `bit` of a value, counted from the least significant.

@@ -129,6 +129,7 @@ impl ChangeSink for Picker<'_, '_> {
         }
     }
 
+    #[inline]
     fn levels(&mut self, stream: u32, symbols: &[u8]) {
         self.set(stream, |bit| LEVELS[usize::from(symbol_at(symbols, bit))]);
     }

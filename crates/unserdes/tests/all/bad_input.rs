@@ -41,6 +41,15 @@ fn noise_and_a_dead_line() {
 }
 
 #[test]
+fn a_link_in_another_layout_is_named_after_a_long_silence() {
+    let lane = [vec![false; 3_000_000], line(Chip::Ds92lv16).remove(0)].concat();
+    let samples: Vec<u8> = lane.iter().flat_map(|&high| [0, high.into()]).collect();
+    Folder::with("late.bits", samples)
+        .run("analyze late.bits --link ds92lv16")
+        .says(1, &["--format logic16", "--lanes 8"]);
+}
+
+#[test]
 fn the_wrong_link() {
     let cases = [
         (Chip::Scan921025, "ds92lv16", "--link scan921025"),

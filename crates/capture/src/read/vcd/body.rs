@@ -1,11 +1,15 @@
 //! The changes after `$enddefinitions`.
+//!
+//! Other threads parse pieces of the text ahead of their turn. Each takes its piece to begin between
+//! two changes, as a line nearly always does. Its draft is used only if the pieces before did end so,
+//! and otherwise the piece is parsed again in turn.
 
 use std::ops::ControlFlow;
 
-use super::draft::Draft;
 use super::header;
 use super::ids::Ids;
 use super::tokens::{Piece, Tokens};
+use crate::changes::draft::Draft;
 use crate::changes::{ChangeList, ChangeSink, Spacing};
 use crate::{Break, Ending, FileError, Input, Pass, map_in_order, text};
 
@@ -54,8 +58,8 @@ fn cut_short() -> Option<String> {
 }
 
 impl Vcd {
-    fn parse_ahead<'a>(&self, piece: &Piece, is_wanted: &'a [bool]) -> Option<Parsed<'a>> {
-        let mut draft = Draft::new(is_wanted, piece.len());
+    fn parse_ahead<'a>(&self, piece: &Piece, mut draft: Draft<'a>) -> Option<Parsed<'a>> {
+        draft.clear();
         let mut parser = Parser::new(self, &mut draft);
         if parser.take_all(piece).is_break() || parser.awaiting != Awaiting::Anything {
             return None;
@@ -93,18 +97,21 @@ impl ChangeList for Vcd {
             is_wanted[stream as usize] = true;
         }
         let threads = self.input.threads(pass);
+        let (used, spares) = crossbeam::channel::unbounded();
+        let spare = || spares.try_recv().unwrap_or_else(|_| Draft::new(&is_wanted));
         let parse_ahead = |piece: Result<Piece, FileError>| {
             let ahead = piece.as_ref().ok().filter(|_| threads > 1);
-            let parsed = ahead.and_then(|piece| self.parse_ahead(piece, &is_wanted));
+            let parsed = ahead.and_then(|piece| self.parse_ahead(piece, spare()));
             (piece, parsed)
         };
         let mut parser = Parser::new(self, sink);
-        let take = |(piece, parsed): (Result<Piece, FileError>, Option<Parsed>)| {
+        let take = |(piece, parsed): (Result<Piece, FileError>, Option<_>)| {
             match (piece, parsed) {
                 (Err(error), _) => return ControlFlow::Break(Err(error)),
                 (_, Some(parsed)) if parser.leads_to(&parsed) => {
-                    parsed.draft.replay(parser.sink);
+                    parser.sink.take_draft(&parsed.draft);
                     parser.now = parser.now.max(parsed.last_time);
+                    let _ = used.send(parsed.draft);
                 }
                 (Ok(piece), _) => parser.take_all(&piece)?,
             }
@@ -263,7 +270,7 @@ impl<'a, S: ChangeSink + ?Sized> Parser<'a, S> {
         self.sink.time(
             self.vcd
                 .samples_a_tick
-                .map_or(time, |ratio| (time as f64 * ratio).round() as u64),
+                .map_or(time, |ratio| nearest(time as f64 * ratio)),
         );
         Ok(())
     }
@@ -276,6 +283,13 @@ impl<'a, S: ChangeSink + ?Sized> Parser<'a, S> {
             (0.0..TICK_LIMIT).contains(&ticks) && (self.vcd.parts > 1 || ticks.fract() == 0.0);
         exact.or(is_usable.then_some(ticks.round() as u64))
     }
+}
+
+/// As `round` does for a value that is not negative, which is a call on the baseline instruction set.
+#[inline(always)]
+fn nearest(value: f64) -> u64 {
+    let whole = value as u64;
+    whole.saturating_add(u64::from(value - whole as f64 >= 0.5))
 }
 
 /// A decimal number under 2^63.
@@ -322,5 +336,20 @@ mod tests {
             }
         }
         assert_eq!(whole_number(b"9223372036854775808"), None);
+    }
+
+    #[test]
+    fn the_nearest_sample_is_that_of_round() {
+        for value in [
+            0.0,
+            0.499_999_999_999_999_94,
+            0.5,
+            2.5,
+            7.49,
+            9e15 + 1.0,
+            1e30f64,
+        ] {
+            assert_eq!(nearest(value), value.round() as u64);
+        }
     }
 }

@@ -6,7 +6,6 @@
 //! several variables may share it.
 
 mod body;
-mod draft;
 mod header;
 mod ids;
 mod tokens;

@@ -29,6 +29,7 @@ mod proof;
 mod readings;
 mod search;
 mod start_stop;
+mod stillness;
 mod variety;
 
 pub(crate) use doubt::SLOW_BIT_RATE;

@@ -11,6 +11,7 @@ use super::line::Line;
 use super::probe::Probe;
 use super::proof::Proof;
 use super::readings::Weighed;
+use super::stillness::only_sample;
 use super::variety::Variety;
 use super::{clock_lane, clocked, one_lane};
 use crate::error::Result;
@@ -120,8 +121,8 @@ impl Search {
     pub fn second_opinion(excerpt: &Excerpt) -> Option<Opinion> {
         let any_layout = matches!(excerpt.capture.format, Format::Raw(_));
         let search = Search {
-            layouts: if any_layout && is_like_coin_tosses(excerpt) {
-                &[Layout::BitsMsb]
+            layouts: if any_layout {
+                layouts_worth_a_look(excerpt)
             } else {
                 &LAYOUTS
             },
@@ -280,6 +281,21 @@ impl Search {
             }
         }
         Ok(fallback)
+    }
+}
+
+/// A look goes on until something moves, so one at a dead line would read all of it in each layout.
+fn layouts_worth_a_look(excerpt: &Excerpt) -> &'static [Layout] {
+    match only_sample(excerpt).map(u16::to_le_bytes) {
+        Some([0, 0] | [0xff, 0xff]) => &[],
+        Some([low, high]) if low == high => &[Layout::BitsMsb],
+        Some(_) => &[
+            Layout::Logic(1),
+            Layout::BitsMsb,
+            Layout::Analog(Number::I8),
+        ],
+        None if is_like_coin_tosses(excerpt) => &[Layout::BitsMsb],
+        None => &LAYOUTS,
     }
 }
 

@@ -1,12 +1,9 @@
-//! The changes of one piece of a VCD, parsed ahead of their turn on another thread.
-//!
-//! That parser takes its piece to begin between two changes, as a line nearly always does. The draft
-//! is used only if the pieces before did end so, and otherwise the piece is parsed again in turn.
+//! Changes that were parsed ahead of their turn, on another thread.
 
 use std::ops::Range;
 
+use super::ChangeSink;
 use crate::Break;
-use crate::changes::ChangeSink;
 
 enum Item {
     Time(u64),
@@ -18,7 +15,7 @@ enum Item {
 }
 
 /// Keeps what it is told of the wanted streams.
-pub(super) struct Draft<'a> {
+pub(crate) struct Draft<'a> {
     /// By stream.
     is_wanted: &'a [bool],
     items: Vec<Item>,
@@ -26,15 +23,18 @@ pub(super) struct Draft<'a> {
 }
 
 impl<'a> Draft<'a> {
-    /// For a piece of this many bytes.
-    pub fn new(is_wanted: &'a [bool], length: usize) -> Draft<'a> {
-        /// About the least that a time or a change takes, on average.
-        const ITEM_BYTES: usize = 4;
+    pub fn new(is_wanted: &'a [bool]) -> Draft<'a> {
         Draft {
             is_wanted,
-            items: Vec::with_capacity(length / ITEM_BYTES),
+            items: Vec::new(),
             bytes: Vec::new(),
         }
+    }
+
+    /// Empties it, to be filled again.
+    pub fn clear(&mut self) {
+        self.items.clear();
+        self.bytes.clear();
     }
 
     fn wants(&self, stream: u32) -> bool {
@@ -48,7 +48,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Tells `sink` the same.
-    pub fn replay(&self, sink: &mut dyn ChangeSink) {
+    pub(super) fn replay(&self, sink: &mut (impl ChangeSink + ?Sized)) {
         let kept = |range: &Range<u32>| &self.bytes[range.start as usize..range.end as usize];
         for item in &self.items {
             match item {
