@@ -227,9 +227,9 @@ impl Schedule<'_> {
         let bytes = self.mapped.layout.bytes_of(chunk.clone());
         self.driver.progress.add_bytes(bytes.end - bytes.start);
         self.driver.progress.record(Stage::Decode, attempt.took);
-        // Times are wanted only to be written out, which takes far longer than fetching them.
+        // Times are wanted only for rows, which are made on threads and so want long batches.
         let times = size_of_val(&attempt.findings.starts[..]);
-        let size = (attempt.findings.size() - times).max(1) as u64;
+        let size = (attempt.findings.size() - times * 3 / 4).max(1) as u64;
         self.aimed_length = (chunk.end - chunk.start).saturating_mul(AIMED_BYTES) / size;
         self.misses = 0;
 
