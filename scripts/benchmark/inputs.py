@@ -38,6 +38,18 @@ def prbs(bench: Bench) -> str:
     return bench.repeated("prbs.bits", line)
 
 
+def slipping_prbs(bench: Bench) -> str:
+    """One word in a hundred is dropped."""
+
+    def line() -> bytes:
+        simulate = f"unserdes simulate {LV16} --payload prbs23 --words 400000 --samples-per-bit 1"
+        words = array("H", shell(f"{simulate} | unserdes decode {LV16} 2>/dev/null"))
+        del words[99::100]
+        return shell(f"unserdes encode {LV16}", words.tobytes())
+
+    return bench.repeated("short-slipping.bits", line)
+
+
 def counter(bench: Bench) -> str:
     words = array("H", range(1 << 16)).tobytes() * 64
     return bench.repeated("counter.bits", lambda: shell(f"unserdes encode {LV16}", words))

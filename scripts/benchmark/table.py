@@ -88,11 +88,13 @@ def slowest(bench: Bench) -> None:
     faulty = inputs.every_second_frame_bad(small, "short-faulty.bits")
     unbalanced = small.encoded("short-unbalanced.logic16", "--link ds90cr485", 48, 14)
     dead = small.repeated("short-dead.bits", lambda: bytes(1 << 20))
+    slipping = inputs.slipping_prbs(small)
     for label, command, file in [
         ("analyze, a dead line", f"analyze {LV16}", dead),
         ("decode to csv, with a time base", f"decode {LV16} --sample-rate 1.44GHz --to csv", line),
         ("decode to words, a fault in every second frame", f"decode {LV16}", faulty),
         ("analyze, noise at 4.31 samples a bit", f"analyze {LV16} --samples-per-bit 4.31", noise),
+        ("analyze, a PRBS that drops one word in 100", f"analyze {LV16}", slipping),
         ("analyze, ds90cr485, balance broken throughout", f"analyze {BALANCED}", unbalanced),
     ]:
         bench.compare(label, f"unserdes {command} {file}", f"cat {' '.join([file] * 16)}", scale=16)

@@ -122,7 +122,11 @@ impl Counter {
             self.offset = Some(own);
             self.wrong.clear();
         } else if self.wrong.len() > MOST_WRONG {
-            self.words = self.words.saturating_sub(index + 1 - self.wrong[0].index);
+            let word = self.wrong[0].index;
+            if self.is_demanded {
+                flaws.push(Flaw::Slip { word });
+            }
+            self.words = self.words.saturating_sub(index + 1 - word);
             self.offset = None;
             self.wrong.clear();
         }
@@ -147,9 +151,13 @@ impl Counter {
         }
     }
 
+    fn wrong_bits(&self) -> usize {
+        let counts = self.wrong.iter().map(|word| word.wrong_bits.count_ones());
+        counts.sum::<u32>() as usize
+    }
+
     fn report_wrong(&mut self, flaws: &mut Vec<Flaw>) {
-        let wrong_bits = self.wrong.iter().map(|word| word.wrong_bits.count_ones());
-        let errors = wrong_bits.sum::<u32>() as usize;
+        let errors = self.wrong_bits();
         if !self.is_demanded && errors > MOST_BIT_ERRORS {
             if self.wrong.len() > LONGEST_BURST {
                 self.wrong.clear();
@@ -164,9 +172,10 @@ impl Counter {
     }
 
     /// Starts afresh, and returns how many bits were compared. Words in doubt are errors if the
-    /// count has gone on since.
+    /// count has gone on since, or if it was demanded and they have few wrong bits.
     pub fn end_run(&mut self, flaws: &mut Vec<Flaw>) -> u64 {
-        if self.offset == Some(self.streak.offset) {
+        let are_last_errors = self.is_demanded && self.wrong_bits() <= MOST_BIT_ERRORS;
+        if self.offset == Some(self.streak.offset) || are_last_errors {
             self.report_wrong(flaws);
         }
         let bits = self.mask.count_ones();
@@ -202,5 +211,11 @@ mod tests {
             [Flaw::Slip { word: 100 }]
         );
         assert_eq!(flaws_in((0..100).chain(0..100)), []);
+    }
+
+    #[test]
+    fn a_demanded_count_has_its_last_word_checked() {
+        let words = (0..100).chain([100 ^ 8]);
+        assert_eq!(flaws_in(words), [Flaw::Error { word: 100, bit: 3 }]);
     }
 }

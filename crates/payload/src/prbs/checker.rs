@@ -141,7 +141,12 @@ impl Checker {
             return best;
         }
         for rule in Rule::all() {
-            let range = self.at..end.min(others_end);
+            // Only one that begins before the best so far is of any use.
+            let useful_end = match best {
+                Search::Found(from) => from + u64::from(rule.polynomial.order) + FOUND_BITS,
+                Search::ResumeAt(_) => end,
+            };
+            let range = self.at..end.min(others_end).min(useful_end);
             match (rule.find(self.simd, &self.plane, range, FOUND_BITS), best) {
                 (Search::Found(from), Search::Found(earliest)) if from >= earliest => (),
                 (found @ Search::Found(_), _) => {
@@ -170,6 +175,9 @@ impl Checker {
             self.at
         };
         self.believe_before(end, found);
+        if let Some(loss) = self.loss.as_ref().filter(|_| self.is_demanded) {
+            found(Finding::Slip(loss.at));
+        }
         self.compared + self.held_from.map_or(0, |from| end - from)
     }
 

@@ -249,3 +249,17 @@ fn sixty_four_sixty_six_is_locked_to_and_descrambled() {
     );
     assert_eq!(hex_words(&ran.text()), words[1..]);
 }
+
+#[test]
+fn a_demanded_pattern_that_stops_is_a_fault() {
+    let chip = Chip::Ds92lv16;
+    let sequence = to_words(&prbs(15, 16 * 5000), chip);
+    for (name, pattern) in [("prbs15", sequence), ("counter", (0..5000).collect())] {
+        let words = [pattern, chip.random_words(5000, 1)].concat();
+        let folder = Folder::with("line", raw(&chip.transmit(&words)));
+        folder.run("analyze line --link ds92lv16").ok();
+        folder
+            .run(&format!("analyze line --link ds92lv16 --payload {name}"))
+            .says(1, &["1 slip", "5,000"]);
+    }
+}
