@@ -61,23 +61,6 @@ mod portable {
     }
 }
 
-/// Zips `SIZE` columns into rows. Each round is a perfect shuffle of the first half of the vectors
-/// with the second, for which `zip` gives the low and the high bytes.
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-fn into_rows<V: Copy, const SIZE: usize>(
-    mut vectors: [V; SIZE],
-    zip: impl Fn(V, V) -> [V; 2],
-) -> [V; SIZE] {
-    for _ in 0..SIZE.ilog2() {
-        let before = vectors;
-        for pair in 0..SIZE / 2 {
-            [vectors[2 * pair], vectors[2 * pair + 1]] = zip(before[pair], before[pair + SIZE / 2]);
-        }
-    }
-    vectors
-}
-
 /// Has `fill(row, bytes)` write each `ROWS` outputs, which for the last may be too many.
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
@@ -97,46 +80,13 @@ fn in_steps<const ROWS: usize>(out: &mut [u8], size: usize, fill: impl Fn(usize,
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use super::*;
-    use crate::vector::{load, store};
-    use std::arch::x86_64::*;
-
-    /// Vectors that share one load of a term.
-    const SHARING: usize = 4;
+    use crate::byte_terms::ymm::{STEP_ROWS, map_step};
+    use crate::vector::load;
 
     #[target_feature(enable = "avx2")]
     pub(super) fn map_columns<const SIZE: usize>(map: &XorMap, columns: &Columns, out: &mut [u8]) {
-        let nibble = _mm256_set1_epi8(15);
-        in_steps::<{ 32 * SHARING }>(out, SIZE, |row, out| {
-            let mut mapped = [[_mm256_setzero_si256(); SIZE]; SHARING];
-            for (to, terms) in map.byte_terms[..SIZE].iter().enumerate() {
-                let mut sums = [_mm256_setzero_si256(); SHARING];
-                for term in terms {
-                    let by_low = _mm256_broadcastsi128_si256(load(&term.by_nibble[0], 0));
-                    let by_high = _mm256_broadcastsi128_si256(load(&term.by_nibble[1], 0));
-                    let inputs: [__m256i; SHARING] = load(&columns[term.from], row);
-                    for (sum, input) in sums.iter_mut().zip(inputs) {
-                        let low = _mm256_and_si256(input, nibble);
-                        let high = _mm256_and_si256(_mm256_srli_epi16::<4>(input), nibble);
-                        *sum = _mm256_xor_si256(*sum, _mm256_shuffle_epi8(by_low, low));
-                        *sum = _mm256_xor_si256(*sum, _mm256_shuffle_epi8(by_high, high));
-                    }
-                }
-                for (mapped, sum) in mapped.iter_mut().zip(sums) {
-                    mapped[to] = sum;
-                }
-            }
-            let zip = |a, b| [_mm256_unpacklo_epi8(a, b), _mm256_unpackhi_epi8(a, b)];
-            for (mapped, out) in mapped.into_iter().zip(out.chunks_exact_mut(32 * SIZE)) {
-                // Each half of a vector is zipped apart, with 16 rows of its own.
-                for (index, rows) in into_rows(mapped, zip).into_iter().enumerate() {
-                    store(out, 16 * index, _mm256_castsi256_si128(rows));
-                    store(
-                        out,
-                        16 * (SIZE + index),
-                        _mm256_extracti128_si256::<1>(rows),
-                    );
-                }
-            }
+        in_steps::<STEP_ROWS>(out, SIZE, |row, out| {
+            map_step::<SIZE>(&map.byte_terms, |byte| load(&columns[byte], row), out);
         });
     }
 }
@@ -144,6 +94,7 @@ mod avx2 {
 #[cfg(target_arch = "x86_64")]
 mod avx512 {
     use super::*;
+    use crate::byte_terms::into_rows;
     use crate::vector::{build, load, store};
     use std::arch::x86_64::*;
 

@@ -312,12 +312,25 @@ mod portable {
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use super::*;
-    use crate::vector::ymm::ones_by_byte;
+    use crate::read_ahead::ReadAhead;
+    use crate::vector::build;
+    use crate::vector::ymm::{load_halves, ones_by_byte};
     use std::arch::x86_64::*;
 
     #[target_feature(enable = "popcnt")]
     pub(super) fn line_levels(lines: &[[u64; 8]], levels: &mut [i32]) -> [i32; 2] {
-        scalar::line_levels(lines, levels)
+        /// Lines that are counted for each turn at asking memory for as many.
+        const TURN: usize = 4;
+        let mut ahead = ReadAhead::resume();
+        let mut level = 0;
+        let mut reach = [0, 0];
+        let (turns, rest) = levels.as_chunks_mut::<TURN>();
+        for (lines, after) in lines.as_chunks::<TURN>().0.iter().zip(turns.iter_mut()) {
+            ahead.lines(TURN);
+            reach = scalar::levels_after(level, reach, lines, after);
+            level = after[TURN - 1];
+        }
+        scalar::levels_after(level, reach, &lines[TURN * turns.len()..], rest)
     }
 
     #[target_feature(enable = "bmi1,bmi2,popcnt")]
@@ -325,23 +338,47 @@ mod avx2 {
         scalar::follow_singly(frames, count)
     }
 
+    /// A shuffle stays within a half of 16 bytes. Four frames of up to this many bits fit in that.
+    const FOUR_IN_A_HALF: usize = 30;
+
+    /// Takes sixteen frames a step, straight from the plane. Each gets a 32-bit element, in which it
+    /// is not shifted, since only its count matters. What it has in a fifth byte takes the place of
+    /// the bits before it.
     #[target_feature(enable = "avx2")]
     pub(super) fn follow(simd: Simd, frames: Frames, count: usize) -> Walk {
-        unpacked(simd, frames, count, |frames, bits| {
-            walk_frames(frames, bits)
-        })
-    }
+        let frame_bits = frames.bits as usize;
+        if frame_bits > FOUR_IN_A_HALF {
+            return portable::follow(simd, frames, count);
+        }
+        let position = |frame: usize| frames.at as usize % 8 + frame * frame_bits;
+        // The byte in which the second four begin. The clamp only spares bounds checks.
+        let half = (position(4) / 8).min(15);
+        let byte = |frame: usize| position(frame) / 8 - frame / 4 * half;
+        let gather: __m256i = build::<u8, 32, _>(|i| (byte(i / 4) + i % 4) as u8);
+        let gather_fifth: __m256i = build::<u8, 32, _>(|i| (byte(i / 4) + 4) as u8);
+        let own = |frame: usize| crate::low_bits(frames.bits) << (position(frame) % 8);
+        let in_four: __m256i = build::<u32, 8, _>(|i| own(i) as u32);
+        let in_fifth: __m256i = build::<u32, 8, _>(|i| (own(i) >> 32) as u32);
 
-    #[target_feature(enable = "avx2")]
-    fn walk_frames(frames: &[u8], frame_bits: i32) -> Walk {
+        let bytes = frames.plane.bytes_from(frames.at);
         let [mut level, mut min, mut max] = [_mm256_setzero_si256(); 3];
         let last_of_half = _mm256_set1_epi16(0x0f0e);
-        for sixteen in frames.chunks_exact(64) {
+        let mut ahead = ReadAhead::resume();
+        for step in 0..count / 16 {
+            ahead.lines(1);
+            // Eight frames are as many bytes as one has bits.
+            let window = &bytes[2 * frame_bits * step..][..64];
+            let pairs = |at: usize| {
+                let bytes = load_halves(window, at, at + half);
+                let eight = _mm256_or_si256(
+                    _mm256_and_si256(_mm256_shuffle_epi8(bytes, gather), in_four),
+                    _mm256_and_si256(_mm256_shuffle_epi8(bytes, gather_fifth), in_fifth),
+                );
+                _mm256_maddubs_epi16(ones_by_byte(eight), _mm256_set1_epi8(1))
+            };
             // Twice the ones of each frame, in 16 bits, and back in order after the packing.
-            let pairs =
-                |at| _mm256_maddubs_epi16(ones_by_byte(load(sixteen, at)), _mm256_set1_epi8(1));
             let ones = _mm256_maddubs_epi16(
-                _mm256_packus_epi16(pairs(0), pairs(32)),
+                _mm256_packus_epi16(pairs(0), pairs(frame_bits)),
                 _mm256_set1_epi8(2),
             );
             let ones = _mm256_permute4x64_epi64::<0b11_01_10_00>(ones);

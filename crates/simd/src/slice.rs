@@ -78,6 +78,14 @@ fn by_columns(
     }
 }
 
+/// The lanes that are in the first byte of a sample, and the rest.
+#[cfg(target_arch = "x86_64")]
+fn by_byte<'a, 'b>(lanes: &'a mut [Lane<'b>]) -> [&'a mut [Lane<'b>]; 2] {
+    lanes.sort_unstable_by_key(|lane| lane.channel);
+    let in_first = lanes.partition_point(|lane| lane.channel < 8);
+    lanes.split_at_mut(in_first).into()
+}
+
 fn push_samples(samples: &[u8], unit: usize, channels: &[u32], planes: &mut [Plane]) {
     for sample in samples.chunks_exact(unit) {
         for (&channel, plane) in channels.iter().zip(planes.iter_mut()) {
@@ -150,33 +158,81 @@ mod portable {
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use super::*;
-    use crate::vector::{build, ymm::SHUFFLE_ZERO};
+    use crate::vector::{build, fetch_ahead, ymm::SHUFFLE_ZERO};
     use std::arch::x86_64::*;
+
+    /// Words of each lane that are made from one load of their samples. Their column fills half
+    /// the registers.
+    const GROUP_WORDS: usize = 4;
 
     #[target_feature(enable = "avx2")]
     pub(super) fn slice(samples: &[u8], unit: usize, lanes: &mut [Lane]) {
+        let first = match unit {
+            1 => by_groups::<1>(samples, lanes),
+            2 => by_groups::<2>(samples, lanes),
+            _ => 0,
+        };
         by_columns(
             samples,
             unit,
             lanes,
-            0,
-            |samples, unit, byte, column| byte_column(samples, unit, byte, column),
+            first,
+            portable::byte_column,
             |bytes, bit, words| bit_column(bytes, bit, words),
         );
     }
 
+    /// Fills every lane in one pass, so that memory is read at an even pace, and says how many
+    /// words that was.
     #[target_feature(enable = "avx2")]
-    fn byte_column(samples: &[u8], unit: usize, byte: usize, column: &mut [u8]) {
-        if unit != 2 {
-            return portable::byte_column(samples, unit, byte, column);
+    fn by_groups<const UNIT: usize>(samples: &[u8], lanes: &mut [Lane]) -> usize {
+        let [low, high] = by_byte(lanes);
+        let group_bytes = 64 * GROUP_WORDS * UNIT;
+        for (index, group) in samples.chunks_exact(group_bytes).enumerate() {
+            for line in 0..GROUP_WORDS * UNIT {
+                fetch_ahead(group, 64 * line);
+            }
+            slice_byte::<UNIT, 0>(group, index, low);
+            if UNIT > 1 && !high.is_empty() {
+                slice_byte::<UNIT, 1>(group, index, high);
+            }
         }
-        let select: __m256i = build::<u8, 32, _>(|i| [(i % 16 + byte) as u8, SHUFFLE_ZERO][i % 2]);
-        for (pair, out) in samples.chunks_exact(64).zip(column.as_chunks_mut::<32>().0) {
-            let half = |at| _mm256_shuffle_epi8(load(pair, at), select);
-            *out = bytemuck::cast(_mm256_permute4x64_epi64::<0b11_01_10_00>(
-                _mm256_packus_epi16(half(0), half(32)),
-            ));
+        samples.len() / group_bytes * GROUP_WORDS
+    }
+
+    /// Fills group `index` of each lane that is in byte `BYTE` of the samples.
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn slice_byte<const UNIT: usize, const BYTE: usize>(
+        group: &[u8],
+        index: usize,
+        lanes: &mut [Lane],
+    ) {
+        let mut column = [_mm256_setzero_si256(); 2 * GROUP_WORDS];
+        for (bytes, samples) in column.iter_mut().zip(group.chunks_exact(32 * UNIT)) {
+            *bytes = if UNIT == 1 {
+                load(samples, 0)
+            } else {
+                byte_of_pairs::<BYTE>(samples)
+            };
         }
+        for Lane { channel, words } in lanes {
+            let shift = _mm256_set1_epi32(7 - (*channel % 8) as i32);
+            let words = &mut words.as_chunks_mut::<GROUP_WORDS>().0[index];
+            let halves: &mut [i32; 2 * GROUP_WORDS] = bytemuck::cast_mut(words);
+            for (half, &bytes) in halves.iter_mut().zip(&column) {
+                *half = _mm256_movemask_epi8(_mm256_sllv_epi32(bytes, shift));
+            }
+        }
+    }
+
+    /// Byte `BYTE` of 32 samples of two bytes.
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn byte_of_pairs<const BYTE: usize>(samples: &[u8]) -> __m256i {
+        let select: __m256i = build::<u8, 32, _>(|i| [(i % 16 + BYTE) as u8, SHUFFLE_ZERO][i % 2]);
+        let half = |at| _mm256_shuffle_epi8(load(samples, at), select);
+        _mm256_permute4x64_epi64::<0b11_01_10_00>(_mm256_packus_epi16(half(0), half(32)))
     }
 
     #[target_feature(enable = "avx2")]
@@ -195,8 +251,7 @@ mod avx2 {
 #[cfg(target_arch = "x86_64")]
 mod avx512 {
     use super::*;
-    use crate::vector::build;
-    use crate::vector::zmm::{exchange, fetch_ahead};
+    use crate::vector::{build, fetch_ahead, zmm::exchange};
     use std::arch::x86_64::*;
 
     #[target_feature(enable = "avx512bw,avx512vl,avx512vbmi,gfni")]
@@ -219,8 +274,7 @@ mod avx512 {
     /// Fills whole cache lines of every lane in one pass, and says how many words that was.
     #[target_feature(enable = "avx512bw,avx512vbmi,gfni")]
     fn by_lines<const UNIT: usize>(samples: &[u8], lanes: &mut [Lane]) -> usize {
-        lanes.sort_unstable_by_key(|lane| lane.channel);
-        let (low, high) = lanes.split_at_mut(lanes.partition_point(|lane| lane.channel < 8));
+        let [low, high] = by_byte(lanes);
         for (line, group) in samples.chunks_exact(512 * UNIT).enumerate() {
             (0..8 * UNIT).for_each(|line| fetch_ahead(group, 64 * line));
             slice_byte::<UNIT, 0>(group, line, low);

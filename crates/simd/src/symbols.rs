@@ -328,7 +328,7 @@ mod avx2 {
 mod avx512 {
     use super::*;
     use crate::symbol_tables::{AFTER_NEGATIVE, AFTER_POSITIVE, COMMA, CONTROL};
-    use crate::vector::{build, zmm::fetch_ahead};
+    use crate::vector::{build, fetch_ahead};
     use std::arch::x86_64::*;
 
     /// Eight symbols do not fit a 64-bit element, so each element of one vector takes the first

@@ -231,7 +231,7 @@ mod avx2 {
 #[cfg(target_arch = "x86_64")]
 mod avx512 {
     use super::*;
-    use crate::vector::{build, zmm::fetch_ahead};
+    use crate::vector::{build, fetch_ahead};
     use std::arch::x86_64::*;
 
     #[target_feature(enable = "avx512bw,avx512vl,avx512vbmi,avx512vbmi2,bmi2")]

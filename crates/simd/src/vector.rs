@@ -27,6 +27,15 @@ pub(crate) fn fetch(address: usize) {
     }
 }
 
+/// Asks for the memory a page after byte `at`. A kernel with much to do for each line reads too
+/// slowly for the processor to look far enough ahead by itself.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn fetch_ahead(bytes: &[u8], at: usize) {
+    const PAGE_BYTES: usize = 4096;
+    fetch(bytes.as_ptr().addr() + at + PAGE_BYTES);
+}
+
 /// A vector whose `N` elements are `element(0)`, `element(1)` and so on.
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
@@ -89,16 +98,6 @@ pub(crate) mod zmm {
     use std::arch::x86_64::*;
 
     use super::build;
-
-    /// How far ahead memory is asked for, in bytes: a page.
-    const FETCH_DISTANCE: usize = 4096;
-
-    /// Asks for the memory a little after byte `at`. A kernel with much to do for each line reads
-    /// too slowly for the processor to look far enough ahead by itself.
-    #[inline(always)]
-    pub(crate) fn fetch_ahead(bytes: &[u8], at: usize) {
-        super::fetch(bytes.as_ptr().addr() + at + FETCH_DISTANCE);
-    }
 
     /// Transposes eight vectors of eight 64-bit elements.
     #[inline]

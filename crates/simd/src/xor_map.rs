@@ -141,16 +141,48 @@ mod portable {
     }
 }
 
-// Gathers are no faster than the loads they replace.
+/// Gathers are no faster than the loads they replace, so inputs are taken apart into columns of
+/// bytes, which are looked up by shuffles.
 #[cfg(target_arch = "x86_64")]
-use portable as avx2;
+mod avx2 {
+    use super::*;
+    use crate::byte_terms::ymm::{STEP_ROWS, into_columns, map_step};
+
+    #[target_feature(enable = "avx2")]
+    pub(super) fn map_rows<const OUT: usize>(
+        map: &XorMap,
+        inputs: &[u8],
+        size: usize,
+        outputs: &mut [[u8; OUT]],
+    ) {
+        let done = outputs.len() / STEP_ROWS * STEP_ROWS;
+        let (steps, rest) = outputs.split_at_mut(done);
+        let steps = steps.as_flattened_mut();
+        match size {
+            1 => in_steps::<1, OUT>(map, inputs, steps),
+            2 => in_steps::<2, OUT>(map, inputs, steps),
+            4 => in_steps::<4, OUT>(map, inputs, steps),
+            _ => in_steps::<8, OUT>(map, inputs, steps),
+        }
+        portable::map_rows(map, &inputs[size * done..], size, rest);
+    }
+
+    #[target_feature(enable = "avx2")]
+    fn in_steps<const SIZE: usize, const OUT: usize>(map: &XorMap, inputs: &[u8], out: &mut [u8]) {
+        let steps = inputs.chunks_exact(STEP_ROWS * SIZE);
+        for (rows, out) in steps.zip(out.chunks_exact_mut(STEP_ROWS * OUT)) {
+            let columns = into_columns::<SIZE>(rows);
+            map_step::<OUT>(&map.byte_terms, |byte| columns[byte], out);
+        }
+    }
+}
 
 /// Inputs are laid out so that each 64-bit element holds the same byte of eight of them. The affine
 /// instruction then applies an 8 by 8 matrix of bits to each element.
 #[cfg(target_arch = "x86_64")]
 mod avx512 {
     use super::*;
-    use crate::vector::{build, load, steps_within, zmm::fetch_ahead};
+    use crate::vector::{build, fetch_ahead, load, steps_within};
     use bytemuck::cast;
     use std::arch::x86_64::*;
 

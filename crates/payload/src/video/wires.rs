@@ -77,6 +77,12 @@ impl Pixel {
     pub fn of(&self, word: u64) -> [u16; 4] {
         bytemuck::cast(self.0.apply(word))
     }
+
+    /// The same for each of `words`.
+    fn of_all(&self, simd: Simd, words: WordSlice, values: &mut [[u16; 4]]) {
+        let outputs = bytemuck::cast_slice_mut(values);
+        simd.map_rows(&self.0, words.bytes, words.size, outputs, 8);
+    }
 }
 
 /// Appends the values of each word's `pixels`, which have this many `colours`: one or three.
@@ -91,17 +97,22 @@ pub(super) fn append_values(
     let mut mapped = [[0u16; 4]; TILE];
     let in_word = colours * pixels.len();
     for bytes in words.bytes.chunks(TILE * words.size) {
-        let mapped = &mut mapped[..bytes.len() / words.size];
+        let words = WordSlice { bytes, ..words };
+        let mapped = &mut mapped[..words.len()];
+        // One pixel in colour is the usual word, and needs no weaving.
+        if let ([pixel], 3) = (pixels, colours) {
+            pixel.of_all(simd, words, mapped);
+            values.extend(
+                mapped
+                    .iter()
+                    .flat_map(|&[red, green, blue, _]| [red, green, blue]),
+            );
+            continue;
+        }
         let from = values.len();
         values.resize(from + mapped.len() * in_word, 0);
         for (place, pixel) in pixels.iter().enumerate() {
-            simd.map_rows(
-                &pixel.0,
-                bytes,
-                words.size,
-                bytemuck::cast_slice_mut(mapped),
-                8,
-            );
+            pixel.of_all(simd, words, mapped);
             let of_words = values[from..].chunks_exact_mut(in_word);
             for (values, mapped) in of_words.zip(&*mapped) {
                 match colours {
