@@ -54,7 +54,7 @@ fn short_text(value: u64) -> (u64, u32) {
 
 /// The text of 32 bits.
 #[inline(always)]
-fn hex_text(value: u64) -> u64 {
+pub(super) fn hex_text(value: u64) -> u64 {
     const ONES: u64 = u64::from_le_bytes([1; 8]);
     let halves = (value | value << 16) & 0x0000_ffff_0000_ffff;
     let bytes = (halves | halves << 8) & 0x00ff_00ff_00ff_00ff;

@@ -19,5 +19,3 @@ pub use annotated::{FaultOnWord, Field, WordFlag, Words};
 fn push_decimal(text: &mut Vec<u8>, value: u64) {
     text.extend(itoa::Buffer::new().format(value).bytes());
 }
-
-const HEX_DIGITS: &[u8; 16] = b"0123456789abcdef";

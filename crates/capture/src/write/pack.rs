@@ -2,7 +2,7 @@
 
 use unserdes_simd::{Buffer, Plane, Simd, little_endian};
 
-use super::HEX_DIGITS;
+use super::digits::hex_text;
 use crate::Column;
 
 /// Appends the logic columns as samples of `unit` bytes.
@@ -34,17 +34,33 @@ pub(super) fn pack_logic(simd: Simd, columns: &[Column], unit: usize, bytes: &mu
     }
 }
 
-/// Appends each value of `size` bytes as a line of `digits` digits.
+/// Appends each value of `size` bytes as a line of `digits` digits. The size is 1, 2, 4 or 8.
 pub(super) fn to_hex(values: &[u8], size: usize, digits: usize, text: &mut Buffer) {
-    let lines = text
-        .grow(values.len() / size * (digits + 1))
-        .chunks_exact_mut(digits + 1);
-    for (value, line) in values.chunks_exact(size).map(little_endian).zip(lines) {
-        for (place, digit) in line[..digits].iter_mut().rev().enumerate() {
-            *digit = HEX_DIGITS[(value >> (4 * place) & 15) as usize];
+    match size {
+        1 => hex_lines::<1>(values, digits, text),
+        2 => hex_lines::<2>(values, digits, text),
+        4 => hex_lines::<4>(values, digits, text),
+        _ => hex_lines::<8>(values, digits, text),
+    }
+}
+
+fn hex_lines<const SIZE: usize>(values: &[u8], digits: usize, text: &mut Buffer) {
+    /// Digits are stored eight at a time, and the next line overwrites the excess.
+    const STORED: usize = 16;
+    let (values, _) = values.as_chunks::<SIZE>();
+    let line_bytes = digits + 1;
+    let end = text.len() + values.len() * line_bytes;
+    let room = text.grow(values.len() * line_bytes + STORED);
+    for (index, value) in values.iter().enumerate() {
+        let line = &mut room[index * line_bytes..][..=STORED];
+        let from_top = little_endian(value) << (64 - 4 * digits);
+        line[..8].copy_from_slice(&hex_text(from_top >> 32).to_le_bytes());
+        if SIZE == 8 {
+            line[8..16].copy_from_slice(&hex_text(from_top & 0xffff_ffff).to_le_bytes());
         }
         line[digits] = b'\n';
     }
+    text.truncate(end);
 }
 
 /// Puts each `columns` lines of `digits` digits on one line, with spaces between.
@@ -85,6 +101,26 @@ mod tests {
         resize(&[1, 2, 3, 4, 5, 6], 3, 4, &mut out);
         resize(&[7, 8, 9, 10], 2, 1, &mut out);
         assert_eq!(out[..], [1, 2, 3, 0, 4, 5, 6, 0, 7, 9]);
+    }
+
+    #[test]
+    fn hex_lines_equal_the_formatter_at_every_width() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for bits in 1..=64u32 {
+            let size = bits.div_ceil(8).next_power_of_two() as usize;
+            let digits = bits.div_ceil(4) as usize;
+            let mut values = Vec::new();
+            let mut expected = String::from("before\n");
+            for _ in 0..20 {
+                let value = rng.u64(..) & unserdes_simd::low_bits(bits);
+                values.extend(&value.to_le_bytes()[..size]);
+                expected += &format!("{value:0digits$x}\n");
+            }
+            let mut text = Buffer::default();
+            text.extend(b"before\n");
+            to_hex(&values, size, digits, &mut text);
+            assert_eq!(&text[..], expected.as_bytes(), "{bits} bits");
+        }
     }
 
     #[test]

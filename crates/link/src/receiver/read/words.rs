@@ -11,6 +11,8 @@ use crate::receiver::view::View;
 
 /// Frames handled at a time, so that they stay in the L1 cache.
 const BATCH: usize = COLUMN_ROWS;
+/// The same for a link with one lane, in bytes of unpacked frames.
+const SERIAL_BYTES: usize = 16 << 10;
 
 /// Appends the words of `frames`, the first of which is at `phase` in the sequence.
 pub(super) fn decode(view: View, frames: Frames, phase: u32, out: &mut Buffer) {
@@ -32,8 +34,9 @@ fn decode_serial(view: View, map: &SerialMap, frames: Frames, phase: u32, out: &
         return simd.unpack(view.plane.bytes_from(at), fields, word_bytes, out);
     }
     let frame_bytes = bytes_for(frame_bits);
-    let mut unpacked = [0; 8 * BATCH];
-    for (first, out) in (0..).step_by(BATCH).zip(out.chunks_mut(BATCH * word_bytes)) {
+    let mut unpacked = [0; SERIAL_BYTES];
+    let batch = SERIAL_BYTES / frame_bytes;
+    for (first, out) in (0..).step_by(batch).zip(out.chunks_mut(batch * word_bytes)) {
         let at = frames.position(first);
         let unpacked = &mut unpacked[..out.len() / word_bytes * frame_bytes];
         let fields = Fields::at(at, frame_bits, frame_bits);
@@ -51,26 +54,53 @@ fn decode_serial(view: View, map: &SerialMap, frames: Frames, phase: u32, out: &
     }
 }
 
+/// Calls a function with the bytes in a value as a constant, so that each is moved whole.
+macro_rules! by_size {
+    ($size:expr, $function:ident($($argument:expr),*)) => {
+        match $size {
+            1 => $function::<1>($($argument),*),
+            2 => $function::<2>($($argument),*),
+            4 => $function::<4>($($argument),*),
+            _ => $function::<8>($($argument),*),
+        }
+    };
+}
+
 /// Takes the frames of one phase at a time, since they share a map.
 fn decode_in_sequence(simd: Simd, map: &SerialMap, phase: u32, frames: WordSlice, out: &mut [u8]) {
     let period = map.period() as usize;
     let word_bytes = out.len() / frames.len();
-    let mut gathered = [0; BATCH / 2];
-    let mut mapped = [0; BATCH / 2];
-    let mut words = [0; BATCH];
+    // A period is at least two frames, and no word is wider than its frame.
+    let mut gathered = [0; SERIAL_BYTES / 2];
+    let mut mapped = [0; SERIAL_BYTES / 2];
     for (first, state) in (0..period.min(frames.len())).zip(map.starting_at(phase)) {
         let count = (frames.len() - first).div_ceil(period);
-        for (turn, frame) in gathered[..count].iter_mut().enumerate() {
-            *frame = frames.get(first + turn * period);
-        }
-        let inputs = WordSlice::of(&gathered[..count]).bytes;
-        let outputs = bytemuck::cast_slice_mut(&mut mapped[..count]);
-        simd.map_rows(&state.decode, inputs, 8, outputs, 8);
-        for (turn, &word) in mapped[..count].iter().enumerate() {
-            words[first + turn * period] = word;
-        }
+        let own_frames = &frames.bytes[first * frames.size..];
+        let gathered = &mut gathered[..count * frames.size];
+        let mapped = &mut mapped[..count * word_bytes];
+        by_size!(frames.size, gather(own_frames, period, gathered));
+        simd.map_rows(&state.decode, gathered, frames.size, mapped, word_bytes);
+        by_size!(
+            word_bytes,
+            scatter(mapped, period, &mut out[first * word_bytes..])
+        );
     }
-    narrow(&words[..frames.len()], word_bytes, out);
+}
+
+/// Fills `packed` with the values of `spread` that are so many `apart`.
+fn gather<const SIZE: usize>(spread: &[u8], apart: usize, packed: &mut [u8]) {
+    let (spread, _) = spread.as_chunks::<SIZE>();
+    for (index, value) in packed.as_chunks_mut::<SIZE>().0.iter_mut().enumerate() {
+        *value = spread[index * apart];
+    }
+}
+
+/// The reverse.
+fn scatter<const SIZE: usize>(packed: &[u8], apart: usize, spread: &mut [u8]) {
+    let (spread, _) = spread.as_chunks_mut::<SIZE>();
+    for (index, value) in packed.as_chunks::<SIZE>().0.iter().enumerate() {
+        spread[index * apart] = *value;
+    }
 }
 
 fn decode_tiles(view: View, map: &TileMap, frames: Frames, out: &mut [u8]) {
