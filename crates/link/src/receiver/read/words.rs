@@ -151,3 +151,52 @@ fn unpack_tile(view: View, tile: &Tile, frames: Frames, lanes: &mut Columns) {
         );
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Definition;
+
+    /// Three states of three frames, so that the period divides no batch.
+    fn shuffled_map(word_bits: u32) -> SerialMap {
+        let top = word_bits - 1;
+        let file = format!(
+            "version = 1\nname = 'shuffled'\n[frame]\nlanes = ['H D0..D{top} SEQ INV L']\n\
+             [sequence]\nframes_in_state = 3\nmarks = [0, 0, 1]\n\
+             multiply = [1, 1, 1]\nadd = [0, 1, 2]\n"
+        );
+        let link = Definition::parse("test", &file).unwrap().link(&[]).unwrap();
+        SerialMap::new(link.slot_map().unwrap())
+    }
+
+    #[test]
+    fn each_frame_gets_the_map_of_its_phase_at_every_size() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for word_bits in [4, 8, 12, 16, 24, 32] {
+            let map = shuffled_map(word_bits);
+            let size = bytes_for(word_bits + 4);
+            let word_bytes = bytes_for(word_bits);
+            for count in [1, 10, SERIAL_BYTES / size] {
+                let bytes: Vec<u8> = (0..count * size).map(|_| rng.u8(..)).collect();
+                let frames = WordSlice {
+                    bytes: &bytes,
+                    size,
+                };
+                let phase = rng.u32(..map.period());
+                let states = frames.iter().zip(map.starting_at(phase));
+                let expected: Vec<u64> = states
+                    .map(|(frame, state)| state.decode.apply(frame))
+                    .collect();
+                for simd in Simd::available() {
+                    let mut out = vec![0; count * word_bytes];
+                    decode_in_sequence(simd, &map, phase, frames, &mut out);
+                    let words = WordSlice {
+                        bytes: &out,
+                        size: word_bytes,
+                    };
+                    assert!(words.iter().eq(expected.clone()), "{word_bits} bits");
+                }
+            }
+        }
+    }
+}
