@@ -12,6 +12,8 @@ use serial::{SerialEncoder, SerialState};
 
 /// Words handled at a time, so that their frames stay in the L1 cache.
 const BATCH_WORDS: usize = 2048;
+/// One lane takes more, so that each phase of a sequence has enough to fill the vectors.
+const SERIAL_BATCH_WORDS: usize = 4096;
 /// Words that a fork encodes before its line counts.
 const WARM_UP_WORDS: usize = 256;
 
@@ -55,13 +57,20 @@ impl Encoder {
     /// Appends the line. One lane has eight bits a byte. With a clock lane, each sample is an
     /// integer of 16 bits, or of 32 if that has no room for the clock.
     pub fn encode(&mut self, words: &[u8], line: &mut Buffer) {
-        let mut frames = [0; BATCH_WORDS];
-        for words in words.chunks(BATCH_WORDS * self.row_bytes) {
+        let mut frames = [0; SERIAL_BATCH_WORDS];
+        for words in words.chunks(self.batch_bytes()) {
             let frames = &mut frames[..words.len() / self.row_bytes];
             match &mut self.lanes {
                 Lanes::Serial(serial) => serial.encode(words, frames, line),
                 Lanes::Clocked(clocked) => clocked.encode(words, frames, line),
             }
+        }
+    }
+
+    fn batch_bytes(&self) -> usize {
+        match self.lanes {
+            Lanes::Serial(_) => SERIAL_BATCH_WORDS * self.row_bytes,
+            Lanes::Clocked(_) => BATCH_WORDS * self.row_bytes,
         }
     }
 
@@ -80,8 +89,8 @@ impl Encoder {
         for plane in planes.iter_mut() {
             plane.restart_at(0);
         }
-        let mut frames = [0; BATCH_WORDS];
-        for words in words.chunks(BATCH_WORDS * self.row_bytes) {
+        let mut frames = [0; SERIAL_BATCH_WORDS];
+        for words in words.chunks(self.batch_bytes()) {
             let frames = &mut frames[..words.len() / self.row_bytes];
             match &mut self.lanes {
                 Lanes::Serial(serial) => serial.append_to(words, frames, &mut planes[0]),

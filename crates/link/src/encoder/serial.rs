@@ -3,8 +3,9 @@
 use std::hint::select_unpredictable;
 use std::sync::Arc;
 
-use unserdes_simd::{Buffer, Packing, Plane, Simd, little_endian};
+use unserdes_simd::{Buffer, Packing, Plane, Simd, WordSlice, little_endian, low_bits, narrow};
 
+use crate::bit_sets::bytes_for;
 use crate::code::serial_map::SerialMap;
 use crate::code::{eight_ten, sixty_four};
 use crate::model::{BitOrder, Coding, Link, Slot};
@@ -28,6 +29,8 @@ pub(super) struct SerialEncoder {
     pub state: SerialState,
     /// Keeps the bits that do not yet fill a byte.
     plane: Plane,
+    /// Memory for a slot map's inputs and outputs.
+    room: Buffer,
 }
 
 #[derive(Clone, Debug)]
@@ -92,6 +95,7 @@ impl SerialEncoder {
                 last_block: sixty_four::FIRST_STATE,
             },
             plane: Plane::default(),
+            room: Buffer::default(),
         }
     }
 
@@ -142,23 +146,34 @@ impl SerialEncoder {
                     .pack(words, self.word_bytes, *packing, &mut self.plane)
             }
             Method::Map { map, inverts } => {
+                let words = WordSlice {
+                    bytes: words,
+                    size: self.word_bytes,
+                };
+                words.widen(frames);
                 let mut running = self.state.running_disparity;
-                let states = map.starting_at(self.state.phase);
-                for ((word, frame), state) in values.zip(frames.iter_mut()).zip(states) {
-                    *frame = state.encode.apply(word) | state.constant;
-                    if *inverts {
-                        let is_inverted = balance(word, self.word_bits, &mut running);
-                        *frame ^= select_unpredictable(is_inverted, state.inversion, 0);
-                    }
+                for slot in frames.iter_mut() {
+                    let word = *slot & low_bits(self.word_bits);
+                    let is_inverted = *inverts && balance(word, self.word_bits, &mut running);
+                    *slot = map.with_flags(word, is_inverted);
                 }
                 self.state.running_disparity = running;
+
+                let size = bytes_for(map.flagged_bits());
+                let frame_bytes = bytes_for(self.frame_bits);
+                self.room.clear();
+                let room = self.room.grow(frames.len() * (size + frame_bytes));
+                let (bytes, mapped) = room.split_at_mut(frames.len() * size);
+                narrow(frames, size, bytes);
+                let phase = self.state.phase.into();
+                map.encode(self.simd, phase, WordSlice { bytes, size }, mapped);
                 let packing = Packing {
                     stride: self.frame_bits,
                     shift: 0,
                     constant: 0,
                 };
                 self.simd
-                    .pack(bytemuck::cast_slice(frames), 8, packing, &mut self.plane);
+                    .pack(mapped, frame_bytes, packing, &mut self.plane);
                 self.skip(frames.len());
             }
             Method::EightTen(order) => {

@@ -8,6 +8,9 @@
 use std::ops::RangeInclusive;
 
 use unserdes_link::Balance;
+use unserdes_simd::Plane;
+
+use crate::frame::slot_mask;
 
 /// A balanced frame of the DS90CR485 has this many data bits, and then its invert bit.
 const DATA_BITS: u32 = 6;
@@ -37,28 +40,60 @@ impl Default for Disparity {
 
 impl Disparity {
     /// Takes a frame, and says whether it breaks the rules. If so, the checker starts afresh.
-    #[inline]
     pub fn is_broken_by(&mut self, frame: u128, bits: u32, rules: Balance) -> bool {
-        let effect = if bits == DATA_BITS + 1 {
+        self.take(if bits == DATA_BITS + 1 {
             BALANCED_EFFECTS[frame as usize % BALANCED_EFFECTS.len()]
         } else {
             Effect::of(frame, bits)
-        };
-        if rules.exact {
-            self.possible = (self.possible & effect.allowed).rotate_left(effect.disparity as u32);
-        }
-        self.sum += effect.disparity;
-        self.least = self.least.min(self.sum);
-        self.most = self.most.max(self.sum);
-        let span = self.most - self.least;
-
-        let breaks_rule = rules.exact && self.possible == 0;
-        let breaks_limit = rules.max_disparity.is_some_and(|limit| span > limit.into());
-        let is_broken = breaks_rule || breaks_limit;
+        });
+        let is_broken = self.is_broken(rules);
         if is_broken {
             *self = Disparity::default();
         }
         is_broken
+    }
+
+    /// Takes all the frames of a lane, and says whether any breaks the rules. A breach stays one,
+    /// so that is asked only at the end.
+    pub fn is_broken_in(&mut self, lane: &Plane, bits: u32, rules: Balance) -> bool {
+        // A local copy can stay in registers.
+        let mut own = *self;
+        let starts = (0..lane.end() / u64::from(bits)).map(|frame| frame * u64::from(bits));
+        if bits == DATA_BITS + 1 {
+            for at in starts {
+                own.take(BALANCED_EFFECTS[lane.window(at) as usize % BALANCED_EFFECTS.len()]);
+            }
+        } else if bits <= 64 && !rules.exact {
+            for at in starts {
+                own.add(disparity_of(lane.field(at, bits).into(), bits));
+            }
+        } else {
+            for at in starts {
+                let slots = u128::from(lane.window(at + 64)) << 64 | u128::from(lane.window(at));
+                own.take(Effect::of(slots & slot_mask(bits), bits));
+            }
+        }
+        *self = own;
+        self.is_broken(rules)
+    }
+
+    #[inline]
+    fn take(&mut self, effect: Effect) {
+        self.possible = (self.possible & effect.allowed).rotate_left(effect.disparity as u32);
+        self.add(effect.disparity);
+    }
+
+    #[inline]
+    fn add(&mut self, disparity: i64) {
+        self.sum += disparity;
+        self.least = self.least.min(self.sum);
+        self.most = self.most.max(self.sum);
+    }
+
+    fn is_broken(&self, rules: Balance) -> bool {
+        let span = self.most - self.least;
+        let breaks_rule = rules.exact && self.possible == 0;
+        breaks_rule || rules.max_disparity.is_some_and(|limit| span > limit.into())
     }
 }
 
@@ -146,6 +181,34 @@ mod tests {
     fn a_lane_that_never_inverts_breaks_the_rule() {
         let mut checker = Disparity::default();
         assert!((0..3).any(|_| checker.is_broken_by(0x3f, 7, EXACT)));
+    }
+
+    #[test]
+    fn a_whole_lane_is_broken_if_any_of_its_frames_is() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let limited = Balance {
+            max_disparity: Some(14),
+            ..Balance::default()
+        };
+        for (bits, rules) in [(7, EXACT), (7, limited), (28, limited), (66, limited)] {
+            let mut outcomes = [0; 2];
+            for _ in 0..200 {
+                let mut lane = Plane::default();
+                let mut singly = Disparity::default();
+                let mut is_broken = false;
+                for _ in 0..random.usize(..12) {
+                    let frame = random.u128(..) & slot_mask(bits);
+                    (0..bits).for_each(|slot| lane.push((frame >> slot & 1) as u64, 1));
+                    is_broken |= singly.is_broken_by(frame, bits, rules);
+                }
+                assert_eq!(
+                    Disparity::default().is_broken_in(&lane, bits, rules),
+                    is_broken
+                );
+                outcomes[usize::from(is_broken)] += 1;
+            }
+            assert!(!outcomes.contains(&0), "{bits} bits: {outcomes:?}");
+        }
     }
 
     #[test]

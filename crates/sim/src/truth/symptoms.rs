@@ -7,7 +7,7 @@ use super::disparity::Disparity;
 use super::fault::graver;
 use crate::Scenario;
 use crate::channel::Delivered;
-use crate::frame::{Frame, Lanes, slot_mask};
+use crate::frame::{Frame, Lanes};
 use crate::serializer::Sent;
 
 /// What is wrong with one frame.
@@ -176,21 +176,9 @@ impl<'a> FrameChecker<'a> {
         let bits = self.link.frame_bits();
         let mut disparities = self.disparities.clone();
         for (kept, plane) in disparities.iter_mut().zip(lanes) {
-            // A local copy can stay in registers.
-            let mut disparity = *kept;
-            for at in (0..plane.end()).step_by(bits as usize) {
-                let is_broken = if bits <= 64 {
-                    disparity.is_broken_by(plane.field(at, bits).into(), bits, rules)
-                } else {
-                    let slots =
-                        u128::from(plane.window(at + 64)) << 64 | u128::from(plane.window(at));
-                    disparity.is_broken_by(slots & slot_mask(bits), bits, rules)
-                };
-                if is_broken {
-                    return false;
-                }
+            if kept.is_broken_in(plane, bits, rules) {
+                return false;
             }
-            *kept = disparity;
         }
         self.disparities = disparities;
         true
