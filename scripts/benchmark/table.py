@@ -80,6 +80,17 @@ def run(bench: Bench) -> None:
             bench.compare("  with the rate measured, to that", f"unserdes analyze {LV16} {file}", command, 3)
 
 
+def exports(bench: Bench) -> None:
+    """Decoding whose words take more work than a DS92LV16's, or are written as text."""
+    for label, link, form in [
+        ("decode, balanced ds90cr485, to words", "ds90cr485", "words"),
+        ("decode, ds90c241, to words", "ds90c241", "words"),
+        ("decode, ds92lv16, to hex", "ds92lv16", "hex"),
+    ]:
+        file = inputs.chipset(bench, link)
+        bench.compare(label, f"unserdes decode {inputs.link_of(link)} --to {form} {file}", f"cat {file}")
+
+
 def slowest(bench: Bench) -> None:
     """Jobs that have no goal, but that a user may well meet. Each takes a sixteenth of the usual size."""
     small = Bench(bench.size // 16, bench.runs)
