@@ -128,14 +128,23 @@ impl SerialMap {
         let mut gathered = [0; 8 * TURNS];
         let mut mapped = [0; 8 * TURNS];
         for tile in (0..inputs.len()).step_by(TURNS * period) {
-            for first in tile..inputs.len().min(tile + period) {
-                let count = (inputs.len() - first).div_ceil(period).min(TURNS);
+            // Each phase is spread over the whole tile. Working in place halves what that keeps in
+            // the L1 cache, and the copy brings it there in order.
+            let end = inputs.len().min(tile + TURNS * period);
+            let is_in_place = inputs.size == out_size;
+            if is_in_place {
+                outputs[tile * out_size..end * out_size]
+                    .copy_from_slice(inputs.part(tile..end).bytes);
+            }
+            for first in tile..end.min(tile + period) {
+                let count = (end - first).div_ceil(period);
                 let gathered = &mut gathered[..count * inputs.size];
                 let mapped = &mut mapped[..count * out_size];
                 let map = map_of(self.state_at(phase + first as u64));
+                let source = if is_in_place { &*outputs } else { inputs.bytes };
                 by_size!(
                     inputs.size,
-                    gather(inputs.skip(first).bytes, period, gathered)
+                    gather(&source[first * inputs.size..], period, gathered)
                 );
                 simd.map_rows(map, gathered, inputs.size, mapped, out_size);
                 by_size!(
