@@ -90,11 +90,10 @@ pub(crate) mod ymm {
             for (index, vector) in vectors.iter_mut().enumerate() {
                 *vector = load_halves(rows, 16 * index, 16 * (SIZE + index));
             }
-            // A row's number in a half is the top four digits of its bytes' places.
-            for (column, bytes) in columns
-                .iter_mut()
-                .zip(shuffled(vectors, 4, |a, b| zip(a, b)))
-            {
+            // A byte's place is its row's number, then its column's. Rotating by the digits of the
+            // 16 rows in a half puts the column's first.
+            let by_column = shuffled(vectors, 16usize.ilog2(), |a, b| zip(a, b));
+            for (column, bytes) in columns.iter_mut().zip(by_column) {
                 column[part] = bytes;
             }
         }

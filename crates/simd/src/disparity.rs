@@ -313,33 +313,35 @@ mod portable {
 mod avx2 {
     use super::*;
     use crate::read_ahead::ReadAhead;
-    use crate::vector::build;
-    use crate::vector::ymm::{load_halves, ones_by_byte};
+    use crate::unpack::avx2::{EightFields, FOUR_IN_A_HALF};
+    use crate::vector::{build, ymm::ones_by_byte};
     use std::arch::x86_64::*;
 
     #[target_feature(enable = "popcnt")]
     pub(super) fn line_levels(lines: &[[u64; 8]], levels: &mut [i32]) -> [i32; 2] {
-        /// Lines that are counted for each turn at asking memory for as many.
-        const TURN: usize = 4;
+        /// Lines that are counted at a time, while as many of the next piece are asked for.
+        const GROUP_LINES: usize = 4;
         let mut ahead = ReadAhead::resume();
         let mut level = 0;
         let mut reach = [0, 0];
-        let (turns, rest) = levels.as_chunks_mut::<TURN>();
-        for (lines, after) in lines.as_chunks::<TURN>().0.iter().zip(turns.iter_mut()) {
-            ahead.lines(TURN);
+        let (groups, rest) = levels.as_chunks_mut::<GROUP_LINES>();
+        for (lines, after) in lines
+            .as_chunks::<GROUP_LINES>()
+            .0
+            .iter()
+            .zip(groups.iter_mut())
+        {
+            ahead.lines(GROUP_LINES);
             reach = scalar::levels_after(level, reach, lines, after);
-            level = after[TURN - 1];
+            level = after[GROUP_LINES - 1];
         }
-        scalar::levels_after(level, reach, &lines[TURN * turns.len()..], rest)
+        scalar::levels_after(level, reach, &lines[GROUP_LINES * groups.len()..], rest)
     }
 
     #[target_feature(enable = "bmi1,bmi2,popcnt")]
     pub(super) fn follow_singly(frames: Frames, count: u64) -> Walk {
         scalar::follow_singly(frames, count)
     }
-
-    /// A shuffle stays within a half of 16 bytes. Four frames of up to this many bits fit in that.
-    const FOUR_IN_A_HALF: usize = 30;
 
     /// Takes sixteen frames a step, straight from the plane. Each gets a 32-bit element, in which it
     /// is not shifted, since only its count matters. What it has in a fifth byte takes the place of
@@ -350,13 +352,9 @@ mod avx2 {
         if frame_bits > FOUR_IN_A_HALF {
             return portable::follow(simd, frames, count);
         }
-        let position = |frame: usize| frames.at as usize % 8 + frame * frame_bits;
-        // The byte in which the second four begin. The clamp only spares bounds checks.
-        let half = (position(4) / 8).min(15);
-        let byte = |frame: usize| position(frame) / 8 - frame / 4 * half;
-        let gather: __m256i = build::<u8, 32, _>(|i| (byte(i / 4) + i % 4) as u8);
-        let gather_fifth: __m256i = build::<u8, 32, _>(|i| (byte(i / 4) + 4) as u8);
-        let own = |frame: usize| crate::low_bits(frames.bits) << (position(frame) % 8);
+        let fields = Fields::at(frames.at, frames.bits, frames.bits);
+        let eight_frames = EightFields::new(fields);
+        let own = |frame: usize| crate::low_bits(frames.bits) << (fields.position(frame) % 8);
         let in_four: __m256i = build::<u32, 8, _>(|i| own(i) as u32);
         let in_fifth: __m256i = build::<u32, 8, _>(|i| (own(i) >> 32) as u32);
 
@@ -369,10 +367,10 @@ mod avx2 {
             // Eight frames are as many bytes as one has bits.
             let window = &bytes[2 * frame_bits * step..][..64];
             let pairs = |at: usize| {
-                let bytes = load_halves(window, at, at + half);
+                let bytes = eight_frames.load(window, at);
                 let eight = _mm256_or_si256(
-                    _mm256_and_si256(_mm256_shuffle_epi8(bytes, gather), in_four),
-                    _mm256_and_si256(_mm256_shuffle_epi8(bytes, gather_fifth), in_fifth),
+                    _mm256_and_si256(bytes.four, in_four),
+                    _mm256_and_si256(bytes.fifth, in_fifth),
                 );
                 _mm256_maddubs_epi16(ones_by_byte(eight), _mm256_set1_epi8(1))
             };

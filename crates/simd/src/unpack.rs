@@ -28,7 +28,7 @@ impl Fields {
         }
     }
 
-    fn position(self, index: usize) -> usize {
+    pub(crate) fn position(self, index: usize) -> usize {
         self.first + index * self.stride
     }
 }
@@ -132,7 +132,7 @@ mod portable {
 }
 
 #[cfg(target_arch = "x86_64")]
-mod avx2 {
+pub(crate) mod avx2 {
     use super::*;
     use crate::vector::{build, ymm::load_halves};
     use std::arch::x86_64::*;
@@ -140,7 +140,7 @@ mod avx2 {
     /// A shuffle stays within a half of 16 bytes. These are the longest strides for which that
     /// holds eight fields, and four. The kernels clamp to them again only to spare bounds checks.
     const EIGHT_IN_A_HALF: usize = 15;
-    const FOUR_IN_A_HALF: usize = 30;
+    pub(crate) const FOUR_IN_A_HALF: usize = 30;
     /// Four bytes hold this many bits from any bit of the first.
     const BITS_IN_FOUR_BYTES: u32 = 25;
 
@@ -183,31 +183,68 @@ mod avx2 {
         in_steps::<32, 64, 1>(stream, fields, out, step, portable::unpack::<1>);
     }
 
-    /// Each half of a vector takes four fields. A field of over 25 bits may reach a `FIFTH` byte.
+    /// Moves the bytes of eight fields, four to each half of a vector, into a 32-bit element each.
+    pub(crate) struct EightFields {
+        /// The byte in which the second four begin.
+        half: usize,
+        gather: __m256i,
+        gather_fifth: __m256i,
+    }
+
+    /// Not yet shifted or masked.
+    pub(crate) struct FieldBytes {
+        /// The first four bytes of each field.
+        pub four: __m256i,
+        /// Its fifth, which one of over 25 bits may reach, four times over.
+        pub fifth: __m256i,
+    }
+
+    impl EightFields {
+        /// The stride is at most `FOUR_IN_A_HALF`.
+        #[inline]
+        #[target_feature(enable = "avx2")]
+        pub fn new(fields: Fields) -> EightFields {
+            // The clamp only spares bounds checks.
+            let half = (fields.position(4) / 8).min(15);
+            let byte = |field: usize| fields.position(field) / 8 - field / 4 * half;
+            EightFields {
+                half,
+                gather: build::<u8, 32, _>(|i| (byte(i / 4) + i % 4) as u8),
+                gather_fifth: build::<u8, 32, _>(|i| (byte(i / 4) + 4) as u8),
+            }
+        }
+
+        /// The eight that begin in byte `at`.
+        #[inline]
+        #[target_feature(enable = "avx2")]
+        pub fn load(&self, stream: &[u8], at: usize) -> FieldBytes {
+            let bytes = load_halves(stream, at, at + self.half);
+            FieldBytes {
+                four: _mm256_shuffle_epi8(bytes, self.gather),
+                fifth: _mm256_shuffle_epi8(bytes, self.gather_fifth),
+            }
+        }
+    }
+
+    /// `FIFTH` says that a field may reach a fifth byte.
     #[target_feature(enable = "avx2")]
     fn to_integers<const SIZE: usize, const FIFTH: bool>(
         stream: &[u8],
         fields: Fields,
         out: &mut [u8],
     ) {
-        // The bytes in eight fields, and the byte in which the second four begin.
+        // The bytes in eight fields.
         let group = fields.stride.min(FOUR_IN_A_HALF);
-        let half = (fields.position(4) / 8).min(15);
-        let byte = |field: usize| fields.position(field) / 8 - field / 4 * half;
-        let gather: __m256i = build::<u8, 32, _>(|i| (byte(i / 4) + i % 4) as u8);
-        let gather_fifth: __m256i = build::<u8, 32, _>(|i| (byte(i / 4) + 4) as u8);
+        let eight_fields = EightFields::new(fields);
         let right: __m256i = build::<u32, 8, _>(|i| (fields.position(i) % 8) as u32);
         let left = _mm256_sub_epi32(_mm256_set1_epi32(32), right);
         let mask = _mm256_set1_epi32(low_bits(fields.width) as i32);
         let step = |window: &[u8; 64], out: &mut [u8]| {
             let eight = |at: usize| {
-                let bytes = load_halves(window, at, at + half);
-                let mut values = _mm256_srlv_epi32(_mm256_shuffle_epi8(bytes, gather), right);
+                let bytes = eight_fields.load(window, at);
+                let mut values = _mm256_srlv_epi32(bytes.four, right);
                 if FIFTH {
-                    values = _mm256_or_si256(
-                        values,
-                        _mm256_sllv_epi32(_mm256_shuffle_epi8(bytes, gather_fifth), left),
-                    );
+                    values = _mm256_or_si256(values, _mm256_sllv_epi32(bytes.fifth, left));
                 }
                 _mm256_and_si256(values, mask)
             };

@@ -45,7 +45,8 @@ pub(super) fn to_hex(values: &[u8], size: usize, digits: usize, text: &mut Buffe
 }
 
 fn hex_lines<const SIZE: usize>(values: &[u8], digits: usize, text: &mut Buffer) {
-    /// Digits are stored eight at a time, and the next line overwrites the excess.
+    /// The most digits stored for a line. They go eight at a time, and the next line overwrites
+    /// the excess.
     const STORED: usize = 16;
     let (values, _) = values.as_chunks::<SIZE>();
     let line_bytes = digits + 1;

@@ -8,8 +8,8 @@ use unserdes_simd::{Simd, WordSlice, XorMap, low_bits};
 
 use crate::model::{Shuffle, Slot, SlotMap};
 
-/// Frames of one phase that are mapped at a time, which is a whole step of any tier.
-const TURNS: usize = 128;
+/// Periods that are mapped at a time, so that the frames of each phase fill a step of any tier.
+const PERIODS_IN_TILE: usize = 128;
 
 /// Calls a function with the bytes in a value as a constant, so that each is moved whole.
 macro_rules! by_size {
@@ -125,50 +125,68 @@ impl SerialMap {
             let map = map_of(self.first());
             return simd.map_rows(map, inputs.bytes, inputs.size, outputs, out_size);
         }
-        let mut gathered = [0; 8 * TURNS];
-        let mut mapped = [0; 8 * TURNS];
-        for tile in (0..inputs.len()).step_by(TURNS * period) {
-            // Each phase is spread over the whole tile. Working in place halves what that keeps in
-            // the L1 cache, and the copy brings it there in order.
-            let end = inputs.len().min(tile + TURNS * period);
-            let is_in_place = inputs.size == out_size;
-            if is_in_place {
-                outputs[tile * out_size..end * out_size]
-                    .copy_from_slice(inputs.part(tile..end).bytes);
-            }
-            for first in tile..end.min(tile + period) {
-                let count = (end - first).div_ceil(period);
-                let gathered = &mut gathered[..count * inputs.size];
-                let mapped = &mut mapped[..count * out_size];
-                let map = map_of(self.state_at(phase + first as u64));
-                let source = if is_in_place { &*outputs } else { inputs.bytes };
-                by_size!(
-                    inputs.size,
-                    gather(&source[first * inputs.size..], period, gathered)
-                );
-                simd.map_rows(map, gathered, inputs.size, mapped, out_size);
-                by_size!(
-                    out_size,
-                    scatter(mapped, period, &mut outputs[first * out_size..])
-                );
-            }
+        // Every tile begins at the same phase.
+        let map_of_frame = |index| map_of(self.state_at(phase + index as u64));
+        let tile = PERIODS_IN_TILE * period;
+        for (first, outputs) in (0..).step_by(tile).zip(outputs.chunks_mut(tile * out_size)) {
+            let inputs = inputs.part(first..first + outputs.len() / out_size);
+            map_tile(simd, map_of_frame, period, inputs, outputs);
         }
     }
 }
 
-/// Fills `packed` with the values of `spread` that are so many `apart`.
-fn gather<const SIZE: usize>(spread: &[u8], apart: usize, packed: &mut [u8]) {
-    let (spread, _) = spread.as_chunks::<SIZE>();
-    for (index, value) in packed.as_chunks_mut::<SIZE>().0.iter_mut().enumerate() {
-        *value = spread[index * apart];
+/// Maps up to [`PERIODS_IN_TILE`] periods, a phase at a time.
+fn map_tile<'a>(
+    simd: Simd,
+    map_of_frame: impl Fn(usize) -> &'a XorMap,
+    period: usize,
+    inputs: WordSlice,
+    outputs: &mut [u8],
+) {
+    let size = inputs.size;
+    let out_size = outputs.len() / inputs.len();
+    // Each phase is spread over the whole tile. Working in place halves what that keeps in the L1
+    // cache, and the copy brings it there in order.
+    let is_in_place = size == out_size;
+    if is_in_place {
+        outputs.copy_from_slice(inputs.bytes);
+    }
+    let mut gathered = [0; 8 * PERIODS_IN_TILE];
+    let mut mapped = [0; 8 * PERIODS_IN_TILE];
+    for first in 0..period.min(inputs.len()) {
+        let count = (inputs.len() - first).div_ceil(period);
+        let gathered = &mut gathered[..count * size];
+        let mapped = &mut mapped[..count * out_size];
+        let source = if is_in_place { &*outputs } else { inputs.bytes };
+        by_size!(size, gather(source, first, period, gathered));
+        simd.map_rows(map_of_frame(first), gathered, size, mapped, out_size);
+        by_size!(out_size, scatter(mapped, first, period, outputs));
+    }
+}
+
+/// Fills `packed` with the value at `place` in each period of `spread`. Going by whole periods
+/// spares a bounds check for each.
+fn gather<const SIZE: usize>(spread: &[u8], place: usize, period: usize, packed: &mut [u8]) {
+    let (packed, _) = packed.as_chunks_mut::<SIZE>();
+    let periods = spread.as_chunks::<SIZE>().0.chunks_exact(period);
+    if let Some(last) = periods.remainder().get(place) {
+        packed[periods.len()] = *last;
+    }
+    for (value, period) in packed.iter_mut().zip(periods) {
+        *value = period[place];
     }
 }
 
 /// The reverse.
-fn scatter<const SIZE: usize>(packed: &[u8], apart: usize, spread: &mut [u8]) {
+fn scatter<const SIZE: usize>(packed: &[u8], place: usize, period: usize, spread: &mut [u8]) {
+    let (packed, _) = packed.as_chunks::<SIZE>();
     let (spread, _) = spread.as_chunks_mut::<SIZE>();
-    for (index, value) in packed.as_chunks::<SIZE>().0.iter().enumerate() {
-        spread[index * apart] = *value;
+    let whole = spread.len() / period;
+    if let Some(last) = spread.get_mut(whole * period + place) {
+        *last = packed[whole];
+    }
+    for (value, period) in packed.iter().zip(spread.chunks_exact_mut(period)) {
+        period[place] = *value;
     }
 }
 

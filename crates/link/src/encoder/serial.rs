@@ -150,21 +150,23 @@ impl SerialEncoder {
                     bytes: words,
                     size: self.word_bytes,
                 };
-                words.widen(frames);
+                // The room for frames holds the words with their flags, until they are mapped.
+                let flagged = frames;
+                words.widen(flagged);
                 let mut running = self.state.running_disparity;
-                for slot in frames.iter_mut() {
-                    let word = *slot & low_bits(self.word_bits);
+                for value in flagged.iter_mut() {
+                    let word = *value & low_bits(self.word_bits);
                     let is_inverted = *inverts && balance(word, self.word_bits, &mut running);
-                    *slot = map.with_flags(word, is_inverted);
+                    *value = map.with_flags(word, is_inverted);
                 }
                 self.state.running_disparity = running;
 
                 let size = bytes_for(map.flagged_bits());
                 let frame_bytes = bytes_for(self.frame_bits);
                 self.room.clear();
-                let room = self.room.grow(frames.len() * (size + frame_bytes));
-                let (bytes, mapped) = room.split_at_mut(frames.len() * size);
-                narrow(frames, size, bytes);
+                let room = self.room.grow(words.len() * (size + frame_bytes));
+                let (bytes, mapped) = room.split_at_mut(words.len() * size);
+                narrow(flagged, size, bytes);
                 let phase = self.state.phase.into();
                 map.encode(self.simd, phase, WordSlice { bytes, size }, mapped);
                 let packing = Packing {
@@ -174,7 +176,7 @@ impl SerialEncoder {
                 };
                 self.simd
                     .pack(mapped, frame_bytes, packing, &mut self.plane);
-                self.skip(frames.len());
+                self.skip(words.len());
             }
             Method::EightTen(order) => {
                 for word in values {
