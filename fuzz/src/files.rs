@@ -3,7 +3,7 @@
 use std::io::{Cursor, Write};
 use std::path::PathBuf;
 
-use unserdes_capture::{Capture, Lane, ReadOptions, Signal, Stop};
+use unserdes_capture::{Capture, Format, Lane, ReadOptions, Signal, Stop};
 use unserdes_link::Definition;
 use unserdes_simd::{Simd, Tier};
 
@@ -83,7 +83,7 @@ pub fn capture(format: &str, input: &[u8]) {
     let folder = Folder::with(input);
     let Ok(capture) = Capture::open(
         &[folder.path("in")],
-        Some(format.parse().unwrap()),
+        &format.parse::<Format>().unwrap().into(),
         None,
         &Stop::default(),
     ) else {
@@ -94,7 +94,7 @@ pub fn capture(format: &str, input: &[u8]) {
         .channels()
         .iter()
         .enumerate()
-        .filter(|(_, channel)| channel.kind.width() > 0);
+        .filter(|(_, channel)| channel.signals() > 0);
     let lanes: Vec<Lane> = usable
         .take(1 + input.len() % 3)
         .map(|(channel, _)| Lane::of(Signal { channel, bit: 0 }))

@@ -5,7 +5,28 @@ use std::sync::Arc;
 
 use crate::changes::Spacing;
 use crate::part::{Body, MOST_CHANNELS, Part};
-use crate::{Channel, FileError, Format, Input, Layout, Number, Stop, TimeAxis, read};
+use crate::read::csv::radix::RadixRules;
+use crate::{
+    Channel, FileError, Format, Input, Layout, Number, StatedRadix, Stop, TimeAxis, detect, read,
+};
+
+/// What the user says of a capture's files, in place of what they show.
+#[derive(Clone, Debug, Default)]
+pub struct Stated {
+    /// That of every file.
+    pub format: Option<Format>,
+    /// For the buses of a CSV file.
+    pub radixes: Vec<StatedRadix>,
+}
+
+impl From<Format> for Stated {
+    fn from(format: Format) -> Stated {
+        Stated {
+            format: Some(format),
+            radixes: Vec::new(),
+        }
+    }
+}
 
 /// A capture whose format and channels are known.
 #[derive(Clone)]
@@ -29,13 +50,11 @@ impl Capture {
     /// else `fallback`.
     pub fn open(
         paths: &[PathBuf],
-        stated: Option<Format>,
+        stated: &Stated,
         fallback: Option<Layout>,
         stop: &Stop,
     ) -> Result<Capture, FileError> {
-        let files = paths
-            .iter()
-            .flat_map(|path| read::saleae::export_in(path).unwrap_or_else(|| vec![path.clone()]));
+        let files = paths.iter().flat_map(|path| Capture::files_of(path));
         let inputs = files
             .map(|path| Input::open(&path, stop.clone()))
             .collect::<Result<Vec<_>, _>>()?;
@@ -49,7 +68,7 @@ impl Capture {
     /// The same for inputs that are already open.
     pub fn of_inputs(
         inputs: Vec<Input>,
-        stated: Option<Format>,
+        stated: &Stated,
         fallback: Option<Layout>,
     ) -> Result<Capture, FileError> {
         let mut capture = Capture {
@@ -62,18 +81,19 @@ impl Capture {
             channels: Vec::new(),
             owners: Vec::new(),
         };
+        let mut radixes = RadixRules::new(&stated.radixes);
         for input in &inputs {
             if input.peek(1)?.is_empty() && !input.stop.is_requested() {
                 return Err(input.error("it is empty; check that the capture was saved"));
             }
-            let known = match stated {
+            let known = match stated.format {
                 Some(format) => Some(format),
-                None => Format::detect(input)?,
+                None => detect::of_capture(input)?,
             };
             let format = known.or(fallback.map(Format::Raw)).ok_or_else(|| {
                 input.error(
                     "it has no header that says what it is; \
-         name its layout, such as --format bits or logic8",
+                     name its layout, such as --format bits or logic8",
                 )
             })?;
             if capture.parts.is_empty() {
@@ -81,14 +101,29 @@ impl Capture {
                 capture.format_is_assumed = known.is_none();
             }
             let has_no_names = matches!(format, Format::Raw(_) | Format::Hex | Format::Npy);
-            for part in read::open(input, format)? {
+            for part in read::open(input, format, &mut radixes)? {
                 capture.add(part, has_no_names);
             }
         }
-        match capture.channels.len() {
-            0 => Err(inputs[0].error("it has no channels")),
-            1..=MOST_CHANNELS => Ok(capture),
-            _ => Err(inputs[0].error(format!("it has over {MOST_CHANNELS} channels; save fewer"))),
+        let checked = radixes
+            .check_all_used()
+            .and_then(|()| capture.check_channels());
+        checked.map_err(|problem| inputs[0].error(problem))?;
+        Ok(capture)
+    }
+
+    fn check_channels(&self) -> Result<(), String> {
+        let Some(first) = self.channels.first() else {
+            return Err("it has no channels".to_owned());
+        };
+        if self.channels.len() > MOST_CHANNELS {
+            return Err(format!("it has over {MOST_CHANNELS} channels; save fewer"));
+        }
+        match &first.obstacle {
+            Some(obstacle) if self.channels.iter().all(|own| own.obstacle.is_some()) => {
+                Err(format!("`{}` cannot be read: {obstacle}", first.name))
+            }
+            _ => Ok(()),
         }
     }
 
@@ -112,6 +147,11 @@ impl Capture {
     /// Whether a folder is one capture, a file for each channel, and not a folder of captures.
     pub fn is_one_capture(folder: &Path) -> bool {
         read::saleae::export_in(folder).is_some()
+    }
+
+    /// The files of such a folder, or else just the path.
+    pub fn files_of(path: &Path) -> Vec<PathBuf> {
+        read::saleae::export_in(path).unwrap_or_else(|| vec![path.to_owned()])
     }
 
     /// Every channel, in order.
@@ -143,7 +183,7 @@ impl Capture {
     /// Whether an analog channel is in volts, and not in the bare codes of a converter.
     pub fn has_volts(&self, channel: usize) -> bool {
         let Body::Samples(store) = &self.parts[self.owners[channel]].body else {
-            return true;
+            return self.channels[channel].is_in_volts;
         };
         matches!(store.layout, Layout::Analog(Number::F32 | Number::F64))
             || !matches!(self.format, Format::Raw(_) | Format::Npy)
@@ -151,7 +191,7 @@ impl Capture {
 
     /// The same files, read in another format.
     pub fn as_format(&self, format: Format) -> Result<Capture, FileError> {
-        Capture::of_inputs(self.inputs.clone(), Some(format), None)
+        Capture::of_inputs(self.inputs.clone(), &format.into(), None)
     }
 
     /// An error about this capture.

@@ -5,7 +5,7 @@
 //! the fields that follow them.
 
 use crate::read::{archive, csv, hex};
-use crate::{FileError, Format, Input, text};
+use crate::{FileError, Format, Input, foreign, text};
 
 /// Text that is still undecided after this many bytes goes by its extension.
 const LONGEST_LOOK: usize = 1 << 16;
@@ -26,11 +26,6 @@ const VCD_OPENINGS: [&str; 6] = [
 impl Format {
     /// The format that an input's content shows, or else its extension.
     pub fn detect(input: &Input) -> Result<Option<Format>, FileError> {
-        if input.extension == "logicdata" {
-            return Err(input.error(
-                "Saleae does not document .logicdata; export it from Logic as binary, CSV or VCD",
-            ));
-        }
         let mut least = if input.is_live() {
             FIRST_LOOK_AT_PIPE
         } else {
@@ -41,8 +36,8 @@ impl Format {
             if start.starts_with(b"PK\x03\x04") {
                 return archive::kind(input).map(Some);
             }
-            if let Some(problem) = refusal(&start) {
-                return Err(input.error(problem));
+            if let Some(foreign) = foreign::by_content(&start) {
+                return Err(input.error(foreign.problem()));
             }
             if let Some(format) = by_signature(&start) {
                 return Ok(Some(format));
@@ -51,27 +46,16 @@ impl Format {
             match by_text(&start, whole) {
                 Text::Is(format) => return Ok(Some(format)),
                 Text::Undecided if !whole && start.len() < LONGEST_LOOK => least = start.len() + 1,
-                _ => return Ok(Format::of_extension(&input.extension)),
+                _ => return by_extension(input),
             }
         }
     }
 }
 
-/// What to tell the user about a kind of file that we know and do not read.
-fn refusal(start: &[u8]) -> Option<&'static str> {
-    let is_xz = start.starts_with(b"\xfd7zXZ\0");
-    let is_7zip = start.starts_with(b"7z\xbc\xaf\x27\x1c");
-    let is_bzip2 = start.starts_with(b"BZh") && has(start, 4, b"1AY");
-    if is_xz || is_7zip || is_bzip2 {
-        Some("it is packed with xz, 7-Zip or bzip2; unpack it, or use gzip or zstd")
-    } else if start.starts_with(b"%PDF-") {
-        Some("it is a PDF; save the waveform's data instead")
-    } else if start.starts_with(b"\x89HDF") {
-        Some("it is HDF5; save the waveform as .bin or CSV")
-    } else if start.starts_with(b"MATLAB 5") {
-        Some("it is a MATLAB file; save the waveform as .npy or CSV")
-    } else {
-        None
+fn by_extension(input: &Input) -> Result<Option<Format>, FileError> {
+    match foreign::by_extension(&input.extension) {
+        Some(foreign) => Err(input.error(foreign.problem())),
+        None => Ok(Format::of_extension(&input.extension)),
     }
 }
 
@@ -122,6 +106,16 @@ fn is_rigol_wfm(start: &[u8]) -> bool {
             | [0xa5, 0xa5, 0x00 | 0x38 | 0xa4, 0x00 | 0x01, ..]
     );
     has_magic && has_within(start, 32, b"DS")
+}
+
+/// The format of a capture. A table with one column of whole numbers looks like hex, which in a
+/// capture would be four samples a digit, so there the extension decides.
+pub(crate) fn of_capture(input: &Input) -> Result<Option<Format>, FileError> {
+    let named = Format::of_extension(&input.extension);
+    Ok(match Format::detect(input)? {
+        Some(Format::Hex) if named == Some(Format::Csv) => named,
+        detected => detected,
+    })
 }
 
 fn has(start: &[u8], offset: usize, bytes: &[u8]) -> bool {

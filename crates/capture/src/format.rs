@@ -20,7 +20,12 @@ pub enum Format {
     Npy,
     Sigrok,
     DsView,
+    /// Logic 2's binary export.
     Saleae,
+    /// Logic 2's own file.
+    Sal,
+    /// Vivado's own file.
+    Ila,
     LeCroy,
     TekIsf,
     TekWfm,
@@ -52,7 +57,7 @@ const fn named(
     }
 }
 
-const NAMES: [Naming; 27] = [
+const NAMES: [Naming; 29] = [
     named(Format::Raw(Layout::Bits), "bits", &[]),
     named(Format::Raw(Layout::BitsMsb), "bits-msb", &[]),
     named(Format::Raw(Layout::Logic(1)), "logic8", &[]),
@@ -67,11 +72,13 @@ const NAMES: [Naming; 27] = [
     named(Format::Hex, "hex", &["mem", "txt"]),
     named(Format::Vcd, "vcd", &[]),
     named(Format::Fst, "fst", &[]),
-    named(Format::Csv, "csv", &["tsv"]),
+    named(Format::Csv, "csv", &["tsv", "prn"]),
     named(Format::Npy, "npy", &[]),
     named(Format::Sigrok, "sr", &[]),
     named(Format::DsView, "dsl", &[]),
-    named(Format::Saleae, "saleae", &["sal"]),
+    named(Format::Saleae, "saleae", &[]),
+    named(Format::Sal, "sal", &[]),
+    named(Format::Ila, "ila", &[]),
     named(Format::LeCroy, "trc", &[]),
     named(Format::TekIsf, "isf", &[]),
     named(Format::TekWfm, "wfm", &[]),
@@ -94,9 +101,9 @@ impl Format {
         NAMES.iter().map(|known| known.format)
     }
 
-    /// The format that a path's extension implies.
+    /// The format that a path's extension implies, apart from any `.gz` or `.zst`.
     pub fn of_path(path: &Path) -> Option<Format> {
-        Format::of_extension(&path.extension()?.to_string_lossy().to_lowercase())
+        Format::of_extension(&inner_extension(path))
     }
 
     pub(crate) fn of_extension(extension: &str) -> Option<Format> {
@@ -105,6 +112,17 @@ impl Format {
             .find(|known| known.name == extension || known.other_extensions.contains(&extension))
             .map(|known| known.format)
     }
+}
+
+/// A path's extension in lower case, apart from any `.gz` or `.zst`.
+pub(crate) fn inner_extension(path: &Path) -> String {
+    let lower = path.to_string_lossy().to_lowercase();
+    let inner = Path::new(lower.trim_end_matches(".gz").trim_end_matches(".zst"));
+    inner
+        .extension()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned()
 }
 
 impl FromStr for Format {

@@ -12,8 +12,10 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crate::error::SHRANK;
+use crate::format::inner_extension;
 use crate::kept::Kept;
 use crate::medium::{FileAt, Medium, SharedBytes};
+use crate::packing::{Member, Packing};
 use crate::{FileError, Stop, pipe};
 
 /// This much of a pipe is kept even by the last pass, so that a failure can be looked into afterwards.
@@ -29,13 +31,6 @@ pub struct Input {
     pub(crate) stop: Stop,
     packing: Packing,
     source: Arc<Source>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Packing {
-    None,
-    Gzip,
-    Zstd,
 }
 
 #[derive(Debug)]
@@ -56,6 +51,22 @@ struct Source {
     lost: Arc<AtomicBool>,
     /// The threads that may unpack or parse it in the last pass.
     threads: AtomicUsize,
+}
+
+impl Source {
+    fn new(medium: Medium, length: Option<u64>) -> Source {
+        Source {
+            medium,
+            length,
+            kept: Mutex::default(),
+            passed: AtomicBool::new(false),
+            streamed: AtomicU64::new(0),
+            spooled: OnceLock::new(),
+            threads: AtomicUsize::new(1),
+            packing_cut_short: AtomicBool::new(false),
+            lost: Arc::default(),
+        }
+    }
 }
 
 /// Whether the bytes will be wanted again.
@@ -113,39 +124,26 @@ impl Input {
         length: Option<u64>,
         stop: Stop,
     ) -> Result<Input, FileError> {
-        let source = Source {
-            medium,
-            length,
-            kept: Mutex::default(),
-            passed: AtomicBool::new(false),
-            streamed: AtomicU64::new(0),
-            spooled: OnceLock::new(),
-            threads: AtomicUsize::new(1),
-            packing_cut_short: AtomicBool::new(false),
-            lost: Arc::default(),
-        };
-        let lower = name.to_lowercase();
-        let inner = Path::new(lower.trim_end_matches(".gz").trim_end_matches(".zst"));
-        let extension = inner
-            .extension()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into_owned();
+        let extension = inner_extension(Path::new(&name));
         let mut input = Input {
             name,
             extension,
             stop,
             packing: Packing::None,
-            source: Arc::new(source),
+            source: Arc::new(Source::new(medium, length)),
         };
-        input.packing = match input.peek(4)?[..] {
-            // The magic number, deflate, and no reserved flag: raw samples seldom match so much.
-            [0x1f, 0x8b, 8, flags, ..] if flags < 32 => Packing::Gzip,
-            // A frame, or a skippable one such as `pzstd` begins with.
-            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50, 0x2a, 0x4d, 0x18, ..] => Packing::Zstd,
-            _ => Packing::None,
-        };
+        input.packing = Packing::of(&input.peek(4)?);
         Ok(input)
+    }
+
+    /// A member of this zip file.
+    pub(crate) fn member(&self, member: Member) -> Result<Input, FileError> {
+        let (medium, length) = self.seekable()?;
+        Ok(Input {
+            packing: Packing::Member(member),
+            source: Arc::new(Source::new(medium, Some(length))),
+            ..self.clone()
+        })
     }
 
     /// The same bytes as they are, even if they begin as a compressed file does.
@@ -183,20 +181,16 @@ impl Input {
         }
         let packed = Packed {
             input: self.clone(),
-            at: 0,
+            at: self.packing.offset(),
             pass,
         };
-        let unpacker: Box<dyn Read + Send> = match self.packing {
-            Packing::None => return Box::new(packed),
-            Packing::Gzip => Box::new(flate2::read::MultiGzDecoder::new(packed)),
-            Packing::Zstd => match zstd::Decoder::new(packed) {
-                Ok(decoder) => Box::new(decoder),
-                Err(_) => return Box::new(io::empty()),
-            },
-        };
+        if self.packing == Packing::None {
+            return Box::new(packed);
+        }
         Box::new(Unpacked {
-            unpacker,
+            unpacker: self.packing.unpack(packed),
             source: Arc::clone(&self.source),
+            stop: self.stop.clone(),
             pass,
         })
     }
@@ -333,9 +327,8 @@ impl Read for Packed {
             FileAt::new(&source.medium, self.at).read(buffer)?
         };
         if self.pass == Pass::Last {
-            source
-                .streamed
-                .fetch_max(self.at + count as u64, Ordering::Relaxed);
+            let streamed = self.at + count as u64 - self.input.packing.offset();
+            source.streamed.fetch_max(streamed, Ordering::Relaxed);
         }
         if count == 0 && self.input.check_whole().is_err() {
             return Err(io::Error::other(SHRANK));
@@ -349,6 +342,7 @@ impl Read for Packed {
 struct Unpacked {
     unpacker: Box<dyn Read + Send>,
     source: Arc<Source>,
+    stop: Stop,
     pass: Pass,
 }
 
@@ -361,6 +355,8 @@ impl Read for Unpacked {
                     .fetch_or(self.pass == Pass::Last, Ordering::Relaxed);
                 Ok(0)
             }
+            // What was interrupted may end anywhere.
+            Err(_) if self.stop.is_requested() => Ok(0),
             // What neither the system nor a shrinking file caused is in the packed bytes.
             Err(error) if error.raw_os_error().is_none() && error.to_string() != SHRANK => {
                 Err(io::Error::new(io::ErrorKind::InvalidData, error))

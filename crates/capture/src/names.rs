@@ -33,6 +33,7 @@ pub fn find_signals(text: &str, channels: &[Channel]) -> Result<Vec<Signal>, Str
     if let Some((stem, index)) = indexed(text)
         && let Some(channel) = by_name(stem, channels)?
     {
+        check_is_readable(&channels[channel])?;
         let bit = bit_of(channels[channel].kind, index).ok_or_else(|| {
             format!("`{stem}` has no bit {index}; `unserdes info` lists the channels")
         })?;
@@ -41,6 +42,9 @@ pub fn find_signals(text: &str, channels: &[Channel]) -> Result<Vec<Signal>, Str
     let bits = separate_bits(text, channels);
     if bits.is_empty() {
         return Err(missing(text, channels));
+    }
+    for bit in &bits {
+        check_is_readable(&channels[bit.channel])?;
     }
     Ok(bits)
 }
@@ -104,6 +108,12 @@ fn is_called(name: &str, text: &str) -> bool {
         .is_some_and(|scopes| scopes.is_empty() || scopes.ends_with(SCOPE_MARKS))
 }
 
+/// The same, whatever the case and the spaces.
+pub(crate) fn may_be_called(name: &str, text: &str) -> bool {
+    let squeezed = |name: &str| name.to_lowercase().replace(' ', "");
+    is_called(&squeezed(name), &squeezed(text))
+}
+
 /// The channel with this name, with or without its scopes. Of several, the one in the outermost
 /// scope. Case and spaces are ignored if nothing matches exactly.
 fn by_name(text: &str, channels: &[Channel]) -> Result<Option<usize>, String> {
@@ -112,10 +122,19 @@ fn by_name(text: &str, channels: &[Channel]) -> Result<Option<usize>, String> {
             .filter(|&index| fits(&channels[index].name))
             .collect::<Vec<_>>()
     };
-    let squeezed = |name: &str| name.to_lowercase().replace(' ', "");
     let mut found = called(&|name| is_called(name, text));
     if found.is_empty() {
-        found = called(&|name| is_called(&squeezed(name), &squeezed(text)));
+        found = called(&|name| may_be_called(name, text));
+    }
+    if found.is_empty() {
+        let is_headed = |own: &Channel| {
+            own.heading
+                .as_ref()
+                .is_some_and(|heading| may_be_called(heading, text))
+        };
+        found = (0..channels.len())
+            .filter(|&index| is_headed(&channels[index]))
+            .collect();
     }
     let depth = |index: &usize| channels[*index].name.matches(SCOPE_MARKS).count();
     found.sort_by_key(depth);
@@ -129,7 +148,15 @@ fn by_name(text: &str, channels: &[Channel]) -> Result<Option<usize>, String> {
     }
 }
 
+fn check_is_readable(channel: &Channel) -> Result<(), String> {
+    match &channel.obstacle {
+        Some(obstacle) => Err(format!("`{}` cannot be read: {obstacle}", channel.name)),
+        None => Ok(()),
+    }
+}
+
 fn signals_of(channel: usize, channels: &[Channel]) -> Result<Vec<Signal>, String> {
+    check_is_readable(&channels[channel])?;
     let Channel { name, kind, .. } = &channels[channel];
     if !(1..=MOST_SIGNALS).contains(&kind.width().into()) {
         return Err(format!(

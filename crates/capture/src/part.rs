@@ -1,8 +1,10 @@
 //! What a reader makes of a file: channels that share one time axis, and the way to their values.
 
+use std::fmt;
 use std::ops::Range;
 
 use crate::changes::ChangeList;
+use crate::changes::windows::Windowed;
 use crate::store::Store;
 use crate::{Break, Emit, Ending, Input, Layout, Pass, TimeAxis};
 
@@ -17,8 +19,42 @@ pub struct Channel {
     pub name: String,
     /// What it holds.
     pub kind: ChannelKind,
+    /// Why it cannot be a lane, if its kind does not say.
+    pub obstacle: Option<Obstacle>,
+    /// Whether an analyzer added it to the design's signals, as it does its trigger.
+    pub is_marker: bool,
+    /// What else it is called: a column's whole heading, with its unit.
+    pub(crate) heading: Option<String>,
+    /// Whether its values, if they are analog, are known to be volts.
+    pub(crate) is_in_volts: bool,
     /// Where its values are: a bit of the stored sample, or a stream of a change list.
     pub(crate) source: u32,
+}
+
+/// Why a channel is listed, and cannot be a lane.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Obstacle {
+    /// It holds names or characters.
+    Text,
+    /// It has no values.
+    Empty,
+    /// Its values cannot be read, or could be read in two ways.
+    Unread {
+        /// The cause, and the way out.
+        reason: String,
+        /// Whether it changes often enough to be the lane that was not found.
+        may_be_lane: bool,
+    },
+}
+
+impl fmt::Display for Obstacle {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(match self {
+            Obstacle::Text => "it holds text; export it as numbers, or as VCD",
+            Obstacle::Empty => "it has no values in the first MiB",
+            Obstacle::Unread { reason, .. } => reason,
+        })
+    }
 }
 
 /// What a channel holds.
@@ -60,7 +96,19 @@ impl Channel {
         Channel {
             name: name.into(),
             kind,
+            obstacle: None,
+            is_marker: false,
+            heading: None,
+            is_in_volts: true,
             source: source as u32,
+        }
+    }
+
+    /// How many of its signals can be read.
+    pub fn signals(&self) -> u32 {
+        match self.obstacle {
+            Some(_) => 0,
+            None => self.kind.width(),
         }
     }
 
@@ -124,6 +172,20 @@ impl Part {
             channels,
             axis,
             body: Body::Changes(Box::new(list)),
+        }
+    }
+
+    /// A VCD or an FST, which has `markers` if it is an ILA's.
+    pub fn of_dump(
+        input: &Input,
+        channels: Vec<Channel>,
+        axis: TimeAxis,
+        list: impl ChangeList + 'static,
+        markers: Option<Vec<u32>>,
+    ) -> Part {
+        match markers {
+            Some(markers) => Part::of_changes(input, channels, axis, Windowed { list, markers }),
+            None => Part::of_changes(input, channels, axis, list),
         }
     }
 

@@ -200,7 +200,7 @@ mod tests {
         let mut samples = vec![0; 2 * PIECE as usize];
         samples[10..].fill(0b10);
         samples[PIECE as usize..].fill(0b11);
-        let format = Some(Format::Raw(Layout::Logic(1)));
+        let format = &Format::Raw(Layout::Logic(1)).into();
         let capture = Capture::of_inputs(vec![input(samples)], format, None).unwrap();
         let pins = [0, 1].map(|channel| Signal { channel, bit: 0 });
         let options = ReadOptions::default();

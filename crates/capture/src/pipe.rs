@@ -1,7 +1,7 @@
 //! What the operating system offers for standard streams and pipes.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 
 use crate::Stop;
 
@@ -13,6 +13,10 @@ pub(crate) fn standard_input() -> io::Result<File> {
 /// Standard output, without Rust's buffering.
 pub(crate) fn standard_output() -> io::Result<File> {
     duplicate(io::stdout())
+}
+
+pub(crate) fn standard_error() -> io::Result<File> {
+    duplicate(io::stderr())
 }
 
 #[cfg(unix)]
@@ -45,6 +49,29 @@ pub(crate) fn read(mut stream: &File, buffer: &mut [u8], stop: &Stop) -> io::Res
         }
     }
     Ok(0)
+}
+
+/// Writes what there is room for, waiting while there is none. Another program that shares the
+/// stream may have made it non-blocking.
+pub(crate) fn write(mut stream: &File, bytes: &[u8]) -> io::Result<usize> {
+    loop {
+        match stream.write(bytes) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => wait_for_room(stream),
+            result => return result,
+        }
+    }
+}
+
+#[cfg(unix)]
+fn wait_for_room(stream: &File) {
+    use rustix::event::{PollFd, PollFlags, poll};
+    // Whatever is wrong, the next write will say.
+    let _ = poll(&mut [PollFd::new(stream, PollFlags::OUT)], None);
+}
+
+#[cfg(not(unix))]
+fn wait_for_room(_: &File) {
+    std::thread::sleep(std::time::Duration::from_millis(1));
 }
 
 /// Waits until a read would not block. False if asked to stop first.

@@ -281,7 +281,7 @@ mod tests {
     /// A lane of some files of `logic8`, each of which has eight channels.
     fn read(files: &[&[u8]], lane: Lane, range: Range<u64>) -> String {
         let inputs = files.iter().map(input).collect();
-        let format = Some(Format::Raw(Layout::Logic(1)));
+        let format = &Format::Raw(Layout::Logic(1)).into();
         let capture = Capture::of_inputs(inputs, format, None).unwrap();
         let options = ReadOptions {
             range,

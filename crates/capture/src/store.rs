@@ -22,6 +22,8 @@ pub(crate) struct Store {
     pub layout: Layout,
     pub scale: Scale,
     pub big_endian: bool,
+    /// Whether each sample of 32 channels is stored as the `f32` of its number.
+    pub is_logic_in_floats: bool,
     /// Set for one column of a table that is stored a row at a time.
     pub interleave: Option<Interleave>,
     pub place: Place,
@@ -57,6 +59,7 @@ impl Store {
             layout,
             scale: Scale::UNIT,
             big_endian: false,
+            is_logic_in_floats: false,
             interleave: None,
             place,
         }
@@ -82,7 +85,7 @@ impl Store {
         let &[segment] = &segments[..] else {
             return None;
         };
-        if self.big_endian || self.interleave.is_some() {
+        if self.big_endian || self.is_logic_in_floats || self.interleave.is_some() {
             return None;
         }
         let (file, length) = input.file()?;
@@ -233,6 +236,11 @@ impl Store {
                 buffer.copy_within(from..from + size, row * size);
             }
             buffer.truncate(count * size);
+        }
+        if self.is_logic_in_floats {
+            for sample in buffer.as_chunks_mut::<4>().0 {
+                *sample = (f32::from_le_bytes(*sample) as u32).to_le_bytes();
+            }
         }
         // The usual size has a loop of its own, so that it is vectorized.
         if self.big_endian && size == 2 {

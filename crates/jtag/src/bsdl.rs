@@ -38,7 +38,7 @@ impl Entity {
     }
 
     fn add_statement(&mut self, statement: &str, line: usize) {
-        let spaced = statement.replace(':', " : ");
+        let spaced = statement.replace(':', " : ").replacen('"', " \"", 1);
         let words: Vec<&str> = spaced.split_whitespace().collect();
         if self.name.is_none() {
             self.name = words.windows(3).find_map(|three| match three {

@@ -4,7 +4,7 @@ use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
 
 use crate::summary::outcome;
 use crate::text::event_line;
-use crate::{Report, Verdict};
+use crate::{Report, Verdict, plain};
 
 const FAULTS_SHOWN: usize = 20;
 
@@ -18,6 +18,11 @@ impl Default for Junit {
     }
 }
 
+/// XML has no way to write most control characters, or these two that Unicode leaves unused.
+fn for_xml(text: &str) -> String {
+    plain(text).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")
+}
+
 impl Junit {
     /// Adds a capture.
     pub fn add(&mut self, report: &Report) {
@@ -28,11 +33,11 @@ impl Junit {
         };
         let causes = report.diagnosis.iter().map(ToString::to_string);
         let faults = report.listed_faults().take(FAULTS_SHOWN).map(event_line);
-        let lines: Vec<String> = causes.chain(faults).collect();
-        status.set_message(outcome(report));
+        let lines: Vec<String> = causes.chain(faults).map(|line| for_xml(&line)).collect();
+        status.set_message(for_xml(&outcome(report)));
         status.set_description(lines.join("\n"));
-        let mut case = TestCase::new(report.input.as_str(), status);
-        case.set_classname(report.link.as_deref().unwrap_or("unserdes"));
+        let mut case = TestCase::new(for_xml(&report.input), status);
+        case.set_classname(for_xml(report.link.as_deref().unwrap_or("unserdes")));
         self.0.add_test_case(case);
     }
 

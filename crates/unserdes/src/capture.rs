@@ -59,7 +59,7 @@ impl Capture {
             let mut paths: Vec<PathBuf> = vec![path.to_owned()];
             paths.extend(options.with.iter().cloned());
             let usual = Some(settings.usual_layout());
-            Files::open(&paths, settings.format, usual, &settings.progress.stop)
+            Files::open(&paths, &settings.files, usual, &settings.progress.stop)
         })
     }
 
@@ -80,7 +80,7 @@ impl Capture {
             for path in &options.with {
                 inputs.push(Input::open(path, stop.clone())?);
             }
-            Files::of_inputs(inputs, settings.format, Some(settings.usual_layout()))
+            Files::of_inputs(inputs, &settings.files, Some(settings.usual_layout()))
         })
     }
 

@@ -208,7 +208,7 @@ impl Decoder {
         let input = Input::from_memory("", bytes, self.settings.progress.stop.clone()).ok()?;
         let format = Format::Raw(self.settings.usual_layout());
         let capture =
-            unserdes_capture::Capture::of_inputs(vec![input.as_stored()], Some(format), None);
+            unserdes_capture::Capture::of_inputs(vec![input.as_stored()], &format.into(), None);
         match Subject::of(capture.ok()?, &self.settings).ok()? {
             Subject::Line(plan) => Some(plan),
             Subject::PinsOnly(_) | Subject::NoLink(_) => None,

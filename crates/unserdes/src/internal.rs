@@ -98,3 +98,8 @@ pub fn take_interval(progress: &Progress) -> Latencies {
         .with_timings(|timings| std::mem::take(&mut timings.interval))
         .unwrap_or_default()
 }
+
+/// From the values of `--radix`.
+pub fn radixes(texts: &[String]) -> Result<Vec<unserdes_capture::StatedRadix>, crate::Error> {
+    crate::plan::radixes(texts)
+}

@@ -23,6 +23,9 @@ pub struct Options {
     pub link: Option<Link>,
     /// Such as `logic16` or `vcd`.
     pub format: Option<String>,
+    /// The radix of a CSV file's buses, where it does not say: `hex`, `dec`, `oct` or `bin`, or
+    /// such as `rx_data=dec` for one column.
+    pub radix: Vec<String>,
     /// Files with more channels of the same capture.
     pub with: Vec<PathBuf>,
     /// Where to begin.

@@ -8,6 +8,7 @@ pub(crate) mod draft;
 pub(crate) mod pick;
 pub(crate) mod raster;
 pub(crate) mod spacings;
+pub(crate) mod windows;
 
 use crate::{Break, Ending, Pass};
 
@@ -45,10 +46,24 @@ pub(crate) trait ChangeSink {
     /// The reader has used what had come, or a block's worth. False if it should stop.
     fn pause(&mut self) -> bool;
 
+    /// One stream has a value that cannot be read. False if that ends the reading.
+    fn bears_damage(&mut self, _stream: u32, _problem: &dyn Fn() -> String) -> bool {
+        false
+    }
+
     /// Takes all that is in a draft. As a method, it is compiled with each sink's others inlined.
     fn take_draft(&mut self, draft: &draft::Draft) {
         draft.replay(self);
     }
+}
+
+/// For each stream up to the last of `wanted`, whether it is one of them.
+pub(crate) fn flags_of(wanted: &[u32]) -> Vec<bool> {
+    let mut flags = vec![false; wanted.iter().max().map_or(0, |&last| last as usize + 1)];
+    for &stream in wanted {
+        flags[stream as usize] = true;
+    }
+    flags
 }
 
 /// The symbol for bit `bit` of a value, counted from the least significant.

@@ -1,6 +1,6 @@
 //! Picking the changes of some signals out of a list.
 
-use super::{ChangeList, ChangeSink, symbol_at};
+use super::{ChangeList, ChangeSink, Spacing, symbol_at};
 use crate::{Break, Ending, Pass};
 
 /// A batch is handed on at the next tick once it has this many changes.
@@ -48,6 +48,10 @@ pub(crate) fn pick(
     let streams: Vec<u32> = taps.iter().map(|tap| tap.stream).collect();
     let mut picker = Picker::new(taps, take);
     let cut = list.read(&streams, pass, &mut picker)?;
+    // An ILA's dump ends at its last sample, where others end after it.
+    if list.spacing() == Spacing::Even && picker.has_values {
+        picker.batch.until += 1;
+    }
     picker.pause();
     Ok(cut)
 }
@@ -66,6 +70,8 @@ struct Picker<'a, 'b> {
     batch: Batch,
     take: &'a mut TakeBatch<'b>,
     going: bool,
+    /// Whether any wanted stream has been given a value at the last tick.
+    has_values: bool,
 }
 
 impl<'a, 'b> Picker<'a, 'b> {
@@ -84,6 +90,7 @@ impl<'a, 'b> Picker<'a, 'b> {
             batch: Batch::default(),
             take,
             going: true,
+            has_values: false,
         }
     }
 
@@ -91,6 +98,7 @@ impl<'a, 'b> Picker<'a, 'b> {
     fn set(&mut self, stream: u32, value_of: impl Fn(usize) -> f32) {
         for tap in self.taps.get_mut(stream as usize).into_iter().flatten() {
             let value = value_of(tap.bit);
+            self.has_values = true;
             // Whether a level changes is a coin toss, so it is added and perhaps taken back, with
             // no branch.
             let changed = std::mem::replace(&mut tap.last, value.to_bits()) != value.to_bits();
@@ -123,6 +131,7 @@ const LEVELS: [f32; 256] = {
 
 impl ChangeSink for Picker<'_, '_> {
     fn time(&mut self, tick: u64) {
+        self.has_values &= tick == self.batch.until;
         self.batch.until = tick;
         if self.batch.changes.len() >= BATCH {
             self.pause();

@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::io::Read;
 use std::ops::ControlFlow;
 
-use zip::ZipArchive;
+use zip::{CompressionMethod, ZipArchive};
 
 use crate::block::Pumped;
 use crate::medium::FileAt;
+use crate::packing::Member;
 use crate::pool::{Pool, PooledBuffer};
-use crate::{Ending, FileError, Format, Input, Pass, TimeAxis, map_in_order, text};
+use crate::{Ending, FileError, Format, Input, Pass, TimeAxis, foreign, map_in_order, text};
 
 const LONGEST_SETTINGS: u64 = 1 << 20;
 /// A larger member is not unpacked ahead. sigrok's and DSView's have up to half of this.
@@ -25,17 +26,18 @@ pub(crate) struct Archive {
 /// Which of the zipped formats this is.
 pub(crate) fn kind(input: &Input) -> Result<Format, FileError> {
     let archive = Archive::open(input)?;
-    let has = |name| archive.zip.index_for_name(name).is_some();
-    if has("metadata") {
-        Ok(Format::Sigrok)
-    } else if has("header") {
-        Ok(Format::DsView)
-    } else if has("meta.json") {
-        Ok(Format::Saleae)
-    } else {
-        Err(input.error(
-            "it is a zip file, but not sigrok's or DSView's; unpack it, or save a workbook as CSV",
-        ))
+    let kinds = [
+        ("metadata", Format::Sigrok),
+        ("header", Format::DsView),
+        ("meta.json", Format::Sal),
+        (super::ila::TABLE, Format::Ila),
+    ];
+    match kinds.into_iter().find(|(member, _)| archive.has(member)) {
+        Some((_, format)) => Ok(format),
+        None => {
+            let foreign = foreign::of_zip(&input.extension, |name| archive.has(name));
+            Err(input.error(foreign.problem()))
+        }
     }
 }
 
@@ -48,6 +50,39 @@ impl Archive {
             ))
         })?;
         Ok(Archive { zip })
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.zip.index_for_name(name).is_some()
+    }
+
+    /// The numbers of the members that are named by one between `before` and `after`, in order.
+    pub fn numbers_between(&self, before: &str, after: &str) -> Vec<u32> {
+        let number = |name: &str| name.strip_prefix(before)?.strip_suffix(after)?.parse().ok();
+        let names = self.zip.file_names().flatten();
+        let mut numbers: Vec<u32> = names.filter_map(|name| number(&name)).collect();
+        numbers.sort_unstable();
+        numbers.dedup();
+        numbers
+    }
+
+    /// The member `name`, to be read as a file is.
+    pub fn member(&mut self, input: &Input, name: &str) -> Result<Input, FileError> {
+        let unreadable = |problem: &dyn std::fmt::Display| {
+            input.error(format!(
+                "cannot read its `{name}`: {problem}; save it again, or check --format"
+            ))
+        };
+        // This refuses one that is encrypted, or compressed in any other way.
+        let member = self.zip.by_name(name).map_err(|error| unreadable(&error))?;
+        input.member(Member {
+            offset: member
+                .data_start()
+                .ok_or_else(|| unreadable(&"it has no data"))?,
+            stored_bytes: member.compressed_size(),
+            is_deflated: member.compression() != CompressionMethod::Stored,
+            checksum: member.crc32(),
+        })
     }
 
     /// Reads the member `name` as settings.
@@ -157,6 +192,17 @@ pub(crate) struct Members {
 }
 
 impl Members {
+    pub fn count(&self) -> usize {
+        self.indices.len()
+    }
+
+    /// Their size when unpacked.
+    pub fn bytes(&self) -> u64 {
+        let mut zip = self.archive.zip.clone();
+        let size = |&index: &usize| zip.by_index_raw(index).map_or(0, |member| member.size());
+        self.indices.iter().map(size).fold(0, u64::saturating_add)
+    }
+
     /// Has `pump` pass on each member's bytes, given the samples to take if that is limited.
     pub fn read(
         &self,

@@ -4,7 +4,7 @@
 //! bits under `L-<probe>/` from a logic analyzer, or a byte a sample under `O-<probe>/` from a
 //! scope. Probes and members count from 0. The layout is from DSView's `storesession.cpp`.
 
-use super::archive::{Archive, Settings};
+use super::archive::{Archive, Members, Settings};
 use super::fields::scale;
 use crate::layout::Scale;
 use crate::part::Part;
@@ -32,7 +32,7 @@ pub(super) fn open(input: &Input) -> Result<Vec<Part>, FileError> {
     for (probe, name) in settings.numbered("probe") {
         if mode == LOGIC_MODE {
             let mut members = archive.members(input, "", &format!("L-{probe}/"), 0)?;
-            members.samples = settings.number("total samples").map(|count| count as u64);
+            members.samples = saved_samples(&settings, &members);
             let channels = vec![Channel::new(name, ChannelKind::Logic, 0)];
             let store = Store::new(Layout::Bits, Place::Archive(members));
             parts.push(Part::of_samples(input, channels, axis, store));
@@ -44,6 +44,17 @@ pub(super) fn open(input: &Input) -> Result<Vec<Part>, FileError> {
         }
     }
     Ok(parts)
+}
+
+/// Where only a range was saved, `total samples` is still that of the whole capture. So it is
+/// believed only as a limit, unless a block is missing.
+fn saved_samples(settings: &Settings, members: &Members) -> Option<u64> {
+    let stated = settings.number("total samples")? as u64;
+    let blocks = settings.number("total blocks").unwrap_or(0.0);
+    if blocks > members.count() as f64 {
+        return Some(stated);
+    }
+    Some(stated.min(Layout::Bits.samples_in(members.bytes())))
 }
 
 fn probe_scale(input: &Input, settings: &Settings, probe: usize) -> Result<Scale, FileError> {

@@ -13,6 +13,8 @@ use crate::store::{MOST_SEGMENTS, Place, Segment, Store};
 use crate::{Channel, ChannelKind, FileError, Input, Layout, Number, TimeAxis};
 
 const WAVEFORM_HEADER: usize = 140;
+/// Rigol's MSO7000 and MSO8000 leave out the time tag and the segment.
+const SHORT_RIGOL_HEADER: usize = 128;
 /// The size that faulty MSO5074 firmware gives, along with false sizes for the samples.
 const FAULTY_RIGOL_HEADER: usize = 144;
 const MOST_BUFFERS: u32 = 8;
@@ -51,6 +53,10 @@ const MAXIMA: u16 = 2;
 const MINIMA: u16 = 3;
 const RIGOL_DIGITAL: u16 = 5;
 const DIGITAL: u16 = 6;
+
+/// The MSO5000 writes its 16 logic channels as one number, in a float.
+const LOGIC_IN_FLOATS: Layout = Layout::Logic(4);
+const MOST_LOGIC_CHANNELS: usize = 16;
 
 struct Waveform {
     label: String,
@@ -110,14 +116,17 @@ pub(super) fn open(input: &Input) -> Result<Vec<Part>, FileError> {
                     &format!("in waveform {number} of {count}"),
                 ));
             }
+            let axis = TimeAxis::every(waveform.interval_s, F32_DIGITS, waveform.start_s);
             if waveform.segment > 1
-                && let Some(segments) = segments_of(&mut parts, &trace.name)
+                && let Some(segments) = segments_of(&mut parts, &trace.name, axis)
             {
                 segments.push(trace.segment);
                 continue;
             }
-            let axis = TimeAxis::every(waveform.interval_s, F32_DIGITS, waveform.start_s);
-            let store = Store::new(trace.layout, Place::Segments(vec![trace.segment]));
+            let store = Store {
+                is_logic_in_floats: trace.layout == LOGIC_IN_FLOATS,
+                ..Store::new(trace.layout, Place::Segments(vec![trace.segment]))
+            };
             let channels = channels(&trace.name, trace.layout);
             parts.push((trace.name, Part::of_samples(input, channels, axis, store)));
         }
@@ -128,13 +137,19 @@ pub(super) fn open(input: &Input) -> Result<Vec<Part>, FileError> {
 impl Reader<'_> {
     /// Reads the next waveform's header. `number` counts from 1.
     fn waveform(&mut self, number: u32) -> Result<Waveform, FileError> {
-        let header = Header::at(self.input, self.at, WAVEFORM_HEADER)?;
+        let mut header = Header::at(self.input, self.at, WAVEFORM_HEADER)?;
         let size = header.u32(waveform::HEADER_SIZE) as usize;
         let buffers = header.u32(waveform::BUFFERS);
         let is_faulty = self.is_rigol && size == FAULTY_RIGOL_HEADER;
-        if size < WAVEFORM_HEADER || is_faulty || !(1..=MOST_BUFFERS).contains(&buffers) {
+        if is_faulty {
+            return Err(self.input.error(
+                "the sizes in its headers are false, as some MSO5074 firmware writes; save it as CSV",
+            ));
+        }
+        if size < SHORT_RIGOL_HEADER || !(1..=MOST_BUFFERS).contains(&buffers) {
             return Err(false_sizes(self.input));
         }
+        header.bytes.truncate(size);
         if !matches!(header.u32(waveform::X_UNIT), SECONDS | UNKNOWN_UNIT) {
             let problem = "it is not a waveform against time; save a channel, not a spectrum";
             return Err(self.input.error(problem));
@@ -174,7 +189,13 @@ impl Reader<'_> {
             (MAXIMA, 4) => (Layout::Analog(Number::F32), " max"),
             (MINIMA, 4) => (Layout::Analog(Number::F32), " min"),
             (DIGITAL | RIGOL_DIGITAL, unit @ (1 | 2)) => (Layout::Logic(unit.into()), ""),
-            _ => return Err(false_sizes(self.input)),
+            (DIGITAL | RIGOL_DIGITAL, 4) if self.is_rigol => (LOGIC_IN_FLOATS, ""),
+            (kind, size) => {
+                return Err(self.input.error(format!(
+                    "it has samples of type {kind} in {size} bytes, which we do not know; save it \
+                     as CSV"
+                )));
+            }
         };
         if layout.samples_in(bytes) != waveform.points || (size as usize) < least_size {
             return Err(false_sizes(self.input));
@@ -194,15 +215,17 @@ impl Reader<'_> {
 }
 
 fn false_sizes(input: &Input) -> FileError {
-    input.error(
-        "the sizes in its headers are false, as some MSO5074 firmware writes; save it as CSV",
-    )
+    input.error("the sizes in its headers do not agree; save it again, or as CSV")
 }
 
-/// The segments so far of the part that has this name.
-fn segments_of<'a>(parts: &'a mut [(String, Part)], name: &str) -> Option<&'a mut Vec<Segment>> {
+/// The segments so far of the part that has this name and rate.
+fn segments_of<'a>(
+    parts: &'a mut [(String, Part)],
+    name: &str,
+    axis: TimeAxis,
+) -> Option<&'a mut Vec<Segment>> {
     let mut candidates = parts.iter_mut().take(MOST_SEGMENTED_CHANNELS);
-    let (_, part) = candidates.find(|(own, _)| own == name)?;
+    let (_, part) = candidates.find(|(own, part)| own == name && part.axis.rate == axis.rate)?;
     match &mut part.body {
         Body::Samples(Store {
             place: Place::Segments(segments),
@@ -216,7 +239,7 @@ fn channels(label: &str, layout: Layout) -> Vec<Channel> {
     match layout {
         Layout::Analog(_) => vec![Channel::new(label, ChannelKind::Analog, 0)],
         _ if label.starts_with("EXT") => vec![Channel::new(label, ChannelKind::Logic, 0)],
-        _ => (0..layout.channels())
+        _ => (0..layout.channels().min(MOST_LOGIC_CHANNELS))
             .map(|bit| Channel::new(format!("{label}[{bit}]"), ChannelKind::Logic, bit))
             .collect(),
     }

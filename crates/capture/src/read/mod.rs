@@ -6,23 +6,32 @@ mod dsview;
 mod fields;
 mod fst;
 pub(crate) mod hex;
+mod ila;
 mod isf;
 mod keysight;
 mod lecroy;
 pub(crate) mod npy;
 mod packets;
+mod sal;
 pub(crate) mod saleae;
+mod saleae_rates;
 mod sigrok;
 mod vcd;
 mod wfm;
 pub(crate) mod words;
+
+use csv::radix::RadixRules;
 
 use crate::part::Part;
 use crate::store::{Place, Store};
 use crate::{Channel, FileError, Format, Input, Layout, TimeAxis};
 
 /// Reads a capture's header.
-pub(crate) fn open(input: &Input, format: Format) -> Result<Vec<Part>, FileError> {
+pub(crate) fn open(
+    input: &Input,
+    format: Format,
+    radixes: &mut RadixRules,
+) -> Result<Vec<Part>, FileError> {
     let bare = |store: Store| {
         Ok(vec![Part::of_samples(
             input,
@@ -36,10 +45,13 @@ pub(crate) fn open(input: &Input, format: Format) -> Result<Vec<Part>, FileError
         Format::Hex => bare(Store::new(Layout::Bits, Place::Hex)),
         Format::Vcd => vcd::open(input).map(|part| vec![part]),
         Format::Fst => fst::open(input).map(|part| vec![part]),
-        Format::Csv => csv::open(input).map(|part| vec![part]),
+        Format::Csv => csv::open(input, radixes).map(|part| vec![part]),
         Format::Npy => npy::open(input),
         Format::Sigrok => sigrok::open(input),
         Format::DsView => dsview::open(input),
+        Format::Ila => ila::open(input, radixes),
+        Format::Sal => sal::open(input),
+        Format::Saleae if input.peek(2)?.starts_with(b"PK") => sal::open(input),
         Format::Saleae => saleae::open(input).map(|part| vec![part]),
         Format::LeCroy => lecroy::open(input).map(|part| vec![part]),
         Format::TekIsf => isf::open(input).map(|part| vec![part]),

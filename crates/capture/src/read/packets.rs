@@ -11,14 +11,14 @@ use crate::block::BLOCK_BYTES;
 use crate::write::pcapng::Packet;
 use crate::{FileError, Input, Pass, WordLayout};
 
-/// Gives `take` each packet until it returns false.
+/// Gives `take` each packet, and its length on the wire, until it returns false.
 fn each_packet(
     input: &Input,
     pass: Pass,
-    mut take: impl FnMut(&[u8]) -> Result<bool, String>,
+    mut take: impl FnMut(&[u8], u32) -> Result<bool, String>,
 ) -> Result<(), FileError> {
     let mut count = 0u64;
-    let take = |packet: &[u8]| take(packet).inspect(|_| count += 1);
+    let take = |packet: &[u8], length| take(packet, length).inspect(|_| count += 1);
     let is_pcapng = input.peek(4)?.starts_with(b"\n\r");
     let read = if is_pcapng {
         each_of_pcapng(input.stream(pass), take)
@@ -40,11 +40,12 @@ fn damaged(error: impl std::error::Error) -> String {
 
 fn each_of_pcap(
     stream: impl Read,
-    mut take: impl FnMut(&[u8]) -> Result<bool, String>,
+    mut take: impl FnMut(&[u8], u32) -> Result<bool, String>,
 ) -> Result<(), String> {
     let mut reader = PcapReader::new(stream).map_err(damaged)?;
     while let Some(packet) = reader.next_raw_packet() {
-        if !take(&packet.map_err(damaged)?.data)? {
+        let packet = packet.map_err(damaged)?;
+        if !take(&packet.data, packet.orig_len)? {
             break;
         }
     }
@@ -53,16 +54,17 @@ fn each_of_pcap(
 
 fn each_of_pcapng(
     stream: impl Read,
-    mut take: impl FnMut(&[u8]) -> Result<bool, String>,
+    mut take: impl FnMut(&[u8], u32) -> Result<bool, String>,
 ) -> Result<(), String> {
     let mut reader = PcapNgReader::new(stream).map_err(damaged)?;
     while let Some(block) = reader.next_block() {
         let (block, _) = block.map_err(damaged)?;
         let going = match block {
-            Block::EnhancedPacket(packet) => take(&packet.data)?,
+            Block::EnhancedPacket(packet) => take(&packet.data, packet.original_len)?,
             // Its data is padded.
             Block::SimplePacket(packet) => {
-                take(&packet.data[..packet.data.len().min(packet.original_len as usize)])?
+                let length = packet.data.len().min(packet.original_len as usize);
+                take(&packet.data[..length], packet.original_len)?
             }
             _ => true,
         };
@@ -76,7 +78,7 @@ fn each_of_pcapng(
 /// The width of the words, if the packets are ours.
 pub(super) fn word_bits(input: &Input) -> Result<Option<u32>, FileError> {
     let mut bits = None;
-    each_packet(input, Pass::Early, |packet| {
+    each_packet(input, Pass::Early, |packet, _| {
         bits = Packet::parse(packet)?.map(|packet| packet.word_bits);
         Ok(false)
     })?;
@@ -98,14 +100,20 @@ pub(super) fn interface_name(input: &Input) -> Option<String> {
         })
 }
 
+/// Returns a remark if any packet is shorter than it was on the wire.
 pub(super) fn read(
     input: &Input,
     is_payload: bool,
     layout: WordLayout,
     flush: &mut dyn FnMut(&mut Buffer) -> Option<()>,
-) -> Result<(), FileError> {
+) -> Result<Option<String>, FileError> {
     let mut words = Buffer::default();
-    each_packet(input, Pass::Last, |packet| {
+    let (mut packets, mut cut_packets, mut lost_bytes) = (0u64, 0u64, 0u64);
+    each_packet(input, Pass::Last, |packet, length| {
+        let lost = u64::from(length).saturating_sub(packet.len() as u64);
+        packets += 1;
+        cut_packets += u64::from(lost > 0);
+        lost_bytes += lost;
         if is_payload {
             words.extend(packet);
         } else {
@@ -126,5 +134,10 @@ pub(super) fn read(
         Ok((words.len() < BLOCK_BYTES && !input.is_live()) || flush(&mut words).is_some())
     })?;
     flush(&mut words);
-    Ok(())
+    Ok((cut_packets > 0).then(|| {
+        format!(
+            "{cut_packets} of its {packets} packets were cut short when they were captured, and \
+             {lost_bytes} bytes are missing; capture again with a longer snap length"
+        )
+    }))
 }

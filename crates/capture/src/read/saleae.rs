@@ -9,6 +9,7 @@ use std::io::{BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use super::fields::Header;
+use super::saleae_rates::{MOST_RATE_RATIO, Resampled, Waveform};
 use crate::axis::EXACT_DIGITS;
 use crate::changes::{ChangeList, ChangeSink};
 use crate::part::Part;
@@ -16,6 +17,8 @@ use crate::store::{MOST_SEGMENTS, Place, Segment, Store};
 use crate::{
     Break, Channel, ChannelKind, Ending, FileError, Input, Layout, Number, Pass, TimeAxis,
 };
+
+pub(super) const HOW_TO_EXPORT: &str = "in Logic 2, use File > Export Raw Data, as binary or CSV";
 
 /// The export has times in seconds and no sample rate, so we count in picoseconds.
 const TICKS_A_SECOND: f64 = 1e12;
@@ -84,10 +87,9 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
         (DIGITAL, 0 | 1) if is_saleae => Ok(digital(input, name, &header)),
         (ANALOG, 0) if is_saleae => Ok(analog_v0(input, name, &header)),
         (ANALOG, 1) if is_saleae => analog_v1(input, name, &header),
-        _ => Err(input.error(
-            "Saleae does not document this layout; \
-             in Logic 2, use File > Export Raw Data, as binary or CSV",
-        )),
+        _ => Err(input.error(format!(
+            "Saleae does not document this layout; {HOW_TO_EXPORT}"
+        ))),
     }
 }
 
@@ -126,29 +128,53 @@ fn analog_v0(input: &Input, name: &str, header: &Header) -> Part {
 fn analog_v1(input: &Input, name: &str, header: &Header) -> Result<Part, FileError> {
     const WAVEFORM_HEADER: usize = 40;
     let count = header.u64(LEAD_BYTES);
+    if count > MOST_SEGMENTS {
+        return Err(input.error(format!(
+            "it has over {MOST_SEGMENTS} waveforms; export fewer"
+        )));
+    }
     let mut at = (LEAD_BYTES + size_of::<u64>()) as u64;
-    let (mut segments, mut axis) = (Vec::new(), None);
-    for _ in 0..count.min(MOST_SEGMENTS) {
+    let mut waveforms = Vec::new();
+    for _ in 0..count {
         let waveform = Header::at(input, at, WAVEFORM_HEADER)?;
-        let start_s = waveform.f64(0);
-        let rate = waveform.f64(16);
         let downsampling = waveform.u64(24);
         let samples = waveform.u64(32);
-        axis.get_or_insert(TimeAxis::every(
-            downsampling as f64 / rate,
-            EXACT_DIGITS,
-            start_s,
-        ));
         let offset = at + WAVEFORM_HEADER as u64;
-        segments.push(Segment {
-            offset,
-            samples: Some(samples),
-            start_s: Some(start_s),
+        waveforms.push(Waveform {
+            rate: waveform.f64(16) / downsampling as f64,
+            segment: Segment {
+                offset,
+                samples: Some(samples),
+                start_s: Some(waveform.f64(0)),
+            },
         });
         at = offset.saturating_add(samples.saturating_mul(size_of::<f32>() as u64));
     }
-    let store = Store::new(VOLTS, Place::Segments(segments));
-    Ok(Part::analog(input, name, axis.unwrap_or_default(), store))
+    of_waveforms(input, name, waveforms)
+}
+
+fn of_waveforms(input: &Input, name: &str, waveforms: Vec<Waveform>) -> Result<Part, FileError> {
+    let rates = || waveforms.iter().map(|waveform| waveform.rate);
+    let rate = rates().fold(f64::NAN, f64::max);
+    let start_s = waveforms.first().and_then(|first| first.segment.start_s);
+    let axis = TimeAxis::every(rate.recip(), EXACT_DIGITS, start_s.unwrap_or(0.0));
+    if rates().all(|own| own.to_bits() == waveforms[0].rate.to_bits()) {
+        let segments = waveforms.iter().map(|waveform| waveform.segment).collect();
+        let store = Store::new(VOLTS, Place::Segments(segments));
+        return Ok(Part::analog(input, name, axis, store));
+    }
+    if !rates().all(|own| (1.0..=MOST_RATE_RATIO).contains(&(rate / own))) {
+        return Err(input.error(format!(
+            "the rates of its waveforms are over {MOST_RATE_RATIO} times apart; export each alone"
+        )));
+    }
+    let channels = vec![Channel::new(name, ChannelKind::Analog, 0)];
+    let list = Resampled {
+        input: input.clone(),
+        waveforms,
+        rate,
+    };
+    Ok(Part::of_changes(input, channels, axis, list))
 }
 
 struct Digital {
@@ -169,7 +195,7 @@ impl ChangeList for Digital {
     }
 }
 
-fn take<const N: usize>(stream: &mut impl Read) -> std::io::Result<[u8; N]> {
+pub(super) fn take<const N: usize>(stream: &mut impl Read) -> std::io::Result<[u8; N]> {
     let mut bytes = [0; N];
     stream.read_exact(&mut bytes).map(|()| bytes)
 }
@@ -234,6 +260,20 @@ mod tests {
             &transition.to_le_bytes(),
         ]
         .concat()
+    }
+
+    #[test]
+    fn a_slower_waveform_is_drawn_at_the_faster_rate() {
+        let waveform = |rate: f64| {
+            let floats = [0.0, 0.0, rate].map(f64::to_le_bytes).concat();
+            let counts = [1u64, 2].map(u64::to_le_bytes).concat();
+            [floats, counts, [0f32, 1.0].map(f32::to_le_bytes).concat()].concat()
+        };
+        let lead = b"<SALEAE>\x01\0\0\0\x01\0\0\0\x02\0\0\0\0\0\0\0".to_vec();
+        let part = open(&input([lead, waveform(1e6), waveform(2e6)].concat())).unwrap();
+        assert_eq!(part.axis.rate, Some(2e6));
+        let expected = "#0 0=0 #1 0=0.5 #2 0=1 #3 gap #3 0=0 #4 0=1 #5";
+        assert_eq!(transcript(&part).0, expected);
     }
 
     #[test]

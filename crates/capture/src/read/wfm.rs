@@ -6,6 +6,8 @@
 //! The layout follows RigolWFM's Kaitai description and Tektronix's `tm_data_types`. Only version 3
 //! has been checked against files.
 
+use memchr::memmem;
+
 use super::fields::{Header, scale};
 use crate::axis::F64_DIGITS;
 use crate::part::Part;
@@ -24,6 +26,11 @@ const DATA_TYPE: usize = 122;
 // Types of data.
 const ANALOG: u32 = 2;
 const DIGITAL: u32 = 6;
+
+/// The field after `format` says whether samples are stored in pairs: a least and a greatest, or I
+/// and Q.
+const STORAGE_AFTER_FORMAT: usize = 4;
+const PAIRS: u32 = 1;
 
 /// By the number in the `format` field.
 const FORMATS: [Number; 8] = [
@@ -101,6 +108,12 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
     let layout = layout(&header, &at).ok_or_else(|| {
         input.error("it is not a plain analog or digital waveform; save a channel against time")
     })?;
+    if header.u32(at.format + STORAGE_AFTER_FORMAT) == PAIRS && has_iq_notes(input)? {
+        return Err(input.error(
+            "it is a Tektronix IQ waveform, of I and Q and not of a lane's voltage; save the \
+             channel itself as .wfm, .isf or CSV",
+        ));
+    }
     let frames = frames(&header, &at, layout).ok_or_else(|| {
         input.error("its header is damaged: its samples end before they begin; save it again")
     })?;
@@ -117,6 +130,16 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
     store.scale = scale(input, header.f64(at.gain), header.f64(at.zero))?;
     store.big_endian = header.big_endian;
     Ok(Part::analog(input, "0", axis, store))
+}
+
+/// Only the notes at the end of the file tell the two kinds of pair apart.
+fn has_iq_notes(input: &Input) -> Result<bool, FileError> {
+    const LONGEST_NOTES: u64 = 1 << 12;
+    let (_, length) = input.seekable()?;
+    let size = length.min(LONGEST_NOTES);
+    let end = Header::at(input, length - size, size as usize)?.bytes;
+    let notes = memmem::rfind(&end, b"tekmeta!").map_or(&[][..], |at| &end[at..]);
+    Ok(memmem::find(notes, b"IQ_").is_some())
 }
 
 fn layout(header: &Header, at: &Offsets) -> Option<Layout> {

@@ -84,8 +84,9 @@ impl WordSource {
         }
     }
 
-    /// Gives `emit` the words, `layout.bytes` each, every one checked to fit.
-    pub fn read(&self, emit: &mut Emit) -> Result<(), FileError> {
+    /// Gives `emit` the words, `layout.bytes` each, every one checked to fit. Returns a remark if
+    /// the file shows that it lacks some.
+    pub fn read(&self, emit: &mut Emit) -> Result<Option<String>, FileError> {
         let (input, layout) = (&self.input, self.layout);
         let mut flush = |words: &mut Buffer| {
             if !words.is_empty() {
@@ -93,7 +94,7 @@ impl WordSource {
             }
             Some(())
         };
-        match self.format {
+        let read = match self.format {
             Format::Hex => hex::read_numbers(
                 input,
                 Pass::Last,
@@ -103,7 +104,7 @@ impl WordSource {
             ),
             Format::Csv => self.read_csv(&mut flush),
             Format::Pcap | Format::PcapNg => {
-                packets::read(input, self.is_payload, layout, &mut flush)
+                return packets::read(input, self.is_payload, layout, &mut flush);
             }
             Format::Npy => self.read_npy(emit),
             _ => self.read_stored(
@@ -111,7 +112,8 @@ impl WordSource {
                 layout.stored_bytes,
                 emit,
             ),
-        }
+        };
+        read.map(|()| None)
     }
 
     fn read_npy(&self, emit: &mut Emit) -> Result<(), FileError> {
@@ -228,7 +230,9 @@ impl ValueColumn {
     fn in_heading(line: &[u8]) -> Option<ValueColumn> {
         b",;\t".iter().find_map(|&separator| {
             let names = cells::split(line, separator);
-            let index = names.iter().position(|name| name == b"value")?;
+            let index = names
+                .iter()
+                .position(|name| name.eq_ignore_ascii_case(b"value"))?;
             Some(ValueColumn { separator, index })
         })
     }
@@ -237,7 +241,7 @@ impl ValueColumn {
     fn word(self, line: &[u8]) -> Result<Option<u64>, String> {
         let cells = cells::split(line, self.separator);
         let cell = String::from_utf8_lossy(cells.get(self.index).map_or(&[], Vec::as_slice));
-        let word = match cell.strip_prefix("0x") {
+        let word = match cell.strip_prefix("0x").or(cell.strip_prefix("0X")) {
             Some(digits) => u64::from_str_radix(digits, 16),
             None => cell.parse(),
         };
@@ -269,7 +273,7 @@ mod tests {
 
     #[test]
     fn a_table_gives_its_value_column() {
-        let table = b"a note\ntime;value\n0;0x3ff\n;\n1;2\n";
+        let table = b"a note\nTime;VALUE\n0;0x3ff\n;\n1;2\n";
         assert_eq!(ten_bit_words(table, Format::Csv).unwrap(), [0xff, 3, 2, 0]);
     }
 

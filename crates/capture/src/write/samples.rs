@@ -108,7 +108,7 @@ mod tests {
                 }
                 writer.finish().unwrap();
             });
-            let capture = Capture::of_inputs(vec![input(file)], Some(format), None).unwrap();
+            let capture = Capture::of_inputs(vec![input(file)], &format.into(), None).unwrap();
             let lanes = [Lane::of(Signal { channel: 0, bit: 0 })];
             let reading = capture
                 .select(simd, &lanes, &ReadOptions::default())

@@ -220,7 +220,8 @@ mod tests {
         let looks = Arc::new(AtomicUsize::new(0));
         let bytes = SharedBytes::new(Watched((0..=255).collect(), Arc::clone(&looks)));
         let input = Input::from_memory("test", bytes, Stop::default()).unwrap();
-        let capture = Capture::of_inputs(vec![input], None, Some(Layout::Bits)).unwrap();
+        let capture =
+            Capture::of_inputs(vec![input], &Default::default(), Some(Layout::Bits)).unwrap();
         let options = Options {
             start: Some(Position::Sample(8)),
             ..Options::default()

@@ -23,9 +23,9 @@ pub(crate) use detect::{Line, Probe, Proof, SLOW_BIT_RATE, Search};
 pub(crate) use excerpt::Excerpt;
 pub(crate) use lead::missed_in;
 pub(crate) use planner::{Plan, Subject};
-#[cfg(feature = "cli")]
-pub(crate) use settings::thread_count;
 pub(crate) use settings::{Against, BusPins, Settings, SignalSettings};
+#[cfg(feature = "cli")]
+pub(crate) use settings::{radixes, thread_count};
 pub(crate) use span::Spans;
 pub(crate) use trial::{Trial, built_in, count_edges, recover_bits};
 pub(crate) use wiring::Wiring;

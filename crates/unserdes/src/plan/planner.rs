@@ -85,6 +85,9 @@ impl Subject {
             if found.is_none() && may_lack_line {
                 return Subject::pins_only(excerpt, settings);
             }
+            if found.is_none() {
+                refusals::check_none_is_unread(&excerpt)?;
+            }
             if let Some(proposal) = found.filter(|_| uses_found_lanes) {
                 wiring = wiring.with(&proposal);
             }
@@ -227,7 +230,7 @@ fn wired(excerpt: &Excerpt, wiring: &Wiring, link: &Link) -> Result<Wired> {
 /// Channels with names of their own may be in any order, so they are told apart by what they do.
 fn has_named_channels(capture: &Capture) -> bool {
     !matches!(capture.format, Format::Raw(_) | Format::Hex | Format::Npy)
-        && capture.channels().len() > 1
+        && (capture.channels().len() > 1 || capture.channels()[0].signals() > 1)
 }
 
 /// A bus holds a lane's earliest bit lowest or highest; only one order shows frames.

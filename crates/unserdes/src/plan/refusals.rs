@@ -1,6 +1,6 @@
 //! Options that cannot take effect on the link and the lanes that were settled. None is ignored.
 
-use unserdes_capture::{ChannelKind, Lane, Reading};
+use unserdes_capture::{ChannelKind, Lane, Obstacle, Reading};
 use unserdes_clock::PlaneSamples;
 use unserdes_link::{Coding, Link};
 use unserdes_payload::Expect;
@@ -181,6 +181,27 @@ pub(super) fn check_no_link(settings: &Settings, excerpt: &Excerpt) -> Result<()
         && excerpt.start(&[Lane::of(first)], 1)?.planes[0].end() == 0
     {
         return Err(excerpt.refusal("there are no samples to read: --start is past its end"));
+    }
+    if settings.wiring.lanes.is_empty() {
+        check_none_is_unread(excerpt)?;
+    }
+    Ok(())
+}
+
+/// For a capture in which the link was not found. It may be in a column that could not be read,
+/// and then a verdict on the others would mislead.
+pub(super) fn check_none_is_unread(excerpt: &Excerpt) -> Result<()> {
+    for channel in excerpt.capture.channels() {
+        if let Some(Obstacle::Unread {
+            reason,
+            may_be_lane: true,
+        }) = &channel.obstacle
+        {
+            return Err(excerpt.refusal(format!(
+                "no other channel has the link, and `{}` cannot be read: {reason}",
+                channel.name
+            )));
+        }
     }
     Ok(())
 }

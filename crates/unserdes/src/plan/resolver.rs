@@ -237,15 +237,21 @@ fn channel_options(flag: &str, lanes: &[Lane], channels: &[Channel]) -> Vec<Stri
     let positive = lanes
         .iter()
         .flat_map(|lane| lane.signals.iter().copied().map(Some));
-    let mut words = vec![
-        flag.to_owned(),
-        list(&positive.collect::<Vec<_>>(), channels),
-    ];
+    let mut words = option(flag, list(&positive.collect::<Vec<_>>(), channels));
     let negative: Vec<Option<Signal>> = lanes.iter().map(|lane| lane.negative).collect();
     if negative.iter().any(Option::is_some) {
-        words.extend([format!("{flag}-n"), list(&negative, channels)]);
+        words.extend(option(&format!("{flag}-n"), list(&negative, channels)));
     }
     words
+}
+
+/// A value that begins with a dash would be taken for an option, unless it is joined to its own.
+fn option(flag: &str, value: String) -> Vec<String> {
+    if value.starts_with('-') {
+        vec![format!("{flag}={value}")]
+    } else {
+        vec![flag.to_owned(), value]
+    }
 }
 
 /// As a range where one stands for them, and else with commas.
@@ -275,7 +281,8 @@ mod tests {
 
     fn sixteen_channels() -> Vec<Channel> {
         let input = Input::from_memory("test", SharedBytes::new([0; 64]), Stop::default()).unwrap();
-        let capture = Capture::of_inputs(vec![input], None, Some(Layout::Logic(2))).unwrap();
+        let capture =
+            Capture::of_inputs(vec![input], &Default::default(), Some(Layout::Logic(2))).unwrap();
         capture.channels().to_vec()
     }
 

@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use unserdes_capture::{Format, Layout};
+use unserdes_capture::{Layout, Stated, StatedRadix};
 use unserdes_clock::Rates;
 use unserdes_link::Link;
 use unserdes_payload::Expect;
@@ -31,7 +31,7 @@ pub(crate) struct Settings {
     pub progress: Progress,
     /// `None` to detect it.
     pub link: Option<Link>,
-    pub format: Option<Format>,
+    pub files: Stated,
     pub wiring: WiringNames,
     pub window: Window,
     /// With what follows from those that were stated.
@@ -113,7 +113,10 @@ impl Settings {
             threads: thread_count(options.threads),
             progress: options.progress.clone().unwrap_or_default().of_one_run(),
             link: options.link.as_ref().map(|link| link.model.clone()),
-            format: parsed("format", &options.format)?,
+            files: Stated {
+                format: parsed("format", &options.format)?,
+                radixes: radixes(&options.radix)?,
+            },
             wiring: wiring_names(options, &pins)?,
             window: Window::of(options)?,
             rates: stated_rates.completed().map_err(Error::options)?,
@@ -134,6 +137,14 @@ impl Settings {
     pub fn usual_layout(&self) -> Layout {
         Layout::of_line(self.link.as_ref().map_or(1, Link::channels))
     }
+}
+
+pub(crate) fn radixes(texts: &[String]) -> Result<Vec<StatedRadix>> {
+    let parse = |text: &String| {
+        let wrong = |problem| Error::options(format!("--radix {text}: {problem}"));
+        text.parse().map_err(wrong)
+    };
+    texts.iter().map(parse).collect()
 }
 
 impl Window {

@@ -186,15 +186,9 @@ impl Wiring {
 
 /// Every signal that could be a lane, in order. An ILA's marker channels could not.
 pub(super) fn every_signal(channels: &[Channel]) -> impl Iterator<Item = Signal> {
-    let is_marker = |name: &str| {
-        name == "TRIGGER"
-            || ["_TRIGGER", "_WINDOW", "_GAP"]
-                .iter()
-                .any(|end| name.ends_with(end))
-    };
     let usable = channels
         .iter()
         .enumerate()
-        .filter(move |(_, own)| !is_marker(&own.name));
-    usable.flat_map(|(channel, own)| (0..own.kind.width()).map(move |bit| Signal { channel, bit }))
+        .filter(|(_, own)| !own.is_marker);
+    usable.flat_map(|(channel, own)| (0..own.signals()).map(move |bit| Signal { channel, bit }))
 }

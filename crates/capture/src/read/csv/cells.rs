@@ -9,6 +9,11 @@ use crate::{FileError, Input, Pass, as_utf8};
 
 const LONGEST_LINE: usize = 1 << 20;
 
+/// As a separator, this stands for any run of spaces and tabs.
+pub(super) const BLANKS: u8 = b' ';
+/// The separator of a table with one column: no line has it.
+pub(super) const ONE_COLUMN: u8 = b'\n';
+
 /// Gives `take` the lines of a text, a buffer of whole ones at a time, until it returns false. A
 /// last line with no end comes alone, and is marked.
 pub(crate) fn each_buffer(
@@ -71,6 +76,17 @@ fn line_end_length(rest: &[u8]) -> usize {
     }
 }
 
+/// Whether a row that begins with this cell is a comment. A spreadsheet's `#VALUE!` is not: it
+/// stands where a value was.
+pub(super) fn begins_comment(cell: &[u8]) -> bool {
+    let is_spreadsheet_error = match cell {
+        b"#N/A" | b"#NV" => true,
+        [b'#', name @ .., b'!' | b'?'] => !name.iter().any(u8::is_ascii_lowercase),
+        _ => false,
+    };
+    matches!(cell, [b'#' | b';' | b'%', ..] | [b'/', b'/', ..]) && !is_spreadsheet_error
+}
+
 /// Gives `take` the cells of each line of a buffer, trimmed and with quotes undone.
 #[inline]
 pub(super) fn each_row<E>(
@@ -82,8 +98,8 @@ pub(super) fn each_row<E>(
     // Where the next cell begins, and the text after the last whole row.
     let (mut start, mut rest) = (0, text);
     // With no quotes, separators and line ends are found 64 bytes at a time. What is left over, and
-    // any text with quotes, goes a line at a time.
-    let groups = if memchr::memchr(b'"', text).is_some() {
+    // any text with quotes or with blanks between its cells, goes a line at a time.
+    let groups = if separator == BLANKS || memchr::memchr(b'"', text).is_some() {
         &[]
     } else {
         text.as_chunks::<64>().0
@@ -107,7 +123,7 @@ pub(super) fn each_row<E>(
             };
             cells.push(cell.trim_ascii());
             start = at + 1;
-            if text[at] != separator {
+            if matches!(text[at], b'\n' | b'\r') {
                 take(&cells)?;
                 cells.clear();
                 start = at + line_end_length(&text[at..]);
@@ -116,20 +132,62 @@ pub(super) fn each_row<E>(
         }
     }
     for line in lines(rest) {
-        let cells = split(line, separator);
-        take(&cells.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
+        if split_plainly(line, separator, &mut cells) {
+            take(&cells)?;
+        } else {
+            let cells = split_quoted(line, separator);
+            take(&cells.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
+        }
     }
     Ok(())
 }
 
-/// The cells of a line, trimmed and with quotes undone.
+/// The cells of a line, trimmed and with quotes undone. There is at least one.
 pub(crate) fn split(line: &[u8], separator: u8) -> Vec<Vec<u8>> {
-    if !line.contains(&b'"') {
-        return line
-            .split(|&byte| byte == separator)
-            .map(|cell| cell.trim_ascii().to_vec())
-            .collect();
+    let mut cells = Vec::new();
+    if split_plainly(line, separator, &mut cells) {
+        return cells.into_iter().map(<[u8]>::to_vec).collect();
     }
+    split_quoted(line, separator)
+}
+
+/// Sets `cells`, unless quotes hide a separator or another quote.
+fn split_plainly<'a>(line: &'a [u8], separator: u8, cells: &mut Vec<&'a [u8]>) -> bool {
+    cells.clear();
+    if separator == BLANKS {
+        let words = line.split(u8::is_ascii_whitespace);
+        cells.extend(words.filter(|word| !word.is_empty()));
+    } else {
+        let pieces = line.split(|&byte| byte == separator);
+        cells.extend(pieces.map(<[u8]>::trim_ascii));
+    }
+    if cells.is_empty() {
+        cells.push(&[]);
+    }
+    for cell in cells {
+        match *cell {
+            // Vivado shows a byte as a character between quotes, whatever it is.
+            b"\"\"\"" => *cell = b"\"",
+            [b'"', inner @ .., b'"'] if !inner.contains(&b'"') => *cell = inner.trim_ascii(),
+            [b'"', ..] => return false,
+            _ => (),
+        }
+    }
+    true
+}
+
+fn split_quoted(line: &[u8], separator: u8) -> Vec<Vec<u8>> {
+    let mut cells = quoted_fields(line, separator);
+    if separator == BLANKS {
+        cells.retain(|cell| !cell.is_empty());
+    }
+    if cells.is_empty() {
+        cells.push(Vec::new());
+    }
+    cells
+}
+
+fn quoted_fields(line: &[u8], separator: u8) -> Vec<Vec<u8>> {
     let mut reader = csv_core::ReaderBuilder::new().delimiter(separator).build();
     let (mut rest, mut cells) = (line, Vec::new());
     let (mut cell, mut held) = (vec![0; line.len() + 1], 0);
@@ -160,6 +218,12 @@ mod tests {
     fn quotes_hide_separators() {
         let cells = split(br#""a,b", "c" ,"d""e""#, b',');
         assert_eq!(cells, [&b"a,b"[..], b"c", b"d\"e"]);
+    }
+
+    #[test]
+    fn a_run_of_blanks_is_one_separator() {
+        assert_eq!(split(b"  1.5 \t -2 ", BLANKS), [&b"1.5"[..], b"-2"]);
+        assert_eq!(split(br#""a b"  c"#, BLANKS), [&b"a b"[..], b"c"]);
     }
 
     #[test]

@@ -25,37 +25,39 @@ const LEAST_SPAN_ERROR: f64 = 1e-12;
 /// A row's time, and how it was printed.
 #[derive(Clone, Copy)]
 pub(super) struct Stamp<'a> {
-    pub seconds: f64,
+    pub time: f64,
     pub cell: &'a [u8],
+    pub line: usize,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Interval {
-    pub seconds: f64,
+    /// In the unit of the times.
+    pub length: f64,
     /// How far off it may be.
-    pub error_s: f64,
+    pub error: f64,
 }
 
 /// The interval, if the times lie on a line but for rounding and a few breaks.
 pub(super) fn fit(
     column: TimeColumn,
     stamps: &[Stamp],
-    stated_s: Option<f64>,
+    stated: Option<f64>,
     may_have_breaks: bool,
 ) -> Option<Interval> {
     let mut steps: Vec<f64> = stamps
         .windows(2)
-        .map(|pair| pair[1].seconds - pair[0].seconds)
+        .map(|pair| pair[1].time - pair[0].time)
         .collect();
     steps.sort_unstable_by(f64::total_cmp);
     let median = *steps.get(steps.len() / 2)?;
-    let mean = (stamps[stamps.len() - 1].seconds - stamps[0].seconds) / steps.len() as f64;
+    let mean = (stamps[stamps.len() - 1].time - stamps[0].time) / steps.len() as f64;
 
     // Times that repeat were rounded to coarser steps than the samples, so no single step can be
     // judged.
     let repeats = steps.iter().filter(|&&step| step == 0.0).count();
     let is_coarse = repeats * STEPS_A_REPEAT > steps.len();
-    let usual = stated_s.unwrap_or(if is_coarse { mean } else { median });
+    let usual = stated.unwrap_or(if is_coarse { mean } else { median });
     let coarse_step = if is_coarse {
         let longest = steps.iter().copied().fold(0.0, f64::max);
         longest.min(usual * COARSEST_ROUNDING)
@@ -64,7 +66,7 @@ pub(super) fn fit(
     };
 
     let are_neighbours = |earlier: &Stamp, later: &Stamp| {
-        let step = later.seconds - earlier.seconds;
+        let step = later.time - earlier.time;
         (0.0..=coarse_step).contains(&step) || !column.jumps(step, usual, later.cell)
     };
     let stretches: Vec<&[Stamp]> = stamps.chunk_by(are_neighbours).collect();
@@ -80,11 +82,11 @@ fn fit_line(column: TimeColumn, stretch: &[Stamp], coarse_step: f64) -> Option<I
     let [first, .., last] = stretch else {
         return None;
     };
-    let interval = (last.seconds - first.seconds) / (stretch.len() - 1) as f64;
+    let interval = (last.time - first.time) / (stretch.len() - 1) as f64;
     let worst_stray = stretch
         .iter()
         .enumerate()
-        .map(|(index, stamp)| (stamp.seconds - first.seconds - index as f64 * interval).abs())
+        .map(|(index, stamp)| (stamp.time - first.time - index as f64 * interval).abs())
         .fold(0.0, f64::max);
     let printed = column
         .resolution(first.cell)
@@ -94,8 +96,8 @@ fn fit_line(column: TimeColumn, stretch: &[Stamp], coarse_step: f64) -> Option<I
     // Either end may stray as far as the worst row does.
     let span_error = (2.0 * worst_stray).max(interval * LEAST_STRAY);
     (interval > 0.0 && worst_stray <= allowed).then_some(Interval {
-        seconds: interval,
-        error_s: span_error / stretch.len() as f64,
+        length: interval,
+        error: span_error / stretch.len() as f64,
     })
 }
 
@@ -105,11 +107,11 @@ pub(super) fn over_whole_file(
     input: &Input,
     table: &Table,
     column: TimeColumn,
-    start_s: f64,
+    first: Stamp,
 ) -> Option<Interval> {
     struct LastRow {
         line: usize,
-        seconds: f64,
+        time: f64,
         resolution: f64,
     }
     input.file()?;
@@ -120,11 +122,11 @@ pub(super) fn over_whole_file(
         let begins = memchr::memrchr(b'\n', rows).map_or(0, |at| at + 1);
         line += line_ends(&text[..begins]);
         if let Some(cell) = cells::split(&rows[begins..], table.separator).get(column.index)
-            && let Some(seconds) = column.seconds(cell)
+            && let Some(time) = column.read(cell)
         {
             last = Some(LastRow {
                 line,
-                seconds,
+                time,
                 resolution: column.resolution(cell),
             });
         }
@@ -132,11 +134,11 @@ pub(super) fn over_whole_file(
         Ok(true)
     });
     let last = read.ok().and(last)?;
-    let steps = last.line.checked_sub(table.first_line)? as f64;
-    let span = last.seconds - start_s;
+    let steps = last.line.checked_sub(first.line)? as f64;
+    let span = last.time - first.time;
     Some(Interval {
-        seconds: span / steps,
-        error_s: last.resolution.max(span * LEAST_SPAN_ERROR) / steps,
+        length: span / steps,
+        error: last.resolution.max(span * LEAST_SPAN_ERROR) / steps,
     })
 }
 
@@ -148,14 +150,16 @@ mod tests {
     fn fitted(times: impl Iterator<Item = f64>, may_have_breaks: bool) -> Option<Interval> {
         let column = TimeColumn {
             index: 0,
-            unit_s: 1.0,
+            unit: 1.0,
+            offset: 0.0,
             epoch: None,
         };
         let cells: Vec<String> = times.map(|time| format!("{time:.3}")).collect();
         let stamps: Vec<Stamp> = cells
             .iter()
             .map(|cell| Stamp {
-                seconds: cell.parse().unwrap(),
+                time: cell.parse().unwrap(),
+                line: 0,
                 cell: cell.as_bytes(),
             })
             .collect();
@@ -165,14 +169,14 @@ mod tests {
     #[test]
     fn times_coarser_than_the_samples_still_give_the_interval() {
         let interval = fitted((0..1000).map(|row| f64::from(row) * 3e-4), false).unwrap();
-        assert!((interval.seconds - 3e-4).abs() <= interval.error_s);
-        assert!(interval.error_s < 3e-6);
+        assert!((interval.length - 3e-4).abs() <= interval.error);
+        assert!(interval.error < 3e-6);
     }
 
     #[test]
     fn a_break_is_passed_over_only_where_allowed() {
         let times = (0..50).chain(90..130).map(|row| f64::from(row) * 0.5);
-        assert_eq!(fitted(times.clone(), true).unwrap().seconds, 0.5);
+        assert_eq!(fitted(times.clone(), true).unwrap().length, 0.5);
         assert!(fitted(times, false).is_none());
     }
 }

@@ -1,21 +1,37 @@
 //! CSV from any instrument, through one reader.
 //!
-//! Nothing here knows a vendor. The first MiB is used to make a plan: where the data begins
-//! (`table`), what each column holds (`values`) and how time is kept (`timing`). Then `rows` reads
-//! the whole file by that plan, as a list of changes with a stream for each column.
+//! The first MiB is used to make a plan, from the file's own evidence:
+//!
+//! 1. `table` finds the separator and the first row of data, `heading` what the rows above it call
+//!    each column, and `notes` the settings that an instrument writes first.
+//! 2. `time_column` finds the columns that keep time or number the samples.
+//! 3. `columns` gives every other column a role (logic, bus, analog or text), a unit and a `radix`.
+//! 4. `timing` decides whether a row is a sample or a change, and at what rate.
+//!
+//! Then `rows` reads the whole file by that plan, as a list of changes with a stream for each
+//! channel. A column that cannot be read spoils only its own channel.
 
 pub(crate) mod cells;
+mod columns;
+mod heading;
 mod interval;
+mod notes;
 mod numbers;
+pub(crate) mod radix;
 mod rows;
+mod separator;
 mod table;
+#[cfg(test)]
+mod tests;
 mod time_column;
 mod timing;
-mod values;
+mod units;
 
 use crate::part::Part;
 use crate::{FileError, Input, Pass};
+use radix::RadixRules;
 use table::Table;
+use time_column::Keepers;
 
 /// The bytes looked at to make the plan.
 const LOOK_BYTES: usize = 1 << 20;
@@ -32,39 +48,45 @@ pub(crate) fn looks_like_csv(text: &[u8], whole: bool) -> bool {
     };
     let least_rows = if whole { 2 } else { table::CONFIRMING_ROWS };
     // One column of whole numbers could as well be hex.
-    table.rows.len() >= least_rows && (table.width() > 1 || table.has_fractions())
+    let is_one_column = table.data_columns.len() == 1;
+    table.rows.len() >= least_rows
+        && table.is_mostly_data()
+        && (!is_one_column || table.has_fractions() || table.headings[0].is_named())
 }
 
-pub(super) fn open(input: &Input) -> Result<Part, FileError> {
+pub(super) fn open(input: &Input, rules: &mut RadixRules) -> Result<Part, FileError> {
     let (start, whole) = first_lines(input)?;
+    let refusal = |problem: String| input.error(problem);
+    check_is_text(&start).map_err(refusal)?;
     let table = Table::find(&start).ok_or_else(|| {
         input.error(
             "there are no rows of numbers in its first MiB; \
              export the samples as CSV, or check --format",
         )
     })?;
-    let time_column = time_column::find(&table);
-    let (channels, roles) =
-        values::columns(&table, time_column).map_err(|problem| input.error(problem))?;
-    let plan = timing::plan(input, &table, time_column, &roles, whole);
-    let rows = rows::Rows {
-        input: input.clone(),
-        separator: table.separator,
-        first_line: table.first_line,
-        timing: plan.timing,
-        roles,
-    };
+    table.check_heading().map_err(refusal)?;
+    let keepers = Keepers::find(&table).map_err(refusal)?;
+    let (channels, streams) = columns::channels(&table, &keepers, rules, whole);
+    let plan = timing::plan(input, &table, &keepers, &streams, whole).map_err(refusal)?;
+    let rows = rows::Rows::new(input, &table, &keepers, plan.timing, streams);
     Ok(Part::of_changes(input, channels, plan.axis, rows))
+}
+
+/// Wide text with no byte-order mark, and binary files, have zeros throughout.
+fn check_is_text(start: &[u8]) -> Result<(), String> {
+    let zeros = memchr::memchr_iter(0, start).count();
+    if 4 * zeros <= start.len() {
+        return Ok(());
+    }
+    Err("it is not text, or is UTF-32 or UTF-16 with no byte-order mark; save it as UTF-8".into())
 }
 
 /// The lines within about [`LOOK_BYTES`], and whether they are the whole file.
 fn first_lines(input: &Input) -> Result<(Vec<u8>, bool), FileError> {
     let (mut start, mut whole) = (Vec::new(), true);
     cells::each_buffer(input, Pass::Early, |lines, _| {
-        whole = start.len() < LOOK_BYTES;
-        if whole {
-            start.extend(lines);
-        }
+        start.extend(lines);
+        whole = start.len() <= LOOK_BYTES;
         Ok(whole)
     })?;
     if !whole {
@@ -72,49 +94,4 @@ fn first_lines(input: &Input) -> Result<(Vec<u8>, bool), FileError> {
         start.truncate(cut_line.map_or(0, |cut| LOOK_BYTES - cut.len()));
     }
     Ok((start, whole))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::testing::{input, transcript};
-
-    fn opened(text: &str) -> Part {
-        open(&input(text)).unwrap()
-    }
-
-    #[test]
-    fn even_times_make_each_row_a_sample() {
-        let part = opened("Model;X\n\nTime (ns);CH1\n-2;0,5\n0;0,25\n2;1\n");
-        assert_eq!(part.channels[0].name, "CH1");
-        assert_eq!(part.axis.rate, Some(5e8));
-        assert_eq!(part.axis.start_s, -2e-9);
-        assert_eq!(transcript(&part).0, "#0 1=0.5 #1 1=0.25 #2 1=1 #3");
-    }
-
-    #[test]
-    fn uneven_times_make_each_row_a_change() {
-        let part = opened("Time [s],a\n0.000000000,0\n0.000000001,1\n0.000000009,0\n");
-        assert_eq!(transcript(&part).0, "#0 1=0 #1000 1=1 #9000 1=0");
-    }
-
-    #[test]
-    fn a_new_window_is_a_break() {
-        let part = opened("Sample in Buffer,Sample in Window,d[3:0]\n0,0,a\n1,1,3\n2,0,f\n");
-        assert_eq!(transcript(&part).0, "#0 2=1010 #1 2=0011 #2 gap 2=1111 #3");
-    }
-
-    #[test]
-    fn a_short_row_is_an_error_unless_the_file_was_cut_there() {
-        let text = "Sample,a,b\n0,0,1\n1,1,1\n2,0,1\n3,1,0\n4,1";
-        let (_, cut) = transcript(&opened(text));
-        assert_eq!(cut.unwrap().unwrap(), "its last line, 6, is incomplete");
-        let (_, damaged) = transcript(&opened(&format!("{text}\n")));
-        assert!(
-            damaged
-                .unwrap_err()
-                .to_string()
-                .contains("line 6: it has 2 of 3")
-        );
-    }
 }

@@ -1,29 +1,37 @@
 //! Reading every row of a CSV table by its plan.
 
 use super::cells;
-use super::numbers::{is_out_of_range, number};
-use super::time_column::TimeColumn;
-use super::timing::{TICKS_A_SECOND, Timing};
-use super::values::{Role, bus_symbols};
-use crate::changes::{ChangeList, ChangeSink, Spacing};
+use super::columns::{Analog, Bus, Role, Stream};
+use super::numbers::{self, LEAST_MARK, NO_SAMPLE_MARK, is_unknown, number};
+use super::radix::Radix;
+use super::table::{Table, has_excess, misfit};
+use super::time_column::{Keepers, TimeColumn};
+use super::timing::Timing;
+use crate::changes::{ChangeList, ChangeSink, Spacing, symbol_at};
 use crate::{Break, Ending, Input, Pass, text};
 
-/// Just under 2^63 picoseconds.
-const LONGEST_SPAN_S: f64 = 9e6;
+/// Just under 2^63.
+const TICK_LIMIT: f64 = 9e18;
 
 pub(super) struct Rows {
-    pub input: Input,
-    pub separator: u8,
-    pub first_line: usize,
-    pub timing: Timing,
-    /// By column.
-    pub roles: Vec<Role>,
+    input: Input,
+    separator: u8,
+    first_line: usize,
+    timing: Timing,
+    window_index: Option<usize>,
+    streams: Vec<Stream>,
+    /// A row must reach the last column that can be read, and have no number past the heading.
+    least_cells: usize,
+    most_cells: usize,
 }
 
+/// A stream that is being read.
 #[derive(Clone, Copy)]
 struct Wanted {
-    column: usize,
-    role: Role,
+    number: u32,
+    stream: Stream,
+    /// The last row in which it was beyond a scope's screen.
+    overload_row: Option<u64>,
 }
 
 /// A row whose time is not that of the one before.
@@ -35,8 +43,12 @@ struct Move {
 
 struct Reader<'a> {
     rows: &'a Rows,
+    pass: Pass,
     sink: &'a mut dyn ChangeSink,
-    wanted: Vec<Wanted>,
+    /// The line at hand, from 1.
+    line: usize,
+    /// Whether that has no end, so that the file may have been cut within it.
+    is_unended: bool,
     /// Rows of data so far.
     count: u64,
     last_time: Option<f64>,
@@ -45,49 +57,81 @@ struct Reader<'a> {
 }
 
 impl Rows {
-    /// The columns to read for these streams.
-    fn wanted(&self, streams: &[u32]) -> Vec<Wanted> {
-        let mut wanted = Vec::new();
-        for (column, &role) in self.roles.iter().enumerate() {
-            let is_asked = role != Role::Ignored && streams.contains(&(column as u32));
-            if is_asked || role == Role::WindowIndex {
-                wanted.push(Wanted { column, role });
-            }
+    pub fn new(
+        input: &Input,
+        table: &Table,
+        keepers: &Keepers,
+        timing: Timing,
+        streams: Vec<Stream>,
+    ) -> Rows {
+        let needed = streams
+            .iter()
+            .filter(|own| own.role != Role::Text && !own.is_sparse);
+        let needed = needed
+            .map(|stream| stream.column)
+            .filter(|own| table.data_columns.contains(own));
+        let keeping = [keepers.times, keepers.sample_numbers, keepers.window_index];
+        let last = needed.chain(keeping.into_iter().flatten()).max();
+        Rows {
+            input: input.clone(),
+            separator: table.separator,
+            first_line: table.first_line(),
+            timing,
+            window_index: keepers.window_index,
+            least_cells: last.map_or(1, |last| last + 1),
+            most_cells: table.most_cells(),
+            streams,
         }
-        wanted
     }
 
-    /// Comments and empty rows are skipped, and so is a last row that has a time and no values.
+    /// Comments and empty rows are skipped, and so is a row that has a time and no values.
     fn is_skipped(&self, cells: &[&[u8]]) -> bool {
-        let mut pairs = self.roles.iter().zip(cells);
-        let has_no_values = pairs.all(|(role, cell)| *role == Role::Ignored || cell.is_empty());
-        let is_lone_text = cells.len() == 1 && !cells[0].iter().all(|byte| b",;".contains(byte));
-        cells[0].starts_with(b"#") || (has_no_values && !is_lone_text)
+        let is_empty = |own: &Stream| cells.get(own.column).is_none_or(|cell| cell.is_empty());
+        let is_filler = |byte: &u8| b",;".contains(byte) || *byte == text::DOS_END_OF_FILE;
+        match cells {
+            [only] if only.iter().all(is_filler) => true,
+            [first, ..] if cells::begins_comment(first) => true,
+            [_] => false,
+            _ => self.streams.iter().all(is_empty),
+        }
     }
 }
 
 impl ChangeList for Rows {
     fn read(&self, wanted: &[u32], pass: Pass, sink: &mut dyn ChangeSink) -> Ending {
+        let streams = (0..).zip(&self.streams);
+        let mut wanted: Vec<Wanted> = streams
+            .filter(|(number, _)| wanted.contains(number))
+            .map(|(number, &stream)| Wanted {
+                number,
+                stream,
+                overload_row: None,
+            })
+            .collect();
         let mut reader = Reader {
             rows: self,
+            pass,
             sink,
-            wanted: self.wanted(wanted),
+            line: 0,
+            is_unended: false,
             count: 0,
             last_time: None,
             last_move: Move::default(),
             symbols: Vec::new(),
         };
-        let (mut line_number, mut cut_short) = (0, None);
+        let mut cut_short = None;
         cells::each_buffer(&self.input, pass, |text, is_unended| {
+            reader.is_unended = is_unended;
             cells::each_row(text, self.separator, |cells| {
-                line_number += 1;
-                if line_number > self.first_line
-                    && let Err(problem) = reader.take(cells)
+                reader.line += 1;
+                if reader.line > self.first_line
+                    && let Err(problem) = reader.take(cells, &mut wanted)
                 {
+                    let line = reader.line;
                     if !is_unended {
-                        return Err(self.input.error(format!("line {line_number}: {problem}")));
+                        return Err(self.input.error(format!("line {line}: {problem}")));
                     }
-                    cut_short = Some(format!("its last line, {line_number}, is incomplete"));
+                    cut_short = Some(format!("its last line, {line}, is incomplete"));
                 }
                 Ok(())
             })?;
@@ -120,111 +164,212 @@ fn wrong(cell: &[u8], column: usize, what: &str) -> String {
 
 impl Reader<'_> {
     #[inline]
-    fn take(&mut self, cells: &[&[u8]]) -> Result<(), String> {
-        let first = self.wanted.first().map_or(0, |wanted| wanted.column);
-        let width = self.rows.roles.len();
-        // A row of full width with a first value needs no closer look.
-        if cells.get(first).is_none_or(|cell| cell.is_empty()) || cells.len() < width {
-            if self.rows.is_skipped(cells) {
-                return Ok(());
-            }
-            if cells.len() < width {
-                return Err(format!(
-                    "it has {} of {width} columns; mend the row, or export it again",
-                    cells.len()
-                ));
-            }
+    fn take(&mut self, cells: &[&[u8]], wanted: &mut [Wanted]) -> Result<(), String> {
+        let rows = self.rows;
+        let first = wanted.first().map_or(0, |wanted| wanted.stream.column);
+        // A row of full width that begins with a number and has a first value needs no closer look.
+        let is_plain = cells.len() >= rows.least_cells
+            && matches!(cells[0], [b'0'..=b'9' | b'-' | b'+', ..])
+            && cells.get(first).is_some_and(|cell| !cell.is_empty());
+        if !is_plain && rows.is_skipped(cells) {
+            return Ok(());
+        }
+        if cells.len() < rows.least_cells {
+            return Err(misfit(cells.len(), rows.least_cells, rows.separator));
+        }
+        if cells.len() > rows.most_cells && has_excess(cells[rows.most_cells..].iter()) {
+            return Err(misfit(cells.len(), rows.most_cells, rows.separator));
         }
         self.advance(cells)?;
-        for &Wanted { column, role } in &self.wanted {
-            let (cell, stream) = (cells[column], column as u32);
-            match (role, cell) {
-                (Role::Level, [b'0' | b'1' | b'x' | b'X' | b'z' | b'Z']) => {
-                    self.sink.levels(stream, cell)
-                }
-                (Role::WindowIndex, b"0") if self.count > 1 => {
-                    self.sink.gap(Break { start_s: None })
-                }
-                (Role::WindowIndex | Role::Ignored, _) | (_, []) => (),
-                (Role::Level, _) => return Err(wrong(cell, column, "0, 1 or X")),
-                (Role::Volts(unit), _) => match number(cell) {
-                    Some(value) => self.sink.real(stream, value * unit),
-                    None if is_out_of_range(cell) || cell.eq_ignore_ascii_case(b"x") => (),
-                    None => return Err(wrong(cell, column, "a number")),
-                },
-                (Role::Bus { width, radix }, _) => {
-                    if !bus_symbols(cell, width, radix, &mut self.symbols) {
-                        let what = format!("{width} bits in base {radix}");
-                        return Err(wrong(cell, column, &what));
+        for wanted in wanted {
+            let cell = cells.get(wanted.stream.column).copied().unwrap_or_default();
+            match (&wanted.stream.role, cell) {
+                (Role::Logic, [b'0' | b'1']) => self.sink.levels(wanted.number, cell),
+                (Role::Analog(analog), _) => match number(cell) {
+                    Some(value) if value.abs() < LEAST_MARK => {
+                        self.sink.real(wanted.number, value * analog.unit)
                     }
-                    self.sink.levels(stream, &self.symbols);
-                }
+                    _ => self.take_other(cell, wanted)?,
+                },
+                _ => self.take_other(cell, wanted)?,
             }
         }
         Ok(())
     }
 
+    /// Kept apart so that the loop over the usual cells stays small.
+    fn take_other(&mut self, cell: &[u8], wanted: &mut Wanted) -> Result<(), String> {
+        let Wanted { number, stream, .. } = *wanted;
+        let taken = match stream.role {
+            Role::Text => {
+                self.sink.text(number, cell);
+                Ok(())
+            }
+            _ if cell.is_empty() => {
+                self.take_missing(wanted);
+                Ok(())
+            }
+            Role::Logic => self.take_level(cell, wanted),
+            Role::Analog(analog) => self.take_mark(cell, analog, wanted),
+            Role::Bus(bus) => self.read_bus(cell, bus, stream.column).map(|()| {
+                self.sink.levels(number, &self.symbols);
+            }),
+            Role::Bit(bus, bit) => self.read_bus(cell, bus, stream.column).map(|()| {
+                self.sink.levels(number, &[symbol_at(&self.symbols, bit)]);
+            }),
+        };
+        let Err(problem) = taken else { return Ok(()) };
+        // An early look takes in channels that may turn out to be of no use.
+        let is_borne = self.pass == Pass::Early
+            || (!self.is_unended
+                && self
+                    .sink
+                    .bears_damage(number, &|| format!("line {}: {problem}", self.line)));
+        if is_borne { Ok(()) } else { Err(problem) }
+    }
+
+    /// A sample that is missing is a break, and is never made up.
+    fn take_missing(&mut self, wanted: &Wanted) {
+        let lists_changes = matches!(self.rows.timing, Timing::Changes { .. });
+        if lists_changes || wanted.stream.is_sparse || self.pass == Pass::Early {
+            return;
+        }
+        match wanted.stream.role {
+            Role::Analog(_) => self.sink.real(wanted.number, f64::NAN),
+            _ => self.sink.levels(wanted.number, b"x"),
+        }
+    }
+
+    fn take_level(&mut self, cell: &[u8], wanted: &Wanted) -> Result<(), String> {
+        let symbol = match numbers::level(cell) {
+            Some(level) => b'0' + u8::from(level),
+            None if is_unknown(cell) => cell[0],
+            None => return Err(wrong(cell, wanted.stream.column, "0, 1 or X")),
+        };
+        self.sink.levels(wanted.number, &[symbol]);
+        Ok(())
+    }
+
+    /// An analog cell that is not a plain number.
+    fn take_mark(
+        &mut self,
+        cell: &[u8],
+        analog: Analog,
+        wanted: &mut Wanted,
+    ) -> Result<(), String> {
+        if let Some(volts) = numbers::volts_with_unit(cell) {
+            self.sink.real(wanted.number, volts);
+            return Ok(());
+        }
+        let mark = match number(cell).or(numbers::non_finite(cell)) {
+            Some(mark) => mark,
+            None if is_unknown(cell) => f64::NAN,
+            None => return Err(wrong(cell, wanted.stream.column, "a number")),
+        };
+        // One such sample keeps the last value, since some scopes mark both sides alike. A run of
+        // them is a level that is off the screen, or a stretch with no samples.
+        let is_in_run = wanted.overload_row.replace(self.count) == Some(self.count - 1);
+        if is_in_run && (mark.is_nan() || mark == NO_SAMPLE_MARK) {
+            self.take_missing(wanted);
+        } else if is_in_run {
+            self.sink
+                .real(wanted.number, analog.rails[usize::from(mark > 0.0)]);
+        }
+        Ok(())
+    }
+
+    /// Sets `symbols`.
+    fn read_bus(&mut self, cell: &[u8], bus: Bus, column: usize) -> Result<(), String> {
+        let Bus { width, radix } = bus;
+        if radix.is_none() && cell.len() > 1 && !is_unknown(cell) {
+            return Err(format!(
+                "`{:.40}` in column {} is its first value that shows a radix; say which, as in \
+                 --radix decimal",
+                text::name(cell),
+                column + 1
+            ));
+        }
+        let radix = radix.unwrap_or(Radix::Hex);
+        if radix.read(cell, width, &mut self.symbols) {
+            return Ok(());
+        }
+        Err(wrong(
+            cell,
+            column,
+            &format!("{width} bits in {}", radix.name()),
+        ))
+    }
+
     #[inline]
     fn advance(&mut self, cells: &[&[u8]]) -> Result<(), String> {
+        let mut gap = None;
         match self.rows.timing {
             Timing::Counted(_) => self.sink.time(self.count),
-            Timing::Even { column, interval_s } => {
-                self.next_sample(column, interval_s, cells[column.index])?
+            Timing::Even {
+                column,
+                interval,
+                is_in_seconds,
+            } => {
+                let cell = cells[column.index];
+                let time = time_in(column, cell)?;
+                self.sink.time(self.count);
+                if self.has_jumped(column, interval, time, cell) {
+                    let start_s = is_in_seconds.then_some(time);
+                    gap = Some(Break { start_s });
+                }
             }
-            Timing::Changes { column, start_s } => {
-                self.next_change(column, start_s, cells[column.index])?
+            Timing::Changes {
+                column,
+                start,
+                ticks_a_unit,
+            } => {
+                let time = time_in(column, cells[column.index])?;
+                self.next_change(time, (time - start) * ticks_a_unit)?;
             }
+        }
+        let begins_window = self.rows.window_index.is_some_and(|own| cells[own] == b"0");
+        if begins_window && self.count > 0 {
+            gap = Some(Break { start_s: None });
+        }
+        if let Some(gap) = gap {
+            self.sink.gap(gap);
         }
         self.count += 1;
         Ok(())
     }
 
     #[inline]
-    fn next_sample(
-        &mut self,
-        column: TimeColumn,
-        interval_s: f64,
-        cell: &[u8],
-    ) -> Result<(), String> {
-        let time = seconds(column, cell)?;
+    fn has_jumped(&mut self, column: TimeColumn, interval: f64, time: f64, cell: &[u8]) -> bool {
         let last = self.last_time.replace(time);
-        self.sink.time(self.count);
         if last == Some(time) {
-            return Ok(());
+            return false;
         }
         // Rounded times repeat, and then move by as many intervals as they stood still. The file
         // may begin partway through a repeat, so the first such move forward proves nothing.
         let row = self.count;
         let before = std::mem::replace(&mut self.last_move, Move { time, row });
         let can_judge = last.is_some() && (before.row > 0 || row == 1 || time < before.time);
-        let expected = (row - before.row) as f64 * interval_s;
-        if can_judge && column.jumps(time - before.time, expected, cell) {
-            self.sink.gap(Break {
-                start_s: Some(time),
-            });
-        }
-        Ok(())
+        let expected = (row - before.row) as f64 * interval;
+        can_judge && column.jumps(time - before.time, expected, cell)
     }
 
     #[inline]
-    fn next_change(&mut self, column: TimeColumn, start_s: f64, cell: &[u8]) -> Result<(), String> {
-        let time = seconds(column, cell)?;
+    fn next_change(&mut self, time: f64, ticks: f64) -> Result<(), String> {
         let last = self.last_time.replace(time);
-        if last.is_none_or(|last| last <= time) && time - start_s < LONGEST_SPAN_S {
-            self.sink
-                .time(((time - start_s) * TICKS_A_SECOND).round() as u64);
+        if last.is_none_or(|last| last <= time) && ticks < TICK_LIMIT {
+            self.sink.time(ticks.round() as u64);
             return Ok(());
         }
         Err(format!(
-            "time goes from {} s to {time} s; sort the rows, or split the file",
+            "time goes from {} to {time}; sort the rows, or split the file",
             last.unwrap_or(0.0)
         ))
     }
 }
 
 #[inline]
-fn seconds(column: TimeColumn, cell: &[u8]) -> Result<f64, String> {
+fn time_in(column: TimeColumn, cell: &[u8]) -> Result<f64, String> {
     column
-        .seconds(cell)
+        .read(cell)
         .ok_or_else(|| wrong(cell, column.index, "a time"))
 }

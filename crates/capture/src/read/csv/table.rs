@@ -1,239 +1,285 @@
-//! Finding the table in a CSV file: its separator, its first row, and its heading.
+//! Finding the table in a CSV file: its first row, its columns of data, and its heading.
 //!
-//! Instruments put any amount of notes first, and some of those are numbers. So the data begins at
-//! the first row that starts with a number or a date, is mostly values, and has more of its shape
-//! after it. The heading is the row before that, or the two before if the second gives units.
+//! Instruments put any amount of notes first, and some put them beside the first rows. So the last
+//! rows of the look show which columns hold values, and the data begins with the first run of rows
+//! that have values there. A damaged row just above that run is taken into it, so that it is
+//! reported, and neither dropped nor taken for the heading.
 
-use super::cells;
-use super::numbers::{date_time, is_out_of_range, number};
+use super::cells::{self, BLANKS};
+use super::heading::{self, Heading};
+use super::notes::Notes;
+use super::numbers::{is_quantity, is_value, number};
+use super::separator::{self, tail};
 use crate::text;
 
 const MOST_COLUMNS: usize = 4096;
-/// The rows looked at to choose a separator.
-const TRIAL_LINES: usize = 400;
 /// This many rows of one shape are data, and not notes that happen to be numbers.
 pub(super) const CONFIRMING_ROWS: usize = 4;
-/// Tektronix TDS scopes put notes in this many columns, beside the first rows of data.
+/// Notes beside the data take at least this many columns: a name, a value and a unit or a space.
 const NOTE_COLUMNS: usize = 3;
-const ROWS_WITH_NOTES: usize = 20;
-/// With semicolons or tabs, commas are decimal marks, so those are tried first.
-const SEPARATORS: [u8; 3] = *b";\t,";
+const ROWS_WITH_NOTES: usize = 32;
 
-pub(super) type Row = Vec<Vec<u8>>;
+pub(super) struct Row {
+    /// Counted from 0.
+    pub line: usize,
+    pub cells: Vec<Vec<u8>>,
+}
+
+impl Row {
+    /// Empty if the row is too short to have it.
+    pub fn cell(&self, column: usize) -> &[u8] {
+        self.cells.get(column).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn is_comment(&self) -> bool {
+        cells::begins_comment(&self.cells[0])
+    }
+
+    /// The cells up to the last that is not empty.
+    fn filled(&self) -> usize {
+        let last = self.cells.iter().rposition(|cell| !cell.is_empty());
+        last.map_or(0, |last| last + 1)
+    }
+}
 
 pub(super) struct Table {
     pub separator: u8,
-    /// Counted from 0.
-    pub first_line: usize,
-    /// The rows that are not empty, before the data and of it.
-    pub preamble: Vec<Row>,
+    /// The rows of data, without empty ones and comments. There is at least one.
     pub rows: Vec<Row>,
-    /// The columns before this hold notes, as on Tektronix TDS scopes.
-    pub first_column: usize,
-    /// The row of names and the row of units or radixes; each may be empty.
-    pub names: Vec<String>,
-    pub units: Vec<String>,
+    /// The columns that hold values in the last rows. There is at least one.
+    pub data_columns: Vec<usize>,
+    /// One for each column that has a name or a cell.
+    pub headings: Vec<Heading>,
+    /// The row that names the columns.
+    pub names: Option<heading::Names>,
+    pub notes: Notes,
 }
 
-fn is_blank(row: &Row) -> bool {
-    row.iter().all(Vec::is_empty)
+/// What the last rows show of a row of data.
+struct Shape {
+    /// The columns that hold values. The first is usually time.
+    columns: Vec<usize>,
+    /// Whether the first column is empty, so that a row with something there is a note.
+    has_empty_margin: bool,
 }
 
-fn is_value(cell: &[u8]) -> bool {
-    let digit = |byte: &u8| byte.is_ascii_hexdigit() || b"xXzZ".contains(byte);
-    cell.iter().all(digit) || number(cell).is_some() || is_out_of_range(cell)
-}
-
-/// The column at which a row's data begins, if it is a row of data.
-fn data_start(row: &Row) -> Option<usize> {
-    let begins = |at: usize| {
-        row.get(at)
-            .is_some_and(|cell| number(cell).is_some() || date_time(cell).is_some())
-    };
-    let most_are_values = |at: usize| {
-        2 * row[at + 1..].iter().filter(|cell| !is_value(cell)).count() < row.len() - at
-    };
-    if begins(0) && most_are_values(0) {
-        return Some(0);
-    }
-    // A note is a name, a value and a unit. A time and a voltage follow.
-    let beside_notes = begins(NOTE_COLUMNS)
-        && begins(NOTE_COLUMNS + 1)
-        && most_are_values(NOTE_COLUMNS)
-        && number(&row[0]).is_none()
-        && number(&row[2]).is_none();
-    beside_notes.then_some(NOTE_COLUMNS)
-}
-
-/// The cells up to the last that is not empty.
-fn filled(row: &Row) -> usize {
-    row.iter()
-        .rposition(|cell| !cell.is_empty())
-        .map_or(0, |last| last + 1)
-}
-
-/// Where the data begins.
-struct Corner {
-    line: usize,
-    column: usize,
-}
-
-/// The first of a run of rows that keeps its shape.
-fn first_data(rows: &[Row]) -> Option<Corner> {
-    for (line, first) in rows.iter().enumerate() {
-        let Some(column) = data_start(first) else {
-            continue;
+impl Shape {
+    fn of(rows: &[&Row]) -> Option<Shape> {
+        let rows = tail(rows);
+        let width = rows.iter().map(|row| row.filled()).max()?;
+        let holds_values = |&column: &usize| {
+            let values = rows.iter().filter(|row| is_value(row.cell(column)));
+            2 * values.count() > rows.len()
         };
-        // Cells may be empty, but a row twice as wide is of another table.
-        let alike = |row: &Row| data_start(row) == Some(column) && filled(row) <= 2 * filled(first);
-        let run = rows[line..].iter().filter(|row| !is_blank(row));
-        if run.take(CONFIRMING_ROWS).all(alike) {
-            return Some(Corner { line, column });
-        }
+        let columns: Vec<usize> = (0..width.min(MOST_COLUMNS)).filter(holds_values).collect();
+        let first = *columns.first()?;
+        let is_margin_empty = rows.iter().all(|row| row.cells[0].is_empty());
+        Some(Shape {
+            columns,
+            has_empty_margin: is_margin_empty && first < NOTE_COLUMNS,
+        })
     }
-    None
-}
 
-fn split_lines(text: &[u8], separator: u8) -> impl Iterator<Item = Row> {
-    cells::lines(text).map(move |line| cells::split(line, separator))
-}
+    fn first_cell<'a>(&self, row: &'a Row) -> &'a [u8] {
+        row.cell(self.columns[0])
+    }
 
-/// The first that gives several columns. With one column, commas can only be decimal marks.
-fn choose_separator(text: &[u8]) -> u8 {
-    let gives_columns = |&separator: &u8| {
-        let rows: Vec<Row> = split_lines(text, separator).take(TRIAL_LINES).collect();
-        first_data(&rows).is_some_and(|corner| filled(&rows[corner.line]) > 1)
-    };
-    SEPARATORS.into_iter().find(gives_columns).unwrap_or(b';')
-}
+    /// Whether at least half of a row's cells in these columns are values, or empty.
+    fn is_nearly_data(&self, row: &Row) -> bool {
+        let is_word = |&&column: &&usize| {
+            let cell = row.cell(column);
+            !cell.is_empty() && !is_value(cell)
+        };
+        let has_value = self.columns.iter().any(|&own| is_value(row.cell(own)));
+        let is_note = self.has_empty_margin && !row.cells[0].is_empty();
+        has_value
+            && !is_note
+            && 2 * row.cells.len() > self.columns[self.columns.len() - 1] + 1
+            && 2 * self.columns.iter().filter(is_word).count() <= self.columns.len()
+    }
 
-/// Whether a row of the heading that begins with this cell has units or radixes, and not names.
-fn begins_units(cell: &str) -> bool {
-    let cell = cell.to_lowercase();
-    let starts = ["second", "sequence", "radix", "(", "["];
-    starts.iter().any(|start| cell.starts_with(start)) || text::seconds_in(&cell).is_some()
+    fn is_data(&self, row: &Row) -> bool {
+        is_value(self.first_cell(row)) && self.is_nearly_data(row)
+    }
+
+    /// The index of the first row of data.
+    fn first_data(&self, rows: &[&Row]) -> Option<usize> {
+        let begins_run = |&at: &usize| {
+            let mut run = rows[at..].iter().take(CONFIRMING_ROWS);
+            run.all(|row| self.is_data(row))
+        };
+        let mut first = (0..rows.len()).find(begins_run)?;
+        // A heading such as `A,B` or `X,D0` is made of digits too.
+        let is_decimal = |row: &&Row| is_quantity(self.first_cell(row));
+        let later = &rows[first + 1..];
+        if !is_decimal(&rows[first]) && !later.is_empty() && later.iter().all(is_decimal) {
+            first += 1;
+        }
+
+        let is_heading = |row: &Row| heading::is_surely_names(row, &self.columns);
+        let may_be_damaged = |row: &&&Row| self.is_nearly_data(row) && !is_heading(row);
+        let doubtful = rows[..first].iter().rev().take_while(may_be_damaged);
+        let above = &rows[..first - doubtful.clone().count()];
+        let mut nearest = above.iter().rev();
+        let names = nearest.find(|row| !heading::is_units(row, &self.columns));
+        if names.is_some_and(|row| is_heading(row)) {
+            return Some(above.len());
+        }
+        let was_number =
+            |row: &&&Row| matches!(self.first_cell(row), [b'0'..=b'9' | b'-' | b'+' | b'.', ..]);
+        Some(first - doubtful.take_while(was_number).count())
+    }
 }
 
 impl Table {
     pub fn find(text: &[u8]) -> Option<Table> {
-        let separator = choose_separator(text);
-        let mut rows: Vec<Row> = split_lines(text, separator).collect();
-        let Corner {
-            line: first_line,
-            column: first_column,
-        } = first_data(&rows)?;
-        let data: Vec<Row> = rows
-            .drain(first_line..)
-            .filter(|row| data_start(row) == Some(first_column))
-            .collect();
-        rows.retain(|row| !is_blank(row));
-        let mut table = Table {
-            separator,
-            first_line,
-            preamble: rows,
-            rows: data,
-            first_column,
-            names: Vec::new(),
-            units: Vec::new(),
+        let separator = separator::choose(text);
+        let split = |(line, text)| Row {
+            line,
+            cells: cells::split(text, separator),
         };
-        if table.width() > MOST_COLUMNS {
+        let rows = cells::lines(text).enumerate().map(split);
+        let mut preamble: Vec<Row> = rows.filter(|row| row.filled() > 0).collect();
+        let uncommented: Vec<&Row> = preamble.iter().filter(|row| !row.is_comment()).collect();
+        let shape = Shape::of(&uncommented)?;
+        let first_line = uncommented[shape.first_data(&uncommented)?].line;
+
+        let mut rows = preamble.split_off(preamble.partition_point(|row| row.line < first_line));
+        rows.retain(|row| !row.is_comment());
+        let width = rows.iter().map(Row::filled).max()?;
+        let (headings, names) = heading::find(&preamble, &shape.columns, width, separator);
+        if headings.len() > MOST_COLUMNS {
             return None;
         }
-        table.find_heading();
-        Some(table)
+        let beside = &rows[..rows.len().min(ROWS_WITH_NOTES)];
+        Some(Table {
+            notes: Notes::of(&preamble, beside, names, separator),
+            separator,
+            rows,
+            data_columns: shape.columns,
+            headings,
+            names,
+        })
     }
 
-    pub fn width(&self) -> usize {
-        self.rows
-            .iter()
-            .take(TRIAL_LINES)
-            .map(filled)
-            .max()
-            .unwrap_or(0)
+    /// Counted from 0.
+    pub fn first_line(&self) -> usize {
+        self.rows[0].line
+    }
+
+    /// Whether a column is one of those left of the data, where some scopes put their notes.
+    pub fn has_notes_in(&self, column: usize) -> bool {
+        self.data_columns[0] >= NOTE_COLUMNS && column < self.data_columns[0]
+    }
+
+    /// Whether it is a table, and not prose that has a number here and there.
+    pub fn is_mostly_data(&self) -> bool {
+        let first = self.data_columns[0];
+        let fitting = self.rows.iter().filter(|row| is_value(row.cell(first)));
+        let words = self.headings.len() - self.data_columns.len();
+        10 * fitting.count() >= 9 * self.rows.len() && (self.separator != BLANKS || words <= 1)
     }
 
     pub fn has_fractions(&self) -> bool {
-        self.rows
-            .iter()
-            .any(|row| number(&row[0]).is_some_and(|value| value.fract() != 0.0))
+        let mut numbers = self.column(self.data_columns[0]).filter_map(number);
+        numbers.any(|value| value.fract() != 0.0)
     }
 
-    fn find_heading(&mut self) {
-        if self.first_column > 0 {
-            return;
-        }
-        let texts =
-            |row: &Row| -> Vec<String> { row.iter().map(|cell| text::name(cell)).collect() };
-        let mut above = self.preamble.iter().rev().map(texts);
-        let Some(last) = above.next() else { return };
-        let is_units = begins_units(&last[0]);
-        let fits = |row: &Vec<String>| row.len() >= self.width() && !row[0].starts_with(['#', ';']);
-        match above.next().filter(|names| is_units && fits(names)) {
-            Some(names) => (self.names, self.units) = (names, last),
-            None if fits(&last) => self.names = last,
-            None => (),
-        }
-    }
-
-    /// The cells of a column, in the rows that have it.
+    /// The cells of a column that are not empty.
     pub fn column(&self, column: usize) -> impl Iterator<Item = &[u8]> + Clone {
-        self.rows
-            .iter()
-            .filter_map(move |row| row.get(column))
-            .map(Vec::as_slice)
-            .filter(|cell| !cell.is_empty())
+        let cells = self.rows.iter().map(move |row| row.cell(column));
+        cells.filter(|cell| !cell.is_empty())
     }
 
-    pub fn name(&self, column: usize) -> &str {
-        self.names.get(column).map_or("", String::as_str)
+    /// The most cells that a row can have: as many as the heading, if that is beyond doubt.
+    pub fn most_cells(&self) -> usize {
+        match self.names {
+            Some(names) if names.is_sure => names.count,
+            _ => self.headings.len(),
+        }
     }
 
-    pub fn unit(&self, column: usize) -> &str {
-        self.units.get(column).map_or("", String::as_str)
+    /// An error if the values would not be under their names.
+    pub fn check_heading(&self) -> Result<(), String> {
+        let most = self.most_cells();
+        for row in &self.rows {
+            let too_few = self.separator == BLANKS && row.line == self.first_line();
+            if has_excess(row.cells.iter().skip(most)) || (too_few && row.filled() < most) {
+                let problem = misfit(row.filled(), most, self.separator);
+                return Err(format!("line {}: {problem}", row.line + 1));
+            }
+        }
+        Ok(())
     }
 
-    /// What follows `key` in the notes: the rest of its cell, or the next cell.
-    pub fn note(&self, key: &str) -> Option<String> {
-        let mut rows = self
-            .preamble
-            .iter()
-            .chain(self.rows.iter().take(ROWS_WITH_NOTES));
-        rows.find_map(|row| note_in(row, key))
+    /// The first row whose cell in a column is `wrong`, as the start of a message.
+    pub fn first_wrong(&self, column: usize, wrong: impl Fn(&[u8]) -> bool) -> Option<String> {
+        let is_wrong = |row: &&Row| !row.cell(column).is_empty() && wrong(row.cell(column));
+        let row = self.rows.iter().find(is_wrong)?;
+        let cell = text::name(row.cell(column));
+        Some(format!("line {}: `{cell:.40}`", row.line + 1))
     }
 }
 
-fn note_in(row: &Row, key: &str) -> Option<String> {
-    let first = text::name(&row[0]).to_lowercase();
-    let rest = first
-        .trim_start_matches(['#', ';', ' '])
-        .strip_prefix(key)?
-        .trim_start_matches([':', ' ']);
-    let value = if rest.is_empty() {
-        text::name(row.get(1)?)
-    } else {
-        rest.to_owned()
+/// Whether any of the cells past a table's last column is a number. A remark there does no harm.
+#[inline]
+pub(super) fn has_excess(mut cells: impl Iterator<Item = impl AsRef<[u8]>>) -> bool {
+    cells.any(|cell| !cell.as_ref().is_empty() && number(cell.as_ref()).is_some())
+}
+
+/// What to say of a row that has more or fewer cells than the table has columns.
+#[cold]
+pub(super) fn misfit(cells: usize, columns: usize, separator: u8) -> String {
+    let way_out = match separator {
+        b',' if cells > columns => {
+            "if its numbers have a decimal comma, save it with decimal points, or with semicolons \
+             between the cells"
+        }
+        BLANKS => "take the spaces out of its names, or save it with commas or tabs",
+        _ => "mend the row, or export it again",
     };
-    // The value may have a label of its own, as in `CH1:1e-9`.
-    Some(value.rsplit(':').next()?.trim().to_owned())
+    if cells > columns {
+        format!("it has {cells} cells for {columns} columns; {way_out}")
+    } else {
+        format!("it has {cells} of {columns} columns; {way_out}")
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn first_line(text: &str) -> usize {
+        Table::find(text.as_bytes()).unwrap().first_line()
+    }
+
     #[test]
-    fn the_heading_may_have_a_row_of_units() {
-        let table =
-            Table::find(b"# Sample rate: 1 MHz\nx-axis,1\nsecond,Volt\n0,2\n1,3\n").unwrap();
-        assert_eq!((table.separator, table.first_line), (b',', 3));
-        assert_eq!([table.name(1), table.unit(1)], ["1", "Volt"]);
-        assert_eq!(table.note("sample rate").unwrap(), "1 mhz");
+    fn notes_that_are_numbers_are_not_data() {
+        assert_eq!(first_line("Gain,1\nScale,2\n0,0.5\n1,0.7\n"), 2);
+        assert_eq!(first_line("Scale,2,2\n,CH1,CH2\n,0.5,0.1\n,0.7,0.1\n"), 2);
     }
 
     #[test]
     fn notes_may_stand_beside_the_data() {
         let table = Table::find(b"Sample Interval,4e-9,s,0,0.1\n,,,4e-9,0.2\n").unwrap();
-        assert_eq!((table.first_column, table.rows.len()), (3, 2));
-        assert_eq!(table.note("sample interval").unwrap(), "4e-9");
+        assert_eq!(
+            (&table.data_columns[..], table.rows.len()),
+            (&[3, 4][..], 2)
+        );
+        assert_eq!(table.notes.rate(), Some(2.5e8));
+    }
+
+    #[test]
+    fn a_heading_of_hex_digits_is_not_data() {
+        assert_eq!(first_line("A,B\n0,1\n1,1\n0,0\n"), 1);
+        assert_eq!(first_line("a[7:0],b\nff,1\n00,1\n01,0\n"), 1);
+    }
+
+    #[test]
+    fn a_damaged_first_row_is_data() {
+        let rest = "2,0.5\n3,0.5\n4,0.5\n5,0.5\n";
+        assert_eq!(first_line(&format!("Time,CH1\noops,0.5\n{rest}")), 1);
+        assert_eq!(first_line(&format!("Time,CH1\n0,0.5\n?,0.5\n{rest}")), 1);
+        assert_eq!(first_line(&format!("1.O,0.5\n{rest}")), 0);
     }
 }

@@ -1,67 +1,193 @@
-//! Finding a CSV table's column of times, and reading its cells.
+//! Finding the columns that keep a table's time, and reading their cells.
+//!
+//! A name is not enough, since a design may call a signal `time_valid`, `sample` or `x`. The
+//! column must also move as time does.
 
-use super::numbers::{date_time, is_decimal_mark, number, resolution};
+use super::heading::Heading;
+use super::numbers::{date_time, is_decimal_mark, is_whole, number, resolution, with_unit};
 use super::table::Table;
-use crate::text;
+use super::units::Unit;
 
-const NAMES: [&str; 5] = ["time", "x-axis", "second", "sample", "index"];
-/// The rows looked at to tell whether a column rises.
-const TRIAL_ROWS: usize = 2000;
 /// Time may fall where a new segment begins, but no more than once for this many rises.
 const RISES_A_FALL: usize = 50;
+/// A column with no name that stands still in most rows is time if it keeps to a line for this
+/// many steps.
+const LEAST_COARSE_STEPS: usize = 8;
+/// Two columns of times that span the same to within this share are one time base.
+const SPAN_TOLERANCE: f64 = 0.01;
 
-/// The column of times or row numbers, if there is one.
-pub(super) fn find(table: &Table) -> Option<usize> {
-    let first = table.first_column;
-    let is_named = |column: usize| {
-        let name = table.name(column).to_lowercase();
-        NAMES.iter().any(|word| name.starts_with(word))
+/// The columns that say when each row is. None of them is a channel.
+#[derive(Debug, Default)]
+pub(super) struct Keepers {
+    pub times: Option<usize>,
+    pub sample_numbers: Option<usize>,
+    /// Counts samples, and starts again at each of an FPGA analyzer's windows.
+    pub window_index: Option<usize>,
+    /// Other columns of times.
+    pub spare: Vec<usize>,
+    /// The first of those that does not keep pace, so that the columns after it cannot be read.
+    pub other_time_base: Option<usize>,
+}
+
+/// How a column moves from row to row.
+struct Course {
+    values: Vec<f64>,
+    rises: usize,
+    falls: usize,
+    are_whole: bool,
+}
+
+impl Course {
+    fn of(table: &Table, column: usize) -> Course {
+        let reader = TimeColumn::new(table, column);
+        let cells = table.column(column);
+        let values: Vec<f64> = cells.clone().filter_map(|own| reader.read(own)).collect();
+        let steps = || values.windows(2).map(|pair| pair[1] - pair[0]);
+        Course {
+            rises: steps().filter(|&step| step > 0.0).count(),
+            falls: steps().filter(|&step| step < 0.0).count(),
+            are_whole: cells.filter(|cell| number(cell).is_some()).all(is_whole),
+            values,
+        }
+    }
+
+    fn span(&self) -> f64 {
+        match self.values[..] {
+            [first, .., last] => last - first,
+            _ => 0.0,
+        }
+    }
+
+    fn is_logic(&self) -> bool {
+        let is_level = |&value: &f64| value == 0.0 || value == 1.0;
+        self.are_whole && self.falls > 0 && self.values.iter().all(is_level)
+    }
+
+    /// Whether it rises in most rows, and seldom falls.
+    fn rises_steadily(&self) -> bool {
+        // A level can rise once too, so two rises are asked of any table with room for them.
+        let least_rises = if self.values.len() > 2 { 2 } else { 1 };
+        self.rises >= least_rises
+            && 2 * self.rises >= self.values.len()
+            && self.falls * RISES_A_FALL <= self.rises
+    }
+
+    /// Whether it is a line that was rounded to steps of several rows.
+    fn rises_coarsely(&self) -> bool {
+        let steps = self.values.windows(2).map(|pair| pair[1] - pair[0]);
+        let longest_step = steps.fold(0.0, f64::max);
+        let slope = self.span() / (self.values.len().max(2) - 1) as f64;
+        let is_on_line = |(row, value): (usize, &f64)| {
+            (value - self.values[0] - row as f64 * slope).abs() <= 2.0 * longest_step
+        };
+        self.rises >= LEAST_COARSE_STEPS
+            && self.falls == 0
+            && self.values.iter().enumerate().all(is_on_line)
+    }
+
+    fn is_like_time(&self) -> bool {
+        self.rises_steadily() || self.rises_coarsely()
+    }
+}
+
+impl Keepers {
+    pub fn find(table: &Table) -> Result<Keepers, String> {
+        let first = table.data_columns[0];
+        let heading = &table.headings[first];
+        if heading.unit.or(table.notes.time_unit()) == Some(Unit::Hertz) {
+            return Err("it is a spectrum; save a channel against time".to_owned());
+        }
+        let named = |name: &str| table.headings.iter().position(|own| own.stem == name);
+        let mut keepers = Keepers::default();
+        if let Some(window_index) = named("sample in window") {
+            keepers.window_index = Some(window_index);
+            keepers.sample_numbers = named("sample in buffer");
+            return Ok(keepers);
+        }
+        if table.headings.len() == 1 {
+            return Ok(keepers);
+        }
+
+        keepers.times = named_times(table);
+        if keepers.times != Some(first) && is_unnamed_keeper(table, heading, first) {
+            let counts = Course::of(table, first).are_whole && heading.unit.is_none();
+            if counts && (heading.names_sample_numbers() || !heading.may_name_time()) {
+                keepers.sample_numbers = Some(first);
+            } else if keepers.times.is_none() {
+                keepers.times = Some(first);
+            } else if counts {
+                keepers.sample_numbers = Some(first);
+            }
+        }
+        if let Some(times) = keepers.times {
+            keepers.find_spare(table, times);
+        }
+        Ok(keepers)
+    }
+
+    /// Some scopes save a table for each channel, side by side, and Saleae the trigger's time.
+    fn find_spare(&mut self, table: &Table, times: usize) {
+        let span = Course::of(table, times).span();
+        for &column in table.data_columns.iter().filter(|&&own| own != times) {
+            let heading = &table.headings[column];
+            let is_copy = !heading.is_named() && table.column(column).eq(table.column(times));
+            let is_timed = matches!(heading.unit, Some(Unit::Seconds(_)));
+            if is_copy || (column < times && is_timed && !heading.is_unit_a_guess) {
+                self.spare.push(column);
+            } else if heading.may_name_time() && Some(column) != self.sample_numbers {
+                let course = Course::of(table, column);
+                if !course.is_like_time() {
+                    continue;
+                }
+                self.spare.push(column);
+                if (course.span() - span).abs() > SPAN_TOLERANCE * span.abs() {
+                    self.other_time_base.get_or_insert(column);
+                }
+            }
+        }
+    }
+
+    pub fn has(&self, column: usize) -> bool {
+        [self.times, self.sample_numbers, self.window_index].contains(&Some(column))
+            || self.spare.contains(&column)
+    }
+}
+
+/// The first column that is called time, unless it is plainly a signal.
+fn named_times(table: &Table) -> Option<usize> {
+    let is_time = |&column: &usize| {
+        let course = Course::of(table, column);
+        let is_leading = column <= table.data_columns[0];
+        let is_ordered =
+            course.rises.min(course.falls) * RISES_A_FALL < course.rises + course.falls;
+        let is_filled = 2 * table.column(column).count() > table.rows.len();
+        is_filled && !course.is_logic() && (is_leading || is_ordered)
     };
-    if table.width() <= first + 1 {
-        None
-    } else if is_named(first) {
-        Some(first)
-    } else if is_named(first + 1) && table.name(first).ends_with("[s]") {
-        // The time of the trigger may come first.
-        Some(first + 1)
-    } else {
-        rises_like_time(table, first).then_some(first)
-    }
+    let columns = 0..table.headings.len();
+    columns
+        .filter(|&column| table.headings[column].names_time())
+        .find(is_time)
 }
 
-fn rises_like_time(table: &Table, column: usize) -> bool {
-    let values: Vec<f64> = table
-        .column(column)
-        .take(TRIAL_ROWS)
-        .filter_map(number)
-        .collect();
-    // Data begins with a number or a date, so these are dates.
-    if values.is_empty() {
-        return true;
-    }
-    let rises = values.windows(2).filter(|pair| pair[1] > pair[0]).count();
-    let falls = values.windows(2).filter(|pair| pair[1] < pair[0]).count();
-    // A level can rise once too, so two rises are asked of any table with room for them.
-    let least_rises = if values.len() > 2 { 2 } else { 1 };
-    rises >= least_rises && falls * RISES_A_FALL <= rises
+/// Whether the first column keeps time, though its name does not say so for sure.
+fn is_unnamed_keeper(table: &Table, heading: &Heading, column: usize) -> bool {
+    let is_signal = heading.bus.is_some() || !matches!(heading.unit, None | Some(Unit::Seconds(_)));
+    let course = Course::of(table, column);
+    // A counter in the design wraps round.
+    let may_fall = !course.are_whole || heading.names_sample_numbers() || heading.may_name_time();
+    !is_signal
+        && table.data_columns.len() > 1
+        && course.is_like_time()
+        && (may_fall || course.falls == 0)
 }
 
-/// The seconds in the unit that ends a heading such as `time (ns)` or `time_ns`.
-fn unit_in(heading: &str) -> Option<f64> {
-    let last_word = heading.rsplit(['(', '[', '_']).next()?;
-    text::seconds_in(last_word.trim_end_matches([')', ']']).trim())
-}
-
-/// The seconds in a column's unit, if its heading gives one.
-pub(super) fn stated_unit(table: &Table, column: usize) -> Option<f64> {
-    unit_in(&table.name(column).to_lowercase()).or(unit_in(table.unit(column)))
-}
-
-/// Turns a column's cells into seconds.
+/// Reads a column's cells: times as seconds, and anything else as it is.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct TimeColumn {
     pub index: usize,
-    pub unit_s: f64,
+    /// What each number is multiplied by, and what is then added.
+    pub unit: f64,
+    pub offset: f64,
     /// The whole seconds of the first date, if times are dates.
     pub epoch: Option<i64>,
 }
@@ -69,20 +195,34 @@ pub(super) struct TimeColumn {
 impl TimeColumn {
     pub fn new(table: &Table, index: usize) -> TimeColumn {
         let first_date = table.column(index).next().and_then(date_time);
+        let unit = match table.headings[index].unit {
+            Some(Unit::Seconds(unit)) => unit,
+            _ => 1.0,
+        };
         TimeColumn {
             index,
-            unit_s: stated_unit(table, index).unwrap_or(1.0),
+            unit,
+            offset: 0.0,
             epoch: first_date.map(|date| date.seconds),
         }
     }
 
     #[inline]
-    pub fn seconds(self, cell: &[u8]) -> Option<f64> {
-        match self.epoch {
-            None => Some(number(cell)? * self.unit_s),
-            Some(epoch) => {
-                date_time(cell).map(|date| (date.seconds - epoch) as f64 + date.fraction)
-            }
+    pub fn read(self, cell: &[u8]) -> Option<f64> {
+        if let Some(epoch) = self.epoch {
+            return date_time(cell).map(|date| (date.seconds - epoch) as f64 + date.fraction);
+        }
+        match number(cell) {
+            Some(count) => Some(count * self.unit + self.offset),
+            None => self.read_with_unit(cell),
+        }
+    }
+
+    #[cold]
+    fn read_with_unit(self, cell: &[u8]) -> Option<f64> {
+        match with_unit(cell)? {
+            (count, Unit::Seconds(unit)) => Some(count * unit.copysign(self.unit) + self.offset),
+            _ => None,
         }
     }
 
@@ -94,14 +234,17 @@ impl TimeColumn {
         error > interval / 2.0 && error > interval / 2.0 + 2.0 * self.resolution(cell)
     }
 
-    /// The seconds to which a cell may have been rounded.
+    /// How far a cell may have been rounded.
     pub fn resolution(self, cell: &[u8]) -> f64 {
         // Spreadsheets drop zeros, so a short number says little; rounding to whole units is not
         // believed.
-        if cell.iter().any(is_decimal_mark) {
-            (resolution(cell) * self.unit_s).min(f64::MAX)
-        } else {
-            0.0
+        if !cell.iter().any(is_decimal_mark) {
+            return 0.0;
         }
+        let unit = match with_unit(cell) {
+            Some((_, Unit::Seconds(unit))) => unit,
+            _ => self.unit.abs(),
+        };
+        (resolution(cell) * unit).min(f64::MAX)
     }
 }

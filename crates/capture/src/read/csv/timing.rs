@@ -1,20 +1,21 @@
 //! How a CSV table keeps time: a row for each sample, or a row for each change.
 //!
-//! Few files say which. A table with no times, or whose "times" only number the rows, is samples at
-//! whatever rate its notes give. Otherwise it is samples if the times are evenly spaced, and
-//! changes if they are not.
+//! Few files say which. A table with no times is samples, at whatever rate its notes give.
+//! Otherwise it is samples if the times are evenly spaced, and changes if they are not. Sample
+//! numbers are judged the same way, as times whose unit is a sample.
 
+use super::columns::{Role, Stream};
 use super::interval::{self, Interval, Stamp};
-use super::numbers::number;
-use super::table::Table;
-use super::time_column::{TimeColumn, stated_unit};
-use super::values::Role;
+use super::numbers::{is_whole, number, with_unit};
+use super::table::{Row, Table};
+use super::time_column::{Keepers, TimeColumn};
+use super::units::Unit;
 use crate::axis::{F32_DIGITS, F64_DIGITS};
 use crate::changes::Spacing;
-use crate::{Input, TimeAxis, text};
+use crate::{Input, TimeAxis};
 
-/// Changes are counted in picoseconds.
-pub(super) const TICKS_A_SECOND: f64 = 1e12;
+/// Changes at times with a fraction are counted in picoseconds.
+const TICKS_A_SECOND: f64 = 1e12;
 /// A rate in the notes is preferred to the measured one if they agree to within this share.
 const STATED_RATE_TOLERANCE: f64 = 0.01;
 /// A measured interval is taken to have at least this many good digits.
@@ -25,9 +26,17 @@ pub(super) enum Timing {
     /// A row is a sample, and any times are nominal.
     Counted(Spacing),
     /// A row is a sample, an interval after the last unless there is a break.
-    Even { column: TimeColumn, interval_s: f64 },
+    Even {
+        column: TimeColumn,
+        interval: f64,
+        is_in_seconds: bool,
+    },
     /// A row is a change; ticks count from the start.
-    Changes { column: TimeColumn, start_s: f64 },
+    Changes {
+        column: TimeColumn,
+        start: f64,
+        ticks_a_unit: f64,
+    },
 }
 
 pub(super) struct Plan {
@@ -35,144 +44,262 @@ pub(super) struct Plan {
     pub axis: TimeAxis,
 }
 
-/// `whole` says that `table` has every row of the file.
+/// What the numbers in the column that keeps time stand for.
+#[derive(Clone, Copy, PartialEq)]
+enum Scale {
+    Seconds,
+    Samples,
+    /// Whole numbers with no unit, or any in a unit that we do not know.
+    Unknown {
+        ticks_a_unit: f64,
+    },
+}
+
+struct Planner<'a> {
+    input: &'a Input,
+    table: &'a Table,
+    keepers: &'a Keepers,
+    streams: &'a [Stream],
+    /// Whether the table has every row of the file.
+    whole: bool,
+    /// What the file says, apart from any column.
+    stated: TimeAxis,
+}
+
 pub(super) fn plan(
     input: &Input,
     table: &Table,
-    time_column: Option<usize>,
-    roles: &[Role],
+    keepers: &Keepers,
+    streams: &[Stream],
     whole: bool,
-) -> Plan {
-    let counted = |spacing| Plan {
-        timing: Timing::Counted(spacing),
-        axis: TimeAxis {
-            rate: stated_rate(table),
-            start_s: 0.0,
-        },
+) -> Result<Plan, String> {
+    let in_heading = axis_in_heading(table, keepers.times.or(keepers.sample_numbers));
+    let in_notes = TimeAxis {
+        rate: table.notes.rate(),
+        start_s: table.notes.start_s().unwrap_or(0.0),
     };
-    let Some(index) = time_column else {
-        return counted(Spacing::Even);
+    let planner = Planner {
+        input,
+        table,
+        keepers,
+        streams,
+        whole,
+        stated: in_heading.unwrap_or(in_notes),
     };
-    if let Some(axis) = axis_in_heading(table, index) {
-        return Plan {
-            timing: Timing::Counted(Spacing::Even),
-            axis,
-        };
-    }
-    if table.name(index).to_lowercase().starts_with("time unit") {
-        return counted(Spacing::EvenOrDoubled);
-    }
-    let column = TimeColumn::new(table, index);
-    let stamp = |cell| column.seconds(cell).map(|seconds| Stamp { seconds, cell });
-    let stamps: Vec<Stamp> = table.column(index).filter_map(stamp).collect();
-    if stamps.is_empty() || numbers_rows(table, index, &stamps) {
-        return counted(Spacing::Even);
-    }
-
-    let start_s = stamps[0].seconds;
-    match even_interval(input, table, column, &stamps, roles, whole) {
-        Some(interval) => Plan {
-            timing: Timing::Even {
-                column,
-                interval_s: interval.seconds,
-            },
-            axis: TimeAxis {
-                rate: rate_of(interval, stated_rate(table)),
-                start_s,
-            },
-        },
-        None => Plan {
-            timing: Timing::Changes { column, start_s },
-            axis: TimeAxis {
-                rate: Some(TICKS_A_SECOND),
-                start_s,
-            },
-        },
-    }
-}
-
-/// The rate that the notes give.
-fn stated_rate(table: &Table) -> Option<f64> {
-    if let Some(rate) = table
-        .note("sample rate")
-        .and_then(|rate| text::hertz(&rate))
-    {
-        return Some(rate);
-    }
-    let interval =
-        number(table.note("sample interval")?.as_bytes()).filter(|&interval| interval > 0.0)?;
-    TimeAxis::every(interval, F64_DIGITS, 0.0).rate
-}
-
-/// Some scopes number the rows, and put the axis under the headings `Start` and `Increment`.
-fn axis_in_heading(table: &Table, time_column: usize) -> Option<TimeAxis> {
-    let under = |heading: &str| {
-        let column = table.names.iter().position(|name| name == heading)?;
-        number(table.unit(column).as_bytes())
-    };
-    let (start, increment) = (under("Start")?, under("Increment")?);
-    let first_row = table
-        .column(time_column)
-        .next()
-        .and_then(number)
-        .unwrap_or(0.0);
-    Some(TimeAxis::every(
-        increment,
-        F32_DIGITS,
-        start + first_row * increment,
-    ))
-}
-
-/// Whether a column holds the rows' numbers, and not times.
-fn numbers_rows(table: &Table, column: usize, stamps: &[Stamp]) -> bool {
-    let name = table.name(column).to_lowercase();
-    let has_unit = stated_unit(table, column).is_some() || name.starts_with("second");
-    let counts = stamps
-        .windows(2)
-        .all(|pair| pair[1].seconds - pair[0].seconds == 1.0);
-    name.starts_with("sample") || (counts && !has_unit)
-}
-
-/// In a list of changes, all values are levels, and only the row that marks the end repeats the one
-/// before.
-fn may_be_changes(table: &Table, time_column: usize, roles: &[Role]) -> bool {
-    let is_digital = !roles.iter().any(|role| matches!(role, Role::Volts(_)));
-    let repeats = table.rows[..table.rows.len() - 1]
-        .windows(2)
-        .any(|pair| pair[0].get(time_column + 1..) == pair[1].get(time_column + 1..));
-    is_digital && !repeats
-}
-
-/// `None` if the rows are not even samples.
-fn even_interval(
-    input: &Input,
-    table: &Table,
-    column: TimeColumn,
-    stamps: &[Stamp],
-    roles: &[Role],
-    whole: bool,
-) -> Option<Interval> {
-    // A clock's changes are evenly spaced too, so such rows must be even from first to last.
-    let must_be_seamless = may_be_changes(table, column.index, roles);
-    let stated_s = stated_rate(table).map(f64::recip);
-    let measured = interval::fit(column, stamps, stated_s, !must_be_seamless)?;
-    if whole {
-        return Some(measured);
-    }
-    match interval::over_whole_file(input, table, column, stamps[0].seconds) {
-        Some(overall) if (overall.seconds - measured.seconds).abs() <= measured.error_s => {
-            Some(overall)
+    match (keepers.times, keepers.sample_numbers) {
+        (Some(times), _) if table.headings[times].stem == "time unit" => {
+            Ok(planner.counted(Spacing::EvenOrDoubled))
         }
-        _ if must_be_seamless => None,
-        _ => Some(measured),
+        (Some(times), _) if in_heading.is_none() => planner.by_times(times),
+        (Some(numbers), _) | (None, Some(numbers)) => {
+            Ok(planner.by_column(TimeColumn::new(table, numbers), Scale::Samples))
+        }
+        (None, None) => Ok(planner.counted(Spacing::Even)),
+    }
+}
+
+/// Rigol puts the axis under the headings `Start` and `Increment`, and may number the rows.
+fn axis_in_heading(table: &Table, numbers: Option<usize>) -> Option<TimeAxis> {
+    let under = |name: &str| {
+        let heading = table.headings.iter().find(|own| own.stem == name)?;
+        number(heading.below.as_bytes())
+    };
+    let (start, increment) = (under("start")?, under("increment")?);
+    let first_row = numbers.and_then(|column| number(table.rows[0].cell(column)));
+    let start_s = start + first_row.unwrap_or(0.0) * increment;
+    Some(TimeAxis::every(increment, F32_DIGITS, start_s))
+}
+
+impl Planner<'_> {
+    fn counted(&self, spacing: Spacing) -> Plan {
+        Plan {
+            timing: Timing::Counted(spacing),
+            axis: self.stated,
+        }
+    }
+
+    /// Those of the rows that have values. A scope leaves them out where its screen has no trace.
+    fn stamps(&self, column: TimeColumn) -> Vec<Stamp<'_>> {
+        let mut stamps = Vec::new();
+        for row in self.table.rows.iter().filter(|row| self.has_values(row)) {
+            let cell = row.cell(column.index);
+            if let Some(time) = column.read(cell) {
+                let line = row.line;
+                stamps.push(Stamp { time, cell, line });
+            }
+        }
+        stamps
+    }
+
+    fn has_values(&self, row: &Row) -> bool {
+        let mut columns = self.streams.iter().map(|stream| stream.column);
+        columns.any(|column| !row.cell(column).is_empty())
+    }
+
+    fn by_times(&self, index: usize) -> Result<Plan, String> {
+        let (mut column, scale) = self.scaled(index);
+        let stamps = self.stamps(column);
+        let [first, .., last] = &stamps[..] else {
+            return Ok(self.by_column(column, scale));
+        };
+        if stamps.len() > 2 && stamps.iter().all(|stamp| stamp.time == first.time) {
+            if self.stated.rate.is_some() {
+                return Ok(self.counted(Spacing::Even));
+            }
+            let place = if self.whole { "" } else { " in the first MiB" };
+            return Err(format!(
+                "all its times{place} are equal; export it with more digits, or delete that \
+                 column and give --sample-rate"
+            ));
+        }
+        // Owon's times count down, though its rows are numbered in order.
+        let counts_down = stamps.is_sorted_by(|earlier, later| earlier.time >= later.time);
+        if counts_down && last.time < first.time && self.keepers.sample_numbers.is_some() {
+            column.unit = -column.unit;
+            column.offset = 2.0 * first.time;
+        }
+        Ok(self.by_column(column, scale))
+    }
+
+    /// How to read a column of times, and what that gives.
+    fn scaled(&self, index: usize) -> (TimeColumn, Scale) {
+        let mut column = TimeColumn::new(self.table, index);
+        let heading = &self.table.headings[index];
+        let cells = || self.table.column(index);
+        let are_whole = cells().filter(|cell| number(cell).is_some()).all(is_whole);
+        if let Some(rate) = self.stated.rate.filter(|_| self.table.notes.are_sigroks()) {
+            column.unit = sigroks_unit(rate, cells().filter_map(number));
+            return (column, Scale::Seconds);
+        }
+        let is_in_cells = column.epoch.is_some() || cells().any(|own| with_unit(own).is_some());
+        let scale = match (heading.unit, self.table.notes.time_unit()) {
+            _ if is_in_cells => Scale::Seconds,
+            (Some(Unit::Seconds(_)), _) => Scale::Seconds,
+            (_, Some(Unit::Seconds(unit))) => {
+                column.unit = unit;
+                Scale::Seconds
+            }
+            _ if are_whole => Scale::Unknown { ticks_a_unit: 1.0 },
+            _ if heading.has_strange_unit => Scale::Unknown {
+                ticks_a_unit: TICKS_A_SECOND,
+            },
+            _ => Scale::Seconds,
+        };
+        (column, scale)
+    }
+
+    fn by_column(&self, column: TimeColumn, scale: Scale) -> Plan {
+        let stamps = self.stamps(column);
+        let start = stamps.first().map_or(0.0, |stamp| stamp.time);
+        let stated_rate = self.stated.rate;
+        let start_s = if scale == Scale::Seconds {
+            start
+        } else {
+            self.stated.start_s
+        };
+        let (timing, rate) = match self.even_interval(column, scale, &stamps) {
+            Some(interval) => {
+                let timing = Timing::Even {
+                    column,
+                    interval: interval.length,
+                    is_in_seconds: scale == Scale::Seconds,
+                };
+                let rate = match scale {
+                    Scale::Seconds => rate_of(interval, stated_rate),
+                    Scale::Samples => stated_rate.map(|rate| rate / interval.length),
+                    Scale::Unknown { .. } => stated_rate,
+                };
+                (timing, rate)
+            }
+            None => {
+                let (ticks_a_unit, rate) = match scale {
+                    Scale::Seconds => (TICKS_A_SECOND, Some(TICKS_A_SECOND)),
+                    Scale::Samples => (1.0, stated_rate),
+                    Scale::Unknown { ticks_a_unit } => (ticks_a_unit, None),
+                };
+                let timing = Timing::Changes {
+                    column,
+                    start,
+                    ticks_a_unit,
+                };
+                (timing, rate)
+            }
+        };
+        Plan {
+            timing,
+            axis: TimeAxis { rate, start_s },
+        }
+    }
+
+    /// In a list of changes, no value is analog, and only the row that marks the end repeats the
+    /// one before.
+    fn may_be_changes(&self) -> bool {
+        let is_analog = |stream: &Stream| matches!(stream.role, Role::Analog(_));
+        let repeats = |pair: &[Row]| {
+            let mut columns = self.streams.iter().map(|stream| stream.column);
+            columns.all(|column| pair[0].cell(column) == pair[1].cell(column))
+        };
+        let rows = &self.table.rows[..self.table.rows.len() - 1];
+        !self.streams.iter().any(is_analog) && !rows.windows(2).any(repeats)
+    }
+
+    /// `None` if the rows are not even samples.
+    fn even_interval(
+        &self,
+        column: TimeColumn,
+        scale: Scale,
+        stamps: &[Stamp],
+    ) -> Option<Interval> {
+        let counts_rows = stamps
+            .windows(2)
+            .all(|two| two[1].time - two[0].time == 1.0);
+        if scale != Scale::Seconds && (counts_rows || self.keepers.window_index.is_some()) {
+            return Some(Interval {
+                length: 1.0,
+                error: 0.0,
+            });
+        }
+        // A clock's changes are evenly spaced too, so such rows must be even from first to last.
+        let must_be_seamless = self.may_be_changes();
+        let stated = self.stated.rate.filter(|_| scale == Scale::Seconds);
+        let fit = |stated| interval::fit(column, stamps, stated, !must_be_seamless);
+        // The notes may give the rate from before the rows were thinned out.
+        let measured = fit(stated.map(f64::recip)).or_else(|| fit(None))?;
+        if self.whole {
+            return Some(measured);
+        }
+        match interval::over_whole_file(self.input, self.table, column, stamps[0]) {
+            Some(overall) if (overall.length - measured.length).abs() <= measured.error => {
+                Some(overall)
+            }
+            _ if must_be_seamless => None,
+            _ => Some(measured),
+        }
+    }
+}
+
+/// The seconds in a unit of sigrok's time column, which it names only if it names no channel.
+///
+/// That is the longest of s, ms, µs and so on that is no longer than a sample. Version 0.5 begins
+/// at one period, and adds up a period that it has cut to whole units: 41 ns at 24 MHz.
+fn sigroks_unit(rate: f64, mut times: impl Iterator<Item = f64>) -> f64 {
+    let mut units_a_second = 1.0;
+    while units_a_second < rate {
+        units_a_second *= 1000.0;
+    }
+    let cut_period = (units_a_second / rate).floor();
+    if times.next() == Some(cut_period) && times.all(|time| time % cut_period == 0.0) {
+        1.0 / (rate * cut_period)
+    } else {
+        1.0 / units_a_second
     }
 }
 
 /// The stated rate if it agrees with the interval, or else the roundest rate that does.
 fn rate_of(interval: Interval, stated: Option<f64>) -> Option<f64> {
-    let error = interval.error_s / interval.seconds;
+    let error = interval.error / interval.length;
     let digits = (1.0 - error.log10()).clamp(LEAST_DIGITS, F64_DIGITS as f64) as usize;
     stated
-        .filter(|rate| (rate * interval.seconds - 1.0).abs() < STATED_RATE_TOLERANCE + error)
-        .or(TimeAxis::every(interval.seconds, digits, 0.0).rate)
+        .filter(|rate| (rate * interval.length - 1.0).abs() < STATED_RATE_TOLERANCE + error)
+        .or(TimeAxis::every(interval.length, digits, 0.0).rate)
 }

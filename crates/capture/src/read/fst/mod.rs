@@ -19,6 +19,7 @@ mod unpack;
 
 use std::ops::RangeInclusive;
 
+use crate::changes::windows::mark_ila;
 use crate::part::Part;
 use crate::{FileError, Input, TimeAxis};
 use bytes::damaged;
@@ -31,13 +32,14 @@ const TICK_RATES: RangeInclusive<f64> = 1e-9..=1e21;
 pub(super) fn open(input: &Input) -> Result<Part, FileError> {
     let (file, length) = blocks::unwrapped(input)?;
     let tables = Tables::read(&file, length).map_err(|damage| damaged(input, damage))?;
-    let variables = hierarchy::variables(&tables.hierarchy, tables.shapes.len())
+    let mut variables = hierarchy::variables(&tables.hierarchy, tables.shapes.len())
         .map_err(|damage| damaged(input, &damage))?;
+    let ila_markers = mark_ila(&mut variables.channels);
     // Parsing gives the nearest float to a power of ten, which `powi` need not.
     let rate = format!("1e{}", -i32::from(tables.timescale))
         .parse()
         .ok()
-        .filter(|rate| TICK_RATES.contains(rate) && !variables.are_vivado_probes());
+        .filter(|rate| TICK_RATES.contains(rate) && ila_markers.is_none());
     let axis = TimeAxis { rate, start_s: 0.0 };
     let fst = Fst {
         input: input.clone(),
@@ -47,5 +49,11 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
         end_tick: tables.end_tick,
         reals_are_big_endian: tables.reals_are_big_endian,
     };
-    Ok(Part::of_changes(input, variables.channels, axis, fst))
+    Ok(Part::of_dump(
+        input,
+        variables.channels,
+        axis,
+        fst,
+        ila_markers,
+    ))
 }

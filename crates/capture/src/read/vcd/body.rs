@@ -10,7 +10,7 @@ use super::header;
 use super::ids::Ids;
 use super::tokens::{Piece, Tokens};
 use crate::changes::draft::Draft;
-use crate::changes::{ChangeList, ChangeSink, Spacing};
+use crate::changes::{ChangeList, ChangeSink, Spacing, flags_of};
 use crate::{Break, Ending, FileError, Input, Pass, map_in_order, text};
 
 /// Just under 2^63.
@@ -92,10 +92,7 @@ impl ChangeList for Vcd {
     fn read(&self, wanted: &[u32], pass: Pass, sink: &mut dyn ChangeSink) -> Ending {
         let mut tokens = Tokens::new(&self.input, pass);
         header::read(&mut tokens)?;
-        let mut is_wanted = vec![false; wanted.iter().max().map_or(0, |&last| last as usize + 1)];
-        for &stream in wanted {
-            is_wanted[stream as usize] = true;
-        }
+        let is_wanted = flags_of(wanted);
         let threads = self.input.threads(pass);
         let (used, spares) = crossbeam::channel::unbounded();
         let spare = || spares.try_recv().unwrap_or_else(|_| Draft::new(&is_wanted));

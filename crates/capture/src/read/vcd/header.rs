@@ -21,6 +21,8 @@ pub(super) struct Header {
     pub time_is_nominal: bool,
     /// Whether the changes lie on even samples.
     pub is_even: bool,
+    /// Quartus marks the dumps of its simulator and of its logic analyzer alike.
+    pub is_from_quartus: bool,
 }
 
 pub(super) fn read(tokens: &mut Tokens) -> Result<Header, FileError> {
@@ -39,10 +41,6 @@ pub(super) fn read(tokens: &mut Tokens) -> Result<Header, FileError> {
         }
         let words = words_of(&keyword, tokens)?;
         if keyword.eq_ignore_ascii_case(b"$enddefinitions") {
-            if header.variables.are_vivado_probes() {
-                header.is_even = true;
-                header.time_is_nominal = true;
-            }
             return Ok(header);
         }
         header
@@ -115,7 +113,7 @@ impl Header {
             }
             (b"$comment" | b"$version", _) => {
                 let note = text(words);
-                self.time_is_nominal |= note.contains("QUARTUS_VCD_EXPORT");
+                self.is_from_quartus |= note.contains("QUARTUS_VCD_EXPORT");
                 if let Some(rate) = note.strip_prefix(RATE_NOTE) {
                     self.sample_rate = text::hertz(rate);
                     self.is_even = true;

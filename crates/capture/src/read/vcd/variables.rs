@@ -65,14 +65,4 @@ impl Variables {
         ));
         Ok(())
     }
-
-    /// Whether these are from Vivado's logic analyzer, whose ticks are samples whatever the
-    /// timescale says.
-    pub fn are_vivado_probes(&self) -> bool {
-        ["_TRIGGER", "_WINDOW"].iter().all(|own| {
-            self.channels
-                .iter()
-                .any(|channel| channel.name.ends_with(own))
-        })
-    }
 }

@@ -37,8 +37,10 @@ impl Variable {
 pub(super) fn id(index: usize) -> String {
     let digit = |value: usize| char::from(FIRST_ID_SYMBOL + (value % ID_SYMBOLS) as u8);
     let mut id = String::from(digit(index));
-    if index >= ID_SYMBOLS {
-        id.push(digit(index / ID_SYMBOLS));
+    let mut rest = index / ID_SYMBOLS;
+    while rest > 0 {
+        id.push(digit(rest));
+        rest /= ID_SYMBOLS;
     }
     id
 }

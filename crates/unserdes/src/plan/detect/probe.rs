@@ -226,7 +226,7 @@ fn buses(capture: &Capture, wiring: &Wiring) -> Vec<Vec<Signal>> {
     let mut buses = Vec::new();
     for (channel, own) in capture.channels().iter().enumerate() {
         if matches!(own.kind, ChannelKind::Bus(..))
-            && BUS_LANE_WIDTHS.contains(&own.kind.width())
+            && BUS_LANE_WIDTHS.contains(&own.signals())
             && !wiring.pins.iter().any(|pin| pin.channel == channel)
             && buses.len() < MOST_BUSES
         {

@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 use crossbeam::channel::{RecvTimeoutError, bounded};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use unserdes::{Progress, internal};
-use unserdes_capture::Stop;
+use unserdes_capture::{Output, Stop};
 use unserdes_report::Report;
 use unserdes_report::units::{grouped, scaled};
 
 use super::args::Machine;
+use super::claims::Claims;
 use super::failure::Result;
 use super::files;
 use super::hdr_log::{HdrLog, stages};
@@ -23,7 +24,12 @@ const QUIET: Duration = Duration::from_millis(500);
 
 /// Prints a line on standard error. If that is closed, there is nobody to tell.
 pub(super) fn say(line: &str) {
-    let _ = writeln!(anstream::stderr(), "{line}");
+    let stream = std::io::stderr();
+    if stream.is_terminal() {
+        let _ = writeln!(anstream::stderr(), "{line}");
+    } else {
+        Output::tell(files::styled_for(&stream, &format!("{line}\n")).as_bytes());
+    }
 }
 
 /// Watches one run.
@@ -36,9 +42,14 @@ pub(super) struct Console<'a> {
 
 impl<'a> Console<'a> {
     /// For a run that reads these inputs, until `stop` is set.
-    pub fn new(machine: &'a Machine, inputs: &[PathBuf], stop: &Stop) -> Result<Console<'a>> {
+    pub fn new(
+        machine: &'a Machine,
+        inputs: &[PathBuf],
+        claims: &Claims,
+        stop: &Stop,
+    ) -> Result<Console<'a>> {
         if let Some(log) = &machine.hdr_log {
-            files::refuse_input(log, inputs)?;
+            claims.write("--hdr-log", log)?;
         }
         let bytes = files::total_bytes(inputs);
         let template = match bytes {

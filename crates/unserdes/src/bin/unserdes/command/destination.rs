@@ -1,7 +1,5 @@
 //! From `-o`, `--to` and the output's rates to a sink.
 
-use std::path::PathBuf;
-
 use unserdes_capture::{
     Field, FileError, Format, Layout, LineWriter, Output, TimeAxis, WordLayout, WordWriter,
 };
@@ -10,8 +8,8 @@ use unserdes_link::{Encoder, Link};
 use unserdes_simd::Simd;
 
 use super::args::Destination;
+use super::claims::Claims;
 use super::failure::{Failure, Result};
-use super::files;
 use super::sink::{LineSink, PictureSink, Repacker, Sink};
 
 /// The bit rate of a line that must have one, where neither the user nor the link gives any.
@@ -33,7 +31,7 @@ impl Destination {
         link: &Link,
         stored_bytes: Option<u8>,
         threads: usize,
-        inputs: &[PathBuf],
+        claims: &Claims,
     ) -> Result<Sink> {
         if let Some(format @ (Format::Png | Format::Rgb24)) = self.format() {
             if link.video.is_none() {
@@ -48,10 +46,10 @@ impl Destination {
                     "pictures are not stored as words; leave out --word-bytes",
                 ));
             }
-            files::refuse_input(&self.output, inputs)?;
             return Ok(Sink::Pictures(PictureSink::new(
                 &self.output,
                 format == Format::Png,
+                claims,
             )?));
         }
         let field = |field: &unserdes_link::Field| Field {
@@ -59,7 +57,7 @@ impl Destination {
             bits: field.bits.clone(),
         };
         let fields: Vec<Field> = link.fields.iter().map(field).collect();
-        let output = files::create(&self.output, inputs)?;
+        let output = claims.create("-o", &self.output)?;
         let format = self.word_format(&output);
         let layout = word_layout(link, stored_bytes);
         Ok(Sink::Words(WordWriter::new(
@@ -76,8 +74,8 @@ impl Destination {
         self.format().unwrap_or(usual)
     }
 
-    pub(super) fn line_output(&self, format: Format, inputs: &[PathBuf]) -> Result<Output> {
-        let output = files::create(&self.output, inputs)?;
+    pub(super) fn line_output(&self, format: Format, claims: &Claims) -> Result<Output> {
+        let output = claims.create("-o", &self.output)?;
         if output.is_terminal() && ![Format::Hex, Format::Vcd, Format::Csv].contains(&format) {
             let problem = "this is the terminal, and a line is binary; use -o FILE or a pipe";
             return Err(FileError::new(output.name(), problem).into());
@@ -85,7 +83,7 @@ impl Destination {
         Ok(output)
     }
 
-    pub(super) fn line_sink(&self, order: LineOrder, inputs: &[PathBuf]) -> Result<LineSink> {
+    pub(super) fn line_sink(&self, order: LineOrder, claims: &Claims) -> Result<LineSink> {
         let LineOrder {
             link,
             repacker,
@@ -102,7 +100,7 @@ impl Destination {
         let format = self
             .format()
             .unwrap_or(Format::Raw(Layout::of_line(link.channels())));
-        let output = self.line_output(format, inputs)?;
+        let output = self.line_output(format, claims)?;
         let samples_per_bit = rates.samples_per_bit.unwrap_or(1.0);
         let bit_rate = rates.bit_rate.unwrap_or(usual_bit_rate(link));
         let rate = rates.sample_rate.unwrap_or(bit_rate * samples_per_bit);

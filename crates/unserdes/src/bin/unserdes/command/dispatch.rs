@@ -1,6 +1,7 @@
 //! From a command line to its exit status.
 
 use std::ffi::OsString;
+use std::io::IsTerminal;
 
 use clap::Parser;
 use unserdes_capture::Stop;
@@ -9,7 +10,7 @@ use unserdes_report::{Verdict, plain};
 use super::args::{Cli, Command};
 use super::console::say;
 use super::failure::Result;
-use super::{analyze, convert, encode, info, jtag, links, merge, reference, simulate};
+use super::{analyze, convert, encode, files, info, jtag, links, merge, reference, simulate};
 
 const CLEAN: u8 = 0;
 const VIOLATIONS: u8 = 1;
@@ -21,7 +22,7 @@ pub(crate) fn run_words(words: Vec<OsString>, stop: &Stop) -> u8 {
     let mut cli = match Cli::try_parse_from(&words) {
         Ok(cli) => cli,
         Err(error) => {
-            let _ = error.print();
+            print_usage(&error);
             return error.exit_code() as u8;
         }
     };
@@ -38,6 +39,18 @@ pub(crate) fn run_words(words: Vec<OsString>, stop: &Stop) -> u8 {
         Ok(Verdict::Pass) | Err(_) => CLEAN,
         Ok(Verdict::Fail) => VIOLATIONS,
         Ok(Verdict::Error) => COULD_NOT_RUN,
+    }
+}
+
+/// Help, or what is wrong with the command line.
+fn print_usage(usage: &clap::Error) {
+    let text = usage.render().ansi().to_string();
+    if usage.use_stderr() {
+        say(text.trim_end());
+    } else if std::io::stdout().is_terminal() {
+        let _ = usage.print();
+    } else {
+        let _ = links::print(&files::styled_for(&std::io::stdout(), &text));
     }
 }
 

@@ -8,9 +8,10 @@ use unserdes::internal::{self, Stage};
 use unserdes_capture::{Block, Format, Input, Pass, Stop, WordSource, read_ahead};
 use unserdes_link::{Coding, Link};
 use unserdes_payload::{Picture, picture_words};
-use unserdes_report::Verdict;
+use unserdes_report::{Verdict, plain};
 
 use super::args::{Encode, Machine};
+use super::claims::Claims;
 use super::console::{Console, say};
 use super::destination::{LineOrder, word_layout};
 use super::failure::{Failure, Result};
@@ -24,6 +25,9 @@ const SYMBOL_BITS: u32 = 9;
 pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdict> {
     let link = args.link.required()?;
     let link = internal::model(&link);
+    let claims = Claims::default();
+    claims.read("the input", [&args.words]);
+    claims.read_links(args.link.name());
     let stop = stop.inner();
     let input = Input::open(&args.words, stop.clone())?;
     let format = match args.format {
@@ -32,7 +36,7 @@ pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdi
     };
     if format == Some(Format::Png) {
         let picture = read_picture(&input, link)?;
-        let sink = line_sink(args, machine, link, WordKind::of(link), false)?;
+        let sink = line_sink(args, machine, &claims, link, WordKind::of(link), false)?;
         return encode_picture(&picture, link, sink);
     }
 
@@ -44,8 +48,8 @@ pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdi
     let kind = word_kind(&source, link, args.pack);
     // 8b/10b takes a payload as it is, a byte to a symbol.
     let pack = args.pack || (source.is_payload && link.coding != Coding::EightTen);
-    let mut sink = line_sink(args, machine, link, kind, pack)?;
-    let console = Console::new(machine, slice::from_ref(&args.words), &stop)?;
+    let mut sink = line_sink(args, machine, &claims, link, kind, pack)?;
+    let console = Console::new(machine, slice::from_ref(&args.words), &claims, &stop)?;
     let encode = |block: Block, arrived: Instant| {
         let waited = arrived.elapsed();
         if kind.are_symbols {
@@ -59,9 +63,12 @@ pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdi
         internal::add_bytes(progress, block.bytes().len() as u64);
         Ok::<_, Failure>(block.into_spare())
     };
-    console.watch(true, || {
+    let lack = console.watch(true, || {
         read_ahead(|emit| source.read(emit), machine.threads(), &stop, encode)
     })?;
+    if let Some(lack) = lack {
+        say(&plain(&format!("{}: {lack}", input.name)));
+    }
     for remark in sink.finish()?.iter().flat_map(Packed::remarks) {
         say(&remark);
     }
@@ -88,6 +95,7 @@ fn word_kind(source: &WordSource, link: &Link, pack: bool) -> WordKind {
 fn line_sink(
     args: &Encode,
     machine: &Machine,
+    claims: &Claims,
     link: &Link,
     from: WordKind,
     pack: bool,
@@ -99,8 +107,7 @@ fn line_sink(
         simd: machine.simd(),
         threads: machine.threads(),
     };
-    args.destination
-        .line_sink(order, slice::from_ref(&args.words))
+    args.destination.line_sink(order, claims)
 }
 
 /// Of the words that nine bits can hold, 8b/10b has only some.

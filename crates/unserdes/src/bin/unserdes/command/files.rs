@@ -79,47 +79,18 @@ pub(super) fn total_bytes(paths: &[PathBuf]) -> Option<u64> {
         .sum()
 }
 
-/// Starts an output, unless it would replace one of the inputs.
-pub(super) fn create(path: &Path, inputs: &[PathBuf]) -> Result<Output> {
-    refuse_input(path, inputs)?;
-    Ok(Output::create(path)?)
-}
-
-/// Refuses an output that is one of the inputs, by any name, or a channel of a folder that is.
-pub(super) fn refuse_input(path: &Path, inputs: &[PathBuf]) -> Result<()> {
-    let resolved = |path: &Path, standard: &str| {
-        fs::canonicalize(if path == Path::new("-") {
-            Path::new(standard)
-        } else {
-            path
-        })
-        .ok()
-    };
-    let Some(target) = resolved(path, "/dev/stdout").filter(|target| target.is_file()) else {
-        return Ok(());
-    };
-    let is_export = target
-        .extension()
-        .is_some_and(|extension| extension == "bin");
-    let mut inputs = inputs
-        .iter()
-        .filter_map(|input| resolved(input, "/dev/stdin"));
-    if inputs.any(|input| input == target || (is_export && Some(&*input) == target.parent())) {
-        return Err(FileError::new(
-            &path.display().to_string(),
-            "this is also the input; choose another output",
-        )
-        .into());
+/// Text that holds colour codes, without them unless the user wants them on this stream.
+pub(super) fn styled_for(stream: &impl anstream::stream::RawStream, text: &str) -> String {
+    match anstream::AutoStream::choice(stream) {
+        anstream::ColorChoice::Never => anstream::adapter::strip_str(text).to_string(),
+        _ => text.to_owned(),
     }
-    Ok(())
 }
 
 /// Writes text that holds colour codes, and keeps them only where they are wanted.
 pub(super) fn put_styled(output: &mut Output, text: &str) -> Result<()> {
-    let coloured = output.is_terminal()
-        && anstream::AutoStream::choice(&std::io::stdout()) != anstream::ColorChoice::Never;
-    let text = if coloured {
-        text.to_owned()
+    let text = if output.is_terminal() {
+        styled_for(&std::io::stdout(), text)
     } else {
         anstream::adapter::strip_str(text).to_string()
     };

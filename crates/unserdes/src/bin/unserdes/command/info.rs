@@ -3,29 +3,34 @@
 use std::path::Path;
 
 use serde_json::{Value, json};
-use unserdes_capture::{Capture, Channel, ChannelKind, Output, Stop, Survey};
+use unserdes_capture::{Capture, Channel, ChannelKind, Obstacle, Stop, Survey};
 use unserdes_report::units::{counted, grouped, scaled};
 use unserdes_report::{Verdict, plain};
 
 use super::args::{Info, Machine};
+use super::claims::Claims;
 use super::console::say;
 use super::failure::Result;
 use super::files;
 
 pub(super) fn run(args: &Info, machine: &Machine, stop: &Stop) -> Result<Verdict> {
     let paths = files::of_capture(&args.capture, &args.with);
-    let capture = Capture::open(&paths, args.format, None, stop)?;
+    let claims = Claims::default();
+    claims.read("the input", &paths);
+    let mut output = claims.create("-o", Path::new("-"))?;
+    let capture = Capture::open(&paths, &args.radix.stated(args.format)?, None, stop)?;
     let about = About {
         survey: capture.survey(machine.simd(), machine.threads())?,
         capture,
         stated_rate: args.sample_rate,
     };
+    about.check_any_was_read()?;
     let text = if args.json {
         about.json().to_string() + "\n"
     } else {
         about.text()
     };
-    Output::create(Path::new("-"))?.put(text.as_bytes())?;
+    output.put(text.as_bytes())?;
     if let Some(cut) = &about.survey.cut_short {
         say(&plain(&format!(
             "{}: {cut}, so it is cut short",
@@ -52,6 +57,26 @@ impl About {
 
     fn channels(&self) -> std::ops::Range<usize> {
         0..self.survey.channels.len()
+    }
+
+    /// Why a channel's values could not all be read.
+    fn problem(&self, index: usize) -> Option<&str> {
+        match &self.capture.channels()[index].obstacle {
+            Some(Obstacle::Unread { reason, .. }) => Some(reason),
+            _ => self.survey.channels[index].damage.as_deref(),
+        }
+    }
+
+    fn check_any_was_read(&self) -> Result<()> {
+        let was_read = |index: usize| {
+            self.capture.channels()[index].obstacle.is_none() && self.problem(index).is_none()
+        };
+        match self.channels().find_map(|index| self.problem(index)) {
+            Some(problem) if !self.channels().any(was_read) => {
+                Err(self.capture.error(problem).into())
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Whether a channel has a length or rate of its own.
@@ -86,6 +111,13 @@ impl About {
         if let Some([least, most]) = activity.range {
             object["min"] = json!(least);
             object["max"] = json!(most);
+            object["volts"] = json!(self.capture.has_volts(index));
+        }
+        if matches!(channel.obstacle, Some(Obstacle::Text | Obstacle::Empty)) {
+            object["text"] = json!(true);
+        }
+        if let Some(problem) = self.problem(index) {
+            object["problem"] = json!(problem);
         }
         if let Some(period) = activity.clock_period() {
             object["clock_period_samples"] = json!(period);
@@ -126,10 +158,20 @@ impl About {
 
     fn notes(&self, index: usize) -> Vec<String> {
         let activity = &self.survey.channels[index];
-        let mut notes = vec![match activity.range {
-            Some([least, most]) => format!("{} to {}", scaled(least, 4, "V"), scaled(most, 4, "V")),
-            None if activity.transitions == 0 => "still".to_owned(),
-            None => counted(activity.transitions, "transition"),
+        if let Some(problem) = self.problem(index) {
+            return vec![format!("cannot be read: {problem}")];
+        }
+        let obstacle = &self.capture.channels()[index].obstacle;
+        let transitions = counted(activity.transitions, "transition");
+        let mut notes = vec![match (activity.range, obstacle) {
+            (_, Some(Obstacle::Empty)) if activity.transitions == 0 => "empty".to_owned(),
+            (_, Some(_)) => format!("text, with {transitions}"),
+            (Some([least, most]), _) if self.capture.has_volts(index) => {
+                format!("{} to {}", scaled(least, 4, "V"), scaled(most, 4, "V"))
+            }
+            (Some([least, most]), _) => format!("{least} to {most}, not known to be volts"),
+            (None, _) if activity.transitions == 0 => "still".to_owned(),
+            (None, _) => transitions,
         }];
         if let Some(period) = activity.clock_period() {
             notes.push(match self.rate(index) {

@@ -6,12 +6,15 @@ use unserdes_capture::{Input, Pass, Stop, as_utf8};
 use unserdes_report::{Merger, Verdict, text};
 
 use super::args::Merge;
+use super::claims::Claims;
 use super::failure::Result;
 use super::files;
 
 pub(super) fn run(args: &Merge, stop: &Stop) -> Result<Verdict> {
     let paths = files::expand(&args.reports)?;
-    let mut output = files::create(&args.output, &paths)?;
+    let claims = Claims::default();
+    claims.read("the input", &paths);
+    let mut output = claims.create("-o", &args.output)?;
     let mut merger = Merger::default();
     for path in &paths {
         let input = Input::open(path, stop.clone())?;

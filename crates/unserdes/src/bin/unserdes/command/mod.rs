@@ -3,6 +3,7 @@
 
 mod analyze;
 mod args;
+mod claims;
 mod console;
 mod convert;
 mod destination;

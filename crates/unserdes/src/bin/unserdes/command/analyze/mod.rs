@@ -9,6 +9,7 @@ use unserdes_capture::Stop;
 use unserdes_report::Verdict;
 
 use super::args::{Analyze, Machine};
+use super::claims::Claims;
 use super::console::Console;
 use super::failure::Result;
 use batch::Batch;
@@ -25,10 +26,13 @@ pub(super) fn run(args: &Analyze, machine: &Machine, stop: &Stop) -> Result<Verd
         .iter()
         .any(|path| path.is_dir() && !paths.contains(path));
     let is_batch = paths.len() > 1 || names_a_folder;
-    let mut printer = Printer::new(args, &paths, &options.with, is_batch, machine)?;
+    let claims = Claims::default();
+    claims.read("the input", paths.iter().chain(&options.with));
+    claims.read_links(args.reading.link.name());
 
     let stop = stop.inner();
-    let console = Console::new(machine, &paths, &stop)?;
+    let console = Console::new(machine, &paths, &claims, &stop)?;
+    let mut printer = Printer::new(args, &paths, &claims, is_batch, machine)?;
     options.progress = Some(console.progress.clone());
     let batch = Batch {
         paths: &paths,

@@ -5,13 +5,14 @@ use std::path::{Path, PathBuf};
 use unserdes_capture::{FileError, Output};
 use unserdes_report::{Index, Report, page, shell_words};
 
+use crate::command::claims::Claims;
 use crate::command::failure::{Failure, Result};
-use crate::command::files;
 
 const LONGEST_NAME: usize = 80;
 
 pub(super) struct Pages {
     output: Output,
+    claims: Claims,
     command: String,
     batch: Option<Batch>,
 }
@@ -64,7 +65,7 @@ impl Pages {
     /// For a batch, a `path` with no extension is a folder for the index and the pages alike.
     pub fn new(
         path: &Path,
-        inputs: &[PathBuf],
+        claims: &Claims,
         is_batch: bool,
         words: &[std::ffi::OsString],
     ) -> Result<Pages> {
@@ -90,7 +91,8 @@ impl Pages {
             None
         };
         Ok(Pages {
-            output: files::create(&file, inputs)?,
+            output: claims.create("--html", &file)?,
+            claims: claims.clone(),
             command,
             batch,
         })
@@ -108,7 +110,9 @@ impl Pages {
             simple(Path::new(&report.input).file_name().unwrap_or_default())
         );
         batch.index.add(report, &format!("{}{name}", batch.address));
-        let mut output = Output::create(&batch.folder.join(name))?;
+        let mut output = self
+            .claims
+            .create_numbered("--html", &batch.folder.join(name))?;
         output.put(page.as_bytes())?;
         Ok(output.finish()?)
     }

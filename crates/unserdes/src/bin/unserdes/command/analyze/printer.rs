@@ -10,6 +10,7 @@ use unserdes_report::{
 
 use super::pages::Pages;
 use crate::command::args::{Analyze, Machine};
+use crate::command::claims::Claims;
 use crate::command::console::say;
 use crate::command::failure::{Failure, Result};
 use crate::command::files;
@@ -47,22 +48,20 @@ impl Printer {
     pub fn new(
         args: &Analyze,
         captures: &[PathBuf],
-        with: &[PathBuf],
+        claims: &Claims,
         is_batch: bool,
         machine: &Machine,
     ) -> Result<Printer> {
-        let inputs = &[captures, with].concat();
+        // With no file of their own, these take the report's place.
         let standard = Path::new("-");
-        let junit_takes_output = args
-            .junit
-            .as_ref()
-            .is_some_and(|path| *path == args.output || path == standard);
+        let junit_takes_output = args.junit.as_deref() == Some(standard);
+        let page_takes_output = args.html.as_deref() == Some(standard) && args.output == standard;
         if junit_takes_output && args.json {
             return Err(Failure::usage(
                 "with --json, --junit needs a file of its own",
             ));
         }
-        let style = if junit_takes_output || args.html.as_ref() == Some(&args.output) {
+        let style = if junit_takes_output || (page_takes_output && !args.json) {
             Style::Nothing
         } else if args.json {
             Style::Json
@@ -80,21 +79,21 @@ impl Printer {
             args.junit.as_ref()
         };
         let junit_output = junit_path
-            .map(|path| files::create(path, inputs))
+            .map(|path| claims.create("--junit", path))
             .transpose()?;
-        let main_path = if style == Style::Nothing {
-            standard
+        let mut output = if style == Style::Nothing {
+            Output::create(standard)?
         } else {
-            &args.output
+            claims.create("-o", &args.output)?
         };
-        let mut output = files::create(main_path, inputs)?;
-        if let Style::Table { width } = style {
-            files::put_styled(&mut output, &(table_head(width) + "\n"))?;
-        }
         let pages = args
             .html
             .as_ref()
-            .map(|path| Pages::new(path, inputs, is_batch, &machine.words));
+            .map(|path| Pages::new(path, claims, is_batch, &machine.words))
+            .transpose()?;
+        if let Style::Table { width } = style {
+            files::put_styled(&mut output, &(table_head(width) + "\n"))?;
+        }
         Ok(Printer {
             output,
             style,
@@ -102,7 +101,7 @@ impl Printer {
                 junit: Junit::default(),
                 output,
             }),
-            pages: pages.transpose()?,
+            pages,
             verdicts: Vec::new(),
             totals: Merger::default(),
         })

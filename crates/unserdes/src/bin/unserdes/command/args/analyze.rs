@@ -35,7 +35,7 @@ pub struct Analyze {
     #[arg(long, value_name = "FILE")]
     pub html: Option<PathBuf>,
     #[command(flatten)]
-    reading: Reading,
+    pub reading: Reading,
     #[command(flatten)]
     signal: Signal,
     #[command(flatten)]

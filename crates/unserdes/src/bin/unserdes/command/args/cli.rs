@@ -9,6 +9,7 @@ use super::analyze::Analyze;
 use super::data::{Decode, Encode, Transcode};
 use super::jtag::Jtag;
 use super::machine::Machine;
+use super::reading::RadixOption;
 use super::simulate::Simulate;
 use crate::command::quantity;
 
@@ -108,6 +109,8 @@ pub struct Info {
     /// The capture's format [default: by content, then extension]
     #[arg(long, value_name = "NAME")]
     pub format: Option<Format>,
+    #[command(flatten)]
+    pub radix: RadixOption,
     /// More channels of the same capture
     #[arg(long, value_name = "FILE")]
     pub with: Vec<PathBuf>,

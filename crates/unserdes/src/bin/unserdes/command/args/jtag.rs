@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use unserdes_capture::Format;
 
+use super::reading::RadixOption;
 use crate::command::quantity;
 
 #[derive(Args)]
@@ -31,6 +32,8 @@ pub struct Jtag {
     /// The capture's format [default: by content, then extension]
     #[arg(long, value_name = "NAME")]
     pub format: Option<Format>,
+    #[command(flatten)]
+    pub radix: RadixOption,
     /// More channels of the same capture
     #[arg(long, value_name = "FILE")]
     pub with: Vec<PathBuf>,

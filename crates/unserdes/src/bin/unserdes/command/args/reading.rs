@@ -4,8 +4,8 @@ use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
 
 use clap::Args;
-use unserdes::{Link, Options, Position};
-use unserdes_capture::Format;
+use unserdes::{Link, Options, Position, internal};
+use unserdes_capture::{Format, Stated};
 use unserdes_clock::Rates;
 use unserdes_payload::Expect;
 
@@ -32,6 +32,10 @@ pub struct LinkChoice {
 }
 
 impl LinkChoice {
+    pub fn name(&self) -> Option<&str> {
+        self.link.as_deref()
+    }
+
     /// `None` if it is to be detected.
     fn optional(&self) -> Result<Option<Link>> {
         if self.link.is_none() && self.set.is_empty() {
@@ -50,6 +54,22 @@ impl LinkChoice {
     }
 }
 
+#[derive(Args)]
+pub struct RadixOption {
+    /// For a CSV file's buses: hex, dec, oct or bin, or such as rx_data=dec for one [default: as the
+    /// file states or shows]
+    #[arg(long, value_name = "[COLUMN=]RADIX", value_delimiter = ',')]
+    radix: Vec<String>,
+}
+
+impl RadixOption {
+    /// With the format that was named beside it.
+    pub fn stated(&self, format: Option<Format>) -> Result<Stated> {
+        let radixes = internal::radixes(&self.radix)?;
+        Ok(Stated { format, radixes })
+    }
+}
+
 /// How to read and judge a capture.
 #[derive(Args)]
 #[command(next_help_heading = "Capture")]
@@ -57,6 +77,8 @@ pub struct Reading {
     /// The capture's format [default: by content, then extension, then the link's usual one]
     #[arg(long, value_name = "NAME")]
     format: Option<Format>,
+    #[command(flatten)]
+    radix: RadixOption,
     /// The data lanes' channels, by name or index, such as 2 or 0..7
     #[arg(long, value_name = "A,B,..", value_delimiter = ',')]
     lanes: Vec<String>,
@@ -102,7 +124,7 @@ pub struct Reading {
     #[arg(long, value_name = "BIT")]
     frame_offset: Option<u32>,
     #[command(flatten)]
-    link: LinkChoice,
+    pub link: LinkChoice,
     /// What the words carry: auto, none, counter, 8b10b, or prbs7 to prbs31
     #[arg(
         long,
@@ -140,6 +162,7 @@ impl Reading {
         let mut options = Options::default();
         options.link = self.link.optional()?;
         options.format = self.format.map(|format| format.name().to_owned());
+        options.radix = self.radix.radix.clone();
         options.with = self.with.clone();
         options.start = self.start;
         options.end = self.end;

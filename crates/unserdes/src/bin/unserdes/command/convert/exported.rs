@@ -5,6 +5,7 @@ use unserdes_capture::{FileError, Format, Input, Stop, WordLayout, WordSource, W
 use unserdes_report::Verdict;
 
 use crate::command::args::{Conversion, Decode, Machine};
+use crate::command::claims::Claims;
 use crate::command::failure::Result;
 use crate::command::files;
 
@@ -30,10 +31,10 @@ pub(super) fn copy(args: &Decode, machine: &Machine, source: &WordSource) -> Res
     }
 
     let destination = &conversion.destination;
-    let output = files::create(
-        &destination.output,
-        std::slice::from_ref(&conversion.capture),
-    )?;
+    let claims = Claims::default();
+    claims.read("the input", [&conversion.capture]);
+    claims.read_links(conversion.reading.link.name());
+    let output = claims.create("-o", &destination.output)?;
     let name = output.name().to_owned();
     let format = destination.word_format(&output);
     let layout = WordLayout::new(source.layout.bits, args.word_bytes);
@@ -75,6 +76,7 @@ fn needless_option(
                 .is_some_and(|name| name != Format::PcapNg.name()),
         ),
         ("--report", args.report.is_some()),
+        ("--radix", !options.radix.is_empty()),
         ("--with", !options.with.is_empty()),
         ("--start", options.start.is_some()),
         ("--end", options.end.is_some()),

@@ -3,13 +3,12 @@
 mod exported;
 mod messages;
 
-use std::path::PathBuf;
-
 use unserdes::{Blocks, Capture, Link, internal};
 use unserdes_capture::{FileError, Stop};
 use unserdes_report::{Report, Verdict};
 
 use super::args::{Conversion, Decode, Machine, Transcode};
+use super::claims::Claims;
 use super::console::Console;
 use super::destination::LineOrder;
 use super::failure::{Failure, Result};
@@ -18,15 +17,16 @@ use super::sink::{Repacker, Sink, WordKind};
 use messages::Messages;
 
 pub(super) fn decode(args: &Decode, machine: &Machine, stop: &Stop) -> Result<Verdict> {
+    let claims = Claims::default();
     if let Some(source) = exported::words_in(&args.conversion, stop) {
         return exported::copy(args, machine, &source);
     }
-    convert(&args.conversion, machine, stop, |capture, inputs| {
+    convert(&args.conversion, machine, &claims, stop, |capture| {
         args.conversion.destination.word_sink(
             model_of(capture),
             args.word_bytes,
             machine.threads(),
-            inputs,
+            &claims,
         )
     })
 }
@@ -34,7 +34,9 @@ pub(super) fn decode(args: &Decode, machine: &Machine, stop: &Stop) -> Result<Ve
 pub(super) fn transcode(args: &Transcode, machine: &Machine, stop: &Stop) -> Result<Verdict> {
     let out_link = Link::load(&args.out_link, &args.out_set)?;
     let to = internal::model(&out_link);
-    convert(&args.conversion, machine, stop, |capture, inputs| {
+    let claims = Claims::default();
+    claims.read_links([args.out_link.as_str()]);
+    convert(&args.conversion, machine, &claims, stop, |capture| {
         // The pins of a double-edge serializer make one word of two readings.
         if to.double_edge {
             internal::pair_edges(capture, to.word_bits());
@@ -53,7 +55,7 @@ pub(super) fn transcode(args: &Transcode, machine: &Machine, stop: &Stop) -> Res
             threads: (machine.threads() * 2 / 3).max(1),
         };
         Ok(Sink::Line(Box::new(
-            args.conversion.destination.line_sink(order, inputs)?,
+            args.conversion.destination.line_sink(order, &claims)?,
         )))
     })
 }
@@ -75,24 +77,28 @@ struct Converted {
 fn convert(
     args: &Conversion,
     machine: &Machine,
+    claims: &Claims,
     stop: &Stop,
-    make_sink: impl FnOnce(&mut Capture, &[PathBuf]) -> Result<Sink>,
+    make_sink: impl FnOnce(&mut Capture) -> Result<Sink>,
 ) -> Result<Verdict> {
     let mut options = args.reading.options(machine)?;
     let inputs = files::of_capture(&args.capture, &options.with);
-    let console = Console::new(machine, &inputs, &stop.inner())?;
+    claims.read("the input", &inputs);
+    claims.read_links(args.reading.link.name());
+    claims.write("-o", &args.destination.output)?;
+    let console = Console::new(machine, &inputs, claims, &stop.inner())?;
     options.progress = Some(console.progress.clone());
     let report_file = args
         .report
         .as_ref()
-        .map(|path| files::create(path, &inputs))
+        .map(|path| claims.create("--report", path))
         .transpose()?;
 
     let mut messages = Messages::new(&console);
     let mut capture = Capture::open(&args.capture, &options)?;
     let Converted { report, written } = if capture.link().is_some() {
         messages.tell_detection(&capture);
-        let sink = make_sink(&mut capture, &inputs)?;
+        let sink = make_sink(&mut capture)?;
         write_all(capture, sink, args, &console, &mut messages)?
     } else {
         Converted {

@@ -9,6 +9,7 @@ use unserdes_capture::{Capture, Layout, Pass, PinReader, ReadOptions, Stop};
 use unserdes_report::{Verdict, plain};
 
 use super::args::{Jtag, Machine};
+use super::claims::Claims;
 use super::console::say;
 use super::failure::Result;
 use super::files;
@@ -20,7 +21,12 @@ use pins::Pins;
 pub(super) fn run(args: &Jtag, machine: &Machine, stop: &Stop) -> Result<Verdict> {
     let chain = chain(&args.chain)?;
     let paths = files::of_capture(&args.capture, &args.with);
-    let capture = Capture::open(&paths, args.format, Some(Layout::Logic(1)), stop)?;
+    let capture = Capture::open(
+        &paths,
+        &args.radix.stated(args.format)?,
+        Some(Layout::Logic(1)),
+        stop,
+    )?;
     let pins = Pins::find(args, &capture)?;
     let mut reader = PinReader::new(
         machine.simd(),
@@ -30,7 +36,10 @@ pub(super) fn run(args: &Jtag, machine: &Machine, stop: &Stop) -> Result<Verdict
     )?;
     let mut axis = reader.reading.axis;
     axis.rate = args.sample_rate.or(axis.rate);
-    let lister = Lister::new(args, files::create(&args.output, &paths)?, axis);
+    let claims = Claims::default();
+    claims.read("the input", &paths);
+    claims.read("a BSDL file", &args.chain.device);
+    let lister = Lister::new(args, claims.create("-o", &args.output)?, axis);
     let mut follower = Follower::new(args, chain, lister, axis.rate);
 
     let mut listed = Ok(());

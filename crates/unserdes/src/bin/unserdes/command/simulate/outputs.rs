@@ -1,29 +1,35 @@
 //! The files that a simulation writes.
 
-use std::path::PathBuf;
-
 use serde_json::Value;
-use unserdes_capture::{Format, Layout, Number};
+use unserdes_capture::{Format, Layout, Number, Output};
 use unserdes_clock::Rates;
-use unserdes_sim::{Recorder, Sampling, Traces};
+use unserdes_sim::{Pattern, Recorder, Sampling, Traces};
 use unserdes_simd::Simd;
 
 use super::truth::Truth;
 use crate::command::args::Simulate;
+use crate::command::claims::Claims;
 use crate::command::failure::{Failure, Result};
-use crate::command::files;
 
 /// Clocks that are run between writes.
 pub(super) const BATCH_CLOCKS: u64 = 1024;
 
 const USUAL_SAMPLES_PER_BIT: f64 = 8.0;
 
-fn inputs(args: &Simulate) -> Vec<PathBuf> {
-    args.scenario
-        .iter()
-        .cloned()
-        .chain([PathBuf::from(&args.payload)])
-        .collect()
+/// Refuses outputs that would take the place of each other, or of a file that is read.
+pub(super) fn check_paths(args: &Simulate) -> Result<()> {
+    let claims = Claims::default();
+    claims.read("the scenario", &args.scenario);
+    if args.payload.parse::<Pattern>().is_err() {
+        claims.read("the input", [&args.payload]);
+    }
+    claims.read_links(args.link.name());
+    claims.read("a BSDL file", &args.chain.device);
+    claims.write("-o", &args.destination.output)?;
+    match &args.truth {
+        Some(truth) => claims.write("--truth", truth),
+        None => Ok(()),
+    }
 }
 
 /// `about` is an object of what is known at the start.
@@ -31,10 +37,7 @@ pub(super) fn truth(args: &Simulate, about: Value, recorder: &Recorder) -> Resul
     let Some(path) = &args.truth else {
         return Ok(None);
     };
-    if *path == args.destination.output {
-        return Err(Failure::usage("--truth needs a file of its own"));
-    }
-    Truth::new(files::create(path, &inputs(args))?, about, recorder.rate()).map(Some)
+    Truth::new(Output::create(path)?, about, recorder.rate()).map(Some)
 }
 
 pub(super) fn recorder(
@@ -66,7 +69,7 @@ pub(super) fn recorder(
         noise_volts: args.channel.noise.into(),
         seed: args.seed,
     };
-    let output = args.destination.line_output(format, &inputs(args))?;
+    let output = args.destination.line_output(format, &Claims::default())?;
     // A list of changes needs no sampling, unless the user asks for it.
     if format == Format::Vcd && !sampling.needs_volts() && stated_samples_per_bit.is_none() {
         return Ok(Recorder::exact(output, traces));

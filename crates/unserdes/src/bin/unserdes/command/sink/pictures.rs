@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use unserdes_capture::{FileError, Output};
+use unserdes_capture::{FileError, Output, Place};
 use unserdes_payload::Picture;
 
+use crate::command::claims::Claims;
 use crate::command::failure::Result;
 
 pub struct PictureSink {
@@ -13,7 +14,7 @@ pub struct PictureSink {
 }
 
 enum Way {
-    Files(PathBuf),
+    Files(PathBuf, Claims),
     /// PNGs one after another.
     PngStream(Output),
     /// Raw frames, all of the width and height of the first.
@@ -26,14 +27,16 @@ enum Way {
 }
 
 impl PictureSink {
-    pub fn new(path: &Path, as_png: bool) -> Result<PictureSink> {
-        if as_png && path != Path::new("-") {
+    pub fn new(path: &Path, as_png: bool, claims: &Claims) -> Result<PictureSink> {
+        let is_stream = !matches!(Place::of(path), Place::File(_)) && !path.is_dir();
+        if as_png && !is_stream {
+            claims.write("-o", path)?;
             return Ok(PictureSink {
-                way: Way::Files(path.to_owned()),
+                way: Way::Files(path.to_owned(), claims.clone()),
                 count: 0,
             });
         }
-        let output = Output::create(path)?;
+        let output = claims.create("-o", path)?;
         if output.is_terminal() {
             let problem = "this is the terminal, and pictures are binary; use -o FILE or a pipe";
             return Err(FileError::new(output.name(), problem).into());
@@ -63,8 +66,8 @@ impl PictureSink {
                 picture.append_rgb24(width, height, frame);
                 output.put(frame)?;
             }
-            Way::Files(path) => {
-                let mut output = Output::create(&numbered(path, self.count)?)?;
+            Way::Files(path, claims) => {
+                let mut output = claims.create_numbered("-o", &numbered(path, self.count)?)?;
                 output.put(&picture.to_png())?;
                 output.finish()?;
             }
@@ -97,8 +100,17 @@ fn numbered(path: &Path, frame: u64) -> Result<PathBuf> {
     if frame == 0 {
         return Ok(path.to_owned());
     }
-    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    Ok(path.with_file_name(format!("{stem}_{frame:05}.png")))
+    let stem = Path::new(path.file_stem().unwrap_or_default());
+    let name = match path.extension().and_then(|own| own.to_str()) {
+        Some(packing @ ("gz" | "zst")) => {
+            format!(
+                "{}_{frame:05}.png.{packing}",
+                stem.with_extension("").display()
+            )
+        }
+        _ => format!("{}_{frame:05}.png", stem.display()),
+    };
+    Ok(path.with_file_name(name))
 }
 
 /// A name with the frame's number in place of its `%d` or `%04d`.

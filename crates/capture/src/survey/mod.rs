@@ -1,15 +1,16 @@
 //! What each channel of a capture does, from one pass over all of it.
 
+mod changes;
+
 use std::ops::ControlFlow;
 
 use unserdes_clock::edges_in;
 use unserdes_simd::{Codes, Plane, Simd, low_bits};
 
 use crate::block::Data;
-use crate::changes::{ChangeList, ChangeSink, symbol_at};
 use crate::part::{Body, Part};
 use crate::transpose::slice_logic;
-use crate::{Block, Break, Capture, FileError, Layout, MappedSamples, Number, Pass, map_in_order};
+use crate::{Block, Capture, FileError, Layout, MappedSamples, Number, Pass, map_in_order};
 
 /// Rising edges looked at to tell whether a channel is a clock.
 const CLOCK_EDGES: usize = 2048;
@@ -25,10 +26,13 @@ const EVEN_IN_TEN: usize = 9;
 pub struct Activity {
     /// Its samples, or for a change list its last tick.
     pub samples: u64,
-    /// Changes of value. In a change list, `x` and `z` are values.
+    /// Changes of value. In a change list, `x` and `z` are values, and of several changes at
+    /// one tick only the last counts.
     pub transitions: u64,
     /// The least and greatest volts of an analog channel.
     pub range: Option<[f64; 2]>,
+    /// The first of its values that could not be read, and where that is.
+    pub damage: Option<String>,
     rising: Vec<u64>,
     /// The first and last level of a sampled logic channel.
     ends: Option<[bool; 2]>,
@@ -145,7 +149,7 @@ impl Capture {
                     Some(mapped) => survey_mapped(simd, part, &mapped)?,
                     None => survey_samples(simd, part)?,
                 },
-                Body::Changes(list) => survey_changes(part, &**list)?,
+                Body::Changes(list) => changes::survey(part, &**list)?,
             };
             survey.channels.extend(own.channels);
             survey.breaks = survey.breaks.max(own.breaks);
@@ -242,107 +246,6 @@ fn add_block(simd: Simd, part: &Part, block: &Block, channels: &mut [Activity]) 
     }
 }
 
-fn survey_changes(part: &Part, list: &dyn ChangeList) -> Result<Survey, FileError> {
-    let mut counter = Counter::new(part);
-    let streams: Vec<u32> = (0..counter.streams.len() as u32).collect();
-    let cut_short = list.read(&streams, Pass::Last, &mut counter)?;
-    let channels = part.channels.iter().map(|channel| Activity {
-        samples: counter.tick,
-        ..counter.streams[channel.source as usize].activity.clone()
-    });
-    Ok(Survey {
-        channels: channels.collect(),
-        breaks: counter.breaks,
-        cut_short,
-    })
-}
-
-/// Counts the changes of every stream of a list.
-struct Counter {
-    streams: Vec<Stream>,
-    tick: u64,
-    breaks: u64,
-}
-
-#[derive(Clone, Default)]
-struct Stream {
-    activity: Activity,
-    value: Option<Vec<u8>>,
-}
-
-impl Counter {
-    fn new(part: &Part) -> Counter {
-        let count = part
-            .channels
-            .iter()
-            .map(|channel| channel.source as usize + 1)
-            .max()
-            .unwrap_or(0);
-        Counter {
-            streams: vec![Stream::default(); count],
-            tick: 0,
-            breaks: 0,
-        }
-    }
-
-    fn set(&mut self, stream: u32, new: &[u8], same: impl Fn(&[u8]) -> bool) {
-        let Some(Stream { activity, value }) = self.streams.get_mut(stream as usize) else {
-            return;
-        };
-        let Some(old) = value else {
-            *value = Some(new.to_vec());
-            return;
-        };
-        if !same(old) {
-            activity.transitions += 1;
-            if matches!((&old[..], new), (b"0", b"1")) && activity.rising.len() < CLOCK_EDGES {
-                activity.rising.push(self.tick);
-            }
-            old.clear();
-            old.extend(new);
-        }
-    }
-}
-
-impl ChangeSink for Counter {
-    fn time(&mut self, tick: u64) {
-        self.tick = tick;
-    }
-
-    fn levels(&mut self, stream: u32, new: &[u8]) {
-        let alike =
-            |old: &[u8], bit| symbol_at(old, bit).eq_ignore_ascii_case(&symbol_at(new, bit));
-        self.set(stream, new, |old| {
-            (0..old.len().max(new.len())).all(|bit| alike(old, bit))
-        });
-    }
-
-    fn real(&mut self, stream: u32, value: f64) {
-        self.set(stream, &value.to_le_bytes(), |old| {
-            *old == value.to_le_bytes()
-        });
-        if let Some(stream) = self
-            .streams
-            .get_mut(stream as usize)
-            .filter(|_| value.is_finite())
-        {
-            stream.activity.include(value, value);
-        }
-    }
-
-    fn text(&mut self, stream: u32, text: &[u8]) {
-        self.set(stream, text, |old| old == text);
-    }
-
-    fn gap(&mut self, _: Break) {
-        self.breaks += 1;
-    }
-
-    fn pause(&mut self) -> bool {
-        true
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -353,7 +256,7 @@ mod tests {
     fn a_clock_is_told_from_data() {
         let sample = |at: u32| u8::from(at % 6 >= 3) | (at.isqrt() as u8 & 1) << 1;
         let samples: Vec<u8> = (0..6000).map(sample).collect();
-        let format = Some(Format::Raw(Layout::Logic(1)));
+        let format = &Format::Raw(Layout::Logic(1)).into();
         let capture = Capture::of_inputs(vec![input(samples)], format, None).unwrap();
         let channels = capture.survey(Simd::best(), 2).unwrap().channels;
         assert_eq!((channels[0].samples, channels[0].transitions), (6000, 1999));

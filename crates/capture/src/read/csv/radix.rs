@@ -1,0 +1,352 @@
+//! The base in which a bus's values are written: stated, or judged from its digits.
+//!
+//! FPGA analyzers pad hex, octal and binary with zeros to the bus's width, and never pad decimal. A
+//! spreadsheet takes those zeros off. So a letter means hex, a fixed length with leading zeros
+//! gives the radix away, and no padding means decimal if other columns have kept theirs. Many
+//! different values with no letter among them are decimal too. What is left has two readings.
+
+use std::collections::BTreeSet;
+use std::str::FromStr;
+
+use super::numbers::is_unknown;
+
+/// So many different hex numbers would have a letter among them, and so many others a digit over 1.
+const TELLING_VALUES: usize = 32;
+const TELLING_BINARY_VALUES: usize = 6;
+/// One bad cell in this many does not change what a column is; it is reported where it is.
+const CELLS_A_BAD_ONE: usize = 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Radix {
+    Binary = 2,
+    Octal = 8,
+    /// Signed or not.
+    Decimal = 10,
+    Hex = 16,
+}
+
+impl Radix {
+    /// From a word in lower case.
+    pub(super) fn named(word: &str) -> Option<Radix> {
+        match word {
+            "bin" | "binary" => Some(Radix::Binary),
+            "oct" | "octal" => Some(Radix::Octal),
+            "dec" | "decimal" | "unsigned" | "signed" => Some(Radix::Decimal),
+            "hex" | "hexadecimal" => Some(Radix::Hex),
+            _ => None,
+        }
+    }
+
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Radix::Binary => "binary",
+            Radix::Octal => "octal",
+            Radix::Decimal => "decimal",
+            Radix::Hex => "hex",
+        }
+    }
+
+    /// Not for decimal.
+    fn bits_a_digit(self) -> usize {
+        (self as u32).ilog2() as usize
+    }
+
+    /// A cell without its `0x` or `0b`.
+    fn digits(self, cell: &[u8]) -> &[u8] {
+        match (self, cell) {
+            (Radix::Hex, [b'0', b'x' | b'X', digits @ ..])
+            | (Radix::Binary, [b'0', b'b' | b'B', digits @ ..])
+                if !digits.is_empty() =>
+            {
+                digits
+            }
+            _ => cell,
+        }
+    }
+
+    /// The bits that a cell is written with, for a bus whose width is not stated.
+    pub(super) fn width_of(self, cell: &[u8]) -> u32 {
+        if self != Radix::Decimal {
+            let digits = self.digits(cell).iter().filter(|&&digit| digit != b' ');
+            return (digits.count() * self.bits_a_digit()) as u32;
+        }
+        match decimal(cell) {
+            Some(value @ ..0) => i128::BITS + 1 - value.leading_ones(),
+            Some(value) => i128::BITS - value.leading_zeros(),
+            None => 0,
+        }
+    }
+
+    /// Sets `symbols` to a bus's value, a symbol for each bit, the most significant first. False if
+    /// the cell is not a value, or is too wide.
+    pub(super) fn read(self, cell: &[u8], width: u32, symbols: &mut Vec<u8>) -> bool {
+        symbols.clear();
+        if self == Radix::Decimal && !is_unknown(cell) {
+            return push_decimal(cell, width, symbols);
+        }
+        let bits = self.bits_a_digit();
+        for &digit in self.digits(cell) {
+            match char::from(digit).to_digit(self as u32) {
+                Some(value) => {
+                    symbols.extend((0..bits).rev().map(|bit| b'0' + (value >> bit & 1) as u8))
+                }
+                None if is_unknown(&[digit]) => symbols.extend(std::iter::repeat_n(digit, bits)),
+                // Saleae puts one between groups of four bits.
+                None if digit == b' ' && self == Radix::Binary => (),
+                None => return false,
+            }
+        }
+        let excess = symbols.len().saturating_sub(width as usize);
+        !symbols[..excess].contains(&b'1')
+    }
+
+    /// Whether nearly all of some cells are values of a bus.
+    pub(super) fn fits(self, cells: &[&[u8]], width: u32) -> bool {
+        let mut symbols = Vec::new();
+        are_mostly(cells, |cell| self.read(cell, width, &mut symbols))
+    }
+}
+
+pub(super) fn are_mostly(cells: &[&[u8]], mut fits: impl FnMut(&[u8]) -> bool) -> bool {
+    let mut misfits = cells.iter().filter(|cell| !fits(cell));
+    misfits.nth(cells.len() / CELLS_A_BAD_ONE).is_none()
+}
+
+fn decimal(cell: &[u8]) -> Option<i128> {
+    std::str::from_utf8(cell).ok()?.parse().ok()
+}
+
+/// A negative value is in two's complement.
+fn push_decimal(cell: &[u8], width: u32, symbols: &mut Vec<u8>) -> bool {
+    const SIGN_BIT: u32 = i128::BITS - 1;
+    let Some(value) = decimal(cell) else {
+        return false;
+    };
+    if width < SIGN_BIT && !(-(1 << (width - 1))..1 << width).contains(&value) {
+        return false;
+    }
+    // Symbols that are left out on the left would be zeros.
+    let written = if value < 0 {
+        width
+    } else {
+        width.min(SIGN_BIT)
+    };
+    let symbol = |bit: u32| b'0' + (value >> bit.min(SIGN_BIT) & 1) as u8;
+    symbols.extend((0..written).rev().map(symbol));
+    true
+}
+
+/// Whether it is all decimal digits, and begins with a zero that a spreadsheet would take off.
+pub(super) fn is_padded(cell: &[u8]) -> bool {
+    matches!(cell, [b'0', _, ..]) && cell.iter().all(u8::is_ascii_digit)
+}
+
+/// What a column's digits show.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Evidence {
+    Shows(Radix),
+    /// Each value is one decimal digit, which is the same in any radix.
+    NoneNeeded,
+    /// They could be hex, or this.
+    HexOr(Radix),
+    /// They are not numbers of that width.
+    NothingFits,
+}
+
+/// What the rest of the file says of its columns' radixes.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Context {
+    /// Some column has leading zeros, so no spreadsheet has taken them off.
+    pub keeps_zeros: bool,
+    /// It is from an FPGA analyzer, which never pads decimal.
+    pub is_analyzer: bool,
+}
+
+/// `cells` are those that have a value.
+pub(super) fn judge(cells: &[&[u8]], width: Option<u32>, context: Context) -> Evidence {
+    let distinct: Vec<&[u8]> = Vec::from_iter(BTreeSet::from_iter(cells.iter().copied()));
+    let fits = |radix: Radix| radix.fits(cells, width.unwrap_or(i128::BITS));
+    // One letter rules out the others, where one bad cell does not.
+    let has_letter = distinct.iter().any(|cell| {
+        let is_hex = Radix::Hex.read(cell, width.unwrap_or(u32::MAX), &mut Vec::new());
+        is_hex && cell.iter().any(|digit| b"abcdefABCDEF".contains(digit))
+    });
+    let has_prefix = distinct.iter().any(|cell| Radix::Hex.digits(cell) != *cell);
+    if fits(Radix::Hex) && (has_letter || has_prefix) {
+        return Evidence::Shows(Radix::Hex);
+    }
+    // Likewise a single sign, or a single value that is too wide in another radix.
+    let fits_all = |radix: Radix| {
+        let mut numbers = distinct.iter().filter(|cell| decimal(cell).is_some());
+        let width = width.unwrap_or(u32::MAX);
+        fits(radix) && numbers.all(|cell| radix.read(cell, width, &mut Vec::new()))
+    };
+    let [is_binary, is_decimal, is_hex] = [Radix::Binary, Radix::Decimal, Radix::Hex].map(fits_all);
+    let length = distinct.first().map_or(1, |cell| cell.len());
+    let has_one_length = distinct.iter().all(|cell| cell.len() == length);
+    let is_padded_to = |radix: Radix| {
+        let digits = |width: u32| (width as usize).div_ceil(radix.bits_a_digit());
+        has_one_length && width.map(digits) == Some(length)
+    };
+    let has_zeros = distinct.iter().any(|cell| is_padded(cell));
+    let is_unpadded = context.keeps_zeros && !has_zeros && width.is_some();
+
+    if has_zeros && is_padded_to(Radix::Hex) && is_hex {
+        Evidence::Shows(Radix::Hex)
+    } else if is_binary && length > 1 && is_padded_to(Radix::Binary) {
+        Evidence::Shows(Radix::Binary)
+    } else if has_zeros && is_padded_to(Radix::Octal) && fits_all(Radix::Octal) {
+        Evidence::Shows(Radix::Octal)
+    } else if is_binary && (distinct.len() >= TELLING_BINARY_VALUES || !(is_decimal || is_hex)) {
+        Evidence::Shows(Radix::Binary)
+    } else if is_decimal && is_unpadded && !is_padded_to(Radix::Hex) {
+        Evidence::Shows(Radix::Decimal)
+    } else if is_decimal && has_one_length && length == 1 {
+        Evidence::NoneNeeded
+    } else if is_decimal && (distinct.len() >= TELLING_VALUES || !(is_hex || is_binary)) {
+        Evidence::Shows(Radix::Decimal)
+    } else if is_hex && has_zeros && context.is_analyzer && (!is_binary || distinct.len() == 1) {
+        Evidence::Shows(Radix::Hex)
+    } else if is_binary && (has_zeros || !is_hex) {
+        Evidence::HexOr(Radix::Binary)
+    } else if is_decimal {
+        Evidence::HexOr(Radix::Decimal)
+    } else {
+        Evidence::NothingFits
+    }
+}
+
+/// The user's word on the radix of one column, or of each whose radix the file does not state.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct StatedRadix {
+    column: Option<String>,
+    radix: Radix,
+}
+
+impl FromStr for StatedRadix {
+    type Err = String;
+
+    /// From `dec` or `rx_data=hex`.
+    fn from_str(text: &str) -> Result<StatedRadix, String> {
+        let (column, word) = match text.rsplit_once('=') {
+            Some((column, word)) => (Some(column.trim().to_owned()), word),
+            None => (None, text),
+        };
+        let radix = match word.trim() {
+            "2" => Some(Radix::Binary),
+            "8" => Some(Radix::Octal),
+            "10" => Some(Radix::Decimal),
+            "16" => Some(Radix::Hex),
+            word => Radix::named(&word.to_lowercase()),
+        };
+        let radix = radix.ok_or("give hex, dec, oct or bin, or such as rx_data=dec")?;
+        Ok(StatedRadix { column, radix })
+    }
+}
+
+/// The stated radixes, and which of them have found a column.
+#[derive(Debug, Default)]
+pub(crate) struct RadixRules {
+    stated: Vec<StatedRadix>,
+    is_used: Vec<bool>,
+}
+
+impl RadixRules {
+    pub fn new(stated: &[StatedRadix]) -> RadixRules {
+        RadixRules {
+            stated: stated.to_vec(),
+            is_used: vec![false; stated.len()],
+        }
+    }
+
+    /// The one that names a column, by any of `names`.
+    pub(super) fn of_column(&mut self, names: [&str; 2]) -> Option<Radix> {
+        let is_named = |column: &str| {
+            names
+                .iter()
+                .any(|name| crate::names::may_be_called(name, column))
+        };
+        self.take(|rule| rule.column.as_deref().is_some_and(is_named))
+    }
+
+    /// The one for any column, unless the file says that this one is in another radix.
+    pub(super) fn general(&mut self, in_file: Option<Radix>) -> Option<Radix> {
+        self.take(|rule| rule.column.is_none() && in_file.is_none_or(|own| own == rule.radix))
+    }
+
+    fn take(&mut self, applies: impl Fn(&StatedRadix) -> bool) -> Option<Radix> {
+        let index = self.stated.iter().position(applies)?;
+        self.is_used[index] = true;
+        Some(self.stated[index].radix)
+    }
+
+    /// An error if any has had no effect.
+    pub fn check_all_used(&self) -> Result<(), String> {
+        let Some(index) = self.is_used.iter().position(|&is_used| !is_used) else {
+            return Ok(());
+        };
+        Err(match &self.stated[index].column {
+            Some(column) => format!("it has no CSV column `{column}` left for --radix to name"),
+            None => "--radix is for a CSV file's buses whose radix it does not state, and it has \
+                     none left; leave it out, or name a column, as in --radix rx_data=dec"
+                .to_owned(),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn symbols(cell: &str, width: u32, radix: Radix) -> Option<String> {
+        let mut symbols = Vec::new();
+        let is_value = radix.read(cell.as_bytes(), width, &mut symbols);
+        is_value.then(|| String::from_utf8(symbols).unwrap())
+    }
+
+    #[test]
+    fn a_bus_is_read_in_any_radix() {
+        assert_eq!(symbols("0X2X", 6, Radix::Hex).unwrap(), "0010XXXX");
+        assert_eq!(symbols("-3", 4, Radix::Decimal).unwrap(), "1101");
+        assert_eq!(symbols("15", 4, Radix::Decimal).unwrap(), "1111");
+    }
+
+    #[test]
+    fn a_value_must_fit_its_bus() {
+        assert_eq!(symbols("40", 6, Radix::Hex), None);
+        assert_eq!(symbols("-9", 4, Radix::Decimal), None);
+        assert_eq!(symbols("12", 4, Radix::Binary), None);
+    }
+
+    fn judged(cells: &str, width: u32, keeps_zeros: bool) -> Evidence {
+        let cells: Vec<&[u8]> = cells.split(' ').map(str::as_bytes).collect();
+        let context = Context {
+            keeps_zeros,
+            is_analyzer: true,
+        };
+        judge(&cells, Some(width), context)
+    }
+
+    #[test]
+    fn letters_signs_and_padding_show_the_radix() {
+        for (cells, radix) in [
+            ("10 1f", Radix::Hex),
+            ("10 09", Radix::Hex),
+            ("10 -9", Radix::Decimal),
+            ("10 255", Radix::Decimal),
+            ("010 377", Radix::Octal),
+            ("00000010 00000011", Radix::Binary),
+            ("1010 11", Radix::Binary),
+        ] {
+            assert_eq!(judged(cells, 8, false), Evidence::Shows(radix), "{cells}");
+        }
+    }
+
+    #[test]
+    fn no_padding_is_decimal_only_if_no_spreadsheet_took_it_off() {
+        assert_eq!(judged("9 10", 8, true), Evidence::Shows(Radix::Decimal));
+        assert_eq!(judged("9 10", 8, false), Evidence::HexOr(Radix::Decimal));
+        assert_eq!(judged("55 33", 8, true), Evidence::HexOr(Radix::Decimal));
+        assert_eq!(judged("9 1", 8, false), Evidence::NoneNeeded);
+    }
+}
