@@ -14,7 +14,7 @@ pub fn run(target: &str, input: &[u8]) {
         "vcd" | "fst" | "csv" | "saleae" | "lecroy" | "isf" | "wfm" | "keysight" => {
             files::capture(target, input)
         }
-        "sigrok" | "dsview" => files::capture(target, &files::zipped(input)),
+        "sigrok" | "dsview" | "sal" | "ila" => files::capture(target, &files::zipped(input)),
         "npy" | "hex" => {
             files::capture(target, input);
             files::words(target, input);

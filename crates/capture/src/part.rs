@@ -23,6 +23,8 @@ pub struct Channel {
     pub obstacle: Option<Obstacle>,
     /// Whether an analyzer added it to the design's signals, as it does its trigger.
     pub is_marker: bool,
+    /// For a bus in a table, the radix in which it is read.
+    pub radix: Option<&'static str>,
     /// What else it is called: a column's whole heading, with its unit.
     pub(crate) heading: Option<String>,
     /// Whether its values, if they are analog, are known to be volts.
@@ -98,6 +100,7 @@ impl Channel {
             kind,
             obstacle: None,
             is_marker: false,
+            radix: None,
             heading: None,
             is_in_volts: true,
             source: source as u32,

@@ -19,6 +19,19 @@ pub(crate) fn standard_error() -> io::Result<File> {
     duplicate(io::stderr())
 }
 
+/// A copy of a descriptor that the process was started with.
+#[cfg(unix)]
+pub(crate) fn descriptor(number: i32) -> io::Result<File> {
+    let copy = filedescriptor::FileDescriptor::dup(&number);
+    copy.and_then(|copy| copy.as_file())
+        .map_err(io::Error::other)
+}
+
+#[cfg(not(unix))]
+pub(crate) fn descriptor(_: i32) -> io::Result<File> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
 #[cfg(unix)]
 fn duplicate(stream: impl std::os::fd::AsFd) -> io::Result<File> {
     Ok(stream.as_fd().try_clone_to_owned()?.into())

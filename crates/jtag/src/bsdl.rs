@@ -167,6 +167,12 @@ mod tests {
         end Chip;"#;
 
     #[test]
+    fn a_string_needs_no_space_before_it() {
+        let device = Device::from_bsdl(&CHIP.replace("is\n            \"", "is\"")).unwrap();
+        assert_eq!(device.opcodes.len(), 4);
+    }
+
+    #[test]
     fn a_file_gives_opcodes_registers_and_the_expected_result() {
         let device = Device::from_bsdl(CHIP).unwrap();
         assert_eq!(device.name, "CHIP");

@@ -148,11 +148,12 @@ impl Writer {
 
 impl Target {
     fn open(place: Place) -> io::Result<Target> {
-        // The standard streams are not opened anew, which would give a position of our own.
+        // What is open already is not opened anew, which would give a position of our own.
         let stream = match place {
             Place::File(path) => return PartFile::create(path).map(Target::File),
             Place::StandardOutput => pipe::standard_output()?,
             Place::StandardError => pipe::standard_error()?,
+            Place::Descriptor(_, number) => pipe::descriptor(number)?,
             Place::Stream(path) => OpenOptions::new().append(true).open(path)?,
         };
         pipe::widen(&stream);

@@ -72,17 +72,12 @@ impl PartFile {
     /// Were it renamed before its bytes reach the disk, a power cut could leave an empty file in
     /// the place of a good one.
     pub fn finish(self) -> io::Result<()> {
-        match self.file.as_file().sync_all() {
-            // Some file systems cannot sync.
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    io::ErrorKind::Unsupported | io::ErrorKind::InvalidInput
-                ) =>
-            {
-                ()
-            }
-            synced => synced?,
+        // Some file systems cannot sync.
+        let cannot_sync = [io::ErrorKind::Unsupported, io::ErrorKind::InvalidInput];
+        if let Err(error) = self.file.as_file().sync_all()
+            && !cannot_sync.contains(&error.kind())
+        {
+            return Err(error);
         }
         let renamed = self.file.persist(self.final_path);
         drop(self.listing);

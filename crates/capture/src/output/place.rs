@@ -13,8 +13,9 @@ pub enum Place {
     StandardOutput,
     /// Standard error.
     StandardError,
-    /// A device, a named pipe, or a file that the shell has opened, such as `/dev/fd/3`. It is
-    /// added to, since renaming onto it would replace it.
+    /// A file that the shell has opened, such as `/dev/fd/3`, and its number.
+    Descriptor(PathBuf, i32),
+    /// A device or a named pipe. It is added to, since renaming onto it would replace it.
     Stream(PathBuf),
     /// A regular file, which need not exist yet, with every symbolic link followed.
     File(PathBuf),
@@ -33,6 +34,7 @@ impl Place {
             match descriptor(&path) {
                 Some(1) => return Place::StandardOutput,
                 Some(2) => return Place::StandardError,
+                Some(number) if path.is_file() => return Place::Descriptor(path, number),
                 Some(_) => return Place::Stream(path),
                 None => (),
             }
@@ -58,7 +60,7 @@ fn in_real_folder(path: &Path) -> PathBuf {
 }
 
 /// The number of this process's open file that a path stands for.
-fn descriptor(path: &Path) -> Option<u32> {
+fn descriptor(path: &Path) -> Option<i32> {
     let folder = path.parent()?;
     let own_folder = Path::new("/proc").join(std::process::id().to_string());
     let lists_ours = folder == Path::new("/dev/fd")

@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use crate::command::Folder;
+use crate::sessions::Sal;
 
 /// At which every file here is sampled.
 pub const SAMPLE_RATE: f64 = 5e9;
@@ -24,7 +25,7 @@ impl Saved {
     }
 }
 
-fn laid_out(size: usize, fields: &[(usize, &[u8])]) -> Vec<u8> {
+pub fn laid_out(size: usize, fields: &[(usize, &[u8])]) -> Vec<u8> {
     let mut header = vec![0; size];
     for (at, value) in fields {
         header[*at..][..value.len()].copy_from_slice(value);
@@ -32,7 +33,7 @@ fn laid_out(size: usize, fields: &[(usize, &[u8])]) -> Vec<u8> {
     header
 }
 
-fn integers(values: &[usize]) -> Vec<u8> {
+pub fn integers(values: &[usize]) -> Vec<u8> {
     values
         .iter()
         .flat_map(|&value| (value as u32).to_le_bytes())
@@ -48,7 +49,8 @@ pub fn save_in_every_format(folder: &Folder, lanes: &[Vec<bool>]) -> Vec<Saved> 
     ]);
     files.extend([save_vcd(folder, lanes), save_saleae(folder, lanes)]);
     files.extend([save_sigrok(folder, lanes), save_dsview(folder, lanes)]);
-    files.push(save_keysight(folder, lanes));
+    files.extend([save_keysight(folder, lanes), save_sal(folder, lanes)]);
+    files.push(save_ila(folder, lanes));
     if let [lane] = lanes {
         files.extend(save_one_logic_channel(folder, lane));
         files.extend(save_one_analog_channel(folder, lane));
@@ -149,7 +151,7 @@ fn save_saleae(folder: &Folder, lanes: &[Vec<bool>]) -> Saved {
     Saved::new("export", false)
 }
 
-fn zipped(members: &[(String, Vec<u8>)]) -> Vec<u8> {
+pub fn zipped(members: &[(String, Vec<u8>)]) -> Vec<u8> {
     let mut zip = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
     for (name, bytes) in members {
         zip.start_file(name, zip::write::SimpleFileOptions::default())
@@ -157,6 +159,29 @@ fn zipped(members: &[(String, Vec<u8>)]) -> Vec<u8> {
         zip.write_all(bytes).unwrap();
     }
     zip.finish().unwrap().into_inner()
+}
+
+fn save_sal(folder: &Folder, lanes: &[Vec<bool>]) -> Saved {
+    folder.write("line.sal", zipped(&Sal::of(lanes, SAMPLE_RATE).members()));
+    Saved::new("line.sal", false)
+}
+
+/// Vivado does not know the rate.
+fn save_ila(folder: &Folder, lanes: &[Vec<bool>]) -> Saved {
+    let names: String = (0..lanes.len()).map(|lane| format!(",d{lane}")).collect();
+    let mut text = format!("Sample in Buffer,Sample in Window{names}\n");
+    for at in 0..lanes[0].len() {
+        let levels: String = lanes
+            .iter()
+            .map(|lane| format!(",{}", u8::from(lane[at])))
+            .collect();
+        text += &format!("{at},{at}{levels}\n");
+    }
+    folder.write(
+        "line.ila",
+        zipped(&[("waveform.csv".to_owned(), text.into())]),
+    );
+    Saved::new("line.ila", false)
 }
 
 fn save_sigrok(folder: &Folder, lanes: &[Vec<bool>]) -> Saved {

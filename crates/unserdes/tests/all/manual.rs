@@ -100,3 +100,37 @@ fn tool_parallel_recipe_gives_the_totals_of_one_run() {
         assert_eq!(merged[key], together[key], "{key}");
     }
 }
+
+#[test]
+#[ignore = "needs sigrok-cli"]
+fn tool_the_sigrok_pipe_gives_the_words_of_a_saved_capture() {
+    let blocks = blocks("text");
+    let recipe = blocks
+        .iter()
+        .find(|block| block.starts_with("sigrok-cli"))
+        .unwrap();
+    let folder = Folder::new();
+    for (channels, format) in [(16, "logic16"), (12, "logic16"), (32, "logic32")] {
+        let recipe = recipe
+            .replace("channels=16", &format!("channels={channels}"))
+            .replace("logic16", format);
+        let (source, _) = recipe.split_once(" -O binary").unwrap();
+        let saved = "unserdes decode a.sr --link parallel --lanes D0 --clock D1 --to hex";
+        let expected = folder.shell(&format!("{source} -o a.sr; {saved}")).ok();
+        assert!(
+            expected.contains(&b'0')
+                && expected.contains(&b'1')
+                && folder.shell(&recipe).ok() == expected,
+            "{recipe}"
+        );
+    }
+    // What the manual warns of: the width is the device's, and analog channels come as text.
+    let source = "sigrok-cli -d demo:logic_channels=20 --samples 1000 -O binary";
+    assert_eq!(folder.shell(&format!("{source} -C D0")).ok().len(), 3000);
+    assert!(
+        folder
+            .shell(&format!("{source} -C D0,A0"))
+            .text()
+            .contains("V DC")
+    );
+}

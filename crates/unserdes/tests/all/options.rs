@@ -30,8 +30,9 @@ enum Must {
 
 /// Each option, with a value that is wrong for the capture or new to it, and what that must do on
 /// one lane, and on four with a clock lane.
-const CAPTURE_OPTIONS: [(&str, Must, Must); 25] = [
+const CAPTURE_OPTIONS: [(&str, Must, Must); 26] = [
     ("--format f32", Must::Matter, Must::Matter),
+    ("--radix dec", Must::Refuse, Must::Refuse),
     ("--with missing.bits", Must::Refuse, Must::Refuse),
     ("--lanes 3,2,1,0", Must::Matter, Must::Act),
     ("--lanes 1", Must::Matter, Must::Matter),

@@ -4,6 +4,7 @@ use std::io::Read;
 
 use wide::u8x16;
 
+use super::numbers::number;
 use crate::block::BLOCK_BYTES;
 use crate::{FileError, Input, Pass, as_utf8};
 
@@ -76,15 +77,26 @@ fn line_end_length(rest: &[u8]) -> usize {
     }
 }
 
-/// Whether a row that begins with this cell is a comment. A spreadsheet's `#VALUE!` is not: it
-/// stands where a value was.
-pub(super) fn begins_comment(cell: &[u8]) -> bool {
-    let is_spreadsheet_error = match cell {
+/// What a spreadsheet leaves where a value was: `#VALUE!`, `#N/A`, or `####` in a narrow column.
+pub(super) fn is_spreadsheet_error(cell: &[u8]) -> bool {
+    match cell {
         b"#N/A" | b"#NV" => true,
         [b'#', name @ .., b'!' | b'?'] => !name.iter().any(u8::is_ascii_lowercase),
-        _ => false,
+        _ => cell.len() > 1 && cell.iter().all(|&byte| byte == b'#'),
+    }
+}
+
+/// A row has at least one cell.
+pub(super) fn is_comment(cells: &[impl AsRef<[u8]>]) -> bool {
+    let first = cells[0].as_ref();
+    // A line of hashes alone is a rule.
+    let has_number = || {
+        cells[1..]
+            .iter()
+            .any(|cell| number(cell.as_ref()).is_some())
     };
-    matches!(cell, [b'#' | b';' | b'%', ..] | [b'/', b'/', ..]) && !is_spreadsheet_error
+    let is_lost_value = is_spreadsheet_error(first) && (has_number() || !first.ends_with(b"#"));
+    matches!(first, [b'#' | b';' | b'%', ..] | [b'/', b'/', ..]) && !is_lost_value
 }
 
 /// Gives `take` the cells of each line of a buffer, trimmed and with quotes undone.

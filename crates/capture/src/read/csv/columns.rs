@@ -19,6 +19,10 @@ const MOST_LIKELY_VOLTS: f64 = 60.0;
 const MOST_PACKED_CHANNELS: u32 = 16;
 /// A column with more than one cell in this many empty, between its values, gives only its changes.
 const CELLS_AN_EMPTY_ONE: usize = 20;
+/// A column with fewer numbers than one in this many cells is text, and not numbers with damage.
+const CELLS_A_NUMBER: usize = 10;
+/// More names than this in a bus are not damage, or the heading of a second table.
+const STRAY_NAMES: usize = 2;
 /// A column that changes no more often than this could not be a lane in any radix.
 const STILL_CHANGES: usize = 8;
 
@@ -127,7 +131,11 @@ fn columns_of<'a>(table: &'a Table, keepers: &Keepers) -> Vec<Column<'a>> {
         let is_setting = number(heading.below.as_bytes()).is_some() || heading.text.contains('=');
         // An analyzer names every probe, so any other column is somebody's working.
         let is_added = keepers.window_index.is_some() && !heading.is_named();
-        if keepers.has(index) || is_note || is_added || (filled == 0 && (is_setting || heading.names_time())) {
+        if keepers.has(index)
+            || is_note
+            || is_added
+            || (filled == 0 && (is_setting || heading.names_time()))
+        {
             continue;
         }
         columns.push(Column {
@@ -176,6 +184,10 @@ impl Column<'_> {
         };
         Channel {
             heading: Some(self.heading.text.clone()).filter(|_| self.heading.bus.is_none()),
+            radix: match role {
+                Role::Bus(bus) => bus.radix.map(Radix::name),
+                _ => None,
+            },
             is_in_volts: matches!(role, Role::Analog(analog) if analog.is_in_volts),
             ..Channel::new(name, kind, stream)
         }
@@ -294,9 +306,16 @@ impl Column<'_> {
     }
 
     fn bus_in(&self, radix: Radix, whole: bool) -> Result<Role, Obstacle> {
-        // A spreadsheet takes hex such as `1e10` for a float, and rounds long numbers.
+        // A spreadsheet takes hex such as `1e10` for a float, and rounds long numbers. A script
+        // that writes every number as a float does no harm.
+        let are_floats = self
+            .cells
+            .iter()
+            .all(|cell| radix::whole_float(cell).is_some());
         let is_spoiled = |cell: &[u8]| {
-            number(cell).is_some() && cell[1..].iter().any(|byte| b"+.,".contains(byte))
+            !(are_floats && radix == Radix::Decimal)
+                && number(cell).is_some()
+                && cell[1..].iter().any(|byte| b"+.,".contains(byte))
         };
         if let Some(cell) = self.table.first_wrong(self.index, is_spoiled) {
             return Err(self.unread(format!(
@@ -309,7 +328,7 @@ impl Column<'_> {
         };
         let is_name = |cell: &&&[u8]| !is_value(cell) && cell[0].is_ascii_alphabetic();
         // Vivado shows the values that have names by those, and any others as numbers.
-        if self.cells.iter().filter(is_name).count() > 1 {
+        if self.cells.iter().filter(is_name).count() > STRAY_NAMES.min(self.cells.len() / 2) {
             return Err(Obstacle::Text);
         }
         if radix.fits(&self.cells, width) {
@@ -356,7 +375,7 @@ impl Column<'_> {
             |cell: &[u8]| numbers::is_quantity(cell) || numbers::non_finite(cell).is_some();
         if !are_mostly(&self.cells, is_sample) {
             let numbers = self.cells.iter().filter(|cell| is_sample(cell)).count();
-            if 2 * numbers < self.cells.len() {
+            if CELLS_A_NUMBER * numbers < self.cells.len() {
                 return Err(Obstacle::Text);
             }
             let cell = self.table.first_wrong(self.index, |cell| !is_sample(cell));
@@ -372,7 +391,8 @@ impl Column<'_> {
         {
             return Err(Obstacle::Text);
         }
-        self.check_decimal_marks()?;
+        let marks = self.table.check_decimal_marks(self.index);
+        marks.map_err(|reason| self.unread(reason))?;
 
         // GW Instek's notes give a unit even where the cells are its converter's codes.
         let are_whole = self.cells.iter().all(|cell| is_whole(cell));
@@ -386,31 +406,17 @@ impl Column<'_> {
         let rails = values.fold([f64::NAN; 2], |[least, most], value| {
             [least.min(value), most.max(value)]
         });
+        let could_be_volts = rails.iter().all(|rail| rail.abs() <= MOST_LIKELY_VOLTS);
         let is_in_volts = match stated {
-            Some(Unit::Volts(_)) => true,
-            None | Some(Unit::Seconds(_)) if self.heading.is_unit_a_guess || stated.is_none() => {
-                !are_whole && rails.iter().all(|rail| rail.abs() <= MOST_LIKELY_VOLTS)
-            }
-            _ => false,
+            Some(Unit::Volts(_)) => could_be_volts || !self.heading.is_unit_a_guess,
+            Some(_) if !self.heading.is_unit_a_guess => false,
+            _ => could_be_volts && !are_whole,
         };
         Ok(Role::Analog(Analog {
             unit,
             rails,
             is_in_volts,
         }))
-    }
-
-    /// Beside `950.5`, a cell such as `1,250` could be a thousand times what it seems.
-    fn check_decimal_marks(&self) -> Result<(), Obstacle> {
-        let has = |mark: u8| move |cell: &[u8]| cell.contains(&mark) && number(cell).is_some();
-        let marked = [b'.', b','].map(|mark| self.table.first_wrong(self.index, has(mark)));
-        match marked {
-            [Some(point), Some(comma)] => Err(self.unread(format!(
-                "it has both decimal marks ({point}, {comma}); save it with no separator of \
-                 thousands"
-            ))),
-            _ => Ok(()),
-        }
     }
 }
 

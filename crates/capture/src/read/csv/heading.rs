@@ -119,6 +119,10 @@ impl Heading {
                 None => self.is_unit_a_guess = true,
             }
         }
+        if self.unit.is_none() && !self.has_strange_unit {
+            self.unit = unit_after_time(&self.text);
+            self.is_unit_a_guess = self.unit.is_some();
+        }
     }
 
     pub fn is_named(&self) -> bool {
@@ -165,6 +169,17 @@ fn ends_in_unit(text: &str) -> Option<(&str, Unit)> {
     None
 }
 
+/// The unit in such as `timeNs`, `Time.ns.` or `Time (ns) from trigger`.
+fn unit_after_time(text: &str) -> Option<Unit> {
+    let lower = text.to_lowercase();
+    let words = lower
+        .strip_prefix("time")?
+        .split(|symbol: char| !symbol.is_alphabetic());
+    words
+        .filter_map(Unit::parse)
+        .find(|unit| matches!(unit, Unit::Seconds(_)))
+}
+
 /// The channels of a scope's logic pod, as Rigol names them: `D15-D8`.
 fn pod_range(text: &str) -> Option<ChannelKind> {
     let bit = |name: &str| name.strip_prefix(['D', 'd'])?.parse::<u8>().ok();
@@ -192,7 +207,12 @@ fn texts(row: &Row, separator: u8) -> Vec<String> {
     }
     // Blanks also stand between a name and its unit.
     let mut names: Vec<String> = Vec::new();
-    for word in texts.into_iter().filter(|word| !word.is_empty()) {
+    // A script's heading may have commas though its rows have none.
+    let words = texts
+        .iter()
+        .flat_map(|text| text.split(','))
+        .map(str::to_owned);
+    for word in words.filter(|word| !word.is_empty()) {
         match names.last_mut() {
             Some(name) if word.starts_with(['(', '[']) && !name.ends_with([')', ']']) => {
                 *name += &format!(" {word}")
@@ -309,6 +329,23 @@ mod tests {
         }
         assert_eq!(Heading::parse("V(out)", "").name, "V(out)");
         assert_eq!(Heading::parse("d[3]", "").name, "d[3]");
+    }
+
+    #[test]
+    fn a_unit_of_time_is_found_however_it_is_spelt() {
+        for text in [
+            "timeNs",
+            "Time-ns",
+            "Time (ns) rel",
+            "Time.ns.",
+            "Time（ns）",
+        ] {
+            assert_eq!(
+                Heading::parse(text, "").unit,
+                Some(Unit::Seconds(1e-9)),
+                "{text}"
+            );
+        }
     }
 
     #[test]

@@ -4,7 +4,7 @@
 //! and `tInc = 2e-9` in one. Keys are compared without their case, spaces or punctuation.
 
 use super::heading::{Names, bracketed};
-use super::numbers::{number, with_unit};
+use super::numbers::{number, thousands_mark, with_unit};
 use super::radix::Radix;
 use super::table::Row;
 use super::units::Unit;
@@ -69,10 +69,21 @@ impl Note {
         Note::new(label, values.collect())
     }
 
-    /// The first value, without a label of its own as in `CH1:1e-9`, and with the key's unit.
+    /// The first value, without a label of its own as in `CH1:1e-9`, and with its unit, which may
+    /// be in the key or the next cell. `None` for such as `2,500`, which has two readings.
     fn quantity(&self) -> Option<String> {
-        let value = self.values.first()?.rsplit(':').next()?;
-        Some(format!("{}{}", value.trim(), self.unit))
+        let value = self.values.first()?.rsplit(':').next()?.trim();
+        let is_unit = |next: &&String| {
+            let lower = next.to_lowercase();
+            Unit::parse(next).is_some() || lower.ends_with("/s") || lower.ends_with("sps")
+        };
+        let unit = self.values.get(1).filter(is_unit).unwrap_or(&self.unit);
+        let digits = value.trim_end_matches(|symbol: char| !symbol.is_ascii_digit());
+        match thousands_mark(digits.as_bytes()).map(char::from) {
+            Some(mark) if digits.matches(mark).count() > 1 => Some(value.replace(mark, "") + unit),
+            Some(',') => None,
+            _ => Some(format!("{value}{unit}")),
+        }
     }
 
     fn seconds(&self) -> Option<f64> {
@@ -93,20 +104,22 @@ impl Notes {
                 break;
             }
             let mut cells: Vec<String> = row.cells.iter().map(|cell| text::name(cell)).collect();
-            // A comment was not written with the table's separator in mind.
-            if row.is_comment() && separator != b';' && cells[0].contains([':', '=']) {
+            // Such a line was not written with the table's separator in mind.
+            let is_sentence = (row.is_comment() && cells[0].contains([':', '=']))
+                || (cells[0].contains(": ")
+                    && cells[0].ends_with(|own: char| own.is_ascii_digit()));
+            if is_sentence && separator != b';' {
+                cells.retain(|cell| !cell.is_empty());
                 cells = vec![cells.join(&char::from(separator).to_string())];
             }
             let is_names = names.is_some_and(|names| names.line == row.line && names.is_sure);
-            for run in cells.split(String::is_empty).filter(|run| !run.is_empty()) {
-                if is_names {
-                    let settings = run.chunks(1).filter(|cell| cell[0].contains('='));
-                    notes.extend(settings.map(Note::of_cells));
-                } else {
-                    // With a table for each channel, side by side, the key comes again.
-                    let tables = run.chunk_by(|_, next| *next != run[0]);
-                    notes.extend(tables.map(Note::of_cells));
-                }
+            if is_names {
+                cells.retain(|cell| cell.contains('='));
+            }
+            for run in cells.split(String::is_empty) {
+                // With a table for each channel, side by side, the key comes again.
+                let each = run.chunk_by(|_, next| *next != run[0] && !next.contains('='));
+                notes.extend(each.map(Note::of_cells));
             }
         }
         Notes(notes)
@@ -204,10 +217,14 @@ mod tests {
             "SAMPLE RATE (MHz),2500",
             "Sample Interval,CH1:4e-10 CH2:4e-10",
             "Time interval:,0.40000nS",
-            "CH1V,CH2V,,tInc = 4e-10",
+            "CH1V,CH2V,tInc = 4e-10",
+            "Sample rate: 2,500,000,000 Hz",
+            "Sample rate,2500,MS/s",
+            "Sample Interval,0.4,ns",
         ] {
             assert_eq!(notes(note).rate(), Some(2.5e9), "{note}");
         }
+        assert_eq!(notes("Sample rate: 2,500 MS/s").rate(), None);
     }
 
     #[test]

@@ -11,8 +11,19 @@ pub(super) const NO_SAMPLE_MARK: f64 = 9.91e37;
 pub(super) fn number(cell: &[u8]) -> Option<f64> {
     fast_float2::parse(cell)
         .ok()
-        .or_else(|| with_comma(cell))
+        .or_else(|| in_other_signs(cell))
         .filter(|value: &f64| value.is_finite())
+}
+
+/// With a decimal comma, or with Unicode's own minus sign.
+fn in_other_signs(cell: &[u8]) -> Option<f64> {
+    match cell.strip_prefix("−".as_bytes()) {
+        Some(size) => fast_float2::parse(size)
+            .ok()
+            .or_else(|| with_comma(size))
+            .map(|size: f64| -size),
+        None => with_comma(cell),
+    }
 }
 
 fn with_comma(cell: &[u8]) -> Option<f64> {
@@ -70,6 +81,22 @@ pub(super) fn is_unknown(cell: &[u8]) -> bool {
 pub(super) fn is_whole(cell: &[u8]) -> bool {
     let ([b'-' | b'+', digits @ ..] | digits) = cell;
     !digits.is_empty() && digits.iter().all(u8::is_ascii_digit)
+}
+
+/// Whether it is a number that is written with a decimal mark.
+pub(super) fn has_fraction(cell: &[u8]) -> bool {
+    cell.iter().any(is_decimal_mark) && number(cell).is_some()
+}
+
+/// The point or comma in a number such as `1,250` or `5.000.000`, if it could separate thousands.
+pub(super) fn thousands_mark(cell: &[u8]) -> Option<u8> {
+    let digits = cell.strip_prefix(b"-").unwrap_or(cell);
+    let mark = *digits.iter().find(|byte| is_decimal_mark(byte))?;
+    let mut groups = digits.split(|&byte| byte == mark);
+    let first = groups.next()?;
+    let is_first = matches!(first, [b'1'..=b'9', ..]) && first.len() <= 3 && is_whole(first);
+    let is_later = |group: &[u8]| group.len() == 3 && group.iter().all(u8::is_ascii_digit);
+    (is_first && groups.all(is_later)).then_some(mark)
 }
 
 /// A level as a number or a word: `0`, `1.0`, `TRUE` or `L`.

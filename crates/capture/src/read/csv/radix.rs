@@ -8,7 +8,7 @@
 use std::collections::BTreeSet;
 use std::str::FromStr;
 
-use super::numbers::is_unknown;
+use super::numbers::{has_fraction, is_unknown, number, resolution};
 
 /// So many different hex numbers would have a letter among them, and so many others a digit over 1.
 const TELLING_VALUES: usize = 32;
@@ -113,7 +113,16 @@ pub(super) fn are_mostly(cells: &[&[u8]], mut fits: impl FnMut(&[u8]) -> bool) -
 }
 
 fn decimal(cell: &[u8]) -> Option<i128> {
-    std::str::from_utf8(cell).ok()?.parse().ok()
+    let whole = std::str::from_utf8(cell).ok()?.parse().ok();
+    whole.or_else(|| whole_float(cell))
+}
+
+/// A whole number such as `203.0` or `2.030e+02`, with none of its digits rounded away.
+pub(super) fn whole_float(cell: &[u8]) -> Option<i128> {
+    /// Past this, a float does not hold every whole number.
+    const EXACT: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
+    let value = number(cell).filter(|_| has_fraction(cell) && resolution(cell) < 1.0)?;
+    (value.fract() == 0.0 && value.abs() < EXACT).then_some(value as i128)
 }
 
 /// A negative value is in two's complement.
@@ -153,6 +162,15 @@ pub(super) enum Evidence {
     NothingFits,
 }
 
+/// The radix that one cell shows, in a bus whose earlier values were all single digits.
+pub(super) fn shown_by(cell: &[u8], width: u32) -> Option<Radix> {
+    let fits = |radix: &Radix| radix.read(cell, width, &mut Vec::new());
+    let mut fitting = [Radix::Hex, Radix::Decimal, Radix::Binary]
+        .into_iter()
+        .filter(fits);
+    fitting.next().filter(|_| fitting.next().is_none())
+}
+
 /// What the rest of the file says of its columns' radixes.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Context {
@@ -190,6 +208,8 @@ pub(super) fn judge(cells: &[&[u8]], width: Option<u32>, context: Context) -> Ev
     };
     let has_zeros = distinct.iter().any(|cell| is_padded(cell));
     let is_unpadded = context.keeps_zeros && !has_zeros && width.is_some();
+    // Values that all have just as many digits as hex would may be binary-coded decimal.
+    let are_many = distinct.len() >= TELLING_VALUES && !is_padded_to(Radix::Hex);
 
     if has_zeros && is_padded_to(Radix::Hex) && is_hex {
         Evidence::Shows(Radix::Hex)
@@ -203,7 +223,7 @@ pub(super) fn judge(cells: &[&[u8]], width: Option<u32>, context: Context) -> Ev
         Evidence::Shows(Radix::Decimal)
     } else if is_decimal && has_one_length && length == 1 {
         Evidence::NoneNeeded
-    } else if is_decimal && (distinct.len() >= TELLING_VALUES || !(is_hex || is_binary)) {
+    } else if is_decimal && (are_many || !(is_hex || is_binary)) {
         Evidence::Shows(Radix::Decimal)
     } else if is_hex && has_zeros && context.is_analyzer && (!is_binary || distinct.len() == 1) {
         Evidence::Shows(Radix::Hex)
@@ -334,6 +354,7 @@ mod tests {
             ("10 09", Radix::Hex),
             ("10 -9", Radix::Decimal),
             ("10 255", Radix::Decimal),
+            ("10.0 2.550e+02", Radix::Decimal),
             ("010 377", Radix::Octal),
             ("00000010 00000011", Radix::Binary),
             ("1010 11", Radix::Binary),
@@ -348,5 +369,18 @@ mod tests {
         assert_eq!(judged("9 10", 8, false), Evidence::HexOr(Radix::Decimal));
         assert_eq!(judged("55 33", 8, true), Evidence::HexOr(Radix::Decimal));
         assert_eq!(judged("9 1", 8, false), Evidence::NoneNeeded);
+    }
+
+    #[test]
+    fn many_values_with_no_letter_are_decimal_unless_they_are_as_long_as_hex() {
+        let counting = |from: u32| Vec::from_iter((from..60).map(|own| own.to_string())).join(" ");
+        assert_eq!(
+            judged(&counting(0), 8, false),
+            Evidence::Shows(Radix::Decimal)
+        );
+        assert_eq!(
+            judged(&counting(10), 8, false),
+            Evidence::HexOr(Radix::Decimal)
+        );
     }
 }

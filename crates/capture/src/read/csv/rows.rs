@@ -3,7 +3,7 @@
 use super::cells;
 use super::columns::{Analog, Bus, Role, Stream};
 use super::numbers::{self, LEAST_MARK, NO_SAMPLE_MARK, is_unknown, number};
-use super::radix::Radix;
+use super::radix::{self, Radix};
 use super::table::{Table, has_excess, misfit};
 use super::time_column::{Keepers, TimeColumn};
 use super::timing::Timing;
@@ -90,7 +90,7 @@ impl Rows {
         let is_filler = |byte: &u8| b",;".contains(byte) || *byte == text::DOS_END_OF_FILE;
         match cells {
             [only] if only.iter().all(is_filler) => true,
-            [first, ..] if cells::begins_comment(first) => true,
+            _ if cells::is_comment(cells) => true,
             [_] => false,
             _ => self.streams.iter().all(is_empty),
         }
@@ -200,7 +200,7 @@ impl Reader<'_> {
     /// Kept apart so that the loop over the usual cells stays small.
     fn take_other(&mut self, cell: &[u8], wanted: &mut Wanted) -> Result<(), String> {
         let Wanted { number, stream, .. } = *wanted;
-        let taken = match stream.role {
+        let taken = match wanted.stream.role {
             Role::Text => {
                 self.sink.text(number, cell);
                 Ok(())
@@ -211,10 +211,10 @@ impl Reader<'_> {
             }
             Role::Logic => self.take_level(cell, wanted),
             Role::Analog(analog) => self.take_mark(cell, analog, wanted),
-            Role::Bus(bus) => self.read_bus(cell, bus, stream.column).map(|()| {
+            Role::Bus(ref mut bus) => self.read_bus(cell, bus, stream.column).map(|()| {
                 self.sink.levels(number, &self.symbols);
             }),
-            Role::Bit(bus, bit) => self.read_bus(cell, bus, stream.column).map(|()| {
+            Role::Bit(ref mut bus, bit) => self.read_bus(cell, bus, stream.column).map(|()| {
                 self.sink.levels(number, &[symbol_at(&self.symbols, bit)]);
             }),
         };
@@ -244,6 +244,14 @@ impl Reader<'_> {
         let symbol = match numbers::level(cell) {
             Some(level) => b'0' + u8::from(level),
             None if is_unknown(cell) => cell[0],
+            None if number(cell).is_some() => {
+                return Err(format!(
+                    "`{:.40}` in column {} is not 0, 1 or X, as its first MiB is; if it is analog, \
+                     put its unit in its heading, as in `CH1 (V)`",
+                    text::name(cell),
+                    wanted.stream.column + 1
+                ));
+            }
             None => return Err(wrong(cell, wanted.stream.column, "0, 1 or X")),
         };
         self.sink.levels(wanted.number, &[symbol]);
@@ -278,26 +286,24 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// Sets `symbols`.
-    fn read_bus(&mut self, cell: &[u8], bus: Bus, column: usize) -> Result<(), String> {
-        let Bus { width, radix } = bus;
-        if radix.is_none() && cell.len() > 1 && !is_unknown(cell) {
-            return Err(format!(
-                "`{:.40}` in column {} is its first value that shows a radix; say which, as in \
-                 --radix decimal",
-                text::name(cell),
-                column + 1
-            ));
+    /// Sets `symbols`. A radix that was in doubt is settled by the first cell that needs one.
+    fn read_bus(&mut self, cell: &[u8], bus: &mut Bus, column: usize) -> Result<(), String> {
+        if bus.radix.is_none() && !matches!(cell, [b'0'..=b'9']) && !is_unknown(cell) {
+            bus.radix = Some(radix::shown_by(cell, bus.width).ok_or_else(|| {
+                format!(
+                    "`{:.40}` in column {} could be in more than one radix, or in none; say which \
+                     with --radix",
+                    text::name(cell),
+                    column + 1
+                )
+            })?);
         }
-        let radix = radix.unwrap_or(Radix::Hex);
-        if radix.read(cell, width, &mut self.symbols) {
+        let radix = bus.radix.unwrap_or(Radix::Hex);
+        if radix.read(cell, bus.width, &mut self.symbols) {
             return Ok(());
         }
-        Err(wrong(
-            cell,
-            column,
-            &format!("{width} bits in {}", radix.name()),
-        ))
+        let what = format!("{} bits in {}", bus.width, radix.name());
+        Err(wrong(cell, column, &what))
     }
 
     #[inline]
@@ -371,5 +377,5 @@ impl Reader<'_> {
 fn time_in(column: TimeColumn, cell: &[u8]) -> Result<f64, String> {
     column
         .read(cell)
-        .ok_or_else(|| wrong(cell, column.index, "a time"))
+        .ok_or_else(|| wrong(cell, column.index, "a time or a sample's number"))
 }

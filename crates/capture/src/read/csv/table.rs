@@ -8,7 +8,7 @@
 use super::cells::{self, BLANKS};
 use super::heading::{self, Heading};
 use super::notes::Notes;
-use super::numbers::{is_quantity, is_value, number};
+use super::numbers::{has_fraction, is_quantity, is_value, number, thousands_mark};
 use super::separator::{self, tail};
 use crate::text;
 
@@ -32,7 +32,7 @@ impl Row {
     }
 
     pub fn is_comment(&self) -> bool {
-        cells::begins_comment(&self.cells[0])
+        cells::is_comment(&self.cells)
     }
 
     /// The cells up to the last that is not empty.
@@ -88,9 +88,10 @@ impl Shape {
     fn is_nearly_data(&self, row: &Row) -> bool {
         let is_word = |&&column: &&usize| {
             let cell = row.cell(column);
-            !cell.is_empty() && !is_value(cell)
+            !cell.is_empty() && !is_value(cell) && !cells::is_spreadsheet_error(cell)
         };
-        let has_value = self.columns.iter().any(|&own| is_value(row.cell(own)));
+        let had_value = |cell: &[u8]| is_value(cell) || cells::is_spreadsheet_error(cell);
+        let has_value = self.columns.iter().any(|&own| had_value(row.cell(own)));
         let is_note = self.has_empty_margin && !row.cells[0].is_empty();
         has_value
             && !is_note
@@ -116,6 +117,13 @@ impl Shape {
             first += 1;
         }
 
+        if let [row, next, ..] = rows[first..]
+            && first == 0
+            && numbers_columns(row, next)
+        {
+            return Some(1);
+        }
+
         let is_heading = |row: &Row| heading::is_surely_names(row, &self.columns);
         let may_be_damaged = |row: &&&Row| self.is_nearly_data(row) && !is_heading(row);
         let doubtful = rows[..first].iter().rev().take_while(may_be_damaged);
@@ -125,10 +133,24 @@ impl Shape {
         if names.is_some_and(|row| is_heading(row)) {
             return Some(above.len());
         }
-        let was_number =
-            |row: &&&Row| matches!(self.first_cell(row), [b'0'..=b'9' | b'-' | b'+' | b'.', ..]);
+        let was_number = |row: &&&Row| {
+            matches!(
+                self.first_cell(row),
+                [b'0'..=b'9' | b'-' | b'+' | b'.' | b'#', ..]
+            )
+        };
         Some(first - doubtful.take_while(was_number).count())
     }
+}
+
+/// Whether a row is pandas' heading for columns with no names, `0,1,2`, and not a sample at time 0.
+fn numbers_columns(row: &Row, next: &Row) -> bool {
+    let is_own_number = |(index, cell): (usize, &Vec<u8>)| *cell == index.to_string().as_bytes();
+    let goes_on_from_zero = number(next.cell(0)).is_some_and(|time| time > 0.0);
+    row.cells.len() > 1
+        && row.cells.iter().enumerate().all(is_own_number)
+        && has_fraction(next.cell(1))
+        && (row.cells.len() > 2 || !goes_on_from_zero)
 }
 
 impl Table {
@@ -181,8 +203,38 @@ impl Table {
     }
 
     pub fn has_fractions(&self) -> bool {
-        let mut numbers = self.column(self.data_columns[0]).filter_map(number);
-        numbers.any(|value| value.fract() != 0.0)
+        self.column(self.data_columns[0]).any(has_fraction)
+    }
+
+    /// An error if a column's points or commas may separate thousands, so that `1,250` is a
+    /// thousand times what it seems.
+    pub fn check_decimal_marks(&self, column: usize) -> Result<(), String> {
+        let marked = || self.column(column).filter(|cell| has_fraction(cell));
+        let Some(mark) = marked().find_map(thousands_mark) else {
+            return Ok(());
+        };
+        let has_other_mark = |cell: &[u8]| has_fraction(cell) && !cell.contains(&mark);
+        let could_all_be = marked().all(|cell| thousands_mark(cell) == Some(mark));
+        let is_in_doubt = if could_all_be {
+            // Such as 924 next to 1.272, which are near each other only if that is 1,272.
+            let is_hundreds =
+                |cell| !has_fraction(cell) && number(cell).is_some_and(|own| own.abs() >= 100.0);
+            let is_small =
+                |cell| has_fraction(cell) && number(cell).is_some_and(|own| own.abs() < 10.0);
+            let mut neighbours = self.column(column).zip(self.column(column).skip(1));
+            let mut columns = self.data_columns.iter();
+            columns.any(|&other| self.column(other).any(has_other_mark))
+                || neighbours.any(|(one, next)| is_hundreds(one) && is_small(next))
+        } else {
+            self.column(column).any(has_other_mark)
+        };
+        match self.first_wrong(column, |cell| thousands_mark(cell) == Some(mark)) {
+            Some(cell) if is_in_doubt => Err(format!(
+                "{cell} may have a separator of thousands, or a decimal mark; save it with one \
+                 decimal mark, and no such separators"
+            )),
+            _ => Ok(()),
+        }
     }
 
     /// The cells of a column that are not empty.
@@ -276,10 +328,17 @@ mod tests {
     }
 
     #[test]
+    fn columns_that_pandas_numbered_have_a_heading() {
+        assert_eq!(first_line("0,1\n0.0,0.5\n0.1,0.7\n"), 1);
+        assert_eq!(first_line("0,1\n0.1,0.5\n0.2,0.7\n"), 0);
+    }
+
+    #[test]
     fn a_damaged_first_row_is_data() {
         let rest = "2,0.5\n3,0.5\n4,0.5\n5,0.5\n";
         assert_eq!(first_line(&format!("Time,CH1\noops,0.5\n{rest}")), 1);
         assert_eq!(first_line(&format!("Time,CH1\n0,0.5\n?,0.5\n{rest}")), 1);
+        assert_eq!(first_line(&format!("a,b\n####,0.5\n#N/A,#N/A\n{rest}")), 1);
         assert_eq!(first_line(&format!("1.O,0.5\n{rest}")), 0);
     }
 }

@@ -184,6 +184,24 @@ fn a_column_with_two_readings_is_an_obstacle_until_its_radix_is_stated() {
 }
 
 #[test]
+fn a_radix_that_was_never_needed_is_settled_by_a_later_letter() {
+    let text = |last: &str| format!("d[7:0]\n{}{last}\n10\n", "0\n".repeat(LOOK_BYTES / 2));
+    assert!(changes(&text("c")).contains("0=00010000 #"));
+    assert!(refusal(&text("9")).contains("--radix"));
+}
+
+#[test]
+fn a_mark_that_may_separate_thousands_is_an_obstacle() {
+    let is_refused = |rows: &str| {
+        let part = opened(&format!("Time (ns);a (mV)\n{rows}"));
+        part.channels[0].obstacle.is_some()
+    };
+    assert!(is_refused("0.5;1,272\n1.5;1,020\n2.5;1,272\n"));
+    assert!(is_refused("0;1.272\n1;924\n2;1.272\n"));
+    assert!(!is_refused("0,5;1,272\n1,5;1,020\n2,5;1\n"));
+}
+
+#[test]
 fn hex_with_no_stated_width_is_as_wide_as_its_digits() {
     let part =
         opened("Sample in Buffer\tSample in Window\tadc\tfifo\n0\t0\t00F5\t\n1\t1\t0113\t\n");
@@ -200,6 +218,10 @@ fn what_cannot_be_read_is_refused_by_its_cause() {
         ("Time,A\n0,0,0,35\n0,1,0,25\n", "decimal comma"),
         ("Time,A\n0.0,0.3\n0.0,0.2\n0.0,0.3\n", "times are equal"),
         ("Time,A\noops,0.3\n1,0.2\n2,0.3\n3,0.3\n", "line 2: `oops`"),
+        (
+            "Time,A\n998,1\n999,0\n\"1,000\",1\n\"1,001\",1\n",
+            "thousands",
+        ),
         ("Frequency (Hz),A\n0,0.3\n1,0.2\n", "spectrum"),
         ("Time Lane A\n0.0 0.3\n0.1 0.2\n", "spaces out of its names"),
         ("t\0,\0a\0\n\0", "UTF-16"),

@@ -73,6 +73,9 @@ pub(super) fn plan(
     streams: &[Stream],
     whole: bool,
 ) -> Result<Plan, String> {
+    if let Some(column) = keepers.times.or(keepers.sample_numbers) {
+        table.check_decimal_marks(column)?;
+    }
     let in_heading = axis_in_heading(table, keepers.times.or(keepers.sample_numbers));
     let in_notes = TimeAxis {
         rate: table.notes.rate(),

@@ -23,14 +23,15 @@ pub(super) fn is_analog(reading: &Reading) -> bool {
         .all(|threshold| threshold.is_some())
 }
 
+/// No lane swings more volts than this, so such numbers are millivolts or codes, whatever the file
+/// says, and meeting a limit with them would prove nothing.
+const MOST_SWING: f32 = 30.0;
+
 /// What turns the capture's volts into differential ones; `None` if it is not in volts.
 pub(super) fn volts_scale(plan: &Plan) -> Option<f64> {
     let threshold = plan.reading.slicer.thresholds().next()??;
-    if !plan
-        .excerpt
-        .capture
-        .has_volts(plan.wired.lanes[0].signals[0].channel)
-    {
+    let channel = plan.wired.lanes[0].signals[0].channel;
+    if !plan.excerpt.capture.has_volts(channel) || threshold.swing > MOST_SWING {
         return None;
     }
     let is_lone_leg = threshold.volts.abs() >= LEAST_COMMON_MODE;

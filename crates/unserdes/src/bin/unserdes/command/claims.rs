@@ -1,12 +1,12 @@
 //! The files that one run reads and writes, so that no output takes the place of another file.
 
 use std::collections::HashMap;
-use std::fs::{self, Metadata};
-use std::io::IsTerminal;
+use std::fs::{self, File, Metadata};
+use std::io::{IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use unserdes_capture::{Capture, FileError, Output, Place};
+use unserdes_capture::{Capture, FileError, Format, Output, Place};
 
 use super::failure::Result;
 
@@ -73,6 +73,18 @@ impl Claims {
         Ok(Output::create(path)?)
     }
 
+    /// The same for XML or HTML. `--junit *.csv` names a capture as its file, by mistake.
+    pub fn create_markup(&self, option: &'static str, path: &Path) -> Result<Output> {
+        self.write(option, path)?;
+        if is_capture(path) {
+            let problem = format!(
+                "this is a capture, which {option} would replace; give {option} a file of its own"
+            );
+            return Err(FileError::new(&path.display().to_string(), problem).into());
+        }
+        Ok(Output::create(path)?)
+    }
+
     /// Notes that a path is to be written, unless it is read, or written for another option.
     pub fn write(&self, option: &'static str, path: &Path) -> Result<()> {
         let place = Place::of(path);
@@ -110,6 +122,24 @@ impl Claims {
     }
 }
 
+/// Whether a file is named as a capture is, and holds something other than an earlier report.
+fn is_capture(path: &Path) -> bool {
+    let has_extension = |known: &str| {
+        path.extension()
+            .is_some_and(|own| own.eq_ignore_ascii_case(known))
+    };
+    let is_named =
+        (Format::of_path(path).is_some() || has_extension("bin")) && !has_extension("txt");
+    // Saleae's files begin `<SALEAE>`.
+    let mut first = [0; 2];
+    is_named
+        && path.is_file()
+        && File::open(path)
+            .and_then(|mut file| file.read_exact(&mut first))
+            .is_ok()
+        && ![*b"<?", *b"<!"].contains(&first)
+}
+
 /// Whether two outputs meet only because the shell was told to join them, as by `2>&1`.
 fn were_joined(one: &Place, other: &Place) -> bool {
     let is_standard = |own: &Place| matches!(own, Place::StandardOutput | Place::StandardError);
@@ -123,7 +153,7 @@ fn identity_of(place: &Place) -> Option<Identity> {
         Place::StandardError if std::io::stderr().is_terminal() => return None,
         Place::StandardOutput => Path::new("/dev/stdout"),
         Place::StandardError => Path::new("/dev/stderr"),
-        Place::Stream(path) | Place::File(path) => path,
+        Place::Descriptor(path, _) | Place::Stream(path) | Place::File(path) => path,
     };
     match fs::metadata(path) {
         Ok(about) if is_device(&about) => None,

@@ -105,6 +105,9 @@ impl About {
         if let ChannelKind::Bus(..) = channel.kind {
             object["width"] = json!(channel.kind.width());
         }
+        if let Some(radix) = channel.radix {
+            object["radix"] = json!(radix);
+        }
         if channel.kind != ChannelKind::Analog || self.capture.is_change_list(index) {
             object["transitions"] = json!(activity.transitions);
         }
@@ -173,6 +176,9 @@ impl About {
             (None, _) if activity.transitions == 0 => "still".to_owned(),
             (None, _) => transitions,
         }];
+        if let Some(radix) = self.capture.channels()[index].radix {
+            notes.push(format!("read as {radix}"));
+        }
         if let Some(period) = activity.clock_period() {
             notes.push(match self.rate(index) {
                 Some(rate) => format!("likely a clock of {}", scaled(rate / period, 5, "Hz")),

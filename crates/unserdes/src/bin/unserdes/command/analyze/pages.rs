@@ -91,7 +91,7 @@ impl Pages {
             None
         };
         Ok(Pages {
-            output: claims.create("--html", &file)?,
+            output: claims.create_markup("--html", &file)?,
             claims: claims.clone(),
             command,
             batch,

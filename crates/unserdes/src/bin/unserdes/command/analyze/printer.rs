@@ -79,7 +79,7 @@ impl Printer {
             args.junit.as_ref()
         };
         let junit_output = junit_path
-            .map(|path| claims.create("--junit", path))
+            .map(|path| claims.create_markup("--junit", path))
             .transpose()?;
         let mut output = if style == Style::Nothing {
             Output::create(standard)?
