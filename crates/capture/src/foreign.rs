@@ -211,13 +211,10 @@ fn by_text(start: &[u8]) -> Option<Foreign> {
     }
     let text = String::from_utf8_lossy(&bytes);
     let text = text.trim_start();
-    let first_word = |line: &str| line.split_whitespace().next().map(str::to_owned);
-    let first_words: Vec<String> = text.lines().take(2).filter_map(first_word).collect();
     let is_markup = text.starts_with("<?xml") || text.starts_with("<session");
     if text.starts_with("Title:") && text.contains("\nPlotname:") {
         Some(SPICE)
-    } else if matches!(&first_words[..], [unit, second] if text::seconds_in(unit).is_some() && second == "delta")
-    {
+    } else if is_modelsim_list(text) {
         Some(MODELSIM_LIST)
     } else if is_markup && text.contains("<session") {
         Some(SIGNAL_TAP)
@@ -228,6 +225,21 @@ fn by_text(start: &[u8]) -> Option<Foreign> {
     } else {
         None
     }
+}
+
+/// Its heading begins with the unit of time, and then has `delta` or the signals' paths.
+fn is_modelsim_list(text: &str) -> bool {
+    let mut words = text.split_whitespace();
+    let begins_with_unit = words.next().and_then(text::seconds_in).is_some();
+    let has_delta = text
+        .lines()
+        .take(2)
+        .any(|line| line.trim_start().starts_with("delta"));
+    begins_with_unit
+        && (has_delta
+            || words
+                .next()
+                .is_some_and(|word| word.starts_with('/') || word == "delta"))
 }
 
 /// A zip file that is none of those that we read, by whether it `has` some members.

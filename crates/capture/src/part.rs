@@ -187,7 +187,16 @@ impl Part {
         markers: Option<Vec<u32>>,
     ) -> Part {
         match markers {
-            Some(markers) => Part::of_changes(input, channels, axis, Windowed { list, markers }),
+            Some(markers) => Part::of_changes(
+                input,
+                channels,
+                axis,
+                Windowed {
+                    input: input.clone(),
+                    list,
+                    markers,
+                },
+            ),
             None => Part::of_changes(input, channels, axis, list),
         }
     }

@@ -166,6 +166,16 @@ impl<'a, 'b> Raster<'a, 'b> {
 
     /// Moves on from the changes of the last tick to a later one.
     fn advance(&mut self, tick: u64) {
+        // With a sample on every tick no silence is drawn short, so a long one is several blocks.
+        while self.grid == Grid::Ticks && tick - self.now > BLOCK_SAMPLES && self.going {
+            self.step_to(self.now + BLOCK_SAMPLES);
+        }
+        if self.going {
+            self.step_to(tick);
+        }
+    }
+
+    fn step_to(&mut self, tick: u64) {
         let is_drawable = self.lost == 0 || self.grid == Grid::Changes;
         if !is_drawable && self.origin.is_some() {
             self.flush();
@@ -332,6 +342,14 @@ mod tests {
         let sample = LONGEST_SILENCE;
         assert_eq!(column(&blocks, 0), "0".repeat(sample as usize) + "11");
         assert!(blocks[0].anchors.contains(&Anchor { sample, tick }));
+    }
+
+    #[test]
+    fn a_long_silence_on_every_tick_comes_in_blocks() {
+        let tick = 5 * BLOCK_SAMPLES + 7;
+        let blocks = drawn(Grid::Ticks, &[(0, 0.0), (tick, 1.0)], tick + 1);
+        assert_eq!(blocks.iter().map(Block::count).sum::<u64>(), tick + 1);
+        assert!(blocks.iter().all(|block| block.count() <= BLOCK_SAMPLES));
     }
 
     #[test]

@@ -7,13 +7,18 @@
 
 use super::draft::Draft;
 use super::{ChangeList, ChangeSink, Spacing};
-use crate::{Break, Channel, ChannelKind, Ending, Pass};
+use crate::{Break, Channel, ChannelKind, Ending, Input, Pass};
 
 /// No ILA has so many probes, so a tick with more changes is not held back any longer.
 const MOST_HELD: usize = 1 << 16;
 
+/// An ILA's buffer holds a few million samples at most, so a dump with more has had its times
+/// scaled.
+const MOST_SAMPLES: u64 = 1 << 28;
+
 /// A list whose `markers` are streams that change at each break.
 pub(crate) struct Windowed<L> {
+    pub input: Input,
     pub list: L,
     pub markers: Vec<u32>,
 }
@@ -53,11 +58,18 @@ impl<L: ChangeList> ChangeList for Windowed<L> {
             held: Draft::new(&is_wanted),
             held_count: 0,
             has_break: false,
+            is_too_long: false,
         };
         let ending = self
             .list
             .read(&[wanted, &self.markers].concat(), pass, &mut splitter);
         splitter.release();
+        if splitter.is_too_long {
+            return Err(self.input.error(format!(
+                "it is an ILA's, whose ticks are samples, and has over {MOST_SAMPLES}; \
+                 export it again"
+            )));
+        }
         ending
     }
 
@@ -74,6 +86,7 @@ struct Splitter<'a> {
     held: Draft<'a>,
     held_count: usize,
     has_break: bool,
+    is_too_long: bool,
 }
 
 impl Splitter<'_> {
@@ -97,7 +110,8 @@ impl Splitter<'_> {
 
 impl ChangeSink for Splitter<'_> {
     fn time(&mut self, tick: u64) {
-        if tick != self.tick {
+        self.is_too_long |= tick > MOST_SAMPLES;
+        if tick != self.tick && !self.is_too_long {
             self.release();
             self.tick = tick;
         }
@@ -129,6 +143,6 @@ impl ChangeSink for Splitter<'_> {
     }
 
     fn pause(&mut self) -> bool {
-        self.sink.pause()
+        self.sink.pause() && !self.is_too_long
     }
 }

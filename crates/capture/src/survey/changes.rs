@@ -70,10 +70,14 @@ impl Stream {
 }
 
 impl Counter {
+    /// Returns the stream, unless that has this value already.
     fn set(&mut self, stream: u32, value: &[u8]) -> Option<&mut Stream> {
         let stream = self.streams.get_mut(stream as usize)?;
         if stream.pending_tick != Some(self.tick) {
             stream.settle();
+        }
+        if stream.pending_tick.is_none() && stream.settled.as_deref() == Some(value) {
+            return None;
         }
         stream.pending.clear();
         stream.pending.extend(value);

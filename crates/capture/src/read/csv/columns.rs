@@ -153,7 +153,9 @@ fn columns_of<'a>(table: &'a Table, keepers: &Keepers) -> Vec<Column<'a>> {
 
 /// From the notes, where the heading has none.
 fn take_names_and_units(table: &Table, columns: &mut [Column]) {
-    let is_nameless = |column: &Column| {
+    let holds_data = |column: &&mut Column| table.data_columns.contains(&column.index);
+    let mut columns: Vec<&mut Column> = columns.iter_mut().filter(holds_data).collect();
+    let is_nameless = |column: &&mut Column| {
         let heading = &column.heading;
         // sigrok puts a unit or `logic` where each name would be.
         heading.stem.is_empty() || heading.stem == "logic"
@@ -375,6 +377,12 @@ impl Column<'_> {
             |cell: &[u8]| numbers::is_quantity(cell) || numbers::non_finite(cell).is_some();
         if !are_mostly(&self.cells, is_sample) {
             let numbers = self.cells.iter().filter(|cell| is_sample(cell)).count();
+            let is_grouped = |cell: &[u8]| numbers::is_grouped(cell) && !is_sample(cell);
+            if let Some(cell) = self.table.first_wrong(self.index, is_grouped) {
+                return Err(self.unread(format!(
+                    "{cell} has a separator of thousands; save it with none"
+                )));
+            }
             if CELLS_A_NUMBER * numbers < self.cells.len() {
                 return Err(Obstacle::Text);
             }

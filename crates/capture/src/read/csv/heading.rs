@@ -152,7 +152,9 @@ impl Heading {
 
 /// Splits `CH1 (mV)` or `Time[s]`.
 pub(super) fn bracketed(text: &str) -> Option<(&str, &str)> {
-    let (name, inside) = text.strip_suffix([')', ']'])?.rsplit_once(['(', '['])?;
+    let (name, inside) = text
+        .strip_suffix([')', ']', '）'])?
+        .rsplit_once(['(', '[', '（'])?;
     Some((name.trim_end(), inside.trim()))
 }
 
@@ -232,8 +234,16 @@ pub(super) fn is_units(row: &Row, columns: &[usize]) -> bool {
             || NO_UNIT.contains(&cell.to_lowercase().as_str())
             || bracketed(cell).is_some_and(|(name, _)| name.is_empty())
     };
+    let has_numbers = filled.iter().any(|cell| number(cell.as_bytes()).is_some());
+    let units = filled.iter().filter(|cell| is_unit(cell)).count();
+    // Some may be units that we do not know, but `Time,V` is names.
+    let names_time = |cell: &String| !is_unit(cell) && Heading::parse(cell, "").may_name_time();
     let first = text::name(&row.cells[0]).to_lowercase();
-    first.starts_with("radix") || (!filled.is_empty() && filled.iter().all(is_unit))
+    first.starts_with("radix")
+        || (units > 0
+            && 2 * units >= filled.len()
+            && !filled.iter().any(names_time)
+            && !has_numbers)
 }
 
 /// A channel may be called `1`, but `2.5e-9` and `12:30:00` are the values of notes.

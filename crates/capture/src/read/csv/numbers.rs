@@ -99,6 +99,15 @@ pub(super) fn thousands_mark(cell: &[u8]) -> Option<u8> {
     (is_first && groups.all(is_later)).then_some(mark)
 }
 
+/// Whether it is digits in groups of three, such as `10,320.00` or `10 320`.
+pub(super) fn is_grouped(cell: &[u8]) -> bool {
+    let text = crate::text::name(cell);
+    let marks = ['.', ',', ' ', '\'', '\u{a0}', '\u{202f}'];
+    let groups: Vec<&str> = text.split(marks).collect();
+    groups.iter().all(|group| is_whole(group.as_bytes()))
+        && groups.get(1).is_some_and(|second| second.len() == 3)
+}
+
 /// A level as a number or a word: `0`, `1.0`, `TRUE` or `L`.
 pub(super) fn level(cell: &[u8]) -> Option<bool> {
     let is_any = |words: [&str; 3]| {

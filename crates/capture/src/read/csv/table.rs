@@ -288,7 +288,8 @@ pub(super) fn misfit(cells: usize, columns: usize, separator: u8) -> String {
              between the cells"
         }
         BLANKS => "take the spaces out of its names, or save it with commas or tabs",
-        _ => "mend the row, or export it again",
+        _ if cells > columns => "mend the row, or export it again",
+        _ => "mend the row, which no cell may break into lines, or export it again",
     };
     if cells > columns {
         format!("it has {cells} cells for {columns} columns; {way_out}")

@@ -49,6 +49,9 @@ fn sample_numbers_give_each_rows_position() {
     let text = "Sample, Channel 0\n2, 0\n10, 1\n14, 0\n";
     assert_eq!(changes(text), "#0 0=0 #8 0=1 #12 0=0");
     assert_eq!(opened(text).axis.rate, None);
+    assert_eq!(changes("Sample,a\n2.0,0\n1e1,1\n14.0,0\n"), changes(text));
+    let grouped = "Sample;a\n997;0\n998;1\n999;0\n1 002;1\n1 004;0\n1 005;1\n";
+    assert!(refusal(grouped).contains("line 5: `1 002`"));
 }
 
 #[test]

@@ -97,7 +97,10 @@ impl Keepers {
         if heading.unit.or(table.notes.time_unit()) == Some(Unit::Hertz) {
             return Err("it is a spectrum; save a channel against time".to_owned());
         }
-        let named = |name: &str| table.headings.iter().position(|own| own.stem == name);
+        let named = |name: &str| {
+            let mut columns = table.data_columns.iter().copied();
+            columns.find(|&column| table.headings[column].stem == name)
+        };
         let mut keepers = Keepers::default();
         if let Some(window_index) = named("sample in window") {
             keepers.window_index = Some(window_index);
@@ -111,13 +114,19 @@ impl Keepers {
         keepers.times = named_times(table);
         if keepers.times != Some(first) && is_unnamed_keeper(table, heading, first) {
             let counts = Course::of(table, first).are_whole && heading.unit.is_none();
-            if counts && (heading.names_sample_numbers() || !heading.may_name_time()) {
-                keepers.sample_numbers = Some(first);
-            } else if keepers.times.is_none() {
+            let may_be_times = keepers.times.is_none() && (heading.may_name_time() || !counts);
+            if may_be_times && !heading.names_sample_numbers() {
                 keepers.times = Some(first);
-            } else if counts {
+            } else if counts || heading.names_sample_numbers() {
                 keepers.sample_numbers = Some(first);
             }
+        }
+        // Numbers that stop being numbers, as at `1 000`, are damage and not a channel.
+        if first > 0
+            && table.headings[0].names_sample_numbers()
+            && Course::of(table, 0).rises_steadily()
+        {
+            keepers.sample_numbers = Some(0);
         }
         if let Some(times) = keepers.times {
             keepers.find_spare(table, times);

@@ -135,6 +135,8 @@ mod tests {
         let part = of_variables("Vivado", &variables, "#0 1! 1w #4 0! 0w #5 1!");
         assert_eq!(part.axis.rate, None);
         assert_eq!(transcript(&part).0, "#0 0=1 2=1 #4 gap 0=0 2=0 #5 0=1");
+        let scaled = of_variables("Vivado", &variables, "#0 1! #4000000000000 0!");
+        assert!(transcript(&scaled).1.is_err());
     }
 
     #[test]

@@ -17,10 +17,10 @@ use super::sink::{Repacker, Sink, WordKind};
 use messages::Messages;
 
 pub(super) fn decode(args: &Decode, machine: &Machine, stop: &Stop) -> Result<Verdict> {
-    let claims = Claims::default();
     if let Some(source) = exported::words_in(&args.conversion, stop) {
         return exported::copy(args, machine, &source);
     }
+    let claims = Claims::default();
     convert(&args.conversion, machine, &claims, stop, |capture| {
         args.conversion.destination.word_sink(
             model_of(capture),

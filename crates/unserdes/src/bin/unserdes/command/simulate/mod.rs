@@ -21,7 +21,6 @@ pub(super) fn run(args: &Simulate, machine: &Machine, stop: &Stop) -> Result<Ver
         None => args,
     };
     let scenario = setup::scenario(args)?;
-    outputs::check_paths(args)?;
     if args.runbist {
         runbist::run(args, &scenario, machine.simd(), stop)?;
     } else {

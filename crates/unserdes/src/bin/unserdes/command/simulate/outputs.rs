@@ -1,7 +1,7 @@
 //! The files that a simulation writes.
 
 use serde_json::Value;
-use unserdes_capture::{Format, Layout, Number, Output};
+use unserdes_capture::{Format, Layout, Number};
 use unserdes_clock::Rates;
 use unserdes_sim::{Pattern, Recorder, Sampling, Traces};
 use unserdes_simd::Simd;
@@ -16,8 +16,8 @@ pub(super) const BATCH_CLOCKS: u64 = 1024;
 
 const USUAL_SAMPLES_PER_BIT: f64 = 8.0;
 
-/// Refuses outputs that would take the place of each other, or of a file that is read.
-pub(super) fn check_paths(args: &Simulate) -> Result<()> {
+/// With the files that the run reads, and its main output.
+fn claims(args: &Simulate) -> Result<Claims> {
     let claims = Claims::default();
     claims.read("the scenario", &args.scenario);
     if args.payload.parse::<Pattern>().is_err() {
@@ -26,10 +26,7 @@ pub(super) fn check_paths(args: &Simulate) -> Result<()> {
     claims.read_links(args.link.name());
     claims.read("a BSDL file", &args.chain.device);
     claims.write("-o", &args.destination.output)?;
-    match &args.truth {
-        Some(truth) => claims.write("--truth", truth),
-        None => Ok(()),
-    }
+    Ok(claims)
 }
 
 /// `about` is an object of what is known at the start.
@@ -37,7 +34,12 @@ pub(super) fn truth(args: &Simulate, about: Value, recorder: &Recorder) -> Resul
     let Some(path) = &args.truth else {
         return Ok(None);
     };
-    Truth::new(Output::create(path)?, about, recorder.rate()).map(Some)
+    Truth::new(
+        claims(args)?.create("--truth", path)?,
+        about,
+        recorder.rate(),
+    )
+    .map(Some)
 }
 
 pub(super) fn recorder(
@@ -69,7 +71,7 @@ pub(super) fn recorder(
         noise_volts: args.channel.noise.into(),
         seed: args.seed,
     };
-    let output = args.destination.line_output(format, &Claims::default())?;
+    let output = args.destination.line_output(format, &claims(args)?)?;
     // A list of changes needs no sampling, unless the user asks for it.
     if format == Format::Vcd && !sampling.needs_volts() && stated_samples_per_bit.is_none() {
         return Ok(Recorder::exact(output, traces));
