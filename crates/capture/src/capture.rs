@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::changes::Spacing;
 use crate::part::{Body, MOST_CHANNELS, Part};
-use crate::read::csv::radix::RadixRules;
+use crate::read::csv::stated::RadixRules;
 use crate::{
     Channel, FileError, Format, Input, Layout, Number, StatedRadix, Stop, TimeAxis, detect, read,
 };

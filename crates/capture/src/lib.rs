@@ -75,7 +75,7 @@ pub use output::{Output, Place, exit_leaving_no_part};
 pub use part::{Channel, ChannelKind, Obstacle};
 pub use pins::{Moment, PinReader};
 pub use places::Places;
-pub use read::csv::radix::StatedRadix;
+pub use read::csv::stated::StatedRadix;
 pub use read::words::WordSource;
 pub use read_ahead::read_ahead;
 pub use reading::Reading;

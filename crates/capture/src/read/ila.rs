@@ -4,7 +4,7 @@
 //! characters, so the bits of any such probe are taken from the VCD.
 
 use super::archive::Archive;
-use super::csv::radix::RadixRules;
+use super::csv::stated::RadixRules;
 use super::{csv, vcd};
 use crate::part::Part;
 use crate::{Channel, FileError, Input};

@@ -20,7 +20,7 @@ mod vcd;
 mod wfm;
 pub(crate) mod words;
 
-use csv::radix::RadixRules;
+use csv::stated::RadixRules;
 
 use crate::part::Part;
 use crate::store::{Place, Store};

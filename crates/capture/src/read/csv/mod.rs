@@ -5,7 +5,8 @@
 //! 1. `table` finds the separator and the first row of data, `heading` what the rows above it call
 //!    each column, and `notes` the settings that an instrument writes first.
 //! 2. `time_column` finds the columns that keep time or number the samples.
-//! 3. `columns` gives every other column a role (logic, bus, analog or text), a unit and a `radix`.
+//! 3. `columns` makes channels of the others. Each has a `role` (logic, bus, analog or text), and a
+//!    unit or a `radix`.
 //! 4. `timing` decides whether a row is a sample or a change, and at what rate.
 //!
 //! Then `rows` reads the whole file by that plan, as a list of changes with a stream for each
@@ -17,9 +18,11 @@ mod heading;
 mod interval;
 mod notes;
 mod numbers;
-pub(crate) mod radix;
+mod radix;
+mod role;
 mod rows;
 mod separator;
+pub(crate) mod stated;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -29,7 +32,7 @@ mod units;
 
 use crate::part::Part;
 use crate::{FileError, Input, Pass};
-use radix::RadixRules;
+use stated::RadixRules;
 use table::Table;
 use time_column::Keepers;
 

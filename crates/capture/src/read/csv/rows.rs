@@ -1,9 +1,10 @@
 //! Reading every row of a CSV table by its plan.
 
 use super::cells;
-use super::columns::{Analog, Bus, Role, Stream};
+use super::columns::Stream;
 use super::numbers::{self, LEAST_MARK, NO_SAMPLE_MARK, is_unknown, number};
 use super::radix::{self, Radix};
+use super::role::{Analog, Bus, Role};
 use super::table::{Table, has_excess, misfit};
 use super::time_column::{Keepers, TimeColumn};
 use super::timing::Timing;

@@ -4,9 +4,10 @@
 //! Otherwise it is samples if the times are evenly spaced, and changes if they are not. Sample
 //! numbers are judged the same way, as times whose unit is a sample.
 
-use super::columns::{Role, Stream};
+use super::columns::Stream;
 use super::interval::{self, Interval, Stamp};
 use super::numbers::{is_whole, number, with_unit};
+use super::role::Role;
 use super::table::{Row, Table};
 use super::time_column::{Keepers, TimeColumn};
 use super::units::Unit;
