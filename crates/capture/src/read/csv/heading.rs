@@ -1,7 +1,7 @@
 //! What the rows above a table call each column: its name, and its unit, radix or range.
 
 use super::cells::BLANKS;
-use super::numbers::{is_whole, number};
+use super::numbers::{is_whole, number, with_unit};
 use super::table::Row;
 use super::units::Unit;
 use crate::part::split_range;
@@ -197,13 +197,6 @@ fn texts(row: &Row, separator: u8) -> Vec<String> {
             .trim_start_matches(['#', ';', '%', '/', ' '])
             .into();
     }
-    // This is how GW Instek ends its notes.
-    for text in texts
-        .iter_mut()
-        .filter(|own| own.eq_ignore_ascii_case("waveform data"))
-    {
-        text.clear();
-    }
     if separator != BLANKS {
         return texts;
     }
@@ -246,12 +239,14 @@ pub(super) fn is_units(row: &Row, columns: &[usize]) -> bool {
             && !has_numbers)
 }
 
-/// A channel may be called `1`, but `2.5e-9` and `12:30:00` are the values of notes.
+/// A channel may be called `1`, but `2.5e-9`, `5 V` and `12:30:00` are the values of notes.
 fn is_setting(text: &str) -> bool {
     let is_date = text.starts_with(|symbol: char| symbol.is_ascii_digit())
         && (text.matches([':', '/', '-']).count() >= 2 || text.contains(':'))
         && bracketed(text).is_none();
-    is_date || (number(text.as_bytes()).is_some() && !is_whole(text.as_bytes()))
+    is_date
+        || (text.contains(' ') && with_unit(text.as_bytes()).is_some())
+        || (number(text.as_bytes()).is_some() && !is_whole(text.as_bytes()))
 }
 
 fn may_be_names(texts: &[String], columns: &[usize]) -> bool {
@@ -278,6 +273,14 @@ pub(super) fn is_surely_names(row: &Row, columns: &[usize]) -> bool {
     are_surely_names(&texts(row, b','), columns)
 }
 
+/// Whether it is a line that some instruments put between their notes and their data.
+fn ends_notes(row: &Row) -> bool {
+    let marks: [&[u8]; 2] = [b"waveform data", b"data:"];
+    marks
+        .iter()
+        .any(|mark| row.cells[0].eq_ignore_ascii_case(mark))
+}
+
 /// A heading for each of at least `width` columns, of which `columns` hold values.
 pub(super) fn find(
     preamble: &[Row],
@@ -285,7 +288,8 @@ pub(super) fn find(
     width: usize,
     separator: u8,
 ) -> (Vec<Heading>, Option<Names>) {
-    let mut above = preamble.iter().rev().take(HEADING_ROWS);
+    let nearest_rows = preamble.iter().rev().take(HEADING_ROWS);
+    let mut above = nearest_rows.take_while(|row| !ends_notes(row));
     let is_sure = |row: &&Row| are_surely_names(&texts(row, separator), columns);
     let is_possible = |row: &&Row| {
         let texts = texts(row, separator);

@@ -3,6 +3,7 @@
 //! A note is a key and its values: `Source,CH1,CH2` in cells of their own, or `Sample rate: 1 MHz`
 //! and `tInc = 2e-9` in one. Keys are compared without their case, spaces or punctuation.
 
+use super::cells::ONE_COLUMN;
 use super::heading::{Names, bracketed};
 use super::numbers::{number, thousands_mark, with_unit};
 use super::radix::Radix;
@@ -95,22 +96,47 @@ impl Note {
     }
 }
 
+/// The cells of a row of notes, which need not have been written with the table's separator.
+fn texts(row: &Row, separator: u8) -> Vec<String> {
+    let mut cells: Vec<String> = row.cells.iter().map(|cell| text::name(cell)).collect();
+    let is_sentence = (row.is_comment() && cells[0].contains([':', '=']))
+        || (cells[0].contains(": ")
+            && (separator == ONE_COLUMN || cells[0].ends_with(|own: char| own.is_ascii_digit())));
+    if is_sentence && separator != b';' {
+        cells.retain(|cell| !cell.is_empty());
+        vec![cells.join(&char::from(separator).to_string())]
+    } else if separator == ONE_COLUMN {
+        let line = &cells[0];
+        // With either of the others, a comma is a decimal mark.
+        let own_separator = [';', '\t'].into_iter().find(|&own| line.contains(own));
+        let pieces = line.split(own_separator.unwrap_or(','));
+        pieces.map(|piece| piece.trim().to_owned()).collect()
+    } else {
+        cells
+    }
+}
+
 impl Notes {
-    /// `beside` are the first rows of data.
-    pub fn of(preamble: &[Row], beside: &[Row], names: Option<Names>, separator: u8) -> Notes {
+    /// `beside` are the first rows of data, which is in `columns`.
+    pub fn of(
+        preamble: &[Row],
+        beside: &[Row],
+        columns: &[usize],
+        names: Option<Names>,
+        separator: u8,
+    ) -> Notes {
         let mut notes = Vec::new();
-        for row in preamble.iter().chain(beside) {
+        for (index, row) in preamble.iter().chain(beside).enumerate() {
             if notes.len() > MOST_NOTES {
                 break;
             }
-            let mut cells: Vec<String> = row.cells.iter().map(|cell| text::name(cell)).collect();
-            // Such a line was not written with the table's separator in mind.
-            let is_sentence = (row.is_comment() && cells[0].contains([':', '=']))
-                || (cells[0].contains(": ")
-                    && cells[0].ends_with(|own: char| own.is_ascii_digit()));
-            if is_sentence && separator != b';' {
-                cells.retain(|cell| !cell.is_empty());
-                cells = vec![cells.join(&char::from(separator).to_string())];
+            let mut cells = texts(row, separator);
+            if index >= preamble.len() {
+                for &column in columns {
+                    if let Some(value) = cells.get_mut(column) {
+                        value.clear();
+                    }
+                }
             }
             let is_names = names.is_some_and(|names| names.line == row.line && names.is_sure);
             if is_names {

@@ -32,7 +32,8 @@ pub(super) fn choose(text: &[u8]) -> u8 {
     let is_one_column = match best {
         b',' => are_decimal_commas(&lines),
         // As in `350 mV`.
-        _ => tail(&lines).iter().all(|line| is_value(line.trim_ascii())),
+        BLANKS => tail(&lines).iter().all(|line| is_value(line.trim_ascii())),
+        _ => false,
     };
     if is_one_column { ONE_COLUMN } else { best }
 }

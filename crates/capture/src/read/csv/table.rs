@@ -175,7 +175,7 @@ impl Table {
         }
         let beside = &rows[..rows.len().min(ROWS_WITH_NOTES)];
         Some(Table {
-            notes: Notes::of(&preamble, beside, names, separator),
+            notes: Notes::of(&preamble, beside, &shape.columns, names, separator),
             separator,
             rows,
             data_columns: shape.columns,

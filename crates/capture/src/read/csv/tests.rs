@@ -138,6 +138,12 @@ fn the_axis_may_be_in_the_heading_or_the_notes() {
 }
 
 #[test]
+fn the_notes_above_one_column_have_a_separator_of_their_own() {
+    let part = opened("Source,CH1\nXInc:,2.5E-11\nTime,\nData:\n0.1\n0.3\n0.2\n0.1\n");
+    assert_eq!((names(&part), part.axis.rate), (vec!["CH1"], Some(4e10)));
+}
+
+#[test]
 fn tables_side_by_side_are_channels_named_by_their_notes() {
     let rows = "0.0,0.5,0.0,0.1,\n0.1,0.2,0.1,0.3,\n0.2,0.5,0.2,0.1,\n";
     let notes = "Source,CH1,Source,CH3,\nWaveform Data,,Waveform Data,,\n";
