@@ -8,6 +8,7 @@
 use std::collections::BTreeSet;
 
 use super::numbers::{has_fraction, is_unknown, number, resolution};
+use crate::part::WIDEST_BUS;
 
 /// So many different hex numbers would have a letter among them, and so many others a digit over 1.
 const TELLING_VALUES: usize = 32;
@@ -42,6 +43,14 @@ impl Radix {
             Radix::Octal => "octal",
             Radix::Decimal => "decimal",
             Radix::Hex => "hex",
+        }
+    }
+
+    /// The widest value that can be read.
+    pub(super) fn most_bits(self) -> u32 {
+        match self {
+            Radix::Decimal => i128::BITS,
+            _ => WIDEST_BUS,
         }
     }
 
@@ -182,10 +191,10 @@ pub(super) struct Context {
 /// `cells` are those that have a value.
 pub(super) fn judge(cells: &[&[u8]], width: Option<u32>, context: Context) -> Evidence {
     let distinct: Vec<&[u8]> = Vec::from_iter(BTreeSet::from_iter(cells.iter().copied()));
-    let fits = |radix: Radix| radix.fits(cells, width.unwrap_or(i128::BITS));
+    let fits = |radix: Radix| radix.fits(cells, width.unwrap_or(radix.most_bits()));
     // One letter rules out the others, where one bad cell does not.
     let has_letter = distinct.iter().any(|cell| {
-        let is_hex = Radix::Hex.read(cell, width.unwrap_or(u32::MAX), &mut Vec::new());
+        let is_hex = Radix::Hex.read(cell, width.unwrap_or(WIDEST_BUS), &mut Vec::new());
         is_hex && cell.iter().any(|digit| b"abcdefABCDEF".contains(digit))
     });
     let has_prefix = distinct.iter().any(|cell| Radix::Hex.digits(cell) != *cell);
@@ -195,7 +204,7 @@ pub(super) fn judge(cells: &[&[u8]], width: Option<u32>, context: Context) -> Ev
     // Likewise a single sign, or a single value that is too wide in another radix.
     let fits_all = |radix: Radix| {
         let mut numbers = distinct.iter().filter(|cell| decimal(cell).is_some());
-        let width = width.unwrap_or(u32::MAX);
+        let width = width.unwrap_or(radix.most_bits());
         fits(radix) && numbers.all(|cell| radix.read(cell, width, &mut Vec::new()))
     };
     let [is_binary, is_decimal, is_hex] = [Radix::Binary, Radix::Decimal, Radix::Hex].map(fits_all);

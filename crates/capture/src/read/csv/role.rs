@@ -216,7 +216,7 @@ impl Column<'_> {
         let values = self
             .cells
             .iter()
-            .filter(|cell| radix.read(cell, WIDEST_BUS, &mut Vec::new()));
+            .filter(|cell| radix.read(cell, radix.most_bits(), &mut Vec::new()));
         let widest = values.map(|cell| radix.width_of(cell)).max().unwrap_or(1);
         if !self.packs_channels() {
             return widest.clamp(1, WIDEST_BUS);

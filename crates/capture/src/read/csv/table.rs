@@ -13,6 +13,8 @@ use super::separator::{self, tail};
 use crate::text;
 
 const MOST_COLUMNS: usize = 4096;
+/// A MiB of full rows has far fewer, but one wide row among short ones makes every row wide.
+const MOST_CELLS: usize = 1 << 22;
 /// This many rows of one shape are data, and not notes that happen to be numbers.
 pub(super) const CONFIRMING_ROWS: usize = 4;
 /// Notes beside the data take at least this many columns: a name, a value and a unit or a space.
@@ -53,6 +55,8 @@ pub(super) struct Table {
     /// The row that names the columns.
     pub names: Option<heading::Names>,
     pub notes: Notes,
+    /// Whether some of its numbers have a point, and others a comma.
+    has_both_marks: bool,
 }
 
 /// What the last rows show of a row of data.
@@ -173,10 +177,19 @@ impl Table {
         if headings.len() > MOST_COLUMNS {
             return None;
         }
+        rows.truncate(MOST_CELLS / headings.len());
+        let has_mark = |mark: u8| {
+            let mut cells = rows
+                .iter()
+                .flat_map(|row| shape.columns.iter().map(|&own| row.cell(own)));
+            cells.any(|cell| cell.contains(&mark) && number(cell).is_some())
+        };
+        let has_both_marks = has_mark(b',') && has_mark(b'.');
         let beside = &rows[..rows.len().min(ROWS_WITH_NOTES)];
         Some(Table {
             notes: Notes::of(&preamble, beside, &shape.columns, names, separator),
             separator,
+            has_both_marks,
             rows,
             data_columns: shape.columns,
             headings,
@@ -222,9 +235,7 @@ impl Table {
             let is_small =
                 |cell| has_fraction(cell) && number(cell).is_some_and(|own| own.abs() < 10.0);
             let mut neighbours = self.column(column).zip(self.column(column).skip(1));
-            let mut columns = self.data_columns.iter();
-            columns.any(|&other| self.column(other).any(has_other_mark))
-                || neighbours.any(|(one, next)| is_hundreds(one) && is_small(next))
+            self.has_both_marks || neighbours.any(|(one, next)| is_hundreds(one) && is_small(next))
         } else {
             self.column(column).any(has_other_mark)
         };
