@@ -84,6 +84,10 @@ impl Shape {
         })
     }
 
+    fn width(&self) -> usize {
+        self.columns[self.columns.len() - 1] + 1
+    }
+
     fn first_cell<'a>(&self, row: &'a Row) -> &'a [u8] {
         row.cell(self.columns[0])
     }
@@ -99,7 +103,7 @@ impl Shape {
         let is_note = self.has_empty_margin && !row.cells[0].is_empty();
         has_value
             && !is_note
-            && 2 * row.cells.len() > self.columns[self.columns.len() - 1] + 1
+            && 2 * row.cells.len() > self.width()
             && 2 * self.columns.iter().filter(is_word).count() <= self.columns.len()
     }
 
@@ -172,7 +176,7 @@ impl Table {
 
         let mut rows = preamble.split_off(preamble.partition_point(|row| row.line < first_line));
         rows.retain(|row| !row.is_comment());
-        let width = rows.iter().map(Row::filled).max()?;
+        let width = rows.iter().map(Row::filled).max()?.max(shape.width());
         let (headings, names) = heading::find(&preamble, &shape.columns, width, separator);
         if headings.len() > MOST_COLUMNS {
             return None;

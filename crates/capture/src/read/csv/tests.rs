@@ -238,3 +238,38 @@ fn what_cannot_be_read_is_refused_by_its_cause() {
         assert!(refusal(text).contains(cause), "{text}: {}", refusal(text));
     }
 }
+
+#[test]
+fn any_jumble_of_headings_and_values_is_read_or_refused() {
+    let words = "Time (ns)|t|Sample|Sample in Window|Sample in Buffer|X|Start|Increment|Volt|(mV)|\
+                 d[3:0]|e[0:0]|Data[Hex]|D7-D0|Radix - HEX|SIGNED|Source|Sample rate: 1 MHz|#|\
+                 Waveform Data|time unit: s|\"|µ（|#N/A|2024-01-01T00:00:00.5+01";
+    let values = "0|1|1|2|3|||0.5|1,250|-7|1e308|9.9e37|nan|ff|0x|x|00|5 ns|3 mV|-0|2.0";
+    let (words, values): (Vec<_>, Vec<_>) =
+        (words.split('|').collect(), values.split('|').collect());
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut read = 0;
+    for _ in 0..2000 {
+        let separator = random.choice([",", ";", " ", "\t"]).unwrap();
+        let (width, heading_rows) = (random.usize(1..6), random.usize(..4));
+        let mut text = String::new();
+        for row in 0..heading_rows + random.usize(1..9) {
+            let count = if random.u8(..8) == 0 {
+                random.usize(..7)
+            } else {
+                width
+            };
+            let cell = |column: usize| match random.u8(..12) {
+                1.. if row < heading_rows => random.choice(&words).unwrap().to_string(),
+                3.. if column == 0 => row.to_string(),
+                _ => random.choice(&values).unwrap().to_string(),
+            };
+            text += &((0..count).map(cell).collect::<Vec<_>>().join(separator) + "\n");
+        }
+        let radixes = [&["hex"][..], &["d=dec"], &[], &[]][random.usize(..4)];
+        if let Ok(part) = opened_with(&text, radixes) {
+            read += usize::from(transcript(&part).1.is_ok());
+        }
+    }
+    assert!(read > 200, "{read}");
+}
