@@ -4,7 +4,6 @@ use std::fmt;
 use std::ops::Range;
 
 use crate::changes::ChangeList;
-use crate::changes::windows::Windowed;
 use crate::store::Store;
 use crate::{Break, Emit, Ending, Input, Layout, Pass, TimeAxis};
 
@@ -175,29 +174,6 @@ impl Part {
             channels,
             axis,
             body: Body::Changes(Box::new(list)),
-        }
-    }
-
-    /// A VCD or an FST, which has `markers` if it is an ILA's.
-    pub fn of_dump(
-        input: &Input,
-        channels: Vec<Channel>,
-        axis: TimeAxis,
-        list: impl ChangeList + 'static,
-        markers: Option<Vec<u32>>,
-    ) -> Part {
-        match markers {
-            Some(markers) => Part::of_changes(
-                input,
-                channels,
-                axis,
-                Windowed {
-                    input: input.clone(),
-                    list,
-                    markers,
-                },
-            ),
-            None => Part::of_changes(input, channels, axis, list),
         }
     }
 

@@ -8,7 +8,6 @@ pub(crate) mod draft;
 pub(crate) mod pick;
 pub(crate) mod raster;
 pub(crate) mod spacings;
-pub(crate) mod windows;
 
 use crate::{Break, Ending, Pass};
 

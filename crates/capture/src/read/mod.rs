@@ -7,6 +7,7 @@ mod fields;
 mod fst;
 pub(crate) mod hex;
 mod ila;
+mod ila_windows;
 mod isf;
 mod keysight;
 mod lecroy;

@@ -15,6 +15,30 @@ pub(super) const BLANKS: u8 = b' ';
 /// The separator of a table with one column: no line has it.
 pub(super) const ONE_COLUMN: u8 = b'\n';
 
+/// A line of the look, as cells.
+pub(super) struct Row {
+    /// Counted from 0.
+    pub line: usize,
+    pub cells: Vec<Vec<u8>>,
+}
+
+impl Row {
+    /// Empty if the row is too short to have it.
+    pub fn cell(&self, column: usize) -> &[u8] {
+        self.cells.get(column).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn is_comment(&self) -> bool {
+        is_comment(&self.cells)
+    }
+
+    /// The cells up to the last that is not empty.
+    pub fn filled(&self) -> usize {
+        let last = self.cells.iter().rposition(|cell| !cell.is_empty());
+        last.map_or(0, |last| last + 1)
+    }
+}
+
 /// Gives `take` the lines of a text, a buffer of whole ones at a time, until it returns false. A
 /// last line with no end comes alone, and is marked.
 pub(crate) fn each_buffer(

@@ -3,12 +3,14 @@
 //! A column that is text, or that has two readings, is still listed and its changes are counted, but
 //! it has an [`Obstacle`](crate::Obstacle) to being a lane.
 
+use super::cells::Row;
 use super::numbers::{is_unknown, number};
-use super::radix::{Context, Radix, is_padded};
+use super::radix::{Context, is_padded};
 use super::role::{Column, Role};
 use super::stated::RadixRules;
-use super::table::{Row, Table};
+use super::table::Table;
 use super::time_column::Keepers;
+use super::units::Radix;
 use crate::{Channel, ChannelKind};
 
 /// A column with more than one cell in this many empty, between its values, gives only its changes.

@@ -1,8 +1,7 @@
 //! What the rows above a table call each column: its name, and its unit, radix or range.
 
-use super::cells::BLANKS;
+use super::cells::{BLANKS, Row};
 use super::numbers::{is_whole, number, with_unit};
-use super::table::Row;
 use super::units::Unit;
 use crate::part::split_range;
 use crate::{ChannelKind, text};

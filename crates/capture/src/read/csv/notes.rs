@@ -3,12 +3,10 @@
 //! A note is a key and its values: `Source,CH1,CH2` in cells of their own, or `Sample rate: 1 MHz`
 //! and `tInc = 2e-9` in one. Keys are compared without their case, spaces or punctuation.
 
-use super::cells::ONE_COLUMN;
+use super::cells::{ONE_COLUMN, Row};
 use super::heading::{Names, bracketed};
 use super::numbers::{number, thousands_mark, with_unit};
-use super::radix::Radix;
-use super::table::Row;
-use super::units::Unit;
+use super::units::{Radix, Unit};
 use crate::axis::F64_DIGITS;
 use crate::{TimeAxis, text};
 

@@ -8,6 +8,7 @@
 use std::collections::BTreeSet;
 
 use super::numbers::{has_fraction, is_unknown, number, resolution};
+use super::units::Radix;
 use crate::part::WIDEST_BUS;
 
 /// So many different hex numbers would have a letter among them, and so many others a digit over 1.
@@ -16,36 +17,7 @@ const TELLING_BINARY_VALUES: usize = 6;
 /// One bad cell in this many does not change what a column is; it is reported where it is.
 const CELLS_A_BAD_ONE: usize = 10;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Radix {
-    Binary = 2,
-    Octal = 8,
-    /// Signed or not.
-    Decimal = 10,
-    Hex = 16,
-}
-
 impl Radix {
-    /// From a word in lower case.
-    pub(super) fn named(word: &str) -> Option<Radix> {
-        match word {
-            "bin" | "binary" => Some(Radix::Binary),
-            "oct" | "octal" => Some(Radix::Octal),
-            "dec" | "decimal" | "unsigned" | "signed" => Some(Radix::Decimal),
-            "hex" | "hexadecimal" => Some(Radix::Hex),
-            _ => None,
-        }
-    }
-
-    pub(super) fn name(self) -> &'static str {
-        match self {
-            Radix::Binary => "binary",
-            Radix::Octal => "octal",
-            Radix::Decimal => "decimal",
-            Radix::Hex => "hex",
-        }
-    }
-
     /// The widest value that can be read.
     pub(super) fn most_bits(self) -> u32 {
         match self {

@@ -5,10 +5,10 @@
 
 use super::heading::Heading;
 use super::numbers::{self, LEAST_MARK, is_value, is_whole, level, number};
-use super::radix::{self, Context, Evidence, Radix, are_mostly, is_padded};
+use super::radix::{self, Context, Evidence, are_mostly, is_padded};
 use super::stated::RadixRules;
 use super::table::Table;
-use super::units::Unit;
+use super::units::{Radix, Unit};
 use crate::part::WIDEST_BUS;
 use crate::{ChannelKind, Obstacle};
 

@@ -3,11 +3,12 @@
 use super::cells;
 use super::columns::Stream;
 use super::numbers::{self, LEAST_MARK, NO_SAMPLE_MARK, is_unknown, number};
-use super::radix::{self, Radix};
+use super::radix;
 use super::role::{Analog, Bus, Role};
 use super::table::{Table, has_excess, misfit};
 use super::time_column::{Keepers, TimeColumn};
 use super::timing::Timing;
+use super::units::Radix;
 use crate::changes::{ChangeList, ChangeSink, Spacing, symbol_at};
 use crate::{Break, Ending, Input, Pass, text};
 

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use super::radix::Radix;
+use super::units::Radix;
 
 /// The user's word on the radix of one column, or of each whose radix the file does not state.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -5,7 +5,7 @@
 //! that have values there. A damaged row just above that run is taken into it, so that it is
 //! reported, and neither dropped nor taken for the heading.
 
-use super::cells::{self, BLANKS};
+use super::cells::{self, BLANKS, Row};
 use super::heading::{self, Heading};
 use super::notes::Notes;
 use super::numbers::{has_fraction, is_quantity, is_value, number, thousands_mark};
@@ -20,29 +20,6 @@ pub(super) const CONFIRMING_ROWS: usize = 4;
 /// Notes beside the data take at least this many columns: a name, a value and a unit or a space.
 const NOTE_COLUMNS: usize = 3;
 const ROWS_WITH_NOTES: usize = 32;
-
-pub(super) struct Row {
-    /// Counted from 0.
-    pub line: usize,
-    pub cells: Vec<Vec<u8>>,
-}
-
-impl Row {
-    /// Empty if the row is too short to have it.
-    pub fn cell(&self, column: usize) -> &[u8] {
-        self.cells.get(column).map_or(&[], Vec::as_slice)
-    }
-
-    pub fn is_comment(&self) -> bool {
-        cells::is_comment(&self.cells)
-    }
-
-    /// The cells up to the last that is not empty.
-    fn filled(&self) -> usize {
-        let last = self.cells.iter().rposition(|cell| !cell.is_empty());
-        last.map_or(0, |last| last + 1)
-    }
-}
 
 pub(super) struct Table {
     pub separator: u8,

@@ -4,11 +4,12 @@
 //! Otherwise it is samples if the times are evenly spaced, and changes if they are not. Sample
 //! numbers are judged the same way, as times whose unit is a sample.
 
+use super::cells::Row;
 use super::columns::Stream;
 use super::interval::{self, Interval, Stamp};
 use super::numbers::{is_whole, number, with_unit};
 use super::role::Role;
-use super::table::{Row, Table};
+use super::table::Table;
 use super::time_column::{Keepers, TimeColumn};
 use super::units::Unit;
 use crate::axis::{F32_DIGITS, F64_DIGITS};

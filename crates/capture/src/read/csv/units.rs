@@ -1,6 +1,35 @@
-//! The units that headings, notes and cells name.
+//! The units and radixes that headings, notes and cells name.
 
-use super::radix::Radix;
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Radix {
+    Binary = 2,
+    Octal = 8,
+    /// Signed or not.
+    Decimal = 10,
+    Hex = 16,
+}
+
+impl Radix {
+    /// From a word in lower case.
+    pub(super) fn named(word: &str) -> Option<Radix> {
+        match word {
+            "bin" | "binary" => Some(Radix::Binary),
+            "oct" | "octal" => Some(Radix::Octal),
+            "dec" | "decimal" | "unsigned" | "signed" => Some(Radix::Decimal),
+            "hex" | "hexadecimal" => Some(Radix::Hex),
+            _ => None,
+        }
+    }
+
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Radix::Binary => "binary",
+            Radix::Octal => "octal",
+            Radix::Decimal => "decimal",
+            Radix::Hex => "hex",
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Unit {

@@ -19,7 +19,7 @@ mod unpack;
 
 use std::ops::RangeInclusive;
 
-use crate::changes::windows::mark_ila;
+use super::ila_windows::{dump_part, mark_ila};
 use crate::part::Part;
 use crate::{FileError, Input, TimeAxis};
 use bytes::damaged;
@@ -49,11 +49,5 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
         end_tick: tables.end_tick,
         reals_are_big_endian: tables.reals_are_big_endian,
     };
-    Ok(Part::of_dump(
-        input,
-        variables.channels,
-        axis,
-        fst,
-        ila_markers,
-    ))
+    Ok(dump_part(input, variables.channels, axis, fst, ila_markers))
 }

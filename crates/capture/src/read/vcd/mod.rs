@@ -13,7 +13,7 @@ mod variables;
 
 pub(super) use variables::Variables;
 
-use crate::changes::windows::mark_ila;
+use super::ila_windows::{dump_part, mark_ila};
 use crate::part::Part;
 use crate::{Channel, ChannelKind, FileError, Input, Pass, TimeAxis};
 use tokens::Tokens;
@@ -51,7 +51,7 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
         is_even: header.is_even,
     };
     let axis = TimeAxis { rate, start_s: 0.0 };
-    Ok(Part::of_dump(input, channels, axis, body, ila_markers))
+    Ok(dump_part(input, channels, axis, body, ila_markers))
 }
 
 /// Whether a dump from Quartus is SignalTap's, whose times are nominal, and not its simulator's.

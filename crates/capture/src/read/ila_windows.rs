@@ -5,9 +5,10 @@
 //! `_GAP`, which is high where samples were left out. Those come after the tick's other changes, so
 //! each tick's changes are held back until it is known whether a break comes before them.
 
-use super::draft::Draft;
-use super::{ChangeList, ChangeSink, Spacing};
-use crate::{Break, Channel, ChannelKind, Ending, Input, Pass};
+use crate::changes::draft::Draft;
+use crate::changes::{ChangeList, ChangeSink, Spacing, flags_of};
+use crate::part::Part;
+use crate::{Break, Channel, ChannelKind, Ending, Input, Pass, TimeAxis};
 
 /// No ILA has so many probes, so a tick with more changes is not held back any longer.
 const MOST_HELD: usize = 1 << 16;
@@ -17,17 +18,36 @@ const MOST_HELD: usize = 1 << 16;
 const MOST_SAMPLES: u64 = 1 << 28;
 
 /// A list whose `markers` are streams that change at each break.
-pub(crate) struct Windowed<L> {
-    pub input: Input,
-    pub list: L,
-    pub markers: Vec<u32>,
+struct Windowed<L> {
+    input: Input,
+    list: L,
+    markers: Vec<u32>,
+}
+
+/// A VCD or an FST, which has `markers` if it is an ILA's.
+pub(super) fn dump_part(
+    input: &Input,
+    channels: Vec<Channel>,
+    axis: TimeAxis,
+    list: impl ChangeList + 'static,
+    markers: Option<Vec<u32>>,
+) -> Part {
+    let Some(markers) = markers else {
+        return Part::of_changes(input, channels, axis, list);
+    };
+    let windowed = Windowed {
+        input: input.clone(),
+        list,
+        markers,
+    };
+    Part::of_changes(input, channels, axis, windowed)
 }
 
 /// If these are an ILA's channels, marks those that it added, and gives the streams of its breaks.
 ///
-/// It writes one scope, `dut`, that ends with single bits of just these names. A design's own
+/// It adds single bits of just these names, in this order, to its one scope. A design's own
 /// `PRE_TRIGGER` or `LOCK_WINDOW` is none of them.
-pub(crate) fn mark_ila(channels: &mut [Channel]) -> Option<Vec<u32>> {
+pub(super) fn mark_ila(channels: &mut [Channel]) -> Option<Vec<u32>> {
     let is_added = |channel: &Channel, name: &str| {
         let own = channel
             .name
@@ -50,7 +70,7 @@ pub(crate) fn mark_ila(channels: &mut [Channel]) -> Option<Vec<u32>> {
 
 impl<L: ChangeList> ChangeList for Windowed<L> {
     fn read(&self, wanted: &[u32], pass: Pass, sink: &mut dyn ChangeSink) -> Ending {
-        let is_wanted = super::flags_of(wanted);
+        let is_wanted = flags_of(wanted);
         let mut splitter = Splitter {
             sink,
             markers: self.markers.iter().map(|&stream| (stream, None)).collect(),
