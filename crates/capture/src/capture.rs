@@ -119,12 +119,10 @@ impl Capture {
         if self.channels.len() > MOST_CHANNELS {
             return Err(format!("it has over {MOST_CHANNELS} channels; save fewer"));
         }
-        match &first.obstacle {
-            Some(obstacle) if self.channels.iter().all(|own| own.obstacle.is_some()) => {
-                Err(format!("`{}` cannot be read: {obstacle}", first.name))
-            }
-            _ => Ok(()),
+        if self.channels.iter().all(|own| own.obstacle.is_some()) {
+            first.check_is_readable()?;
         }
+        Ok(())
     }
 
     /// Channels that have only numbers for names are `renumbered` on from the last.

@@ -4,8 +4,9 @@
 //! extension. Raw samples can begin with anything, so short signatures are checked together with
 //! the fields that follow them.
 
+use crate::foreign::{self, has};
 use crate::read::{archive, csv, hex};
-use crate::{FileError, Format, Input, foreign, text};
+use crate::{FileError, Format, Input, text};
 
 /// Text that is still undecided after this many bytes goes by its extension.
 const LONGEST_LOOK: usize = 1 << 16;
@@ -116,10 +117,6 @@ pub(crate) fn of_capture(input: &Input) -> Result<Option<Format>, FileError> {
         Some(Format::Hex) if named == Some(Format::Csv) => named,
         detected => detected,
     })
-}
-
-fn has(start: &[u8], offset: usize, bytes: &[u8]) -> bool {
-    start.get(offset..offset + bytes.len()) == Some(bytes)
 }
 
 fn has_within(start: &[u8], reach: usize, bytes: &[u8]) -> bool {

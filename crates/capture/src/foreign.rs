@@ -161,7 +161,7 @@ pub(crate) fn by_content(start: &[u8]) -> Option<Foreign> {
     if let Some(&(_, foreign)) = SIGNATURES.iter().find(|(own, _)| start.starts_with(own)) {
         return Some(foreign);
     }
-    let has = |at: usize, bytes: &[u8]| start.get(at..at + bytes.len()) == Some(bytes);
+    let has = |offset, bytes: &[u8]| has(start, offset, bytes);
     Some(match start {
         _ if (has(0, b"RIFF") || has(0, b"RF64")) && has(8, b"WAVE") => WAV,
         _ if has(0, b"BZh") && has(4, b"1AY") => PACKED,
@@ -174,6 +174,11 @@ pub(crate) fn by_content(start: &[u8]) -> Option<Foreign> {
         _ if is_siglent(start) => SIGLENT,
         _ => return by_text(start),
     })
+}
+
+/// Whether a file's `start` has these bytes at this offset.
+pub(crate) fn has(start: &[u8], offset: usize, bytes: &[u8]) -> bool {
+    start.get(offset..offset + bytes.len()) == Some(bytes)
 }
 
 /// Such as `XDS` or `S02`.

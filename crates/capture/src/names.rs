@@ -33,7 +33,7 @@ pub fn find_signals(text: &str, channels: &[Channel]) -> Result<Vec<Signal>, Str
     if let Some((stem, index)) = indexed(text)
         && let Some(channel) = by_name(stem, channels)?
     {
-        check_is_readable(&channels[channel])?;
+        channels[channel].check_is_readable()?;
         let bit = bit_of(channels[channel].kind, index).ok_or_else(|| {
             format!("`{stem}` has no bit {index}; `unserdes info` lists the channels")
         })?;
@@ -44,7 +44,7 @@ pub fn find_signals(text: &str, channels: &[Channel]) -> Result<Vec<Signal>, Str
         return Err(missing(text, channels));
     }
     for bit in &bits {
-        check_is_readable(&channels[bit.channel])?;
+        channels[bit.channel].check_is_readable()?;
     }
     Ok(bits)
 }
@@ -115,26 +115,21 @@ pub(crate) fn may_be_called(name: &str, text: &str) -> bool {
 }
 
 /// The channel with this name, with or without its scopes. Of several, the one in the outermost
-/// scope. Case and spaces are ignored if nothing matches exactly.
+/// scope. Case and spaces are ignored if nothing matches exactly, and last a column's whole
+/// heading is tried.
 fn by_name(text: &str, channels: &[Channel]) -> Result<Option<usize>, String> {
-    let called = |fits: &dyn Fn(&str) -> bool| {
+    let those = |fits: &dyn Fn(&Channel) -> bool| {
         (0..channels.len())
-            .filter(|&index| fits(&channels[index].name))
+            .filter(|&index| fits(&channels[index]))
             .collect::<Vec<_>>()
     };
-    let mut found = called(&|name| is_called(name, text));
+    let mut found = those(&|channel| is_called(&channel.name, text));
     if found.is_empty() {
-        found = called(&|name| may_be_called(name, text));
+        found = those(&|channel| may_be_called(&channel.name, text));
     }
     if found.is_empty() {
-        let is_headed = |own: &Channel| {
-            own.heading
-                .as_ref()
-                .is_some_and(|heading| may_be_called(heading, text))
-        };
-        found = (0..channels.len())
-            .filter(|&index| is_headed(&channels[index]))
-            .collect();
+        let is_meant = |heading: &str| may_be_called(heading, text);
+        found = those(&|channel| channel.heading.as_deref().is_some_and(is_meant));
     }
     let depth = |index: &usize| channels[*index].name.matches(SCOPE_MARKS).count();
     found.sort_by_key(depth);
@@ -148,15 +143,8 @@ fn by_name(text: &str, channels: &[Channel]) -> Result<Option<usize>, String> {
     }
 }
 
-fn check_is_readable(channel: &Channel) -> Result<(), String> {
-    match &channel.obstacle {
-        Some(obstacle) => Err(format!("`{}` cannot be read: {obstacle}", channel.name)),
-        None => Ok(()),
-    }
-}
-
 fn signals_of(channel: usize, channels: &[Channel]) -> Result<Vec<Signal>, String> {
-    check_is_readable(&channels[channel])?;
+    channels[channel].check_is_readable()?;
     let Channel { name, kind, .. } = &channels[channel];
     if !(1..=MOST_SIGNALS).contains(&kind.width().into()) {
         return Err(format!(

@@ -106,6 +106,13 @@ impl Channel {
         }
     }
 
+    pub(crate) fn check_is_readable(&self) -> Result<(), String> {
+        match &self.obstacle {
+            Some(obstacle) => Err(format!("`{}` cannot be read: {obstacle}", self.name)),
+            None => Ok(()),
+        }
+    }
+
     /// How many of its signals can be read.
     pub fn signals(&self) -> u32 {
         match self.obstacle {

@@ -43,11 +43,7 @@ impl Output {
     /// Starts to write a path; `-` is standard output. One that ends in `.gz` or `.zst` is
     /// compressed.
     pub fn create(path: &Path) -> Result<Output, FileError> {
-        let name = if path == Path::new("-") {
-            "standard output".to_owned()
-        } else {
-            path.display().to_string()
-        };
+        let name = Output::name_of(path);
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
         let extension = extension.to_string_lossy();
         if ["xz", "bz2", "lz4", "7z"].contains(&&*extension) {
@@ -57,6 +53,15 @@ impl Output {
         let writer = Target::open(Place::of(path)).and_then(|own| Writer::new(own, &extension));
         let writer = writer.map_err(|error| FileError::io(&name, "write", &error))?;
         Ok(Output { name, writer })
+    }
+
+    /// What to call the output at a path in messages.
+    pub fn name_of(path: &Path) -> String {
+        if path == Path::new("-") {
+            "standard output".to_owned()
+        } else {
+            path.display().to_string()
+        }
     }
 
     /// Writes to standard error. If that is closed, there is nobody to tell.

@@ -73,7 +73,14 @@ impl<L: ChangeList> ChangeList for Windowed<L> {
         let is_wanted = flags_of(wanted);
         let mut splitter = Splitter {
             sink,
-            markers: self.markers.iter().map(|&stream| (stream, None)).collect(),
+            markers: self
+                .markers
+                .iter()
+                .map(|&stream| Marker {
+                    stream,
+                    level: None,
+                })
+                .collect(),
             tick: 0,
             held: Draft::new(&is_wanted),
             held_count: 0,
@@ -98,10 +105,15 @@ impl<L: ChangeList> ChangeList for Windowed<L> {
     }
 }
 
+struct Marker {
+    stream: u32,
+    level: Option<bool>,
+}
+
+/// Passes each tick's changes on, after a break if a marker changed at that tick.
 struct Splitter<'a> {
     sink: &'a mut dyn ChangeSink,
-    /// Each stream, and its level.
-    markers: Vec<(u32, Option<bool>)>,
+    markers: Vec<Marker>,
     tick: u64,
     held: Draft<'a>,
     held_count: usize,
@@ -138,11 +150,11 @@ impl ChangeSink for Splitter<'_> {
     }
 
     fn levels(&mut self, stream: u32, symbols: &[u8]) {
-        if let Some((_, level)) = self.markers.iter_mut().find(|own| own.0 == stream)
+        if let Some(marker) = self.markers.iter_mut().find(|own| own.stream == stream)
             && let [symbol @ (b'0' | b'1')] = *symbols
         {
             let is_high = symbol == b'1';
-            self.has_break |= level.replace(is_high) == Some(!is_high);
+            self.has_break |= marker.level.replace(is_high) == Some(!is_high);
         }
         self.held.levels(stream, symbols);
         self.count_change();

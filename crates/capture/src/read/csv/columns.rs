@@ -9,7 +9,7 @@ use super::radix::{Context, is_padded};
 use super::role::{Column, Role};
 use super::stated::RadixRules;
 use super::table::Table;
-use super::time_column::Keepers;
+use super::time_column::AxisColumns;
 use super::units::Radix;
 use crate::{Channel, ChannelKind};
 
@@ -28,21 +28,21 @@ pub(super) struct Stream {
 /// The channels, and the stream of each.
 pub(super) fn channels(
     table: &Table,
-    keepers: &Keepers,
+    axis_columns: &AxisColumns,
     rules: &mut RadixRules,
     whole: bool,
 ) -> (Vec<Channel>, Vec<Stream>) {
-    let mut columns = columns_of(table, keepers);
+    let mut columns = columns_of(table, axis_columns);
     take_names_and_units(table, &mut columns);
     let context = Context {
         keeps_zeros: columns
             .iter()
             .any(|own| own.cells.iter().any(|cell| is_padded(cell))),
-        is_analyzer: keepers.window_index.is_some(),
+        is_analyzer: axis_columns.window_index.is_some(),
     };
     let (mut channels, mut streams) = (Vec::new(), Vec::new());
     for column in &columns {
-        let judged = match keepers.other_time_base {
+        let judged = match axis_columns.other_time_base {
             Some(times) if times < column.index => Err(column.unread(format!(
                 "its times, in column {}, are not the first's; save it in a file of its own",
                 times + 1
@@ -76,7 +76,7 @@ pub(super) fn channels(
 }
 
 /// Those that are channels. Empty ones come last, so that they move no other's index.
-fn columns_of<'a>(table: &'a Table, keepers: &Keepers) -> Vec<Column<'a>> {
+fn columns_of<'a>(table: &'a Table, axis_columns: &AxisColumns) -> Vec<Column<'a>> {
     let mut columns = Vec::new();
     for (index, heading) in table.headings.iter().enumerate() {
         let filled = table.column(index).count();
@@ -84,8 +84,8 @@ fn columns_of<'a>(table: &'a Table, keepers: &Keepers) -> Vec<Column<'a>> {
         let is_note = is_scarce && (!heading.is_named() || table.has_notes_in(index));
         let is_setting = number(heading.below.as_bytes()).is_some() || heading.text.contains('=');
         // An analyzer names every probe, so any other column is somebody's working.
-        let is_added = keepers.window_index.is_some() && !heading.is_named();
-        if keepers.has(index)
+        let is_added = axis_columns.window_index.is_some() && !heading.is_named();
+        if axis_columns.has(index)
             || is_note
             || is_added
             || (filled == 0 && (is_setting || heading.names_time()))

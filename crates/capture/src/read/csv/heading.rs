@@ -293,7 +293,7 @@ pub(super) fn find(
     let is_possible = |row: &&Row| {
         let texts = texts(row, separator);
         !row.is_comment()
-            && texts.len() >= width.min(columns[columns.len() - 1] + 1)
+            && texts.len() > columns[columns.len() - 1]
             && may_be_names(&texts, columns)
     };
     let units = above.clone().take(2).find(|row| is_units(row, columns));

@@ -34,7 +34,7 @@ use crate::part::Part;
 use crate::{FileError, Input, Pass};
 use stated::RadixRules;
 use table::Table;
-use time_column::Keepers;
+use time_column::AxisColumns;
 
 /// The bytes looked at to make the plan.
 const LOOK_BYTES: usize = 1 << 20;
@@ -68,10 +68,10 @@ pub(super) fn open(input: &Input, rules: &mut RadixRules) -> Result<Part, FileEr
         )
     })?;
     table.check_heading().map_err(refusal)?;
-    let keepers = Keepers::find(&table).map_err(refusal)?;
-    let (channels, streams) = columns::channels(&table, &keepers, rules, whole);
-    let plan = timing::plan(input, &table, &keepers, &streams, whole).map_err(refusal)?;
-    let rows = rows::Rows::new(input, &table, &keepers, plan.timing, streams);
+    let axis_columns = AxisColumns::find(&table).map_err(refusal)?;
+    let (channels, streams) = columns::channels(&table, &axis_columns, rules, whole);
+    let plan = timing::plan(input, &table, &axis_columns, &streams, whole).map_err(refusal)?;
+    let rows = rows::Rows::new(input, &table, &axis_columns, plan.timing, streams);
     Ok(Part::of_changes(input, channels, plan.axis, rows))
 }
 

@@ -3,7 +3,7 @@
 use super::units::Unit;
 
 /// SCPI instruments write 9.9e37 for a sample beyond the screen, and 9.91e37 for none at all.
-pub(super) const LEAST_MARK: f64 = 1e30;
+pub(super) const LEAST_OVERLOAD: f64 = 1e30;
 pub(super) const NO_SAMPLE_MARK: f64 = 9.91e37;
 
 /// A finite number, with a point or a comma.

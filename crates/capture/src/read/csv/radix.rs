@@ -170,7 +170,7 @@ pub(super) fn judge(cells: &[&[u8]], width: Option<u32>, context: Context) -> Ev
         is_hex && cell.iter().any(|digit| b"abcdefABCDEF".contains(digit))
     });
     let has_prefix = distinct.iter().any(|cell| Radix::Hex.digits(cell) != *cell);
-    if fits(Radix::Hex) && (has_letter || has_prefix) {
+    if (has_letter || has_prefix) && fits(Radix::Hex) {
         return Evidence::Shows(Radix::Hex);
     }
     // Likewise a single sign, or a single value that is too wide in another radix.
@@ -191,6 +191,8 @@ pub(super) fn judge(cells: &[&[u8]], width: Option<u32>, context: Context) -> Ev
     // Values that all have just as many digits as hex would may be binary-coded decimal.
     let are_many = distinct.len() >= TELLING_VALUES && !is_padded_to(Radix::Hex);
 
+    // From the firmest evidence to the weakest: padding to the bus's width, the variety of the
+    // values, the lack of padding, and last the habit of analyzers, which is hex.
     if has_zeros && is_padded_to(Radix::Hex) && is_hex {
         Evidence::Shows(Radix::Hex)
     } else if is_binary && length > 1 && is_padded_to(Radix::Binary) {

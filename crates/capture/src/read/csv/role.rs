@@ -4,7 +4,7 @@
 //! look like.
 
 use super::heading::Heading;
-use super::numbers::{self, LEAST_MARK, is_value, is_whole, level, number};
+use super::numbers::{self, LEAST_OVERLOAD, is_value, is_whole, level, number};
 use super::radix::{self, Context, Evidence, are_mostly, is_padded};
 use super::stated::RadixRules;
 use super::table::Table;
@@ -265,7 +265,7 @@ impl Column<'_> {
             _ => 1.0,
         };
         let values = self.cells.iter().filter_map(|cell| volts(cell, unit));
-        let values = values.filter(|value| value.abs() < LEAST_MARK * unit);
+        let values = values.filter(|value| value.abs() < LEAST_OVERLOAD * unit);
         let rails = values.fold([f64::NAN; 2], |[least, most], value| {
             [least.min(value), most.max(value)]
         });

@@ -2,11 +2,11 @@
 
 use super::cells;
 use super::columns::Stream;
-use super::numbers::{self, LEAST_MARK, NO_SAMPLE_MARK, is_unknown, number};
+use super::numbers::{self, LEAST_OVERLOAD, NO_SAMPLE_MARK, is_unknown, number};
 use super::radix;
 use super::role::{Analog, Bus, Role};
 use super::table::{Table, has_excess, misfit};
-use super::time_column::{Keepers, TimeColumn};
+use super::time_column::{AxisColumns, TimeColumn};
 use super::timing::Timing;
 use super::units::Radix;
 use crate::changes::{ChangeList, ChangeSink, Spacing, symbol_at};
@@ -62,7 +62,7 @@ impl Rows {
     pub fn new(
         input: &Input,
         table: &Table,
-        keepers: &Keepers,
+        axis_columns: &AxisColumns,
         timing: Timing,
         streams: Vec<Stream>,
     ) -> Rows {
@@ -72,14 +72,18 @@ impl Rows {
         let needed = needed
             .map(|stream| stream.column)
             .filter(|own| table.data_columns.contains(own));
-        let keeping = [keepers.times, keepers.sample_numbers, keepers.window_index];
-        let last = needed.chain(keeping.into_iter().flatten()).max();
+        let axis = [
+            axis_columns.times,
+            axis_columns.sample_numbers,
+            axis_columns.window_index,
+        ];
+        let last = needed.chain(axis.into_iter().flatten()).max();
         Rows {
             input: input.clone(),
             separator: table.separator,
             first_line: table.first_line(),
             timing,
-            window_index: keepers.window_index,
+            window_index: axis_columns.window_index,
             least_cells: last.map_or(1, |last| last + 1),
             most_cells: table.most_cells(),
             streams,
@@ -188,7 +192,7 @@ impl Reader<'_> {
             match (&wanted.stream.role, cell) {
                 (Role::Logic, [b'0' | b'1']) => self.sink.levels(wanted.number, cell),
                 (Role::Analog(analog), _) => match number(cell) {
-                    Some(value) if value.abs() < LEAST_MARK => {
+                    Some(value) if value.abs() < LEAST_OVERLOAD => {
                         self.sink.real(wanted.number, value * analog.unit)
                     }
                     _ => self.take_other(cell, wanted)?,
@@ -212,7 +216,7 @@ impl Reader<'_> {
                 Ok(())
             }
             Role::Logic => self.take_level(cell, wanted),
-            Role::Analog(analog) => self.take_mark(cell, analog, wanted),
+            Role::Analog(analog) => self.take_unusual_volts(cell, analog, wanted),
             Role::Bus(ref mut bus) => self.read_bus(cell, bus, stream.column).map(|()| {
                 self.sink.levels(number, &self.symbols);
             }),
@@ -261,7 +265,7 @@ impl Reader<'_> {
     }
 
     /// An analog cell that is not a plain number.
-    fn take_mark(
+    fn take_unusual_volts(
         &mut self,
         cell: &[u8],
         analog: Analog,

@@ -8,7 +8,7 @@
 use super::cells::{self, BLANKS, Row};
 use super::heading::{self, Heading};
 use super::notes::Notes;
-use super::numbers::{has_fraction, is_quantity, is_value, number, thousands_mark};
+use super::numbers::{has_fraction, is_quantity, is_value, is_whole, number, thousands_mark};
 use super::separator::{self, tail};
 use crate::text;
 
@@ -71,11 +71,11 @@ impl Shape {
 
     /// Whether at least half of a row's cells in these columns are values, or empty.
     fn is_nearly_data(&self, row: &Row) -> bool {
+        let had_value = |cell: &[u8]| is_value(cell) || cells::is_spreadsheet_error(cell);
         let is_word = |&&column: &&usize| {
             let cell = row.cell(column);
-            !cell.is_empty() && !is_value(cell) && !cells::is_spreadsheet_error(cell)
+            !cell.is_empty() && !had_value(cell)
         };
-        let had_value = |cell: &[u8]| is_value(cell) || cells::is_spreadsheet_error(cell);
         let has_value = self.columns.iter().any(|&own| had_value(row.cell(own)));
         let is_note = self.has_empty_margin && !row.cells[0].is_empty();
         has_value
@@ -109,6 +109,13 @@ impl Shape {
             return Some(1);
         }
 
+        Some(self.with_damaged_rows(rows, first))
+    }
+
+    /// Where the data begins, given the `first` row that is sound. Rows above it that are half
+    /// values are damaged data if a sure heading stands above them. With none they may be notes, so
+    /// only those that begin as a number does are taken.
+    fn with_damaged_rows(&self, rows: &[&Row], first: usize) -> usize {
         let is_heading = |row: &Row| heading::is_surely_names(row, &self.columns);
         let may_be_damaged = |row: &&&Row| self.is_nearly_data(row) && !is_heading(row);
         let doubtful = rows[..first].iter().rev().take_while(may_be_damaged);
@@ -116,7 +123,7 @@ impl Shape {
         let mut nearest = above.iter().rev();
         let names = nearest.find(|row| !heading::is_units(row, &self.columns));
         if names.is_some_and(|row| is_heading(row)) {
-            return Some(above.len());
+            return above.len();
         }
         let was_number = |row: &&&Row| {
             matches!(
@@ -124,7 +131,7 @@ impl Shape {
                 [b'0'..=b'9' | b'-' | b'+' | b'.' | b'#', ..]
             )
         };
-        Some(first - doubtful.take_while(was_number).count())
+        first - doubtful.take_while(was_number).count()
     }
 }
 
@@ -194,6 +201,12 @@ impl Table {
         let fitting = self.rows.iter().filter(|row| is_value(row.cell(first)));
         let words = self.headings.len() - self.data_columns.len();
         10 * fitting.count() >= 9 * self.rows.len() && (self.separator != BLANKS || words <= 1)
+    }
+
+    /// Whether none of a column's numbers has a fraction or an exponent.
+    pub fn are_whole(&self, column: usize) -> bool {
+        let mut numbers = self.column(column).filter(|cell| number(cell).is_some());
+        numbers.all(is_whole)
     }
 
     pub fn has_fractions(&self) -> bool {

@@ -4,7 +4,7 @@
 //! column must also move as time does.
 
 use super::heading::Heading;
-use super::numbers::{date_time, is_decimal_mark, is_whole, number, resolution, with_unit};
+use super::numbers::{date_time, is_decimal_mark, number, resolution, with_unit};
 use super::table::Table;
 use super::units::Unit;
 
@@ -18,35 +18,34 @@ const SPAN_TOLERANCE: f64 = 0.01;
 
 /// The columns that say when each row is. None of them is a channel.
 #[derive(Debug, Default)]
-pub(super) struct Keepers {
+pub(super) struct AxisColumns {
     pub times: Option<usize>,
     pub sample_numbers: Option<usize>,
     /// Counts samples, and starts again at each of an FPGA analyzer's windows.
     pub window_index: Option<usize>,
-    /// Other columns of times.
-    pub spare: Vec<usize>,
+    pub other_times: Vec<usize>,
     /// The first of those that does not keep pace, so that the columns after it cannot be read.
     pub other_time_base: Option<usize>,
 }
 
 /// How a column moves from row to row.
-struct Course {
+struct Trend {
     values: Vec<f64>,
     rises: usize,
     falls: usize,
     are_whole: bool,
 }
 
-impl Course {
-    fn of(table: &Table, column: usize) -> Course {
+impl Trend {
+    fn of(table: &Table, column: usize) -> Trend {
         let reader = TimeColumn::new(table, column);
         let cells = table.column(column);
-        let values: Vec<f64> = cells.clone().filter_map(|own| reader.read(own)).collect();
+        let values: Vec<f64> = cells.filter_map(|own| reader.read(own)).collect();
         let steps = || values.windows(2).map(|pair| pair[1] - pair[0]);
-        Course {
+        Trend {
             rises: steps().filter(|&step| step > 0.0).count(),
             falls: steps().filter(|&step| step < 0.0).count(),
-            are_whole: cells.filter(|cell| number(cell).is_some()).all(is_whole),
+            are_whole: table.are_whole(column),
             values,
         }
     }
@@ -90,8 +89,8 @@ impl Course {
     }
 }
 
-impl Keepers {
-    pub fn find(table: &Table) -> Result<Keepers, String> {
+impl AxisColumns {
+    pub fn find(table: &Table) -> Result<AxisColumns, String> {
         let first = table.data_columns[0];
         let heading = &table.headings[first];
         if heading.unit.or(table.notes.time_unit()) == Some(Unit::Hertz) {
@@ -101,55 +100,55 @@ impl Keepers {
             let mut columns = table.data_columns.iter().copied();
             columns.find(|&column| table.headings[column].stem == name)
         };
-        let mut keepers = Keepers::default();
+        let mut axis_columns = AxisColumns::default();
         if let Some(window_index) = named("sample in window") {
-            keepers.window_index = Some(window_index);
-            keepers.sample_numbers = named("sample in buffer");
-            return Ok(keepers);
+            axis_columns.window_index = Some(window_index);
+            axis_columns.sample_numbers = named("sample in buffer");
+            return Ok(axis_columns);
         }
         if table.headings.len() == 1 {
-            return Ok(keepers);
+            return Ok(axis_columns);
         }
 
-        keepers.times = named_times(table);
-        if keepers.times != Some(first) && is_unnamed_keeper(table, heading, first) {
-            let counts = Course::of(table, first).are_whole && heading.unit.is_none();
-            let may_be_times = keepers.times.is_none() && (heading.may_name_time() || !counts);
+        axis_columns.times = named_times(table);
+        if axis_columns.times != Some(first) && moves_like_an_axis(table, heading, first) {
+            let counts = table.are_whole(first) && heading.unit.is_none();
+            let may_be_times = axis_columns.times.is_none() && (heading.may_name_time() || !counts);
             if may_be_times && !heading.names_sample_numbers() {
-                keepers.times = Some(first);
+                axis_columns.times = Some(first);
             } else if counts || heading.names_sample_numbers() {
-                keepers.sample_numbers = Some(first);
+                axis_columns.sample_numbers = Some(first);
             }
         }
         // Numbers that stop being numbers, as at `1 000`, are damage and not a channel.
         if first > 0
             && table.headings[0].names_sample_numbers()
-            && Course::of(table, 0).rises_steadily()
+            && Trend::of(table, 0).rises_steadily()
         {
-            keepers.sample_numbers = Some(0);
+            axis_columns.sample_numbers = Some(0);
         }
-        if let Some(times) = keepers.times {
-            keepers.find_spare(table, times);
+        if let Some(times) = axis_columns.times {
+            axis_columns.find_other_times(table, times);
         }
-        Ok(keepers)
+        Ok(axis_columns)
     }
 
     /// Some scopes save a table for each channel, side by side, and Saleae the trigger's time.
-    fn find_spare(&mut self, table: &Table, times: usize) {
-        let span = Course::of(table, times).span();
+    fn find_other_times(&mut self, table: &Table, times: usize) {
+        let span = Trend::of(table, times).span();
         for &column in table.data_columns.iter().filter(|&&own| own != times) {
             let heading = &table.headings[column];
             let is_copy = !heading.is_named() && table.column(column).eq(table.column(times));
             let is_timed = matches!(heading.unit, Some(Unit::Seconds(_)));
             if is_copy || (column < times && is_timed && !heading.is_unit_a_guess) {
-                self.spare.push(column);
+                self.other_times.push(column);
             } else if heading.may_name_time() && Some(column) != self.sample_numbers {
-                let course = Course::of(table, column);
-                if !course.is_like_time() {
+                let trend = Trend::of(table, column);
+                if !trend.is_like_time() {
                     continue;
                 }
-                self.spare.push(column);
-                if (course.span() - span).abs() > SPAN_TOLERANCE * span.abs() {
+                self.other_times.push(column);
+                if (trend.span() - span).abs() > SPAN_TOLERANCE * span.abs() {
                     self.other_time_base.get_or_insert(column);
                 }
             }
@@ -158,19 +157,18 @@ impl Keepers {
 
     pub fn has(&self, column: usize) -> bool {
         [self.times, self.sample_numbers, self.window_index].contains(&Some(column))
-            || self.spare.contains(&column)
+            || self.other_times.contains(&column)
     }
 }
 
 /// The first column that is called time, unless it is plainly a signal.
 fn named_times(table: &Table) -> Option<usize> {
     let is_time = |&column: &usize| {
-        let course = Course::of(table, column);
+        let trend = Trend::of(table, column);
         let is_leading = column <= table.data_columns[0];
-        let is_ordered =
-            course.rises.min(course.falls) * RISES_A_FALL < course.rises + course.falls;
+        let is_ordered = trend.rises.min(trend.falls) * RISES_A_FALL < trend.rises + trend.falls;
         let is_filled = 2 * table.column(column).count() > table.rows.len();
-        is_filled && !course.is_logic() && (is_leading || is_ordered)
+        is_filled && !trend.is_logic() && (is_leading || is_ordered)
     };
     let columns = 0..table.headings.len();
     columns
@@ -179,15 +177,15 @@ fn named_times(table: &Table) -> Option<usize> {
 }
 
 /// Whether the first column keeps time, though its name does not say so for sure.
-fn is_unnamed_keeper(table: &Table, heading: &Heading, column: usize) -> bool {
+fn moves_like_an_axis(table: &Table, heading: &Heading, column: usize) -> bool {
     let is_signal = heading.bus.is_some() || !matches!(heading.unit, None | Some(Unit::Seconds(_)));
-    let course = Course::of(table, column);
+    let trend = Trend::of(table, column);
     // A counter in the design wraps round.
-    let may_fall = !course.are_whole || heading.names_sample_numbers() || heading.may_name_time();
+    let may_fall = !trend.are_whole || heading.names_sample_numbers() || heading.may_name_time();
     !is_signal
         && table.data_columns.len() > 1
-        && course.is_like_time()
-        && (may_fall || course.falls == 0)
+        && trend.is_like_time()
+        && (may_fall || trend.falls == 0)
 }
 
 /// Reads a column's cells: times as seconds, and anything else as it is.

@@ -7,10 +7,10 @@
 use super::cells::Row;
 use super::columns::Stream;
 use super::interval::{self, Interval, Stamp};
-use super::numbers::{is_whole, number, with_unit};
+use super::numbers::{number, with_unit};
 use super::role::Role;
 use super::table::Table;
-use super::time_column::{Keepers, TimeColumn};
+use super::time_column::{AxisColumns, TimeColumn};
 use super::units::Unit;
 use crate::axis::{F32_DIGITS, F64_DIGITS};
 use crate::changes::Spacing;
@@ -60,7 +60,7 @@ enum Scale {
 struct Planner<'a> {
     input: &'a Input,
     table: &'a Table,
-    keepers: &'a Keepers,
+    axis_columns: &'a AxisColumns,
     streams: &'a [Stream],
     /// Whether the table has every row of the file.
     whole: bool,
@@ -71,14 +71,14 @@ struct Planner<'a> {
 pub(super) fn plan(
     input: &Input,
     table: &Table,
-    keepers: &Keepers,
+    axis_columns: &AxisColumns,
     streams: &[Stream],
     whole: bool,
 ) -> Result<Plan, String> {
-    if let Some(column) = keepers.times.or(keepers.sample_numbers) {
+    if let Some(column) = axis_columns.times.or(axis_columns.sample_numbers) {
         table.check_decimal_marks(column)?;
     }
-    let in_heading = axis_in_heading(table, keepers.times.or(keepers.sample_numbers));
+    let in_heading = axis_in_heading(table, axis_columns.times.or(axis_columns.sample_numbers));
     let in_notes = TimeAxis {
         rate: table.notes.rate(),
         start_s: table.notes.start_s().unwrap_or(0.0),
@@ -86,18 +86,19 @@ pub(super) fn plan(
     let planner = Planner {
         input,
         table,
-        keepers,
+        axis_columns,
         streams,
         whole,
         stated: in_heading.unwrap_or(in_notes),
     };
-    match (keepers.times, keepers.sample_numbers) {
+    match (axis_columns.times, axis_columns.sample_numbers) {
         (Some(times), _) if table.headings[times].stem == "time unit" => {
             Ok(planner.counted(Spacing::EvenOrDoubled))
         }
         (Some(times), _) if in_heading.is_none() => planner.by_times(times),
         (Some(numbers), _) | (None, Some(numbers)) => {
-            Ok(planner.by_column(TimeColumn::new(table, numbers), Scale::Samples))
+            let column = TimeColumn::new(table, numbers);
+            Ok(planner.by_column(column, Scale::Samples, &planner.stamps(column)))
         }
         (None, None) => Ok(planner.counted(Spacing::Even)),
     }
@@ -143,9 +144,9 @@ impl Planner<'_> {
 
     fn by_times(&self, index: usize) -> Result<Plan, String> {
         let (mut column, scale) = self.scaled(index);
-        let stamps = self.stamps(column);
-        let [first, .., last] = &stamps[..] else {
-            return Ok(self.by_column(column, scale));
+        let mut stamps = self.stamps(column);
+        let [first, .., last] = stamps[..] else {
+            return Ok(self.by_column(column, scale, &stamps));
         };
         if stamps.len() > 2 && stamps.iter().all(|stamp| stamp.time == first.time) {
             if self.stated.rate.is_some() {
@@ -159,11 +160,12 @@ impl Planner<'_> {
         }
         // Owon's times count down, though its rows are numbered in order.
         let counts_down = stamps.is_sorted_by(|earlier, later| earlier.time >= later.time);
-        if counts_down && last.time < first.time && self.keepers.sample_numbers.is_some() {
+        if counts_down && last.time < first.time && self.axis_columns.sample_numbers.is_some() {
             column.unit = -column.unit;
             column.offset = 2.0 * first.time;
+            stamps = self.stamps(column);
         }
-        Ok(self.by_column(column, scale))
+        Ok(self.by_column(column, scale, &stamps))
     }
 
     /// How to read a column of times, and what that gives.
@@ -171,7 +173,6 @@ impl Planner<'_> {
         let mut column = TimeColumn::new(self.table, index);
         let heading = &self.table.headings[index];
         let cells = || self.table.column(index);
-        let are_whole = cells().filter(|cell| number(cell).is_some()).all(is_whole);
         if let Some(rate) = self.stated.rate.filter(|_| self.table.notes.are_sigroks()) {
             column.unit = sigroks_unit(rate, cells().filter_map(number));
             return (column, Scale::Seconds);
@@ -184,7 +185,7 @@ impl Planner<'_> {
                 column.unit = unit;
                 Scale::Seconds
             }
-            _ if are_whole => Scale::Unknown { ticks_a_unit: 1.0 },
+            _ if self.table.are_whole(index) => Scale::Unknown { ticks_a_unit: 1.0 },
             _ if heading.has_strange_unit => Scale::Unknown {
                 ticks_a_unit: TICKS_A_SECOND,
             },
@@ -193,8 +194,7 @@ impl Planner<'_> {
         (column, scale)
     }
 
-    fn by_column(&self, column: TimeColumn, scale: Scale) -> Plan {
-        let stamps = self.stamps(column);
+    fn by_column(&self, column: TimeColumn, scale: Scale, stamps: &[Stamp]) -> Plan {
         let start = stamps.first().map_or(0.0, |stamp| stamp.time);
         let stated_rate = self.stated.rate;
         let start_s = if scale == Scale::Seconds {
@@ -202,7 +202,7 @@ impl Planner<'_> {
         } else {
             self.stated.start_s
         };
-        let (timing, rate) = match self.even_interval(column, scale, &stamps) {
+        let (timing, rate) = match self.even_interval(column, scale, stamps) {
             Some(interval) => {
                 let timing = Timing::Even {
                     column,
@@ -258,7 +258,7 @@ impl Planner<'_> {
         let counts_rows = stamps
             .windows(2)
             .all(|two| two[1].time - two[0].time == 1.0);
-        if scale != Scale::Seconds && (counts_rows || self.keepers.window_index.is_some()) {
+        if scale != Scale::Seconds && (counts_rows || self.axis_columns.window_index.is_some()) {
             return Some(Interval {
                 length: 1.0,
                 error: 0.0,
@@ -269,7 +269,9 @@ impl Planner<'_> {
         let stated = self.stated.rate.filter(|_| scale == Scale::Seconds);
         let fit = |stated| interval::fit(column, stamps, stated, !must_be_seamless);
         // The notes may give the rate from before the rows were thinned out.
-        let measured = fit(stated.map(f64::recip)).or_else(|| fit(None))?;
+        let measured = stated
+            .and_then(|rate| fit(Some(rate.recip())))
+            .or_else(|| fit(None))?;
         if self.whole {
             return Some(measured);
         }

@@ -61,9 +61,12 @@ pub(super) fn open(input: &Input) -> Result<Part, FileError> {
 fn is_signal_tap(tokens: &mut Tokens, channels: &[Channel]) -> Result<bool, FileError> {
     /// The first sample is at the second time.
     const TIMES: usize = 3;
+    /// A change is a value and an identifier, and a time may have a comment or `$dumpvars` too.
+    const TOKENS_A_CHANGE: usize = 2;
+    const OTHER_TOKENS: usize = 16;
     let (mut times, mut known, mut unknown) = (0, 0, 0);
     let mut before = Vec::new();
-    for _ in 0..TIMES * (2 * channels.len() + 16) {
+    for _ in 0..TIMES * (TOKENS_A_CHANGE * channels.len() + OTHER_TOKENS) {
         let Some(token) = tokens.next()?.filter(|_| times < TIMES) else {
             break;
         };

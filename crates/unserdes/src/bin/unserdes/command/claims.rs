@@ -4,9 +4,10 @@ use std::collections::HashMap;
 use std::fs::{self, File, Metadata};
 use std::io::{IsTerminal, Read};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use unserdes_capture::{Capture, FileError, Format, Output, Place};
+use unserdes_link::Definition;
 
 use super::failure::Result;
 
@@ -45,9 +46,13 @@ enum Claim {
 pub(super) struct Claims(Arc<Mutex<HashMap<Identity, Claim>>>);
 
 impl Claims {
+    fn list(&self) -> MutexGuard<'_, HashMap<Identity, Claim>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     /// Notes that these are read, so far as they are files; `-` is standard input.
     pub fn read(&self, what: &'static str, paths: impl IntoIterator<Item = impl AsRef<Path>>) {
-        let mut claims = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut claims = self.list();
         for path in paths {
             let path = match path.as_ref() {
                 standard if standard == Path::new("-") => Path::new("/dev/stdin"),
@@ -63,7 +68,8 @@ impl Claims {
 
     /// The same for links, whose names come before any files of the same names.
     pub fn read_links<'a>(&self, names: impl IntoIterator<Item = &'a str>) {
-        let is_file = |name: &&str| unserdes_link::Definition::named(name).is_err();
+        // Finding a built-in link parses it, so that is left for a name that is also a file.
+        let is_file = |name: &&str| Path::new(name).is_file() && Definition::named(name).is_err();
         self.read("the link file", names.into_iter().filter(is_file));
     }
 
@@ -91,7 +97,7 @@ impl Claims {
         let Some(identity) = identity_of(&place) else {
             return Ok(());
         };
-        let mut claims = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut claims = self.list();
         let problem = match claims.get(&identity) {
             Some(Claim::Read(what)) => format!("this is also {what}; choose another output"),
             Some(Claim::Written(other, own)) if *other != option && !were_joined(own, &place) => {
@@ -102,20 +108,13 @@ impl Claims {
                 return Ok(());
             }
         };
-        let name = match path.to_str() {
-            Some("-") => "standard output".to_owned(),
-            _ => path.display().to_string(),
-        };
-        Err(FileError::new(&name, problem).into())
+        Err(FileError::new(&Output::name_of(path), problem).into())
     }
 
-    /// The same for one of a series of files, which is not noted: there may be no end to them.
+    /// Starts one of a series of files, which is not noted: there may be no end to them.
     pub fn create_numbered(&self, option: &'static str, path: &Path) -> Result<Output> {
         let identity = identity_of(&Place::of(path));
-        let claims = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let is_claimed = identity.is_some_and(|identity| claims.contains_key(&identity));
-        drop(claims);
-        if is_claimed {
+        if identity.is_some_and(|identity| self.list().contains_key(&identity)) {
             self.write(option, path)?;
         }
         Ok(Output::create(path)?)
