@@ -36,12 +36,14 @@ mod pick;
 mod plane;
 mod read_ahead;
 mod recurrence;
+mod rows;
 mod runs;
 mod segment;
 mod slice;
 mod strobe;
 mod symbol_tables;
 mod symbols;
+mod tmds;
 mod unpack;
 mod vector;
 mod view;
@@ -65,9 +67,14 @@ pub use phase::{EdgeErrors, PhaseLoop};
 pub use phase_tables::PhaseTables;
 pub use plane::Plane;
 pub use read_ahead::read_ahead;
+pub use rows::{ColumnRule, RowCheck};
 pub use segment::{Segment, UI};
 pub use symbol_tables::{SymbolFacts, SymbolTables};
 pub use symbols::{CleanGroups, GROUP_SYMBOLS, SymbolGroups};
+pub use tmds::{
+    PixelRun, StoredSymbol, TMDS_TOKENS, is_tmds_pixel, is_tmds_token, tmds_balance_after,
+    tmds_byte,
+};
 pub use unpack::Fields;
 pub use view::{LINE_BITS, PlaneView};
 pub use word_scan::WordSlice;
