@@ -54,5 +54,6 @@ pub use rate::rate_at;
 pub use rate_watch::{RatePolicy, Review};
 pub use rates::{MOST_OVERSAMPLING, Rates};
 pub use sampler::{HELD_MARGIN, Sampler, SamplerState};
+pub use skew::Midway;
 pub use steady::moves_like_data;
 pub use units::{Anchor, CaptureSamples, LEAST_OVERSAMPLING, PlaneSamples, Timebase};

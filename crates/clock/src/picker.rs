@@ -7,7 +7,7 @@
 use unserdes_simd::{Plane, Segment};
 
 use crate::recovery_config::RecoveryConfig;
-use crate::skew::{ClockSpan, Skew};
+use crate::skew::{ClockSpan, Skew, share_expectation};
 use crate::strays;
 use crate::tracker::RecoveredClock;
 
@@ -71,7 +71,11 @@ impl Picker<'_> {
             let in_epoch = count_before(rest, epoch.end);
             let cut = self.after(done + in_epoch - epoch.segments.len());
             let mut offsets_before_cut = Vec::with_capacity(skews.len());
-            for (lane, skew) in skews.iter_mut().enumerate() {
+            for lane in 0..skews.len() {
+                if skews[lane].measured().is_none() {
+                    share_expectation(skews);
+                }
+                let skew = &mut skews[lane];
                 let old = *skew;
                 skew.update(self.config, &self.lanes[lane], to_measure);
                 // What follows a discontinuity may be noise, which says nothing of the bits before.

@@ -18,7 +18,7 @@ use crate::deglitch::Deglitcher;
 use crate::long_noise::LongNoise;
 use crate::picker::{EPOCH_STRIDES, Picker, Progress};
 use crate::recovery_config::{CHECKPOINT_STRIDES, RecoveryConfig};
-use crate::skew::Skew;
+use crate::skew::{Midway, Skew};
 use crate::tracker::{PhaseTracker, RecoveredClock};
 use crate::units::{BitTiming, position};
 
@@ -73,10 +73,18 @@ pub(crate) struct RecoveryState {
 
 impl Recovery {
     /// Starts at sample `from`, a multiple of 64, with whatever `samples` hold from there on.
-    pub fn new(simd: Simd, timing: BitTiming, samples: &[Plane], from: u64) -> Recovery {
+    pub fn new(
+        simd: Simd,
+        timing: BitTiming,
+        samples: &[Plane],
+        from: u64,
+        midway: &Midway,
+    ) -> Recovery {
         let lead = lead(Deglitcher::new(timing));
         let config = Arc::new(RecoveryConfig::new(simd, timing, from + lead));
-        let skews = vec![Skew::default(); samples.len() - 1];
+        let skews = (0..samples.len() - 1)
+            .map(|lane| midway.skew_of(lane))
+            .collect();
         let mut recovery = Recovery::starting_at(config, skews, from);
         for (raw, samples) in recovery.raw.iter_mut().zip(samples) {
             for word in samples.windows(from..samples.end()) {

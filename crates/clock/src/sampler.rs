@@ -7,6 +7,7 @@ use crate::bits::Bits;
 use crate::rate::{Rate, RateSearch};
 use crate::rate_watch::{Finding, RatePolicy, RateWatch, Review, Trust, Watched};
 use crate::recovery::{Recovery, RecoveryState};
+use crate::skew::Midway;
 use crate::units::{BitTiming, PlaneSamples};
 
 /// The samples that are recovered at a time after a change of rate.
@@ -33,6 +34,7 @@ pub struct Sampler {
     watched: Option<Watched>,
     watch: Option<RateWatch>,
     backlog: Option<Backlog>,
+    midway: Midway,
     /// The result, for the consumer to read and trim.
     pub bits: Bits,
 }
@@ -69,6 +71,19 @@ impl Sampler {
         samples_per_bit: Option<PlaneSamples>,
         anchors: Anchors,
     ) -> Sampler {
+        let midway = Midway::default();
+        Sampler::with_midway(simd, planes, frame_bits, samples_per_bit, anchors, midway)
+    }
+
+    /// The same for a link that has a bit clock.
+    pub fn with_midway(
+        simd: Simd,
+        planes: usize,
+        frame_bits: Option<u32>,
+        samples_per_bit: Option<PlaneSamples>,
+        anchors: Anchors,
+        midway: Midway,
+    ) -> Sampler {
         let stage = Stage::Measuring {
             search: Box::new(RateSearch::new(frame_bits, planes, 0)),
             samples: vec![Plane::default(); planes],
@@ -79,6 +94,7 @@ impl Sampler {
             watched: None,
             watch: None,
             backlog: None,
+            midway,
             bits: Bits {
                 anchors,
                 ..Bits::starting_at(planes, 0)
@@ -148,7 +164,7 @@ impl Sampler {
             };
             self.stage = Stage::Direct;
         } else {
-            let recovery = Recovery::new(self.simd, rate.timing, &samples, rate.from);
+            let recovery = Recovery::new(self.simd, rate.timing, &samples, rate.from, &self.midway);
             self.bits = recovery.empty_bits(rate.from);
             self.stage = Stage::Recovering(Box::new(recovery));
         }
@@ -218,6 +234,7 @@ impl Sampler {
             watched: self.watched,
             watch: None,
             backlog: None,
+            midway: self.midway.clone(),
             bits,
         };
         fork.watch_from(from);

@@ -66,6 +66,60 @@ pub(crate) struct Skew {
     late: f64,
     /// The edges seen until there are enough.
     seen: Phasor,
+    /// Edges show a skew only to within whole bits, and it is usually taken to be the least. If this
+    /// is set, it is the nearest to this.
+    expected: Option<f64>,
+}
+
+/// Lanes whose edges may lie halfway between the reference lane's, as data's and a bit clock's do.
+/// That is as much early as late, so they are all taken the same way.
+#[derive(Clone, Debug, Default)]
+pub struct Midway {
+    /// Their planes.
+    pub lanes: std::ops::Range<usize>,
+    /// How late they are taken to be, to within half a bit, until one has been measured.
+    pub late_bits: f64,
+}
+
+impl Midway {
+    /// A bit clock's edges lie in the middle of the bits, or in a simulation perhaps on their edges.
+    /// Halfway between the two is as far as can be from where either could be taken for a bit off.
+    const LATE_BITS: f64 = 0.25;
+
+    /// The first `lanes` are data, and the reference is their bit clock.
+    pub fn of_data(lanes: usize) -> Midway {
+        Midway {
+            lanes: 0..lanes,
+            late_bits: Midway::LATE_BITS,
+        }
+    }
+
+    /// This `lane` is a bit clock, and the reference is a frame clock. It is taken as early, so that
+    /// it never holds back the last word.
+    pub fn of_bit_clock(lane: usize) -> Midway {
+        Midway {
+            lanes: lane..lane + 1,
+            late_bits: -Midway::LATE_BITS,
+        }
+    }
+
+    pub(crate) fn skew_of(&self, lane: usize) -> Skew {
+        Skew {
+            expected: self.lanes.contains(&lane).then_some(self.late_bits),
+            ..Skew::default()
+        }
+    }
+}
+
+/// Has the lanes that are [`Midway`] and have had no edge expect the skew of one that has.
+pub(crate) fn share_expectation(skews: &mut [Skew]) {
+    let mut midway = skews.iter().filter(|skew| skew.expected.is_some());
+    let Some(late) = midway.find_map(|skew| skew.measured()) else {
+        return;
+    };
+    for skew in skews.iter_mut().filter(|skew| skew.measured().is_none()) {
+        skew.expected = skew.expected.and(Some(late));
+    }
 }
 
 impl Skew {
@@ -145,13 +199,20 @@ impl Skew {
                 self.set(skew_of(config, phasor));
             }
         } else if errors.edges >= ENOUGH_EDGES && mean_lateness(errors).abs() > TOLERANCE {
-            self.set((self.late + mean_lateness(errors)).clamp(-MOST_SKEW, MOST_SKEW));
+            let middle = self.expected.unwrap_or(0.0);
+            let drifted = self.late + mean_lateness(errors);
+            self.late = rounded(drifted.clamp(middle - MOST_SKEW, middle + MOST_SKEW));
         }
     }
 
     fn set(&mut self, late: f64) {
-        self.late = (late / RESOLUTION).round() * RESOLUTION;
+        let whole_bits = self.expected.map_or(0.0, |own| (own - late).round());
+        self.late = rounded(late + whole_bits);
     }
+}
+
+fn rounded(late: f64) -> f64 {
+    (late / RESOLUTION).round() * RESOLUTION
 }
 
 fn skew_of(config: &RecoveryConfig, phasor: Phasor) -> f64 {

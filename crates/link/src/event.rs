@@ -29,6 +29,18 @@ pub enum Kind {
     ClockRange,
     /// A symbol or block is not in the line code, or a bus had no level when it was read.
     Code,
+    /// A sensor's sync word is damaged, missing or out of turn.
+    SyncCode,
+    /// A line or a packet does not have its check value.
+    Crc,
+    /// Lanes disagree on where a line or a frame ends.
+    Alignment,
+    /// JESD204B's initial lane alignment sequence is damaged, or states another link.
+    Ilas,
+    /// The link, or one lane of it, does not get as far as data.
+    Stuck,
+    /// A converter's words make sense only when they are read in another way.
+    Miswired,
     /// A bit of a test pattern is wrong, or the pattern slipped.
     Prbs,
     /// A sample lies within the receiver's eye mask, or the transmitter is beyond a limit.
@@ -51,6 +63,8 @@ pub enum Kind {
     Sync,
     /// A run of deskew words.
     Deskew,
+    /// A stage of start-up, which gives no words.
+    Training,
     /// Noise or silence before the first word or after the last.
     Idle,
     /// The capture is not continuous here.
@@ -77,6 +91,12 @@ impl Kind {
             DcBalance,
             ClockRange,
             Code,
+            SyncCode,
+            Crc,
+            Alignment,
+            Ilas,
+            Stuck,
+            Miswired,
             Prbs,
             Mask,
             Latency,
@@ -88,6 +108,7 @@ impl Kind {
             Lock,
             Sync,
             Deskew,
+            Training,
             Idle,
             Break,
             Glitch,
@@ -112,6 +133,13 @@ impl Kind {
             Kind::DcBalance => "dc_balance",
             Kind::ClockRange => "clock_range",
             Kind::Code => "code",
+            Kind::SyncCode => "sync_code",
+            Kind::Crc => "crc",
+            Kind::Alignment => "alignment",
+            Kind::Ilas => "ilas",
+            Kind::Stuck => "stuck",
+            Kind::Miswired => "miswired",
+            Kind::Training => "training",
             Kind::Prbs => "prbs",
             Kind::Mask => "mask",
             Kind::Latency => "latency",
@@ -195,6 +223,45 @@ pub enum Cause {
     NoLevel,
     /// This bit of the word is wrong.
     WrongBit(u8),
+    /// This bit of a row's value in this column is.
+    WrongChannelBit {
+        /// The column.
+        channel: u8,
+        /// The bit of its value.
+        bit: u8,
+    },
+    /// The pattern in this column went on from another place.
+    ChannelJump(u8),
+    /// A bit that pads a converter's word is high.
+    PadBit,
+    /// What was due did not come.
+    Missing,
+    /// The checksum of a lane's ILAS is wrong.
+    Checksum,
+    /// A field of the ILAS is not what the link is read with.
+    OtherField {
+        /// Its name.
+        name: &'static str,
+        /// What the lane says.
+        sent: u16,
+    },
+    /// The lanes had nothing to be lined up by, except when their symbols came.
+    ByTimeAlone,
+    /// The link is, or went back to being, at this stage.
+    At(Stage),
+}
+
+/// How far a link of several lanes has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stage {
+    /// A lane has no symbols.
+    NoSymbols,
+    /// JESD204B's lanes send /K/, and wait for the receiver.
+    CodeGroupSync,
+    /// They send the initial lane alignment sequence.
+    Ilas,
+    /// They send data, with nothing to show where its frames begin.
+    Unframed,
 }
 
 /// What a line did while it gave no frames.

@@ -8,6 +8,7 @@ use crate::bad_frames::BadFrames;
 use crate::disparity_trace::DisparityTrace;
 use crate::event::Event;
 use crate::lane_stats::{LaneStats, Runs};
+use crate::model::Ilas;
 
 /// About this many words lie between one [`Mark`] and the next.
 const MARK_FRAMES: f64 = 128.0;
@@ -40,6 +41,26 @@ pub struct Mark {
     pub begins_run: Option<bool>,
 }
 
+/// Where a sensor's sync words put an edge of its picture.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LineMark {
+    /// The index in the findings of the word after it.
+    pub word: u64,
+    /// Which edge.
+    pub edge: LineEdge,
+}
+
+/// An edge of a picture.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LineEdge {
+    /// A line's pixels begin.
+    Begin,
+    /// They end, if they had begun.
+    End,
+    /// The next line is the first of a frame.
+    BetweenFrames,
+}
+
 /// Where words begin to come at another rate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RateChange {
@@ -61,6 +82,10 @@ pub struct Findings {
     /// With the words: enough of their samples to place the rest, and where each run of them
     /// begins.
     pub marks: Vec<Mark>,
+    /// A sensor's lines, in order.
+    pub lines: Vec<LineMark>,
+    /// What each lane of JESD204B stated, in the first ILAS that came.
+    pub ilas: Vec<Ilas>,
     /// Commas of 8b/10b, or control blocks of 64b/66b.
     pub controls: u64,
     /// How many words, or rows, there were.
@@ -90,6 +115,8 @@ impl Findings {
         self.bad_frames.clear();
         self.starts.clear();
         self.marks.clear();
+        self.lines.clear();
+        self.ilas.clear();
         self.rate_changes.clear();
         self.count = 0;
         self.controls = 0;

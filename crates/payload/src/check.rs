@@ -2,6 +2,7 @@
 
 use unserdes_simd::{Simd, WordSlice};
 
+use crate::channel::GappedCheck;
 use crate::counter::Counter;
 use crate::eight_ten::{EightTenCheck, SYMBOL_BITS};
 use crate::expect::Expect;
@@ -19,6 +20,7 @@ const FEWEST_COUNTING_WORDS: usize = 32;
 #[derive(Clone, Debug)]
 pub(crate) enum Check {
     Prbs(PrbsCheck),
+    Gapped(Box<GappedCheck>),
     Counter(Counter),
     EightTen(EightTenCheck),
     Nothing,
@@ -65,6 +67,7 @@ impl Check {
     pub fn take(&mut self, first: u64, words: WordSlice, flaws: &mut Vec<Flaw>) {
         match self {
             Check::Prbs(check) => check.take(first, words, flaws),
+            Check::Gapped(check) => check.take(first, words, flaws),
             Check::Counter(check) => check.take(first, words, flaws),
             Check::EightTen(check) => check.take(first, words, flaws),
             Check::Nothing => (),
@@ -76,6 +79,7 @@ impl Check {
     pub fn end_run(&mut self, flaws: &mut Vec<Flaw>) -> u64 {
         match self {
             Check::Prbs(check) => check.end_run(flaws),
+            Check::Gapped(check) => check.end_run(flaws),
             Check::Counter(check) => check.end_run(flaws),
             Check::EightTen(check) => {
                 check.end_run();
@@ -94,6 +98,7 @@ impl Check {
                 msb_first: check.order.is_msb_first(),
                 ..counts
             },
+            Check::Gapped(check) => check.report(counts),
             Check::Counter(_) => PatternReport {
                 pattern: COUNTER.to_owned(),
                 ..counts

@@ -8,14 +8,15 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use unserdes_link::{Cause, Coding, Event, Findings, Kind, Link};
+use unserdes_link::{Cause, Event, Findings, Framing, Keep, Kind, LineMark, Link};
 use unserdes_simd::{Buffer, Simd, WordSlice};
 
+use crate::channel::{ChannelChecker, GappedCheck};
 use crate::check::Check;
 use crate::expect::Expect;
 use crate::marks::Marks;
 use crate::pattern::{Flaw, PatternReport};
-use crate::video::{Picture, VideoReport, VideoWatcher};
+use crate::video::{Picture, RowPictures, VideoReport, VideoWatcher};
 
 /// A pattern is sought in this many words, not counting repeats such as SYNC.
 const LOOK_WORDS: usize = 4096;
@@ -36,6 +37,8 @@ const TILE_BYTES: usize = 1 << 14;
 pub struct PayloadReport {
     /// A test pattern.
     pub pattern: Option<PatternReport>,
+    /// For a converter: that of each channel which has one.
+    pub channels: Vec<PatternReport>,
     /// The commas of 8b/10b.
     pub commas: Option<u64>,
     /// A picture.
@@ -85,6 +88,12 @@ pub struct Inspector {
     expect: Expect,
     /// `None` while the first words are being gathered.
     check: Option<Check>,
+    /// Whether the words are only cuts of a line, whose pattern may leave bits out.
+    is_bare: bool,
+    /// Takes the place of that check, for a converter.
+    channels: Option<ChannelChecker>,
+    lacks_lanes: bool,
+    row_bytes: usize,
     /// The pattern's bits, errors and slips so far.
     counts: PatternReport,
     /// Whether other data comes between the pattern's, as in packets. Then only a lone wrong bit is
@@ -105,6 +114,8 @@ pub struct Inspector {
     in_sync: bool,
     /// Looks for a picture, if the link may carry one.
     pub video: Option<VideoWatcher>,
+    /// Leads it, if the picture is in rows.
+    rows: Option<RowPictures>,
     /// Faults found, for the caller to take.
     pub events: Vec<Event>,
 }
@@ -113,10 +124,14 @@ impl Inspector {
     /// With `keep_pictures`, the watcher keeps each picture to be taken.
     pub fn new(simd: Simd, link: &Link, expect: Expect, keep_pictures: bool) -> Inspector {
         // The words of 8b/10b are not the bits of a pattern; nor are a display's, or rows.
-        let is_data = link.coding != Coding::EightTen
+        let is_data = !link.has_symbols()
             && link.columns() == 1
             && link.video.as_ref().is_none_or(|video| video.optional);
-        let looks = expect != Expect::Nothing && (is_data || expect != Expect::Anything);
+        let has_channels =
+            link.is_converter() && link.word_bits() <= 16 && expect != Expect::Nothing;
+        let looks = expect != Expect::Nothing
+            && !link.is_converter()
+            && (is_data || expect != Expect::Anything);
         let watches = keep_pictures || expect == Expect::Anything;
         let map = link.video.as_ref().filter(|_| watches);
         Inspector {
@@ -125,6 +140,12 @@ impl Inspector {
             bytes: link.word_bytes(),
             expect,
             check: (!looks).then_some(Check::Nothing),
+            is_bare: link.framing == Framing::Unframed && !link.is_bus(),
+            channels: has_channels
+                .then(|| ChannelChecker::new(simd, link.columns(), link.word_bits(), expect)),
+            lacks_lanes: !link.absent_lanes.is_empty(),
+            row_bytes: link.row_bytes(),
+            rows: map.and_then(|map| RowPictures::of(link, map)),
             counts: PatternReport {
                 errors_by_bit: vec![0; link.word_bits() as usize],
                 ..PatternReport::default()
@@ -147,14 +168,29 @@ impl Inspector {
         !matches!(self.check, Some(Check::Nothing))
     }
 
-    /// Whether it still needs the words' values and marks.
-    pub fn wants_words(&self) -> bool {
-        self.checks() || self.video.as_ref().is_some_and(VideoWatcher::is_watching)
+    fn checks_channels(&self) -> bool {
+        self.channels
+            .as_ref()
+            .is_some_and(ChannelChecker::is_checking)
+    }
+
+    /// What it still needs of each word.
+    pub fn keep(&self) -> Keep {
+        let reads_timing = self.rows.as_ref().is_none_or(RowPictures::reads_timing);
+        let reads_picture =
+            |video: &VideoWatcher| video.is_watching() && (reads_timing || video.keeps_pictures());
+        if self.checks() || self.checks_channels() || self.video.as_ref().is_some_and(reads_picture)
+        {
+            Keep::Marks
+        } else {
+            Keep::Count
+        }
     }
 
     /// `first_word` and `offset` put the findings' words and samples in the whole capture's terms.
     pub fn add(&mut self, findings: &Findings, first_word: u64, offset: u64) {
-        if !self.wants_words() {
+        if self.keep() == Keep::Count && !self.video.as_ref().is_some_and(VideoWatcher::is_watching)
+        {
             return;
         }
         self.marks.add(findings, first_word, offset);
@@ -163,8 +199,15 @@ impl Inspector {
             bytes: &findings.words,
             size: self.bytes,
         };
-        if let Some(video) = &mut self.video {
-            watch(video, first_word, words, &seams);
+        match (&mut self.video, &mut self.rows) {
+            (Some(video), Some(rows)) => {
+                watch_rows(video, rows, findings, first_word, words, &seams)
+            }
+            (Some(video), None) => watch(video, first_word, words, &seams),
+            (None, _) => (),
+        }
+        if self.checks_channels() {
+            return self.check_channels(first_word, words, &seams);
         }
         if !self.checks() {
             self.marks.forget_before(u64::MAX);
@@ -177,6 +220,52 @@ impl Inspector {
             self.consume(held, false);
             if !self.checks() {
                 break;
+            }
+        }
+    }
+
+    fn check_channels(&mut self, first: u64, values: WordSlice, seams: &[Seam]) {
+        let columns = self.row_bytes / self.bytes;
+        let end = first + (values.len() / columns) as u64;
+        let Some(channels) = &mut self.channels else {
+            return;
+        };
+        let mut from = first;
+        for seam in seams.iter().map(Some).chain([None]) {
+            let to = seam.map_or(end, |seam| seam.word.min(end));
+            let start = from.max(self.checked_from).min(to);
+            let place = |row: u64| (row - first) as usize * columns;
+            channels.take(start, values.part(place(start)..place(to)));
+            from = to;
+            if let Some(seam) = seam {
+                channels.end_run(seam.suspect_before);
+                self.checked_from = self.checked_from.max(seam.word + seam.suspect_after);
+            }
+        }
+        self.raise_channel_faults();
+        self.marks.forget_before(end.saturating_sub(LATE_WORDS));
+    }
+
+    fn raise_channel_faults(&mut self) {
+        let flaws = self
+            .channels
+            .as_mut()
+            .map(|own| std::mem::take(&mut own.flaws));
+        for (channel, flaw) in flaws.into_iter().flatten() {
+            let channel = channel as u8;
+            match flaw {
+                Flaw::Error { word, bit } => {
+                    self.raise(
+                        Kind::Prbs,
+                        Cause::WrongChannelBit {
+                            channel,
+                            bit: bit as u8,
+                        },
+                        word,
+                    );
+                }
+                Flaw::Slip { word } => self.raise(Kind::Prbs, Cause::ChannelJump(channel), word),
+                _ => (),
             }
         }
     }
@@ -197,7 +286,11 @@ impl Inspector {
                 None => return,
             };
             let words = self.waiting().part(0..count);
-            let check = Check::recognize(self.simd, words, self.bits, self.expect);
+            let mut check = Check::recognize(self.simd, words, self.bits, self.expect);
+            if self.is_bare && matches!(check, Check::Nothing) && !words.is_empty() {
+                let gapped = GappedCheck::recognize(self.simd, words, self.bits, self.expect);
+                check = gapped.map_or(check, |own| Check::Gapped(Box::new(own)));
+            }
             let unbroken = self
                 .seams
                 .iter()
@@ -339,20 +432,11 @@ impl Inspector {
     }
 
     fn record_one(&mut self, flaw: Flaw) {
+        self.counts.count(flaw);
         match flaw {
-            Flaw::Error { word, bit } => {
-                self.counts.errors += 1;
-                self.counts.errors_by_bit[bit as usize] += 1;
-                self.raise(Kind::Prbs, Cause::WrongBit(bit as u8), word);
-            }
-            Flaw::Slip { word } => {
-                self.counts.slips += 1;
-                self.raise(Kind::Prbs, Cause::Jump, word);
-            }
-            Flaw::Interruption => {
-                self.counts.interruptions += 1;
-                self.is_interleaved = true;
-            }
+            Flaw::Error { word, bit } => self.raise(Kind::Prbs, Cause::WrongBit(bit as u8), word),
+            Flaw::Slip { word } => self.raise(Kind::Prbs, Cause::Jump, word),
+            Flaw::Interruption => self.is_interleaved = true,
             Flaw::Burst { .. } => (),
             Flaw::NoSymbol { word } => self.raise(Kind::Code, Cause::Unstated, word),
             Flaw::WrongDisparity { word } => self.raise(Kind::Code, Cause::WrongDisparity, word),
@@ -371,9 +455,21 @@ impl Inspector {
     pub fn finish(&mut self) -> PayloadReport {
         self.consume(self.waiting().len(), true);
         self.end_run();
+        if let Some(channels) = &mut self.channels {
+            channels.end_run(0);
+        }
+        self.raise_channel_faults();
+        let mut channels = self
+            .channels
+            .as_ref()
+            .map_or(Vec::new(), ChannelChecker::reports);
+        // A lane that was not probed gives zeros.
+        channels.retain(|own| !self.lacks_lanes || own.pattern != "fixed");
+        let of_all_channels = channels.iter().cloned().reduce(PatternReport::merged);
         let check = self.check.as_ref();
         PayloadReport {
-            pattern: check.and_then(|check| check.report(self.counts.clone())),
+            pattern: of_all_channels.or_else(|| check?.report(self.counts.clone())),
+            channels,
             commas: check.and_then(Check::commas),
             video: self.video.as_mut().and_then(VideoWatcher::finish),
         }
@@ -407,6 +503,32 @@ fn watch(video: &mut VideoWatcher, first: u64, words: WordSlice, seams: &[Seam])
         from = to;
     }
     video.take(words.skip(from));
+}
+
+/// The same for rows.
+fn watch_rows(
+    video: &mut VideoWatcher,
+    rows: &mut RowPictures,
+    findings: &Findings,
+    first: u64,
+    values: WordSlice,
+    seams: &[Seam],
+) {
+    let (mut from, mut marks) = (0, &findings.lines[..]);
+    for seam in seams {
+        let to = findings.count.min(seam.word - first);
+        // A run may end with a line's end, and the next begin with its start.
+        let is_before = |mark: &LineMark| {
+            mark.word < to || (mark.word == to && seam.suspect_before > 0 && to > from)
+        };
+        let (before, after) =
+            marks.split_at(marks.iter().take_while(|mark| is_before(mark)).count());
+        rows.take(video, values, from as usize..to as usize, before);
+        rows.interrupt();
+        video.interrupt();
+        (from, marks) = (to, after);
+    }
+    rows.take(video, values, from as usize..findings.count as usize, marks);
 }
 
 #[cfg(test)]

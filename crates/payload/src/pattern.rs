@@ -6,8 +6,14 @@ use serde::{Deserialize, Serialize};
 /// The result of checking a test pattern.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct PatternReport {
-    /// Such as `prbs23` or `counter`.
+    /// Such as `prbs23`, `counter` or `fixed`.
     pub pattern: String,
+    /// What more there is to say of it, for people.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub detail: String,
+    /// For a converter: the column of the rows that has it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub channel: Option<usize>,
     /// Whether every bit is inverted.
     pub inverted: bool,
     /// Whether each word's high bit comes first in it.
@@ -38,6 +44,18 @@ impl PatternReport {
         self.pattern == COUNTER
     }
 
+    pub(crate) fn count(&mut self, flaw: Flaw) {
+        match flaw {
+            Flaw::Error { bit, .. } => {
+                self.errors += 1;
+                self.errors_by_bit[bit as usize] += 1;
+            }
+            Flaw::Slip { .. } => self.slips += 1,
+            Flaw::Interruption => self.interruptions += 1,
+            _ => (),
+        }
+    }
+
     pub(crate) fn with_rates(self) -> PatternReport {
         let bits = self.bits.max(1) as f64;
         PatternReport {
@@ -52,6 +70,10 @@ impl PatternReport {
         if self.pattern != other.pattern {
             self.pattern = "mixed".to_owned();
         }
+        if self.detail != other.detail {
+            self.detail.clear();
+        }
+        self.channel = self.channel.filter(|_| self.channel == other.channel);
         self.bits = self.bits.saturating_add(other.bits);
         self.errors = self.errors.saturating_add(other.errors);
         self.slips = self.slips.saturating_add(other.slips);

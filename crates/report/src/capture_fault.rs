@@ -40,6 +40,8 @@ pub enum CaptureFault {
     BalanceIsOn,
     /// The clock lane's legs are swapped, which does too.
     ClockSwapped,
+    /// A converter's words make sense only in another reading.
+    Miswired,
     /// The transmitter is beyond a limit of its datasheet.
     Limit(Check),
 }
@@ -82,6 +84,7 @@ impl CaptureFault {
             CaptureFault::PayloadMissing => Kind::Prbs,
             CaptureFault::BalanceIsOn => Kind::DcBalance,
             CaptureFault::ClockSwapped => Kind::ClockPattern,
+            CaptureFault::Miswired => Kind::Miswired,
             CaptureFault::Limit(_) => Kind::Mask,
         }
     }
@@ -144,6 +147,9 @@ impl CaptureFault {
             }
             CaptureFault::BalanceIsOn => Diagnosis::BalanceIsOn.to_string(),
             CaptureFault::ClockSwapped => Diagnosis::SwappedPair(Role::Clock).to_string(),
+            CaptureFault::Miswired => {
+                "the words make sense only when they are read in another way".to_owned()
+            }
             CaptureFault::Limit(check) => format!(
                 "{} is {} on lane {}, and the limit is {}",
                 check.name,

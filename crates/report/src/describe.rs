@@ -1,6 +1,6 @@
 //! Events as they are reported.
 
-use unserdes_link::{Cause, Event, Gap, Kind};
+use unserdes_link::{Cause, Event, Gap, Kind, Stage};
 
 use crate::units::counted;
 use crate::{ReportedEvent, Timeline};
@@ -31,7 +31,7 @@ pub fn reported(event: &Event, timeline: &Timeline, words: u64) -> ReportedEvent
             _ => None,
         },
         bit: match event.cause {
-            Cause::WrongBit(bit) => Some(bit),
+            Cause::WrongBit(bit) | Cause::WrongChannelBit { bit, .. } => Some(bit),
             _ => None,
         },
         input: None,
@@ -46,11 +46,31 @@ fn slipped(bits: i32) -> String {
     )
 }
 
+fn at_stage(stage: Stage, kind: Kind, is_one_lane: bool, symbols: u64) -> String {
+    let lasting = counted(symbols, "symbol");
+    match (stage, kind) {
+        (Stage::NoSymbols, _) => "this lane never locks, so no other's words can be used".to_owned(),
+        (Stage::CodeGroupSync, Kind::Training) => format!("code-group sync for {lasting}"),
+        (Stage::CodeGroupSync, Kind::LockLoss) => "the link goes back to code-group sync, as when the receiver lowers SYNC~".to_owned(),
+        (Stage::CodeGroupSync, _) if is_one_lane => "this lane stays in code-group sync while others go on".to_owned(),
+        (Stage::CodeGroupSync, _) => "the link is stuck in code-group sync: it sends /K/ until SYNC~ goes high, and in subclass 1 until SYSREF has come".to_owned(),
+        (Stage::Ilas, Kind::Training) => format!("the ILAS, for {lasting}"),
+        (Stage::Ilas, _) => "the link is stuck at the ILAS: it gets that far, and never to data".to_owned(),
+        (Stage::Unframed, Kind::Undecoded) => format!("data for {lasting}, with no /F/ or /A/ to show its frames"),
+        (Stage::Unframed, _) => "nothing shows where the data's frames begin; capture the link's start-up".to_owned(),
+    }
+}
+
 fn detail(event: &Event, offsets: &[u32]) -> String {
     let lasting = || counted(event.length, "word period");
     match (event.cause, event.kind) {
         (Cause::StartBit, _) => "the start bit is low".to_owned(),
         (Cause::StopBit, _) => "the stop bit is high".to_owned(),
+        (Cause::At(stage), kind) => at_stage(stage, kind, event.lane.is_some(), event.length),
+        (Cause::Missing, Kind::Undecoded) => format!(
+            "some lanes have {} for which others have none",
+            counted(event.length, "word")
+        ),
         (_, Kind::Undecoded) => {
             format!(
                 "the line moves like data for {}, but not in these frames",
@@ -99,6 +119,33 @@ fn detail(event: &Event, offsets: &[u32]) -> String {
         (Cause::WrongBit(bit), _) => format!("bit {bit} is wrong"),
         (Cause::Unstated, Kind::Code) => "this is not in the code".to_owned(),
         (Cause::Jump, Kind::Prbs) => "the pattern slipped".to_owned(),
+        (Cause::WrongChannelBit { channel, bit }, _) => {
+            format!("bit {bit} of channel {channel} is wrong")
+        }
+        (Cause::ChannelJump(channel), _) => {
+            format!("the pattern slipped or stopped on channel {channel}")
+        }
+        (Cause::PadBit, _) => "a bit of padding is high".to_owned(),
+        (Cause::Missing, Kind::ClockPattern) => "the clock misses an edge".to_owned(),
+        (Cause::Missing, Kind::Ilas) => "no ILAS states the link's parameters".to_owned(),
+        (Cause::Missing, _) => "a sync code is missing".to_owned(),
+        (Cause::Checksum, Kind::Crc) => "a packet's header does not have its check byte".to_owned(),
+        (Cause::Checksum, _) => "the checksum of the ILAS is wrong".to_owned(),
+        (Cause::OtherField { name, sent }, _) => {
+            format!("the ILAS has {name}={sent}, and the link is read with another")
+        }
+        (Cause::ByTimeAlone, _) => {
+            "no /A/ lines the lanes up, so they may be whole frames apart".to_owned()
+        }
+        (Cause::Jump, Kind::LockLoss) => "a lane has gone out of step with the others".to_owned(),
+        (Cause::Unstated, Kind::SyncCode) => "a sync code is broken, or out of turn".to_owned(),
+        (Cause::Unstated, Kind::Crc) => "the line's CRC is wrong".to_owned(),
+        (Cause::Unstated, Kind::Alignment) => {
+            "the lane marks the end of a line or a frame where it should not".to_owned()
+        }
+        (Cause::Unstated, Kind::Ilas) => {
+            "a multiframe of the ILAS lacks its /R/ or its /A/".to_owned()
+        }
         (Cause::Jump, _) => "the DCA sequence jumped".to_owned(),
         (Cause::UnknownState, _) => "too few frames to fix the DCA state".to_owned(),
         (Cause::BalanceRule, _) => "the frame breaks the balance rule".to_owned(),

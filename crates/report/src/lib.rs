@@ -6,6 +6,7 @@ mod describe;
 mod diagnosis;
 mod histogram;
 mod html;
+mod jesd;
 mod junit;
 mod merge;
 mod payload;
@@ -22,9 +23,10 @@ pub mod units;
 
 pub use capture_fault::{CaptureFault, Missed};
 pub use describe::reported;
-pub use diagnosis::{Diagnosis, Doubt, StuckBit, Unmeasured};
+pub use diagnosis::{Diagnosis, Doubt, Fix, StuckBit, Unmeasured};
 pub use histogram::{Distribution, Summary};
 pub use html::{Closeup, Index, PageExtras, Trace, page};
+pub use jesd::JesdReport;
 pub use junit::Junit;
 pub use merge::Merger;
 pub use report::{
@@ -32,7 +34,7 @@ pub use report::{
     ReportedEvent, Verdict, listed_of,
 };
 pub use shell::shell_words;
-pub use summary::fault_counts;
+pub use summary::{fault_counts, unknown_bits};
 pub use table::{skipped_files, table_head, table_row, table_totals};
 pub use text::{event_line, plain, text};
 pub use timeline::Timeline;

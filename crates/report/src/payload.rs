@@ -16,8 +16,35 @@ pub(crate) fn code(report: &Report) -> Option<String> {
     Some(format!("64b/66b with {blocks}"))
 }
 
-pub(crate) fn pattern(found: &PatternReport) -> String {
+/// One line, or for a converter one for each group of channels of which there is the same to say.
+pub(crate) fn patterns(report: &Report) -> Vec<String> {
+    if report.channels.is_empty() {
+        return report.prbs.iter().map(pattern).collect();
+    }
+    let alike = report
+        .channels
+        .chunk_by(|one, other| pattern(one) == pattern(other));
+    let of_group = |group: &[PatternReport]| {
+        let numbers: Vec<String> = group
+            .iter()
+            .flat_map(|own| own.channel)
+            .map(|own| own.to_string())
+            .collect();
+        let plural = if group.len() == 1 { "" } else { "s" };
+        format!(
+            "channel{plural} {}: {}",
+            numbers.join(", "),
+            pattern(&group[0])
+        )
+    };
+    alike.map(of_group).collect()
+}
+
+fn pattern(found: &PatternReport) -> String {
     let mut line = found.pattern.clone();
+    if !found.detail.is_empty() {
+        line += &format!(" ({})", found.detail);
+    }
     if found.inverted {
         line += ", inverted";
     }

@@ -8,7 +8,7 @@ use unserdes_link::Kind;
 use unserdes_payload::{PatternReport, VideoReport};
 use unserdes_signal::SignalReport;
 
-use crate::{Diagnosis, PageExtras, Summary};
+use crate::{Diagnosis, JesdReport, PageExtras, Summary};
 
 /// The version of the JSON layout.
 pub(crate) const SCHEMA: u32 = 1;
@@ -102,6 +102,16 @@ pub struct Report {
     /// The test pattern that the words carry.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub prbs: Option<PatternReport>,
+    /// For a converter: the pattern of each channel that has one. `prbs` is then all of them together.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub channels: Vec<PatternReport>,
+    /// How far a JESD204B link came, and what its lanes stated.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub jesd204b: Option<JesdReport>,
+    /// The bits that lie on lanes which were not probed, and are given as zeros. They are counted
+    /// through the values of a row.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unknown_bits: Vec<u32>,
     /// The picture that they carry.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub video: Option<VideoReport>,
@@ -266,7 +276,7 @@ pub struct LaneReport {
     pub disparity_span: u64,
     /// The most equal bits in a row.
     pub longest_run: u64,
-    /// How late it is against the clock lane, in bits.
+    /// How late it is against the clock lane, or else the earliest lane, in bits.
     pub skew_ui: Option<f64>,
 }
 

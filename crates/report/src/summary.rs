@@ -4,7 +4,7 @@ use unserdes_link::Kind;
 
 use crate::report::{Cluster, Detection, LaneReport, MatchReport, RateReport, Report};
 use crate::units::{counted, grouped, scaled};
-use crate::{payload, signal};
+use crate::{JesdReport, payload, signal};
 
 const RATES_SHOWN: usize = 3;
 const CHANNELS_SHOWN: usize = 12;
@@ -30,14 +30,20 @@ pub(crate) fn summary(report: &Report) -> Vec<(&'static str, String)> {
         ("eye", signal::eye(report)),
         ("clock", signal::clock(report)),
         ("code", payload::code(report)),
-        ("pattern", report.prbs.as_ref().map(payload::pattern)),
+        ("jesd204b", report.jesd204b.as_ref().map(JesdReport::line)),
+        ("unknown", unknown_bits(report)),
+    ];
+    let patterns = payload::patterns(report)
+        .into_iter()
+        .map(|line| ("pattern", Some(line)));
+    let later_lines = [
         ("video", report.video.as_ref().map(payload::video)),
         ("faults", Some(fault_counts(report))),
         ("where", clusters(report)),
         ("notes", Some(note_counts(report))),
     ];
     let mut summary = Vec::new();
-    for (label, line) in lines {
+    for (label, line) in lines.into_iter().chain(patterns).chain(later_lines) {
         if let Some(line) = line.filter(|line| !line.is_empty()) {
             summary.push((label, line));
         }
@@ -46,6 +52,20 @@ pub(crate) fn summary(report: &Report) -> Vec<(&'static str, String)> {
         summary.push(("delay", delay(report, name, words)));
     }
     summary
+}
+
+/// A line about the bits whose lanes were not probed, if there are any.
+pub fn unknown_bits(report: &Report) -> Option<String> {
+    let runs = report
+        .unknown_bits
+        .chunk_by(|bit, next| bit.checked_add(1) == Some(*next));
+    let named = |run: &[u32]| match run {
+        [first, .., last] => format!("D{first}..D{last}"),
+        _ => format!("D{}", run[0]),
+    };
+    let runs: Vec<String> = runs.map(named).collect();
+    (!runs.is_empty())
+        .then(|| format!("{} were not probed, and are given as zeros", runs.join(" ")))
 }
 
 /// Such as `1 lock_loss, 3 framing`.

@@ -93,7 +93,7 @@ fn bars_words(link: &Link) -> Vec<u64> {
         depth: 8,
         values,
     };
-    picture_words(map, &picture).flatten().collect()
+    picture_words(link, map, &picture).flatten().collect()
 }
 
 /// Red, green and blue: eight bars, with a grey ramp in the bottom third.

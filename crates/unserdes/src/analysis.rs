@@ -180,6 +180,7 @@ pub(crate) fn conclude(
     }
     let is_payload_missing = match plan.expected_payload(settings) {
         Expect::Anything | Expect::Nothing => false,
+        _ if link.is_converter() => report.channels.len() < link.columns(),
         Expect::Prbs(_) | Expect::Counter => report.prbs.is_none(),
         Expect::EightTen => report.commas.is_none(),
     };
@@ -259,6 +260,7 @@ fn run_info(input: &str, plan: &Plan, settings: &Settings, ended: Ended) -> RunI
 
 fn add_payload(report: &mut Report, payload: PayloadReport) {
     report.prbs = payload.pattern;
+    report.channels = payload.channels;
     report.commas = report.commas.or(payload.commas);
     report.video = payload.video.map(|video| {
         let clocks = report.word_clock_hz.zip(video.frame_clocks);

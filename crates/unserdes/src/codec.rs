@@ -41,7 +41,7 @@ fn refuse_bus(link: &Link) -> Result<(), Error> {
 ///
 /// The line is `bits` for one lane: eight samples a byte, bit 0 earliest. With a clock lane it is
 /// `logic16`: two bytes a sample, little-endian, with the data lanes from bit 0 and then the clock.
-/// Sixteen lanes and a clock take `logic32`.
+/// Any other clocks follow that, and more than sixteen channels take `logic32`.
 #[derive(Clone, Debug)]
 pub struct Encoder {
     link: unserdes_link::Link,
@@ -67,6 +67,14 @@ impl Encoder {
             return Err(Error::options(format!(
                 "word {at} of this block, {:#x}, is not one of {}",
                 words[at], link.name
+            )));
+        }
+        let in_frame = link.columns() * link.rows_in_frame();
+        if link.rows_in_frame() > 1 && !words.len().is_multiple_of(in_frame) {
+            return Err(Error::options(format!(
+                "{} takes whole frames of {in_frame} values, and this block has {}",
+                link.name,
+                words.len()
             )));
         }
         if !words.len().is_multiple_of(link.columns()) {
@@ -143,7 +151,11 @@ impl Decoder {
             ..Options::default()
         };
         Ok(Decoder {
-            settings: Settings::of(&options)?,
+            // Its caller cuts the words into the link's rows, so the line may not change those.
+            settings: Settings {
+                template: None,
+                ..Settings::of(&options)?
+            },
             link: link.model.clone(),
             start: Vec::new(),
             next_try: 1,

@@ -56,8 +56,13 @@ pub(crate) fn weigh_detection(
     doubt
 }
 
-/// Whether a PRBS that detection passed over, between its looks, bears out a chip's plain frames.
+/// Whether the whole capture bears out a guess, as a PRBS that lay between the looks does a chip's
+/// plain frames.
 fn is_dispelled(doubt: &Doubt, plan: &Plan, detection: &Detection, report: &Report) -> bool {
+    // Lanes that wait in code-group sync to the end have nothing more to show.
+    if *doubt == Doubt::OnlyCommas {
+        return report.words == 0;
+    }
     let is_of_plain_data = matches!(
         doubt,
         Doubt::PlainData | Doubt::MayBeClock | Doubt::TooFewFrames
@@ -67,7 +72,7 @@ fn is_dispelled(doubt: &Doubt, plan: &Plan, detection: &Detection, report: &Repo
         && has_prbs
         && !plan.is_general
         && !detection.invert
-        && !plan.link().has_clock()
+        && plan.link().channels() == 1
 }
 
 fn later_doubt(plan: &Plan, detection: &Detection, report: &Report) -> Option<Doubt> {
@@ -75,7 +80,7 @@ fn later_doubt(plan: &Plan, detection: &Detection, report: &Report) -> Option<Do
     // The user's polarity can leave a proven link with no words. RMT leaves only one that is not.
     let is_overruled =
         is_sure && plan.proof > Proof::None && report.count(Kind::FalseLockRisk) == 0;
-    if report.words == 0 && !is_overruled {
+    if report.words == 0 && !is_overruled && report.count(Kind::Stuck) == 0 {
         return Some(Doubt::PlainData);
     }
     if plan.proof == Proof::Link {

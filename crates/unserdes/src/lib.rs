@@ -46,6 +46,7 @@ mod report;
 mod plan;
 
 mod run;
+mod template;
 
 mod observe;
 

@@ -6,12 +6,15 @@ use unserdes_capture::read_text;
 use unserdes_link::Definition;
 
 use crate::error::Error;
+use crate::template::Template;
 
 /// A wire format and the rules of its receiver, with its options settled.
 #[derive(Clone, Debug)]
 pub struct Link {
     /// `None` for a link that was detected, which is built in.
     definition: Option<Definition>,
+    /// The options that were set, which a capture may not change.
+    stated: Vec<(String, String)>,
     pub(crate) model: unserdes_link::Link,
 }
 
@@ -45,7 +48,7 @@ impl Link {
             Some(definition) => definition,
             None => Definition::named(&self.model.name)?,
         };
-        let mut options: Vec<_> = self.model.options.into_iter().collect();
+        let mut options = self.stated;
         options.push((key.to_owned(), value.to_owned()));
         Link::of(definition, &options)
     }
@@ -54,6 +57,7 @@ impl Link {
         Ok(Link {
             model: definition.link(options)?,
             definition: Some(definition),
+            stated: options.to_vec(),
         })
     }
 
@@ -62,7 +66,16 @@ impl Link {
         Link {
             model: model.clone(),
             definition: given.and_then(|link| link.definition.clone()),
+            stated: model.options.clone().into_iter().collect(),
         }
+    }
+
+    pub(crate) fn template(&self) -> Option<Template> {
+        let definition = self
+            .definition
+            .clone()
+            .or_else(|| Definition::named(&self.model.name).ok())?;
+        Some(Template::new(definition, &self.stated))
     }
 
     /// Its name.

@@ -33,21 +33,29 @@ pub struct Options {
     /// Where to stop.
     pub end: Option<Position>,
 
-    /// The data lanes' channels, by name, index or range.
+    /// The data lanes' channels, by name, index or range; `none` for one that was not probed.
     pub lanes: Vec<String>,
     /// The negative legs of their differential pairs; `none` for a lane that has no such leg.
     pub lanes_n: Vec<String>,
-    /// The clock lane's channel, or `none`.
+    /// The channel of the word clock or bit clock, or `none`. Groups of lanes that each have a clock
+    /// take one each, with commas between.
     pub clock: Option<String>,
     /// Its negative leg.
     pub clock_n: Option<String>,
+    /// The channel of a converter's frame clock, or `none`.
+    pub frame: Option<String>,
+    /// Its negative leg.
+    pub frame_n: Option<String>,
+    /// The bits by which a converter's words begin after its frame clock's edge: such as `1` for
+    /// every lane, or `2=3` for lane 2.
+    pub slip: Vec<String>,
     /// For a parallel bus: a channel that must be high for a word to count.
     pub enable: Option<String>,
     /// The same, for one that must be low.
     pub enable_low: Option<String>,
     /// Whether the data lanes' polarity is swapped.
     pub invert: bool,
-    /// Lanes by number, or `clock`, whose P and N are the wrong way round.
+    /// Lanes by number, `clock` or `frame`, whose P and N are the wrong way round.
     pub swapped: Vec<String>,
     /// The volts at which analog lanes are sliced.
     pub threshold: Option<f64>,

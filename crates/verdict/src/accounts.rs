@@ -17,7 +17,7 @@ impl Accounts {
     pub fn add(&mut self, event: &Event) {
         let samples = event.samples.end.saturating_sub(event.samples.start);
         match (event.kind, event.cause) {
-            (Kind::Deskew, _) => self.wordless += samples,
+            (Kind::Deskew | Kind::Training, _) => self.wordless += samples,
             (Kind::Idle, Cause::Noise) => self.idle_noise += samples,
             (Kind::Undecoded, _)
             | (Kind::FalseLockRisk, Cause::Alignments { chosen: None, .. })

@@ -25,7 +25,7 @@ impl Rates {
         &self,
         first_sample: u64,
         end: RateChange,
-        frame_bits: u32,
+        word_bits: f64,
         sample_rate: Option<f64>,
     ) -> Vec<RateReport> {
         let mut start = RateChange {
@@ -38,7 +38,7 @@ impl Rates {
             let words = next.words - start.words;
             if words > 0 {
                 let word_period = (next.word_samples - start.word_samples) as f64 / words as f64;
-                let samples_per_bit = word_period / f64::from(frame_bits);
+                let samples_per_bit = word_period / word_bits;
                 stretches.push(RateReport {
                     sample: start.sample,
                     word: start.words,
@@ -72,10 +72,10 @@ mod tests {
     #[test]
     fn a_rate_that_gave_no_words_is_left_out() {
         let mut rates = Rates::default();
-        assert!(rates.finish(5, at(10, 400, 0), 10, None).is_empty());
+        assert!(rates.finish(5, at(10, 400, 0), 10.0, None).is_empty());
         rates.add(at(10, 400, 500));
         rates.add(at(10, 400, 900));
-        let stretches = rates.finish(5, at(30, 1400, 0), 10, Some(1e3));
+        let stretches = rates.finish(5, at(30, 1400, 0), 10.0, Some(1e3));
         let figures = |own: &RateReport| (own.sample, own.words, own.word_clock_hz);
         let found: Vec<_> = stretches.iter().map(figures).collect();
         assert_eq!(found, [(5, 10, Some(25.0)), (900, 20, Some(20.0))]);

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use unserdes_link::{
-    BadFrames, Cause, Coding, Event, Findings, Gap, Kind, LaneStats, Link, RateChange,
+    BadFrames, Cause, Coding, Event, Findings, Gap, Ilas, Kind, LaneStats, Link, RateChange, Stage,
 };
 use unserdes_report::{
-    CaptureFault, Distribution, LaneReport, Report, Summary, Timeline, reported,
+    CaptureFault, Distribution, JesdReport, LaneReport, Report, Summary, Timeline, reported,
 };
 use unserdes_signal::Measured;
 
@@ -55,6 +55,8 @@ pub struct Tally {
     words: u64,
     word_samples: u64,
     lanes: Vec<LaneStats>,
+    /// The first that a JESD204B link sent.
+    ilas: Vec<Ilas>,
     rates: Rates,
     allowed: Allowed,
     filter: EventFilter,
@@ -103,6 +105,9 @@ impl Tally {
 
         self.word_samples += findings.samples;
         self.controls += findings.controls;
+        if self.ilas.is_empty() {
+            self.ilas.clone_from(&findings.ilas);
+        }
         self.runs += findings
             .marks
             .iter()
@@ -194,7 +199,7 @@ impl Tally {
             .iter()
             .filter(|event| event.kind == Kind::Lock);
         let locks: Vec<Event> = locks.cloned().collect();
-        let word_samples = measured.samples_per_bit * f64::from(link.frame_bits());
+        let word_samples = measured.samples_per_bit * link.row_bits();
         for hit in &measured.hits {
             let next = locks.partition_point(|lock| lock.samples.start as f64 <= hit.sample);
             let word = locks[..next].last().map_or(0, |lock| {
@@ -270,7 +275,26 @@ impl Tally {
 
     /// Whether there were frames that gave no words.
     fn had_wordless_frames(&self) -> bool {
-        self.totals.count(Kind::Deskew) > 0 || self.totals.count(Kind::FalseLockRisk) > 0
+        let kinds = [
+            Kind::Deskew,
+            Kind::FalseLockRisk,
+            Kind::Training,
+            Kind::Stuck,
+        ];
+        kinds.into_iter().any(|kind| self.totals.count(kind) > 0)
+    }
+
+    fn jesd_report(&self) -> JesdReport {
+        let stages = self
+            .totals
+            .listed
+            .iter()
+            .filter_map(|event| match event.cause {
+                Cause::At(stage) if event.kind == Kind::Stuck => Some(stage),
+                _ => None,
+            });
+        let furthest = stages.max().unwrap_or(Stage::NoSymbols);
+        JesdReport::new((self.words == 0).then_some(furthest), &self.ilas)
     }
 
     fn samples_per_bit(&self, link: &Link, run: &RunInfo) -> Option<f64> {
@@ -283,7 +307,7 @@ impl Tally {
         if periods == 0 {
             return run.samples_per_bit.filter(|_| self.had_wordless_frames());
         }
-        Some(self.word_samples as f64 / (periods as f64 * f64::from(link.frame_bits())))
+        Some(self.word_samples as f64 / (periods as f64 * link.row_bits()))
     }
 
     fn figures(&self, link: &Link, run: &RunInfo, samples_per_bit: Option<f64>) -> Report {
@@ -309,7 +333,7 @@ impl Tally {
             sample_rate_hz,
             start_s: self.timeline.time_of(self.first_sample),
             bit_rate_hz,
-            word_clock_hz: bit_rate_hz.map(|rate| rate / f64::from(link.frame_bits())),
+            word_clock_hz: bit_rate_hz.map(|rate| rate / link.row_bits()),
             rates: self.rates.finish(
                 self.first_word_sample(),
                 RateChange {
@@ -317,11 +341,13 @@ impl Tally {
                     word_samples: self.word_samples,
                     sample: run.samples,
                 },
-                link.frame_bits(),
+                link.row_bits(),
                 sample_rate_hz,
             ),
-            commas: (link.coding == Coding::EightTen).then_some(self.controls),
+            commas: link.has_symbols().then_some(self.controls),
             control_blocks: (link.coding == Coding::SixtyFourSixtySix).then_some(self.controls),
+            jesd204b: matches!(link.coding, Coding::Jesd204b(_)).then(|| self.jesd_report()),
+            unknown_bits: link.unknown_bits(),
             lanes: lanes.iter().enumerate().map(lane).collect(),
             counts: listed
                 .iter()

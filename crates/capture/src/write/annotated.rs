@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use unserdes_simd::{WordSlice, XorMap};
 
-use crate::{FileError, TimeAxis};
+use crate::{FileError, TimeAxis, WordLayout};
 
 /// A loss of lock can put 4,096 words before it in doubt, so this many wait to be written.
 const HELD_WORDS: usize = 4104;
@@ -72,6 +72,8 @@ pub struct Words<'a> {
 pub(super) struct Word {
     pub index: u64,
     pub value: u64,
+    /// The rest of its row.
+    pub later_values: Vec<u64>,
     pub sample: u64,
     pub time_s: Option<f64>,
     pub suspect: bool,
@@ -84,6 +86,14 @@ impl Word {
         self.suspect || !self.faults.is_empty()
     }
 
+    /// The kinds of its faults, and whether it is suspect, with spaces between.
+    pub fn flags(&self) -> String {
+        let kinds = self.faults.iter().map(|fault| fault.kind);
+        let mut flags: Vec<&str> = kinds.chain(self.suspect.then_some("suspect")).collect();
+        flags.dedup();
+        flags.join(" ")
+    }
+
     /// Its time in seconds. With no time base, a sample counts as a nanosecond.
     pub fn stamp_s(&self) -> f64 {
         self.time_s.unwrap_or(self.sample as f64 * 1e-9)
@@ -94,7 +104,9 @@ impl Word {
 #[derive(Clone, Copy)]
 pub(super) struct Stretch<'a> {
     pub first: u64,
+    /// Row after row, of this many `columns`.
     pub values: WordSlice<'a>,
+    pub columns: usize,
     pub starts: &'a [u64],
     pub axis: TimeAxis,
 }
@@ -107,7 +119,9 @@ impl<'a> Stretch<'a> {
     pub fn part(self, indices: Range<usize>) -> Stretch<'a> {
         Stretch {
             first: self.first + indices.start as u64,
-            values: self.values.part(indices.clone()),
+            values: self
+                .values
+                .part(indices.start * self.columns..indices.end * self.columns),
             starts: &self.starts[indices],
             ..self
         }
@@ -122,7 +136,10 @@ impl<'a> Stretch<'a> {
     pub fn word(self, index: usize) -> Word {
         Word {
             index: self.first + index as u64,
-            value: self.values.get(index),
+            value: self.values.get(index * self.columns),
+            later_values: (1..self.columns)
+                .map(|column| self.values.get(index * self.columns + column))
+                .collect(),
             sample: self.starts[index],
             time_s: self.time_s(self.starts[index]),
             ..Word::default()
@@ -156,7 +173,7 @@ pub(super) trait WordFormat: Send {
 
 pub(super) struct Annotator {
     format: Box<dyn WordFormat>,
-    word_bytes: usize,
+    layout: WordLayout,
     held: VecDeque<Held>,
     /// By the index of their word.
     faults: BTreeMap<u64, Vec<FaultOnWord>>,
@@ -168,9 +185,9 @@ pub(super) struct Annotator {
 }
 
 impl Annotator {
-    pub fn new(format: impl WordFormat + 'static, word_bytes: usize) -> Annotator {
+    pub fn new(format: impl WordFormat + 'static, layout: WordLayout) -> Annotator {
         Annotator {
-            word_bytes,
+            layout,
             format: Box::new(format),
             held: VecDeque::new(),
             faults: BTreeMap::new(),
@@ -191,8 +208,9 @@ impl Annotator {
             first: self.count,
             values: WordSlice {
                 bytes: words.bytes,
-                size: self.word_bytes,
+                size: self.layout.bytes,
             },
+            columns: self.layout.columns,
             starts: words.starts,
             axis: words.axis,
         };
@@ -225,8 +243,9 @@ impl Annotator {
                 first: held.first,
                 values: WordSlice {
                     bytes: &held.bytes,
-                    size: self.word_bytes,
+                    size: self.layout.bytes,
                 },
+                columns: self.layout.columns,
                 starts: &held.starts,
                 axis: held.axis,
             };

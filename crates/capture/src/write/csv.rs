@@ -30,7 +30,7 @@ fn cell(text: &str) -> String {
     }
 }
 
-fn push_seconds(text: &mut Vec<u8>, seconds: f64) {
+pub(super) fn push_seconds(text: &mut Vec<u8>, seconds: f64) {
     let mut room = [0; PEN_ROOM];
     let mut pen = Pen::new(&mut room);
     pen.seconds(seconds);
@@ -162,10 +162,7 @@ impl CsvWords {
 
 impl WordFormat for CsvWords {
     fn word(&mut self, word: Word) -> Result<(), FileError> {
-        let kinds = word.faults.iter().map(|fault| fault.kind);
-        let mut flags: Vec<&str> = kinds.chain(word.suspect.then_some("suspect")).collect();
-        flags.dedup();
-        let flags = flags.join(" ");
+        let flags = word.flags();
         let before = self.text.len();
         let room = self.text.grow(self.form.room(1) + flags.len());
         let high = &mut HighDigits::default();

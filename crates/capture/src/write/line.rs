@@ -39,6 +39,8 @@ struct Sampler {
     channels: Vec<u32>,
     samples_per_bit: f64,
     bits_written: u64,
+    /// The channel of a bit clock whose edges go in the middle of the bits.
+    centred: Option<usize>,
 }
 
 impl LineWriter {
@@ -83,8 +85,16 @@ impl LineWriter {
                     channels: (0..names.len() as u32).collect(),
                     samples_per_bit,
                     bits_written: 0,
+                    centred: None,
                 })))
             }
+        }
+    }
+
+    /// Moves the edges of a bit clock on this channel to the middle of the bits, if they have one.
+    pub fn centre_clock(&mut self, channel: usize) {
+        if let Route::Sampled(sampler) = &mut self.0 {
+            sampler.centred = Some(channel).filter(|_| sampler.samples_per_bit >= 2.0);
         }
     }
 
@@ -138,14 +148,30 @@ impl Sampler {
             slice_logic(self.simd, line, layout, bits, &self.channels, &mut planes);
             let first = self.bits_written;
             self.bits_written += planes[0].end();
-            let columns: Vec<Column> = planes
-                .into_iter()
-                .map(|plane| Column::Logic(stretch(plane, first, self.samples_per_bit)))
-                .collect();
+            let column = |(channel, plane)| match self.centred {
+                Some(clock) if clock == channel => {
+                    Column::Logic(centred(&plane, first, self.samples_per_bit))
+                }
+                _ => Column::Logic(stretch(plane, first, self.samples_per_bit)),
+            };
+            let columns: Vec<Column> = planes.into_iter().enumerate().map(column).collect();
             self.writer.put(&columns)?;
         }
         Ok(())
     }
+}
+
+/// A clock that changes at every bit, half a bit later.
+fn centred(bits: &Plane, first: u64, samples_per_bit: f64) -> Plane {
+    let sample = |halves: u64| ((2 * first + halves) as f64 * samples_per_bit / 2.0).round() as u64;
+    let mut samples = Plane::default();
+    for half in 0..2 * bits.end() {
+        samples.push_run(
+            bits.bit(half / 2) == (half % 2 == 1),
+            sample(half + 1) - sample(half),
+        );
+    }
+    samples
 }
 
 /// Each bit begins on the sample nearest its time. `first` is the number of the first in the whole

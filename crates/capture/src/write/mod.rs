@@ -2,6 +2,7 @@
 
 mod annotated;
 mod csv;
+mod csv_rows;
 mod digits;
 pub(crate) mod line;
 mod npy;

@@ -4,6 +4,7 @@ use unserdes_simd::Buffer;
 
 use super::annotated::Annotator;
 use super::csv::CsvWords;
+use super::csv_rows::CsvRows;
 use super::npy::Npy;
 use super::pack::{join_rows, resize, to_hex};
 use super::pcapng::PcapNg;
@@ -50,24 +51,26 @@ impl WordWriter {
             Format::Words => Encoder::Raw(output),
             Format::Hex => Encoder::Hex(output),
             Format::Npy => Encoder::Npy(Npy::new(output, 'u', layout.bytes, layout.columns)?),
-            Format::Csv | Format::Vcd | Format::PcapNg if layout.columns > 1 => {
+            Format::Csv if layout.columns > 1 => {
+                Encoder::Annotated(Annotator::new(CsvRows::new(output, layout.columns), layout))
+            }
+            Format::Vcd | Format::PcapNg if layout.columns > 1 => {
                 let problem = format!(
-                    "rows of several values are not written as `{}`; use --to words, hex or npy",
+                    "rows of several values are not written as `{}`; use --to words, hex, csv or npy",
                     format.name()
                 );
                 return Err(FileError::new(output.name(), problem));
             }
             Format::Csv => Encoder::Annotated(Annotator::new(
                 CsvWords::new(output, bits, fields, threads),
-                layout.bytes,
+                layout,
             )),
-            Format::Vcd => Encoder::Annotated(Annotator::new(
-                VcdWords::new(output, bits, fields),
-                layout.bytes,
-            )),
+            Format::Vcd => {
+                Encoder::Annotated(Annotator::new(VcdWords::new(output, bits, fields), layout))
+            }
             Format::PcapNg => Encoder::Annotated(Annotator::new(
                 PcapNg::new(output, link, layout, fields)?,
-                layout.bytes,
+                layout,
             )),
             _ => {
                 let problem = format!(

@@ -48,7 +48,7 @@ pub(crate) struct SerialMap {
 impl SerialMap {
     pub fn new(map: &SlotMap) -> SerialMap {
         let lane = &map.lanes[0];
-        let word_bits = map.value_bits();
+        let word_bits = map.value_bits;
         let Some(sequence) = &map.sequence else {
             return SerialMap {
                 word_bits,

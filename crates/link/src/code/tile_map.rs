@@ -82,7 +82,7 @@ impl Share {
         slots: &Range<usize>,
         column: usize,
     ) -> Option<Share> {
-        let width = map.value_bits();
+        let width = map.value_bits;
         let own_bit = |slot: &Slot| {
             let bit = slot.data_bit()?;
             (bit / width == column as u32).then_some(bit % width)

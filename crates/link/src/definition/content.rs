@@ -16,11 +16,6 @@ pub(super) fn fields(fields: &schema::Fields, link: &Link) -> Result<Vec<Field>,
     in_order.sort_by_key(|(_, text)| text.span().start);
     let mut fields = Vec::new();
     for (name, text) in in_order {
-        require(
-            link.columns() == 1,
-            text,
-            "a row of several `values` has no fields",
-        )?;
         let message = "there are up to 64 fields, each named with letters, digits and underscores";
         require(
             is_plain_name(name) && fields.len() < MOST_FIELDS,
@@ -45,7 +40,11 @@ fn is_plain_name(name: &str) -> bool {
 
 fn bits(text: &Spanned<String>, link: &Link) -> Result<Vec<u32>, Mistake> {
     // A bus's width is not known yet.
-    let word_bits = if link.is_bus() { 64 } else { link.word_bits() };
+    let word_bits = if link.is_bus() {
+        64
+    } else {
+        link.word_bits() * link.columns() as u32
+    };
     let slots = parse_lane(text.get_ref(), &link.options).map_err(|why| Mistake::at(text, why))?;
     let data_bits = slots.iter().filter_map(|slot| slot.data_bit());
     let bits: Vec<u32> = data_bits.filter(|&bit| bit < word_bits).collect();
@@ -58,7 +57,14 @@ fn bits(text: &Spanned<String>, link: &Link) -> Result<Vec<u32>, Mistake> {
     Ok(bits)
 }
 
-pub(super) fn video(video: &schema::Video, fields: &[Field]) -> Result<VideoMap, Mistake> {
+pub(super) fn video(video: &schema::Video, link: &Link) -> Result<VideoMap, Mistake> {
+    let fields = &link.fields;
+    let is_one_word = link.columns() == 1;
+    require(
+        is_one_word || (link.slot_map().is_some() && video.line_valid.is_some()),
+        &video.pixels,
+        "a picture in rows of several values needs `lanes` and a `line_valid`",
+    )?;
     let bits_of = |name: &Spanned<String>, most: usize| {
         let wanted = name.get_ref();
         match fields.iter().find(|field| field.name == *wanted) {
@@ -70,7 +76,16 @@ pub(super) fn video(video: &schema::Video, fields: &[Field]) -> Result<VideoMap,
         }
     };
     let wire = |name: &Option<Spanned<String>>| match name {
-        Some(name) => bits_of(name, 1).map(|bits| Some(bits[0])),
+        Some(name) => {
+            let bit = bits_of(name, 1)?[0];
+            let is_in_first = is_one_word || bit < link.word_bits();
+            require(
+                is_in_first,
+                name,
+                "a picture's timing is in a row's first value",
+            )?;
+            Ok::<_, Mistake>(Some(bit))
+        }
         None => Ok(None),
     };
     let mut pixels: Vec<Vec<Vec<u32>>> = Vec::new();
@@ -87,6 +102,7 @@ pub(super) fn video(video: &schema::Video, fields: &[Field]) -> Result<VideoMap,
     )?;
     Ok(VideoMap {
         pixels,
+        pixel_order: Vec::new(),
         line_valid: wire(&video.line_valid)?,
         data_valid: wire(&video.data_valid)?,
         frame_valid: wire(&video.frame_valid)?,

@@ -9,6 +9,7 @@ use super::{resolve, spanned};
 use crate::model::Link;
 
 const VERSION: u32 = 1;
+const BUILT_IN_ORIGIN: &str = "built-in link";
 
 struct BuiltIn {
     name: &'static str,
@@ -25,7 +26,9 @@ macro_rules! built_in {
 const BUILT_IN: &[BuiltIn] = built_in! {
     "ds92lv16" "ds92lv18" "scan921025" "ds92lv1021" "start-stop" "ds90c241" "ds90cr485"
     "channel-link-21" "channel-link-28" "fpd-link-18" "vesa-24" "jeida-24" "dual-vesa-24"
-    "dual-jeida-24" "camera-link" "mt9v032" "8b10b" "64b66b" "nrz" "parallel"
+    "dual-jeida-24" "dual-fpd-link-18" "camera-link" "camera-link-medium" "camera-link-full"
+    "seven-to-one" "mt9v032" "adc" "sony-sublvds" "hispi" "onsemi-python" "tmds" "8b10b" "jesd204b"
+    "64b66b" "nrz" "parallel"
 };
 
 /// A link file, before its options are chosen.
@@ -47,15 +50,13 @@ impl Definition {
     /// The built-in link with this name or alias, in any case.
     pub fn named(name: &str) -> Result<Definition, LinkError> {
         // Parsing is left to those that could answer, since every run pays for it.
-        let quoted = format!("\"{}\"", name.to_lowercase());
-        for built_in in BUILT_IN.iter().filter(|link| link.text.contains(&quoted)) {
+        let lower = name.to_lowercase();
+        let mentions = [format!("\"{lower}\""), format!("\n{lower} = ")];
+        let may_answer = |link: &&BuiltIn| mentions.iter().any(|own| link.text.contains(own));
+        for built_in in BUILT_IN.iter().filter(may_answer) {
             let definition = Definition::of_built_in(built_in);
             let is_meant = |known: &String| known.eq_ignore_ascii_case(name);
-            let alias = definition
-                .aliases()
-                .iter()
-                .find(|own| is_meant(own))
-                .cloned();
+            let alias = definition.aliases().into_iter().find(is_meant);
             if is_meant(&definition.file.name) || alias.is_some() {
                 return Ok(Definition {
                     alias,
@@ -71,7 +72,7 @@ impl Definition {
     }
 
     fn of_built_in(link: &BuiltIn) -> Definition {
-        Definition::parse("built-in link", link.text).expect("tests read every one")
+        Definition::parse(BUILT_IN_ORIGIN, link.text).expect("tests read every one")
     }
 
     /// Reads a link file's `text`; `origin` names it in errors.
@@ -95,9 +96,21 @@ impl Definition {
         &self.file.name
     }
 
-    /// Its other names.
-    pub fn aliases(&self) -> &[String] {
-        &self.file.aliases
+    /// Its other names, those of its presets included.
+    pub fn aliases(&self) -> Vec<String> {
+        let names = self.file.aliases.iter().chain(self.file.presets.keys());
+        names.cloned().collect()
+    }
+
+    /// The options that are set by the name by which it was asked for.
+    pub fn preset(&self) -> Vec<(String, String)> {
+        let preset = (self.alias.as_ref()).and_then(|alias| self.file.presets.get(alias));
+        preset.map_or(Vec::new(), |preset| settings_in(preset.set.get_ref()))
+    }
+
+    /// Whether it has this option.
+    pub fn has_option(&self, name: &str) -> bool {
+        self.file.options.contains_key(name)
     }
 
     /// A line about it.
@@ -157,7 +170,7 @@ impl Definition {
             )
         };
         let mut options: BTreeMap<String, String> = self.file.options.iter().map(default).collect();
-        for (name, value) in settings {
+        for (name, value) in self.preset().iter().chain(settings) {
             if !self.file.allows(name, value) {
                 let choices = match self.option_summaries().join(", ") {
                     none if none.is_empty() => "it has no options".to_owned(),
@@ -172,9 +185,25 @@ impl Definition {
             }
             options.insert(name.clone(), value.clone());
         }
-        resolve::resolve(&self.file, self.alias.as_deref(), options)
-            .map_err(|mistake| mistake.locate(&self.origin, &self.text))
+        resolve::resolve(&self.file, self.alias.as_deref(), &options).map_err(|mistake| {
+            // A built-in file has no mistakes of its own.
+            if self.origin == BUILT_IN_ORIGIN {
+                return LinkError::Misfit {
+                    link: self.file.name.clone(),
+                    problem: mistake.message,
+                };
+            }
+            mistake.locate(&self.origin, &self.text)
+        })
     }
+}
+
+fn settings_in(text: &str) -> Vec<(String, String)> {
+    let setting = |text: &str| {
+        let (name, value) = text.split_once('=').unwrap_or((text, ""));
+        (name.trim().to_owned(), value.trim().to_owned())
+    };
+    text.split(',').map(setting).collect()
 }
 
 fn read(text: &str) -> Result<File, Mistake> {
@@ -208,6 +237,13 @@ fn read(text: &str) -> Result<File, Mistake> {
                 when,
                 format!("[options] does not allow `{name}={value}`"),
             ));
+        }
+    }
+    for preset in file.presets.values() {
+        let mut settings = settings_in(preset.set.get_ref()).into_iter();
+        if let Some((name, value)) = settings.find(|(name, value)| !file.allows(name, value)) {
+            let message = format!("[options] does not allow `{name}={value}`");
+            return Err(Mistake::at(&preset.set, message));
         }
     }
     Ok(file)

@@ -35,6 +35,14 @@ pub enum LinkError {
         /// What it does take.
         choices: String,
     },
+    /// Options that do not go together.
+    #[error("{link}: {problem}; change --set")]
+    Misfit {
+        /// The link's name.
+        link: String,
+        /// Which options, and why.
+        problem: String,
+    },
 }
 
 /// What is wrong with some bytes of a link file.

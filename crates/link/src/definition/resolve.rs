@@ -4,18 +4,19 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use super::mistake::{Mistake, require};
+use super::options::Options;
 use super::slots::parse_pattern;
 use super::spanned::Spanned;
-use super::{content, limits, schema, slot_map};
+use super::{content, limits, sampled, schema, slot_map};
 use crate::model::{
-    Balance, BitOrder, ClockLane, Clocking, Coding, Framing, Link, LockRules, Slot, Strobe,
+    Balance, BitOrder, ClockLane, Clocking, Coding, Framing, Link, LockRules, MOST_LANES, Slot,
+    Strobe, VideoMap,
 };
-
-type Options = BTreeMap<String, String>;
 
 /// The file's sections, each replaced by the last variant that applies and has one.
 struct Sections<'a> {
     frame: &'a schema::Frame,
+    sync: Option<&'a schema::Sync>,
     balance: Option<&'a schema::Balance>,
     word_clock: Option<&'a schema::WordClock>,
     fields: Option<&'a schema::Fields>,
@@ -27,6 +28,7 @@ impl<'a> Sections<'a> {
     fn choose(file: &'a schema::File, options: &Options) -> Sections<'a> {
         let mut chosen = Sections {
             frame: &file.frame,
+            sync: file.sync.as_ref(),
             balance: file.balance.as_ref(),
             word_clock: file.word_clock.as_ref(),
             fields: file.fields.as_ref(),
@@ -35,9 +37,10 @@ impl<'a> Sections<'a> {
         };
         for variant in &file.variants {
             let mut conditions = variant.when.get_ref().iter();
-            if conditions.all(|(name, value)| options.get(name) == Some(value)) {
+            if conditions.all(|(name, value)| options.is(name, value)) {
                 chosen = Sections {
                     frame: variant.frame.as_ref().unwrap_or(chosen.frame),
+                    sync: variant.sync.as_ref().or(chosen.sync),
                     balance: variant.balance.as_ref().or(chosen.balance),
                     word_clock: variant.word_clock.as_ref().or(chosen.word_clock),
                     fields: variant.fields.as_ref().or(chosen.fields),
@@ -55,21 +58,25 @@ struct WireFormat {
     clocking: Clocking,
     framing: Framing,
     coding: Coding,
+    /// Set if they settle where its picture is.
+    video: Option<VideoMap>,
 }
 
 /// `alias` is the other name by which the link was asked for, if any.
 pub(super) fn resolve(
     file: &schema::File,
     alias: Option<&str>,
-    options: Options,
+    values: &BTreeMap<String, String>,
 ) -> Result<Link, Mistake> {
+    let options = Options(values);
     let sections = Sections::choose(file, &options);
     let WireFormat {
         clocking,
         framing,
         coding,
+        video,
     } = match (&sections.frame.code, &sections.frame.lanes) {
-        (Some(code), _) => of_code(code, file, sections.frame, &options)?,
+        (Some(code), _) => of_code(code, file, &sections, &options)?,
         (None, Some(lanes)) => of_slots(lanes, file, &sections, &options)?,
         (None, None) => {
             return Err(Mistake {
@@ -78,10 +85,23 @@ pub(super) fn resolve(
             });
         }
     };
+    let has_sync_words = matches!(framing, Framing::Sync(_));
+    if sections.sync.is_some() && !has_sync_words {
+        return Err(Mistake {
+            span: 0..0,
+            message: "[sync] goes with `code = \"sensor\"`".to_owned(),
+        });
+    }
+    let mut shown_options = values.clone();
+    match (&coding, shown_options.get_mut("lanes")) {
+        (Coding::EightTen, _) => drop(shown_options.remove("lanes")),
+        (Coding::Samples(map), Some(lanes)) if lanes == "0" => *lanes = map.lanes.to_string(),
+        _ => (),
+    }
     let mut link = Link {
         name: file.name.clone(),
         bit_order: bit_order(&coding, &options),
-        options,
+        options: shown_options,
         lock: usual_lock_rules(&coding),
         clocking,
         framing,
@@ -92,7 +112,8 @@ pub(super) fn resolve(
             .transpose()?,
         balance: Balance::default(),
         fields: Vec::new(),
-        video: None,
+        video,
+        absent_lanes: Vec::new(),
         double_edge: file.frame.double_edge,
         signal: file
             .signal
@@ -115,7 +136,9 @@ pub(super) fn resolve(
         link.fields = content::fields(fields, &link)?;
     }
     if let Some(video) = sections.video {
-        link.video = Some(content::video(video, &link.fields)?);
+        let message = "a sensor's picture follows from [sync], so it has no [video]";
+        require(!has_sync_words, &video.pixels, message)?;
+        link.video = Some(content::video(video, &link)?);
     }
     if let Some(lock) = &file.lock {
         link.lock = lock_rules(lock, &link)?;
@@ -130,17 +153,19 @@ fn of_slots(
     options: &Options,
 ) -> Result<WireFormat, Mistake> {
     let values = sections.frame.values.as_ref();
-    let map = slot_map::resolve(file, lanes, sections.keep_lanes, values, options)?;
+    let map = slot_map::resolve(file, lanes, sections.keep_lanes, values, options.0)?;
     Ok(match &file.clock {
         None => WireFormat {
             clocking: Clocking::Embedded,
             framing: Framing::FixedSlots,
             coding: Coding::SlotMap(map),
+            video: None,
         },
         Some(clock) => WireFormat {
             clocking: Clocking::WordClock,
-            framing: Framing::FrameClock(clock_lane(clock, map.lanes[0].len())?),
+            framing: Framing::FrameClock(clock_lane(clock, &map.lanes)?),
             coding: Coding::SlotMap(map),
+            video: None,
         },
     })
 }
@@ -148,45 +173,73 @@ fn of_slots(
 fn of_code(
     code: &Spanned<String>,
     file: &schema::File,
-    frame: &schema::Frame,
+    sections: &Sections,
     options: &Options,
 ) -> Result<WireFormat, Mistake> {
     let is_alone = file.clock.is_none()
         && file.sequence.is_none()
         && file.balance.is_none()
         && file.frame.lanes.is_none()
-        && frame.values.is_none();
+        && sections.frame.values.is_none();
     require(
         is_alone,
         code,
         "with a `code` there are no `lanes`, `values`, [clock], [sequence] or [balance]",
     )?;
-    let embedded = |framing, coding| WireFormat {
-        clocking: Clocking::Embedded,
+    let format = |clocking, framing, coding| WireFormat {
+        clocking,
         framing,
         coding,
+        video: None,
     };
+    let coded = |coding| format(Clocking::Embedded, Framing::Code, coding);
     Ok(match code.get_ref().as_str() {
-        "8b10b" => embedded(Framing::Code, Coding::EightTen),
-        "64b66b" => embedded(Framing::Code, Coding::SixtyFourSixtySix),
+        "8b10b" => {
+            let lanes = options.number("lanes", 1) as usize;
+            let message = format!("`lanes` is from 1 to {MOST_LANES}");
+            require((1..=MOST_LANES).contains(&lanes), code, &message)?;
+            coded(match lanes {
+                1 => Coding::EightTen,
+                _ => Coding::BondedEightTen(lanes),
+            })
+        }
+        "64b66b" => coded(Coding::SixtyFourSixtySix),
+        "jesd204b" => coded(Coding::Jesd204b(sampled::jesd(code, options)?)),
+        "tmds" => format(Clocking::WordClock, Framing::Code, Coding::Tmds),
         "nrz" => {
-            let bits = options
-                .get("bits")
-                .and_then(|bits| bits.parse().ok())
-                .unwrap_or(8);
+            let bits = options.number("bits", 8);
             require((1..=64).contains(&bits), code, "`bits` is from 1 to 64")?;
-            embedded(Framing::Unframed, Coding::Plain { lanes: 1, bits })
+            let coding = Coding::Plain { lanes: 1, bits };
+            format(Clocking::Embedded, Framing::Unframed, coding)
         }
         // The capture's wiring says how many wires it has.
-        "parallel" => WireFormat {
-            clocking: Clocking::Strobe(strobe(options)),
-            framing: Framing::Unframed,
-            coding: Coding::Plain { lanes: 1, bits: 1 },
-        },
+        "parallel" => format(
+            Clocking::Strobe(strobe(options)),
+            Framing::Unframed,
+            Coding::Plain { lanes: 1, bits: 1 },
+        ),
+        "adc" => {
+            let map = sampled::converter(code, options)?;
+            let clock = ClockLane::of_converter(map.slots(), options.is("frame", "toggle"), 0);
+            let framing = Framing::FrameClock(clock);
+            format(Clocking::BitClock, framing, Coding::Samples(map))
+        }
+        "sensor" => {
+            let Some(sync) = sections.sync else {
+                return Err(Mistake::at(code, "a sensor needs its words in [sync]"));
+            };
+            let sensor = sampled::sensor(code, sync, options)?;
+            WireFormat {
+                clocking: Clocking::BitClock,
+                framing: Framing::Sync(sensor.sync),
+                coding: Coding::Samples(sensor.map),
+                video: Some(sensor.video),
+            }
+        }
         _ => {
             return Err(Mistake::at(
                 code,
-                "the codes are 8b10b, 64b66b, nrz and parallel",
+                "the codes are 8b10b, 64b66b, jesd204b, tmds, adc, sensor, nrz and parallel",
             ));
         }
     })
@@ -194,8 +247,11 @@ fn of_code(
 
 /// A slot map has its order of bits in its slots.
 fn bit_order(coding: &Coding, options: &Options) -> BitOrder {
-    match (coding, options.get("bit-order").map(String::as_str)) {
-        (Coding::EightTen | Coding::SixtyFourSixtySix, Some("high-first")) => BitOrder::Reversed,
+    match (coding, options.get("bit-order")) {
+        (
+            Coding::EightTen | Coding::BondedEightTen(_) | Coding::SixtyFourSixtySix,
+            Some("high-first"),
+        ) => BitOrder::Reversed,
         (Coding::SixtyFourSixtySix, Some("fields-high-first")) => BitOrder::FieldsReversed,
         (Coding::SixtyFourSixtySix, Some("payload-high-first")) => BitOrder::PayloadReversed,
         _ => BitOrder::Standard,
@@ -203,7 +259,7 @@ fn bit_order(coding: &Coding, options: &Options) -> BitOrder {
 }
 
 fn strobe(options: &Options) -> Strobe {
-    let option = |name: &str| options.get(name).map(String::as_str);
+    let option = |name: &str| options.get(name);
     let pair = option("pair").filter(|&pair| pair != "off");
     let read = option("read").filter(|&read| read != "auto");
     Strobe {
@@ -215,7 +271,16 @@ fn strobe(options: &Options) -> Strobe {
     }
 }
 
-fn clock_lane(clock: &schema::Clock, slots: usize) -> Result<ClockLane, Mistake> {
+fn clock_lane(clock: &schema::Clock, lanes: &[Vec<Slot>]) -> Result<ClockLane, Mistake> {
+    let slots = lanes[0].len();
+    if let Some(count) = &clock.count {
+        let divides = lanes.len().is_multiple_of(*count.get_ref());
+        require(
+            divides,
+            count,
+            "each clock has as many of the `lanes` as the others",
+        )?;
+    }
     let pattern = |text: &Spanned<String>| {
         parse_pattern(text.get_ref(), slots).map_err(|why| Mistake::at(text, why))
     };
@@ -240,6 +305,8 @@ fn clock_lane(clock: &schema::Clock, slots: usize) -> Result<ClockLane, Mistake>
         accept,
         deskew: clock.deskew.iter().map(pattern).collect::<Result<_, _>>()?,
         least_deskew_words: clock.least_deskew_words,
+        count: clock.count.as_ref().map_or(1, |count| *count.get_ref()),
+        toggles: false,
     })
 }
 
@@ -291,12 +358,12 @@ fn balance_rules(balance: &schema::Balance, link: &Link) -> Result<Balance, Mist
 /// For a file that has no `[lock]`. Those of the line codes are IEEE 802.3's.
 fn usual_lock_rules(coding: &Coding) -> LockRules {
     LockRules {
-        lost_after: if *coding == Coding::SixtyFourSixtySix {
-            16
-        } else {
-            4
+        lost_after: match coding {
+            Coding::SixtyFourSixtySix => 16,
+            Coding::Tmds => 8,
+            _ => 4,
         },
-        suspect_words: if matches!(coding, Coding::SlotMap(_)) {
+        suspect_words: if matches!(coding, Coding::SlotMap(_) | Coding::Samples(_)) {
             2
         } else {
             LockRules::CODE_SUSPECTS

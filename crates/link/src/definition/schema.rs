@@ -27,8 +27,12 @@ pub(super) struct File {
     pub aliases: Vec<String>,
     #[serde(default)]
     pub options: BTreeMap<String, Spanned<Choices>>,
+    /// Other names for the link, each with the values that it gives some options.
+    #[serde(default)]
+    pub presets: BTreeMap<String, Preset>,
     pub frame: Frame,
     pub clock: Option<Clock>,
+    pub sync: Option<Sync>,
     pub sequence: Option<Sequence>,
     pub balance: Option<Balance>,
     pub lock: Option<Lock>,
@@ -51,12 +55,22 @@ pub(super) enum Choices {
     Range { default: u32, least: u32, most: u32 },
 }
 
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Preset {
+    /// As `--set` takes them: `KEY=VALUE`, with commas between.
+    pub set: Spanned<String>,
+    #[serde(rename = "basis")]
+    _basis: Basis,
+}
+
 /// Sections that replace the file's when the options have certain values.
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Variant {
     pub when: Spanned<BTreeMap<String, String>>,
     pub frame: Option<Frame>,
+    pub sync: Option<Sync>,
     pub balance: Option<Balance>,
     pub word_clock: Option<WordClock>,
     pub fields: Option<Fields>,
@@ -89,6 +103,36 @@ pub(super) struct Clock {
     pub deskew: Vec<Spanned<String>>,
     #[serde(default)]
     pub least_deskew_words: u32,
+    /// How many clock lanes there are, each for an equal group of the data lanes.
+    pub count: Option<Spanned<usize>>,
+    #[serde(rename = "basis")]
+    _basis: Basis,
+}
+
+pub(super) type SyncWords = Vec<Spanned<u16>>;
+
+/// An image sensor's sync words. With `training`, they have a lane of their own.
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Sync {
+    /// Set if the words are given in this many bits, and stand at the top of a word of any width.
+    pub top_bits: Option<u32>,
+    pub line_start: SyncWords,
+    pub frame_start: SyncWords,
+    pub line_end: SyncWords,
+    pub frame_end: SyncWords,
+    pub blank_start: SyncWords,
+    pub blank_end: SyncWords,
+    pub data_start: SyncWords,
+    pub data_frame_start: SyncWords,
+    pub image: SyncWords,
+    pub black: SyncWords,
+    pub crc: SyncWords,
+    pub training: SyncWords,
+    /// For each value of the option `bits`.
+    pub crc_polynomial: BTreeMap<String, u16>,
+    /// For some values of the option `lanes`: the place in a line of each pixel that is sent.
+    pub pixel_order: BTreeMap<String, Vec<usize>>,
     #[serde(rename = "basis")]
     _basis: Basis,
 }

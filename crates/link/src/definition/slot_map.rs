@@ -64,6 +64,7 @@ pub(super) fn resolve(
     Ok(SlotMap {
         lanes,
         values,
+        value_bits: (data_bits / values) as u32,
         sequence,
     })
 }

@@ -29,12 +29,12 @@ impl ClockedEncoder {
         let lanes = slots.lanes.len();
         ClockedEncoder {
             simd,
-            value_bytes: bytes_for(slots.value_bits()),
-            sample_bytes: bytes_for(lanes as u32 + 1).max(2),
+            value_bytes: bytes_for(slots.value_bits),
+            sample_bytes: bytes_for((lanes + clock.count) as u32).max(2),
             clock_samples: clock
                 .send
                 .iter()
-                .map(|&level| u64::from(level) << lanes)
+                .map(|&level| (u64::from(level) * low_bits(clock.count as u32)) << lanes)
                 .collect(),
             inverts: slots.lanes[0].contains(&Slot::Invert),
             running: vec![[0; TILE_SIDE]; map.tiles.len()],

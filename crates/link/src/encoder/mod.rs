@@ -1,12 +1,17 @@
 //! Words to a line, a sample a bit.
 
 mod clocked;
+mod jesd;
+mod lanes;
+mod sensor;
 mod serial;
 
 use unserdes_simd::{Buffer, Plane, Simd};
 
 use crate::model::Link;
 use clocked::{ClockedEncoder, RunningDisparity};
+use lanes::{LaneEncoder, LaneState};
+pub use sensor::sensor_rows;
 pub use serial::PartialByte;
 use serial::{SerialEncoder, SerialState};
 
@@ -29,6 +34,7 @@ pub struct Encoder {
 enum Lanes {
     Serial(SerialEncoder),
     Clocked(ClockedEncoder),
+    Separate(LaneEncoder),
 }
 
 /// What an encoder remembers of the words before. Two in equal states make the same line.
@@ -39,6 +45,7 @@ pub struct EncoderState(State);
 enum State {
     Serial(SerialState),
     Clocked(RunningDisparity),
+    Separate(LaneState),
 }
 
 impl Encoder {
@@ -46,6 +53,9 @@ impl Encoder {
     pub fn new(simd: Simd, link: &Link) -> Encoder {
         let lanes = match (link.clock_lane(), link.slot_map()) {
             (Some(clock), Some(map)) => Lanes::Clocked(ClockedEncoder::new(simd, clock, map)),
+            _ if link.is_bonded() || link.sample_map().is_some() => {
+                Lanes::Separate(LaneEncoder::new(simd, link))
+            }
             _ => Lanes::Serial(SerialEncoder::new(simd, link)),
         };
         Encoder {
@@ -63,6 +73,7 @@ impl Encoder {
             match &mut self.lanes {
                 Lanes::Serial(serial) => serial.encode(words, frames, line),
                 Lanes::Clocked(clocked) => clocked.encode(words, frames, line),
+                Lanes::Separate(lanes) => lanes.encode(words, line),
             }
         }
     }
@@ -70,17 +81,18 @@ impl Encoder {
     fn batch_bytes(&self) -> usize {
         match self.lanes {
             Lanes::Serial(_) => SERIAL_BATCH_WORDS * self.row_bytes,
-            Lanes::Clocked(_) => BATCH_WORDS * self.row_bytes,
+            Lanes::Clocked(_) | Lanes::Separate(_) => BATCH_WORDS * self.row_bytes,
         }
     }
 
     /// Puts one word's bits in each data lane, the earliest lowest. The link has one value in a
-    /// row. Do not mix this with [`encode`](Self::encode).
+    /// row, and a slot map or one lane. Do not mix this with [`encode`](Self::encode).
     pub fn frame(&mut self, word: u64, lanes: &mut [u128]) {
         let word = &word.to_le_bytes()[..self.row_bytes];
         match &mut self.lanes {
             Lanes::Serial(serial) => lanes[0] = serial.frame(word),
             Lanes::Clocked(clocked) => clocked.frame(word, lanes),
+            Lanes::Separate(_) => unreachable!("such a link is not simulated"),
         }
     }
 
@@ -95,6 +107,7 @@ impl Encoder {
             match &mut self.lanes {
                 Lanes::Serial(serial) => serial.append_to(words, frames, &mut planes[0]),
                 Lanes::Clocked(clocked) => clocked.append_to(words, frames, planes),
+                Lanes::Separate(_) => unreachable!("such a link is not simulated"),
             }
         }
     }
@@ -120,6 +133,7 @@ impl Encoder {
         EncoderState(match &self.lanes {
             Lanes::Serial(serial) => State::Serial(serial.state),
             Lanes::Clocked(clocked) => State::Clocked(clocked.running.clone()),
+            Lanes::Separate(lanes) => State::Separate(lanes.state.clone()),
         })
     }
 
@@ -128,6 +142,12 @@ impl Encoder {
         match &self.lanes {
             Lanes::Serial(serial) => serial.leftover(),
             Lanes::Clocked(_) => None,
+            Lanes::Separate(lanes) => lanes.state.leftover,
         }
+    }
+
+    /// Whether it holds rows that do not fill a frame, and so have not been sent.
+    pub fn has_unsent_rows(&self) -> bool {
+        matches!(&self.lanes, Lanes::Separate(lanes) if !lanes.state.values.is_empty())
     }
 }

@@ -69,6 +69,13 @@ impl SerialEncoder {
         };
         let method = match &link.coding {
             Coding::Plain { .. } => pack(0, 0),
+            Coding::BondedEightTen(_)
+            | Coding::Jesd204b(_)
+            | Coding::Tmds
+            | Coding::TmdsLane
+            | Coding::Samples(_) => {
+                unreachable!("such a link is encoded a lane at a time")
+            }
             Coding::EightTen => Method::EightTen(link.bit_order),
             Coding::SixtyFourSixtySix => Method::SixtyFour(link.bit_order),
             Coding::SlotMap(slots) => {

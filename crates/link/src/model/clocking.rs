@@ -9,6 +9,9 @@ pub enum Clocking {
     Embedded,
     /// From a clock lane that has one period in each word, multiplied up.
     WordClock,
+    /// From a clock lane that has an edge for each bit. Where there is a frame clock too, that is
+    /// followed, since it changes with the data, and the bit clock is checked against it.
+    BitClock,
     /// From the edges of a clock that marks each reading of a parallel bus.
     Strobe(Strobe),
 }
@@ -35,17 +38,42 @@ pub enum Role {
     Data(usize),
     /// Says which readings of a bus count.
     Enable,
-    /// A word clock or a strobe.
+    /// A word clock, a bit clock or a strobe.
     Clock,
+    /// The word clock of a later group of lanes, from 1.
+    GroupClock(usize),
+    /// A converter's frame clock.
+    Frame,
 }
 
 impl Role {
-    /// A data lane by its number, or the `clock`.
+    /// A data lane by its number, the `clock`, a later one such as `clock1`, or the `frame`.
     pub fn named(name: &str) -> Option<Role> {
-        if name == "clock" {
-            return Some(Role::Clock);
+        match name.strip_prefix("clock") {
+            Some(group) if !group.is_empty() => group.parse().ok().map(Role::clock_of),
+            Some(_) => Some(Role::Clock),
+            None if name == "frame" => Some(Role::Frame),
+            None => name.parse().ok().map(Role::Data),
         }
-        name.parse().ok().map(Role::Data)
+    }
+
+    /// The reverse of [`named`](Self::named).
+    pub fn name(self) -> String {
+        match self {
+            Role::Data(lane) => lane.to_string(),
+            Role::Enable => "enable".to_owned(),
+            Role::Clock => "clock".to_owned(),
+            Role::GroupClock(group) => format!("clock{group}"),
+            Role::Frame => "frame".to_owned(),
+        }
+    }
+
+    /// The clock of a group of lanes.
+    pub fn clock_of(group: usize) -> Role {
+        match group {
+            0 => Role::Clock,
+            _ => Role::GroupClock(group),
+        }
     }
 }
 
@@ -55,6 +83,8 @@ impl fmt::Display for Role {
             Role::Data(lane) => write!(out, "lane {lane}"),
             Role::Enable => out.write_str("the enable"),
             Role::Clock => out.write_str("the clock lane"),
+            Role::GroupClock(group) => write!(out, "clock lane {group}"),
+            Role::Frame => out.write_str("the frame clock"),
         }
     }
 }

@@ -1,5 +1,8 @@
 //! How the bits of a frame stand for a word.
 
+use super::jesd::Jesd;
+use super::samples::SampleMap;
+
 /// The most data lanes of a serial link.
 pub const MOST_LANES: usize = 16;
 /// The most slots in a frame of a link that has a clock lane.
@@ -12,6 +15,16 @@ pub enum Coding {
     SlotMap(SlotMap),
     /// 8b/10b; bit 8 of a word marks a control symbol.
     EightTen,
+    /// The same on this many lanes, each of which gives a value of the row.
+    BondedEightTen(usize),
+    /// Converters' samples, over 8b/10b on each lane.
+    Jesd204b(Jesd),
+    /// DVI and HDMI; the word is laid out in [`tmds`](super::tmds).
+    Tmds,
+    /// One lane of that, whose word is its ten bits.
+    TmdsLane,
+    /// Each lane has a value, or half of one.
+    Samples(SampleMap),
     /// 64b/66b; a word is a block's descrambled payload.
     SixtyFourSixtySix,
     /// The bits as they are: some of one lane, or one of each wire of a bus.
@@ -43,20 +56,10 @@ pub struct SlotMap {
     pub lanes: Vec<Vec<Slot>>,
     /// The data bits are cut, from bit 0, into a row of this many values of equal width.
     pub values: usize,
+    /// The bits in each of those.
+    pub value_bits: u32,
     /// The shuffle that changes from frame to frame, if any.
     pub sequence: Option<Sequence>,
-}
-
-impl SlotMap {
-    /// The bits in each value of a row.
-    pub fn value_bits(&self) -> u32 {
-        let data = self
-            .lanes
-            .iter()
-            .flatten()
-            .filter_map(|slot| slot.data_bit());
-        (data.count() / self.values) as u32
-    }
 }
 
 /// What one bit time of a frame carries.

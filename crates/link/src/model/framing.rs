@@ -1,5 +1,7 @@
 //! How a receiver finds where words begin, and when it gives up.
 
+use super::sync::SyncWords;
+
 /// What shows where a frame begins.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Framing {
@@ -7,6 +9,8 @@ pub enum Framing {
     FixedSlots,
     /// The pattern on the clock lane.
     FrameClock(ClockLane),
+    /// An image sensor's sync words.
+    Sync(SyncWords),
     /// The line code itself: its commas or headers, and symbols that are valid only when aligned.
     Code,
     /// Nothing: words are cut from the first bit, or each reading of a bus is one.
@@ -24,6 +28,34 @@ pub struct ClockLane {
     pub deskew: Vec<Vec<Option<bool>>>,
     /// How many of those a receiver needs in a row.
     pub least_deskew_words: u32,
+    /// How many such lanes there are. Each times an equal group of the data lanes.
+    pub count: usize,
+    /// Whether it changes once in a frame. The patterns then show where, and not its level.
+    pub toggles: bool,
+}
+
+impl ClockLane {
+    /// A converter's frame clock, for frames of `slots` that begin `slip` bits after its edge.
+    pub(crate) fn of_converter(slots: u32, toggles: bool, slip: i32) -> ClockLane {
+        let level = |slot: u32| {
+            let since_edge = (slot as i32 + slip).rem_euclid(slots as i32) as u32;
+            if toggles {
+                Some(since_edge == 0)
+            } else {
+                // With an odd number of slots the middle one may be of either level.
+                (2 * since_edge + 1 != slots).then_some(2 * since_edge < slots)
+            }
+        };
+        let accept: Vec<Option<bool>> = (0..slots).map(level).collect();
+        ClockLane {
+            send: accept.iter().map(|level| level.unwrap_or(true)).collect(),
+            accept,
+            deskew: Vec::new(),
+            least_deskew_words: 0,
+            count: 1,
+            toggles,
+        }
+    }
 }
 
 /// The real receiver's behaviour.

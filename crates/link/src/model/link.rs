@@ -11,6 +11,9 @@ use super::coding::{BitOrder, Coding, Sequence, Slot, SlotMap};
 use super::content::{Field, VideoMap};
 use super::framing::{ClockLane, Framing, LockRules};
 use super::limits::{Balance, SignalLimits};
+use super::samples::SampleMap;
+use super::sync::SyncWords;
+use super::tmds;
 use crate::bit_sets::{bits_of, bytes_for};
 use crate::code::eight_ten;
 
@@ -47,6 +50,8 @@ pub struct Link {
     pub signal: SignalLimits,
     /// Its delays and lock times.
     pub chip: Chip,
+    /// The data lanes that were not captured. The rest of the model counts only the others.
+    pub absent_lanes: Vec<usize>,
 }
 
 /// Its channels.
@@ -56,25 +61,72 @@ impl Link {
         match &self.coding {
             Coding::SlotMap(map) => map.lanes.len(),
             Coding::Plain { lanes, .. } => *lanes,
-            Coding::EightTen | Coding::SixtyFourSixtySix => 1,
+            Coding::EightTen | Coding::SixtyFourSixtySix | Coding::TmdsLane => 1,
+            Coding::BondedEightTen(lanes) => *lanes,
+            Coding::Jesd204b(jesd) => jesd.lanes - self.absent_lanes.len(),
+            Coding::Tmds => tmds::LANES - self.absent_lanes.len(),
+            Coding::Samples(map) => map.lanes,
         }
+    }
+
+    /// The link's own number for each of those.
+    pub fn lane_numbers(&self) -> Vec<usize> {
+        let numbers = (0..).filter(|lane| !self.absent_lanes.contains(lane));
+        numbers.take(self.data_lanes()).collect()
     }
 
     /// What each channel is for, in the order in which a decoder takes their planes.
     pub fn roles(&self) -> Vec<Role> {
-        let mut roles: Vec<Role> = (0..self.data_lanes()).map(Role::Data).collect();
+        let mut roles: Vec<Role> = self.lane_numbers().into_iter().map(Role::Data).collect();
         if self.has_enable() {
             roles.push(Role::Enable);
         }
-        if self.has_clock() {
-            roles.push(Role::Clock);
+        roles.extend((0..self.clock_count()).map(Role::clock_of));
+        if self.has_frame_lane() {
+            roles.push(Role::Frame);
         }
         roles
     }
 
     /// How many channels it has in all.
     pub fn channels(&self) -> usize {
-        self.data_lanes() + usize::from(self.has_enable()) + usize::from(self.has_clock())
+        let others = usize::from(self.has_enable()) + usize::from(self.has_frame_lane());
+        self.data_lanes() + self.clock_count() + others
+    }
+
+    /// How many clock lanes it has, not counting a frame clock.
+    pub fn clock_count(&self) -> usize {
+        match self.clocking {
+            Clocking::Embedded => 0,
+            Clocking::WordClock if self.has_frame_lane() => 0,
+            _ => self.clock_lane().map_or(1, |clock| clock.count),
+        }
+    }
+
+    /// Whether it has a converter's frame clock.
+    pub fn has_frame_lane(&self) -> bool {
+        self.sample_map().is_some() && self.clock_lane().is_some()
+    }
+
+    /// The bits from one rising edge of its last channel to the next, where that is sure to come.
+    pub fn edge_period(&self) -> Option<u32> {
+        match (&self.framing, self.clocking) {
+            (Framing::FrameClock(clock), _) if clock.toggles => Some(2 * self.frame_bits()),
+            (Framing::FrameClock(_) | Framing::FixedSlots, _) | (_, Clocking::WordClock) => {
+                Some(self.frame_bits())
+            }
+            (_, Clocking::BitClock) => Some(2),
+            _ => None,
+        }
+    }
+
+    /// Whether it has groups of lanes that each lock by themselves, or frames of several rows.
+    pub fn is_bonded(&self) -> bool {
+        let has_lane_codes = matches!(
+            self.coding,
+            Coding::BondedEightTen(_) | Coding::Jesd204b(_) | Coding::Tmds
+        );
+        has_lane_codes || self.clock_count() > 1 || self.rows_in_frame() > 1
     }
 
     fn has_enable(&self) -> bool {
@@ -87,22 +139,24 @@ impl Link {
         self.roles().iter().position(|&own| own == role)
     }
 
-    /// The role that a user means by a data lane's number, or by `clock`.
+    /// The role that a user means by a data lane's number, or by a clock's name.
     pub fn role_named(&self, name: &str) -> Result<Role, String> {
         let role = Role::named(name).filter(|&role| self.channel_of(role).is_some());
         role.ok_or_else(|| {
-            let last = self.data_lanes() - 1;
-            format!("the lanes are 0 to {last}, or `clock` if there is one, and not `{name}`")
+            let names: Vec<String> = self.roles().into_iter().map(Role::name).collect();
+            format!("the lanes are {}, and not `{name}`", names.join(", "))
         })
     }
 
     /// What its channels are called in a file that is written.
     pub fn channel_names(&self) -> Vec<String> {
         let name = |role| match role {
-            Role::Data(_) if !self.has_clock() => "line".to_owned(),
+            Role::Data(_) if self.channels() == 1 => "line".to_owned(),
             Role::Data(lane) => format!("a{lane}"),
             Role::Enable => "en".to_owned(),
             Role::Clock => "ck".to_owned(),
+            Role::GroupClock(group) => format!("ck{group}"),
+            Role::Frame => "frame".to_owned(),
         };
         self.roles().into_iter().map(name).collect()
     }
@@ -154,11 +208,27 @@ impl Link {
 
 /// Its frames and words.
 impl Link {
-    /// Bit times in a word period.
+    /// The rows that a frame gives. That is one, unless it has several samples of each converter.
+    pub fn rows_in_frame(&self) -> usize {
+        match &self.coding {
+            Coding::Jesd204b(jesd) => jesd.samples(),
+            Coding::Samples(map) => map.interleave,
+            _ => 1,
+        }
+    }
+
+    /// Bit times for each row.
+    pub fn row_bits(&self) -> f64 {
+        f64::from(self.frame_bits()) / self.rows_in_frame() as f64
+    }
+
+    /// Bit times in a frame.
     pub fn frame_bits(&self) -> u32 {
         match &self.coding {
             Coding::SlotMap(map) => map.lanes[0].len() as u32,
-            Coding::EightTen => 10,
+            Coding::EightTen | Coding::BondedEightTen(_) | Coding::Tmds | Coding::TmdsLane => 10,
+            Coding::Jesd204b(jesd) => 10 * jesd.frame_octets as u32,
+            Coding::Samples(map) => map.slots(),
             Coding::SixtyFourSixtySix => 66,
             Coding::Plain { bits, .. } => *bits,
         }
@@ -167,8 +237,12 @@ impl Link {
     /// Bits in a word, or in each value of a row.
     pub fn word_bits(&self) -> u32 {
         match &self.coding {
-            Coding::SlotMap(map) => map.value_bits(),
-            Coding::EightTen => 9,
+            Coding::SlotMap(map) => map.value_bits,
+            Coding::EightTen | Coding::BondedEightTen(_) => 9,
+            Coding::Jesd204b(jesd) => jesd.bits,
+            Coding::Tmds => 32,
+            Coding::TmdsLane => 10,
+            Coding::Samples(map) => map.bits,
             Coding::SixtyFourSixtySix => 64,
             Coding::Plain { lanes, bits } => {
                 let is_paired = self
@@ -182,18 +256,30 @@ impl Link {
 
     /// The low bits of a word that may have any value. The ninth of 8b/10b is a flag, not payload.
     pub fn payload_bits(&self) -> u32 {
-        if self.coding == Coding::EightTen {
+        if self.has_symbols() {
             8
         } else {
             self.word_bits()
         }
     }
 
+    /// Whether its words are symbols of 8b/10b.
+    pub fn has_symbols(&self) -> bool {
+        matches!(self.coding, Coding::EightTen | Coding::BondedEightTen(_))
+    }
+
+    /// Whether its words are the samples of converters, with a channel in each column.
+    pub fn is_converter(&self) -> bool {
+        matches!(self.coding, Coding::Jesd204b(_))
+            || self.sample_map().is_some_and(|map| map.format.is_some())
+    }
+
     /// Whether the link can send this word, or this value of a row.
     pub fn carries(&self, word: u64) -> bool {
-        match self.coding {
-            Coding::EightTen => u16::try_from(word).is_ok_and(eight_ten::is_word),
-            _ => word <= low_bits(self.word_bits()),
+        if self.has_symbols() {
+            u16::try_from(word).is_ok_and(eight_ten::is_word)
+        } else {
+            word <= low_bits(self.word_bits())
         }
     }
 
@@ -204,7 +290,13 @@ impl Link {
 
     /// The values in a row.
     pub fn columns(&self) -> usize {
-        self.slot_map().map_or(1, |map| map.values)
+        match &self.coding {
+            Coding::SlotMap(map) => map.values,
+            Coding::BondedEightTen(lanes) => *lanes,
+            Coding::Jesd204b(jesd) => jesd.converters,
+            Coding::Samples(map) => map.values() / map.interleave,
+            _ => 1,
+        }
     }
 
     /// The bytes that one word period gives.
@@ -218,6 +310,27 @@ impl Link {
             Coding::SlotMap(map) => Some(map),
             _ => None,
         }
+    }
+
+    /// How values lie on the lanes of a converter or a sensor.
+    pub fn sample_map(&self) -> Option<&SampleMap> {
+        match &self.coding {
+            Coding::Samples(map) => Some(map),
+            _ => None,
+        }
+    }
+
+    /// The sync words of a sensor.
+    pub fn sync_words(&self) -> Option<&SyncWords> {
+        match &self.framing {
+            Framing::Sync(words) => Some(words),
+            _ => None,
+        }
+    }
+
+    /// Whether its last data lane is one of sync words.
+    pub fn has_sync_lane(&self) -> bool {
+        self.sync_words().is_some_and(SyncWords::has_own_lane)
     }
 
     /// The slots of a data lane. Empty for any other channel, and without a slot map.

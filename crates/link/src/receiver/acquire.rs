@@ -44,7 +44,7 @@ struct RunStart {
 }
 
 impl Acquisition<'_> {
-    /// A line code has found the first frame of a run at position `first`.
+    /// A line code, or a sync word, has found the first frame of a run at position `first`.
     pub fn lock_to_code(self, outage: Outage, first: u64) -> State {
         let Acquisition {
             view, reader, out, ..
@@ -63,7 +63,7 @@ impl Acquisition<'_> {
         );
         reader.restart(0);
         let is_plain = view.rules.line_code() == Some(LineCode::Plain);
-        let unproven = if is_clean {
+        let unproven = if is_clean || view.rules.link.sync_words().is_some() {
             0
         } else if is_plain || view.follows_silence(first) {
             1

@@ -11,7 +11,7 @@
 
 use unserdes_simd::low_bits;
 
-use super::line_code::LineCode;
+use super::line_code::{LineCode, STILL_TMDS_BITS};
 use super::outage::Outage;
 use super::view::{NeedsMore, PADDING_BITS, View};
 use crate::code::eight_ten::LONGEST_RUN;
@@ -20,6 +20,8 @@ use crate::code::eight_ten::LONGEST_RUN;
 const LOCK_FRAMES: u64 = 64;
 /// The most frames that are looked back over.
 const LOOK_BACK_FRAMES: u64 = 256;
+/// A flat line of pixels fits many alignments, up to its end.
+const TMDS_LOOK_BACK_FRAMES: u64 = 8192;
 
 /// Looking back crosses this many bad frames, if this many good ones come before them.
 const MOST_BAD_FRAMES_CROSSED: u64 = 2;
@@ -51,7 +53,14 @@ impl CodeSearch {
 
     /// The earliest position that a run found from here on could begin at.
     pub fn reach(&self, frame_bits: u64) -> u64 {
-        self.at.saturating_sub(LOOK_BACK_FRAMES * frame_bits)
+        self.at.saturating_sub(self.look_back_frames() * frame_bits)
+    }
+
+    fn look_back_frames(&self) -> u64 {
+        match self.code {
+            LineCode::Tmds => TMDS_LOOK_BACK_FRAMES,
+            _ => LOOK_BACK_FRAMES,
+        }
     }
 
     /// The first frame of the next run. `None` if the capture ends with none.
@@ -178,10 +187,22 @@ impl CodeSearch {
     /// `floor`.
     fn look_back(&self, view: View, from: u64, floor: u64) -> u64 {
         let bits = view.frame_bits;
+        let mut floor = floor.max(from.saturating_sub((self.look_back_frames() + 1) * bits));
+        let seen_to = from + LOCK_FRAMES * bits;
+        while self.code == LineCode::Tmds
+            && floor < seen_to
+            && let Some(still) =
+                (view.rules.simd).first_run(view.plane, floor..seen_to, STILL_TMDS_BITS)
+        {
+            floor = still.end;
+        }
+        if floor > from {
+            return floor + view.offset_to(floor, from);
+        }
         let mut first = from;
         let mut good_in_a_row = 0;
         let mut bad = 0;
-        for back in 1..=LOOK_BACK_FRAMES.min((from - floor) / bits) {
+        for back in 1..=self.look_back_frames().min((from - floor) / bits) {
             let at = from - back * bits;
             if self.code.is_valid(view.plane, at) {
                 good_in_a_row += 1;

@@ -6,7 +6,7 @@ use unserdes_simd::low_bits;
 
 use super::damage::{Damage, DamageMap};
 use super::frame_pattern::Odds;
-use super::line_code::LineCode;
+use super::line_code::{LineCode, STILL_TMDS_BITS};
 use super::view::{NeedsMore, View};
 
 /// Noise keeps even a four-edge rule waiting this long only once in millions of times.
@@ -146,6 +146,13 @@ pub(super) fn is_damaged_tail(view: View, from: u64) -> bool {
 fn by_code_errors(view: View, code: LineCode, from: u64) -> Result<Ruling, NeedsMore> {
     let count = ((view.end - from) / view.frame_bits).min(CODE_WINDOW_FRAMES);
     let end = from + count * view.frame_bits;
+    let is_still = |at: u64| {
+        let range = at..view.end.min(at + view.frame_bits + STILL_TMDS_BITS);
+        view.rules
+            .simd
+            .first_run(view.plane, range, STILL_TMDS_BITS)
+            .is_some()
+    };
     let mut errors = 0u64;
     let mut good_in_a_row = 0;
     for at in view.frames(from..end) {
@@ -158,7 +165,8 @@ fn by_code_errors(view: View, code: LineCode, from: u64) -> Result<Ruling, Needs
             errors += 1;
             good_in_a_row = 0;
         }
-        if errors >= view.rules.link.lock.lost_after.into() {
+        let has_stopped = code == LineCode::Tmds && is_still(at);
+        if errors >= view.rules.link.lock.lost_after.into() || has_stopped {
             return Ok(Ruling::LostBy(from));
         }
         if good_in_a_row >= CODE_RECOVERY_FRAMES {

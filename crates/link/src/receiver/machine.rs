@@ -16,12 +16,14 @@ use super::lock_rule::{self, Ruling};
 use super::outage::{After, OVERLAP_FRAMES, Outage, Return};
 use super::read::{Reader, ReaderState};
 use super::rules::Rules;
+use super::sensor::{self, SensorSearch};
 use super::slot_search::{Found, FrameSearch, REACH_FRAMES};
 use super::state::{Deskew, Folded, Lock, Search, State};
+use super::toggles::Toggles;
 use super::view::{NeedsMore, View};
 use crate::event::{Cause, Event, Kind};
 use crate::findings::Findings;
-use crate::model::{Framing, Link};
+use crate::model::{Coding, Framing, Link};
 use crate::setup::{OffsetProof, Setup};
 
 /// The most frames read in one step, which bounds what a step adds to the findings.
@@ -31,6 +33,10 @@ const NEAR_FRAMES: u64 = 128;
 /// Frames kept behind the receiver, for the search that follows a loss and its look for a silence
 /// before that.
 const KEPT_FRAMES: u64 = OVERLAP_FRAMES + 3;
+/// Frames that a fork reads before its findings count.
+const WARM_UP_FRAMES: u64 = HINDSIGHT_FRAMES + 128;
+/// The same where it must see whole lines of a picture.
+const WARM_UP_LINE_FRAMES: u64 = 1 << 13;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Receiver {
@@ -41,6 +47,10 @@ pub(crate) struct Receiver {
     searched_to: u64,
     /// Frames of some kind were seen up to here, so the rate is not in doubt before it.
     framed_to: u64,
+    /// A sensor's held bits have been looked at up to here.
+    scanned_to: u64,
+    /// Set if the frame clock changes once a frame.
+    toggles: Option<Toggles>,
     /// Where an outage has begun that the sampler has yet to hear of.
     new_outage: Option<u64>,
     /// The bit at which the user says that the first frame begins.
@@ -73,14 +83,25 @@ enum Next {
 
 impl Receiver {
     pub fn new(simd: Simd, link: &Link, setup: &Setup) -> Receiver {
+        let toggles = link.clock_lane().is_some_and(|clock| clock.toggles);
+        // With no frame clock to turn, a slip moves the cut itself.
+        let slip = link
+            .sample_map()
+            .filter(|_| link.framing == Framing::Unframed);
+        let slipped = slip.map(|map| {
+            let offset = i64::from(setup.frame_offset.unwrap_or(0)) + i64::from(map.least_slip());
+            offset.rem_euclid(map.slots().into()) as u32
+        });
         Receiver {
+            scanned_to: 0,
+            toggles: toggles.then(Toggles::default),
             rules: Arc::new(Rules::new(simd, link)),
             state: State::Starting { guess: None },
             reader: Reader::new(link, setup.keep),
             searched_to: 0,
             framed_to: 0,
             new_outage: None,
-            frame_offset: setup.frame_offset,
+            frame_offset: slipped.or(setup.frame_offset),
             offset_proof: setup.offset_proof,
             padding_samples: setup.padding_samples,
             overruling_offset: None,
@@ -93,6 +114,8 @@ impl Receiver {
             return None;
         };
         Some(Receiver {
+            scanned_to: 0,
+            toggles: self.toggles.as_ref().map(|_| Toggles::default()),
             rules: Arc::clone(&self.rules),
             state: State::Starting {
                 guess: Some(lock.next),
@@ -106,6 +129,17 @@ impl Receiver {
             padding_samples: self.padding_samples,
             overruling_offset: None,
         })
+    }
+
+    /// The bits that a fork needs, to come to the state that this one will have.
+    pub fn warm_up_bits(&self) -> u64 {
+        let link = &self.rules.link;
+        let frames = if link.sync_words().is_some() || link.coding == Coding::TmdsLane {
+            WARM_UP_LINE_FRAMES
+        } else {
+            WARM_UP_FRAMES
+        };
+        frames * self.rules.frame_bits + u64::from(link.balance.max_run.unwrap_or(0))
     }
 
     /// `None` unless it is locked.
@@ -138,8 +172,13 @@ impl Receiver {
         out.lanes
             .resize(rules.link.data_lanes(), Default::default());
         let state = std::mem::replace(&mut self.state, State::Finished);
-        let view = View::new(&rules, bits, finished);
+        let mut view = View::new(&rules, bits, finished);
+        let mut toggles = self.toggles.take();
+        if let Some(toggles) = &mut toggles {
+            view.plane = toggles.follow(bits);
+        }
         let next = self.advance(state, limit.map_or(view, |end| view.up_to(end)), out);
+        self.toggles = toggles;
         let has_more = matches!(next, Next::Go(_));
         let (Next::Go(state) | Next::Wait(state)) = next;
         self.state = state;
@@ -179,6 +218,10 @@ impl Receiver {
         has_more
     }
 
+    pub fn frame_bits(&self) -> u64 {
+        self.rules.frame_bits
+    }
+
     pub fn is_locked(&self) -> bool {
         matches!(self.state, State::Locked(_))
     }
@@ -191,8 +234,9 @@ impl Receiver {
     pub fn frontier(&self) -> u64 {
         match &self.state {
             State::Starting { .. } | State::Restarting(_) | State::Finished => 0,
-            State::Searching(_, Search::BySlots(search)) => search.at,
-            State::Searching(_, Search::ByCode(search)) => search.at,
+            State::Searching(_, Search::Slots(search)) => search.at,
+            State::Searching(_, Search::Code(search)) => search.at,
+            State::Searching(_, Search::SyncWords(search)) => search.at,
             State::Resolving(_, resolver) => resolver.whole_to,
             State::Deskewing(deskew) => deskew.next,
             State::Repeating(Folded { lock, .. }) | State::Locked(lock) => {
@@ -210,6 +254,8 @@ impl Receiver {
     pub fn change_rate(&mut self) {
         self.searched_to = 0;
         self.framed_to = 0;
+        self.scanned_to = 0;
+        self.toggles = self.toggles.as_ref().map(|_| Toggles::default());
         self.reader.read_to = 0;
         self.state = match std::mem::replace(&mut self.state, State::Finished) {
             State::Searching(outage, _) if !outage.is_at_start() => State::Restarting(outage),
@@ -228,11 +274,14 @@ impl Receiver {
             State::Restarting(outage) => {
                 Next::Go(self.search(view, outage.at_new_rate(view), view.bits.first))
             }
-            State::Searching(outage, Search::BySlots(search)) => {
+            State::Searching(outage, Search::Slots(search)) => {
                 self.search_by_slots(view, outage, search, out)
             }
-            State::Searching(outage, Search::ByCode(search)) => {
+            State::Searching(outage, Search::Code(search)) => {
                 self.search_by_code(view, outage, search, out)
+            }
+            State::Searching(outage, Search::SyncWords(search)) => {
+                self.search_by_sync_words(view, outage, search, out)
             }
             State::Resolving(outage, resolver) => self.resolve(view, outage, resolver, out),
             State::Deskewing(deskew) => self.follow_deskew(view, deskew, out),
@@ -254,10 +303,11 @@ impl Receiver {
         let bits = self.rules.frame_bits;
         let needed = match &self.state {
             State::Starting { .. } | State::Restarting(_) | State::Finished => 0,
-            State::Searching(_, Search::BySlots(search)) => {
+            State::Searching(_, Search::Slots(search)) => {
                 search.at.saturating_sub(REACH_FRAMES * bits)
             }
-            State::Searching(_, Search::ByCode(search)) => search.reach(bits),
+            State::Searching(_, Search::Code(search)) => search.reach(bits),
+            State::Searching(_, Search::SyncWords(search)) => search.reach(bits),
             State::Resolving(_, resolver) => resolver.held_from.saturating_sub(REACH_FRAMES * bits),
             State::Deskewing(deskew) => deskew.next,
             State::Repeating(Folded { lock, .. }) | State::Locked(lock) => lock.next,
@@ -300,11 +350,14 @@ impl Receiver {
     fn search(&self, view: View, outage: Outage, from: u64) -> State {
         let from = from.max(self.searched_to).max(view.bits.first);
         let search = match view.rules.line_code() {
-            None => Search::BySlots(FrameSearch::from(from, view.frame_bits)),
+            None if view.rules.link.sync_words().is_some() => {
+                Search::SyncWords(SensorSearch::from(from.max(outage.from)))
+            }
+            None => Search::Slots(FrameSearch::from(from, view.frame_bits)),
             Some(code) => {
                 let offset = self.frame_offset.filter(|_| outage.is_at_start());
                 let preferred = offset.map(|offset| view.bits.origin + u64::from(offset));
-                Search::ByCode(CodeSearch::new(code, from.max(outage.from), preferred))
+                Search::Code(CodeSearch::new(code, from.max(outage.from), preferred))
             }
         };
         State::Searching(outage, search)
@@ -320,12 +373,36 @@ impl Receiver {
         let found = search.search(view, &outage);
         outage.edges += std::mem::take(&mut search.edges);
         match found {
-            Err(NeedsMore) => Next::Wait(State::Searching(outage, Search::ByCode(search))),
+            Err(NeedsMore) => Next::Wait(State::Searching(outage, Search::Code(search))),
             Ok(Some(first)) => {
                 self.framed_to = self.framed_to.max(search.at);
                 if view.rules.line_code() != Some(LineCode::Plain) {
                     self.check_frame_offset(view, &outage, view.bits.origin, first);
                 }
+                Next::Go(self.acquisition(view, out).lock_to_code(outage, first))
+            }
+            Ok(None) => {
+                outage.end_capture(view, out);
+                Next::Wait(State::Finished)
+            }
+        }
+    }
+
+    fn search_by_sync_words(
+        &mut self,
+        view: View,
+        mut outage: Outage,
+        mut search: SensorSearch,
+        out: &mut Findings,
+    ) -> Next {
+        let found = search.search(view, &outage);
+        outage.edges += std::mem::take(&mut search.edges);
+        match found {
+            Err(NeedsMore) => Next::Wait(State::Searching(outage, Search::SyncWords(search))),
+            Ok(Some(first)) => {
+                self.framed_to = self.framed_to.max(search.at);
+                self.searched_to = search.at + 1;
+                self.check_frame_offset(view, &outage, view.bits.origin, first);
                 Next::Go(self.acquisition(view, out).lock_to_code(outage, first))
             }
             Ok(None) => {
@@ -345,7 +422,7 @@ impl Receiver {
         let found = search.search(view);
         outage.edges += std::mem::take(&mut search.edges);
         let Ok(found) = found else {
-            return Next::Wait(State::Searching(outage, Search::BySlots(search)));
+            return Next::Wait(State::Searching(outage, Search::Slots(search)));
         };
         Next::Go(match found {
             Found::Frames(seed) => self.begin_resolving(view, outage, seed),
@@ -511,8 +588,19 @@ impl Receiver {
     /// Reads frames for as long as the alignment holds.
     fn follow(&mut self, view: View, mut lock: Lock, out: &mut Findings) -> Next {
         let bits = view.frame_bits;
-        let limit = lock.next + ((view.end - lock.next) / bits).min(BATCH_FRAMES) * bits;
-        let Checked { damaged, lost_by } = check_frames(view, &mut lock, limit);
+        let mut limit = lock.next + ((view.end - lock.next) / bits).min(BATCH_FRAMES) * bits;
+        let Checked { damaged, lost_by } =
+            match sensor::grant(view, lock.next, &mut self.scanned_to) {
+                None => check_frames(view, &mut lock, limit),
+                Some(grant) => {
+                    (lock.granted, limit) = (grant.to, grant.to);
+                    self.searched_to = self.searched_to.max(grant.lost_at.unwrap_or(0));
+                    Checked {
+                        damaged: Vec::new(),
+                        lost_by: grant.lost_at.map(|_| grant.to),
+                    }
+                }
+            };
         let read = self
             .reader
             .read(view, lock.next..lock.granted.min(limit), &damaged, out);
@@ -558,7 +646,8 @@ impl Receiver {
     /// alone can do that to a word that the clock lane has whole. Says if it did.
     fn read_cut_frame(&mut self, view: View, at: u64, out: &mut Findings) -> bool {
         let end = at + view.frame_bits;
-        let is_cut = view.bits.has_cut_bit && view.rules.link.has_clock() && end == view.end + 1;
+        let is_cut =
+            view.bits.has_cut_bit && view.rules.link.clock_lane().is_some() && end == view.end + 1;
         if !is_cut || !view.fits(at) {
             return false;
         }

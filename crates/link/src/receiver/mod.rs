@@ -18,8 +18,8 @@
 //!             '-------- Locked <--------------------------------------------------'
 //! ```
 //!
-//! - **Searching** looks for frames: by their fixed slots ([`slot_search`]), or by the line code
-//!   ([`code_search`]). It carries an `Outage`, the stretch since the last word, which is reported
+//! - **Searching** looks for frames: by their fixed slots ([`slot_search`]), by the line code
+//!   ([`code_search`]), or by a [`sensor`]'s sync words. It carries an `Outage`, the stretch since the last word, which is reported
 //!   once its end is known.
 //! - **Resolving** holds the bits while several alignments fit ([`alignment`]).
 //! - **Locked** checks whole batches of frames at once and has the `Reader` read them. Only a bad
@@ -44,13 +44,14 @@ mod machine;
 mod outage;
 mod read;
 mod rules;
+mod sensor;
 mod slot_search;
 mod state;
 #[cfg(test)]
 mod tests;
+mod toggles;
 mod view;
 
-pub(crate) use hidden_slip::HINDSIGHT_FRAMES;
 pub(crate) use machine::{LockSnapshot, Receiver};
 pub use outage::HARMLESS_GAP_FRAMES;
 pub use read::{count_breaches, count_unused};

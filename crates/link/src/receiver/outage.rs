@@ -210,9 +210,15 @@ impl Outage {
 
     /// What the line did up to position `to`.
     fn gap(&self, view: View, to: u64) -> Gap {
-        if view.bits.was_steady_before(to) {
+        let is_quiet = self.edges * BITS_PER_NOISY_EDGE <= to.saturating_sub(self.from);
+        // A clock that does not frame the words is steady whatever the data does.
+        let is_data = match view.rules.longest_clock_run {
+            Some(_) if view.rules.framing_lane().is_some() => !is_quiet,
+            _ => view.bits.was_steady_before(to),
+        };
+        if is_data {
             Gap::Data
-        } else if self.edges * BITS_PER_NOISY_EDGE <= to.saturating_sub(self.from) {
+        } else if is_quiet {
             Gap::Silence
         } else {
             Gap::Noise

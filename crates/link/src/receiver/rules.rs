@@ -2,14 +2,15 @@
 
 use std::sync::OnceLock;
 
-use unserdes_simd::{Pattern, Simd};
+use unserdes_simd::{Pattern, Simd, low_bits};
 
 use super::frame_pattern::FramePattern;
 use super::line_code::LineCode;
 use crate::bit_sets::bits_of;
+use crate::code::crc::CrcTables;
 use crate::code::serial_map::SerialMap;
 use crate::code::tile_map::TileMap;
-use crate::model::{Coding, Link, Sequence, Slot};
+use crate::model::{Clocking, Coding, Framing, Link, SampleMap, Sequence, Slot, SyncPlace};
 
 /// What stays the same for a whole capture.
 #[derive(Debug)]
@@ -25,6 +26,14 @@ pub(super) struct Rules {
     pub marks: Option<Marks>,
     /// The longest run that each lane's balance rule allows, once that is wanted.
     pub longest_balanced: Vec<OnceLock<Option<u64>>>,
+    /// Set if the link has a sync lane.
+    pub crc: Option<CrcTables>,
+    /// For each lane that pads a converter's words, those slots.
+    pub padding: Vec<(usize, Pattern)>,
+    /// Set if the link has a clock that does not frame it, to the most bits for which that may rest.
+    pub longest_clock_run: Option<u64>,
+    /// The bits by which the latest lane's words follow the earliest's.
+    pub most_lateness: u64,
 }
 
 /// How frames become words.
@@ -32,6 +41,7 @@ pub(super) struct Rules {
 pub(super) enum WordRule {
     Serial(SerialMap),
     Tiles(TileMap),
+    Samples(SampleMap),
     Code(LineCode),
 }
 
@@ -60,7 +70,14 @@ impl Rules {
             Coding::EightTen => WordRule::Code(LineCode::EightTen(link.bit_order)),
             Coding::SixtyFourSixtySix => WordRule::Code(LineCode::SixtyFour(link.bit_order)),
             Coding::Plain { .. } => WordRule::Code(LineCode::Plain),
+            Coding::TmdsLane => WordRule::Code(LineCode::Tmds),
+            Coding::Samples(map) => WordRule::Samples(map.clone()),
+            Coding::BondedEightTen(_) | Coding::Jesd204b(_) | Coding::Tmds => {
+                unreachable!("each of its lanes has a receiver of its own")
+            }
         };
+        let samples = link.sample_map();
+        let latest = |map: &SampleMap| (0..map.lanes).map(|lane| map.lateness(lane)).max();
         let sync = match (&words, link.lock.sync_word) {
             (WordRule::Serial(map), Some(word)) => {
                 Some(SyncFrame::new(map, word, link.frame_bits()))
@@ -78,6 +95,17 @@ impl Rules {
             sync,
             marks: link.sequence().map(|sequence| Marks::new(link, sequence)),
             longest_balanced: vec![OnceLock::new(); link.data_lanes()],
+            crc: match link.sync_words().map(|sync| sync.place) {
+                Some(SyncPlace::OnOwnLane { crc }) => Some(CrcTables::new(crc, link.word_bits())),
+                _ => None,
+            },
+            padding: samples.map_or(Vec::new(), padding_of),
+            longest_clock_run: match (link.clocking, &link.framing) {
+                (Clocking::BitClock, _) => Some(1),
+                (Clocking::WordClock, Framing::Code) => Some(u64::from(link.frame_bits()) - 1),
+                _ => None,
+            },
+            most_lateness: samples.and_then(latest).unwrap_or(0),
         }
     }
 
@@ -85,6 +113,15 @@ impl Rules {
     pub fn line_code(&self) -> Option<LineCode> {
         match self.words {
             WordRule::Code(code) => Some(code),
+            _ => (self.link.framing == Framing::Unframed).then_some(LineCode::Plain),
+        }
+    }
+
+    /// The data lane that shows where frames begin, unless the last channel does.
+    pub fn framing_lane(&self) -> Option<usize> {
+        match &self.link.framing {
+            Framing::Sync(sync) if sync.has_own_lane() => Some(self.link.data_lanes() - 1),
+            Framing::Sync(_) | Framing::Code => Some(0),
             _ => None,
         }
     }
@@ -113,6 +150,15 @@ fn fixed_slots(link: &Link) -> Vec<Option<bool>> {
         (None, Some(map)) => map.lanes[0].iter().map(level).collect(),
         (None, None) => vec![None],
     }
+}
+
+fn padding_of(map: &SampleMap) -> Vec<(usize, Pattern)> {
+    let of_lane = |lane: usize| {
+        let padding = map.slots_of(low_bits(map.pad) as u16, lane);
+        let levels = (0..map.slots()).map(|slot| (padding >> slot & 1 == 1).then_some(false));
+        (padding != 0).then(|| (lane, Pattern::new(levels.collect())))
+    };
+    (0..map.lanes).filter_map(of_lane).collect()
 }
 
 impl SyncFrame {

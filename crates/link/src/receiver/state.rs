@@ -3,6 +3,7 @@
 use super::alignment::AlignmentResolver;
 use super::code_search::CodeSearch;
 use super::outage::Outage;
+use super::sensor::SensorSearch;
 use super::slot_search::FrameSearch;
 
 #[derive(Clone, Debug)]
@@ -23,8 +24,9 @@ pub(super) enum State {
 
 #[derive(Clone, Debug)]
 pub(super) enum Search {
-    BySlots(FrameSearch),
-    ByCode(CodeSearch),
+    Slots(FrameSearch),
+    Code(CodeSearch),
+    SyncWords(SensorSearch),
 }
 
 /// A run of deskew words.

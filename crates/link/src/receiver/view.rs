@@ -28,14 +28,29 @@ pub(super) struct View<'a> {
 
 impl<'a> View<'a> {
     pub fn new(rules: &'a Rules, bits: &'a Bits, finished: bool) -> View<'a> {
+        let framing = rules.framing_lane().map(|lane| &bits.planes[lane]);
         View {
             rules,
             frame_bits: rules.frame_bits,
             bits,
-            plane: bits.reference().view(),
-            end: bits.end,
+            plane: framing.unwrap_or(bits.reference()).view(),
+            // A frame is whole once its latest lane's word is.
+            end: (bits.end.saturating_sub(rules.most_lateness)).max(bits.first.min(bits.end)),
             finished,
         }
+    }
+
+    /// The bits of a clock that does not frame the words, if one was captured.
+    pub fn clock(self) -> Option<PlaneView<'a>> {
+        self.rules.longest_clock_run?;
+        Some(self.bits.planes.get(self.rules.link.data_lanes())?.view())
+    }
+
+    /// The first run in `range` for which that clock rests too long.
+    pub fn clock_fault(self, range: Range<u64>) -> Option<Range<u64>> {
+        let clock = self.clock().filter(|_| !range.is_empty())?;
+        let least = self.rules.longest_clock_run? + 1;
+        self.rules.simd.first_run(clock, range, least)
     }
 
     /// The bits of a data lane.
@@ -49,7 +64,7 @@ impl<'a> View<'a> {
     /// As if the bits from position `end` on had not yet come.
     pub fn up_to(self, end: u64) -> View<'a> {
         View {
-            end,
+            end: end.min(self.end),
             finished: false,
             ..self
         }

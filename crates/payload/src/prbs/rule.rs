@@ -26,6 +26,11 @@ impl Polynomial {
             .map(|(order, tap)| Polynomial { order, tap })
     }
 
+    /// How far back the two bits are whose XOR is the next.
+    pub(crate) fn lags(self) -> [u32; 2] {
+        [self.order, self.tap]
+    }
+
     /// Such as `prbs23`.
     pub fn name(self) -> String {
         format!("prbs{}", self.order)

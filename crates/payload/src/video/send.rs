@@ -1,6 +1,6 @@
 //! The words that send a picture.
 
-use unserdes_link::VideoMap;
+use unserdes_link::{Link, VideoMap, sensor_rows};
 
 use super::picture::{Picture, rescale};
 use super::reserved::{DARKEST, FRAME_END, FRAME_START, LINE_END, LINE_START};
@@ -30,22 +30,41 @@ const TOP: usize = VERTICAL.sync + VERTICAL.back_porch;
 
 const GREEN: usize = 1;
 
-/// One frame, from the start of its vertical sync, a line at a time. Colour is sent to a grey link
-/// as green.
-pub fn picture_words(map: &VideoMap, picture: &Picture) -> impl Iterator<Item = Vec<u64>> {
+/// One frame on a link that has this `map`, from the start of its vertical sync, a line at a time.
+/// Colour is sent to a grey link as green.
+pub fn picture_words<'a>(
+    link: &'a Link,
+    map: &'a VideoMap,
+    picture: &'a Picture,
+) -> Box<dyn Iterator<Item = Vec<u64>> + 'a> {
     let sender = Sender {
         map,
+        value_bits: link.word_bits(),
         picture,
         columns: picture.width.div_ceil(map.pixels.len()),
         rows: picture.height(),
     };
+    if link.sync_words().is_some() {
+        let pixel = |x, y| sender.value(x, y, GREEN, link.word_bits() as usize);
+        let line = |y| (0..picture.width).map(|x| pixel(x, y)).collect();
+        let lines: Vec<Vec<u16>> = (0..sender.rows).map(line).collect();
+        let values = sensor_rows(link, &lines).into_iter().map(u64::from);
+        return Box::new(std::iter::once(values.collect()));
+    }
     let lines = TOP + sender.rows + VERTICAL.front_porch;
     let clocks = LEFT + sender.columns + HORIZONTAL.front_porch;
-    (0..lines).map(move |line| (0..clocks).map(|clock| sender.word(line, clock)).collect())
+    Box::new((0..lines).map(move |line| {
+        let mut values = vec![0; clocks * link.columns()];
+        for (clock, row) in values.chunks_mut(link.columns()).enumerate() {
+            sender.fill_row(line, clock, row);
+        }
+        values
+    }))
 }
 
 struct Sender<'map, 'picture> {
     map: &'map VideoMap,
+    value_bits: u32,
     picture: &'picture Picture,
     /// The words of pixels in a line, and the lines of them.
     columns: usize,
@@ -53,12 +72,12 @@ struct Sender<'map, 'picture> {
 }
 
 impl Sender<'_, '_> {
-    fn word(&self, line: usize, clock: usize) -> u64 {
+    fn fill_row(&self, line: usize, clock: usize, row: &mut [u64]) {
         let map = self.map;
         let in_frame = (TOP..TOP + self.rows).contains(&line);
         let is_active = in_frame && (LEFT..LEFT + self.columns).contains(&clock);
         let wire = |bit: Option<u32>, level: bool| bit.map_or(0, |bit| u64::from(level) << bit);
-        let mut word = wire(map.hsync, clock >= HORIZONTAL.sync)
+        row[0] = wire(map.hsync, clock >= HORIZONTAL.sync)
             | wire(map.vsync, line >= VERTICAL.sync)
             | wire(map.frame_valid, in_frame)
             | wire(map.line_valid, is_active)
@@ -76,10 +95,12 @@ impl Sender<'_, '_> {
                 } else {
                     blank
                 };
-                word |= placed(value, bits);
+                for (place, bit) in bits.iter().enumerate() {
+                    row[(bit / self.value_bits) as usize] |=
+                        u64::from(value >> place & 1) << (bit % self.value_bits);
+                }
             }
         }
-        word
     }
 
     /// What a link with no timing wires sends in blanking.
@@ -104,12 +125,4 @@ impl Sender<'_, '_> {
         let value = picture.values[pixel * picture.colours + colour % picture.colours];
         rescale(value, picture.depth, depth as u32)
     }
-}
-
-/// A word with `value` in these `bits`, lowest first.
-fn placed(value: u16, bits: &[u32]) -> u64 {
-    bits.iter()
-        .enumerate()
-        .map(|(place, bit)| u64::from(value >> place & 1) << bit)
-        .sum()
 }

@@ -58,7 +58,7 @@ struct Frame {
 /// Takes words in blocks of any size.
 #[derive(Clone, Debug)]
 pub struct VideoWatcher {
-    simd: Simd,
+    pub(super) simd: Simd,
     map: VideoMap,
     wires: Wires,
     pixels: Vec<Pixel>,
@@ -133,6 +133,10 @@ impl VideoWatcher {
         self.keep_pictures = false;
     }
 
+    pub(crate) fn keeps_pictures(&self) -> bool {
+        self.keep_pictures
+    }
+
     /// Takes back a picture, whose memory is filled again.
     pub fn recycle(&mut self, picture: Picture) {
         self.spare = picture.values;
@@ -166,16 +170,32 @@ impl VideoWatcher {
             if self.now < trial_end {
                 count = count.min((trial_end - self.now) as usize);
             }
-            if self.last_wires != Some(wires) {
-                self.change(wires);
-            }
-            self.add_pixels(rest.part(0..count), wires);
+            let (simd, colours) = (self.simd, self.colours());
+            let pixels = std::mem::take(&mut self.pixels);
+            self.take_steady(wires, count, |most, row| {
+                append_values(simd, &pixels, colours, rest.part(0..count.min(most)), row);
+            });
+            self.pixels = pixels;
             rest = rest.skip(count);
-            self.now += count as u64;
             if self.now == trial_end && self.widths.total < 2 {
                 self.watching = false;
             }
         }
+    }
+
+    /// Takes `count` words over which the `wires` hold still. If their pixels are wanted, `append`
+    /// adds those of up to so many of them to a row.
+    pub(super) fn take_steady(
+        &mut self,
+        wires: u8,
+        count: usize,
+        append: impl FnOnce(usize, &mut Vec<u16>),
+    ) {
+        if self.last_wires != Some(wires) {
+            self.change(wires);
+        }
+        self.add_pixels(wires, count as u64, append);
+        self.now += count as u64;
     }
 
     /// The wires that a sensor's reserved words stand for at the first of `words`, and for how many
@@ -205,25 +225,24 @@ impl VideoWatcher {
         self.map.pixels[0].len()
     }
 
-    fn add_pixels(&mut self, words: WordSlice, wires: u8) {
+    fn add_pixels(&mut self, wires: u8, count: u64, append: impl FnOnce(usize, &mut Vec<u16>)) {
         let Some(line) = &mut self.line else {
             return;
         };
         // Until a word is marked valid, the camera may be one that never marks any. So every word
         // is a pixel until then, and the first valid one starts the row again.
         let is_valid = wires & DATA != 0;
-        line.words += words.len() as u64;
+        line.words += count;
         if is_valid {
             if line.valid_words == 0 {
                 self.row.clear();
             }
-            line.valid_words += words.len() as u64;
+            line.valid_words += count;
         }
         if self.keep_pictures && (is_valid || line.valid_words == 0) {
             let colours = self.colours();
             let room = (LONGEST_SIDE * colours).saturating_sub(self.row.len()) / colours;
-            let kept = words.part(0..words.len().min(room / self.pixels.len()));
-            append_values(self.simd, &self.pixels, colours, kept, &mut self.row);
+            append(room / self.map.pixels.len(), &mut self.row);
         }
     }
 
@@ -311,8 +330,10 @@ impl VideoWatcher {
             frame: self.frame_index,
             line: self.frame.lines,
         };
-        self.widths.add_at(words * self.pixels.len() as u64, place);
+        self.widths
+            .add_at(words * self.map.pixels.len() as u64, place);
         self.frame.lines += 1;
+        self.put_row_in_order();
         let rows = self.frame.row_ends.len();
         if self.keep_pictures && rows < LONGEST_SIDE && rows * self.row.len() < MOST_VALUES {
             if rows == 0 {
@@ -331,6 +352,20 @@ impl VideoWatcher {
         }
     }
 
+    fn put_row_in_order(&mut self) {
+        let order = &self.map.pixel_order;
+        if order.is_sorted() {
+            return;
+        }
+        let mut sent = Vec::new();
+        for pixels in self.row.chunks_exact_mut(order.len()) {
+            pixels.clone_into(&mut sent);
+            for (&place, &value) in order.iter().zip(&sent) {
+                pixels[place] = value;
+            }
+        }
+    }
+
     fn is_picture(&self) -> bool {
         let enough = if self.map.optional { OPTIONAL_LINES } else { 1 };
         self.widths.usual().is_some_and(|width| width >= NARROWEST)
@@ -340,7 +375,7 @@ impl VideoWatcher {
     }
 
     /// `closed` if the line shows that the frame has ended, and not just that the words have.
-    fn end_frame(&mut self, closed: bool) {
+    pub(super) fn end_frame(&mut self, closed: bool) {
         self.frame_due = closed;
         let frame = std::mem::take(&mut self.frame);
         if frame.lines == 0 {
@@ -470,6 +505,10 @@ mod tests {
     use super::super::send::picture_words;
     use super::*;
 
+    fn link_of(name: &str) -> unserdes_link::Link {
+        Definition::named(name).unwrap().link(&[]).unwrap()
+    }
+
     fn map_of(link: &str) -> VideoMap {
         Definition::named(link)
             .unwrap()
@@ -495,7 +534,9 @@ mod tests {
         for link in ["vesa-24", "dual-jeida-24", "camera-link", "mt9v032"] {
             let map = map_of(link);
             let picture = picture_for(&map);
-            let words: Vec<u64> = picture_words(&map, &picture).flatten().collect();
+            let words: Vec<u64> = picture_words(&link_of(link), &map, &picture)
+                .flatten()
+                .collect();
             let mut watcher = VideoWatcher::new(Simd::best(), &map, true);
             for block in words.repeat(2).chunks(37) {
                 watcher.take(WordSlice::of(block));
@@ -509,7 +550,8 @@ mod tests {
     #[test]
     fn a_short_line_is_placed_and_leaves_the_timing_alone() {
         let map = map_of("vesa-24");
-        let mut lines: Vec<Vec<u64>> = picture_words(&map, &picture_for(&map)).collect();
+        let mut lines: Vec<Vec<u64>> =
+            picture_words(&link_of("vesa-24"), &map, &picture_for(&map)).collect();
         // The third line of pixels, after 32 of blanking. Its pixels begin at clock 88.
         lines[34].remove(90);
         let mut watcher = VideoWatcher::new(Simd::best(), &map, false);

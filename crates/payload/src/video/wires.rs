@@ -54,6 +54,32 @@ impl Wires {
         let change = simd.first_off_ramp(words, self.mask, first, 0);
         change.unwrap_or(words.len())
     }
+
+    /// The wires in the first of some rows, and how many rows in a row, at least, have those.
+    pub fn steady_rows(&self, simd: Simd, values: WordSlice, columns: usize) -> (u8, usize) {
+        let first = values.get(0);
+        // Each chip usually has the same wires, and then no value need be passed over.
+        let alike = simd.first_off_ramp(values, self.mask, first, 0);
+        let alike_rows = alike.unwrap_or(values.len()) / columns;
+        if alike_rows > 0 {
+            return (self.of(first), alike_rows);
+        }
+        let is_same = |value: u64| (value ^ first) & self.mask == 0;
+        let count = match values.size {
+            4 => {
+                let firsts = values.bytes.as_chunks().0.iter().step_by(columns);
+                firsts
+                    .take_while(|&&value| is_same(u32::from_le_bytes(value).into()))
+                    .count()
+            }
+            _ => values
+                .iter()
+                .step_by(columns)
+                .take_while(|&value| is_same(value))
+                .count(),
+        };
+        (self.of(first), count)
+    }
 }
 
 /// Gathers one pixel of a word.
@@ -63,10 +89,19 @@ pub(super) struct Pixel(XorMap);
 impl Pixel {
     /// From the bits of each colour, lowest first.
     pub fn new(colours: &[Vec<u32>]) -> Pixel {
+        Pixel::within(colours, 0..64)
+    }
+
+    /// The same for a value that has only these bits of a row.
+    pub fn within(colours: &[Vec<u32>], value: std::ops::Range<u32>) -> Pixel {
         let mut outputs = [0; 64];
         for (colour, bits) in colours.iter().enumerate() {
-            for (place, &bit) in bits.iter().enumerate() {
-                outputs[bit as usize] |= 1 << (16 * colour + place);
+            for (place, &bit) in bits
+                .iter()
+                .enumerate()
+                .filter(|(_, bit)| value.contains(bit))
+            {
+                outputs[(bit - value.start) as usize] |= 1 << (16 * colour + place);
             }
         }
         Pixel(gathering(&outputs))

@@ -1,7 +1,9 @@
 //! Each likely cause, with the figures that show it.
 
 use unserdes_link::Role;
-use unserdes_payload::VideoReport;
+use unserdes_payload::{Untold, VideoReport};
+
+use super::miswiring::Fix;
 
 /// A likely cause of what was found, or a limit on what could be. It is stored as its wording.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,6 +21,28 @@ pub enum Diagnosis {
     NeedlessSwap(Role),
     /// Detection found this pair swapped, and read it so.
     FoundSwapped(Vec<Role>),
+    /// A converter's words make more sense after these `fixes`, which the `options` apply.
+    Miswired {
+        fixes: Vec<Fix>,
+        options: String,
+        is_sure: bool,
+    },
+    /// Detection made these changes to how a converter's lanes are read.
+    Rewired(Vec<Fix>),
+    /// Readings that differ in these ways make as much sense.
+    CannotTell(Vec<Untold>),
+    /// A period of the frame clock has so many `bits`. It decodes with the `options`.
+    OtherSlots {
+        bits: u32,
+        expected: u32,
+        options: Option<String>,
+    },
+    /// A converter's words are noise, and its buses are not as wide as its frames have `slots`.
+    BusWidth { width: u32, slots: u32 },
+    /// A JESD204B link's data was read by options that nothing in the capture states.
+    NoIlas,
+    /// So few `lanes` of a 7:1 link were probed. They may hold one `constant` word.
+    PartOfLink { lanes: usize, constant: Option<u64> },
     /// The link that was detected is only a guess.
     OnlyAGuess(Doubt),
     /// The serializer sends this pattern of its own on every lane.
@@ -143,6 +167,12 @@ pub enum Doubt {
     MayBeClock,
     /// This channel moves at its bit rate, as a bit clock or another lane would.
     FastNeighbour { channel: String },
+    /// It is a clock with the duty cycle of a 7:1 link's, and there is no data lane.
+    ClockAlone,
+    /// Its lanes have sent only commas, as JESD204B's do at first.
+    OnlyCommas,
+    /// They send data, and no ILAS to say how.
+    NoIlas,
 }
 
 /// A bit of the word that never changes.
@@ -195,6 +225,11 @@ impl Diagnosis {
             | Diagnosis::Irregular { .. }
             | Diagnosis::Noise { .. }
             | Diagnosis::OnlyAGuess(_) => "no_link",
+            Diagnosis::Miswired { .. }
+            | Diagnosis::Rewired(_)
+            | Diagnosis::OtherSlots { .. }
+            | Diagnosis::BusWidth { .. } => "miswired",
+            Diagnosis::PartOfLink { .. } => "part_of_link",
             Diagnosis::SelfTest { .. } => "self_test",
             Diagnosis::ShortDeskew { .. } => "short_deskew",
             Diagnosis::DutyCycle { .. } => "duty_cycle",
@@ -202,7 +237,9 @@ impl Diagnosis {
             Diagnosis::PictureExchangedLanes { .. } => "exchanged_lanes",
             Diagnosis::EdgesStray | Diagnosis::LevelTooLow => "closed_eye",
             Diagnosis::SignalNotMeasured(_)
+            | Diagnosis::NoIlas
             | Diagnosis::NoTransmitterLimit
+            | Diagnosis::CannotTell(_)
             | Diagnosis::PinsOnly
             | Diagnosis::PinsJudgedInPart { .. }
             | Diagnosis::DelayIsAmbiguous { .. } => "not_judged",

@@ -7,6 +7,7 @@ use unserdes_link::Role;
 use unserdes_payload::{IrregularLine, VideoReport};
 
 use super::causes::{Diagnosis, Doubt, StuckBit, Unmeasured};
+use super::miswiring::{cannot_tell, joined, miswired};
 use crate::units::{counted, grouped, scaled};
 
 const IRREGULAR_LINES_SHOWN: usize = 4;
@@ -34,6 +35,38 @@ fn wording(cause: &Diagnosis) -> String {
             format!("P and N look right on {role} as captured; leave it out of --swapped")
         }
         FoundSwapped(roles) => found_swapped(roles),
+        Miswired {
+            fixes,
+            options,
+            is_sure,
+        } => miswired(fixes, options, *is_sure),
+        Rewired(fixes) => format!(
+            "{}. That was done here, and a receiver must do it too",
+            joined(fixes)
+        ),
+        CannotTell(untold) => cannot_tell(untold),
+        OtherSlots {
+            bits,
+            expected,
+            options,
+        } => format!(
+            "a period of the frame clock has {bits} bits, and these options make it {expected}; {}",
+            options
+                .as_ref()
+                .map_or("check the lanes and clocks".to_owned(), |own| format!(
+                    "try {own}"
+                ))
+        ),
+        BusWidth { width, slots } => format!(
+            "each bus has {width} bits, and these options give a lane {slots} in each frame; check \
+             `bits` and `split`"
+        ),
+        NoIlas => {
+            "the capture has no ILAS, so the layout, the scrambling and the order of lanes are \
+                   as you gave them; if one is wrong, so are the samples"
+                .to_owned()
+        }
+        PartOfLink { lanes, constant } => part_of_link(*lanes, *constant),
         OnlyAGuess(doubt) => only_a_guess(doubt),
         SelfTest { pattern } => format!(
             "the serializer is sending its own {pattern} on each lane (PRBS_EN is high), so the \
@@ -164,6 +197,32 @@ fn found_swapped(roles: &[Role]) -> String {
     )
 }
 
+fn part_of_link(lanes: usize, constant: Option<u64>) -> String {
+    let slots_of = |word: u64, lane: usize| {
+        let high = (0..7).filter(|slot| word >> (7 * lane + slot) & 1 == 1);
+        let high: Vec<String> = high.map(|slot| slot.to_string()).collect();
+        match high.len() {
+            0 => format!("lane {lane} is always low"),
+            1 => format!("lane {lane} has slot {} high in every word", high[0]),
+            _ => format!(
+                "lane {lane} has slots {} high in every word",
+                high.join(", ")
+            ),
+        }
+    };
+    let mut parts = vec![format!(
+        "this is {} of a 7:1 link, so the words are only slots",
+        counted(lanes as u64, "lane")
+    )];
+    parts.extend(
+        constant
+            .into_iter()
+            .flat_map(|word| (0..lanes).map(move |lane| slots_of(word, lane))),
+    );
+    parts.join("; ")
+        + ". To place them, name the link with --link, and put `none` in --lanes for each lane that was not probed"
+}
+
 fn only_a_guess(doubt: &Doubt) -> String {
     let reason = match doubt {
         Doubt::PlainData => "the data is so plain that other framings fit as well".to_owned(),
@@ -173,6 +232,11 @@ fn only_a_guess(doubt: &Doubt) -> String {
         Doubt::SlowBus => {
             "it is as slow as a UART or an audio line, and fits imperfectly".to_owned()
         }
+        Doubt::ClockAlone => {
+            "it is a 7:1 clock lane, high for 4 slots of 7, with no data lane to bear that out"
+                .to_owned()
+        }
+        Doubt::OnlyCommas | Doubt::NoIlas => "no ILAS was seen to state its parameters".to_owned(),
         Doubt::MayBeUart => "a UART has the same frames".to_owned(),
         Doubt::MayBeClock => "a plain clock has the same waveform".to_owned(),
         Doubt::FastNeighbour { channel } => {
@@ -226,11 +290,10 @@ fn skew(lane: usize, late_bits: i64) -> String {
 }
 
 fn swapped(role: Role) -> String {
-    let name = match role {
-        Role::Data(lane) => lane.to_string(),
-        _ => "clock".to_owned(),
-    };
-    format!("P and N look swapped on {role}; try --swapped {name}")
+    format!(
+        "P and N look swapped on {role}; try --swapped {}",
+        role.name()
+    )
 }
 
 fn stuck_bits(words: u64, bits: &[StuckBit]) -> String {

@@ -11,7 +11,7 @@ pub(super) fn section(report: &Report) -> Markup {
         return html! {};
     };
     let end = extras.first_sample + report.samples;
-    let word_samples = report.samples_per_bit.unwrap_or(0.0) * f64::from(extras.link.frame_bits());
+    let word_samples = report.samples_per_bit.unwrap_or(0.0) * extras.link.row_bits();
     // With breaks, a sample's time does not follow from its number.
     let has_breaks = report.count(Kind::Break) > 0;
     let data = json!({

@@ -1,9 +1,9 @@
 //! Which diagnoses are tried, and in what order they are given.
 
 use unserdes_link::{Framing, Kind, Role};
-use unserdes_report::{Diagnosis, Doubt, Report};
+use unserdes_report::{CaptureFault, Diagnosis, Doubt, Report};
 
-use super::unframed::{better_reading, what_is_there};
+use super::unframed::{better_reading, other_options, what_is_there};
 use super::{faults, lanes, picture};
 use crate::plan::{Plan, Wiring};
 
@@ -26,18 +26,26 @@ pub(crate) fn explain(
     let link = plan.link();
     let mut causes = plan.lane_check.causes.clone();
     causes.extend(found_swaps(plan));
-    causes.extend(missing_frames(plan, report));
+    // A converter's own check has said more.
+    if plan.lane_check.violation != Some(CaptureFault::Miswired) {
+        causes.extend(missing_frames(plan, report));
+    }
     if plan.lane_check.causes.is_empty() && !plan.lane_check.is_balanced {
         causes.extend(lanes::balance_is_off(link, report));
     }
     // A picture has bits and lanes that rest, and a dead lane explains its own stuck bits.
-    if report.video.is_none() {
+    if report.video.is_none() && link.sample_map().is_none() && link.absent_lanes.is_empty() {
         let dead_lanes = lanes::dead_lanes(link, report);
         if dead_lanes.is_empty() {
             causes.extend(lanes::stuck_bits(link, first_words));
         }
         causes.extend(dead_lanes);
     }
+    let lacks_ilas = report
+        .jesd204b
+        .as_ref()
+        .is_some_and(|own| own.lanes.is_empty());
+    causes.extend((lacks_ilas && report.words > 0).then_some(Diagnosis::NoIlas));
     causes.extend(faults::second_clock_edge(link, report));
     causes.extend(faults::repeating(link, report));
     causes.extend(faults::other_chips(link, report));
@@ -94,6 +102,9 @@ fn missing_frames(plan: &Plan, report: &Report) -> Option<Diagnosis> {
     let keeps_losing_lock = losses > 1 && losses * WORDS_PER_LOCK_LOSS > report.words;
     if report.count(Kind::FalseLockRisk) == 0 && (is_sparse || keeps_losing_lock) {
         return better_reading();
+    }
+    if report.count(Kind::Ilas) > 0 || report.count(Kind::SyncCode) + report.count(Kind::Crc) > 2 {
+        return other_options(plan).filter(|_| may_be_misread);
     }
     let breaks_code = report.count(Kind::Code) * WORDS_PER_CODE_FAULT > report.words;
     if breaks_code && plan.link().framing == Framing::Code {

@@ -125,7 +125,7 @@ pub(super) fn other_chips(link: &Link, report: &Report) -> Option<Diagnosis> {
     let mut names = Vec::new();
     for definition in Definition::built_in() {
         names.push(definition.name().to_owned());
-        names.extend_from_slice(definition.aliases());
+        names.extend(definition.aliases());
     }
     names.retain(suits);
     (!names.is_empty()).then_some(Diagnosis::OtherChips(names))

@@ -18,7 +18,7 @@ const WORDS_PER_BREACH: u64 = 20;
 /// Lanes that stay still for half of a run of words, while at least half of the others move.
 pub(super) fn dead_lanes(link: &Link, report: &Report) -> Vec<Diagnosis> {
     let runs = report.count(Kind::Lock).max(1);
-    let bits = report.words * u64::from(link.frame_bits());
+    let bits = (report.words as f64 * link.row_bits()) as u64;
     let mut dead = Vec::new();
     for (lane, figures) in report.lanes.iter().enumerate() {
         if figures.longest_run * runs * 2 >= bits {

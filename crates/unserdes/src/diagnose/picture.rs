@@ -39,7 +39,7 @@ struct Remedy {
 }
 
 pub(super) fn better_wiring(simd: Simd, link: &Link, words: &[u64]) -> Option<Diagnosis> {
-    if link.video.is_none() || link.clock_lane().is_none() {
+    if link.video.is_none() || link.clock_lane().is_none() || words.is_empty() {
         return None;
     }
     let own = roughness(simd, link, words).unwrap_or(Roughness {

@@ -80,6 +80,18 @@ pub(super) fn better_reading(plan: &Plan) -> Option<Diagnosis> {
     }
 }
 
+/// What detection makes of a link that has its frames, if that is sure and not what was named.
+pub(super) fn other_options(plan: &Plan) -> Option<Diagnosis> {
+    let other = Search::second_opinion(&plan.excerpt)?;
+    let named = plan.link();
+    let is_same =
+        other.link.options == named.options && other.lanes.as_ref() == Some(&plan.wired.lanes);
+    (other.detection.confidence == Confidence::Sure && !is_same).then(|| Diagnosis::OtherReading {
+        not: (other.link.name != named.name).then(|| named.name.clone()),
+        options: other.detection.command,
+    })
+}
+
 /// How much of some planes is good frames, and the length of their bits.
 struct Framed {
     share: f64,
@@ -88,7 +100,7 @@ struct Framed {
 
 fn framed(plan: &Plan, planes: &[Plane], bit: Option<PlaneSamples>) -> Framed {
     let trial = Trial::run(plan.excerpt.simd, plan.link(), planes, bit);
-    let samples = trial.good_frames() as f64 * f64::from(plan.link().frame_bits()) * trial.bit.0;
+    let samples = trial.good_frames() as f64 * plan.link().row_bits() * trial.bit.0;
     Framed {
         share: samples / planes[0].end().max(1) as f64,
         bit: trial.mean_bit(),

@@ -14,7 +14,9 @@ const BITS_EACH_SIDE: u32 = 14;
 const MOST_POINTS: f64 = 500.0;
 
 /// Violations that are at no one place on the line.
-const UNPLACED: [Kind; 7] = [
+const UNPLACED: [Kind; 9] = [
+    Kind::Miswired,
+    Kind::Stuck,
     Kind::NoLock,
     Kind::ClockRange,
     Kind::Truncated,

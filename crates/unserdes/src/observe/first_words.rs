@@ -19,7 +19,10 @@ pub(crate) struct FirstWords {
 
 impl FirstWords {
     pub fn new(link: &Link) -> FirstWords {
-        let wanted = if link.columns() > 1 {
+        let wanted = if link.columns() > 1
+            || link.slot_map().is_none() && link.channels() > 1 && !link.is_bus()
+            || !link.absent_lanes.is_empty()
+        {
             0
         } else if link.video.is_some() && link.clock_lane().is_some() {
             PICTURE_WORDS

@@ -114,7 +114,7 @@ impl Observer for Output<'_> {
     fn take_words(&mut self, batch: &Batch) {
         if let Some(mark) = batch.findings.marks.first() {
             self.samples_per_bit
-                .get_or_insert(mark.spacing / f64::from(self.link.frame_bits()));
+                .get_or_insert(mark.spacing / self.link.row_bits());
         }
         self.sample_offset = batch.sample_offset;
     }

@@ -74,10 +74,9 @@ impl PayloadObserver {
 
 impl Observer for PayloadObserver {
     fn keep(&self) -> Keep {
-        if self.inspector.wants_words() || self.self_test.is_some() {
-            Keep::Marks
-        } else {
-            Keep::Count
+        match self.self_test {
+            Some(_) => Keep::Marks,
+            None => self.inspector.keep(),
         }
     }
 

@@ -25,11 +25,16 @@ pub(super) struct CodedRate {
 }
 
 pub(super) fn check(excerpt: &Excerpt, wired: &Wired) -> Result<CodedRate> {
-    if wired.link.coding != Coding::EightTen {
+    if !wired.link.has_symbols() && !matches!(wired.link.coding, Coding::Jesd204b(_)) {
         return Ok(CodedRate::default());
     }
+    let one_lane = Link {
+        coding: Coding::EightTen,
+        absent_lanes: Vec::new(),
+        ..wired.link.clone()
+    };
     let start = excerpt.start(&wired.lanes, LOOK)?;
-    let is_bits = is_one_sample_a_bit(excerpt.simd, &wired.link, &start.planes[0]);
+    let is_bits = is_one_sample_a_bit(excerpt.simd, &one_lane, &start.planes[0]);
     Ok(CodedRate {
         bit: is_bits.then_some(PlaneSamples::ONE),
         ran_out: start.capture_end.is_some(),

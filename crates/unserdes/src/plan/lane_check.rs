@@ -69,6 +69,8 @@ pub(crate) struct LaneCheck {
 fn is_checked(link: &Link) -> bool {
     let has_unused = (0..link.data_lanes()).any(|lane| link.mask_of(lane, Slot::Unused) != 0);
     link.clock_lane().is_some()
+        && link.absent_lanes.is_empty()
+        && !link.is_bonded()
         && link.frame_bits() == SLOTS
         && [4, 8].contains(&link.data_lanes())
         && (link.balance.exact || has_unused)

@@ -4,11 +4,14 @@
 //! one [`Excerpt`]. What the user left open, detection proposes as more options, and one resolver
 //! makes lanes of them all, so a run with detected options cannot differ from one that names them.
 
+mod beat;
 mod coded_rate;
+mod converter;
 mod detect;
 mod excerpt;
 mod lane_check;
 mod lead;
+mod named;
 mod planner;
 mod refusals;
 mod resolver;

@@ -1,25 +1,22 @@
 //! Settling what a capture holds, and how it is to be read.
 
-use unserdes_capture::{Capture, Format, Lane, Layout, Reading, TimeAxis};
+use unserdes_capture::{Capture, Format, Layout, Reading, TimeAxis};
 use unserdes_link::{Keep, Link, Setup};
 use unserdes_payload::Expect;
 use unserdes_report::{Detection, Doubt};
 
 use super::coded_rate::{self, CodedRate};
-use super::detect::{Proof, Search, describe};
+use super::detect::{Proof, Search, describe, is_fitted};
 use super::excerpt::Excerpt;
 use super::lane_check::{self, LaneCheck};
-use super::refusals;
+use super::named::{self, has_named_channels, in_best_bit_order};
 use super::resolver::{Wired, resolve};
 use super::self_test;
 use super::settings::Settings;
-use super::trial::Trial;
 use super::unused::{WATCHED_SAMPLES, moving_channels};
-use super::wiring::{Proposal, Wiring};
+use super::wiring::Wiring;
+use super::{converter, refusals};
 use crate::error::Result;
-
-/// Samples looked at to tell the order of the bits of a lane that is held in a bus.
-const BIT_ORDER_LOOK: u64 = 1 << 16;
 
 /// What a capture holds.
 pub(crate) enum Subject {
@@ -77,10 +74,23 @@ impl Subject {
 
     fn of_named_link(excerpt: Excerpt, settings: &Settings, link: &Link) -> Result<Subject> {
         let mut wiring = named_wiring(&excerpt, settings)?;
+        if let Some((link, mut wiring)) = named::fitted(&excerpt, settings, &wiring, link)? {
+            // A converter's words have frames in either order, and are checked in both.
+            if !wiring.has_stated_order && link.sample_map().is_none_or(|map| map.format.is_none())
+            {
+                wiring = in_best_bit_order(&excerpt, wiring, &link)?;
+            }
+            return Ok(Subject::Line(Box::new(Plan::new(
+                excerpt, settings, wiring, &link,
+            )?)));
+        }
         // Lanes that were not named are looked for, either to use them or to see if there are any.
         let uses_found_lanes = has_named_channels(&excerpt.capture);
         let may_lack_line = settings.pins.stand_alone();
-        if wiring.data.is_empty() && !link.is_bus() && (uses_found_lanes || may_lack_line) {
+        let is_sought = settings.wiring.lanes.is_empty()
+            && !link.is_bus()
+            && !is_fitted(&link.with_clocks(1).unwrap_or(link.clone()));
+        if is_sought && (uses_found_lanes || may_lack_line) {
             let found = Search::as_told(settings).lanes_of(&excerpt, link)?;
             if found.is_none() && may_lack_line {
                 return Subject::pins_only(excerpt, settings);
@@ -100,6 +110,11 @@ impl Subject {
     }
 
     fn detected(mut excerpt: Excerpt, settings: &Settings) -> Result<Subject> {
+        if named_wiring(&excerpt, settings).is_ok_and(|own| !own.absent_after.is_empty()) {
+            return Err(
+                excerpt.refusal("`none` stands for a lane of some link; name that with --link")
+            );
+        }
         let Some(found) = Search::as_told(settings).link_in(&excerpt)? else {
             if settings.wiring.lanes.is_empty() && settings.pins.stand_alone() {
                 return Subject::pins_only(excerpt, settings);
@@ -118,6 +133,7 @@ impl Subject {
         let mut plan = Plan::new(excerpt, settings, wiring, &found.link)?;
         plan.detection = Some(describe(&found, &plan.wired, &plan.excerpt.capture));
         plan.doubt = found.doubt;
+        plan.lane_check.causes.splice(..0, found.notes);
         plan.proof = found.proof;
         plan.is_general = found.is_general;
         Ok(Subject::Line(Box::new(plan)))
@@ -139,7 +155,10 @@ impl Plan {
         };
         reading.allow_threads(settings.threads);
         refusals::check_line(settings, &excerpt, &wired, &reading)?;
-        let lane_check = lane_check::check(&excerpt, &wired, settings.rates)?;
+        let lane_check = match converter::check(&excerpt, &wired, settings)? {
+            Some(check) => check,
+            None => lane_check::check(&excerpt, &wired, settings.rates)?,
+        };
         if lane_check.self_test.is_some() {
             wired.link = self_test::raw_link(&wired.link);
         }
@@ -225,40 +244,4 @@ fn named_wiring(excerpt: &Excerpt, settings: &Settings) -> Result<Wiring> {
 
 fn wired(excerpt: &Excerpt, wiring: &Wiring, link: &Link) -> Result<Wired> {
     resolve(wiring, link, excerpt.capture.channels()).map_err(|problem| excerpt.refusal(problem))
-}
-
-/// Channels with names of their own may be in any order, so they are told apart by what they do.
-fn has_named_channels(capture: &Capture) -> bool {
-    !matches!(capture.format, Format::Raw(_) | Format::Hex | Format::Npy)
-        && (capture.channels().len() > 1 || capture.channels()[0].signals() > 1)
-}
-
-/// A bus holds a lane's earliest bit lowest or highest; only one order shows frames.
-fn in_best_bit_order(excerpt: &Excerpt, wiring: Wiring, link: &Link) -> Result<Wiring> {
-    let as_given = wired(excerpt, &wiring, link)?;
-    if as_given.lanes[0].signals.len() == 1 {
-        return Ok(wiring);
-    }
-    let reverse = |lane: &Lane| Lane {
-        signals: lane.signals.iter().rev().copied().collect(),
-        ..lane.clone()
-    };
-    let proposal = Proposal {
-        data: as_given.data().iter().map(reverse).collect(),
-        clock: as_given.clock().map(reverse),
-    };
-    let reversed = Wiring {
-        clock: Vec::new(),
-        ..wiring.clone()
-    }
-    .with(&proposal);
-    let frames = |wiring: &Wiring| -> Result<u64> {
-        let start = excerpt.start(&wired(excerpt, wiring, link)?.lanes, BIT_ORDER_LOOK)?;
-        Ok(Trial::run(excerpt.simd, link, &start.planes, None).good_frames())
-    };
-    Ok(if frames(&reversed)? > frames(&wiring)? {
-        reversed
-    } else {
-        wiring
-    })
 }

@@ -42,6 +42,12 @@ pub(super) fn check_line(
     if !has_analog_lane {
         check_threshold_has_a_pin(settings, excerpt)?;
     }
+    if settings.wiring.frame.is_some() && link.sample_map().is_none_or(|map| map.format.is_none()) {
+        return Err(excerpt.refusal(format!(
+            "{} has no frame clock; leave out --frame",
+            link.name
+        )));
+    }
     if wired.lacks_clock() {
         let bit = excerpt.stated_bit(settings.rates, reading)?;
         if bit.is_some_and(|bit| bit != PlaneSamples::ONE) || reading.timebase.step() > 1 {
@@ -64,12 +70,21 @@ pub(super) fn check_line(
 
 /// The options that look into the words.
 fn check_words(settings: &Settings, excerpt: &Excerpt, link: &Link) -> Result<()> {
-    if link.columns() > 1 {
+    let has_patterns = link.is_converter() && link.word_bits() <= 16;
+    let is_checked = match settings.payload {
+        Expect::Anything | Expect::Nothing => true,
+        Expect::Counter => has_patterns,
+        Expect::Prbs(polynomial) => has_patterns && [9, 23].contains(&polynomial.order),
+        Expect::EightTen => false,
+    };
+    if link.is_converter() && !is_checked {
+        return Err(excerpt.refusal(
+            "a converter's samples, of up to 16 bits, are checked for --payload counter, prbs9 or prbs23",
+        ));
+    }
+    if link.columns() > 1 || link.is_bonded() {
         let options = [
-            Given(
-                "--payload",
-                !matches!(settings.payload, Expect::Anything | Expect::Nothing),
-            ),
+            Given("--payload", !is_checked),
             Given("--tx-data", settings.pins.tx.is_some()),
             Given("--rx-data", settings.pins.rx.is_some()),
         ];
@@ -219,6 +234,9 @@ pub(super) fn check_pins_only(settings: &Settings, excerpt: &Excerpt) -> Result<
             wiring.clock.as_deref().is_some_and(|name| name != "none"),
         ),
         Given("--clock-n", wiring.clock_n.is_some()),
+        Given("--frame", wiring.frame.is_some()),
+        Given("--frame-n", wiring.frame_n.is_some()),
+        Given("--slip", !wiring.slips.is_empty()),
         Given("--enable", wiring.enable.is_some()),
         Given("--invert", wiring.invert),
         Given("--swapped", !wiring.swapped.is_empty()),

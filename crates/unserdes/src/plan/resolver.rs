@@ -1,8 +1,10 @@
 //! The one place where lanes are made, whether their wiring was named or detected; and the way
 //! back, from lanes to the options that give them.
 
+use std::slice::from_ref;
+
 use unserdes_capture::{Channel, ChannelKind, Lane, Signal, find_signals, signal_name};
-use unserdes_link::{Link, Role};
+use unserdes_link::{Coding, Link, Role};
 use unserdes_report::units::counted;
 
 use super::wiring::{NONE, Wiring, every_signal};
@@ -27,13 +29,30 @@ impl Wired {
     }
 
     pub fn clock(&self) -> Option<&Lane> {
-        self.lanes.get(self.link.channel_of(Role::Clock)?)
+        self.clocks().first()
     }
 
-    /// Whether the link has a clock lane that was not captured.
-    pub fn lacks_clock(&self) -> bool {
-        self.link.has_clock() && self.clock().is_none()
+    /// One for each group of lanes.
+    pub fn clocks(&self) -> &[Lane] {
+        let first = self.link.channel_of(Role::Clock).unwrap_or(0);
+        let clocks = self.lanes.get(first..first + self.link.clock_count());
+        clocks.unwrap_or_default()
     }
+
+    pub fn frame(&self) -> Option<&Lane> {
+        self.lanes.get(self.link.channel_of(Role::Frame)?)
+    }
+
+    /// Whether the link has a clock lane that was not captured, and nothing to take its place.
+    pub fn lacks_clock(&self) -> bool {
+        self.lanes.len() < self.link.channels()
+    }
+}
+
+/// The signals of a link's clocks. Either may have none.
+struct Clocks {
+    clock: Vec<Signal>,
+    frame: Vec<Signal>,
 }
 
 /// Fills in the defaults, and refuses a wiring that does not fit the link.
@@ -41,33 +60,61 @@ pub(super) fn resolve(wiring: &Wiring, link: &Link, channels: &[Channel]) -> Res
     check_roles(wiring, link)?;
     // The defaults take only free signals, but a proposal may clash with what was named.
     wiring.check_each_is_used_once(channels)?;
-    let data = match &wiring.data[..] {
-        [] => default_data(wiring, link, channels)?,
+    let is_clock_alone = wiring.data.is_empty() && !wiring.absent_after.is_empty();
+    let mut data = match &wiring.data[..] {
+        [] if !is_clock_alone => default_data(wiring, link, channels)?,
         named => named.to_vec(),
     };
     let link = link.as_bus(data.len(), wiring.enable.map(|enable| enable.active_level));
-    let signals_per_lane = signals_per_lane(data.len(), &link)?;
-    let mut clock = wiring.clock.clone();
-    if clock.is_empty() && link.has_clock() && !wiring.is_clock_absent && signals_per_lane == 1 {
-        clock.extend(default_clock(wiring, &data, channels));
+    let signals_per_lane = match is_clock_alone {
+        true => 1,
+        false => signals_per_lane(data.len(), wiring.absent_after.len(), &link)?,
+    };
+    let Clocks { clock, frame } = clocks(wiring, &link, &data, signals_per_lane, channels);
+    let clock_count = check_widths(wiring, &link, [clock.len(), frame.len()], signals_per_lane)?;
+    let absent = match is_clock_alone {
+        true => (0..link.data_lanes()).collect(),
+        false => wiring.absent_lanes(signals_per_lane),
+    };
+    let link = as_captured(&link, clock_count, !frame.is_empty(), &absent)?;
+    let link = with_slips(link, wiring)?;
+    if is_clock_alone {
+        if clock.is_empty() || link.slot_map().is_none() {
+            return Err("with --lanes none there is nothing to read; name a data lane".to_owned());
+        }
+        data.clone_from(&clock);
     }
-    check_widths(wiring, &link, clock.len(), signals_per_lane)?;
 
+    let lane = |role: Role, signals: &[Signal], negative: Option<Signal>| Lane {
+        signals: signals.to_vec(),
+        negative,
+        inverted: wiring.is_inverted(role),
+    };
     let mut lanes = Vec::new();
-    for (number, signals) in data.chunks(signals_per_lane).enumerate() {
-        lanes.push(Lane {
-            signals: signals.to_vec(),
-            negative: wiring.data_n.get(number).copied().flatten(),
-            inverted: wiring.is_inverted(Role::Data(number)),
-        });
+    let numbered = link
+        .lane_numbers()
+        .into_iter()
+        .zip(data.chunks(signals_per_lane));
+    for (index, (number, signals)) in numbered.enumerate() {
+        lanes.push(lane(
+            Role::Data(number),
+            signals,
+            wiring.data_n.get(index).copied().flatten(),
+        ));
     }
     lanes.extend(wiring.enable.map(|enable| Lane::of(enable.channel)));
-    if !clock.is_empty() {
-        lanes.push(Lane {
-            signals: clock,
-            negative: wiring.clock_n.first().copied(),
-            inverted: wiring.is_inverted(Role::Clock),
-        });
+    for (group, signals) in clock.chunks(signals_per_lane).enumerate() {
+        lanes.push(lane(
+            Role::clock_of(group),
+            signals,
+            wiring.clock_n.get(group).copied(),
+        ));
+    }
+    if !frame.is_empty() {
+        lanes.push(lane(Role::Frame, &frame, wiring.frame_n.first().copied()));
+    }
+    if is_clock_alone {
+        lanes[0] = lanes[1].clone();
     }
     let wired = Wired { link, lanes };
 
@@ -75,10 +122,100 @@ pub(super) fn resolve(wiring: &Wiring, link: &Link, channels: &[Channel]) -> Res
     Ok(wired)
 }
 
+/// Those that were named, or else the next free signals. A converter needs no bit clock beside its
+/// frame clock, so none is assumed where only that was named.
+fn clocks(
+    wiring: &Wiring,
+    link: &Link,
+    data: &[Signal],
+    signals_per_lane: usize,
+    channels: &[Channel],
+) -> Clocks {
+    let mut taken = data.to_vec();
+    let mut by_default = |named: &[Signal], is_wanted: bool, count: usize| {
+        let mut signals = named.to_vec();
+        if signals.is_empty() && is_wanted && signals_per_lane == 1 {
+            for _ in 0..count {
+                signals.extend(default_clock(wiring, &taken, channels));
+                taken.extend(signals.last());
+            }
+        }
+        signals
+    };
+    let wants_clock = !wiring.is_clock_absent && wiring.frame.is_empty();
+    Clocks {
+        clock: by_default(&wiring.clock, wants_clock, link.clock_count()),
+        frame: by_default(
+            &wiring.frame,
+            !wiring.is_frame_absent,
+            link.has_frame_lane().into(),
+        ),
+    }
+}
+
+/// With the clocks and lanes that the capture has.
+fn as_captured(
+    link: &Link,
+    clock_count: usize,
+    has_frame: bool,
+    absent: &[usize],
+) -> Result<Link, String> {
+    let mut link = link.clone();
+    if link.has_frame_lane() && !has_frame {
+        link = link.without_frame();
+    }
+    if clock_count == 0 {
+        link = link.without_clock().unwrap_or(link);
+    }
+    if link.clock_count() > 0 && link.clock_count() != clock_count.max(1) {
+        link = link.with_clocks(clock_count.max(1)).ok_or_else(|| {
+            let name = &link.name;
+            format!("--clock names {clock_count} clocks, and the lanes of {name} do not make so many groups")
+        })?;
+    }
+    if !absent.is_empty() && !link.may_lack_lanes() {
+        return Err(lanes_are_needed(&link));
+    }
+    Ok(if absent.is_empty() {
+        link
+    } else {
+        link.without_lanes(absent)
+    })
+}
+
+fn with_slips(link: Link, wiring: &Wiring) -> Result<Link, String> {
+    if wiring.slips.is_empty() {
+        return Ok(link);
+    }
+    if !link.is_converter() || link.sample_map().is_none() {
+        return Err(format!(
+            "{} finds its own words; leave out --slip",
+            link.name
+        ));
+    }
+    let common = wiring.slips.iter().rfind(|slip| slip.lane.is_none());
+    let mut slips = vec![common.map_or(0, |slip| slip.bits); link.data_lanes()];
+    for slip in &wiring.slips {
+        if let Some(lane) = slip.lane {
+            link.role_named(&lane.to_string())
+                .map_err(|problem| format!("--slip: {problem}"))?;
+            slips[lane] = slip.bits;
+        }
+    }
+    Ok(link.with_slips(&slips))
+}
+
 fn check_roles(wiring: &Wiring, link: &Link) -> Result<(), String> {
     if !wiring.clock.is_empty() && !link.has_clock() {
         return Err(format!(
             "{} has no clock lane; leave out --clock",
+            link.name
+        ));
+    }
+    let names_frame = !wiring.frame.is_empty() || !wiring.frame_n.is_empty();
+    if names_frame && !link.has_frame_lane() {
+        return Err(format!(
+            "{} has no frame clock; leave out --frame",
             link.name
         ));
     }
@@ -93,19 +230,39 @@ fn check_roles(wiring: &Wiring, link: &Link) -> Result<(), String> {
     Ok(())
 }
 
+/// Returns how many clocks there are.
 fn check_widths(
     wiring: &Wiring,
     link: &Link,
-    clock_signals: usize,
+    [clock_signals, frame_signals]: [usize; 2],
     signals_per_lane: usize,
-) -> Result<(), String> {
-    if ![0, signals_per_lane].contains(&clock_signals) {
-        return Err(format!(
-            "--clock names {}, and must be as wide as each lane, which has {signals_per_lane}",
-            counted(clock_signals as u64, "channel")
-        ));
+) -> Result<usize, String> {
+    let clock_count = clock_signals / signals_per_lane;
+    let may_have_several = link.with_clocks(clock_count.max(1)).is_some();
+    for (flag, signals, most) in [
+        (
+            "--clock",
+            clock_signals,
+            if may_have_several { clock_count } else { 1 },
+        ),
+        ("--frame", frame_signals, 1),
+    ] {
+        if !signals.is_multiple_of(signals_per_lane) || signals > most * signals_per_lane {
+            return Err(format!(
+                "{flag} names {}, and must be as wide as each lane, which has {signals_per_lane}",
+                counted(signals as u64, "channel")
+            ));
+        }
     }
-    if ![0, link.data_lanes()].contains(&wiring.data_n.len()) {
+    if wiring.frame_n.len() > frame_signals.min(1) {
+        return Err("--frame-n takes one channel, and only beside --frame".to_owned());
+    }
+    if ![
+        0,
+        link.data_lanes().saturating_sub(wiring.absent_after.len()),
+    ]
+    .contains(&wiring.data_n.len())
+    {
         return Err(format!(
             "--lanes-n names {}, and needs one for each data lane, of which {} has {}",
             counted(wiring.data_n.len() as u64, "channel"),
@@ -113,10 +270,13 @@ fn check_widths(
             link.data_lanes()
         ));
     }
-    if wiring.clock_n.len() > clock_signals.min(1) {
-        return Err("--clock-n takes one channel, and only where there is a clock lane".to_owned());
+    if ![0, clock_count].contains(&wiring.clock_n.len()) {
+        return Err(
+            "--clock-n takes one channel for each clock lane, and only where there is one"
+                .to_owned(),
+        );
     }
-    Ok(())
+    Ok(clock_count)
 }
 
 fn free_signals(wiring: &Wiring, data: &[Signal], channels: &[Channel]) -> Vec<Signal> {
@@ -162,16 +322,29 @@ pub(super) fn default_clock(
         .copied()
 }
 
-fn signals_per_lane(signals: usize, link: &Link) -> Result<usize, String> {
-    if !signals.is_multiple_of(link.data_lanes()) {
+fn lanes_are_needed(link: &Link) -> String {
+    format!(
+        "{} cannot be read with lanes missing here; name only those that were probed, with one clock",
+        link.name
+    )
+}
+
+fn signals_per_lane(signals: usize, absent: usize, link: &Link) -> Result<usize, String> {
+    if absent > 0 && !link.may_lack_lanes() {
+        return Err(lanes_are_needed(link));
+    }
+    let captured = link.data_lanes().saturating_sub(absent);
+    if !signals.is_multiple_of(captured) {
         let or_set = if link.options.contains_key("lanes") {
             ", or --set lanes"
+        } else if link.may_lack_lanes() {
+            ", with `none` for a lane that was not probed"
         } else {
             ""
         };
         return Err(format!(
             "--lanes names {}, and {} needs {}; change --lanes{or_set}",
-            counted(signals as u64, "channel"),
+            counted((signals + absent) as u64, "channel"),
             link.name,
             link.data_lanes()
         ));
@@ -182,7 +355,7 @@ fn signals_per_lane(signals: usize, link: &Link) -> Result<usize, String> {
             link.word_bits()
         ));
     }
-    Ok(signals / link.data_lanes())
+    Ok(signals / captured)
 }
 
 fn check_swapped(wiring: &Wiring, wired: &Wired) -> Result<(), String> {
@@ -199,45 +372,105 @@ fn check_swapped(wiring: &Wiring, wired: &Wired) -> Result<(), String> {
 /// The words of the options that give these lanes.
 pub(super) fn options_for(wired: &Wired, channels: &[Channel]) -> Vec<String> {
     let mut words = Vec::new();
-    let data = wired.data();
+    let (link, data) = (&wired.link, wired.data());
     let has_choice = channels.len() > 1 || data[0].signals.len() > 1;
-    if has_choice {
-        words.extend(channel_options("--lanes", data, channels));
-        if let Some(clock) = wired.clock() {
-            words.extend(channel_options(
-                "--clock",
-                std::slice::from_ref(clock),
-                channels,
-            ));
+    if has_choice || !link.absent_lanes.is_empty() {
+        words.extend(lane_options(wired, channels));
+    }
+    let is_converter = link.is_converter() && link.sample_map().is_some();
+    let is_tmds = link.coding == Coding::Tmds;
+    for (flag, lanes, is_usual) in [
+        ("--clock", wired.clocks(), link.has_clock() || is_tmds),
+        (
+            "--frame",
+            wired.frame().map(from_ref).unwrap_or_default(),
+            is_converter,
+        ),
+    ] {
+        if lanes.is_empty() && is_usual {
+            words.extend([flag.to_owned(), NONE.to_owned()]);
+        } else if !lanes.is_empty() && has_choice {
+            words.extend(channel_options(flag, lanes, channels));
         }
     }
-    if wired.lacks_clock() {
-        words.extend(["--clock".to_owned(), NONE.to_owned()]);
-    }
 
-    let invert = data[0].inverted;
+    // A converter's advice names each lane that is inverted.
+    let invert = data[0].inverted && !is_converter;
     if invert {
         words.push("--invert".to_owned());
     }
-    let mut swapped: Vec<String> = (0..data.len())
-        .filter(|&number| data[number].inverted != invert)
-        .map(|number| number.to_string())
+    let roles = link.roles().into_iter().zip(&wired.lanes);
+    let is_swapped =
+        |(role, lane): &(Role, &Lane)| lane.inverted != (invert && matches!(role, Role::Data(_)));
+    let swapped: Vec<String> = roles
+        .filter(is_swapped)
+        .map(|(role, _)| role.name())
         .collect();
-    if wired.clock().is_some_and(|clock| clock.inverted) {
-        swapped.push("clock".to_owned());
-    }
     if !swapped.is_empty() {
         words.extend(["--swapped".to_owned(), swapped.join(",")]);
+    }
+    words.extend(
+        link.sample_map()
+            .map_or(Vec::new(), |map| slip_option(&map.slips)),
+    );
+    words
+}
+
+fn slip_option(slips: &[i32]) -> Vec<String> {
+    if slips.iter().all(|&bits| bits == slips[0]) {
+        return if slips[0] == 0 {
+            Vec::new()
+        } else {
+            option("--slip", slips[0].to_string())
+        };
+    }
+    let slipped = slips.iter().enumerate().filter(|&(_, &bits)| bits != 0);
+    let slipped: Vec<String> = slipped
+        .map(|(lane, bits)| format!("{lane}={bits}"))
+        .collect();
+    option("--slip", slipped.join(","))
+}
+
+/// `--lanes`, with `none` in the place of each that was not captured.
+fn lane_options(wired: &Wired, channels: &[Channel]) -> Vec<String> {
+    let (absent, data) = (&wired.link.absent_lanes, wired.data());
+    if wired.clock() == data.first() {
+        return option("--lanes", NONE.to_owned());
+    }
+    let mut words = channel_options("--lanes", data, channels);
+    if !absent.is_empty() {
+        let mut names: Vec<String> = data
+            .iter()
+            .map(|lane| names_of(from_ref(lane), channels))
+            .collect();
+        for &lane in absent {
+            names.insert(lane, NONE.to_owned());
+        }
+        let own_words = if words[0] == "--lanes" { 2 } else { 1 };
+        words.splice(..own_words, option("--lanes", names.join(",")));
     }
     words
 }
 
+/// Lanes in buses are named one by one, so that each is known for a lane.
+fn names_of(lanes: &[Lane], channels: &[Channel]) -> String {
+    let named = |lanes: &[Lane]| {
+        let signals = lanes
+            .iter()
+            .flat_map(|lane| lane.signals.iter().copied().map(Some));
+        list(&signals.collect::<Vec<_>>(), channels)
+    };
+    let size = if lanes[0].signals.len() > 1 {
+        1
+    } else {
+        lanes.len()
+    };
+    lanes.chunks(size).map(named).collect::<Vec<_>>().join(",")
+}
+
 /// `flag` with the lanes' channels, and its `-n` with their negative legs if they have any.
 fn channel_options(flag: &str, lanes: &[Lane], channels: &[Channel]) -> Vec<String> {
-    let positive = lanes
-        .iter()
-        .flat_map(|lane| lane.signals.iter().copied().map(Some));
-    let mut words = option(flag, list(&positive.collect::<Vec<_>>(), channels));
+    let mut words = option(flag, names_of(lanes, channels));
     let negative: Vec<Option<Signal>> = lanes.iter().map(|lane| lane.negative).collect();
     if negative.iter().any(Option::is_some) {
         words.extend(option(&format!("{flag}-n"), list(&negative, channels)));
@@ -387,6 +620,7 @@ mod tests {
         let found = Proposal {
             data: vec![inverted(4), inverted(5), lane(6)],
             clock: Some(lane(7)),
+            ..Proposal::default()
         };
         let said = WiringNames {
             clock: Some("9".into()),
@@ -399,7 +633,7 @@ mod tests {
         );
         let serial = Proposal {
             data: vec![lane(4)],
-            clock: None,
+            ..Proposal::default()
         };
         assert!(
             wired("ds92lv16", &said, Some(&serial))
@@ -418,6 +652,7 @@ mod tests {
         let found = Proposal {
             data: vec![lane(4), pair, lane(6)],
             clock: Some(lane(0)),
+            ..Proposal::default()
         };
         let detected = wired("fpd-link-18", &WiringNames::default(), Some(&found)).unwrap();
         assert_eq!(

@@ -33,6 +33,7 @@ pub(super) fn raw_link(link: &Link) -> Link {
     Link {
         coding: Coding::SlotMap(SlotMap {
             lanes: (0..link.data_lanes() as u32).map(of_lane).collect(),
+            value_bits: slots * link.data_lanes() as u32,
             values: 1,
             sequence: None,
         }),

@@ -11,12 +11,14 @@ use unserdes_payload::Expect;
 use unserdes_simd::{Simd, Tier};
 use unserdes_verdict::Allowed;
 
-use super::wiring::{Enable, WiringNames};
+use super::wiring::{Enable, Slip, WiringNames};
 use crate::error::{Error, Result};
 use crate::options::{Options, Position};
 use crate::progress::Progress;
+use crate::template::Template;
 
 const MOST_THREADS: usize = 256;
+const MOST_SLIP: i32 = 64;
 const HERTZ: RangeInclusive<f64> = 1e-3..=1e18;
 const VOLTS: RangeInclusive<f64> = -1e30..=1e30;
 const FARADS: RangeInclusive<f64> = 1e-13..=1.0;
@@ -31,6 +33,8 @@ pub(crate) struct Settings {
     pub progress: Progress,
     /// `None` to detect it.
     pub link: Option<Link>,
+    /// Its file and the options that the user set, unless the capture may settle none of the rest.
+    pub template: Option<Template>,
     pub files: Stated,
     pub wiring: WiringNames,
     pub window: Window,
@@ -113,6 +117,7 @@ impl Settings {
             threads: thread_count(options.threads),
             progress: options.progress.clone().unwrap_or_default().of_one_run(),
             link: options.link.as_ref().map(|link| link.model.clone()),
+            template: options.link.as_ref().and_then(crate::link::Link::template),
             files: Stated {
                 format: parsed("format", &options.format)?,
                 radixes: radixes(&options.radix)?,
@@ -281,10 +286,35 @@ fn wiring_names(options: &Options, pins: &Pins) -> Result<WiringNames> {
         lanes_n: options.lanes_n.clone(),
         clock: options.clock.clone(),
         clock_n: options.clock_n.clone(),
+        frame: options.frame.clone(),
+        frame_n: options.frame_n.clone(),
+        slips: options
+            .slip
+            .iter()
+            .map(|text| slip(text))
+            .collect::<Result<_>>()?,
         enable,
         invert: options.invert,
         swapped: options.swapped.clone(),
         pins: pins.channels(),
+    })
+}
+
+fn slip(text: &str) -> Result<Slip> {
+    let parsed = || {
+        let (lane, bits) = match text.split_once('=') {
+            Some((lane, bits)) => (Some(lane.trim().parse().ok()?), bits),
+            None => (None, text),
+        };
+        let bits: i32 = bits.trim().parse().ok()?;
+        (-MOST_SLIP..=MOST_SLIP)
+            .contains(&bits)
+            .then_some(Slip { lane, bits })
+    };
+    parsed().ok_or_else(|| {
+        Error::options(format!(
+            "--slip {text}: give up to {MOST_SLIP} bits either way, such as 1 for every lane or 2=-3 for lane 2"
+        ))
     })
 }
 

@@ -3,7 +3,7 @@
 use std::borrow::Borrow;
 use std::ops::ControlFlow;
 
-use unserdes_clock::{Anchors, PlaneSamples, Sampler};
+use unserdes_clock::{Anchors, Midway, PlaneSamples, Sampler};
 use unserdes_link::{Cause, Decoder, Definition, Findings, Keep, Kind, Link, Setup};
 use unserdes_simd::{Plane, Simd, little_endian};
 
@@ -65,7 +65,23 @@ pub(crate) fn recover_bits(
     frame_bits: Option<u32>,
     bit: Option<PlaneSamples>,
 ) -> Recovered {
-    let mut sampler = Sampler::new(simd, planes.len(), frame_bits, bit, Anchors::default());
+    let sampler = Sampler::new(simd, planes.len(), frame_bits, bit, Anchors::default());
+    recovered_by(sampler, planes)
+}
+
+/// The same for data lanes and then a bit clock, as a sensor's receiver takes them.
+pub(crate) fn recover_by_bit_clock(
+    simd: Simd,
+    planes: &[impl Borrow<Plane>],
+    bit: Option<PlaneSamples>,
+) -> Recovered {
+    let (count, anchors) = (planes.len(), Anchors::default());
+    let midway = Midway::of_data(count - 1);
+    let sampler = Sampler::with_midway(simd, count, Some(2), bit, anchors, midway);
+    recovered_by(sampler, planes)
+}
+
+fn recovered_by(mut sampler: Sampler, planes: &[impl Borrow<Plane>]) -> Recovered {
     copy_planes(planes, sampler.input());
     sampler.process(true);
     let from_zero = |plane: &Plane| plane.part(sampler.bits.first..sampler.bits.end);

@@ -435,21 +435,31 @@ fn corpus_of_other_buses_has_no_link_and_says_what_was_seen() {
 fn corpus_of_other_links_is_named_rightly_or_with_doubt() {
     let mut named = Vec::new();
     for report in reports_of("links").iter().filter(|own| is_confident(own)) {
-        assert_eq!(report["verdict"], "pass", "{}", report["input"]);
         let file = report["input"]
             .as_str()
             .unwrap()
             .rsplit('/')
             .next()
             .unwrap();
+        // That sensor's test bench breaks two sync codes.
+        assert_eq!(report["verdict"] == "pass", file != "sony.vcd.gz", "{file}");
         named.push(format!("{file} {}", report["link"].as_str().unwrap()));
     }
     let expected = [
+        "ad366x.vcd.gz adc",
+        "ad9653.vcd.gz adc",
+        "cameralink-medium.vcd.gz camera-link-medium",
         "cameralink.vcd.gz camera-link",
         "dp.vcd.gz 8b10b",
+        "dual18.vcd.gz dual-fpd-link-18",
         "gowin-fpd18.vcd.gz fpd-link-18",
+        "hispi-real.logic8.gz hispi",
+        "hispi.vcd.gz hispi",
         "ignition.bits.gz 8b10b",
-        "jesd204b.vcd.gz 8b10b",
+        "jesd204b.vcd.gz jesd204b",
+        "projf-dvi.vcd.gz tmds",
+        "smoldvi.vcd.gz tmds",
+        "sony.vcd.gz sony-sublvds",
     ];
     assert_eq!(named, expected);
 }

@@ -30,7 +30,7 @@ enum Must {
 
 /// Each option, with a value that is wrong for the capture or new to it, and what that must do on
 /// one lane, and on four with a clock lane.
-const CAPTURE_OPTIONS: [(&str, Must, Must); 26] = [
+const CAPTURE_OPTIONS: [(&str, Must, Must); 29] = [
     ("--format f32", Must::Matter, Must::Matter),
     ("--radix dec", Must::Refuse, Must::Refuse),
     ("--with missing.bits", Must::Refuse, Must::Refuse),
@@ -39,6 +39,9 @@ const CAPTURE_OPTIONS: [(&str, Must, Must); 26] = [
     ("--lanes-n 0", Must::Matter, Must::Matter),
     ("--clock 1", Must::Refuse, Must::Matter),
     ("--clock-n 4", Must::Refuse, Must::Matter),
+    ("--frame 1", Must::Refuse, Must::Refuse),
+    ("--frame-n 1", Must::Refuse, Must::Refuse),
+    ("--slip 1", Must::Refuse, Must::Refuse),
     ("--enable 0", Must::Matter, Must::Matter),
     ("--enable-low 0", Must::Matter, Must::Matter),
     ("--invert", Must::Act, Must::Act),

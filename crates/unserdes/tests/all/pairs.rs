@@ -23,6 +23,11 @@ fn is_eight_ten(link: &Link) -> bool {
     link.name() == "8b10b"
 }
 
+/// Rows are not transcoded, and TMDS and JESD204B send more than the words that they are given.
+fn carries_any_words(link: &unserdes_link::Link) -> bool {
+    link.columns() == 1 && !link.is_bonded()
+}
+
 fn payload_bits(link: &Link) -> u32 {
     match link.name() {
         "8b10b" => 8,
@@ -65,6 +70,7 @@ fn repacked(words: &[u64], from_bits: u32, to_bits: u32) -> Vec<u64> {
 #[test]
 fn every_pair_of_built_in_links_carries_its_payload() {
     let links: Vec<Link> = Definition::built_in()
+        .filter(|own| carries_any_words(&own.link(&[]).unwrap()))
         .map(|own| Link::named(own.name()).unwrap())
         .collect();
     let folder = Folder::new();

@@ -18,7 +18,7 @@ const CHUNK: usize = 8 << 20;
 
 /// A capture of 64-bit samples, so that few of them make many chunks, with faults planted at the
 /// chunks' edges.
-fn wide_capture(mut lanes: Lanes, seed: u64) -> Vec<u8> {
+pub fn wide_capture(mut lanes: Lanes, seed: u64) -> Vec<u8> {
     let mut random = fastrand::Rng::with_seed(seed);
     for edge in (CHUNK / 16 / 8..lanes[0].len() - 3000)
         .step_by(CHUNK / 8)
@@ -44,7 +44,7 @@ fn wide_capture(mut lanes: Lanes, seed: u64) -> Vec<u8> {
         .collect()
 }
 
-fn through_ragged_pipe(folder: &Folder, args: &str, bytes: &[u8]) -> Ran {
+pub fn through_ragged_pipe(folder: &Folder, args: &str, bytes: &[u8]) -> Ran {
     let mut child = folder
         .command(args)
         .stdin(Stdio::piped())

@@ -4,6 +4,7 @@ mod balance;
 mod damaged;
 mod reader;
 mod runs;
+mod samples;
 mod sequence;
 mod symbols;
 mod sync;

@@ -7,13 +7,15 @@ use unserdes_simd::Walk;
 use super::balance::{self, DisparityCheck};
 use super::runs::{self, RunLimit};
 use super::symbols::SymbolReader;
-use super::{damaged, sequence, sync, words};
+use super::{damaged, samples, sequence, sync, words};
 use crate::code::eight_ten;
 use crate::event::{Event, Kind};
 use crate::findings::{Findings, Keep};
 use crate::lane_stats::{LaneStats, Run, Runs};
 use crate::model::{Framing, Link};
 use crate::receiver::frames::Frames;
+use crate::receiver::rules::WordRule;
+use crate::receiver::sensor::{self, LineState};
 use crate::receiver::view::View;
 
 /// Fewer frames than these do not repay working out how long a run can be.
@@ -23,8 +25,9 @@ const MANY_FRAMES: u64 = 4096;
 pub(crate) struct Reader {
     pub keep: Keep,
     /// The position after the last frame read.
-    pub(in crate::receiver) read_to: u64,
+    pub(crate) read_to: u64,
     pub(in crate::receiver) symbols: SymbolReader,
+    lines: LineState,
     /// The next frame's place in the sequence, once that is known.
     phase: Option<u32>,
     /// Frames still to come that may be noise, so that checks on them would mislead.
@@ -37,6 +40,7 @@ pub(crate) struct Reader {
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct ReaderState {
     symbols: SymbolReader,
+    lines: LineState,
     phase: Option<u32>,
     unchecked: u64,
     run_limits: Vec<RunLimit>,
@@ -50,6 +54,7 @@ impl Reader {
             keep,
             read_to: 0,
             symbols: SymbolReader::default(),
+            lines: LineState::default(),
             phase: None,
             unchecked: 0,
             disparity_checks: lanes
@@ -63,6 +68,7 @@ impl Reader {
     /// Begins a new run, whose first `unproven` frames may be noise.
     pub fn restart(&mut self, unproven: u64) {
         self.phase = None;
+        self.lines = LineState::default();
         self.bridge(unproven);
     }
 
@@ -80,6 +86,7 @@ impl Reader {
     pub fn state(&self) -> ReaderState {
         ReaderState {
             symbols: self.symbols,
+            lines: self.lines,
             phase: self.phase,
             unchecked: self.unchecked,
             run_limits: self.run_limits.clone(),
@@ -134,12 +141,18 @@ impl Reader {
         }
 
         let mut code_walk = None;
-        if let Some(code) = view.rules.line_code() {
+        if let WordRule::Code(code) = view.rules.words {
             code_walk = self.symbols.read(view, code, frames, self.keep, out);
         } else if self.keep >= Keep::Words {
             words::decode(view, frames, self.phase.unwrap_or(0), &mut out.words);
         }
         sync::find_runs(view, frames, &mut out.events);
+        sensor::read(view, frames, &mut self.lines, out);
+        if let WordRule::Samples(map) = &view.rules.words {
+            samples::check_padding(view, map, frames, &mut out.events);
+        }
+        let goes_on = self.read_to == frames.at && frames.at > view.bits.first;
+        samples::check_clock(view, frames, goes_on, &mut out.events);
         self.check_lanes(view, frames, damaged, code_walk, out);
         note_glitches(view, frames, &mut out.events);
         if view.rules.line_code().is_none() {

@@ -100,7 +100,7 @@ impl SymbolReader {
         };
         let mut walk = None;
         match code {
-            LineCode::Plain => {
+            LineCode::Plain | LineCode::Tmds => {
                 let fields = Fields::at(frames.at, frames.bits as u32, frames.bits as u32);
                 view.rules.simd.unpack(
                     view.plane.bytes_from(frames.at),

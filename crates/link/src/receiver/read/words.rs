@@ -2,6 +2,7 @@
 
 use unserdes_simd::{Buffer, COLUMN_ROWS, Columns, Fields, WordSlice, narrow};
 
+use super::samples;
 use crate::bit_sets::bytes_for;
 use crate::code::serial_map::SerialMap;
 use crate::code::tile_map::{Tile, TileMap};
@@ -16,10 +17,12 @@ const SERIAL_BYTES: usize = 16 << 10;
 
 /// Appends the words of `frames`, the first of which is at `phase` in the sequence.
 pub(super) fn decode(view: View, frames: Frames, phase: u32, out: &mut Buffer) {
-    let out = out.grow(frames.count as usize * view.rules.link.row_bytes());
+    let link = &view.rules.link;
+    let out = out.grow(frames.count as usize * link.rows_in_frame() * link.row_bytes());
     match &view.rules.words {
         WordRule::Serial(map) => decode_serial(view, map, frames, phase, out),
         WordRule::Tiles(map) => decode_tiles(view, map, frames, out),
+        WordRule::Samples(map) => samples::decode(view, map, frames, out),
         WordRule::Code(_) => unreachable!("a line code has its own reader"),
     }
 }

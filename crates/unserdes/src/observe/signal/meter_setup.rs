@@ -64,7 +64,10 @@ pub(super) fn meter(plan: &Plan, settings: &Settings, bit: PlaneSamples) -> Sign
 
 /// The slot at whose start the clock lane rises.
 fn rise_slot(link: &Link) -> Option<usize> {
-    let levels = &link.clock_lane()?.send;
+    let levels = &link
+        .clock_lane()
+        .filter(|clock| !clock.toggles && clock.count == 1)?
+        .send;
     let before = |slot: usize| levels[(slot + levels.len() - 1) % levels.len()];
     (0..levels.len()).find(|&slot| levels[slot] && !before(slot))
 }

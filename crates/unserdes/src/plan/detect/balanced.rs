@@ -153,7 +153,10 @@ pub(super) fn without_clock(probe: &Probe, lines: &[Line], data_lanes: usize) ->
     let data = lines.iter().map(|line| line.lane.clone()).collect();
     let found = Found::new(
         link.clone(),
-        Proposal { data, clock: None },
+        Proposal {
+            data,
+            ..Proposal::default()
+        },
         Confidence::Sure,
     );
     Some(found.or_else(orders).with_proof(Proof::Link))

@@ -2,7 +2,9 @@
 
 use std::sync::LazyLock;
 
-use unserdes_link::{Definition, Framing, Link};
+use unserdes_link::{Coding, Definition, Framing, Link};
+
+use crate::template::Template;
 
 /// In the order of the files, each with its defaults first. Of links that fit equally well, the
 /// earliest is taken.
@@ -11,21 +13,39 @@ pub(super) struct Catalog {
     links: Vec<Link>,
     /// Those with a width to set, which fit far more by chance, in each of their widths.
     general: Vec<Definition>,
+    /// Those whose options the capture settles, each with the link of its defaults.
+    open: Vec<(Template, Link)>,
+    sensors: Vec<Template>,
 }
 
 static CATALOG: LazyLock<Catalog> = LazyLock::new(|| {
     let mut catalog = Catalog {
         links: Vec::new(),
         general: Vec::new(),
+        open: Vec::new(),
+        sensors: Vec::new(),
     };
     for definition in Definition::built_in() {
-        if definition.numeric_option().is_some() {
+        let usual = definition.link(&[]).expect("tests read every one");
+        let template = || Template::new(definition.clone(), &[]);
+        let has_width = definition.numeric_option().is_some();
+        if usual.sync_words().is_some() {
+            catalog.sensors.push(template());
+        } else if has_width && usual.channels() == 1 && usual.framing != Framing::Code {
             catalog.general.push(definition);
-            continue;
+        } else {
+            if usual.coding == Coding::EightTen || !(has_width || usual.coding == Coding::Tmds) {
+                let settings = definition.listed_settings();
+                let links = settings.iter().filter_map(|own| definition.link(own).ok());
+                // How many clocks a link has is up to the capture.
+                catalog
+                    .links
+                    .extend(links.map(|link| link.with_clocks(1).unwrap_or(link)));
+            }
+            if has_width || usual.coding == Coding::Tmds {
+                catalog.open.push((template(), usual));
+            }
         }
-        let settings = definition.listed_settings();
-        let links = settings.iter().filter_map(|own| definition.link(own).ok());
-        catalog.links.extend(links);
     }
     catalog
 });
@@ -47,9 +67,47 @@ impl Catalog {
             .filter(|link| link.framing == Framing::Code)
     }
 
-    /// The links that have a clock lane.
+    /// The links that have a clock lane, and that one chip's lanes or two may be taken for.
     pub fn clocked(&self) -> impl Iterator<Item = &Link> {
+        self.wide()
+            .filter(|link| [3, 4, 8].contains(&link.data_lanes()))
+    }
+
+    /// Every link that has a clock lane.
+    pub fn wide(&self) -> impl Iterator<Item = &Link> {
         self.links.iter().filter(|link| link.clock_lane().is_some())
+    }
+
+    fn first_open(&self, is_wanted: impl Fn(&Link) -> bool) -> &(Template, Link) {
+        let found = self.open.iter().find(|(_, link)| is_wanted(link));
+        found.expect("each family has a link file")
+    }
+
+    pub fn sensors(&self) -> &[Template] {
+        &self.sensors
+    }
+
+    pub fn converter(&self) -> &Template {
+        &self.first_open(Link::has_frame_lane).0
+    }
+
+    pub fn tmds(&self) -> &Link {
+        &self.first_open(|link| link.coding == Coding::Tmds).1
+    }
+
+    pub fn eight_ten(&self) -> &Template {
+        &self.first_open(Link::has_symbols).0
+    }
+
+    pub fn jesd(&self) -> &Template {
+        &self
+            .first_open(|link| matches!(link.coding, Coding::Jesd204b(_)))
+            .0
+    }
+
+    /// The link that gives the slots of some lanes as they are.
+    pub fn any_seven_to_one(&self) -> &Template {
+        &self.first_open(|link| link.slot_map().is_some()).0
     }
 
     /// The general link with start and stop bits, in frames of this many bits.

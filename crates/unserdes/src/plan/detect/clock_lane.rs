@@ -68,10 +68,10 @@ pub(super) fn find_clock(probe: &Probe, lines: &[Line]) -> Option<Candidate> {
         .ok()?
         .link(&[])
         .ok()?;
-    let is_named = lines.iter().any(|line| line.is_named_clock);
+    let is_named = lines.iter().any(|line| line.is_named_clock());
     let mut candidates = Vec::new();
     for (index, line) in lines.iter().enumerate() {
-        if line.is_named_clock == is_named && (is_named || line.is_one_wire()) {
+        if line.is_named_clock() == is_named && (is_named || line.is_one_wire()) {
             candidates.extend(as_clock(probe, &clock_alone, line, index));
         }
         if candidates.len() == MOST_CANDIDATES {
@@ -145,7 +145,7 @@ fn as_clock(probe: &Probe, clock_alone: &Link, line: &Line, index: usize) -> Opt
     };
     let places = regular_places(&line.plane).take(MOST_TRIALS);
     let mut candidate = None;
-    for Regular { from, period } in places.chain(line.is_named_clock.then_some(anywhere)) {
+    for Regular { from, period } in places.chain(line.is_named_clock().then_some(anywhere)) {
         let part = line
             .plane
             .part(from..end.min(from + TRIED_PERIODS * period));
@@ -297,6 +297,7 @@ pub(super) fn lanes_of(probe: &Probe, link: &Link) -> Option<Proposal> {
                 .map(|index| lines[index].lane.clone())
                 .collect(),
             clock: Some(lines[clock.line].lane.clone()),
+            ..Proposal::default()
         })
     })
 }

@@ -76,6 +76,7 @@ fn search_among(probe: &Probe, lines: &[Line]) -> Option<Found> {
         proposal: Proposal {
             data: data.iter().map(|line| line.lane.clone()).collect(),
             clock: Some(clock_line.lane.clone()),
+            ..Proposal::default()
         },
         bits: recover_bits(probe.simd, &planes, Some(SLOTS), Some(clock.bit)).bits,
         links: links_with(data.len()),
@@ -170,16 +171,7 @@ fn as_picture(bundle: &Bundle, trial: &Trial) -> Option<Found> {
     let links = bundle.links_where(|link| link.video.is_some());
     let in_words = |bundle: &Bundle, trial: &Trial| {
         let pictured = picture::find(bundle.simd, &links, &trial.words().collect::<Vec<u64>>())?;
-        let is_only_link = pictured
-            .alike
-            .iter()
-            .all(|own| own.name == pictured.link.name);
-        let confidence = if is_only_link && !pictured.is_flat {
-            Confidence::Sure
-        } else {
-            Confidence::Likely
-        };
-        let found = bundle.found(pictured.link, confidence);
+        let found = bundle.found(pictured.link, pictured.confidence());
         Some(found.or_else(pictured.alike).with_proof(Proof::Link))
     };
     in_words(bundle, trial).or_else(|| {

@@ -2,12 +2,15 @@
 
 use unserdes_capture::{Capture, Format, Lane};
 use unserdes_link::Link;
-use unserdes_report::{Confidence, Detection, Doubt, shell_words};
+use unserdes_report::{Confidence, Detection, Diagnosis, Doubt, shell_words};
 
 use super::catalog::Catalog;
 use super::proof::Proof;
 use crate::plan::resolver::{Wired, options_for};
 use crate::plan::wiring::Proposal;
+
+/// More options than these are given with one `--set`.
+const MOST_SET_APART: usize = 3;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Found {
@@ -25,6 +28,8 @@ pub(crate) struct Found {
     pub(super) is_unproven_swap: bool,
     /// Readings that the wire cannot tell from it.
     pub alternatives: Vec<String>,
+    /// What the user should know of how it is read.
+    pub notes: Vec<Diagnosis>,
     /// Set if the capture must be read in another format than it was opened in.
     pub format: Option<Format>,
     /// Whether a longer look could name it better, by showing a picture.
@@ -43,6 +48,7 @@ impl Found {
             is_general: false,
             is_unproven_swap: false,
             alternatives: Vec::new(),
+            notes: Vec::new(),
             format: None,
             wants_longer_look: false,
         }
@@ -53,7 +59,7 @@ impl Found {
             link,
             Proposal {
                 data: vec![lane],
-                clock: None,
+                ..Proposal::default()
             },
             confidence,
         )
@@ -103,8 +109,15 @@ impl Found {
 /// `wired` is what the resolver made of the proposal, and `capture` is open in the format found.
 pub(crate) fn describe(found: &Found, wired: &Wired, capture: &Capture) -> Detection {
     let mut words = vec!["--link".to_owned(), found.link.name.clone()];
-    for (key, value) in &found.link.options {
-        words.extend(["--set".to_owned(), format!("{key}={value}")]);
+    let options = found.link.options.iter();
+    let mut settings: Vec<String> = options
+        .map(|(key, value)| format!("{key}={value}"))
+        .collect();
+    if settings.len() > MOST_SET_APART {
+        settings = vec![settings.join(",")];
+    }
+    for setting in settings {
+        words.extend(["--set".to_owned(), setting]);
     }
     if found.format.is_some() || capture.format_is_assumed {
         words.extend(["--format".to_owned(), capture.format.name().to_owned()]);

@@ -50,12 +50,25 @@ pub(crate) struct Line {
     /// How its samples stand to the capture's.
     pub timebase: Timebase,
     pub edges: u64,
-    pub is_named_clock: bool,
+    pub named: Named,
+}
+
+/// What the user has said that a line is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Named {
+    Not,
+    Lane,
+    Clock,
+    Frame,
 }
 
 impl Line {
     pub fn moves(&self) -> bool {
         self.edges >= LEAST_EDGES
+    }
+
+    pub fn is_named_clock(&self) -> bool {
+        self.named == Named::Clock
     }
 
     /// Whether it is one signal, and not the bits of a bus.
@@ -117,7 +130,7 @@ impl Line {
     }
 
     /// Whether each run between the first and the last is as long as the one before the one before.
-    fn repeats_one_pulse(&self) -> bool {
+    pub(super) fn repeats_one_pulse(&self) -> bool {
         let mut edges = edges_in(&self.plane, 0..self.plane.end()).skip(1);
         let first: Vec<u64> = edges.by_ref().take(3).collect();
         let [start, middle, mut last] = first[..] else {
@@ -141,7 +154,7 @@ impl Line {
     }
 
     /// About where the edge with this index is, or the end if there are fewer.
-    fn edge(&self, index: u64) -> u64 {
+    pub(super) fn edge(&self, index: u64) -> u64 {
         let mut passed = 0;
         for at in (0..self.plane.end().saturating_sub(64)).step_by(64) {
             passed += u64::from((self.plane.window(at) ^ self.plane.window(at + 1)).count_ones());
@@ -226,7 +239,7 @@ pub(super) fn join_pairs(lines: &mut Vec<Line>) {
             let mut negative = lines.remove(partner);
             let positive = &mut lines[index];
             let is_reversed = names_negative(&positive.name) && !names_negative(&negative.name);
-            if is_reversed || negative.is_named_clock {
+            if is_reversed || negative.is_named_clock() {
                 std::mem::swap(positive, &mut negative);
             }
             positive.lane.negative = Some(negative.lane.signals[0]);
@@ -256,7 +269,7 @@ mod tests {
             edges: count_edges(&plane),
             plane,
             timebase: Timebase::default(),
-            is_named_clock: false,
+            named: Named::Not,
         }
     }
 

@@ -12,6 +12,7 @@
 
 mod balanced;
 mod bit_grid;
+mod bonded;
 mod bundle;
 mod candidate;
 mod catalog;
@@ -19,8 +20,11 @@ mod clock_lane;
 mod clocked;
 mod coded;
 mod coin_tosses;
+mod converter;
 mod doubt;
+mod families;
 mod found;
+mod groups;
 mod line;
 mod one_lane;
 mod picture;
@@ -28,11 +32,15 @@ mod probe;
 mod proof;
 mod readings;
 mod search;
+mod sensor;
 mod start_stop;
 mod stillness;
+mod tmds;
 mod variety;
+mod wires;
 
 pub(crate) use doubt::SLOW_BIT_RATE;
+pub(super) use families::is_fitted;
 pub(super) use found::describe;
 pub(crate) use line::Line;
 pub(crate) use probe::Probe;

@@ -5,6 +5,7 @@
 
 use unserdes_link::{Link, VideoMap};
 use unserdes_payload::VideoWatcher;
+use unserdes_report::Confidence;
 use unserdes_simd::{Simd, WordSlice};
 
 const LEAST_LINES: u64 = 3;
@@ -34,6 +35,17 @@ pub(super) struct Pictured<'a> {
     pub alike: Vec<&'a Link>,
     /// Whether all its pixels are the same, as a display's blanking is to Camera Link.
     pub is_flat: bool,
+}
+
+impl Pictured<'_> {
+    pub fn confidence(&self) -> Confidence {
+        let is_only_link = self.alike.iter().all(|own| own.name == self.link.name);
+        if is_only_link && !self.is_flat {
+            Confidence::Sure
+        } else {
+            Confidence::Likely
+        }
+    }
 }
 
 impl<'a> PictureFit<'a> {

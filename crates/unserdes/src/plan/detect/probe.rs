@@ -5,10 +5,10 @@ use std::ops::RangeInclusive;
 
 use unserdes_capture::{Capture, ChannelKind, Lane, Signal, signal_name};
 use unserdes_clock::{PlaneSamples, Rates};
-use unserdes_link::Role;
+use unserdes_link::{MOST_LANES, Role};
 use unserdes_simd::Simd;
 
-use super::line::{Line, join_pairs};
+use super::line::{Line, Named, join_pairs};
 use crate::error::Result;
 use crate::plan::excerpt::Excerpt;
 use crate::plan::span::{Reach, Span};
@@ -18,6 +18,9 @@ use crate::plan::wiring::{Wiring, every_signal};
 /// The most signals that are looked at, and the most samples of all of them together.
 const MOST_SIGNALS: usize = 96;
 const MOST_SAMPLES: u64 = 1 << 26;
+/// The most clocks that a link has, and the most wires beside its lanes that are tried as those.
+const MOST_CLOCKS: usize = 3;
+const MOST_SPARE_WIRES: usize = 16;
 
 /// A bus up to this wide may be lanes side by side: eight and a clock.
 const WIDEST_BUS_OF_LANES: u32 = 9;
@@ -46,8 +49,75 @@ pub(crate) struct Probe {
 
 impl Probe {
     pub fn new(excerpt: &Excerpt, wiring: Wiring, rates: Rates, look: Span) -> Result<Probe> {
-        let wires = wires(&excerpt.capture, &wiring);
-        let buses = buses(&excerpt.capture, &wiring);
+        let (wires, buses) = (
+            wires(&excerpt.capture, &wiring),
+            buses(&excerpt.capture, &wiring),
+        );
+        Probe::of(excerpt, wiring, rates, look, (wires, buses))
+    }
+
+    /// For a link of several lanes. Beside any lanes that were named it has the free wires, which may
+    /// be clocks. With `in_buses`, each lane is a bus instead, whose highest bit is earliest.
+    pub fn with_clocks(
+        excerpt: &Excerpt,
+        wiring: Wiring,
+        rates: Rates,
+        look: Span,
+        in_buses: bool,
+    ) -> Result<Probe> {
+        let capture = &excerpt.capture;
+        if !in_buses {
+            let mut wires = wires(capture, &wiring);
+            if !wiring.data.is_empty() {
+                let free = free_wires(capture, &wiring)
+                    .into_iter()
+                    .filter(|own| !wiring.data.contains(own));
+                wires.extend(free.take(MOST_SPARE_WIRES).map(Lane::of));
+            }
+            return Probe::of(excerpt, wiring, rates, look, (wires, Vec::new()));
+        }
+        let mut buses: Vec<Vec<Signal>> = match wiring.bus_width {
+            Some(width) => wiring.data.chunks(width).map(<[Signal]>::to_vec).collect(),
+            None if wiring.data.is_empty() => {
+                whole_buses(capture, &wiring).take(MOST_LANES + 1).collect()
+            }
+            None => Vec::new(),
+        };
+        let has_width = |width: usize| buses.iter().filter(|own| own.len() == width).count();
+        let width = buses
+            .iter()
+            .map(Vec::len)
+            .max_by_key(|&width| has_width(width));
+        buses.retain(|own| {
+            Some(own.len()) == width && !own.iter().any(|&signal| wiring.is_taken(signal))
+        });
+        buses.extend(
+            [&wiring.clock, &wiring.frame]
+                .into_iter()
+                .filter(|own| Some(own.len()) == width)
+                .cloned(),
+        );
+        let as_lane = |mut signals: Vec<Signal>| {
+            if !wiring.has_stated_order {
+                signals.reverse();
+            }
+            Lane {
+                signals,
+                negative: None,
+                inverted: false,
+            }
+        };
+        let lanes = buses.into_iter().map(as_lane).collect();
+        Probe::of(excerpt, wiring, rates, look, (lanes, Vec::new()))
+    }
+
+    fn of(
+        excerpt: &Excerpt,
+        wiring: Wiring,
+        rates: Rates,
+        look: Span,
+        (wires, buses): (Vec<Lane>, Vec<Vec<Signal>>),
+    ) -> Result<Probe> {
         let mut probe = Probe {
             simd: excerpt.simd,
             wiring,
@@ -70,10 +140,8 @@ impl Probe {
             probe.stated_bit = excerpt.stated_bit(rates, &reading)?;
             probe.read(excerpt, wires, rates, look)?;
         }
-        for line in &mut probe.lines {
-            line.is_named_clock = probe.wiring.clock.contains(&line.lane.signals[0]);
-        }
-        if !probe.has_chosen_lines() || probe.lines.len() == 2 {
+        let are_wires = probe.lines.iter().all(Line::is_one_wire);
+        if are_wires && (!probe.has_chosen_lines() || probe.lines.len() == 2) {
             let unpaired = probe.lines.clone();
             join_pairs(&mut probe.lines);
             if probe.lines.len() < unpaired.len() {
@@ -112,6 +180,30 @@ impl Probe {
         }
         sets.retain(|lines| !lines.is_empty());
         sets
+    }
+
+    /// The same, with the wires apart from the buses, since a link's lanes are all one or the other.
+    pub(super) fn sets_of_like_lines(&self) -> Vec<Cow<'_, [Line]>> {
+        let is_mixed = self
+            .lines
+            .iter()
+            .any(|line| line.lane.signals.len() != self.lines[0].lane.signals.len());
+        let wires = |lines: &[Line]| {
+            lines
+                .iter()
+                .filter(|line| line.is_one_wire())
+                .cloned()
+                .collect()
+        };
+        let sets = self.sets_of_lanes().into_iter();
+        sets.map(|lines| {
+            if is_mixed {
+                Cow::Owned(wires(lines))
+            } else {
+                Cow::Borrowed(lines)
+            }
+        })
+        .collect()
     }
 
     /// Whether the user chose the lines, so that all are lanes.
@@ -158,20 +250,29 @@ impl Probe {
             capture_end: ends.map(|(one, other)| one.max(other)),
         };
         for (lane, plane) in lanes.into_iter().zip(start.planes) {
+            let wiring = &self.wiring;
+            let roles = [
+                (&wiring.data, Named::Lane),
+                (&wiring.clock, Named::Clock),
+                (&wiring.frame, Named::Frame),
+            ];
+            let named = roles
+                .into_iter()
+                .find(|(signals, _)| signals.contains(&lane.signals[0]));
             self.lines.push(Line {
                 name: signal_name(lane.signals[0], excerpt.capture.channels()),
                 edges: count_edges(&plane),
                 lane,
                 plane,
                 timebase: reading.timebase,
-                is_named_clock: false,
+                named: named.map_or(Named::Not, |(_, role)| role),
             });
         }
         Ok(())
     }
 }
 
-/// The single wires or stated pairs that may be lanes, with a named clock last.
+/// The single wires or stated pairs that may be lanes, with any named clocks last.
 fn wires(capture: &Capture, wiring: &Wiring) -> Vec<Lane> {
     let data = if wiring.data.is_empty() {
         free_wires(capture, wiring)
@@ -186,13 +287,20 @@ fn wires(capture: &Capture, wiring: &Wiring) -> Vec<Lane> {
             ..Lane::of(signal)
         });
     }
-    if let Some(&clock) = wiring.clock.first() {
-        lanes.push(Lane {
-            negative: wiring.clock_n.first().copied(),
-            ..Lane::of(clock)
-        });
+    lanes.truncate(MOST_SIGNALS);
+    for (signals, legs) in [
+        (&wiring.frame, &wiring.frame_n),
+        (&wiring.clock, &wiring.clock_n),
+    ] {
+        // The bits of a bus are one clock, and not several.
+        let clocks = signals.chunk_by(|one, other| one.channel == other.channel);
+        for (index, clock) in clocks.enumerate().take(MOST_CLOCKS) {
+            lanes.push(Lane {
+                negative: legs.get(index).copied(),
+                ..Lane::of(clock[0])
+            });
+        }
     }
-    lanes.truncate(MOST_SIGNALS + 1);
     lanes
 }
 
@@ -204,7 +312,12 @@ fn free_wires(capture: &Capture, wiring: &Wiring) -> Vec<Signal> {
         .take(MOST_SIGNALS)
         .collect();
     // Channels can be read together only if they were sampled together.
-    if let Some(&first) = wiring.clock.first().or(free.first()) {
+    if let Some(&first) = wiring
+        .clock
+        .first()
+        .or(wiring.data.first())
+        .or(free.first())
+    {
         free.retain(|signal| {
             capture.axis(signal.channel).rate == capture.axis(first.channel).rate
                 && capture.is_change_list(signal.channel) == capture.is_change_list(first.channel)
@@ -223,19 +336,19 @@ fn buses(capture: &Capture, wiring: &Wiring) -> Vec<Vec<Signal>> {
             Vec::new()
         };
     }
-    let mut buses = Vec::new();
-    for (channel, own) in capture.channels().iter().enumerate() {
-        if matches!(own.kind, ChannelKind::Bus(..))
+    whole_buses(capture, wiring).take(MOST_BUSES).collect()
+}
+
+fn whole_buses(capture: &Capture, wiring: &Wiring) -> impl Iterator<Item = Vec<Signal>> {
+    let channels = capture.channels().iter().enumerate();
+    let buses = channels.filter(|(channel, own)| {
+        matches!(own.kind, ChannelKind::Bus(..))
             && BUS_LANE_WIDTHS.contains(&own.signals())
-            && !wiring.pins.iter().any(|pin| pin.channel == channel)
-            && buses.len() < MOST_BUSES
-        {
-            buses.push(
-                (0..own.kind.width())
-                    .map(|bit| Signal { channel, bit })
-                    .collect(),
-            );
-        }
-    }
-    buses
+            && !wiring.pins.iter().any(|pin| pin.channel == *channel)
+    });
+    buses.map(|(channel, own)| {
+        (0..own.kind.width())
+            .map(|bit| Signal { channel, bit })
+            .collect()
+    })
 }

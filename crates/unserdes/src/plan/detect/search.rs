@@ -13,7 +13,7 @@ use super::proof::Proof;
 use super::readings::Weighed;
 use super::stillness::only_sample;
 use super::variety::Variety;
-use super::{clock_lane, clocked, one_lane};
+use super::{clock_lane, clocked, families, one_lane};
 use crate::error::Result;
 use crate::plan::excerpt::Excerpt;
 use crate::plan::resolver::{default_clock, resolve};
@@ -21,6 +21,7 @@ use crate::plan::settings::Settings;
 use crate::plan::span::{Reach, Span, Spans};
 use crate::plan::trial::Trial;
 use crate::plan::wiring::{Proposal, Wiring, WiringNames};
+use crate::template::Template;
 
 /// The starts that are looked at, in turn, until the answer is sure. Later spans are looked at only
 /// while there is no better answer than a guess.
@@ -48,6 +49,9 @@ const MOST_SERIAL_LINES: usize = 24;
 /// The good frames that mark a line as the lane of a link that was named.
 const LEAST_FRAMES: u64 = 12;
 
+/// A line with this many edges is past its start-up.
+const BUSY_EDGES: u64 = 256;
+
 /// A guess at one lane with less support than this gives way to a guess at several.
 const PLAIN_SUPPORT: f64 = 24.0;
 
@@ -59,10 +63,21 @@ const ENOUGH_NEW_WORDS: u64 = 32;
 pub(crate) struct Search {
     names: WiringNames,
     rates: Rates,
-    /// Whether the clock is taken to be where the resolver would put it for a named link.
-    has_default_clock: bool,
+    clocks: Clocks,
     /// Those that a raw capture may turn out to have.
     layouts: &'static [Layout],
+}
+
+/// Which lines are looked at, beside any lanes that were named.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Clocks {
+    Named,
+    /// The one that the resolver would take for the clock of a named link.
+    Usual,
+    /// Every free wire.
+    AnyWire,
+    /// None: the lanes and any frame clock are buses, as an ILA has a SERDES's words.
+    InBuses,
 }
 
 /// What detection says with nothing taken as given.
@@ -87,7 +102,7 @@ impl Search {
             names: settings.wiring.clone(),
             rates: settings.rates,
             layouts: &LAYOUTS,
-            has_default_clock: false,
+            clocks: Clocks::Named,
         }
     }
 
@@ -95,26 +110,53 @@ impl Search {
     pub fn link_in(&self, excerpt: &Excerpt) -> Result<Option<Found>> {
         let any_layout = excerpt.capture.format_is_assumed;
         let found = self.look(excerpt, usize::MAX, any_layout)?;
+        let is_settled = |own: &Found| own.link.has_clock() || is_sure(own) && !own.is_general;
         let has_lanes_alone = !self.names.lanes.is_empty() && self.names.clock.is_none();
-        if !has_lanes_alone
-            || found
-                .as_ref()
-                .is_some_and(|own| own.link.has_clock() || is_sure(own))
-        {
-            return Ok(found);
+        let has_buses = excerpt
+            .capture
+            .channels()
+            .iter()
+            .any(|own| own.signals() > 1);
+        // Only the named lanes were looked at, and they may be those of a link with clocks.
+        let wider = [
+            (Clocks::Usual, has_lanes_alone && self.names.frame.is_none()),
+            (
+                Clocks::AnyWire,
+                has_lanes_alone || self.names.clock.is_some(),
+            ),
+            (Clocks::InBuses, has_buses),
+        ];
+        let mut found = found;
+        for (clocks, _) in wider.into_iter().filter(|&(_, is_tried)| is_tried) {
+            if found.as_ref().is_some_and(|own| {
+                is_settled(own) && (is_confident(own) || clocks == Clocks::Usual)
+            }) {
+                break;
+            }
+            let looks = if clocks == Clocks::Usual {
+                usize::MAX
+            } else {
+                SHORT_LOOKS
+            };
+            let clocked = self
+                .with(clocks)
+                .look(excerpt, looks, any_layout)
+                .ok()
+                .flatten();
+            let is_better = |own: &Found| {
+                own.link.has_clock() && (clocks == Clocks::Usual || is_confident(own))
+            };
+            found = clocked.filter(is_better).or(found);
         }
+        Ok(found)
+    }
 
-        // Only the named lanes were looked at, and they may be those of a link with a clock lane.
-        let with_clock = Search {
+    fn with(&self, clocks: Clocks) -> Search {
+        Search {
             names: self.names.clone(),
-            has_default_clock: true,
+            clocks,
             ..*self
-        };
-        let clocked = with_clock
-            .look(excerpt, usize::MAX, any_layout)
-            .ok()
-            .flatten();
-        Ok(clocked.filter(|own| own.link.has_clock()).or(found))
+        }
     }
 
     /// What detection says when it disregards the user's link, channels, rate and raw layout.
@@ -128,7 +170,7 @@ impl Search {
             },
             names: WiringNames::default(),
             rates: Rates::default(),
-            has_default_clock: false,
+            clocks: Clocks::Named,
         };
         let found = search.look(excerpt, SHORT_LOOKS, any_layout).ok()??;
         // Some layout of nearly any bytes is like a link.
@@ -230,7 +272,11 @@ impl Search {
                 round.reach = probe.reach;
             }
 
-            if let Some(found) = link_in_probe(&probe, weighed) {
+            let found = match self.clocks {
+                Clocks::Named | Clocks::Usual => link_in_probe(&probe, weighed),
+                _ => families::with_groups(&probe).or_else(|| families::in_place_of(&probe, None)),
+            };
+            if let Some(found) = found {
                 let found = Found { format, ..found };
                 if overrules(&found, round.found.as_ref()) {
                     round.found = Some(found);
@@ -250,12 +296,64 @@ impl Search {
         let channels = excerpt.capture.channels();
         let wiring = self.names.find_in(channels);
         let mut wiring = wiring.map_err(|problem| excerpt.refusal(problem))?;
-        if self.has_default_clock {
+        if self.clocks == Clocks::Usual {
             wiring
                 .clock
                 .extend(default_clock(&wiring, &wiring.data, channels));
         }
-        Probe::new(excerpt, wiring, self.rates, look)
+        match self.clocks {
+            Clocks::Named | Clocks::Usual => Probe::new(excerpt, wiring, self.rates, look),
+            clocks => {
+                Probe::with_clocks(excerpt, wiring, self.rates, look, clocks == Clocks::InBuses)
+            }
+        }
+    }
+
+    /// The lanes of a link of several channels that the user named, and its open options.
+    pub fn as_named(
+        &self,
+        excerpt: &Excerpt,
+        template: &Template,
+        link: &Link,
+    ) -> Result<Option<Found>> {
+        let channels = excerpt.capture.channels();
+        let wiring = self
+            .names
+            .find_in(channels)
+            .map_err(|problem| excerpt.refusal(problem))?;
+        let names_buses = wiring
+            .bus_width
+            .is_some_and(|width| wiring.data.len() > width || wiring.frame.len() == width);
+        let has_buses = channels.iter().any(|own| own.signals() > 1);
+        let tried = [
+            (Clocks::AnyWire, !names_buses),
+            (Clocks::InBuses, has_buses),
+        ];
+        let mut best: Option<Found> = None;
+        for (clocks, _) in tried.into_iter().filter(|&(_, is_tried)| is_tried) {
+            let mut spans = Spans::new(&LOOKS);
+            // A link of one chip's lanes is looked for further on, so only the start is tried here.
+            while let Some(look) = spans
+                .current()
+                .filter(|look| look.from == 0 || families::is_fitted(link))
+            {
+                let probe = self.with(clocks).probe(excerpt, look)?;
+                spans.advance(probe.reach);
+                let found = families::as_named(&probe, template, link);
+                let has_moved = probe.lines.iter().any(|line| line.edges > BUSY_EDGES);
+                let is_done = found
+                    .as_ref()
+                    .map_or(has_moved && !families::is_fitted(link), is_sure);
+                best = found.or(best);
+                if is_done {
+                    break;
+                }
+            }
+            if best.is_some() {
+                break;
+            }
+        }
+        Ok(best)
     }
 
     /// The lanes of a link that the user named, which need not be the first channels.
@@ -334,6 +432,14 @@ fn busiest_lines(probe: &Probe) -> impl Iterator<Item = &Line> {
 }
 
 fn link_in_probe(probe: &Probe, weighed: &mut Weighed) -> Option<Found> {
+    families::with_groups(probe).or_else(|| {
+        let plain = plain_link_in(probe, weighed);
+        families::in_place_of(probe, plain.as_ref()).or(plain)
+    })
+}
+
+/// A link of one lane, or of one chip's lanes and their clock.
+fn plain_link_in(probe: &Probe, weighed: &mut Weighed) -> Option<Found> {
     let clocked = clocked::search(probe);
     if clocked
         .as_ref()
@@ -342,7 +448,7 @@ fn link_in_probe(probe: &Probe, weighed: &mut Weighed) -> Option<Found> {
         return clocked;
     }
     let mut best: Option<Found> = None;
-    for line in busiest_lines(probe).filter(|line| !line.is_named_clock) {
+    for line in busiest_lines(probe).filter(|line| !line.is_named_clock()) {
         let found = one_lane::search(probe, &probe.as_stated(line, Role::Data(0)), weighed);
         best = best.into_iter().chain(found).reduce(Found::better);
         if best.as_ref().is_some_and(Found::is_final) {
@@ -395,7 +501,7 @@ fn best_framed_line(probe: &Probe, link: &Link) -> Option<(LineFit, Proposal)> {
     let (fit, line) = best?;
     let proposal = Proposal {
         data: vec![line.lane.clone()],
-        clock: None,
+        ..Proposal::default()
     };
     Some((fit, proposal))
 }

@@ -4,7 +4,7 @@ use unserdes_capture::{
     Field, FileError, Format, Layout, LineWriter, Output, TimeAxis, WordLayout, WordWriter,
 };
 use unserdes_clock::Rates;
-use unserdes_link::{Encoder, Link};
+use unserdes_link::{Clocking, Encoder, Link};
 use unserdes_simd::Simd;
 
 use super::args::Destination;
@@ -109,7 +109,10 @@ impl Destination {
             start_s: 0.0,
         };
         let names = link.channel_names();
-        let writer = LineWriter::new(simd, output, format, &names, samples_per_bit, axis)?;
+        let mut writer = LineWriter::new(simd, output, format, &names, samples_per_bit, axis)?;
+        if link.clocking == Clocking::BitClock {
+            writer.centre_clock(link.data_lanes());
+        }
         Ok(LineSink::new(
             repacker,
             Encoder::new(simd, link),

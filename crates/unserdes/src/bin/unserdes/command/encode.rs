@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use unserdes::internal::{self, Stage};
 use unserdes_capture::{Block, Format, Input, Pass, Stop, WordSource, read_ahead};
-use unserdes_link::{Coding, Link};
+use unserdes_link::Link;
 use unserdes_payload::{Picture, picture_words};
 use unserdes_report::{Verdict, plain};
 
@@ -47,7 +47,7 @@ pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdi
     )?;
     let kind = word_kind(&source, link, args.pack);
     // 8b/10b takes a payload as it is, a byte to a symbol.
-    let pack = args.pack || (source.is_payload && link.coding != Coding::EightTen);
+    let pack = args.pack || (source.is_payload && !link.has_symbols());
     let mut sink = line_sink(args, machine, &claims, link, kind, pack)?;
     let console = Console::new(machine, slice::from_ref(&args.words), &claims, &stop)?;
     let encode = |block: Block, arrived: Instant| {
@@ -78,7 +78,7 @@ pub(super) fn run(args: &Encode, machine: &Machine, stop: &Stop) -> Result<Verdi
 /// A file's words are the link's own, unless it names another link. Even then, 8b/10b can take
 /// words of nine bits one for one only as its symbols.
 fn word_kind(source: &WordSource, link: &Link, pack: bool) -> WordKind {
-    let is_for_eight_ten = link.coding == Coding::EightTen;
+    let is_for_eight_ten = link.has_symbols();
     let are_symbols = source.layout.bits == SYMBOL_BITS
         && match source.link_name() {
             Some(name) if name == "8b10b" => true,
@@ -112,7 +112,7 @@ fn line_sink(
 
 /// Of the words that nine bits can hold, 8b/10b has only some.
 pub(super) fn check_symbols(input: &Input, link: &Link, words: &[u8]) -> Result<()> {
-    if link.coding != Coding::EightTen {
+    if !link.has_symbols() {
         return Ok(());
     }
     let mut words = words
@@ -134,7 +134,7 @@ fn encode_picture(picture: &Picture, link: &Link, mut sink: LineSink) -> Result<
     for line in link
         .video
         .iter()
-        .flat_map(|map| picture_words(map, picture))
+        .flat_map(|map| picture_words(link, map, picture))
     {
         bytes.clear();
         for word in line {

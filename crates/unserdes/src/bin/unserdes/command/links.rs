@@ -24,7 +24,7 @@ pub(super) fn print(text: &str) -> Result<Verdict> {
 }
 
 fn entry(definition: &Definition) -> String {
-    let line = |name: &str, text: &str| format!("{name:<18}{text}\n");
+    let line = |name: &str, text: &str| format!("{name:<19} {text}\n");
     let lists = [
         ("--set", definition.option_summaries().join("  ")),
         ("also", definition.aliases().join(", ")),

@@ -79,12 +79,25 @@ pub struct Reading {
     format: Option<Format>,
     #[command(flatten)]
     radix: RadixOption,
-    /// The data lanes' channels, by name or index, such as 2 or 0..7
+    /// The data lanes' channels, by name or index, such as 2 or 0..7; `none` for one that was not probed
     #[arg(long, value_name = "A,B,..", value_delimiter = ',')]
     lanes: Vec<String>,
-    /// The clock lane's channel, or `none` [default: the one after the data lanes]
-    #[arg(long, value_name = "C")]
+    /// The word clock's or bit clock's channel, one for each group of lanes, or `none` [default: the
+    /// one after the data lanes]
+    #[arg(long, value_name = "C,..")]
     clock: Option<String>,
+    /// A converter's frame clock, or `none` [default: the one after the bit clock]
+    #[arg(long, value_name = "C")]
+    frame: Option<String>,
+    /// The bits by which a converter's words begin after the frame clock's edge: 1 for every lane, or
+    /// 2=3 for lane 2
+    #[arg(
+        long,
+        value_name = "[LANE=]BITS",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
+    slip: Vec<String>,
     /// Swap the polarity of the data lanes
     #[arg(long)]
     invert: bool,
@@ -94,7 +107,10 @@ pub struct Reading {
     /// The negative leg of the clock lane
     #[arg(long, value_name = "C")]
     clock_n: Option<String>,
-    /// Lanes by number, or `clock`, whose P and N are the wrong way round
+    /// The negative leg of the frame clock
+    #[arg(long, value_name = "C")]
+    frame_n: Option<String>,
+    /// Lanes by number, `clock` or `frame`, whose P and N are the wrong way round
     #[arg(long, value_name = "A,B,..", value_delimiter = ',')]
     swapped: Vec<String>,
     /// For a parallel bus: a channel that must be high for a word to count
@@ -170,6 +186,9 @@ impl Reading {
         options.lanes_n = self.lanes_n.clone();
         options.clock = self.clock.clone();
         options.clock_n = self.clock_n.clone();
+        options.frame = self.frame.clone();
+        options.frame_n = self.frame_n.clone();
+        options.slip = self.slip.clone();
         options.enable = self.enable.clone();
         options.enable_low = self.enable_low.clone();
         options.invert = self.invert;

@@ -3,7 +3,9 @@
 use unserdes::{Block, Capture, internal};
 use unserdes_link::Kind;
 use unserdes_report::units::counted;
-use unserdes_report::{Report, ReportedEvent, Verdict, event_line, fault_counts, plain};
+use unserdes_report::{
+    Report, ReportedEvent, Verdict, event_line, fault_counts, plain, unknown_bits,
+};
 
 use crate::command::console::{Console, say};
 use crate::command::sink::Packed;
@@ -12,7 +14,8 @@ use crate::command::sink::Packed;
 const MOST_TOLD: usize = 50;
 
 /// The events that are not told as they are met.
-const TOLD_AT_END: [Kind; 5] = [
+const TOLD_AT_END: [Kind; 6] = [
+    Kind::Miswired,
     Kind::NoLock,
     Kind::ClockRange,
     Kind::Truncated,
@@ -64,6 +67,9 @@ impl<'a> Messages<'a> {
         }
         for remark in self.packed.iter().flat_map(Packed::remarks) {
             say(&remark);
+        }
+        if let Some(unknown) = unknown_bits(report) {
+            say(&unknown);
         }
         if let Some(video) = &report.video {
             let frames = counted(video.frames, "frame");

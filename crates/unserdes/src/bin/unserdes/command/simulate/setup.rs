@@ -68,6 +68,8 @@ fn misfit(args: &Simulate, link: &Link) -> Option<&'static str> {
         Some("is a bus, and has no line to simulate")
     } else if link.columns() > 1 {
         Some("gives rows, and the chip models take single words; `encode` makes its line")
+    } else if link.is_bonded() || link.sample_map().is_some() {
+        Some("has no chip model; `encode` makes its line")
     } else if chips.feedback && link.chip.sync_clocks == 0 {
         Some("has no SYNC pin for --feedback")
     } else if chips.duplex && model != Model::Ds92lv16 {

@@ -66,7 +66,7 @@ impl Source {
                 let lines = link
                     .video
                     .iter()
-                    .flat_map(|map| picture_words(map, picture));
+                    .flat_map(|map| picture_words(link, map, picture));
                 give(lines.flatten(), &mut take)?;
             }
             Source::Words { input, source } => {

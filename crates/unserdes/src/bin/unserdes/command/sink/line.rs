@@ -101,7 +101,7 @@ impl LineSink {
                 continue;
             };
             // Forks begin at a whole byte of the line.
-            while self.line.encoder.leftover().is_some() {
+            while self.line.encoder.leftover().is_some() && !words.is_empty() {
                 self.line.put(&words[..row_bytes], &mut self.buffers[0])?;
                 words = &words[row_bytes..];
             }
@@ -124,6 +124,11 @@ impl LineSink {
         }
         self.line
             .put(self.repacker.last_rows(), &mut self.buffers[0])?;
+        if self.line.encoder.has_unsent_rows() {
+            return Err(Failure::usage(
+                "the rows end in the middle of a frame, which holds several samples of each channel",
+            ));
+        }
         if let Some(last) = self.line.encoder.leftover() {
             self.line.writer.put_last_bits(last.byte, last.bits)?;
         }

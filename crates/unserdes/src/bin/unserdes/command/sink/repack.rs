@@ -3,7 +3,7 @@
 //! The payload of 8b/10b is the bytes of its data symbols. So packing to it makes data
 //! symbols, and packing from it leaves its control symbols out.
 
-use unserdes_link::{Coding, Link, eight_ten};
+use unserdes_link::{Link, eight_ten};
 use unserdes_report::units::counted;
 use unserdes_simd::{Buffer, Fields, Packing, Plane, Simd};
 
@@ -28,7 +28,7 @@ impl WordKind {
         WordKind {
             bits: link.word_bits(),
             columns: link.columns(),
-            are_symbols: link.coding == Coding::EightTen,
+            are_symbols: link.has_symbols(),
         }
     }
 
@@ -103,7 +103,7 @@ struct Stream {
 impl Repacker {
     pub fn new(simd: Simd, from: WordKind, to: &Link, pack: bool) -> Result<Repacker> {
         // Between two lines of 8b/10b, control symbols are carried too.
-        let keeps_symbols = from.are_symbols && to.coding == Coding::EightTen;
+        let keeps_symbols = from.are_symbols && to.has_symbols();
         let to_bits = if keeps_symbols {
             to.word_bits()
         } else {
@@ -128,7 +128,7 @@ impl Repacker {
             columns: to.columns(),
             from_columns: from.columns,
             stream: packs.then_some(stream),
-            first_symbols: (packs && to.coding == Coding::EightTen).then(FirstSymbols::default),
+            first_symbols: (packs && to.has_symbols()).then(FirstSymbols::default),
             packed: pack.then(Packed::default),
             words: Buffer::default(),
         })
