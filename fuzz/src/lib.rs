@@ -55,6 +55,41 @@ pub fn run(target: &str, input: &[u8]) {
             input,
         ),
         "coded" => lines::family(&["8b10b", "64b66b", "nrz bits=13"], input),
+        "converter" => lines::family(
+            &[
+                "adc",
+                "ad9253",
+                "adc3444",
+                "ltc2174",
+                "hmcad1511",
+                "adc bits=10 lanes=3 bit-order=low-first",
+            ],
+            input,
+        ),
+        "sensor" => lines::family(
+            &[
+                "sony-sublvds",
+                "sony-sublvds bits=10 lanes=8",
+                "hispi",
+                "onsemi-python",
+                "onsemi-python bits=8 lanes=1",
+            ],
+            input,
+        ),
+        "tmds" => lines::family(&["tmds"], input),
+        "bonded" => lines::family(&["8b10b lanes=2", "8b10b lanes=4"], input),
+        "jesd" => lines::family(
+            &[
+                "jesd204b",
+                "jesd204b lanes=2 F=2 M=2 scrambling=on",
+                "jesd204b lanes=4 F=1 M=2",
+            ],
+            input,
+        ),
+        "groups" => lines::family(
+            &["dual-fpd-link-18", "camera-link-medium", "camera-link-full"],
+            input,
+        ),
         _ => panic!("there is no target `{target}`"),
     }
 }

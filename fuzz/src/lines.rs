@@ -6,9 +6,12 @@ use fastrand::Rng;
 use unserdes_capture::Layout;
 use unserdes_clock::{Anchors, PlaneSamples, Sampler};
 use unserdes_link::{
-    Coding, Decoder, Definition, Encoder, Event, Findings, Keep, Kind, Link, Setup,
+    Coding, Decoder, Definition, Encoder, Event, Findings, Keep, Kind, Link, Setup, sensor_rows,
 };
 use unserdes_simd::{Buffer, Plane, Simd, little_endian, low_bits};
+
+const K28_5: u64 = 0x1bc;
+const TMDS_DE: u64 = 1 << 26;
 
 type Found = (Vec<u8>, Vec<Event>);
 
@@ -91,10 +94,12 @@ fn encode(simd: Simd, link: &Link, words: &[u8], block: usize) -> Vec<Vec<bool>>
         .chunks(block * link.row_bytes())
         .for_each(|words| encoder.encode(words, &mut line));
     line.extend(encoder.leftover().map(|last| last.byte).as_slice());
-    let (bits, stride) = (
-        words.len() / link.row_bytes() * link.frame_bits() as usize,
-        Layout::of_line(channels).channels(),
-    );
+    let stride = Layout::of_line(channels).channels();
+    let bits = match link.is_bonded() && channels > 1 {
+        // JESD204B sends more than its words.
+        true => line.len() * 8 / stride,
+        false => words.len() / link.row_bytes() * link.frame_bits() as usize,
+    };
     (0..channels)
         .map(|lane| {
             (0..bits)
@@ -103,6 +108,23 @@ fn encode(simd: Simd, link: &Link, words: &[u8], block: usize) -> Vec<Vec<bool>>
                 .collect()
         })
         .collect()
+}
+
+/// About `count` rows, with what a receiver needs to find them.
+fn values(link: &Link, count: usize, mut word: impl FnMut() -> u64) -> Vec<u64> {
+    let columns = link.columns();
+    if link.sync_words().is_some() {
+        let line = |_| (0..16 * columns).map(|_| word() as u16).collect();
+        let frame = sensor_rows(link, &Vec::from_iter((0..1 + count / 80).map(line)));
+        return frame.repeat(2).into_iter().map(u64::from).collect();
+    }
+    let value = |at: usize| match link.coding {
+        Coding::BondedEightTen(_) if (at / columns).is_multiple_of(32) => K28_5,
+        Coding::Tmds if at % 200 < 40 => 0,
+        Coding::Tmds => word() & low_bits(24) | TMDS_DE,
+        _ => word(),
+    };
+    (0..count * columns).map(value).collect()
 }
 
 pub fn family(links: &[&str], input: &[u8]) {
@@ -117,17 +139,15 @@ pub fn check(link: &Link, input: &[u8]) {
     let &[ratio, seed, length, still, ref damage @ ..] = input else {
         return;
     };
-    let (mut random, is_coded) = (Rng::with_seed(seed.into()), link.coding == Coding::EightTen);
+    let mut random = Rng::with_seed(seed.into());
     let (held, varying) = (
         random.u64(..),
         u64::MAX >> (still % 64) >> u32::from(still > 250),
     );
     let count = 1 + usize::from(length).pow(2) / 40;
-    let word = |_| {
-        ((random.u64(..) & varying) ^ held) & low_bits(if is_coded { 8 } else { link.word_bits() })
-    };
-    let words: Vec<u8> = (0..count * link.columns())
-        .map(word)
+    let word = || ((random.u64(..) & varying) ^ held) & low_bits(link.payload_bits());
+    let words: Vec<u8> = values(link, count, word)
+        .into_iter()
         .flat_map(|word| word.to_le_bytes().into_iter().take(link.word_bytes()))
         .collect();
     let mut bits = encode(Simd::best(), link, &words, count);
@@ -197,7 +217,14 @@ pub fn check(link: &Link, input: &[u8]) {
             .iter()
             .any(|event| event.kind == Kind::FalseLockRisk)
     {
-        assert_eq!(whole.0, words, "{:?}", whole.1);
+        if link.is_bonded() || link.sample_map().is_some() {
+            // These begin at a sync word or a clock's edge, and an encoder holds back half a frame.
+            let got = &whole.0;
+            let is_sent = words.windows(got.len().max(1)).any(|run| run == got);
+            assert!(is_sent && 2 * got.len() > words.len(), "{:?}", whole.1);
+        } else {
+            assert_eq!(whole.0, words, "{:?}", whole.1);
+        }
     }
 }
 

@@ -142,6 +142,7 @@ def made(run: Callable[..., bytes]) -> dict[str, list[bytes]]:
             "parallel": [bytes(range(256))],
         }
         | dict.fromkeys(["start_stop", "fpd_link2", "clocked", "coded"], shapes)
+        | dict.fromkeys(["converter", "sensor", "tmds", "bonded", "jesd", "groups"], shapes)
     )
 
 
