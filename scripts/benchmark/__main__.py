@@ -20,6 +20,7 @@ from harness import Bench
 
 GROUPS: dict[str, Callable[[Bench], None]] = {
     "table": table.run,
+    "families": table.families,
     "exports": table.exports,
     "slowest": table.slowest,
     "tiers": table.tiers,

@@ -104,7 +104,8 @@ class Bench:
         """A line of about `size` bytes, from one run of the encoder on random words."""
         path = Path(name)
         if not path.exists() or not self.size / 2 < path.stat().st_size < self.size * 2:
-            left = int(self.size / line_bytes_a_word)
+            # A whole number of rows, on any link.
+            left = int(self.size / line_bytes_a_word) // 64 * 64
             with subprocess.Popen(f"unserdes encode {link} -o {name}".split(), stdin=subprocess.PIPE) as encoder:
                 assert encoder.stdin is not None
                 words = random_words(min(left, 1 << 24), bits)

@@ -1,5 +1,6 @@
 """The captures that are timed. Each is made once, in the current folder, at about the bench's size."""
 
+import math
 import random
 import struct
 import zlib
@@ -90,6 +91,46 @@ def png(width: int, height: int) -> bytes:
 def panel(bench: Bench) -> str:
     encode = "unserdes encode --link vesa-24 --format png --to logic8"
     return bench.repeated("panel.logic8", lambda: shell(encode, png(1280, 800)))
+
+
+def picture(bench: Bench, link: str, form: str) -> str:
+    encode = f"unserdes encode --link {link} --format png --to {form}"
+    return bench.repeated(f"{link.split()[0]}.{form}", lambda: shell(encode, png(1280, 800)))
+
+
+def sines(bench: Bench) -> str:
+    """Four channels of an AD9653, each with a little noise."""
+
+    def line() -> bytes:
+        noise = random.Random(1)
+        turns = (0.013 * (1 + channel) * at for at in range(1 << 18) for channel in range(4))
+        words = array("h", (round(30_000 * math.sin(turn) + noise.gauss(0, 2)) for turn in turns))
+        return shell("unserdes encode --link ad9653 --to logic16", words.tobytes())
+
+    return bench.repeated("sines.logic16", line)
+
+
+def ramps(bench: Bench) -> str:
+    """The test pattern of an AD9228's four channels."""
+    words = array("H", (word for word in range(1 << 12) for _ in range(4))).tobytes() * 64
+    return bench.repeated("ramps.logic8", lambda: shell("unserdes encode --link ad9228 --to logic8", words))
+
+
+def bonded(bench: Bench) -> str:
+    """As `eight_ten`, on each of four lanes."""
+
+    def line() -> bytes:
+        words = array("H", list(random.Random(1).randbytes(1 << 22)))
+        for lane in range(4):
+            words[lane::1024] = array("H", [0x1BC]) * (len(words) // 1024)
+        return shell("unserdes encode --link 8b10b --set lanes=4 --to logic8", words.tobytes() * 2)
+
+    return bench.repeated("bonded.logic8", line)
+
+
+def jesd(bench: Bench) -> str:
+    """Four scrambled lanes. Scrambling makes any samples as good as random."""
+    return bench.encoded("jesd.logic8", "--link jesd204b", 16, 5)
 
 
 def noise(bench: Bench, name: str = "noise.bits") -> str:

@@ -56,6 +56,26 @@ JOBS = [
 ]
 
 
+def on_picture(link: str, form: str) -> Job:
+    make_input = partial(inputs.picture, link=link, form=form)
+    return Job(f"analyze, {link}, a picture", f"analyze --link {link}", make_input, 3, finds="video")
+
+
+FAMILIES = [
+    Job("analyze, ad9653, sines", "analyze --link ad9653", inputs.sines, 3),
+    Job("analyze, ad9228, ramps", "analyze --link ad9228", inputs.ramps, 3, finds="channels"),
+    on_picture("sony-sublvds --set lanes=8", "logic16"),
+    on_picture("hispi", "logic8"),
+    on_picture("onsemi-python", "logic8"),
+    on_picture("tmds", "logic8"),
+    on_picture("dual-fpd-link-18", "logic8"),
+    on_picture("camera-link-medium", "logic16"),
+    on_picture("camera-link-full", "logic16"),
+    Job("analyze, 8b10b on four lanes", "analyze --link 8b10b --set lanes=4", inputs.bonded, 3),
+    Job("analyze, jesd204b on four lanes", "analyze --link jesd204b", inputs.jesd, 3, finds="jesd204b"),
+]
+
+
 def checked(bench: Bench, job: Job) -> tuple[str, str]:
     """The job's whole command and its file, once it has been seen to do the right work."""
     file = job.make_input(bench)
@@ -78,6 +98,13 @@ def run(bench: Bench) -> None:
             bench.report("  times its fastest line rate", "", words / clock_hz / took)
         if job.command == NAMED_RATE:
             bench.compare("  with the rate measured, to that", f"unserdes analyze {LV16} {file}", command, 3)
+
+
+def families(bench: Bench) -> None:
+    """Converters, image sensors, and links whose lanes are bonded."""
+    for job in FAMILIES:
+        command, file = checked(bench, job)
+        bench.compare(job.label, command, f"cat {file}", job.most)
 
 
 def exports(bench: Bench) -> None:
