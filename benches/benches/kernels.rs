@@ -231,6 +231,9 @@ fn searching(criterion: &mut Criterion) {
     by_tier(criterion, "first_off_ramp", |simd| {
         simd.first_off_ramp(words, 0xffff, 0, 1)
     });
+    by_tier(criterion, "first_difference", |simd| {
+        simd.first_difference(words, words, 0, 0xffff)
+    });
     let mut flags = vec![0; words.len() / 64];
     by_tier(criterion, "flag_unequal", |simd| {
         simd.flag_unequal(words, 1, 1, &mut flags)

@@ -33,7 +33,12 @@ impl Tier {
         match self {
             Tier::Scalar | Tier::Portable => true,
             Tier::Avx2 => {
-                has!("avx2") && has!("bmi1") && has!("bmi2") && has!("lzcnt") && has!("popcnt")
+                has!("avx2")
+                    && has!("bmi1")
+                    && has!("bmi2")
+                    && has!("lzcnt")
+                    && has!("popcnt")
+                    && has!("pclmulqdq")
             }
             Tier::Avx512 => {
                 Tier::Avx2.is_supported()

@@ -21,6 +21,7 @@ mod buffer;
 mod byte_terms;
 mod column_map;
 mod compare;
+mod crc;
 mod crossings;
 mod disparity;
 mod extremes;
@@ -56,6 +57,7 @@ pub use blocks::{BlockGroups, BlockLayout, CleanBlocks, GROUP_BLOCKS, has_block_
 pub use buffer::Buffer;
 pub use column_map::{COLUMN_ROWS, Columns};
 pub use compare::Codes;
+pub use crc::CrcTables;
 pub use crossings::{CROSSING_BATCH, CROSSING_REACH, Crossings, SPARE_CHANGES};
 pub use disparity::Walk;
 pub use dispatch::{Simd, Tier};

@@ -1,6 +1,6 @@
-//! Rows of 16-bit values: making them from columns, and checking each column against its own past.
+//! Rows of values: making them from columns, and checking each column against its own past.
 
-use crate::Simd;
+use crate::{Simd, WordSlice};
 
 /// What a value must be, given those above it in its column. A row is `columns` values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,9 +53,14 @@ impl Simd {
         dispatch!(self, reverse_values(values, width))
     }
 
-    /// Fills little-endian `rows`, each with a value from every column.
-    pub fn weave(self, columns: &[&[u16]], rows: &mut [[u8; 2]]) {
+    /// Fills `rows`, each with a value from every column. All values have one size.
+    pub fn weave(self, columns: &[WordSlice], rows: &mut [u8]) {
         dispatch!(self, weave(columns, rows))
+    }
+
+    /// Fills `words` with the OR of two or more `parts`.
+    pub fn overlay(self, parts: &[WordSlice], words: &mut [u8]) {
+        dispatch!(self, overlay(parts, words))
     }
 
     /// Whether the `rows` from the one at index `from` on keep a rule. Its history comes before that.
@@ -73,12 +78,17 @@ mod scalar {
         }
     }
 
-    #[inline(always)]
-    pub(super) fn weave(columns: &[&[u16]], rows: &mut [[u8; 2]]) {
-        for (place, column) in columns.iter().enumerate() {
-            for (row, value) in rows.chunks_exact_mut(columns.len()).zip(*column) {
-                row[place] = value.to_le_bytes();
-            }
+    pub(super) fn weave(columns: &[WordSlice], rows: &mut [u8]) {
+        let size = columns[0].size;
+        for (at, value) in rows.chunks_exact_mut(size).enumerate() {
+            let (row, column) = (at / columns.len(), columns[at % columns.len()]);
+            value.copy_from_slice(column.part(row..row + 1).bytes);
+        }
+    }
+
+    pub(super) fn overlay(parts: &[WordSlice], words: &mut [u8]) {
+        for (at, byte) in words.iter_mut().enumerate() {
+            *byte = parts.iter().fold(0, |all, part| all | part.bytes[at]);
         }
     }
 
@@ -114,24 +124,57 @@ mod portable {
     }
 
     #[inline(always)]
-    fn weave_exactly<const COUNT: usize>(columns: &[&[u16]], rows: &mut [[u8; 2]]) {
-        let rows = rows.as_chunks_mut::<COUNT>().0;
-        let columns: [&[u16]; COUNT] = std::array::from_fn(|place| &columns[place][..rows.len()]);
+    fn weave_exactly<const SIZE: usize, const COUNT: usize>(
+        columns: &[WordSlice],
+        rows: &mut [u8],
+    ) {
+        let rows = rows.as_chunks_mut::<SIZE>().0.as_chunks_mut::<COUNT>().0;
+        let columns: [&[[u8; SIZE]]; COUNT] =
+            std::array::from_fn(|place| &columns[place].bytes.as_chunks().0[..rows.len()]);
         for (at, row) in rows.iter_mut().enumerate() {
             for place in 0..COUNT {
-                row[place] = columns[place][at].to_le_bytes();
+                row[place] = columns[place][at];
             }
         }
     }
 
     #[inline(always)]
-    pub(super) fn weave(columns: &[&[u16]], rows: &mut [[u8; 2]]) {
-        match columns.len() {
-            1 => weave_exactly::<1>(columns, rows),
-            2 => weave_exactly::<2>(columns, rows),
-            4 => weave_exactly::<4>(columns, rows),
-            8 => weave_exactly::<8>(columns, rows),
-            _ => scalar::weave(columns, rows),
+    fn weave_any<const SIZE: usize>(columns: &[WordSlice], rows: &mut [u8]) {
+        let values = rows.as_chunks_mut::<SIZE>().0;
+        for (place, column) in columns.iter().enumerate() {
+            let own = column.bytes.as_chunks().0;
+            for (row, value) in values.chunks_exact_mut(columns.len()).zip(own) {
+                row[place] = *value;
+            }
+        }
+    }
+
+    /// The usual shapes are compiled apart, so that they become shuffles.
+    #[inline(always)]
+    pub(super) fn weave(columns: &[WordSlice], rows: &mut [u8]) {
+        match (columns[0].size, columns.len()) {
+            (2, 1) => weave_exactly::<2, 1>(columns, rows),
+            (2, 2) => weave_exactly::<2, 2>(columns, rows),
+            (2, 4) => weave_exactly::<2, 4>(columns, rows),
+            (2, 8) => weave_exactly::<2, 8>(columns, rows),
+            (4, 3) => weave_exactly::<4, 3>(columns, rows),
+            (1, _) => weave_any::<1>(columns, rows),
+            (2, _) => weave_any::<2>(columns, rows),
+            (4, _) => weave_any::<4>(columns, rows),
+            _ => weave_any::<8>(columns, rows),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn overlay(parts: &[WordSlice], words: &mut [u8]) {
+        let pairs = parts[0].bytes.iter().zip(parts[1].bytes);
+        for (byte, (first, second)) in words.iter_mut().zip(pairs) {
+            *byte = first | second;
+        }
+        for part in &parts[2..] {
+            for (byte, own) in words.iter_mut().zip(part.bytes) {
+                *byte |= own;
+            }
         }
     }
 
@@ -189,7 +232,8 @@ mod portable {
 
 retarget! {
     fn reverse_values(values: &mut [u16], width: u32);
-    fn weave(columns: &[&[u16]], rows: &mut [[u8; 2]]);
+    fn weave(columns: &[WordSlice], rows: &mut [u8]);
+    fn overlay(parts: &[WordSlice], words: &mut [u8]);
     fn rows_keep(check: &RowCheck, rows: &[u16], from: usize) -> bool;
 }
 
@@ -198,19 +242,42 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_tier_reverses_and_weaves_as_the_model_does() {
+    fn every_tier_reverses_as_the_model_does() {
         let mut random = fastrand::Rng::with_seed(1);
-        for count in 1..=16 {
-            let column: Vec<u16> = (0..300).map(|_| random.u16(..) >> (16 - count)).collect();
-            let columns: Vec<&[u16]> = (0..count).map(|from| &column[from..][..277]).collect();
-            let (mut reversed, mut woven) = (column.clone(), vec![[0; 2]; 277 * count]);
-            scalar::reverse_values(&mut reversed, count as u32);
-            scalar::weave(&columns, &mut woven);
+        for width in 1..=16 {
+            let column: Vec<u16> = (0..300).map(|_| random.u16(..) >> (16 - width)).collect();
+            let mut reversed = column.clone();
+            scalar::reverse_values(&mut reversed, width);
             for simd in Simd::available() {
-                let (mut values, mut rows) = (column.clone(), vec![[0; 2]; woven.len()]);
-                simd.reverse_values(&mut values, count as u32);
-                simd.weave(&columns, &mut rows);
-                assert_eq!((&values, &rows), (&reversed, &woven));
+                let mut values = column.clone();
+                simd.reverse_values(&mut values, width);
+                assert_eq!(values, reversed);
+            }
+        }
+    }
+
+    #[test]
+    fn every_tier_weaves_and_overlays_as_the_model_does() {
+        const ROWS: usize = 277;
+        let mut random = fastrand::Rng::with_seed(1);
+        let bytes: Vec<u8> = (0..3000).map(|_| 1 << random.u8(..8)).collect();
+        for size in [1, 2, 4, 8] {
+            for count in 1..=16 {
+                let column = |from: usize| WordSlice {
+                    bytes: &bytes[from..][..ROWS * size],
+                    size,
+                };
+                let columns: Vec<WordSlice> = (0..count).map(column).collect();
+                let parts: Vec<WordSlice> = (0..=count).map(column).collect();
+                let made_by = |simd: Simd| {
+                    let mut woven = vec![0; ROWS * size * count];
+                    let mut overlaid = vec![0xff; ROWS * size];
+                    simd.weave(&columns, &mut woven);
+                    simd.overlay(&parts, &mut overlaid);
+                    (woven, overlaid)
+                };
+                let all: Vec<_> = Simd::available().map(made_by).collect();
+                assert!(all.iter().all(|own| *own == all[0]), "{count} of {size}");
             }
         }
     }

@@ -1,8 +1,7 @@
 //! Finding long runs of equal bits.
 //!
-//! The search goes back and forth between two speeds. The exact one takes a window of 64 bits at a
-//! time, up to the end of a line. The quick one then passes over whole lines in which no such run
-//! can start, with a test that the compiler turns into vectors.
+//! Whole lines in which no such run can start are passed over, with a test that the compiler turns
+//! into vectors. In a line that is left, every place at which one does start is marked at once.
 
 use std::ops::Range;
 
@@ -70,32 +69,57 @@ mod portable {
         same & 0xffff_ffff
     }
 
-    /// Whether a run starts in the line that `bytes` begin with.
+    /// A bit for each place at which a run starts, in the line that `bytes` begin with.
     #[inline(always)]
-    fn any_start(bytes: &[u8], shifts: &[u64; 5]) -> bool {
-        let even = load::<[u64; 8]>(bytes, 0);
+    fn line_starts(bytes: &[u8], shifts: &[u64; 5]) -> [u64; 8] {
+        let mut marks = load::<[u64; 8]>(bytes, 0);
         let odd = load::<[u64; 8]>(bytes, 4);
-        let mut any = 0;
         for lane in 0..8 {
-            any |= starts(even[lane], shifts) | starts(odd[lane], shifts);
+            marks[lane] = starts(marks[lane], shifts) | starts(odd[lane], shifts) << 32;
         }
-        any != 0
+        marks
     }
 
-    /// A run this long holds two whole bytes, the first within a byte of its start.
-    const HOLDS_TWO_BYTES: u64 = 23;
+    /// A run this long holds two whole bytes after the one that it starts in.
+    const HOLDS_TWO_BYTES: u64 = 24;
 
-    /// Whether two bytes in a row, the first within the line, are all zeros or all ones.
+    /// Whether two bytes in a row, which follow a byte of the line, are all zeros or all ones.
     #[inline(always)]
     fn any_constant_pair(bytes: &[u8]) -> bool {
-        let even = load::<[u16; 32]>(bytes, 0);
         let odd = load::<[u16; 32]>(bytes, 1);
+        let even = load::<[u16; 32]>(bytes, 2);
         let mut any = false;
         for lane in 0..32 {
             // Adding one turns all ones into 0, and all zeros into 1.
             any |= even[lane].wrapping_add(1).min(odd[lane].wrapping_add(1)) < 2;
         }
         any
+    }
+
+    /// The first line, of those that begin in `lines`, in which a run starts; and its starts.
+    #[inline(always)]
+    fn first_marked_line(
+        plane: PlaneView,
+        lines: Range<u64>,
+        least: u64,
+        shifts: &[u64; 5],
+        ahead: &mut ReadAhead,
+    ) -> Option<(u64, [u64; 8])> {
+        let mut bytes = plane.bytes_from(lines.start);
+        let mut line = lines.start;
+        while line < lines.end {
+            let own = &bytes[..68];
+            if least < HOLDS_TWO_BYTES || any_constant_pair(own) {
+                ahead.lines(1);
+                let marks = line_starts(own, shifts);
+                if marks.iter().fold(0, |any, word| any | word) != 0 {
+                    return Some((line, marks));
+                }
+            }
+            bytes = &bytes[64..];
+            line += LINE_BITS;
+        }
+        None
     }
 
     #[inline(always)]
@@ -107,15 +131,20 @@ mod portable {
         let shifts = doubling_shifts(least);
         let mut ahead = ReadAhead::resume();
         let mut at = range.start;
-        // The exact search goes at least this far, so as to cover the line that the quick one
-        // found.
-        let mut least_stop = 0;
         while at + least <= range.end {
-            let stop = ((at | (LINE_BITS - 1)) + 1).max(least_stop).min(range.end);
-            while at < stop {
-                let found = starts(plane.window(at), &shifts) as u32;
+            let lines = at & !(LINE_BITS - 1)..range.end - least + 1;
+            let (line, marks) = first_marked_line(plane, lines, least, &shifts, &mut ahead)?;
+            let mut marked_words = 0u8;
+            for (word, &marks) in marks.iter().enumerate() {
+                marked_words |= u8::from(marks != 0) << word;
+            }
+            at = at.max(line);
+            while at < line + LINE_BITS {
+                let word = (at - line) / 64;
+                let found = marks[word as usize] >> (at % 64);
                 if found == 0 {
-                    at = stop.min(at + 32);
+                    let unmarked = (marked_words >> word >> 1).trailing_zeros();
+                    at = line + 64 * (word + 1 + u64::from(unmarked)).min(8);
                     continue;
                 }
                 let start = at + u64::from(found.trailing_zeros());
@@ -127,27 +156,6 @@ mod portable {
                     return Some(start..at);
                 }
             }
-            let line = at & !(LINE_BITS - 1);
-            let lines = range.end.saturating_sub(line).div_ceil(LINE_BITS) as usize;
-            let bytes = plane.bytes_from(line);
-            let mut clear = 0;
-            if least >= HOLDS_TWO_BYTES && at == line {
-                while clear < lines && !any_constant_pair(&bytes[64 * clear..][..65]) {
-                    clear += 1;
-                }
-                // A run may start in the byte before its pair.
-                let pair = line + LINE_BITS * clear as u64;
-                if clear > 0 {
-                    at = plane.run_start(pair - 8..pair, plane.bit(pair));
-                }
-                least_stop = pair + LINE_BITS;
-                continue;
-            }
-            while clear < lines && !any_start(&bytes[64 * clear..][..68], &shifts) {
-                ahead.lines(1);
-                clear += 1;
-            }
-            at = at.max(line + LINE_BITS * clear as u64);
         }
         None
     }

@@ -109,6 +109,7 @@ impl<'a> PlaneView<'a> {
     }
 
     /// The first position in `range` whose bit is not `level`, or else the range's end.
+    #[inline]
     pub fn run_end(self, range: Range<u64>, level: bool) -> u64 {
         let same = if level { u64::MAX } else { 0 };
         let mut at = range.start;

@@ -9,7 +9,7 @@ use bytemuck::Pod;
 use wide::u8x16;
 
 use crate::vector::load;
-use crate::{Simd, little_endian};
+use crate::{Simd, little_endian, low_bits};
 
 /// Little-endian words of `size` bytes.
 #[derive(Clone, Copy, Debug)]
@@ -21,11 +21,11 @@ pub struct WordSlice<'a> {
 }
 
 impl<'a> WordSlice<'a> {
-    /// Words of eight bytes.
-    pub fn of(words: &'a [u64]) -> WordSlice<'a> {
+    /// Words as wide as their type.
+    pub fn of<W: Pod>(words: &'a [W]) -> WordSlice<'a> {
         WordSlice {
             bytes: bytemuck::cast_slice(words),
-            size: 8,
+            size: size_of::<W>(),
         }
     }
 
@@ -98,7 +98,7 @@ impl Simd {
     }
 
     /// The index of the first word whose bits under `mask` are not those of `first + step * index`.
-    /// A step of 0 finds a change, and one of 1 the end of a count.
+    /// A step of 1 finds the end of a count.
     pub fn first_off_ramp(
         self,
         words: WordSlice,
@@ -107,6 +107,25 @@ impl Simd {
         step: u64,
     ) -> Option<usize> {
         dispatch!(self, first_off_ramp(words, mask, first, step))
+    }
+
+    /// The index of the first word whose bits under `mask` are not those of the word before.
+    #[inline]
+    pub fn first_change(self, words: WordSlice, mask: u64) -> Option<usize> {
+        let later = words.skip(words.len().min(1));
+        Some(1 + self.first_difference(words, later, 0, mask)?)
+    }
+
+    /// The first index at which a word's bits under `mask` are not those of the `other` word, shifted
+    /// down by `shift`. The mask, shifted up by as much, lies within a word.
+    pub fn first_difference(
+        self,
+        words: WordSlice,
+        others: WordSlice,
+        shift: u32,
+        mask: u64,
+    ) -> Option<usize> {
+        dispatch!(self, first_difference(words, others, shift, mask))
     }
 
     /// Sets a bit of `flags` for each word whose bits under `mask` are not those of `value`. There
@@ -135,6 +154,16 @@ mod scalar {
     ) -> Option<usize> {
         let due = |index: u64| first.wrapping_add(step.wrapping_mul(index));
         (values(words).zip(0..)).position(|(word, index)| (word ^ due(index)) & mask != 0)
+    }
+
+    pub(super) fn first_difference(
+        words: WordSlice,
+        others: WordSlice,
+        shift: u32,
+        mask: u64,
+    ) -> Option<usize> {
+        let mut pairs = values(words).zip(values(others));
+        pairs.position(|(word, other)| (word ^ other >> shift) & mask != 0)
     }
 
     pub(super) fn flag_unequal(words: WordSlice, mask: u64, value: u64, flags: &mut [u64]) {
@@ -255,6 +284,45 @@ mod portable {
         })
     }
 
+    /// Words of any size are taken eight bytes at a time, under as many copies of the mask.
+    #[inline(always)]
+    pub(super) fn first_difference(
+        words: WordSlice,
+        others: WordSlice,
+        shift: u32,
+        mask: u64,
+    ) -> Option<usize> {
+        const BLOCK_BYTES: usize = 128;
+        let whole_word = low_bits(8 * words.size as u32);
+        let masks = (mask & whole_word) * (u64::MAX / whole_word);
+        let differing = |own: &[u8], other: &[u8], at: usize| {
+            (load::<u64>(own, at) ^ load::<u64>(other, at) >> (shift & 63)) & masks
+        };
+        let length = words.bytes.len().min(others.bytes.len());
+        let (own, other) = (&words.bytes[..length], &others.bytes[..length]);
+        let mut passed = 0;
+        let other_blocks = other.as_chunks::<BLOCK_BYTES>().0;
+        for (own, other) in own.as_chunks::<BLOCK_BYTES>().0.iter().zip(other_blocks) {
+            let mut any = 0;
+            for word in 0..BLOCK_BYTES / 8 {
+                any |= differing(own, other, 8 * word);
+            }
+            if any != 0 {
+                break;
+            }
+            passed += BLOCK_BYTES;
+        }
+        let size_shift = words.size.trailing_zeros();
+        while passed + 8 <= length {
+            match differing(own, other, passed) {
+                0 => passed += 8,
+                bits => return Some((passed + bits.trailing_zeros() as usize / 8) >> size_shift),
+            }
+        }
+        (passed >> size_shift..length >> size_shift)
+            .find(|&index| (words.get(index) ^ others.get(index) >> shift) & mask != 0)
+    }
+
     #[inline(always)]
     pub(super) fn flag_unequal(words: WordSlice, mask: u64, value: u64, flags: &mut [u64]) {
         by_size!(unequal(words, mask, value, flags));
@@ -280,5 +348,7 @@ mod portable {
 retarget! {
     fn first_equal(words: WordSlice, value: u64) -> Option<usize>;
     fn first_off_ramp(words: WordSlice, mask: u64, first: u64, step: u64) -> Option<usize>;
+    fn first_difference(words: WordSlice, others: WordSlice, shift: u32, mask: u64)
+        -> Option<usize>;
     fn flag_unequal(words: WordSlice, mask: u64, value: u64, flags: &mut [u64]);
 }

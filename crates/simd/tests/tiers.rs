@@ -181,7 +181,7 @@ fn runs() {
 
 #[test]
 fn a_lone_run_at_every_place() {
-    for (least, at) in [17, 23, 24, 40]
+    for (least, at) in [17, 23, 24, 25, 40]
         .into_iter()
         .flat_map(|least| (990..1560).map(move |at| (least, at)))
     {
@@ -574,6 +574,30 @@ fn searches_of_words() {
             flags,
             simd.first_equal(some, sought),
             simd.first_off_ramp(some, mask, first, step),
+        )
+    });
+}
+
+#[test]
+fn differences_of_words() {
+    agree(400, |simd, rng| {
+        let size = 1 << rng.u32(..4);
+        let shift = rng.u32(..8 * size as u32);
+        let mask = (rng.u64(..) | 1) & low_bits(8 * size as u32 - shift);
+        let count = rng.usize(1..400);
+        let usual = rng.u64(..) & mask;
+        let [own, other] = [0, shift].map(|shift| {
+            let word = |_| usual << shift | rng.u64(..) & !(mask << shift);
+            let mut values: Vec<u64> = (0..count).map(word).collect();
+            values[rng.usize(..count)] ^= u64::from(rng.bool()) << shift;
+            let mut bytes = vec![0; size * count];
+            narrow(&values, size, &mut bytes);
+            bytes
+        });
+        let [own, other] = [&own, &other].map(|bytes| WordSlice { bytes, size });
+        (
+            simd.first_change(own, mask),
+            simd.first_difference(own, other.part(0..rng.usize(..=count)), shift, mask),
         )
     });
 }

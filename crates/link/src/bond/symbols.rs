@@ -4,7 +4,6 @@
 //! at once, as in XAUI and Aurora, and K28.0 after a run of commas, as in JESD204B. With neither,
 //! a row is the symbols that came nearest in time.
 
-use super::wide::side_by_side;
 use super::window::{Step, Window, Yield, nearest};
 use crate::code::jesd::{A, K, R};
 
@@ -78,7 +77,8 @@ impl SymbolRows {
             SymbolRows::InStep => (),
         }
         if let Some(rows) = out.rows {
-            side_by_side::<2>(window, rows.grow(2 * count * window.groups.len()));
+            let rows = rows.grow(2 * count * window.groups.len());
+            window.simd.weave(&window.groups, rows);
         }
         Step::Rows(count)
     }

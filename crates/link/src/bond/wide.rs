@@ -117,70 +117,33 @@ impl WideWords {
 
     /// Reports each word in which a group is in a line while the first is not, or the reverse.
     fn check_lines(&self, window: &Window, faults: &mut Vec<Fault>) {
-        let mut from = 0;
-        while from < window.len {
-            let level = window.groups[0].get(from) >> self.line_bits[0] & 1;
-            let to =
-                window.first_other(0, from, 1 << self.line_bits[0], level << self.line_bits[0]);
-            for (group, &bit) in self.line_bits.iter().enumerate().skip(1) {
-                let words = window.groups[group].part(0..to);
-                let mut at = from;
-                while let Some(other) =
-                    window
-                        .simd
-                        .first_off_ramp(words.skip(at), 1 << bit, level << bit, 0)
-                {
-                    faults.push(Fault::on_lane(
-                        group,
-                        at + other,
-                        Kind::Alignment,
-                        Cause::Unstated,
-                    ));
-                    at += other + 1;
-                }
+        let first_bit = self.line_bits[0];
+        for (group, &bit) in self.line_bits.iter().enumerate().skip(1) {
+            let [lower, higher] = if bit < first_bit {
+                [group, 0]
+            } else {
+                [0, group]
+            };
+            let difference_from = |from: usize| {
+                let [words, others] = [lower, higher].map(|own| window.groups[own].skip(from));
+                let (shift, mask) = (bit.abs_diff(first_bit), 1 << bit.min(first_bit));
+                Some(from + window.simd.first_difference(words, others, shift, mask)?)
+            };
+            let mut from = 0;
+            while let Some(at) = difference_from(from) {
+                faults.push(Fault::on_lane(group, at, Kind::Alignment, Cause::Unstated));
+                from = at + 1;
             }
-            from = to;
         }
     }
 
     fn join(&self, window: &Window, rows: &mut Buffer) {
-        let first = window.groups[0];
-        if !self.has_own_values {
-            let joined = rows.grow(first.bytes.len());
-            joined.copy_from_slice(first.bytes);
-            for group in &window.groups[1..] {
-                for (byte, own) in joined.iter_mut().zip(group.bytes) {
-                    *byte |= own;
-                }
-            }
-            return;
-        }
-        let joined = rows.grow(first.bytes.len() * window.groups.len());
-        match first.size {
-            1 => side_by_side::<1>(window, joined),
-            2 => side_by_side::<2>(window, joined),
-            4 => side_by_side::<4>(window, joined),
-            _ => side_by_side::<8>(window, joined),
-        }
-    }
-}
-
-/// Fills `rows` with a value of `SIZE` bytes from each group.
-pub(super) fn side_by_side<const SIZE: usize>(window: &Window, rows: &mut [u8]) {
-    let values = rows.as_chunks_mut::<SIZE>().0;
-    // Camera Link Full, in one pass over the rows and not three.
-    if let [first, second, third] = window.groups[..] {
-        let [first, second, third] = [first, second, third].map(|own| own.bytes.as_chunks().0);
-        let all = first.iter().zip(second).zip(third);
-        for (row, ((first, second), third)) in values.as_chunks_mut().0.iter_mut().zip(all) {
-            *row = [*first, *second, *third];
-        }
-        return;
-    }
-    for (place, group) in window.groups.iter().enumerate() {
-        let own = group.bytes.as_chunks().0;
-        for (row, value) in values.chunks_exact_mut(window.groups.len()).zip(own) {
-            row[place] = *value;
+        let length = window.groups[0].bytes.len();
+        if self.has_own_values {
+            let joined = rows.grow(length * window.groups.len());
+            window.simd.weave(&window.groups, joined);
+        } else {
+            window.simd.overlay(&window.groups, rows.grow(length));
         }
     }
 }

@@ -40,8 +40,11 @@ impl<'a> Window<'a> {
     /// the end.
     pub fn first_other(&self, group: usize, from: usize, mask: u64, value: u64) -> usize {
         let rest = self.groups[group].skip(from);
-        let other = self.simd.first_off_ramp(rest, mask, value, 0);
-        other.map_or(self.len, |other| from + other)
+        if rest.is_empty() || (rest.get(0) ^ value) & mask != 0 {
+            return from;
+        }
+        let change = self.simd.first_change(rest, mask);
+        change.map_or(self.len, |change| from + change)
     }
 }
 

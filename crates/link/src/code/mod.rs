@@ -1,6 +1,5 @@
 //! Codings: the tables and arithmetic that the encoder and the receiver share.
 
-pub(crate) mod crc;
 pub mod eight_ten;
 pub mod jesd;
 pub(crate) mod serial_map;

@@ -1,8 +1,7 @@
 //! The rows in which an image sensor sends a picture, with its sync words.
 
-use unserdes_simd::{Plane, low_bits};
+use unserdes_simd::{CrcTables, Plane, Simd, low_bits};
 
-use crate::code::crc::CrcTables;
 use crate::model::SyncMeaning::{self, *};
 use crate::model::{Link, SampleMap, SyncPlace, SyncWords};
 
@@ -24,7 +23,7 @@ pub fn sensor_rows(link: &Link, lines: &[Vec<u16>]) -> Vec<u16> {
         map,
         sync,
         crc: match sync.place {
-            SyncPlace::OnOwnLane { crc } => Some(CrcTables::new(crc, map.bits)),
+            SyncPlace::OnOwnLane { crc } => Some(crc.tables(map.bits)),
             SyncPlace::InCodes { .. } => None,
         },
         values: Vec::new(),
@@ -136,8 +135,8 @@ impl Sender<'_> {
             .iter()
             .flat_map(|plane| Some(plane).zip(self.crc.as_ref()))
         {
-            self.values
-                .push(self.map.in_wire_order(crc.of(plane.view(), 0..plane.end())));
+            let crc = Simd::best().crc(crc, plane.view(), 0..plane.end());
+            self.values.push(self.map.in_wire_order(crc));
         }
         self.values.push(word(Crc));
     }

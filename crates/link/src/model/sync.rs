@@ -1,5 +1,7 @@
 //! The words by which an image sensor shows where its words, lines and frames begin.
 
+use unserdes_simd::CrcTables;
+
 /// A sensor's sync words.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SyncWords {
@@ -31,6 +33,13 @@ pub struct Crc {
     pub polynomial: u16,
     /// Whether it starts from all ones, or else from zero.
     pub starts_from_ones: bool,
+}
+
+impl Crc {
+    /// For words of this many bits.
+    pub(crate) fn tables(self, bits: u32) -> CrcTables {
+        CrcTables::new(self.polynomial, bits, self.starts_from_ones)
+    }
 }
 
 /// What a sync word says.

@@ -2,12 +2,11 @@
 
 use std::sync::OnceLock;
 
-use unserdes_simd::{Pattern, Simd, low_bits};
+use unserdes_simd::{CrcTables, Pattern, Simd, low_bits};
 
 use super::frame_pattern::FramePattern;
 use super::line_code::LineCode;
 use crate::bit_sets::bits_of;
-use crate::code::crc::CrcTables;
 use crate::code::serial_map::SerialMap;
 use crate::code::tile_map::TileMap;
 use crate::model::{Clocking, Coding, Framing, Link, SampleMap, Sequence, Slot, SyncPlace};
@@ -96,7 +95,7 @@ impl Rules {
             marks: link.sequence().map(|sequence| Marks::new(link, sequence)),
             longest_balanced: vec![OnceLock::new(); link.data_lanes()],
             crc: match link.sync_words().map(|sync| sync.place) {
-                Some(SyncPlace::OnOwnLane { crc }) => Some(CrcTables::new(crc, link.word_bits())),
+                Some(SyncPlace::OnOwnLane { crc }) => Some(crc.tables(link.word_bits())),
                 _ => None,
             },
             padding: samples.map_or(Vec::new(), padding_of),

@@ -68,11 +68,9 @@ impl RowPictures {
         let mut from = rows.start;
         if let Some(wires) = &self.wires {
             while from < rows.end && watcher.is_watching() {
-                let (levels, count) = wires.steady_rows(
-                    watcher.simd,
-                    values.part(from * self.columns..rows.end * self.columns),
-                    self.columns,
-                );
+                let rest = values.part(from * self.columns..rows.end * self.columns);
+                let levels = wires.of(rest.get(0));
+                let count = wires.steady_for(watcher.simd, rest, self.columns);
                 self.take_steady(watcher, values, from..from + count, levels);
                 from += count;
             }

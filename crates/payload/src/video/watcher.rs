@@ -161,7 +161,7 @@ impl VideoWatcher {
             let (wires, mut count) = if has_wires {
                 (
                     self.wires.of(rest.get(0)),
-                    self.wires.steady_for(self.simd, rest),
+                    self.wires.steady_for(self.simd, rest, 1),
                 )
             } else {
                 self.decode_reserved(rest)

@@ -43,42 +43,18 @@ impl Wires {
         self.gather.apply(word) as u8
     }
 
-    /// How many of `words` in a row have the wires of the first.
+    /// How many rows of `columns` values, at least, have the wires of the first. They are in a row's
+    /// first value.
     #[inline]
-    pub fn steady_for(&self, simd: Simd, words: WordSlice) -> usize {
-        let first = words.get(0);
+    pub fn steady_for(&self, simd: Simd, values: WordSlice, columns: usize) -> usize {
+        let later = values.skip(columns);
         // Data that is no picture moves the wires at almost every word.
-        if words.len() > 1 && (words.get(1) ^ first) & self.mask != 0 {
+        if later.is_empty() || (later.get(0) ^ values.get(0)) & self.mask != 0 {
             return 1;
         }
-        let change = simd.first_off_ramp(words, self.mask, first, 0);
-        change.unwrap_or(words.len())
-    }
-
-    /// The wires in the first of some rows, and how many rows in a row, at least, have those.
-    pub fn steady_rows(&self, simd: Simd, values: WordSlice, columns: usize) -> (u8, usize) {
-        let first = values.get(0);
-        // Each chip usually has the same wires, and then no value need be passed over.
-        let alike = simd.first_off_ramp(values, self.mask, first, 0);
-        let alike_rows = alike.unwrap_or(values.len()) / columns;
-        if alike_rows > 0 {
-            return (self.of(first), alike_rows);
-        }
-        let is_same = |value: u64| (value ^ first) & self.mask == 0;
-        let count = match values.size {
-            4 => {
-                let firsts = values.bytes.as_chunks().0.iter().step_by(columns);
-                firsts
-                    .take_while(|&&value| is_same(u32::from_le_bytes(value).into()))
-                    .count()
-            }
-            _ => values
-                .iter()
-                .step_by(columns)
-                .take_while(|&value| is_same(value))
-                .count(),
-        };
-        (self.of(first), count)
+        // A change in those bits of another value only ends the count early.
+        let change = simd.first_difference(values, later, 0, self.mask);
+        1 + change.unwrap_or(later.len()) / columns
     }
 }
 

@@ -1,6 +1,6 @@
 //! From the symbols of whole frames to the converters' samples.
 
-use unserdes_simd::Buffer;
+use unserdes_simd::{Buffer, WordSlice};
 
 use crate::bit_sets::bytes_for;
 use crate::bond::window::Window;
@@ -93,8 +93,8 @@ impl Transport {
                 }
             };
             let columns: Vec<Vec<u16>> = in_row_order().map(column).collect();
-            let columns: Vec<&[u16]> = columns.iter().map(Vec::as_slice).collect();
-            return window.simd.weave(&columns, rows.as_chunks_mut().0);
+            let columns: Vec<WordSlice> = columns.iter().map(|own| WordSlice::of(own)).collect();
+            return window.simd.weave(&columns, rows);
         }
         let mut frame = Vec::new();
         for (index, rows) in rows.chunks_exact_mut(frame_bytes).enumerate() {

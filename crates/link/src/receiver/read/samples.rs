@@ -1,6 +1,6 @@
 //! The frames of a converter or a sensor to rows, and the checks on its padding and its clock.
 
-use unserdes_simd::Fields;
+use unserdes_simd::{Fields, WordSlice};
 
 use crate::event::{Cause, Event, Kind};
 use crate::model::{SampleMap, Split};
@@ -34,13 +34,13 @@ pub(super) fn decode(view: View, map: &SampleMap, frames: Frames, out: &mut [u8]
             join(map, channel);
         }
         let column = |place| &lanes[map.value_at(place) * map.split.lanes()][..count];
-        let columns: Vec<&[u16]> = (0..map.values()).map(column).collect();
+        let columns = (0..map.values()).map(column);
         if value_bytes == 2 {
-            simd.weave(&columns, out.as_chunks_mut().0);
+            simd.weave(&Vec::from_iter(columns.map(WordSlice::of)), out);
             continue;
         }
-        for (place, column) in columns.iter().enumerate() {
-            for (row, &value) in out.chunks_exact_mut(frame_bytes).zip(*column) {
+        for (place, column) in columns.enumerate() {
+            for (row, &value) in out.chunks_exact_mut(frame_bytes).zip(column) {
                 row[place] = value as u8;
             }
         }

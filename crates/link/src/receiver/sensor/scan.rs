@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use unserdes_simd::low_bits;
+use unserdes_simd::{WordSlice, low_bits};
 
 use crate::event::{Cause, Event, Kind};
 use crate::findings::{Findings, LineEdge, LineMark};
@@ -84,13 +84,23 @@ pub(super) fn changed_bits(view: View, range: Range<u64>) -> u64 {
 /// The end of the run of equal words that `range` begins with.
 pub(super) fn end_of_repeats(view: View, range: Range<u64>) -> u64 {
     let bits = view.frame_bits;
-    let windows = (range.end - range.start - bits).div_ceil(64) as usize;
-    let later = view.plane.whole_windows(range.start + bits, windows);
-    let pairs = view.plane.whole_windows(range.start, windows).zip(later);
-    for (index, (own, later)) in (0..).zip(pairs) {
-        if own != later {
-            let same = 64 * index + u64::from((own ^ later).trailing_zeros());
+    let compared_end = range.end - bits;
+    let mut at = range.start;
+    while at < compared_end {
+        let differing = view.plane.window(at) ^ view.plane.window(at + bits);
+        if differing != 0 {
+            let same = at + u64::from(differing.trailing_zeros()) - range.start;
             return range.end.min(range.start + (same / bits + 1) * bits);
+        }
+        at += 64;
+        // Once eight words repeat, so do the bytes that they fill, and those are quicker to compare.
+        let first = range.start.next_multiple_of(8);
+        if at < compared_end && (first + 8 * bits..first + 8 * bits + 64).contains(&at) {
+            let bytes = &view.plane.bytes_from(first)[..((range.end - first) / 8) as usize];
+            let bytes = WordSlice::of(bytes);
+            let later = bytes.skip(bits as usize);
+            let same = view.rules.simd.first_difference(bytes, later, 0, 0xff);
+            at = at.max(first + 8 * same.unwrap_or(later.len()) as u64 + 7 * bits);
         }
     }
     range.end

@@ -6,9 +6,10 @@
 
 use std::ops::Range;
 
+use unserdes_simd::CrcTables;
+
 use super::codes::LineState;
 use super::scan::{Grant, MOST_HELD_FRAMES, Sight, end_of_repeats, mark};
-use crate::code::crc::CrcTables;
 use crate::event::{Cause, Event, Kind};
 use crate::findings::{Findings, LineEdge};
 use crate::model::SyncMeaning::{self, Black, Image, Training};
@@ -202,8 +203,9 @@ fn mark_line(frames: Frames, line: &Line, end: u64, out: &mut Findings) {
 
 /// The last word of a `line` is each lane's CRC of the rest.
 fn check_crc(sight: Sight, crc: &CrcTables, frames: Frames, line: Range<u64>, out: &mut Findings) {
+    let simd = sight.view.rules.simd;
     for lane in 0..sight.map.lanes - 1 {
-        if crc.of(sight.view.lane(lane), line.clone()) != 0 {
+        if simd.crc(crc, sight.view.lane(lane), line.clone()) != 0 {
             out.events.push(Event {
                 lane: Some(lane as u8),
                 ..sight.fault(frames, line.clone(), Kind::Crc, Cause::Unstated)
