@@ -154,17 +154,25 @@ impl Lanes {
         others.sort_by(|one, other| one.cost.bits.total_cmp(&other.cost.bits));
         others.truncate(MOST_FINALISTS);
 
-        let mut finalists = Vec::new();
+        let (mut finalists, mut ruled_out) = (Vec::new(), Vec::new());
         for Judged { way, cost } in plain.into_iter().chain(others) {
             let is_hopeful = cost.bits <= least + GLANCE_MARGIN;
             for way in [way, flipped(way)] {
                 // What a glance has ruled out matters only as the way that was given.
                 let is_given = is_plain(&way) && way.slips == [0; 2] && !way.inverted[0];
-                finalists.push(match is_hopeful || is_given {
-                    true => self.judge(way, usize::MAX, &mut words),
-                    false => Judged { way, cost },
-                });
+                if is_hopeful || is_given {
+                    finalists.push(self.judge(way, usize::MAX, &mut words));
+                } else {
+                    ruled_out.push(Judged { way, cost });
+                }
             }
+        }
+        // The glance may have fallen on a quiet stretch, which makes every way look cheap.
+        let costs = finalists.iter().map(|own| own.cost.bits);
+        let shortfall = (costs.fold(f64::MAX, f64::min) - least).max(0.0);
+        for mut own in ruled_out {
+            own.cost.bits += shortfall;
+            finalists.push(own);
         }
         finalists
     }

@@ -3,6 +3,7 @@
 use unserdes_link::NumberFormat;
 use unserdes_simd::low_bits;
 
+use super::abrupt;
 use crate::channel::{ChannelPattern, signed};
 
 /// The words by which smoothness is judged. Patterns are judged on all.
@@ -16,9 +17,12 @@ const OUTLIER_DISTANCES: f32 = 8.0;
 const WORDS_PER_OUTLIER: usize = 50;
 /// A curve is clear if it swings this many times the usual distance.
 const CLEAR_SWING: f64 = 1024.0;
-/// A signal with jumps holds each level for at least this many words, on the whole, and costs this more.
-const WORDS_PER_JUMP: usize = 3;
-const JUMP_PRICE: f64 = 0.6;
+/// For a signal that jumps, since a mistake makes one that does.
+const JUMP_PRICE: f64 = 0.3;
+/// A signal that costs more bits than this is rough, and each leaves some leeway in its cost.
+const PLAIN_BITS: f64 = 6.0;
+const LEEWAY_PER_BIT: f64 = 0.75;
+const MOST_LEEWAY: f64 = 2.0;
 /// No part that is known sends an inverted PN9, or pads its words with ones.
 const UNHEARD_OF_PRICE: f64 = 1.5;
 /// For what is only unusual: a ramp that counts down or in twos, or an inverted PN23.
@@ -37,9 +41,18 @@ pub(super) struct Cost {
     pub format: Option<NumberFormat>,
     /// Whether they keep close to a curve that swings far wider, as no other layout's words could.
     pub is_clear_curve: bool,
+    /// Whether they are a signal that jumps.
+    pub is_abrupt: bool,
 }
 
 impl Cost {
+    /// How much cheaper than the right reading a wrong one that costs this might be. Only a plain
+    /// signal is priced exactly, and a wrong reading of a rough one may be priced more kindly.
+    pub fn leeway(&self) -> f64 {
+        let roughness = (self.bits - PLAIN_BITS).max(0.0) * LEEWAY_PER_BIT;
+        (roughness + f64::from(u8::from(self.is_abrupt))).min(MOST_LEEWAY)
+    }
+
     /// For `words` of so many `bits`, of which the lowest `pad` should be zeros.
     pub fn of(words: &mut [u16], bits: u32, pad: u32) -> Cost {
         let mut unpadded = 0;
@@ -80,6 +93,7 @@ fn of_pattern(pattern: ChannelPattern, words: &[u16], bits: u32) -> Cost {
         misfits,
         format: None,
         is_clear_curve: false,
+        is_abrupt: false,
     };
     match pattern {
         ChannelPattern::Fixed { .. } => {
@@ -122,37 +136,6 @@ fn format_of(words: &[u16], bits: u32) -> (NumberFormat, bool) {
 }
 
 fn of_signal(words: &[u16], bits: u32) -> Cost {
-    let curve = of_smooth_signal(words, bits);
-    let steps = of_steps(words).filter(|&steps| steps < curve.bits.min(f64::from(bits) / 2.0));
-    steps.map_or(curve, |bits| Cost {
-        bits,
-        format: None,
-        ..curve
-    })
-}
-
-/// For a signal that holds levels and jumps between them, as a square wave does. No curve follows
-/// that, so a slip that turns its jumps into noise would seem to help. `None` if it has no jumps, or
-/// too many.
-fn of_steps(words: &[u16]) -> Option<f64> {
-    let mut steps = [0; SMOOTH_WORDS];
-    let steps = &mut steps[..words.len() - 1];
-    for (step, pair) in steps.iter_mut().zip(words.windows(2)) {
-        *step = pair[0].abs_diff(pair[1]);
-    }
-    let usual = *steps.select_nth_unstable(steps.len() / 2).1;
-    let is_small = |&&step: &&u16| f32::from(step) <= OUTLIER_DISTANCES * (f32::from(usual) + 1.0);
-    let small = steps.iter().filter(is_small);
-    let (count, sum) = (
-        small.clone().count(),
-        small.map(|&step| f64::from(step)).sum::<f64>(),
-    );
-    let jumps = steps.len() - count;
-    let has_levels = jumps > 0 && jumps * WORDS_PER_JUMP <= steps.len();
-    has_levels.then(|| (sum / count as f64 + 1.0).log2() + 2.0 + JUMP_PRICE)
-}
-
-fn of_smooth_signal(words: &[u16], bits: u32) -> Cost {
     // A fast sine jumps as far in the right format, so there both are tried.
     let (likelier, is_clear) = format_of(words, bits);
     let other = NumberFormat::ALL[usize::from(likelier == NumberFormat::OffsetBinary)];
@@ -202,7 +185,8 @@ fn of_curve(words: &[u16], bits: u32, format: NumberFormat) -> Cost {
     if kept < distances.len() {
         distances.select_nth_unstable_by(kept, f32::total_cmp);
     }
-    let usual = distances[..kept].iter().sum::<f32>() / kept as f32 + 1.0;
+    let spread = distances[..kept].iter().sum::<f32>() / kept as f32;
+    let usual = spread + 1.0;
     let misfits = distances
         .iter()
         .filter(|&&own| own > OUTLIER_DISTANCES * usual)
@@ -212,13 +196,26 @@ fn of_curve(words: &[u16], bits: u32, format: NumberFormat) -> Cost {
         .fold((f64::MAX, f64::MIN), |(least, most), &own| {
             (least.min(own), most.max(own))
         });
+    let smooth = abrupt::of_spread(spread) + OUTLIER_PRICE * (1.0 + misfits as f64).log2();
+    let steps = (values.windows(2)).map(|two| (two[1] - two[0]).abs() as u32);
+    let bends =
+        (values.windows(3)).map(|three| (three[2] - 2.0 * three[1] + three[0]).abs() as u32);
+    let with_jumps = [
+        abrupt::of_distances(steps),
+        abrupt::of_distances(bends),
+        abrupt::of_distances(distances.iter().map(|own| (own + 0.5) as u32)),
+        abrupt::of_levels(values, least, most).unwrap_or(f64::MAX),
+    ];
+    let with_jumps = with_jumps.into_iter().fold(f64::MAX, f64::min).max(2.0) + JUMP_PRICE;
+    let is_abrupt = with_jumps + 1.0 < smooth;
     Cost {
-        // Noise is a quarter of its range from any guess.
-        bits: f64::from(usual.log2()) + 2.0 + OUTLIER_PRICE * (1.0 + misfits as f64).log2(),
+        bits: smooth.min(with_jumps),
         habit: 0.0,
         pattern: None,
         misfits,
-        format: Some(format),
+        // Jumps may be of any size, so they do not show where the scale ends.
+        format: (!is_abrupt).then_some(format),
+        is_abrupt,
         is_clear_curve: misfits == 0 && most - least > CLEAR_SWING * f64::from(usual),
     }
 }

@@ -5,15 +5,18 @@
 //! before it: none for a test pattern, a few for a smooth signal, and all of them for noise. Any
 //! mistake makes the words rougher, so the right reading costs least.
 //!
-//! 1. [`cost`] judges one channel's words.
+//! 1. [`cost`] judges one channel's words, with [`abrupt`] for signals that jump.
 //! 2. [`channel`] tries every slip and polarity of a channel's lanes on a few words, and the best of
 //!    those on all.
 //! 3. [`search`] pairs the lanes, and picks among each channel's best. Each change from the reading
 //!    that it was given has a small price, so only the data moves it. Whatever else costs as little
 //!    is reported as something that the data cannot tell.
 
+mod abrupt;
 mod channel;
 mod cost;
+#[cfg(test)]
+mod healthy;
 mod search;
 
 pub use search::{LaneFix, Survey, Untold, survey};

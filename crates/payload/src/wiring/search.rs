@@ -39,6 +39,8 @@ pub enum Untold {
     Alignment(Vec<usize>),
     /// Anything about these lanes, whose words are noise in every reading.
     Noise(Vec<usize>),
+    /// Whether the reading that was given is right. Another is a little smoother, but still rough.
+    Rough,
     /// Which channel is which, now that lanes have changed partners.
     ChannelOrder,
     /// Which bit comes first.
@@ -78,7 +80,7 @@ impl Survey {
         self.untold.iter().any(|untold| match untold {
             Untold::Polarity(lanes) => lanes.iter().any(is_inverted),
             Untold::Noise(_) | Untold::ChannelOrder => false,
-            Untold::Alignment(_) | Untold::BitOrder | Untold::Split => true,
+            Untold::Alignment(_) | Untold::BitOrder | Untold::Split | Untold::Rough => true,
         })
     }
 
@@ -95,6 +97,12 @@ struct Choice {
     chosen: Vec<Judged>,
     common_slip: i32,
     price: f64,
+}
+
+/// What each channel costs in the reading that was given.
+struct GivenCosts {
+    lanes_in_channel: usize,
+    channels: Vec<f64>,
 }
 
 /// Each of `frames` is a lane's slots, the earliest lowest, as `given` cuts them. `layouts` are the
@@ -131,17 +139,25 @@ pub fn survey(
             break;
         }
     }
-    let as_given = choices
-        .iter()
-        .find(|own| own.lanes.map == *given)
-        .map(Choice::costs_as_given);
+    let as_given = choices.iter().find(|own| own.lanes.map == *given);
+    let given_costs = as_given.map(Choice::costs_as_given);
     choices.sort_by(|one, other| one.total().total_cmp(&other.total()));
+    let mut is_rough = false;
+    if let Some(costs) = &given_costs
+        && choices[0].is_within_leeway(costs)
+    {
+        choices.sort_by_key(|own| own.lanes.map != *given);
+        choices[0].leave_as_given();
+        choices.truncate(1);
+        is_rough = true;
+    }
     let mut best = choices.drain(..1.min(choices.len())).next()?;
     if by_habit {
         best.bring_sequences_into_step();
     }
 
     let mut untold = best.untold();
+    untold.extend(is_rough.then_some(Untold::Rough));
     let channels = best.chosen.len() as f64;
     for other in choices
         .iter()
@@ -159,11 +175,10 @@ pub fn survey(
     }
     let lane_bits = frames.len() as f64 * f64::from(given.slots());
     let pad_bits = channels * f64::from(best.lanes.map.pad);
-    let gain = |judged: &Judged| {
-        let before = as_given.as_ref().map_or(0.0, |costs| {
-            costs[judged.way.lanes[1]].max(costs[judged.way.lanes[0]])
-        });
-        before - judged.cost.bits / best.lanes.map.split.lanes() as f64
+    let gain = |judged| {
+        given_costs
+            .as_ref()
+            .map_or(0.0, |costs| best.gain(judged, costs))
     };
     let is_fixed = |own: &Judged| matches!(own.cost.pattern, Some(ChannelPattern::Fixed { .. }));
     let is_signal = |own: &Judged| !best.is_noise(own) && !is_fixed(own);
@@ -174,7 +189,7 @@ pub fn survey(
         },
         lanes: best.fixes(),
         sense: 1.0 - (best.total() + pad_bits) / lane_bits,
-        gain: best.chosen.iter().map(gain).fold(0.0, f64::max) * given.split.lanes() as f64,
+        gain: best.chosen.iter().map(gain).fold(0.0, f64::max),
         has_signal: best.chosen.iter().any(is_signal),
         is_fixed: best.chosen.iter().all(is_fixed),
         frames: frames[0].len(),
@@ -338,8 +353,8 @@ impl Choice {
         self.data_cost() + self.price
     }
 
-    /// Each lane's share of its channel's cost, with nothing changed.
-    fn costs_as_given(&self) -> Vec<f64> {
+    /// Each channel with nothing changed.
+    fn unchanged(&self) -> Vec<Judged> {
         let step = self.lanes.map.split.lanes();
         let of_channel = |first: usize| {
             let way = Way {
@@ -347,13 +362,40 @@ impl Choice {
                 slips: [0; 2],
                 inverted: [false; 2],
             };
-            let cost = self.lanes.judge(way, usize::MAX, &mut Vec::new()).cost;
-            std::iter::repeat_n(cost.bits / step as f64, step)
+            self.lanes.judge(way, usize::MAX, &mut Vec::new())
         };
-        (0..self.lanes.map.lanes)
-            .step_by(step)
-            .flat_map(of_channel)
-            .collect()
+        let firsts = (0..self.lanes.map.lanes).step_by(step);
+        firsts.map(of_channel).collect()
+    }
+
+    fn costs_as_given(&self) -> GivenCosts {
+        GivenCosts {
+            lanes_in_channel: self.lanes.map.split.lanes(),
+            channels: self.unchanged().iter().map(|own| own.cost.bits).collect(),
+        }
+    }
+
+    /// The bits that one of its channels saves on each word of the reading that was given.
+    fn gain(&self, judged: &Judged, given: &GivenCosts) -> f64 {
+        let before = (judged.way.lanes).map(|lane| given.channels[lane / given.lanes_in_channel]);
+        let share = given.lanes_in_channel as f64 / self.lanes.map.split.lanes() as f64;
+        before[0].max(before[1]) - share * judged.cost.bits
+    }
+
+    /// Whether all that it saves could come of pricing rough signals poorly.
+    fn is_within_leeway(&self, given: &GivenCosts) -> bool {
+        let gaining = || (self.chosen.iter()).filter(|own| self.gain(own, given) > TIE);
+        let is_in_doubt = |own: &Judged| {
+            let leeway = own.cost.leeway();
+            leeway > 0.0 && self.gain(own, given) < TELLING_GAIN + leeway
+        };
+        gaining().next().is_some() && gaining().all(is_in_doubt)
+    }
+
+    fn leave_as_given(&mut self) {
+        self.chosen = self.unchanged();
+        self.finalists = self.chosen.iter().map(|&own| vec![own]).collect();
+        (self.common_slip, self.price) = (0, 0.0);
     }
 
     fn is_noise(&self, judged: &Judged) -> bool {

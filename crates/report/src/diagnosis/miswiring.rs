@@ -118,6 +118,9 @@ pub(super) fn cannot_tell(untold: &[Untold]) -> String {
             "how to read {}, where every reading is noise",
             lanes_named(lanes)
         ),
+        Untold::Rough => {
+            "whether the wiring is right, since the signal is rough in every reading".to_owned()
+        }
         Untold::ChannelOrder => "which channel is which".to_owned(),
         Untold::BitOrder => "which bit comes first".to_owned(),
         Untold::Split => "how lanes share a channel".to_owned(),
