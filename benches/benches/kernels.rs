@@ -300,6 +300,32 @@ fn line_codes(criterion: &mut Criterion) {
     });
 }
 
+fn rows_and_pixels(criterion: &mut Criterion) {
+    let (plane, bytes) = (frames(), random_bytes());
+    let tables = CrcTables::new(0x24f, 10, false);
+    by_tier(criterion, "crc", |simd| {
+        simd.crc(&tables, plane.view(), 0..BITS)
+    });
+    let column = |bytes| WordSlice { bytes, size: 2 };
+    let columns: Vec<WordSlice> = bytes.chunks(BYTES / 4).map(column).collect();
+    let mut rows = vec![0; BYTES];
+    by_tier(criterion, "weave", |simd| simd.weave(&columns, &mut rows));
+    by_tier(criterion, "overlay", |simd| {
+        simd.overlay(&columns, &mut rows[..BYTES / 4])
+    });
+    // A pixel whose symbol is balanced, so that it may follow itself.
+    let symbols = vec![0x133u16.to_le_bytes(); BYTES / 2];
+    by_tier(criterion, "first_non_tmds", |simd| {
+        simd.first_non_tmds(&symbols)
+    });
+    by_tier(criterion, "tmds_pixel_run", |simd| {
+        simd.tmds_pixel_run(&symbols, 0)
+    });
+    by_tier(criterion, "tmds_pixels", |simd| {
+        simd.tmds_pixels([&symbols; 3], 0, rows.as_chunks_mut().0)
+    });
+}
+
 fn timing_edges(criterion: &mut Criterion) {
     let volts: Vec<f32> = (0..BYTES / 4).map(|at| (0.3 * at as f32).sin()).collect();
     let mut levels = Plane::default();
@@ -332,6 +358,7 @@ criterion_group!(
     checking,
     searching,
     line_codes,
+    rows_and_pixels,
     timing_edges,
     recovering,
     analog

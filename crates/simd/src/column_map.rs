@@ -67,7 +67,9 @@ mod portable {
 fn in_steps<const ROWS: usize>(out: &mut [u8], size: usize, fill: impl Fn(usize, &mut [u8])) {
     let whole_rows = out.len() / (ROWS * size) * ROWS;
     let (body, tail) = out.split_at_mut(whole_rows * size);
+    let mut ahead = crate::read_ahead::ReadAhead::resume();
     for (step, out) in body.chunks_exact_mut(ROWS * size).enumerate() {
+        ahead.lines(ROWS / 16);
         fill(step * ROWS, out);
     }
     if !tail.is_empty() {

@@ -58,7 +58,7 @@ impl Simd {
         dispatch!(self, weave(columns, rows))
     }
 
-    /// Fills `words` with the OR of two or more `parts`.
+    /// Fills `words` with the OR of one or more `parts`.
     pub fn overlay(self, parts: &[WordSlice], words: &mut [u8]) {
         dispatch!(self, overlay(parts, words))
     }
@@ -167,11 +167,12 @@ mod portable {
 
     #[inline(always)]
     pub(super) fn overlay(parts: &[WordSlice], words: &mut [u8]) {
-        let pairs = parts[0].bytes.iter().zip(parts[1].bytes);
+        // Two are usual, and take one pass.
+        let pairs = parts[0].bytes.iter().zip(parts[parts.len() - 1].bytes);
         for (byte, (first, second)) in words.iter_mut().zip(pairs) {
             *byte = first | second;
         }
-        for part in &parts[2..] {
+        for part in parts.get(1..parts.len() - 1).unwrap_or_default() {
             for (byte, own) in words.iter_mut().zip(part.bytes) {
                 *byte |= own;
             }
@@ -268,12 +269,11 @@ mod tests {
                     size,
                 };
                 let columns: Vec<WordSlice> = (0..count).map(column).collect();
-                let parts: Vec<WordSlice> = (0..=count).map(column).collect();
                 let made_by = |simd: Simd| {
                     let mut woven = vec![0; ROWS * size * count];
                     let mut overlaid = vec![0xff; ROWS * size];
                     simd.weave(&columns, &mut woven);
-                    simd.overlay(&parts, &mut overlaid);
+                    simd.overlay(&columns, &mut overlaid);
                     (woven, overlaid)
                 };
                 let all: Vec<_> = Simd::available().map(made_by).collect();

@@ -122,11 +122,34 @@ mod portable {
         None
     }
 
+    /// Runs this long are found sooner by probing.
+    const LEAST_PROBED: u64 = 256;
+
+    /// If a run that begins at some place is long enough, it holds the bit `least` on. So that bit's
+    /// run is measured, and the next try is from where it ends.
+    #[inline(always)]
+    fn first_long_run(plane: PlaneView, range: Range<u64>, least: u64) -> Option<Range<u64>> {
+        let mut at = range.start;
+        while at + least <= range.end {
+            let level = plane.bit(at + least - 1);
+            let start = plane.run_start(at..at + least, level);
+            let end = plane.run_end(at + least..range.end, level);
+            if end - start >= least {
+                return Some(start..end);
+            }
+            at = end;
+        }
+        None
+    }
+
     #[inline(always)]
     pub(super) fn first_run(plane: PlaneView, range: Range<u64>, least: u64) -> Option<Range<u64>> {
         if least == 1 {
             return (!range.is_empty())
                 .then(|| range.start..plane.run_end(range.clone(), plane.bit(range.start)));
+        }
+        if least >= LEAST_PROBED {
+            return first_long_run(plane, range, least);
         }
         let shifts = doubling_shifts(least);
         let mut ahead = ReadAhead::resume();

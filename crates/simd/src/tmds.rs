@@ -191,9 +191,199 @@ mod portable {
 }
 
 retarget! {
+    @ avx2, "avx2,bmi1,bmi2,lzcnt,popcnt",
     fn first_non_tmds(symbols: &[StoredSymbol]) -> Option<usize>;
     fn pixel_run(symbols: &[StoredSymbol], balance: i8) -> PixelRun;
     fn pixels(lanes: [&[StoredSymbol]; 3], top: u8, words: &mut [[u8; 4]]);
+}
+
+#[cfg(target_arch = "x86_64")]
+mod avx512 {
+    use super::*;
+    use crate::read_ahead::ReadAhead;
+    use crate::vector::{build, load, store};
+    use std::arch::x86_64::*;
+
+    const BLOCK: usize = 64;
+
+    /// A block's symbols, as their low bytes and their high ones.
+    struct Block {
+        low: __m512i,
+        high: __m512i,
+    }
+
+    impl Block {
+        #[inline]
+        #[target_feature(enable = "avx512bw,avx512vbmi")]
+        fn of(symbols: &[StoredSymbol; BLOCK]) -> Block {
+            let bytes = symbols.as_flattened();
+            let (first, second) = (load(bytes, 0), load(bytes, 64));
+            let even = build::<u8, 64, _>(|i| 2 * i as u8);
+            let odd = build::<u8, 64, _>(|i| 2 * i as u8 + 1);
+            Block {
+                low: _mm512_permutex2var_epi8(first, even, second),
+                high: _mm512_permutex2var_epi8(first, odd, second),
+            }
+        }
+
+        /// A fact that a byte shares with its opposite, from a `table` of the first 128.
+        #[inline]
+        #[target_feature(enable = "avx512bw,avx512vbmi")]
+        fn look_up(&self, table: &[u8; 128]) -> __m512i {
+            let is_high = _mm512_movepi8_mask(self.low);
+            let index = _mm512_mask_sub_epi8(self.low, is_high, _mm512_set1_epi8(-1), self.low);
+            _mm512_permutex2var_epi8(load(table, 0), index, load(table, 64))
+        }
+
+        #[inline]
+        #[target_feature(enable = "avx512bw,avx512vbmi")]
+        fn pixels(&self) -> u64 {
+            _mm512_cmple_epu8_mask(self.look_up(&TRANSITIONS), _mm512_set1_epi8(3))
+        }
+
+        #[inline]
+        #[target_feature(enable = "avx512bw")]
+        fn high_bit(&self, bit: u32) -> u64 {
+            _mm512_test_epi8_mask(self.high, _mm512_set1_epi8(1 << bit))
+        }
+
+        #[inline]
+        #[target_feature(enable = "avx512bw")]
+        fn bytes(&self) -> __m512i {
+            let (all, low) = (_mm512_set1_epi8(-1), self.low);
+            let plain = _mm512_mask_sub_epi8(low, self.high_bit(1), all, low);
+            let chained = _mm512_xor_si512(plain, _mm512_add_epi8(plain, plain));
+            _mm512_xor_si512(chained, _mm512_maskz_set1_epi8(!self.high_bit(0), -2))
+        }
+    }
+
+    const TRANSITIONS: [u8; 128] = {
+        let mut table = [0; 128];
+        let mut byte = 0;
+        while byte < table.len() {
+            table[byte] = (byte ^ byte >> 1).count_ones() as u8;
+            byte += 1;
+        }
+        table
+    };
+
+    #[inline]
+    #[target_feature(enable = "avx512bw")]
+    fn ones(bytes: __m512i) -> __m512i {
+        let by_nibble = build::<u8, 64, _>(|i| (i % 16).count_ones() as u8);
+        let of_low =
+            |bytes| _mm512_shuffle_epi8(by_nibble, _mm512_and_si512(bytes, _mm512_set1_epi8(15)));
+        _mm512_add_epi8(of_low(bytes), of_low(_mm512_srli_epi16::<4>(bytes)))
+    }
+
+    /// The sums of each byte and all before it.
+    #[inline]
+    #[target_feature(enable = "avx512bw,avx512vbmi")]
+    fn prefix_sums(bytes: __m512i) -> __m512i {
+        let mut sums = _mm512_add_epi8(bytes, _mm512_slli_epi64::<8>(bytes));
+        sums = _mm512_add_epi8(sums, _mm512_slli_epi64::<16>(sums));
+        sums = _mm512_add_epi8(sums, _mm512_slli_epi64::<32>(sums));
+        // The later half of each span takes the last sum of the earlier.
+        let add_half = |sums, half: usize, later: u64| {
+            let last_before = build::<u8, 64, _>(|i| (i / half * half).wrapping_sub(1) as u8);
+            _mm512_add_epi8(
+                sums,
+                _mm512_maskz_permutexvar_epi8(later, last_before, sums),
+            )
+        };
+        sums = add_half(sums, 8, 0xff00_ff00_ff00_ff00);
+        sums = add_half(sums, 16, 0xffff_0000_ffff_0000);
+        add_half(sums, 32, 0xffff_ffff_0000_0000)
+    }
+
+    #[target_feature(enable = "avx512bw,avx512vbmi,popcnt")]
+    pub(super) fn first_non_tmds(symbols: &[StoredSymbol]) -> Option<usize> {
+        let mut from = 0;
+        let mut ahead = ReadAhead::resume();
+        for block in symbols.as_chunks().0 {
+            ahead.lines(1);
+            let block = Block::of(block);
+            let is_low = |byte: u8| _mm512_cmpeq_epi8_mask(block.low, _mm512_set1_epi8(byte as i8));
+            let tokens = is_low(0x54) & block.high_bit(0) | is_low(0xab) & !block.high_bit(0);
+            if block.pixels() | tokens != u64::MAX {
+                break;
+            }
+            from += BLOCK;
+        }
+        Some(from + scalar::first_non_tmds(&symbols[from..])?)
+    }
+
+    #[target_feature(enable = "avx512bw,avx512vbmi,bmi1,popcnt")]
+    pub(super) fn pixel_run(symbols: &[StoredSymbol], balance: i8) -> PixelRun {
+        let (zero, four) = (_mm512_setzero_si512(), _mm512_set1_epi8(4));
+        let high_steps = build::<i8, 64, _>(|i| (i % 4).count_ones() as i8 - 5);
+        let mut carried = _mm512_set1_epi8(balance);
+        let mut count = 0;
+        let mut ahead = ReadAhead::resume();
+        for block in symbols.as_chunks().0 {
+            ahead.lines(2);
+            let block = Block::of(block);
+            let low_ones = ones(block.low);
+            let steps = _mm512_add_epi8(low_ones, _mm512_shuffle_epi8(high_steps, block.high));
+            let sums = prefix_sums(steps);
+            let before = _mm512_add_epi8(_mm512_sub_epi8(sums, steps), carried);
+
+            let is_free =
+                _mm512_cmpeq_epi8_mask(before, zero) | _mm512_cmpeq_epi8_mask(low_ones, four);
+            let has_one_flag = block.high_bit(0) ^ block.high_bit(1);
+            let leans_back =
+                _mm512_cmpgt_epi8_mask(low_ones, four) ^ _mm512_cmpgt_epi8_mask(before, zero);
+            let sound = block.pixels() & (is_free & has_one_flag | !is_free & leans_back);
+            if sound != u64::MAX {
+                let within = sound.trailing_ones() as usize;
+                return PixelRun {
+                    count: count + within,
+                    balance: bytemuck::cast::<_, [i8; BLOCK]>(before)[within],
+                };
+            }
+            carried = _mm512_add_epi8(carried, _mm512_permutexvar_epi8(_mm512_set1_epi8(63), sums));
+            count += BLOCK;
+        }
+        let balance = bytemuck::cast::<_, [i8; BLOCK]>(carried)[0];
+        let rest = scalar::pixel_run(&symbols[count..], balance);
+        PixelRun {
+            count: count + rest.count,
+            ..rest
+        }
+    }
+
+    #[target_feature(enable = "avx512bw,avx512vl,avx512vbmi")]
+    pub(super) fn pixels(lanes: [&[StoredSymbol]; 3], top: u8, words: &mut [[u8; 4]]) {
+        let top_bytes = _mm512_set1_epi8(top as i8);
+        // So that unpacking, which keeps within quarters, leaves the words in order.
+        let spread = build::<u32, 16, _>(|i| (i % 4 * 4 + i / 4) as u32);
+        let (blocks, rest) = words.as_chunks_mut::<BLOCK>();
+        for (index, words) in blocks.iter_mut().enumerate() {
+            let bytes = |lane: usize| {
+                _mm512_permutexvar_epi32(
+                    spread,
+                    Block::of(&lanes[lane].as_chunks().0[index]).bytes(),
+                )
+            };
+            let (blue, green, red) = (bytes(0), bytes(1), bytes(2));
+            let halves = [
+                [
+                    _mm512_unpacklo_epi8(blue, green),
+                    _mm512_unpacklo_epi8(red, top_bytes),
+                ],
+                [
+                    _mm512_unpackhi_epi8(blue, green),
+                    _mm512_unpackhi_epi8(red, top_bytes),
+                ],
+            ];
+            let out = words.as_flattened_mut();
+            for (half, [low, high]) in halves.into_iter().enumerate() {
+                store(out, 128 * half, _mm512_unpacklo_epi16(low, high));
+                store(out, 128 * half + 64, _mm512_unpackhi_epi16(low, high));
+            }
+        }
+        portable::pixels(lanes.map(|lane| &lane[BLOCK * blocks.len()..]), top, rest);
+    }
 }
 
 #[cfg(test)]

@@ -132,6 +132,7 @@ impl<'a> PlaneView<'a> {
     }
 
     /// The position after the last bit in `range` that is not `level`, or else the range's start.
+    #[inline]
     pub fn run_start(self, range: Range<u64>, level: bool) -> u64 {
         let same = if level { u64::MAX } else { 0 };
         let mut at = range.end;

@@ -181,7 +181,7 @@ fn runs() {
 
 #[test]
 fn a_lone_run_at_every_place() {
-    for (least, at) in [17, 23, 24, 25, 40]
+    for (least, at) in [17, 23, 24, 25, 40, 255, 256, 700]
         .into_iter()
         .flat_map(|least| (990..1560).map(move |at| (least, at)))
     {
