@@ -25,6 +25,10 @@ const FEWEST_RUNS: usize = 48;
 const NOISE_PERCENT_OF_ONES: usize = 30;
 const NOISE_PERCENT_OF_TWOS: usize = 12;
 
+/// A bit is too long if more than one run in so many is from this share of it to a half.
+const MOST_RUNS_PER_SHORTER_BIT: usize = 4;
+const LONGEST_CHATTER_BITS: f64 = 0.25;
+
 /// The longest candidate, in usual runs. Over one, since a run of one bit may be cut short.
 const LONGEST_CANDIDATE: f64 = 1.25;
 /// The usual run is at most this many bits.
@@ -133,7 +137,17 @@ fn is_peak(candidates: &[Candidate], at: usize) -> bool {
 fn steady_edges(edges: &[u64], samples_per_bit: f64) -> Option<Vec<u64>> {
     let clean = without_chatter(edges, samples_per_bit);
     let enough_left = clean.edges.len() * MOST_EDGES_PER_CLEAN > edges.len();
-    (clean.noise_end.is_none() && enough_left).then_some(clean.edges)
+    let is_steady = clean.noise_end.is_none() && enough_left;
+    (is_steady && !has_shorter_bits(edges, samples_per_bit)).then_some(clean.edges)
+}
+
+/// Whether much of what would pass for chatter is too long for that. A run of commas has three runs
+/// of one bit for each of five, and without them it fits a clock of two and a half bits.
+fn has_shorter_bits(edges: &[u64], samples_per_bit: f64) -> bool {
+    let shortest = (LONGEST_CHATTER_BITS * samples_per_bit).max(LEAST_OVERSAMPLING);
+    let lengths = shortest.ceil() as u64..(samples_per_bit / 2.0).ceil() as u64;
+    let runs = edges.windows(2).map(|pair| pair[1] - pair[0]);
+    runs.filter(|run| lengths.contains(run)).count() * MOST_RUNS_PER_SHORTER_BIT > edges.len()
 }
 
 /// One if every short run is a whole number of bits, and about zero if they are any length. The
@@ -233,6 +247,18 @@ mod tests {
                 (measured / samples_per_bit - 1.0).abs() < 1e-3,
                 "{measured}"
             );
+        }
+    }
+
+    #[test]
+    fn a_run_of_commas_gives_its_own_rate() {
+        let commas = "00111110101100000101".repeat(100);
+        let bits: Vec<bool> = commas.chars().map(|bit| bit == '1').collect();
+        for tenths in 25..200 {
+            let samples_per_bit = f64::from(tenths) / 10.0;
+            let timing = measure(&all_edges(&sampled(&bits, samples_per_bit))).unwrap();
+            let error = timing.samples_per_bit / samples_per_bit - 1.0;
+            assert!(error.abs() < 2e-3, "{samples_per_bit}: {timing:?}");
         }
     }
 
