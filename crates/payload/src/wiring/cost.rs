@@ -19,7 +19,9 @@ const WORDS_PER_OUTLIER: usize = 50;
 const CLEAR_SWING: f64 = 1024.0;
 /// For a signal that jumps, since a mistake makes one that does.
 const JUMP_PRICE: f64 = 0.3;
-/// A signal that costs more bits than this is rough, and each leaves some leeway in its cost.
+/// A signal is plain if it is a curve that swings this many times the usual distance, or else costs no
+/// more bits than this. Each further bit leaves some leeway in its cost.
+const PLAIN_SWING: f64 = 32.0;
 const PLAIN_BITS: f64 = 6.0;
 const LEEWAY_PER_BIT: f64 = 0.75;
 const MOST_LEEWAY: f64 = 2.0;
@@ -39,16 +41,24 @@ pub(super) struct Cost {
     pub misfits: usize,
     /// Set if the words show it.
     pub format: Option<NumberFormat>,
-    /// Whether they keep close to a curve that swings far wider, as no other layout's words could.
-    pub is_clear_curve: bool,
+    /// How many times wider they swing than their usual distance from a curve. 0 for a pattern.
+    pub swing: f64,
     /// Whether they are a signal that jumps.
     pub is_abrupt: bool,
 }
 
 impl Cost {
+    /// Whether the words keep close to a curve that swings far wider, as no other layout's could.
+    pub fn is_clear_curve(&self) -> bool {
+        self.misfits == 0 && self.swing > CLEAR_SWING
+    }
+
     /// How much cheaper than the right reading a wrong one that costs this might be. Only a plain
     /// signal is priced exactly, and a wrong reading of a rough one may be priced more kindly.
     pub fn leeway(&self) -> f64 {
+        if self.swing > PLAIN_SWING && !self.is_abrupt {
+            return 0.0;
+        }
         let roughness = (self.bits - PLAIN_BITS).max(0.0) * LEEWAY_PER_BIT;
         (roughness + f64::from(u8::from(self.is_abrupt))).min(MOST_LEEWAY)
     }
@@ -92,7 +102,7 @@ fn of_pattern(pattern: ChannelPattern, words: &[u16], bits: u32) -> Cost {
         pattern: Some(pattern),
         misfits,
         format: None,
-        is_clear_curve: false,
+        swing: 0.0,
         is_abrupt: false,
     };
     match pattern {
@@ -216,7 +226,7 @@ fn of_curve(words: &[u16], bits: u32, format: NumberFormat) -> Cost {
         // Jumps may be of any size, so they do not show where the scale ends.
         format: (!is_abrupt).then_some(format),
         is_abrupt,
-        is_clear_curve: misfits == 0 && most - least > CLEAR_SWING * f64::from(usual),
+        swing: (most - least) / f64::from(usual),
     }
 }
 

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use fastrand::Rng;
 use unserdes_link::{Definition, SampleMap, Split};
 
-use super::survey;
+use super::search::survey;
 
 const FRAMES: usize = 700;
 const SPLITS: [Split; 3] = [Split::None, Split::Bytewise, Split::Bitwise];
@@ -66,7 +66,8 @@ fn words(kind: &str, map: &SampleMap, is_signed: bool, random: &mut Rng) -> Vec<
     let noise = 0.5 + 4.0 * random.f64();
     let word = |value: &f64| {
         let code = middle + offset + swing * value + noise * gaussian(random);
-        code.round().clamp(0.0, 2.0 * middle - 1.0) as u16 ^ middle as u16 * u16::from(is_signed)
+        let top_bit = if is_signed { middle as u16 } else { 0 };
+        code.round().clamp(0.0, 2.0 * middle - 1.0) as u16 ^ top_bit
     };
     signal(kind, &mut Rng::with_seed(swing.to_bits()))
         .iter()

@@ -14,9 +14,12 @@
 
 mod abrupt;
 mod channel;
+mod choice;
 mod cost;
 #[cfg(test)]
 mod healthy;
 mod search;
+mod survey;
 
-pub use search::{LaneFix, Survey, Untold, survey};
+pub use search::survey;
+pub use survey::{LaneFix, Survey, Untold};
