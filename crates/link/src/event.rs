@@ -245,6 +245,13 @@ pub enum Cause {
         /// What the lane says.
         sent: u16,
     },
+    /// Only some lanes have the symbol that all should send at once.
+    LoneMark,
+    /// JESD204B's alignment characters are those of a link that is scrambled, or is not.
+    OtherScrambling {
+        /// What they show.
+        is_scrambled: bool,
+    },
     /// The lanes had nothing to be lined up by, except when their symbols came.
     ByTimeAlone,
     /// The link is, or went back to being, at this stage.

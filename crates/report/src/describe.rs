@@ -134,6 +134,11 @@ fn detail(event: &Event, offsets: &[u32]) -> String {
         (Cause::OtherField { name, sent }, _) => {
             format!("the ILAS has {name}={sent}, and the link is read with another")
         }
+        (Cause::LoneMark, _) => "K28.3 is on only some of the lanes".to_owned(),
+        (Cause::OtherScrambling { is_scrambled }, _) => format!(
+            "the alignment characters are those of a link with scrambling={}",
+            if is_scrambled { "on" } else { "off" }
+        ),
         (Cause::ByTimeAlone, _) => {
             "no /A/ lines the lanes up, so they may be whole frames apart".to_owned()
         }

@@ -14,6 +14,7 @@ mod jesd;
 mod joiner;
 mod outage;
 mod protocol;
+mod step_watch;
 mod symbols;
 mod tmds;
 mod wide;

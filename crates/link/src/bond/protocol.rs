@@ -89,6 +89,11 @@ impl Protocol {
         }
     }
 
+    /// Whether it has a rule of its own for when the lanes have lost step.
+    pub fn watches_own_step(&self) -> bool {
+        matches!(self, Protocol::Jesd(_))
+    }
+
     /// How many of a group's `words` carry anything.
     pub fn busy_words(&self, words: WordSlice) -> usize {
         match self {

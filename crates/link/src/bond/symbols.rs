@@ -4,15 +4,15 @@
 //! at once, as in XAUI and Aurora, and K28.0 after a run of commas, as in JESD204B. With neither,
 //! a row is the symbols that came nearest in time.
 
-use super::window::{Step, Window, Yield, nearest};
-use crate::code::jesd::{A, K, R};
+use super::window::{Fault, Step, Window, Yield, nearest};
+use crate::code::jesd::{A, F, K, Q, R};
+use crate::event::{Cause, Kind};
 
-/// Symbols that are looked at for K28.3.
-const LOOK_SYMBOLS: usize = 1024;
-/// The most symbols by which lanes are taken to be apart: by K28.3, which may come every 16, and by
-/// the end of the commas.
-const MOST_MARK_SKEW: usize = 7;
-const MOST_COMMA_SKEW: usize = 256;
+/// Symbols that are looked at for K28.3, and the marks by which lanes are lined up.
+const LOOK_SYMBOLS: usize = 1 << 14;
+const LINING_MARKS: usize = 4;
+/// The most symbols by which lanes are taken to be apart.
+const MOST_SKEW: usize = 256;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) enum SymbolRows {
@@ -20,23 +20,65 @@ pub(super) enum SymbolRows {
     Starting,
     /// Every lane has sent only commas so far.
     InCommas,
-    InStep,
+    /// Nothing can show whether the lanes stay in step.
+    Unmarked,
+    /// Each K28.3 must be on every lane.
+    Marked,
 }
 
 fn marks(window: &Window, lane: usize) -> impl Iterator<Item = usize> {
-    (0..window.len.min(LOOK_SYMBOLS)).filter(move |&at| window.symbol(lane, at) == A)
+    window
+        .places_of(lane, A)
+        .take_while(|&at| at < LOOK_SYMBOLS)
 }
 
-/// Where each lane has the same K28.3, if it has all the others in step too.
-fn common_mark(window: &Window) -> Option<Vec<usize>> {
-    let clear = MOST_MARK_SKEW..window.len.min(LOOK_SYMBOLS).saturating_sub(MOST_MARK_SKEW);
-    let first: Vec<usize> = marks(window, 0).filter(|at| clear.contains(at)).collect();
-    let own_mark = |lane: usize| {
-        let own = nearest(marks(window, lane), *first.first()?, MOST_MARK_SKEW)?;
-        let keeps_step = |&at: &usize| window.symbol(lane, at + own - first[0]) == A;
-        (first.len() > 1 && first.iter().all(keeps_step)).then_some(own)
+/// Whether every lane has K28.3, and not as JESD204B does: each lane when its own data calls for it.
+fn has_marks(window: &Window) -> bool {
+    let is_jesd = |lane: usize| {
+        let follows_start = |at: usize| at > 0 && window.symbol(lane, at - 1) == R;
+        window.places_of(lane, F).next().is_some() || window.places_of(lane, Q).any(follows_start)
     };
-    window.lanes().map(own_mark).collect()
+    let is_marked = |lane: usize| marks(window, lane).nth(1).is_some();
+    window.lanes().all(is_marked) && !window.lanes().all(is_jesd)
+}
+
+/// Where each lane has the same K28.3, if it has the next few in step too. The first of all may have
+/// gone by on some lane, or be damaged.
+fn common_mark(window: &Window) -> Option<Vec<usize>> {
+    let all: Vec<usize> = marks(window, 0).take(2 * LINING_MARKS).collect();
+    (0..all.len().saturating_sub(1)).find_map(|first| {
+        let some = &all[first..all.len().min(first + LINING_MARKS)];
+        let own_mark = |lane: usize| {
+            // A nearer mark may have come before the window.
+            let own = nearest(marks(window, lane), some[0], MOST_SKEW.min(some[0]))?;
+            let mut places = some.iter().map(|at| at - some[0] + own);
+            let keeps_step = places.all(|at| at >= window.len || window.symbol(lane, at) == A);
+            keeps_step.then_some(own)
+        };
+        window.lanes().map(own_mark).collect()
+    })
+}
+
+/// One fault for each row that has K28.3 on only some lanes. It is on a lane if only that one differs.
+fn check_marks(window: &Window, faults: &mut Vec<Fault>) {
+    for lane in window.lanes() {
+        for at in window.places_of(lane, A) {
+            let is_marked = |lane: &usize| window.symbol(*lane, at) == A;
+            let is_first_here = window.lanes().find(is_marked) == Some(lane);
+            if !is_first_here || window.lanes().all(|lane| is_marked(&lane)) {
+                continue;
+            }
+            let (marked, unmarked): (Vec<usize>, Vec<usize>) = window.lanes().partition(is_marked);
+            let odd_lane = match (&marked[..], &unmarked[..]) {
+                ([only], [_, _, ..]) | ([_, _, ..], [only]) => Some(*only),
+                _ => None,
+            };
+            faults.push(Fault {
+                lane: odd_lane,
+                ..Fault::new(at, Kind::Alignment, Cause::LoneMark)
+            });
+        }
+    }
 }
 
 impl SymbolRows {
@@ -46,11 +88,12 @@ impl SymbolRows {
         match self {
             SymbolRows::Starting if !window.reaches(LOOK_SYMBOLS) => return Step::Wait,
             SymbolRows::Starting => {
-                let has_commas = window.lanes().all(|lane| commas(lane) > 0);
-                *self = if has_commas {
+                *self = if has_marks(window) {
+                    SymbolRows::Marked
+                } else if window.lanes().all(|lane| commas(lane) > 0) {
                     SymbolRows::InCommas
                 } else {
-                    SymbolRows::InStep
+                    SymbolRows::Unmarked
                 };
                 return Step::to_line_up(
                     &common_mark(window).unwrap_or(vec![0; window.groups.len()]),
@@ -59,13 +102,13 @@ impl SymbolRows {
             SymbolRows::InCommas => {
                 let ends: Vec<usize> = window.lanes().map(commas).collect();
                 count = ends.iter().copied().min().unwrap_or(0);
-                if count == 0 && !window.reaches(MOST_COMMA_SKEW) {
+                if count == 0 && !window.reaches(MOST_SKEW) {
                     return Step::Wait;
                 }
                 if count == 0 {
-                    *self = SymbolRows::InStep;
+                    *self = SymbolRows::Unmarked;
                     let begins_ilas = |lane: usize| {
-                        ends[lane] < window.len.min(MOST_COMMA_SKEW)
+                        ends[lane] < window.len.min(MOST_SKEW)
                             && window.symbol(lane, ends[lane]) == R
                     };
                     if window.lanes().all(begins_ilas) {
@@ -74,7 +117,8 @@ impl SymbolRows {
                     count = window.len;
                 }
             }
-            SymbolRows::InStep => (),
+            SymbolRows::Marked => check_marks(window, out.faults),
+            SymbolRows::Unmarked => (),
         }
         if let Some(rows) = out.rows {
             let rows = rows.grow(2 * count * window.groups.len());

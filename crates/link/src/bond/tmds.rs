@@ -14,14 +14,12 @@ use unserdes_simd::{
 use super::window::{Fault, Step, Window, Yield, nearest};
 use crate::code::tmds::{GUARD_SYMBOLS, Guarded, PACKET_SYMBOLS, header_check, terc4_bits};
 use crate::event::{Cause, Kind};
-use crate::model::tmds::{AUXILIARY, CONTROL_SHIFTS, DE, LANES};
+use crate::model::tmds::{AUXILIARY, CONTROL_SHIFTS, DE, LANES, PREAMBLE_SYMBOLS};
 
 /// Symbols that are looked at for a blanking to end in.
 const LOOK_SYMBOLS: usize = 1 << 14;
 /// The most symbols by which lanes are taken to be apart. HDMI's shortest blanking is twelve.
 const MOST_SKEW: usize = 5;
-/// The tokens in a preamble.
-const PREAMBLE_SYMBOLS: u8 = 8;
 /// A guard band and a packet, which are looked at before a period is named.
 const OPENING_SYMBOLS: usize = GUARD_SYMBOLS + PACKET_SYMBOLS;
 /// A wrong bit may keep the balance rule itself, and break it this many symbols later.
@@ -74,7 +72,7 @@ pub(super) struct TmdsProtocol {
     /// By lane number, the two bits of its last token.
     controls: [u8; LANES],
     /// For how many symbols lanes 1 and 2 have had those, up to one more than a preamble.
-    held_for: u8,
+    held_for: usize,
     balances: [Balances; LANES],
 }
 
@@ -197,8 +195,7 @@ impl TmdsProtocol {
         if self.period != Period::Control || before[1..] != self.controls[1..] {
             self.held_for = 0;
         }
-        self.held_for =
-            (usize::from(self.held_for) + to - at).min(usize::from(PREAMBLE_SYMBOLS) + 1) as u8;
+        self.held_for = (self.held_for + to - at).min(PREAMBLE_SYMBOLS + 1);
         self.period = Period::Control;
         self.balances = [Balances::only(0); LANES];
         rows.put(self.control_word(), to - at);

@@ -36,6 +36,17 @@ impl<'a> Window<'a> {
         self.len >= len || self.is_last
     }
 
+    /// Where a lane has this symbol.
+    pub fn places_of(&self, lane: usize, symbol: u16) -> impl Iterator<Item = usize> + use<'a> {
+        let (simd, words) = (self.simd, self.groups[lane]);
+        let mut from = 0;
+        std::iter::from_fn(move || {
+            let at = from + simd.first_equal(words.skip(from), symbol.into())?;
+            from = at + 1;
+            Some(at)
+        })
+    }
+
     /// The first word of a group, from `from` on, whose bits under `mask` are not `value`; or else
     /// the end.
     pub fn first_other(&self, group: usize, from: usize, mask: u64, value: u64) -> usize {

@@ -1,7 +1,7 @@
 //! The parts of TMDS that need no kernel: making a pixel's symbol, and HDMI's guard bands and data
 //! islands. In a symbol, bit 0 is sent first.
 
-use crate::model::tmds::LANES;
+use crate::model::tmds::{GREEN_GUARD, LANES, OTHER_GUARD};
 
 /// HDMI's symbols for four bits in a data island.
 pub(crate) const TERC4: [u16; 16] = [
@@ -32,8 +32,8 @@ impl Guarded {
     /// Each lane's symbol in its guard band, with lane 0's two bits of sync.
     pub fn guard(self, syncs: u8) -> [u16; LANES] {
         match self {
-            Guarded::Video => [0x2cc, 0x133, 0x2cc],
-            Guarded::Island => [TERC4[0xc + usize::from(syncs)], 0x133, 0x133],
+            Guarded::Video => [OTHER_GUARD, GREEN_GUARD, OTHER_GUARD],
+            Guarded::Island => [TERC4[0xc + usize::from(syncs)], GREEN_GUARD, GREEN_GUARD],
         }
     }
 }

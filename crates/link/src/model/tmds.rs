@@ -9,6 +9,12 @@ pub const AUXILIARY: u32 = 1 << 27;
 /// For each lane, the lower of the two bits that its control tokens carry: HSYNC and VSYNC, and
 /// then CTL0 to CTL3. The syncs hold through pixels, and the others through a guard band.
 pub const CONTROL_SHIFTS: [u32; LANES] = [24, 28, 30];
+/// The tokens in HDMI's preamble, which says what follows a blanking.
+pub const PREAMBLE_SYMBOLS: usize = 8;
+/// The symbol of lane 1's guard bands, and that of the other lanes' before pixels.
+pub const GREEN_GUARD: u16 = 0x133;
+/// See [`GREEN_GUARD`].
+pub const OTHER_GUARD: u16 = 0x2cc;
 
 /// The lane that a bit of the word comes from, unless any lane shows it.
 pub(super) fn lane_of(bit: u32) -> Option<usize> {

@@ -402,6 +402,7 @@ impl Receiver {
             Ok(Some(first)) => {
                 self.framed_to = self.framed_to.max(search.at);
                 self.searched_to = search.at + 1;
+                outage.edges = outage.edges.saturating_sub(search.edges_in_words);
                 self.check_frame_offset(view, &outage, view.bits.origin, first);
                 Next::Go(self.acquisition(view, out).lock_to_code(outage, first))
             }

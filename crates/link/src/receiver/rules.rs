@@ -9,7 +9,9 @@ use super::line_code::LineCode;
 use crate::bit_sets::bits_of;
 use crate::code::serial_map::SerialMap;
 use crate::code::tile_map::TileMap;
-use crate::model::{Clocking, Coding, Framing, Link, SampleMap, Sequence, Slot, SyncPlace};
+use crate::model::{
+    Clocking, Coding, Framing, Link, SampleMap, Sequence, Slot, SyncMeaning, SyncPlace,
+};
 
 /// What stays the same for a whole capture.
 #[derive(Debug)]
@@ -25,6 +27,8 @@ pub(super) struct Rules {
     pub marks: Option<Marks>,
     /// The longest run that each lane's balance rule allows, once that is wanted.
     pub longest_balanced: Vec<OnceLock<Option<u64>>>,
+    /// For a sensor: what each word says, by its slots.
+    pub sync_meanings: Vec<Option<SyncMeaning>>,
     /// Set if the link has a sync lane.
     pub crc: Option<CrcTables>,
     /// For each lane that pads a converter's words, those slots.
@@ -94,6 +98,7 @@ impl Rules {
             sync,
             marks: link.sequence().map(|sequence| Marks::new(link, sequence)),
             longest_balanced: vec![OnceLock::new(); link.data_lanes()],
+            sync_meanings: sync_meanings(link).unwrap_or_default(),
             crc: match link.sync_words().map(|sync| sync.place) {
                 Some(SyncPlace::OnOwnLane { crc }) => Some(crc.tables(link.word_bits())),
                 _ => None,
@@ -149,6 +154,17 @@ fn fixed_slots(link: &Link) -> Vec<Option<bool>> {
         (None, Some(map)) => map.lanes[0].iter().map(level).collect(),
         (None, None) => vec![None],
     }
+}
+
+fn sync_meanings(link: &Link) -> Option<Vec<Option<SyncMeaning>>> {
+    let (sync, map) = (link.sync_words()?, link.sample_map()?);
+    let mut meanings = vec![None; 1 << map.bits];
+    for &(word, meaning) in &sync.words {
+        if let Some(place) = meanings.get_mut(usize::from(map.in_wire_order(word))) {
+            place.get_or_insert(meaning);
+        }
+    }
+    Some(meanings)
 }
 
 fn padding_of(map: &SampleMap) -> Vec<(usize, Pattern)> {

@@ -35,6 +35,9 @@ const NOTABLE_DUTY_ERROR: f64 = 0.2;
 pub(super) fn repeating(link: &Link, report: &Report) -> Option<Diagnosis> {
     let frame = report.samples_per_bit? * f64::from(link.frame_bits());
     let violations = report.events.iter().filter(|event| event.is_violation());
+    // These can come only at the end of a line, so their beat is the picture's own.
+    let at_line_ends = [Kind::Crc, Kind::SyncCode, Kind::Alignment];
+    let violations = violations.filter(|event| !at_line_ends.contains(&event.kind));
     let faults: Vec<f64> = violations.map(|event| event.sample as f64).collect();
 
     let mut long_gaps = gaps_between(&faults);

@@ -15,7 +15,7 @@ use super::self_test;
 use super::settings::Settings;
 use super::unused::{WATCHED_SAMPLES, moving_channels};
 use super::wiring::Wiring;
-use super::{converter, refusals};
+use super::{converter, refusals, tmds_lanes};
 use crate::error::Result;
 
 /// What a capture holds.
@@ -155,7 +155,8 @@ impl Plan {
         };
         reading.allow_threads(settings.threads);
         refusals::check_line(settings, &excerpt, &wired, &reading)?;
-        let lane_check = match converter::check(&excerpt, &wired, settings)? {
+        let own_check = converter::check(&excerpt, &wired, settings)?;
+        let lane_check = match own_check.or(tmds_lanes::check(&excerpt, &wired, settings)?) {
             Some(check) => check,
             None => lane_check::check(&excerpt, &wired, settings.rates)?,
         };

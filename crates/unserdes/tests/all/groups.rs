@@ -165,6 +165,17 @@ fn the_lanes_that_were_probed_give_their_bits_and_the_rest_are_unknown() {
 }
 
 #[test]
+fn both_legs_of_a_clock_and_of_one_lane_are_not_three_lanes() {
+    let lanes = camera(&picture(64, 8, 8, 1), 2, 3).remove(0);
+    let opposite = |lane: &Vec<bool>| lane.iter().map(|bit| !bit).collect();
+    let [data, clock] = [&lanes[0], &lanes[4]];
+    let legs = vec![clock.clone(), opposite(clock), data.clone(), opposite(data)];
+    let found = assert_detected(&sampled(&legs, 6.25, &[]), "seven-to-one");
+    let options = found["detection"]["command"].as_str().unwrap();
+    assert!(options.contains("--lanes 2 --lanes-n 3"), "{options}");
+}
+
+#[test]
 fn groups_read_the_same_everywhere() {
     let lanes = camera(&picture(1600, 40, 8, 4), 8, 45).concat();
     assert_same_everywhere(&lanes, "--link camera-link-full");

@@ -1,5 +1,7 @@
 //! Bonded lanes of 8b/10b, and JESD204B on them.
 
+use std::collections::HashSet;
+
 use fastrand::Rng;
 
 use crate::command::Folder;
@@ -289,9 +291,61 @@ fn bonded_lanes_are_lined_up_by_their_marks_or_else_by_time() {
     assert!(holds(&rows(&folder, ""), inner(&unmarked)));
 }
 
+fn marked_rows(count: usize, period: usize) -> Rows {
+    let mut random = Rng::with_seed(3);
+    let row = |at: usize| match at % period {
+        0 => vec![K; 4],
+        1 => vec![0x17c; 4],
+        _ => (0..4).map(|_| random.u64(..256)).collect(),
+    };
+    (0..count).map(row).collect()
+}
+
+#[test]
+fn marks_line_up_lanes_that_are_nearly_half_their_period_apart() {
+    let sent = marked_rows(4000, 200);
+    let mut lanes = lanes_of(&side_by_side(&sent));
+    lanes[1] = delayed(&lanes[1], 833);
+    let read = rows(&saved(&lanes), "--link 8b10b --set lanes=4");
+    assert!(holds(&read, &sent[210..3900]));
+}
+
+#[test]
+fn a_bonded_lane_that_drops_a_symbol_is_lined_up_again_and_no_wrong_row_is_unmarked() {
+    let sent = marked_rows(40_000, 200);
+    let mut columns = side_by_side(&sent);
+    columns[2].remove(20_050);
+    columns[2].push(K);
+    let (folder, flags) = (saved(&lanes_of(&columns)), "--link 8b10b --set lanes=4");
+    assert_eq!(report(&folder, flags)["counts"]["lock_loss"], 1);
+    let (read, sent) = (unmarked_rows(&folder, flags), HashSet::<_>::from_iter(sent));
+    assert!(read.len() > 25_000 && inner(&read).iter().all(|row| sent.contains(row)));
+}
+
+#[test]
+fn scrambling_that_is_not_as_stated_is_a_fault_and_leaves_no_row_unmarked() {
+    for (is_scrambled, sent, stated) in [(true, "on", "off"), (false, "off", "on")] {
+        let jesd = Jesd {
+            is_scrambled,
+            ..USUAL
+        };
+        let lanes = lanes_of(&jesd.send(&samples(jesd, 30_000)));
+        let folder = saved(&cut(&lanes, 10_007..));
+        let flags = format!("--link jesd204b --set F=2,K=16,M=4,N=14,scrambling={stated}");
+        let ran = folder.run(&format!("analyze line.logic16 {flags}"));
+        assert!(
+            ran.text()
+                .contains(&format!("those of a link with scrambling={sent}"))
+        );
+        assert_eq!(unmarked_rows(&folder, &flags), Rows::new());
+    }
+}
+
 #[test]
 fn bonded_lanes_read_the_same_everywhere() {
     let lanes = skewed(&lanes_of(&USUAL.send(&samples(USUAL, 130_000))));
     assert_same_everywhere(&lanes, "--link jesd204b");
+    let marked = skewed(&lanes_of(&side_by_side(&marked_rows(260_000, 31))));
+    assert_same_everywhere(&marked, "--link 8b10b --set lanes=4");
     assert_same_everywhere(&lanes, "--link 8b10b --set lanes=4");
 }

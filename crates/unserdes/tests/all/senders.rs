@@ -490,6 +490,20 @@ pub fn rows(folder: &Folder, flags: &str) -> Rows {
         .collect()
 }
 
+/// The rows that the CSV output does not flag.
+pub fn unmarked_rows(folder: &Folder, flags: &str) -> Rows {
+    let command = format!("decode line.logic16 --to csv {flags}");
+    let (all, table) = (rows(folder, flags), folder.run(command.trim()).text());
+    let mut lines = table.lines();
+    let mut headings = lines.next().unwrap().split(',');
+    let column = headings.position(|name| name == "flags").unwrap();
+    all.into_iter()
+        .zip(lines)
+        .filter(|(_, line)| line.split(',').nth(column) == Some(""))
+        .map(|(row, _)| row)
+        .collect()
+}
+
 pub fn holds(rows: &[Vec<u64>], run: &[Vec<u64>]) -> bool {
     rows.windows(run.len()).any(|window| window == run)
 }

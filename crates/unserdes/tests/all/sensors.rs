@@ -201,6 +201,17 @@ fn a_slip_costs_a_line_and_gives_no_wrong_word() {
 }
 
 #[test]
+fn a_sensor_may_wake_in_the_middle_of_a_line() {
+    for (name, bits, is_high_first, frame, _) in sensors(256, 6) {
+        let mut lanes = sensor_lanes(&thrice(&frame), bits, is_high_first);
+        for lane in &mut lanes {
+            lane[..(frame.len() - 9) * bits].fill(false);
+        }
+        assert_detected(&sampled(&lanes, 4.3, &[]), name);
+    }
+}
+
+#[test]
 fn a_sensor_that_dies_fails() {
     let (_, bits, is_high_first, frame, _) = sensors(64, 9).remove(2);
     let lanes = sensor_lanes(&thrice(&frame), bits, is_high_first);

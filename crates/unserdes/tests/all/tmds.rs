@@ -136,6 +136,50 @@ fn a_swapped_pair_and_lanes_in_reverse_are_undone() {
 }
 
 #[test]
+fn hdmi_shows_every_swapped_pair_and_which_lane_is_red() {
+    let sent = picture(64, 8, 24, 10);
+    let sound = tmds_lanes(&frames(&sent, true));
+    for mistakes in 1..16 {
+        let mut lanes = sound.clone();
+        for lane in (0..3).filter(|lane| mistakes >> lane & 1 == 1) {
+            lanes[lane].iter_mut().for_each(|bit| *bit ^= true);
+        }
+        if mistakes >= 8 {
+            lanes.swap(1, 2);
+        }
+        let folder = saved(&lanes);
+        assert_detected(&folder, "tmds");
+        assert!(
+            first_picture(&folder, "line.logic16", 8) == sent,
+            "{mistakes}"
+        );
+
+        let named = report(&folder, "--link tmds --lanes 0..2 --clock 3");
+        assert_eq!(named["counts"]["miswired"], 1, "{mistakes}");
+        let advice = named["diagnosis"][0].as_str().unwrap();
+        let flags = format!(
+            "line.logic16 --link tmds {}",
+            advice.rsplit(": ").next().unwrap()
+        );
+        assert!(first_picture(&folder, &flags, 8) == sent, "{advice}");
+    }
+}
+
+#[test]
+fn a_lane_that_drops_a_whole_symbol_is_lined_up_again_and_no_wrong_word_is_unmarked() {
+    let sent = picture(200, 60, 24, 11);
+    let mut lanes = tmds_lanes(&frames(&sent, false));
+    lanes[1].drain(50_000..50_010);
+    lanes[1].extend([false; 10]);
+    let folder = saved(&lanes);
+    assert_eq!(report(&folder, "")["counts"]["lock_loss"], 1);
+    let colours: std::collections::HashSet<u64> = sent.concat().into_iter().collect();
+    let words: Rows = unmarked_rows(&folder, "");
+    assert!(pixels(&words).len() > sent.concat().len());
+    assert!(pixels(&words).iter().all(|pixel| colours.contains(pixel)));
+}
+
+#[test]
 fn one_lane_and_the_clock_give_one_colour() {
     let sent = picture(64, 8, 24, 8);
     let lanes = tmds_lanes(&frames(&sent, true));

@@ -7,6 +7,7 @@
 //! find its frames by.
 
 mod protocol;
+mod scrambling;
 mod transport;
 
 pub(super) use protocol::JesdProtocol;

@@ -1,6 +1,8 @@
 //! The stages of a JESD204B link, and the checks on each.
 
+use super::scrambling::ScramblingEvidence;
 use super::transport::Transport;
+use crate::bond::step_watch::MARK_ROWS;
 use crate::bond::window::{Fault, Step, Window, Yield};
 use crate::code::eight_ten::{CONTROL, ERROR};
 use crate::code::jesd::{A, F, K, Q, R};
@@ -41,6 +43,10 @@ struct Data {
     /// For each lane: where its last /A/ or /F/ was in the multiframe or frame, if that was wrong.
     misplaced: Vec<Option<(u16, usize)>>,
     transport: Transport,
+    /// `None` once it has been judged.
+    scrambling: Option<ScramblingEvidence>,
+    /// A fault that was reported once, and leaves every row in doubt.
+    lasting: Option<(Kind, Cause)>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -169,6 +175,8 @@ impl JesdProtocol {
             phase,
             misplaced: vec![None; self.places.len()],
             transport: Transport::new(self.places.len()),
+            scrambling: Some(ScramblingEvidence::default()),
+            lasting: None,
         });
     }
 
@@ -359,11 +367,15 @@ impl JesdProtocol {
         if skips.iter().any(|&skip| skip > window.len) {
             return Step::Training(window.len, Stage::Unframed);
         }
-        if period == octets && window.groups.len() > 1 {
+        self.begin_data((period > octets).then_some(phase), false);
+        if let State::Data(data) = &mut self.state
+            && period == octets
+            && window.groups.len() > 1
+        {
             // The lanes may be whole frames apart, and then every row is wrong.
             faults.push(Fault::new(0, Kind::Alignment, Cause::ByTimeAlone));
+            data.lasting = Some((Kind::Alignment, Cause::ByTimeAlone));
         }
-        self.begin_data((period > octets).then_some(phase), false);
         Step::Skip(skips)
     }
 
@@ -397,6 +409,9 @@ impl JesdProtocol {
         }
         let count = stop - stop % jesd.frame_octets;
         out.faults.retain(|fault| fault.at < count);
+        if count > 0 {
+            out.faults.extend(data.doubt_of(window, count, &jesd));
+        }
         data.phase = data
             .phase
             .map(|phase| (phase + count) % jesd.multiframe_octets());
@@ -422,6 +437,31 @@ impl JesdProtocol {
 }
 
 impl Data {
+    /// What puts all of the next `count` symbols in doubt, if anything.
+    fn doubt_of(&mut self, window: &Window, count: usize, jesd: &Jesd) -> Option<Fault> {
+        let mut is_new = false;
+        if let Some(evidence) = &mut self.scrambling {
+            for lane in window.lanes() {
+                let ends = (jesd.frame_octets - 1..count).step_by(jesd.frame_octets);
+                evidence.take(ends.map(|at| window.symbol(lane, at)));
+            }
+            let is_scrambled = !jesd.is_scrambled;
+            if evidence.is_scrambled() == Some(is_scrambled) {
+                self.lasting = Some((Kind::Code, Cause::OtherScrambling { is_scrambled }));
+                is_new = true;
+            }
+            if is_new || evidence.has_enough() {
+                self.scrambling = None;
+            }
+        }
+        let (kind, cause) = self.lasting?;
+        Some(Fault {
+            suspect: if is_new { -MARK_ROWS } else { 0 }..count as i32,
+            is_excused: !is_new,
+            ..Fault::new(0, kind, cause)
+        })
+    }
+
     /// Judges an /A/ or an /F/. False if it is a lane's second in a row at one wrong place.
     fn keeps_step(
         &mut self,

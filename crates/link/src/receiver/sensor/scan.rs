@@ -48,9 +48,10 @@ impl<'a> Sight<'a> {
     }
 
     /// What the word at position `at` of the lane that is watched would say.
+    #[inline]
     pub fn meaning_at(self, at: u64) -> Option<SyncMeaning> {
         let slots = self.view.plane.field(at, self.map.bits);
-        self.sync.meaning_of(self.map.in_wire_order(slots as u16))
+        self.view.rules.sync_meanings[slots as usize]
     }
 
     /// A fault of the frames in `range`, which are among `frames`.

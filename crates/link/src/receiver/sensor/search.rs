@@ -12,11 +12,17 @@ pub(in crate::receiver) struct SensorSearch {
     pub at: u64,
     /// The bits passed over that differ from those of the next word. An idle word has none.
     pub edges: u64,
+    /// Of all that it has counted, those that turned out to lie in words before the first sync word.
+    pub edges_in_words: u64,
 }
 
 impl SensorSearch {
     pub fn from(at: u64) -> SensorSearch {
-        SensorSearch { at, edges: 0 }
+        SensorSearch {
+            at,
+            edges: 0,
+            edges_in_words: 0,
+        }
     }
 
     /// The earliest position that a run found from here on could begin at.
@@ -48,10 +54,12 @@ impl SensorSearch {
         while let Some(fault) = view.clock_fault(floor + 1..self.at) {
             floor = fault.end - 1;
         }
-        Ok(Some(match view.rules.crc {
+        let first = match view.rules.crc {
             None => self.at - (self.at - floor) / bits * bits,
             Some(_) => sync_lane::look_back(sight, self.at, floor),
-        }))
+        };
+        self.edges_in_words = changed_bits(view, first.saturating_sub(bits).max(floor)..self.at);
+        Ok(Some(first))
     }
 
     /// Moves on to the first sync word beside which the clock runs, and says if there is one yet.

@@ -13,7 +13,8 @@ use crate::error::Result;
 use crate::plan::beat::{Beat, bits_by_edges};
 use crate::plan::excerpt::Excerpt;
 use crate::plan::lane_check::LaneCheck;
-use crate::plan::resolver::{Wired, options_for};
+use crate::plan::pinning::options_for;
+use crate::plan::resolver::Wired;
 use crate::plan::settings::Settings;
 
 /// The samples that are looked at, until they hold enough frames.

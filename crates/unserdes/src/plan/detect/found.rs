@@ -6,7 +6,8 @@ use unserdes_report::{Confidence, Detection, Diagnosis, Doubt, shell_words};
 
 use super::catalog::Catalog;
 use super::proof::Proof;
-use crate::plan::resolver::{Wired, options_for};
+use crate::plan::pinning::options_for;
+use crate::plan::resolver::Wired;
 use crate::plan::wiring::Proposal;
 
 /// More options than these are given with one `--set`.

@@ -248,6 +248,14 @@ pub(super) fn join_pairs(lines: &mut Vec<Line>) {
     }
 }
 
+/// Whether two names differ only in the sign of a leg, as `d0p` and `d0n` do.
+pub(super) fn name_one_pair(positive: &str, negative: &str) -> bool {
+    let [positive, negative] = [positive, negative].map(str::to_lowercase);
+    let letters = positive.chars().zip(negative.chars());
+    let differences: Vec<(char, char)> = letters.filter(|(one, other)| one != other).collect();
+    positive.len() == negative.len() && matches!(differences[..], [('p', 'n' | 'm') | ('+', '-')])
+}
+
 fn names_negative(name: &str) -> bool {
     let name = name.to_lowercase();
     let stem =
@@ -280,6 +288,12 @@ mod tests {
             plane.push_run(random.bool(), 4);
         }
         plane
+    }
+
+    #[test]
+    fn the_legs_of_a_pair_differ_in_their_sign_alone() {
+        assert!(name_one_pair("DCOP", "dcon") && name_one_pair("d_p[3]", "d_m[3]"));
+        assert!(!name_one_pair("d0p", "d1n") && !name_one_pair("CH1", "CH2"));
     }
 
     #[test]

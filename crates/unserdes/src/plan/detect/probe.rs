@@ -8,7 +8,7 @@ use unserdes_clock::{PlaneSamples, Rates};
 use unserdes_link::{MOST_LANES, Role};
 use unserdes_simd::Simd;
 
-use super::line::{Line, Named, join_pairs};
+use super::line::{Line, Named, join_pairs, name_one_pair};
 use crate::error::Result;
 use crate::plan::excerpt::Excerpt;
 use crate::plan::span::{Reach, Span};
@@ -38,7 +38,7 @@ pub(crate) struct Probe {
     /// What the user said.
     pub(super) wiring: Wiring,
     pub lines: Vec<Line>,
-    /// The wires each by itself, if any were joined as pairs.
+    /// The wires each by itself, if any were joined as pairs that may not be.
     pub(super) unpaired: Vec<Line>,
     /// How far it got, in the terms of the span that it was given.
     pub reach: Reach,
@@ -144,7 +144,7 @@ impl Probe {
         if are_wires && (!probe.has_chosen_lines() || probe.lines.len() == 2) {
             let unpaired = probe.lines.clone();
             join_pairs(&mut probe.lines);
-            if probe.lines.len() < unpaired.len() {
+            if probe.lines.len() < unpaired.len() && !are_surely_pairs(&probe.lines, excerpt) {
                 probe.unpaired = unpaired;
             }
         }
@@ -270,6 +270,25 @@ impl Probe {
         }
         Ok(())
     }
+}
+
+/// Whether the `lines` that were joined cannot be lanes that are each other's opposite by chance.
+fn are_surely_pairs(lines: &[Line], excerpt: &Excerpt) -> bool {
+    let channels = excerpt.capture.channels();
+    let moving = lines.iter().filter(|line| line.moves());
+    let (pairs, singles): (Vec<&Line>, Vec<&Line>) =
+        moving.partition(|line| line.lane.negative.is_some());
+    let is_named_so = |line: &&Line| {
+        let negative = line.lane.negative.map(|leg| signal_name(leg, channels));
+        negative.is_some_and(|negative| name_one_pair(&line.name, &negative))
+    };
+    let is_analog =
+        |line: &&Line| channels[line.lane.signals[0].channel].kind == ChannelKind::Analog;
+    // A scope has few channels, so a clock often gets only one.
+    let on_scope = pairs.iter().all(is_analog) && singles.iter().all(|own| own.repeats_one_pulse());
+    let are_all_paired = singles.is_empty() && pairs.len() > 1;
+    let has_paired_clock = pairs.iter().any(|own| own.repeats_one_pulse());
+    pairs.iter().all(is_named_so) || on_scope || (are_all_paired && has_paired_clock)
 }
 
 /// The single wires or stated pairs that may be lanes, with any named clocks last.

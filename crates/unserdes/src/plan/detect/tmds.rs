@@ -3,13 +3,14 @@
 use unserdes_link::tmds::{DE, LANES};
 use unserdes_link::{Kind, Link, Role};
 use unserdes_report::Confidence;
-use unserdes_simd::{Plane, TMDS_TOKENS};
+use unserdes_simd::Plane;
 
 use super::found::Found;
 use super::line::{Line, Named};
 use super::proof::Proof;
 use super::wires::{Ticking, Wires, flipped};
-use crate::plan::trial::{Trial, recover_bits};
+use crate::plan::tmds_lanes::{Blankings, Miswiring};
+use crate::plan::trial::Trial;
 use crate::plan::wiring::Proposal;
 
 /// The edges of a line in which tokens are sought, which is a few lines of any picture.
@@ -21,27 +22,6 @@ const PIXELS_PER_FAULT: u64 = 16;
 /// A pixel clock's highs may be off by this share of its period, which is ten bits of a sample or more.
 const DUTY_SLACK: f64 = 0.12;
 const LEAST_PERIOD: f64 = 9.9;
-/// A token that is rarer than one in so many may be chance.
-const TOKENS_PER_RARE_ONE: usize = 50;
-
-/// How often a lane has four of each token in a row.
-type Tokens = [usize; 4];
-
-fn tokens_in(bits: &Plane) -> Tokens {
-    let mut counts = [0; 4];
-    for at in (0..bits.end().saturating_sub(64)).step_by(40) {
-        let window = bits.window(at);
-        // Its first 30 bits come again 10 bits later, so it holds one symbol four times.
-        if (window ^ window >> 10) << 34 == 0 {
-            let is_turned =
-                |token: &u16| (0..10).any(|turn| window >> turn & 0x3ff == u64::from(*token));
-            if let Some(index) = TMDS_TOKENS.iter().position(is_turned) {
-                counts[index] += 1;
-            }
-        }
-    }
-    counts
-}
 
 pub(super) fn search(wires: Wires, link: &Link) -> Option<Found> {
     let mut clocks = wires.clocks(Named::Clock);
@@ -55,78 +35,85 @@ pub(super) fn search(wires: Wires, link: &Link) -> Option<Found> {
     choices.find_map(|clock| search_with(wires, clock, link))
 }
 
-fn search_with(wires: Wires, clock: Option<Ticking>, link: &Link) -> Option<Found> {
+/// Data lanes in their order and polarity, and the numbers of those that were not probed.
+struct Placed {
+    lines: Vec<Line>,
+    absent: Vec<usize>,
+}
+
+/// Those of the `lines` that have tokens, or all if they were named.
+fn lanes_among(wires: Wires, lines: Vec<Line>, clock: Option<&Line>) -> Vec<(Line, Blankings)> {
     let probe = wires.probe;
-    let others = wires.others(&Vec::from_iter(clock.map(|own| own.index)));
-    let roles = Vec::from_iter(clock.map(|own| (Role::Clock, own.line)));
-    let mut lines = wires.as_stated(&others, &roles);
-    let clock_line = clock.and_then(|_| lines.pop());
-    let tokens_of = |line: &Line| {
-        let part = 0..line.edge(LOOK_EDGES as u64);
-        let planes: Vec<Plane> = [line]
-            .into_iter()
-            .chain(&clock_line)
-            .map(|own| own.plane.part(part.clone()))
-            .collect();
-        tokens_in(&recover_bits(probe.simd, &planes, clock.map(|_| 10), probe.stated_bit).bits[0])
-    };
-    let mut lanes: Vec<(Line, Tokens)> = Vec::new();
-    for line in lines {
-        let tokens = if line.moves() {
-            tokens_of(&line)
-        } else {
-            [0; 4]
-        };
-        if tokens != [0; 4] || wires.has_named_lanes() {
-            lanes.push((line, tokens));
+    let blankings_of = |line: &Line| {
+        if !line.moves() {
+            return Blankings::default();
         }
-    }
-    if lanes.iter().all(|(_, tokens)| *tokens == [0; 4]) || lanes.len() > LANES {
+        let part = |own: &Line| own.plane.part(0..line.edge(LOOK_EDGES as u64));
+        Blankings::of(
+            probe.simd,
+            &part(line),
+            clock.map(part).as_ref(),
+            probe.stated_bit,
+        )
+    };
+    let blankings: Vec<Blankings> = lines.iter().map(blankings_of).collect();
+    let lanes = lines.into_iter().zip(blankings);
+    lanes
+        .filter(|(_, own)| own.has_tokens() || wires.has_named_lanes())
+        .collect()
+}
+
+/// `None` if they cannot be the lanes of one link. Those that were named keep their order.
+fn place(wires: Wires, mut lanes: Vec<(Line, Blankings)>) -> Option<Placed> {
+    if !lanes.iter().any(|(_, own)| own.has_tokens()) || lanes.len() > LANES {
         return None;
     }
-
-    // Only lane 0 has the syncs, unless a source repeats them.
-    let has_syncs = |tokens: &Tokens| {
-        tokens
-            .iter()
-            .filter(|&&count| TOKENS_PER_RARE_ONE * count > tokens.iter().sum())
-            .count()
-            > 2
-            || tokens[2] + tokens[3] > 0
-    };
-    let with_syncs: Vec<usize> = (0..lanes.len())
-        .filter(|&lane| has_syncs(&lanes[lane].1))
-        .collect();
-    let mut absent = probe.wiring.absent_lanes(1);
+    let mut absent = wires.probe.wiring.absent_lanes(1);
     if !wires.has_named_lanes() {
+        let with_syncs = (0..lanes.len()).filter(|&lane| lanes[lane].1.has_syncs());
+        let with_syncs: Vec<usize> = with_syncs.collect();
         match with_syncs[..] {
             [2] => lanes.reverse(),
             [1] => lanes.swap(0, 1),
             _ => (),
         }
         let first = usize::from(with_syncs.is_empty() && lanes.len() < LANES);
-        absent = (0..LANES)
-            .filter(|lane| !(first..first + lanes.len()).contains(lane))
-            .collect();
-    }
-    let numbers = (0..LANES).filter(|lane| !absent.contains(lane));
-    for ((line, tokens), number) in lanes.iter_mut().zip(numbers) {
-        // Upside down, the token that lanes 1 and 2 idle at is the next.
-        if number > 0 && !has_syncs(tokens) && tokens[1] > 4 * tokens[0] {
-            *line = flipped(line);
-        }
+        absent = (0..first).chain(first + lanes.len()..LANES).collect();
     }
     if lanes.len() + absent.len() != LANES {
         return None;
     }
+    let numbers: Vec<usize> = (0..LANES).filter(|lane| !absent.contains(lane)).collect();
+    let (mut lines, blankings): (Vec<Line>, Vec<Blankings>) = lanes.into_iter().unzip();
+    let miswiring = Miswiring::of(&blankings, &numbers);
+    for (line, &is_inverted) in lines.iter_mut().zip(&miswiring.inverted) {
+        if is_inverted {
+            *line = flipped(line);
+        }
+    }
+    if miswiring.has_red_for_green && !wires.has_named_lanes() {
+        match absent.iter_mut().find(|lane| **lane == 2) {
+            Some(lane) => *lane = 1,
+            None => lines.swap(numbers.len() - 2, numbers.len() - 1),
+        }
+    }
+    Some(Placed { lines, absent })
+}
+
+fn search_with(wires: Wires, clock: Option<Ticking>, link: &Link) -> Option<Found> {
+    let probe = wires.probe;
+    let others = wires.others(&Vec::from_iter(clock.map(|own| own.index)));
+    let roles = Vec::from_iter(clock.map(|own| (Role::Clock, own.line)));
+    let mut lines = wires.as_stated(&others, &roles);
+    let clock_line = clock.and_then(|_| lines.pop());
+    let Placed { lines, absent } = place(wires, lanes_among(wires, lines, clock_line.as_ref()))?;
 
     let mut captured = link.without_lanes(&absent);
     if clock.is_none() {
         captured = captured.without_clock()?;
     }
-    let planes: Vec<&Plane> = lanes
+    let planes: Vec<&Plane> = lines
         .iter()
-        .map(|own| &own.0)
         .chain(&clock_line)
         .map(|line| &line.plane)
         .collect();
@@ -139,14 +126,14 @@ fn search_with(wires: Wires, clock: Option<Ticking>, link: &Link) -> Option<Foun
     let is_proven = pixels >= PROVING_PIXELS
         && faults * PIXELS_PER_FAULT <= pixels
         && pixels < trial.findings.count;
-    let is_whole = lanes.len() == LANES && clock.is_some();
+    let is_whole = lines.len() == LANES && clock.is_some();
     let confidence = match (is_proven, is_whole) {
         (true, _) => Confidence::Sure,
         (false, true) => Confidence::Likely,
         (false, false) => return None,
     };
     let proposal = Proposal {
-        data: lanes.into_iter().map(|own| own.0.lane).collect(),
+        data: lines.into_iter().map(|line| line.lane).collect(),
         clock: clock_line.map(|line| line.lane),
         absent,
         ..Proposal::default()
