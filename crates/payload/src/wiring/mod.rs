@@ -18,6 +18,7 @@ mod choice;
 mod cost;
 #[cfg(test)]
 mod healthy;
+mod pairing;
 mod search;
 mod survey;
 

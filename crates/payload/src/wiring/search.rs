@@ -4,6 +4,7 @@ use unserdes_link::SampleMap;
 
 use super::channel::{Judged, Lanes, MARGIN_FRAMES, Way};
 use super::choice::{Choice, TIE, nearest_to};
+use super::pairing::{Pair, cheapest_pairing};
 use super::survey::{Survey, Untold};
 use crate::channel::{ChannelPattern, LEAST_WORDS};
 
@@ -190,7 +191,8 @@ fn cheapest(finalists: &[Judged]) -> &Judged {
 /// The finalists of each channel, and the price of pairing lanes that are not neighbours.
 ///
 /// Neighbours are tried first. The lanes of pairs that make poor sense are then each tried with
-/// every other, and paired from the best down.
+/// every other, and paired so that all together cost least. The best single pair will not do: two
+/// high lanes make a smooth signal, and leave noise.
 fn channels(lanes: &Lanes) -> (Vec<Vec<Judged>>, f64) {
     let step = lanes.map.split.lanes();
     let firsts = (0..lanes.map.lanes).step_by(step);
@@ -209,7 +211,7 @@ fn channels(lanes: &Lanes) -> (Vec<Vec<Judged>>, f64) {
     let (mut rivals, mut kept): (Vec<_>, Vec<_>) = neighbours
         .into_iter()
         .partition(|own| step == 2 && is_poor(own));
-    let mut free: Vec<usize> = rivals.iter().flat_map(|own| own[0].way.lanes).collect();
+    let free: Vec<usize> = rivals.iter().flat_map(|own| own[0].way.lanes).collect();
     for (index, &first) in free.iter().enumerate() {
         let strangers = free[index + 1..]
             .iter()
@@ -224,14 +226,14 @@ fn channels(lanes: &Lanes) -> (Vec<Vec<Judged>>, f64) {
             PAIRING_PRICE
         }
     };
-    let total = |own: &Vec<Judged>| cheapest(own).cost.bits + price_of(own);
-    rivals.sort_by(|one, other| total(one).total_cmp(&total(other)));
-    for rival in rivals {
-        let own = rival[0].way.lanes;
-        if own.iter().all(|lane| free.contains(lane)) {
-            free.retain(|lane| !own.contains(lane));
-            kept.push(rival);
-        }
+    let place_of = |lane| free.iter().position(|&own| own == lane).unwrap_or(0);
+    let pair_of = |own: &Vec<Judged>| Pair {
+        members: own[0].way.lanes.map(place_of),
+        cost: cheapest(own).cost.bits + price_of(own),
+    };
+    let pairs: Vec<Pair> = rivals.iter().map(pair_of).collect();
+    for index in cheapest_pairing(&pairs, free.len()) {
+        kept.push(std::mem::take(&mut rivals[index]));
     }
     // A channel stays where its higher bits are.
     kept.sort_by_key(|own| (cheapest(own).way.lanes[1], own[0].way.lanes));
