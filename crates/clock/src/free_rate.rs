@@ -7,6 +7,8 @@
 //! 3. Around the first few peaks of that score, fit a clock to each half of the edges. The halves
 //!    must agree.
 //! 4. Take the first fit that is about as coherent as the best.
+//! 5. If that fits poorly, or took many runs for chatter, try shorter bits. An idle 8b/10b line has mostly short
+//!    runs, and without them it fits a clock of two and a half bits, or of five.
 
 use std::f32::consts::TAU;
 
@@ -25,9 +27,11 @@ const FEWEST_RUNS: usize = 48;
 const NOISE_PERCENT_OF_ONES: usize = 30;
 const NOISE_PERCENT_OF_TWOS: usize = 12;
 
-/// A bit is too long if more than one run in so many is from this share of it to a half.
+/// A bit may be several if more than one run in so many is from this share of it to a half.
 const MOST_RUNS_PER_SHORTER_BIT: usize = 4;
-const LONGEST_CHATTER_BITS: f64 = 0.25;
+const SHORTEST_SHARE: f64 = 0.15;
+/// A fit that is no more coherent than this gives way to one of shorter bits that is.
+const SURE_COHERENCE: f64 = 0.65;
 
 /// The longest candidate, in usual runs. Over one, since a run of one bit may be cut short.
 const LONGEST_CANDIDATE: f64 = 1.25;
@@ -75,8 +79,25 @@ struct FittedRate {
 
 /// `None` unless the edges lie on an even clock that is slower than the samples.
 pub(crate) fn measure(edges: &[u64]) -> Option<BitTiming> {
-    let candidates = score_candidates(edges, usual_run(edges)?);
-    let peaks = (0..candidates.len()).filter(|&at| is_peak(&candidates, at));
+    let mut candidates = score_candidates(edges, usual_run(edges)?);
+    let longest = best_fit(edges, &candidates);
+    let length = longest.as_ref().map(|own| own.timing.samples_per_bit);
+    let is_sure = |fit: &FittedRate| {
+        fit.coherence > SURE_COHERENCE && !has_shorter_bits(edges, fit.timing.samples_per_bit)
+    };
+    if longest.as_ref().is_some_and(is_sure) {
+        return longest.map(|own| own.timing);
+    }
+    candidates.retain(|own| {
+        let is_shorter = length.is_none_or(|length| own.samples_per_bit < length);
+        is_shorter && !has_shorter_bits(edges, own.samples_per_bit)
+    });
+    let shorter = best_fit(edges, &candidates).filter(is_sure);
+    shorter.or(longest).map(|own| own.timing)
+}
+
+fn best_fit(edges: &[u64], candidates: &[Candidate]) -> Option<FittedRate> {
+    let peaks = (0..candidates.len()).filter(|&at| is_peak(candidates, at));
     let mut fits = Vec::new();
     for peak in peaks.take(MOST_PEAKS) {
         for offset in AROUND_PEAK {
@@ -93,7 +114,6 @@ pub(crate) fn measure(edges: &[u64]) -> Option<BitTiming> {
     let best = fits.iter().map(|fit| fit.coherence).fold(0.0, f64::max);
     fits.into_iter()
         .find(|fit| fit.coherence >= best - COHERENCE_TOLERANCE)
-        .map(|fit| fit.timing)
 }
 
 /// The usual length of a run, in samples. `None` if the runs are too few, or not oversampled.
@@ -137,14 +157,12 @@ fn is_peak(candidates: &[Candidate], at: usize) -> bool {
 fn steady_edges(edges: &[u64], samples_per_bit: f64) -> Option<Vec<u64>> {
     let clean = without_chatter(edges, samples_per_bit);
     let enough_left = clean.edges.len() * MOST_EDGES_PER_CLEAN > edges.len();
-    let is_steady = clean.noise_end.is_none() && enough_left;
-    (is_steady && !has_shorter_bits(edges, samples_per_bit)).then_some(clean.edges)
+    (clean.noise_end.is_none() && enough_left).then_some(clean.edges)
 }
 
-/// Whether much of what would pass for chatter is too long for that. A run of commas has three runs
-/// of one bit for each of five, and without them it fits a clock of two and a half bits.
+/// Whether much of what would pass for chatter is long enough to be bits.
 fn has_shorter_bits(edges: &[u64], samples_per_bit: f64) -> bool {
-    let shortest = (LONGEST_CHATTER_BITS * samples_per_bit).max(LEAST_OVERSAMPLING);
+    let shortest = (SHORTEST_SHARE * samples_per_bit).max(LEAST_OVERSAMPLING);
     let lengths = shortest.ceil() as u64..(samples_per_bit / 2.0).ceil() as u64;
     let runs = edges.windows(2).map(|pair| pair[1] - pair[0]);
     runs.filter(|run| lengths.contains(run)).count() * MOST_RUNS_PER_SHORTER_BIT > edges.len()
@@ -251,14 +269,28 @@ mod tests {
     }
 
     #[test]
-    fn a_run_of_commas_gives_its_own_rate() {
-        let commas = "00111110101100000101".repeat(100);
-        let bits: Vec<bool> = commas.chars().map(|bit| bit == '1').collect();
-        for tenths in 25..200 {
-            let samples_per_bit = f64::from(tenths) / 10.0;
-            let timing = measure(&all_edges(&sampled(&bits, samples_per_bit))).unwrap();
-            let error = timing.samples_per_bit / samples_per_bit - 1.0;
-            assert!(error.abs() < 2e-3, "{samples_per_bit}: {timing:?}");
+    fn an_idle_line_of_8b10b_gives_its_own_rate() {
+        // K28.5 and K28.3 both ways round, and K28.0 twice.
+        let pairs = [
+            "00111110101100000101",
+            "00111100111100001100",
+            "00111101000011110100",
+        ];
+        let commas = pairs[0].repeat(100);
+        let pair_for = |tosses: &[bool]| match tosses {
+            [true, true, true] => pairs[1],
+            [true, ..] => pairs[0],
+            _ => pairs[2],
+        };
+        let mixed: String = random_bits(1, 300).chunks(3).map(pair_for).collect();
+        for line in [commas, mixed] {
+            let bits: Vec<bool> = line.chars().map(|bit| bit == '1').collect();
+            for tenths in 26..200 {
+                let samples_per_bit = f64::from(tenths) / 10.0;
+                let timing = measure(&all_edges(&sampled(&bits, samples_per_bit))).unwrap();
+                let error = timing.samples_per_bit / samples_per_bit - 1.0;
+                assert!(error.abs() < 2e-3, "{samples_per_bit}: {timing:?}");
+            }
         }
     }
 
