@@ -128,6 +128,8 @@ impl ChannelPattern {
                 .count()
                 >= HISTORY / 2;
             match steps[usual] {
+                // Half the scale up is as much down, so that is a square wave.
+                step if step == 1 << (bits - 1) => None,
                 0 => Some(ChannelPattern::Fixed {
                     period: lag,
                     word: words[10 * usual],

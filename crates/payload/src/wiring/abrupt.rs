@@ -55,6 +55,14 @@ pub(super) fn of_levels(values: &[f64], least: f64, most: f64) -> Option<f64> {
     Some(entropy(counts.into_iter()) + of_spread(usual))
 }
 
+/// The bits a word for `values` that are clipped, so that many are the `least` or the `most`.
+pub(super) fn of_rails(values: &[f64], least: f64, most: f64) -> f64 {
+    let [low, high] = [least, most].map(|rail| values.iter().filter(|&&own| own == rail).count());
+    let between = values.len().saturating_sub(low + high);
+    let share_between = between as f64 / values.len() as f64;
+    entropy([low, high, between].into_iter()) + share_between * (most - least + 1.0).log2()
+}
+
 /// The bits a word for noise that is this far from a guess, on the whole.
 pub(super) fn of_spread(distance: f32) -> f64 {
     // Noise is a quarter of its range from any guess.

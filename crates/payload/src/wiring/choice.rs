@@ -3,6 +3,7 @@
 use unserdes_link::{NumberFormat, Split};
 
 use super::channel::{Judged, Lanes, Way};
+use super::cost::Cost;
 use super::survey::{LaneFix, TELLING_GAIN, Untold};
 use crate::channel::{ChannelPattern, LEAST_WORDS};
 
@@ -21,12 +22,20 @@ pub(super) struct Choice {
 /// What each channel costs in the reading that was given.
 pub(super) struct GivenCosts {
     lanes_in_channel: usize,
-    channels: Vec<f64>,
+    channels: Vec<Cost>,
 }
 
 impl GivenCosts {
     pub fn total(&self) -> f64 {
-        self.channels.iter().sum()
+        self.channels.iter().map(|own| own.bits).sum()
+    }
+
+    /// The dearer of the channels that a way's lanes were in.
+    fn before(&self, way: Way) -> Cost {
+        let [one, other] = way
+            .lanes
+            .map(|lane| self.channels[lane / self.lanes_in_channel]);
+        if one.bits > other.bits { one } else { other }
     }
 }
 
@@ -75,22 +84,21 @@ impl Choice {
     pub fn costs_as_given(&self) -> GivenCosts {
         GivenCosts {
             lanes_in_channel: self.lanes.map.split.lanes(),
-            channels: self.unchanged().iter().map(|own| own.cost.bits).collect(),
+            channels: self.unchanged().iter().map(|own| own.cost).collect(),
         }
     }
 
     /// The bits that one of its channels saves on each word of the reading that was given.
     pub fn gain(&self, judged: &Judged, given: &GivenCosts) -> f64 {
-        let before = (judged.way.lanes).map(|lane| given.channels[lane / given.lanes_in_channel]);
         let share = given.lanes_in_channel as f64 / self.lanes.map.split.lanes() as f64;
-        before[0].max(before[1]) - share * judged.cost.bits
+        given.before(judged.way).bits - share * judged.cost.bits
     }
 
     /// Whether all that it saves could come of pricing rough signals poorly.
     pub fn is_within_leeway(&self, given: &GivenCosts) -> bool {
         let gaining = || (self.chosen.iter()).filter(|own| self.gain(own, given) > TIE);
         let is_in_doubt = |own: &Judged| {
-            let leeway = own.cost.leeway();
+            let leeway = own.cost.leeway(&given.before(own.way));
             leeway > 0.0 && self.gain(own, given) < TELLING_GAIN + leeway
         };
         gaining().next().is_some() && gaining().all(is_in_doubt)

@@ -55,12 +55,14 @@ impl Cost {
 
     /// How much cheaper than the right reading a wrong one that costs this might be. Only a plain
     /// signal is priced exactly, and a wrong reading of a rough one may be priced more kindly.
-    pub fn leeway(&self) -> f64 {
-        if self.swing > PLAIN_SWING && !self.is_abrupt {
+    pub fn leeway(&self, given: &Cost) -> f64 {
+        if self.pattern.is_some() || (self.swing > PLAIN_SWING && !self.is_abrupt) {
             return 0.0;
         }
         let roughness = (self.bits - PLAIN_BITS).max(0.0) * LEEWAY_PER_BIT;
-        (roughness + f64::from(u8::from(self.is_abrupt))).min(MOST_LEEWAY)
+        // A slip turns a square wave of half the scale into a quiet line, and the reverse.
+        let has_jumps = self.is_abrupt || given.is_abrupt;
+        (roughness + f64::from(u8::from(has_jumps))).min(MOST_LEEWAY)
     }
 
     /// For `words` of so many `bits`, of which the lowest `pad` should be zeros.
@@ -214,6 +216,7 @@ fn of_curve(words: &[u16], bits: u32, format: NumberFormat) -> Cost {
         abrupt::of_distances(steps),
         abrupt::of_distances(bends),
         abrupt::of_distances(distances.iter().map(|own| (own + 0.5) as u32)),
+        abrupt::of_rails(values, least, most),
         abrupt::of_levels(values, least, most).unwrap_or(f64::MAX),
     ];
     let with_jumps = with_jumps.into_iter().fold(f64::MAX, f64::min).max(2.0) + JUMP_PRICE;

@@ -68,6 +68,6 @@ mod tests {
             pair([3, 2], 7.0),
         ];
         assert_eq!(cheapest_pairing(&pairs, 4), [2, 3]);
-        assert_eq!(cheapest_pairing(&[], 0), []);
+        assert!(cheapest_pairing(&[], 0).is_empty());
     }
 }
