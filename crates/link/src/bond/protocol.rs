@@ -66,7 +66,7 @@ impl Protocol {
     pub fn restart(&mut self) {
         match self {
             Protocol::Wide(own) => own.restart(),
-            Protocol::Symbols(own) => *own = SymbolRows::default(),
+            Protocol::Symbols(own) => own.restart(),
             Protocol::Tmds(own) => own.restart(),
             Protocol::Jesd(own) => own.restart(),
         }

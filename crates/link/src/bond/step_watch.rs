@@ -7,7 +7,7 @@
 use super::window::Fault;
 use crate::event::Kind;
 
-/// The most rows between two marks, which is also how far back a loss of step casts doubt.
+/// The most rows between two marks, which is also how far each casts doubt.
 pub(super) const MARK_ROWS: i32 = 1 << 12;
 /// Faults within this many rows are at one mark.
 const ONE_MARK_ROWS: usize = 8;
@@ -34,9 +34,8 @@ impl StepWatch {
                 self.marks += 1;
             }
             self.rows_since = 0;
-            if self.marks > 1 {
-                fault.suspect.start = -MARK_ROWS;
-            }
+            // If the lane has slipped, that was since the last mark and lasts to the next.
+            fault.suspect = -MARK_ROWS..MARK_ROWS;
             if self.marks >= LOSING_MARKS {
                 return Some(fault.at);
             }
@@ -70,7 +69,7 @@ mod tests {
         assert_eq!(watch.take(&mut apart, 10_100), None);
         let mut second = faults(&[100]);
         assert_eq!(watch.take(&mut second, 200), None);
-        assert_eq!(second[0].suspect, -MARK_ROWS..1);
+        assert_eq!(second[0].suspect, -MARK_ROWS..MARK_ROWS);
         assert_eq!(watch.take(&mut faults(&[150]), 200), Some(150));
     }
 }

@@ -18,6 +18,8 @@ const MOST_SKEW: usize = 256;
 pub(super) enum SymbolRows {
     #[default]
     Starting,
+    /// The same, on lanes that have had marks.
+    Restarting,
     /// Every lane has sent only commas so far.
     InCommas,
     /// Nothing can show whether the lanes stay in step.
@@ -44,9 +46,9 @@ fn has_marks(window: &Window) -> bool {
 
 /// Where each lane has the same K28.3, if it has the next few in step too. The first of all may have
 /// gone by on some lane, or be damaged.
-fn common_mark(window: &Window) -> Option<Vec<usize>> {
+fn common_mark(window: &Window, least_marks: usize) -> Option<Vec<usize>> {
     let all: Vec<usize> = marks(window, 0).take(2 * LINING_MARKS).collect();
-    (0..all.len().saturating_sub(1)).find_map(|first| {
+    (0..(all.len() + 1).saturating_sub(least_marks)).find_map(|first| {
         let some = &all[first..all.len().min(first + LINING_MARKS)];
         let own_mark = |lane: usize| {
             // A nearer mark may have come before the window.
@@ -82,22 +84,31 @@ fn check_marks(window: &Window, faults: &mut Vec<Fault>) {
 }
 
 impl SymbolRows {
+    pub fn restart(&mut self) {
+        *self = match self {
+            SymbolRows::Marked | SymbolRows::Restarting => SymbolRows::Restarting,
+            _ => SymbolRows::Starting,
+        };
+    }
+
     pub fn take(&mut self, window: &Window, out: Yield) -> Step {
         let commas = |lane: usize| window.first_other(lane, 0, u64::MAX, K.into());
         let mut count = window.len;
         match self {
-            SymbolRows::Starting if !window.reaches(LOOK_SYMBOLS) => return Step::Wait,
-            SymbolRows::Starting => {
-                *self = if has_marks(window) {
+            SymbolRows::Starting | SymbolRows::Restarting => {
+                if !window.reaches(LOOK_SYMBOLS) {
+                    return Step::Wait;
+                }
+                let had_marks = *self == SymbolRows::Restarting;
+                *self = if had_marks || has_marks(window) {
                     SymbolRows::Marked
                 } else if window.lanes().all(|lane| commas(lane) > 0) {
                     SymbolRows::InCommas
                 } else {
                     SymbolRows::Unmarked
                 };
-                return Step::to_line_up(
-                    &common_mark(window).unwrap_or(vec![0; window.groups.len()]),
-                );
+                let marks = common_mark(window, if had_marks { 1 } else { 2 });
+                return Step::to_line_up(&marks.unwrap_or(vec![0; window.groups.len()]));
             }
             SymbolRows::InCommas => {
                 let ends: Vec<usize> = window.lanes().map(commas).collect();

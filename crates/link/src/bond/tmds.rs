@@ -147,7 +147,9 @@ impl TmdsProtocol {
                 .map(|at| window.symbol(lane, at))
                 .rev();
             let guard = Guarded::Island.guard(0)[1];
-            symbols.next() == Some(guard)
+            // Pixels may have that symbol too, but a guard band has only two.
+            let guards = symbols.clone().take_while(|&own| own == guard).count();
+            (1..=GUARD_SYMBOLS).contains(&guards)
                 && symbols.all(|own| own == guard || terc4_bits(own).is_some())
         };
         let mut guarded_lanes = window

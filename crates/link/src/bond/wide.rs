@@ -12,6 +12,8 @@ use crate::model::{Link, Slot};
 
 /// Words that are looked at for a line to begin in.
 const LOOK_WORDS: usize = 1 << 14;
+/// The lines that they are lined up by.
+const LINING_LINES: usize = 8;
 /// The most words by which groups are taken to be apart.
 const MOST_SKEW: usize = 8;
 
@@ -72,27 +74,29 @@ impl WideWords {
     }
 
     /// Where each group begins the same line. Data moves the same wires, so the next few lines must
-    /// begin together too.
+    /// begin together too, but for a slip among them.
     fn common_line(&self, window: &Window) -> Option<Vec<usize>> {
         let is_clear_of_ends = |&at: &usize| at >= MOST_SKEW && at + MOST_SKEW < window.len;
-        let first: Vec<usize> = self
-            .line_starts(window, 0)
-            .filter(is_clear_of_ends)
-            .take(8)
-            .collect();
-        let mut marks = Vec::new();
-        for group in window.lanes() {
-            let near = |at: usize| nearest(self.line_starts(window, group), at, MOST_SKEW);
-            let own = near(*first.first()?)?;
-            let keeps_step =
-                |&at: &usize| near(at).is_some_and(|later| later + first[0] == at + own);
-            let is_apart = |pair: &[usize]| pair[1] - pair[0] > 2 * MOST_SKEW;
-            if !first.iter().all(keeps_step) || !first.windows(2).all(is_apart) {
-                return None;
-            }
-            marks.push(own);
+        let starts = self.line_starts(window, 0).filter(is_clear_of_ends);
+        let starts: Vec<usize> = starts.take(LINING_LINES).collect();
+        if starts
+            .windows(2)
+            .any(|pair| pair[1] - pair[0] <= 2 * MOST_SKEW)
+        {
+            return None;
         }
-        Some(marks)
+        let own_start = |group: usize| {
+            let lateness = |&at: &usize| {
+                let own = nearest(self.line_starts(window, group), at, MOST_SKEW)?;
+                Some(own as isize - at as isize)
+            };
+            let late: Vec<isize> = starts.iter().map(lateness).collect::<Option<_>>()?;
+            let slips = late.windows(2).filter(|pair| pair[0] != pair[1]).count();
+            let most_slips = usize::from(starts.len() > 2);
+            let first = starts.first().filter(|_| slips <= most_slips)?;
+            first.checked_add_signed(late[0])
+        };
+        window.lanes().map(own_start).collect()
     }
 
     pub fn take(&mut self, window: &Window, out: Yield) -> Step {

@@ -111,6 +111,15 @@ impl Blankings {
         self.tokens.iter().filter(is_common).count() > 2 || self.tokens[2] + self.tokens[3] > 0
     }
 
+    fn has_more_preambles(&self, others: usize) -> bool {
+        self.preambles >= LEAST_GUARDS && self.preambles > 2 * others
+    }
+
+    /// Only lane 1 has a preamble before every line.
+    pub fn is_greener_than(&self, other: &Blankings) -> bool {
+        self.has_more_preambles(other.preambles)
+    }
+
     fn is_inverted(&self, number: usize, is_hdmi: bool) -> bool {
         match number {
             0 => is_hdmi && self.green_guards >= LEAST_GUARDS && self.other_guards == 0,
@@ -140,7 +149,12 @@ impl Miswiring {
     /// Of `lanes` that are taken to have these `numbers`.
     pub fn of(lanes: &[Blankings], numbers: &[usize]) -> Miswiring {
         let numbered = || numbers.iter().copied().zip(lanes);
-        let is_hdmi = numbered().any(|(number, lane)| number > 0 && lane.preambles >= LEAST_GUARDS);
+        // Syncs that are repeated on every lane may end just where a preamble would begin.
+        let on_blue = numbered()
+            .find(|&(number, _)| number == 0)
+            .map_or(0, |own| own.1.preambles);
+        let is_hdmi =
+            numbered().any(|(number, lane)| number > 0 && lane.has_more_preambles(on_blue));
         let is_red = |wanted: usize| {
             let mut own = numbered().filter(|&(number, _)| number == wanted);
             own.any(|(number, lane)| lane.is_red(lane.is_inverted(number, is_hdmi)))

@@ -165,6 +165,20 @@ fn the_lanes_that_were_probed_give_their_bits_and_the_rest_are_unknown() {
 }
 
 #[test]
+fn a_chip_that_drops_a_word_in_its_first_lines_is_out_of_step() {
+    let mut chips = camera(&picture(256, 12, 8, 1), 4, 3);
+    for lane in &mut chips[0] {
+        lane.drain(7 * 300..7 * 301);
+        lane.extend_from_within(..7);
+    }
+    let flags = "--link camera-link-medium --lanes 0..3,5..8 --clock 4,9";
+    assert_eq!(
+        report(&saved(&chips.concat()), flags)["counts"]["lock_loss"],
+        1
+    );
+}
+
+#[test]
 fn both_legs_of_a_clock_and_of_one_lane_are_not_three_lanes() {
     let lanes = camera(&picture(64, 8, 8, 1), 2, 3).remove(0);
     let opposite = |lane: &Vec<bool>| lane.iter().map(|bit| !bit).collect();

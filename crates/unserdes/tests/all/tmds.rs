@@ -73,6 +73,17 @@ fn a_capture_may_begin_in_any_period() {
 }
 
 #[test]
+fn flat_colours_whose_symbols_are_a_guard_band_s_are_pixels() {
+    for colour in [0x55_55_55, 0xab_ab_ab] {
+        let lanes = tmds_lanes(&frames(&vec![vec![colour; 96]; 8], false));
+        // From the middle of a line.
+        let folder = sampled(&cut(&lanes, 10 * (4 * 138 + 80)..), 4.3, &[]);
+        assert_detected(&folder, "tmds");
+        assert!(pixels(&rows(&folder, "")).iter().all(|&own| own == colour));
+    }
+}
+
+#[test]
 fn decoding_and_encoding_again_gives_the_same_line() {
     let lanes = tmds_lanes(&frames(&picture(32, 4, 24, 4), true));
     assert!(

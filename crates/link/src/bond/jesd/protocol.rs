@@ -1,8 +1,7 @@
 //! The stages of a JESD204B link, and the checks on each.
 
-use super::scrambling::ScramblingEvidence;
+use super::scrambling::{shows_scrambling, symbols_to_judge};
 use super::transport::Transport;
-use crate::bond::step_watch::MARK_ROWS;
 use crate::bond::window::{Fault, Step, Window, Yield};
 use crate::code::eight_ten::{CONTROL, ERROR};
 use crate::code::jesd::{A, F, K, Q, R};
@@ -43,8 +42,7 @@ struct Data {
     /// For each lane: where its last /A/ or /F/ was in the multiframe or frame, if that was wrong.
     misplaced: Vec<Option<(u16, usize)>>,
     transport: Transport,
-    /// `None` once it has been judged.
-    scrambling: Option<ScramblingEvidence>,
+    has_judged_scrambling: bool,
     /// A fault that was reported once, and leaves every row in doubt.
     lasting: Option<(Kind, Cause)>,
 }
@@ -175,7 +173,7 @@ impl JesdProtocol {
             phase,
             misplaced: vec![None; self.places.len()],
             transport: Transport::new(self.places.len()),
-            scrambling: Some(ScramblingEvidence::default()),
+            has_judged_scrambling: false,
             lasting: None,
         });
     }
@@ -384,6 +382,9 @@ impl JesdProtocol {
         let State::Data(data) = &mut self.state else {
             return Step::Wait;
         };
+        if !data.has_judged_scrambling && !window.reaches(symbols_to_judge(window, &jesd)) {
+            return Step::Wait;
+        }
         let mut end = window
             .len
             .saturating_sub(if window.is_last { 0 } else { SYNC_SYMBOLS });
@@ -439,24 +440,15 @@ impl JesdProtocol {
 impl Data {
     /// What puts all of the next `count` symbols in doubt, if anything.
     fn doubt_of(&mut self, window: &Window, count: usize, jesd: &Jesd) -> Option<Fault> {
-        let mut is_new = false;
-        if let Some(evidence) = &mut self.scrambling {
-            for lane in window.lanes() {
-                let ends = (jesd.frame_octets - 1..count).step_by(jesd.frame_octets);
-                evidence.take(ends.map(|at| window.symbol(lane, at)));
-            }
-            let is_scrambled = !jesd.is_scrambled;
-            if evidence.is_scrambled() == Some(is_scrambled) {
-                self.lasting = Some((Kind::Code, Cause::OtherScrambling { is_scrambled }));
-                is_new = true;
-            }
-            if is_new || evidence.has_enough() {
-                self.scrambling = None;
-            }
+        let is_first = !std::mem::replace(&mut self.has_judged_scrambling, true);
+        let is_scrambled = !jesd.is_scrambled;
+        let is_new = is_first && shows_scrambling(window, jesd) == Some(is_scrambled);
+        if is_new {
+            self.lasting = Some((Kind::Code, Cause::OtherScrambling { is_scrambled }));
         }
         let (kind, cause) = self.lasting?;
         Some(Fault {
-            suspect: if is_new { -MARK_ROWS } else { 0 }..count as i32,
+            suspect: 0..count as i32,
             is_excused: !is_new,
             ..Fault::new(0, kind, cause)
         })

@@ -3,11 +3,14 @@
 //! Unscrambled, a frame's last octet is replaced when it repeats the one before, so no repeat is ever
 //! sent. Scrambled, it is replaced when it is FC, and repeats come by chance in one frame of 256.
 
+use crate::bond::window::Window;
 use crate::code::eight_ten::CONTROL;
-use crate::code::jesd::F;
+use crate::code::jesd::{F, K};
+use crate::model::Jesd;
 
-/// The frames, of all lanes together, after which nothing more is counted.
+/// The most that are looked at: frames of all lanes together, and symbols of each.
 const MOST_FRAMES: usize = 1 << 14;
+const MOST_SYMBOLS: usize = 1 << 16;
 /// Scrambled data has a repeat in this many frames, all but once in ten million times.
 const FRAMES_WITHOUT_REPEAT: usize = 4096;
 /// It has nothing like one /F/ in this many frames.
@@ -16,8 +19,24 @@ const FRAMES_PER_MARK: usize = 16;
 const LEAST_REPEATS: usize = 6;
 const LEAST_MARKS: usize = 16;
 
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(super) struct ScramblingEvidence {
+pub(super) fn symbols_to_judge(window: &Window, jesd: &Jesd) -> usize {
+    MOST_SYMBOLS.min(MOST_FRAMES / window.groups.len() * jesd.frame_octets)
+}
+
+/// Whether the data that a window begins with is scrambled, if it shows that.
+pub(super) fn shows_scrambling(window: &Window, jesd: &Jesd) -> Option<bool> {
+    let end = window.len.min(symbols_to_judge(window, jesd));
+    let mut evidence = ScramblingEvidence::default();
+    for lane in window.lanes() {
+        let ends = (jesd.frame_octets - 1..end).step_by(jesd.frame_octets);
+        let last_symbols = ends.map(|at| window.symbol(lane, at));
+        evidence.take(last_symbols.take_while(|&symbol| symbol != K));
+    }
+    evidence.is_scrambled()
+}
+
+#[derive(Default)]
+struct ScramblingEvidence {
     frames: usize,
     /// Of their last symbols: /F/, the octet FC, and an octet that is the same as the one before.
     marks: usize,
@@ -27,7 +46,7 @@ pub(super) struct ScramblingEvidence {
 
 impl ScramblingEvidence {
     /// Takes the last symbol of each of one lane's frames.
-    pub fn take(&mut self, last_symbols: impl Iterator<Item = u16>) {
+    fn take(&mut self, last_symbols: impl Iterator<Item = u16>) {
         let mut before = None;
         for symbol in last_symbols {
             self.frames += 1;
@@ -38,12 +57,8 @@ impl ScramblingEvidence {
         }
     }
 
-    pub fn has_enough(&self) -> bool {
-        self.frames >= MOST_FRAMES
-    }
-
     /// `None` if it cannot tell, as with a transmitter that replaces nothing.
-    pub fn is_scrambled(&self) -> Option<bool> {
+    fn is_scrambled(&self) -> Option<bool> {
         let has_many_marks = self.marks >= LEAST_MARKS.max(self.frames / FRAMES_PER_MARK);
         if self.repeats == 0 && (self.frames >= FRAMES_WITHOUT_REPEAT || has_many_marks) {
             return Some(false);

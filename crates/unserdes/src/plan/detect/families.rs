@@ -42,14 +42,18 @@ pub(super) fn in_place_of(probe: &Probe, plain: Option<&Found>) -> Option<Found>
     let is_alone = probe.lines.iter().filter(|line| line.moves()).count() < 2;
     let has_proof = plain.is_some_and(|own| own.proof == Proof::Link);
     let has_clock_lane = is_confident && plain.is_some_and(|own| own.link.has_clock());
-    if (has_clock_lane && has_proof) || (is_sure && (is_alone || has_proof)) {
-        return None;
-    }
+    let is_settled = (has_clock_lane && has_proof) || (is_sure && (is_alone || has_proof));
+    // A flat picture on TMDS can fit a 7:1 clock, but seven slots have too few edges for a token.
+    let has_seven_slots = has_clock_lane && plain.is_some_and(|own| own.link.frame_bits() == 7);
     let is_believed = |found: &Found| found.confidence == Confidence::Sure || !is_confident;
-    if let Some(found) =
-        in_each_set(probe, |wires| tmds::search(wires, catalog.tmds())).filter(is_believed)
+    if (!is_settled || has_seven_slots)
+        && let Some(found) = in_each_set(probe, |wires| tmds::search(wires, catalog.tmds()))
+        && (is_believed(&found) || has_seven_slots)
     {
         return Some(found);
+    }
+    if is_settled {
+        return None;
     }
     let converter = in_each_set(probe, |wires| {
         converter::search(wires, catalog.converter(), false)

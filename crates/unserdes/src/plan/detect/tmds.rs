@@ -75,6 +75,9 @@ fn place(wires: Wires, mut lanes: Vec<(Line, Blankings)>) -> Option<Placed> {
         match with_syncs[..] {
             [2] => lanes.reverse(),
             [1] => lanes.swap(0, 1),
+            [] if lanes.len() == LANES && lanes[0].1.is_greener_than(&lanes[1].1) => {
+                lanes.swap(0, 1)
+            }
             _ => (),
         }
         let first = usize::from(with_syncs.is_empty() && lanes.len() < LANES);
