@@ -41,7 +41,7 @@ fn has_marks(window: &Window) -> bool {
         window.places_of(lane, F).next().is_some() || window.places_of(lane, Q).any(follows_start)
     };
     let is_marked = |lane: usize| marks(window, lane).nth(1).is_some();
-    window.lanes().all(is_marked) && !window.lanes().all(is_jesd)
+    window.lanes().all(is_marked) && !window.lanes().any(is_jesd)
 }
 
 /// Where each lane has the same K28.3, if it has the next few in step too. The first of all may have

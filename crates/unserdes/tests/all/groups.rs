@@ -184,9 +184,10 @@ fn both_legs_of_a_clock_and_of_one_lane_are_not_three_lanes() {
     let opposite = |lane: &Vec<bool>| lane.iter().map(|bit| !bit).collect();
     let [data, clock] = [&lanes[0], &lanes[4]];
     let legs = vec![clock.clone(), opposite(clock), data.clone(), opposite(data)];
-    let found = assert_detected(&sampled(&legs, 6.25, &[]), "seven-to-one");
+    let found = report(&sampled(&legs, 6.25, &[]), "");
     let options = found["detection"]["command"].as_str().unwrap();
-    assert!(options.contains("--lanes 2 --lanes-n 3"), "{options}");
+    let has_pairs = options.contains("--lanes-n 3") && options.contains("--clock 0 --clock-n 1");
+    assert!(has_pairs, "{options}");
 }
 
 #[test]

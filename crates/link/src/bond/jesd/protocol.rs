@@ -382,7 +382,7 @@ impl JesdProtocol {
         let State::Data(data) = &mut self.state else {
             return Step::Wait;
         };
-        if !data.has_judged_scrambling && !window.reaches(symbols_to_judge(window, &jesd)) {
+        if !data.has_judged_scrambling && !window.reaches(symbols_to_judge(&jesd)) {
             return Step::Wait;
         }
         let mut end = window

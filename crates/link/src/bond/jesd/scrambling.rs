@@ -8,8 +8,8 @@ use crate::code::eight_ten::CONTROL;
 use crate::code::jesd::{F, K};
 use crate::model::Jesd;
 
-/// The most that are looked at: frames of all lanes together, and symbols of each.
-const MOST_FRAMES: usize = 1 << 14;
+/// The most frames, and symbols, that are looked at on each lane.
+const MOST_FRAMES: usize = 1 << 13;
 const MOST_SYMBOLS: usize = 1 << 16;
 /// Scrambled data has a repeat in this many frames, all but once in ten million times.
 const FRAMES_WITHOUT_REPEAT: usize = 4096;
@@ -19,20 +19,21 @@ const FRAMES_PER_MARK: usize = 16;
 const LEAST_REPEATS: usize = 6;
 const LEAST_MARKS: usize = 16;
 
-pub(super) fn symbols_to_judge(window: &Window, jesd: &Jesd) -> usize {
-    MOST_SYMBOLS.min(MOST_FRAMES / window.groups.len() * jesd.frame_octets)
+pub(super) fn symbols_to_judge(jesd: &Jesd) -> usize {
+    MOST_SYMBOLS.min(MOST_FRAMES * jesd.frame_octets)
 }
 
-/// Whether the data that a window begins with is scrambled, if it shows that.
+/// Whether the data that a window begins with is scrambled, if it shows that. Each lane is judged by
+/// itself, since lanes that carry the same test pattern are no more evidence than one.
 pub(super) fn shows_scrambling(window: &Window, jesd: &Jesd) -> Option<bool> {
-    let end = window.len.min(symbols_to_judge(window, jesd));
-    let mut evidence = ScramblingEvidence::default();
-    for lane in window.lanes() {
+    let end = window.len.min(symbols_to_judge(jesd));
+    let mut verdicts = window.lanes().filter_map(|lane| {
         let ends = (jesd.frame_octets - 1..end).step_by(jesd.frame_octets);
         let last_symbols = ends.map(|at| window.symbol(lane, at));
-        evidence.take(last_symbols.take_while(|&symbol| symbol != K));
-    }
-    evidence.is_scrambled()
+        ScramblingEvidence::of(last_symbols.take_while(|&symbol| symbol != K)).is_scrambled()
+    });
+    let first = verdicts.next()?;
+    verdicts.all(|other| other == first).then_some(first)
 }
 
 #[derive(Default)]
@@ -45,16 +46,18 @@ struct ScramblingEvidence {
 }
 
 impl ScramblingEvidence {
-    /// Takes the last symbol of each of one lane's frames.
-    fn take(&mut self, last_symbols: impl Iterator<Item = u16>) {
+    /// From the last symbol of each of one lane's frames.
+    fn of(last_symbols: impl Iterator<Item = u16>) -> ScramblingEvidence {
+        let mut evidence = ScramblingEvidence::default();
         let mut before = None;
         for symbol in last_symbols {
-            self.frames += 1;
-            self.marks += usize::from(symbol == F);
-            self.unreplaced += usize::from(symbol == F ^ CONTROL);
-            self.repeats += usize::from(symbol < CONTROL && before == Some(symbol));
+            evidence.frames += 1;
+            evidence.marks += usize::from(symbol == F);
+            evidence.unreplaced += usize::from(symbol == F ^ CONTROL);
+            evidence.repeats += usize::from(symbol < CONTROL && before == Some(symbol));
             before = Some(symbol);
         }
+        evidence
     }
 
     /// `None` if it cannot tell, as with a transmitter that replaces nothing.
@@ -75,9 +78,7 @@ mod tests {
     use super::*;
 
     fn judged(symbols: impl Iterator<Item = u16>) -> Option<bool> {
-        let mut evidence = ScramblingEvidence::default();
-        evidence.take(symbols);
-        evidence.is_scrambled()
+        ScramblingEvidence::of(symbols).is_scrambled()
     }
 
     #[test]
