@@ -90,8 +90,13 @@ impl Choice {
 
     /// The bits that one of its channels saves on each word of the reading that was given.
     pub fn gain(&self, judged: &Judged, given: &GivenCosts) -> f64 {
-        let share = given.lanes_in_channel as f64 / self.lanes.map.split.lanes() as f64;
-        given.before(judged.way).bits - share * judged.cost.bits
+        let before = given.before(judged.way).bits;
+        match (given.lanes_in_channel, self.lanes.map.split.lanes()) {
+            (1, 2) => before - judged.cost.bits / 2.0,
+            // The high half of any signal is cheap by itself, so the low half counts too.
+            (2, 1) => before - judged.cost.bits - self.chosen[judged.way.lanes[0] ^ 1].cost.bits,
+            _ => before - judged.cost.bits,
+        }
     }
 
     /// Whether all that it saves could come of pricing rough signals poorly.
@@ -99,7 +104,10 @@ impl Choice {
         let gaining = || (self.chosen.iter()).filter(|own| self.gain(own, given) > TIE);
         let is_in_doubt = |own: &Judged| {
             let leeway = own.cost.leeway(&given.before(own.way));
-            leeway > 0.0 && self.gain(own, given) < TELLING_GAIN + leeway
+            // A rough signal's two lanes are a signal and noise, each by itself.
+            let is_half = given.lanes_in_channel > self.lanes.map.split.lanes()
+                && (self.is_noise(own) || self.is_noise(&self.chosen[own.way.lanes[0] ^ 1]));
+            is_half || (leeway > 0.0 && self.gain(own, given) < TELLING_GAIN + leeway)
         };
         gaining().next().is_some() && gaining().all(is_in_doubt)
     }
