@@ -119,8 +119,9 @@ impl EdgeGrid {
         if fit.coherence < least_coherence(clean.len()) || is_strained {
             return None;
         }
-        // The first edge's phase may be just under zero, so all are moved up by a bit.
-        let position = |&edge: &u64| fit.line.phase_at(edge).wrapping_add(UI) / UI;
+        // The first edge's phase may be under zero, so all are counted from its bit.
+        let first_bit = fit.line.phase_at(clean[0]) / UI * UI;
+        let position = |&edge: &u64| fit.line.phase_at(edge).wrapping_sub(first_bit) / UI;
         let mut factors = (2..frame_bits)
             .rev()
             .filter(|&factor| frame_bits.is_multiple_of(factor));
