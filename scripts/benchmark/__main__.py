@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+import jitter
 import mapped
 import peers
 import piped
@@ -29,6 +30,7 @@ GROUPS: dict[str, Callable[[Bench], None]] = {
     "mapped": mapped.run,
     "variants": mapped.variants,
     "peers": peers.run,
+    "jitter": jitter.run,
     "tolerance": tolerance.run,
     "scaling": scaling.run,
     "pipes": piped.run,
@@ -50,7 +52,7 @@ def main() -> int:
         parser.error(f"no such group: {', '.join(unknown)}")
 
     root = Path(__file__).resolve().parents[2]
-    for target in (["--bin", "unserdes", "-p", "unserdes"], ["--example", "slice", "-p", "unserdes-benches"]):
+    for target in (["--bin", "unserdes", "-p", "unserdes"], ["--examples", "-p", "unserdes-benches"]):
         subprocess.run(["cargo", "build", "--release", "--locked", *target], cwd=root, check=True)
     binaries = root / os.environ.get("CARGO_TARGET_DIR", "target") / "release"
     os.environ["PATH"] = os.pathsep.join([str(binaries), str(binaries / "examples"), os.environ["PATH"]])

@@ -5,6 +5,13 @@
 //! errors lie on a straight line: its slope is the random jitter, and it meets Q = 0 at the delta.
 //! The two tails are averaged, and that line is fitted by weighted least squares.
 
+use crate::rounding::nearest_index;
+use crate::stats::Extent;
+
+/// In bits: errors of less rms are not worth splitting, and a lesser range is rounding.
+const LEAST_SPLIT: f64 = 0.002;
+const LEAST_RANGE: f64 = 1e-5;
+const BOUNDED_BINS: usize = 64;
 /// Fewer edges than this have no tails to speak of.
 const LEAST_EDGES: usize = 2000;
 /// Standard deviations to an error rate of 1e-12.
@@ -16,11 +23,11 @@ const TAIL_SHARES: [f64; 3] = [0.5, 0.25, 0.125];
 const TAIL_ONE_IN: usize = 20;
 const LEAST_RANK: usize = 8;
 /// To show bounded jitter, excess kurtosis must be below zero by this many of its standard errors,
-/// and by a margin more.
+/// and by a margin more, since timing edges between samples flattens it a little too.
 const KURTOSIS_ERRORS: f64 = 3.0;
-const KURTOSIS_MARGIN: f64 = 0.02;
+const KURTOSIS_MARGIN: f64 = 0.25;
 
-/// In the unit of the errors that it was fitted to.
+/// In bits.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct DualDirac {
     /// The Gaussian's standard deviation.
@@ -30,39 +37,76 @@ pub(crate) struct DualDirac {
 }
 
 impl DualDirac {
-    /// From errors in order of size. `None` if there are too few.
-    pub fn fit(errors: &[f64]) -> Option<DualDirac> {
-        if errors.len() < LEAST_EDGES {
-            return None;
-        }
+    /// From errors that are not empty.
+    pub fn fit(errors: impl ExactSizeIterator<Item = f32> + Clone) -> DualDirac {
         let count = errors.len() as f64;
-        let mean = errors.iter().sum::<f64>() / count;
-        let moment = |power: i32| {
-            let powers = errors.iter().map(|error| (error - mean).powi(power));
-            powers.sum::<f64>() / count
-        };
-        let variance = moment(2);
-        let excess_kurtosis = moment(4) / variance.powi(2) - 3.0;
-        let standard_error = (24.0 / count).sqrt();
-        // Bounded jitter flattens the top. With no sign of that, any split would be noise.
-        if excess_kurtosis > -KURTOSIS_ERRORS * standard_error - KURTOSIS_MARGIN || variance == 0.0
-        {
-            return Some(DualDirac {
-                random: variance.sqrt(),
-                deterministic: 0.0,
-            });
+        let mean = errors.clone().map(f64::from).sum::<f64>() / count;
+        let (mut variance, mut fourth_moment) = (0.0, 0.0);
+        for error in errors.clone() {
+            let square = (f64::from(error) - mean).powi(2);
+            variance += square;
+            fourth_moment += square * square;
         }
+        variance /= count;
+        let excess_kurtosis = fourth_moment / count / variance.powi(2) - 3.0;
+        let standard_error = (24.0 / count).sqrt();
+        let gaussian = DualDirac {
+            random: variance.sqrt(),
+            deterministic: 0.0,
+        };
+        // Bounded jitter flattens the top. With no sign of that, any split would be noise.
+        let is_flat = excess_kurtosis < -KURTOSIS_ERRORS * standard_error - KURTOSIS_MARGIN;
+        if !is_flat || errors.len() < LEAST_EDGES || gaussian.random < LEAST_SPLIT {
+            return gaussian;
+        }
+        let mut errors: Vec<f64> = errors.map(f64::from).collect();
+        errors.sort_unstable_by(f64::total_cmp);
         // The largest share wins unless another fits far better.
-        let fits = TAIL_SHARES.map(|share| fit_tails(errors, share));
+        let fits = TAIL_SHARES.map(|share| fit_tails(&errors, share));
         let best = fits.iter().map(|fit| fit.misfit).fold(f64::MAX, f64::min);
-        let fit = fits.iter().find(|fit| fit.misfit <= 2.0 * best + 2.0)?;
-        Some(DualDirac {
+        let fit = fits.iter().find(|fit| fit.misfit <= 2.0 * best + 2.0);
+        fit.map_or(gaussian, |fit| DualDirac {
             random: fit.sigma.max(0.0),
             deterministic: 2.0 * fit.centre.max(0.0),
         })
     }
 
-    /// For a model in bits.
+    /// With these `bounded` errors added, one to each edge. The deltas move apart until they close
+    /// the eye as far as those would, at an error rate of 1e-12.
+    pub fn widened_by(self, bounded: &[f32]) -> DualDirac {
+        let mut extent = Extent::EMPTY;
+        for &error in bounded {
+            extent.include(error.into());
+        }
+        let range = extent.peak_to_peak();
+        if range < LEAST_RANGE {
+            return self;
+        }
+        let step = range / (BOUNDED_BINS - 1) as f64;
+        let mut counts = [0.0; BOUNDED_BINS];
+        for &error in bounded {
+            let bin = nearest_index((f64::from(error) - extent.least) * (1.0 / step));
+            counts[bin as usize] += 1.0;
+        }
+        let sigma = self.random.max(1e-9);
+        // How far past the first of some evenly spaced counts the error rate falls to 1e-12.
+        let reach = |counts: &[f64], step: f64| {
+            let rare = tail(Q_AT_1E12) * counts.iter().sum::<f64>();
+            bisect([0.0, range + 10.0 * sigma], |reach| {
+                let beyond = |(bin, count)| count * tail((reach - bin as f64 * step) / sigma);
+                counts.iter().enumerate().map(beyond).sum::<f64>() > rare
+            })
+        };
+        let late = reach(&counts, step);
+        counts.reverse();
+        let closure = late + reach(&counts, step) - range;
+        let is_too_close = |apart: f64| 2.0 * reach(&[1.0, 1.0], apart) - apart < closure;
+        DualDirac {
+            deterministic: self.deterministic + bisect([0.0, range], is_too_close),
+            ..self
+        }
+    }
+
     pub fn eye_width_at_1e12(self) -> f64 {
         (1.0 - self.deterministic - 2.0 * Q_AT_1E12 * self.random).max(0.0)
     }
@@ -147,18 +191,22 @@ fn tail(q: f64) -> f64 {
     if q >= 0.0 { half } else { 1.0 - half }
 }
 
-/// The inverse of [`tail`], by bisection.
+/// The inverse of [`tail`].
 fn q_of(chance: f64) -> f64 {
-    let (mut low, mut high) = (-10.0, 10.0);
-    for _ in 0..50 {
+    bisect([-10.0, 10.0], |q| tail(q) > chance)
+}
+
+/// The value in a range at which `is_too_low` stops being true.
+fn bisect([mut low, mut high]: [f64; 2], is_too_low: impl Fn(f64) -> bool) -> f64 {
+    for _ in 0..20 {
         let middle = f64::midpoint(low, high);
-        if tail(middle) > chance {
+        if is_too_low(middle) {
             low = middle;
         } else {
             high = middle;
         }
     }
-    low
+    f64::midpoint(low, high)
 }
 
 /// The model's error rate for a sample taken `at` this share of the bit, with an edge at half the
@@ -178,12 +226,11 @@ mod tests {
     use super::*;
     use crate::testing::Random;
 
-    fn fitted(random: f64, deterministic: f64, count: usize) -> Option<DualDirac> {
+    fn fitted(random: f64, deterministic: f64, count: usize) -> DualDirac {
         let mut source = Random(0x5eed);
         let error = |index| random * source.gaussian() + deterministic * (index % 2) as f64;
-        let mut errors: Vec<f64> = (0..count).map(error).collect();
-        errors.sort_by(f64::total_cmp);
-        DualDirac::fit(&errors)
+        let errors: Vec<f32> = (0..count).map(error).map(|error| error as f32).collect();
+        DualDirac::fit(errors.into_iter())
     }
 
     #[test]
@@ -196,14 +243,26 @@ mod tests {
 
     #[test]
     fn two_deltas_are_told_from_the_gaussian() {
-        let model = fitted(0.02, 0.1, 50_000).unwrap();
+        let model = fitted(0.02, 0.1, 50_000);
         assert!((model.random - 0.02).abs() < 0.002, "{model:?}");
         assert!((model.deterministic - 0.1).abs() < 0.01, "{model:?}");
     }
 
     #[test]
     fn a_gaussian_alone_is_not_split() {
-        assert_eq!(fitted(0.02, 0.0, 50_000).unwrap().deterministic, 0.0);
-        assert!(fitted(0.02, 0.1, LEAST_EDGES - 1).is_none());
+        assert_eq!(fitted(0.02, 0.0, 50_000).deterministic, 0.0);
+    }
+
+    #[test]
+    fn two_levels_widen_it_by_their_distance_and_a_rare_one_by_less() {
+        let gaussian = fitted(0.02, 0.0, 5000);
+        let widened = |one_in: u32| {
+            let bounded = (0..1000).map(|edge| if edge % one_in == 0 { 0.1 } else { 0.0 });
+            gaussian
+                .widened_by(&bounded.collect::<Vec<_>>())
+                .deterministic
+        };
+        assert!((widened(2) - 0.1).abs() < 1e-4);
+        assert!((0.08..0.095).contains(&widened(100)));
     }
 }

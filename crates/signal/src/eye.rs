@@ -15,6 +15,8 @@ const REACH: f32 = 0.9;
 const MIDDLE: f32 = 0.05;
 /// The 20 % and 80 % levels, as shares of the swing each side of the threshold.
 const EDGE_LEVEL: f32 = 0.3;
+/// A level that is within this share of its last in the middle of a bit has settled by the end.
+const SETTLED: f64 = 0.08;
 /// Enough edges each way for a median.
 const TIMED_EDGES: usize = 4096;
 /// An edge that takes no more samples than this shows only the sampling.
@@ -169,6 +171,16 @@ impl Eye {
             pre_emphasis_db: self.pre_emphasis_db(),
             common_mode: self.common.get().map(|mean| [mean, common_swing]),
         })
+    }
+
+    /// Whether the first bit of a run is at the level of the later ones, where the data shows both.
+    pub fn settles(&self) -> bool {
+        let ratio = |Level {
+                         means: [first, later],
+                         ..
+                     }: Level| Some(first.get()? / later.get()?);
+        let ratios: Vec<f64> = self.levels.into_iter().filter_map(ratio).collect();
+        !ratios.is_empty() && ratios.iter().all(|ratio| (ratio - 1.0).abs() < SETTLED)
     }
 
     fn pre_emphasis_db(&self) -> Option<f64> {

@@ -11,8 +11,8 @@ pub struct SignalReport {
     pub tie_rms_ui: Option<f64>,
     /// The same, peak to peak.
     pub tie_pp_ui: Option<f64>,
-    /// For a logic capture, the rms error that its resolution adds. It has been taken out of each
-    /// rms figure.
+    /// For a logic capture, the rms error that its resolution adds, or may add if the sampling
+    /// keeps step with the bits. It has been taken out of each rms figure.
     pub floor_ui: Option<f64>,
     /// What each lane's `jitter` figures are against: `constant`, `clock` or `loop`.
     #[schemars(with = "String")]
@@ -45,14 +45,23 @@ pub struct LaneFigures {
     pub tie_rms_ui: Option<f64>,
     /// The same, peak to peak.
     pub tie_pp_ui: Option<f64>,
-    /// Against the reference, as are the next four.
+    /// Against the reference, as are the parts of jitter that follow.
     pub jitter_rms_ui: Option<f64>,
     /// The same, peak to peak.
     pub jitter_pp_ui: Option<f64>,
-    /// The rms of the random part, by the dual-Dirac model.
+    /// The rms of what is left when the other parts are taken out.
     pub random_ui: Option<f64>,
-    /// The distance between its two deltas.
+    /// Those others together, as the distance between the deltas of a dual-Dirac model.
     pub deterministic_ui: Option<f64>,
+    /// The part that follows from the bits before each edge, peak to peak.
+    #[serde(default)]
+    pub data_dependent_ui: Option<f64>,
+    /// How much later an edge is after a run than after a lone bit. It is not stored.
+    #[serde(skip)]
+    pub delay_after_run_ui: Option<f64>,
+    /// The periodic parts, largest first.
+    #[serde(default)]
+    pub tones: Vec<Tone>,
     /// The opening that the model gives at an error rate of 1e-12.
     pub eye_width_at_1e12_ui: Option<f64>,
     /// How much longer high bits are than they should be.
@@ -71,6 +80,17 @@ pub struct LaneFigures {
     /// For pictures; not stored.
     #[serde(skip)]
     pub plots: LanePlots,
+}
+
+/// Jitter that is a sine.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Tone {
+    /// `None` with no time base.
+    pub frequency_hz: Option<f64>,
+    /// The same as a share of the bit rate.
+    pub cycles_per_bit: f64,
+    /// Its size.
+    pub peak_to_peak_ui: f64,
 }
 
 /// An analog lane's shape. Levels are in volts, or in codes if the capture has no scale.

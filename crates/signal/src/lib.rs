@@ -6,7 +6,8 @@
 //! 1. `edges`, which times each change of level;
 //! 2. `lane`, which numbers the edges by the bit that they begin, and drops those of noise;
 //! 3. `sums`, which measures the rest against a constant clock (`tie`), against a loop or the clock
-//!    lane (`reference`), and as volts (`eye`, `mask_check`).
+//!    lane (`reference`), and as volts (`eye`, `mask_check`);
+//! 4. `parts`, which splits the jitter of the first edges by its causes.
 //!
 //! [`judge`] then holds the figures against a link's datasheet.
 
@@ -23,6 +24,7 @@ mod mask;
 mod mask_check;
 mod measurer;
 mod meter;
+mod parts;
 mod plots;
 mod reference;
 mod rounding;
@@ -36,9 +38,12 @@ mod tie;
 mod tracking;
 
 pub use dual_dirac::bathtub;
-pub use figures::{Check, EyeFigures, LaneFigures, LanePlots, Limit, ReferenceKind, SignalReport};
+pub use figures::{
+    Check, EyeFigures, LaneFigures, LanePlots, Limit, ReferenceKind, SignalReport, Tone,
+};
 pub use limits::{judge, mask};
 pub use mask::Mask;
 pub use measurer::{MaskHit, Measured};
 pub use meter::SignalMeter;
+pub use parts::{EdgeError, Parts, Sight, Split};
 pub use setup::{LaneSamples, LaneSetup, Reference, SignalSetup};

@@ -49,20 +49,17 @@ impl Measured {
 pub(crate) struct Measurer {
     setup: SignalSetup,
     lanes: Vec<Lane>,
-    is_logic: bool,
     clock: ClockLane,
 }
 
 impl Measurer {
     pub fn new(simd: Simd, setup: SignalSetup, lanes: &[LaneSetup]) -> Measurer {
-        let is_logic = lanes.iter().any(|lane| lane.swing.is_none());
         Measurer {
             setup,
             lanes: lanes
                 .iter()
                 .map(|&lane| Lane::new(simd, setup, lane, KEPT_EDGES / lanes.len()))
                 .collect(),
-            is_logic,
             clock: ClockLane::default(),
         }
     }
@@ -98,14 +95,13 @@ impl Measurer {
 
     /// Once the last stretch has ended. `None` if no lane had enough edges on a steady clock.
     pub fn finish(mut self) -> Option<Measured> {
-        // The rms of an error that is uniform over one of the instrument's samples.
-        let floor = if self.is_logic {
-            self.setup.resolution / 12f64.sqrt()
-        } else {
-            0.0
-        };
-        let finish = |lane: &mut Lane| lane.sums.finish(floor);
-        let results: Vec<_> = self.lanes.iter_mut().map(finish).collect();
+        let results: Vec<_> = self
+            .lanes
+            .iter_mut()
+            .map(|lane| lane.sums.finish())
+            .collect();
+        let floors = results.iter().flatten().filter_map(|own| own.logic_floor);
+        let floor_ui = floors.reduce(f64::max);
         // The rate is the last lane's that has one, so the clock lane's if there is one.
         let last = results.iter().flatten().next_back()?;
         let samples_per_bit = last.samples_per_bit;
@@ -121,7 +117,7 @@ impl Measurer {
         let report = SignalReport {
             tie_rms_ui: worst(|lane| lane.tie_rms_ui),
             tie_pp_ui: worst(|lane| lane.tie_pp_ui),
-            floor_ui: self.is_logic.then_some(floor / samples_per_bit),
+            floor_ui,
             reference: match self.setup.reference {
                 Reference::Constant => ReferenceKind::Constant,
                 Reference::ClockLane => ReferenceKind::Clock,

@@ -3,6 +3,7 @@
 //! Skew and pulse positions come from here too. They are measured whenever there is a clock lane,
 //! whatever the reference is.
 
+use crate::parts::EdgeError;
 use crate::rounding::nearest;
 use crate::setup::{Reference, SignalSetup};
 use crate::stats::{Extent, Jitter, Moments};
@@ -16,7 +17,7 @@ pub(crate) struct ReferenceErrors {
     /// The index of the next rise of the clock lane.
     pub next_rise: usize,
     /// The first `most_kept` errors.
-    pub kept: Vec<f64>,
+    pub kept: Vec<EdgeError>,
     most_kept: usize,
     moments: Moments,
     extent: Extent,
@@ -69,7 +70,11 @@ impl ReferenceErrors {
             self.moments.add(error);
             self.extent.include(error);
             if self.kept.len() < self.most_kept {
-                self.kept.push(error);
+                self.kept.push(EdgeError {
+                    bit: numbered.bit as u32,
+                    error: error as f32,
+                    rising: numbered.edge.rising,
+                });
             }
         }
     }

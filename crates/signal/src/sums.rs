@@ -6,14 +6,15 @@ use crate::baseline::Baseline;
 use crate::dual_dirac::DualDirac;
 use crate::eye::Eye;
 use crate::figures::{EyeFigures, LaneFigures, LanePlots};
-use crate::floor::{Floor, interpolation_error};
+use crate::floor::Floor;
 use crate::mask_check::MaskCheck;
+use crate::parts::{EdgeError, Parts, Sight, Split};
 use crate::plots;
 use crate::reference::ReferenceErrors;
 use crate::samples::Samples;
 use crate::setup::{LaneSetup, Reference, SignalSetup};
-use crate::stats::{Extent, Jitter, Moments};
-use crate::tie::ConstantClock;
+use crate::stats::{Extent, Jitter};
+use crate::tie::{ConstantClock, Kept};
 use crate::tracking::{ClockLane, Numbered};
 
 /// Drawing the eye is slow. So every sample goes into it up to `EYE_SAMPLES`, and after that only
@@ -27,6 +28,8 @@ const LEAST_EDGES: u64 = 32;
 pub(crate) struct LaneResult {
     pub figures: LaneFigures,
     pub samples_per_bit: f64,
+    /// The rms that sampling adds, in bits.
+    pub logic_floor: Option<f64>,
     /// How far the rate swings, as a share of it.
     pub spread: Option<f64>,
 }
@@ -39,9 +42,9 @@ pub(crate) struct Sums {
     groups: u64,
     constant: ConstantClock,
     pub reference: ReferenceErrors,
-    /// How late falling and rising edges are for the quick loop, in bits. Only the means are kept.
-    by_direction: [Moments; 2],
-    /// The same for the earliest and latest edge.
+    /// The samples that have gone into the eye.
+    drawn: f64,
+    /// How late the earliest and latest edge are for the quick loop, in bits.
     edge_extent: Extent,
     baseline: Option<Baseline>,
     pub eye: Option<Eye>,
@@ -56,7 +59,7 @@ impl Sums {
             groups: 0,
             constant: ConstantClock::new(most_kept),
             reference: ReferenceErrors::new(setup, most_kept),
-            by_direction: Default::default(),
+            drawn: 0.0,
             edge_extent: Extent::EMPTY,
             baseline: setup.coupling.map(Baseline::new),
             eye: own.swing.map(Eye::new),
@@ -89,26 +92,12 @@ impl Sums {
     }
 
     fn add_lateness(&mut self, group: &[Numbered], period: f64) {
-        // Edges alternate, so every second one goes the same way.
-        let mut sums = f64x2::ZERO;
-        let mut least = f64x2::splat(group[0].late);
+        let mut least = f64x2::splat(group[group.len() - 1].late);
         let mut most = least;
-        let (pairs, odd) = group.as_chunks::<2>();
-        for [first, second] in pairs {
+        for [first, second] in group.as_chunks::<2>().0 {
             let late = f64x2::new([first.late, second.late]);
-            sums += late;
             least = least.fast_min(late);
             most = most.fast_max(late);
-        }
-        let mut sums = sums.to_array();
-        for last in odd {
-            sums[0] += last.late;
-            self.edge_extent.include(last.late / period);
-        }
-        for (parity, numbered) in group.iter().take(2).enumerate() {
-            let moments = &mut self.by_direction[usize::from(numbered.edge.rising)];
-            moments.count += (group.len() - parity).div_ceil(2) as f64;
-            moments.sum += sums[parity] / period;
         }
         for late in [least, most].map(f64x2::to_array).as_flattened() {
             self.edge_extent.include(late / period);
@@ -123,37 +112,40 @@ impl Sums {
         if let Some(mask) = &mut self.mask {
             mask.add(edges, samples, period);
         }
-        let is_drawn = edges[0].edge.time < EYE_SAMPLES || self.groups.is_multiple_of(EYE_SHARE);
+        let is_drawn = self.drawn < EYE_SAMPLES || self.groups.is_multiple_of(EYE_SHARE);
         if is_drawn && let Some(eye) = &mut self.eye {
             eye.add(edges, samples, period);
+            self.drawn += edges[edges.len() - 1].edge.time - edges[0].edge.time;
         }
     }
 
-    /// `None` if there were too few edges. `logic_floor` is the rms error, in samples, that
-    /// rounding adds to the edges of a logic lane.
-    pub fn finish(&mut self, logic_floor: f64) -> Option<LaneResult> {
+    /// `None` if there were too few edges.
+    pub fn finish(&mut self) -> Option<LaneResult> {
         if self.constant.edges < LEAST_EDGES {
             return None;
         }
         let period = self.constant.period()?;
-        let floor = self.floor(logic_floor, period);
-        let tie = floor.remove(self.constant.tie(period));
-        let (jitter, mut errors) = self.take_jitter(floor, period);
-        errors.sort_unstable_by(f64::total_cmp);
-        let model = match jitter {
-            Some(jitter) if floor.allows_model(jitter) => DualDirac::fit(&errors),
-            _ => None,
+        let eye = self.eye_figures(period);
+        let own_floor = self.floor(eye.as_ref(), period);
+        let tie = own_floor.remove(self.constant.tie(period));
+        let Referred {
+            floor,
+            jitter,
+            errors,
+        } = self.take_jitter(own_floor, period);
+        let sight = Sight {
+            least_tone: jitter.map_or(f64::INFINITY, |_| floor.least_tone()),
+            settles: self.eye.as_ref().is_some_and(Eye::settles),
+            plots: self.setup.plots,
         };
-        let figures = LaneFigures {
+        let parts = Parts::of(&errors, sight);
+        let mut figures = LaneFigures {
             edges: self.constant.edges,
             tie_rms_ui: tie.map(|tie| tie.rms),
             tie_pp_ui: tie.map(|tie| tie.peak_to_peak),
             jitter_rms_ui: jitter.map(|jitter| jitter.rms),
             jitter_pp_ui: jitter.map(|jitter| jitter.peak_to_peak),
-            random_ui: model.map(|model| floor.remove_from_rms(model.random)),
-            deterministic_ui: model.map(|model| model.deterministic),
-            eye_width_at_1e12_ui: model.map(DualDirac::eye_width_at_1e12),
-            duty_cycle_distortion_ui: self.duty_cycle_distortion(),
+            duty_cycle_distortion_ui: parts.duty_cycle.filter(|&own| !floor.explains_duty(own)),
             edge_range_ui: Some([
                 (self.edge_extent.least + floor.step / 2.0).min(0.0),
                 (self.edge_extent.most - floor.step / 2.0).max(0.0),
@@ -161,45 +153,53 @@ impl Sums {
             skew_ui: self.reference.skew(),
             pulse_position_ui: self.reference.pulse_positions(),
             baseline_wander: self.baseline.as_ref().map(Baseline::wander),
-            eye: self.eye_figures(period),
+            eye,
             plots: self.plots(&errors, period, floor.step),
+            ..LaneFigures::default()
         };
+        if let (Some(split), Some(_)) = (parts.split, jitter) {
+            add_split(&mut figures, split, floor);
+        }
         Some(LaneResult {
             figures,
             samples_per_bit: period,
+            logic_floor: own_floor.of_logic(),
             spread: plots::spread(plots::longest_stretch(&self.constant.kept), period),
         })
     }
 
-    fn floor(&self, logic_floor: f64, period: f64) -> Floor {
-        if self.eye.is_some() {
-            let error = interpolation_error(&self.constant.kept, self.setup.resolution);
-            Floor::analog(error, period)
-        } else {
-            Floor::logic(logic_floor, period)
+    fn floor(&self, eye: Option<&EyeFigures>, period: f64) -> Floor {
+        let (edges, spacing) = (&self.constant.kept, self.setup.resolution);
+        if self.eye.is_none() {
+            return Floor::logic(edges, spacing, period);
         }
+        let rise = eye.and_then(|eye| Some(eye.rise_ui?.min(eye.fall_ui?)));
+        Floor::analog(edges, spacing, period, rise)
     }
 
-    /// The jitter against the reference, and the errors that were kept, in bits. Where that
-    /// reference measured too few edges, the constant clock stands in.
-    fn take_jitter(&mut self, floor: Floor, period: f64) -> (Option<Jitter>, Vec<f64>) {
+    /// Where the reference measured too few edges, the constant clock stands in.
+    fn take_jitter(&mut self, floor: Floor, period: f64) -> Referred {
         let Some(jitter) = self.reference.jitter() else {
-            let errors = self.constant.kept.iter().map(|edge| edge.error / period);
-            return (floor.remove(self.constant.tie(period)), errors.collect());
+            let in_bits = |edge: &Kept| EdgeError {
+                bit: edge.bit,
+                error: (edge.error / period) as f32,
+                rising: edge.rising,
+            };
+            return Referred {
+                floor,
+                jitter: floor.remove(self.constant.tie(period)),
+                errors: self.constant.kept.iter().map(in_bits).collect(),
+            };
         };
         let floor = match self.setup.reference {
             Reference::ClockLane => floor.between_two_lanes(),
             Reference::Constant | Reference::Loop(_) => floor,
         };
-        (
-            floor.remove(jitter),
-            std::mem::take(&mut self.reference.kept),
-        )
-    }
-
-    fn duty_cycle_distortion(&self) -> Option<f64> {
-        let [falling, rising] = self.by_direction;
-        Some(falling.mean()? - rising.mean()?)
+        Referred {
+            floor,
+            jitter: floor.remove(jitter),
+            errors: std::mem::take(&mut self.reference.kept),
+        }
     }
 
     fn eye_figures(&mut self, period: f64) -> Option<EyeFigures> {
@@ -211,17 +211,42 @@ impl Sums {
         })
     }
 
-    fn plots(&self, errors: &[f64], period: f64, step: f64) -> LanePlots {
+    fn plots(&self, edges: &[EdgeError], period: f64, step: f64) -> LanePlots {
         if !self.setup.plots {
             return LanePlots::default();
         }
+        let mut errors: Vec<f64> = edges.iter().map(|edge| edge.error.into()).collect();
+        errors.sort_unstable_by(f64::total_cmp);
         LanePlots {
-            histogram: plots::histogram(errors, step),
+            histogram: plots::histogram(&errors, step),
             trend: self.constant.trend(period),
-            spectrum: plots::spectrum(plots::longest_stretch(&self.constant.kept), period),
+            spectrum: Vec::new(),
             eye: self.eye.as_ref().map_or(Vec::new(), Eye::rows),
             eye_range: self.eye.as_ref().map_or([0.0; 2], Eye::range),
             mask: self.mask.as_ref().map(|check| check.mask),
         }
     }
+}
+
+/// A lane's jitter against its reference.
+struct Referred {
+    floor: Floor,
+    /// `None` if the floor hides it.
+    jitter: Option<Jitter>,
+    /// Of the first edges.
+    errors: Vec<EdgeError>,
+}
+
+fn add_split(figures: &mut LaneFigures, split: Split, floor: Floor) {
+    let model = floor.remove_from_rms(split.random).map(|random| DualDirac {
+        random,
+        deterministic: split.deterministic,
+    });
+    figures.random_ui = model.map(|model| model.random);
+    figures.deterministic_ui = model.map(|model| model.deterministic);
+    figures.eye_width_at_1e12_ui = model.map(DualDirac::eye_width_at_1e12);
+    figures.data_dependent_ui = Some(split.data_dependent);
+    figures.delay_after_run_ui = split.delay_after_run;
+    figures.tones = split.tones;
+    figures.plots.spectrum = split.spectrum;
 }

@@ -21,10 +21,11 @@ const FIRST_BUCKET_EDGES: usize = 4;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Kept {
     /// Counted from the start of its stretch.
-    pub bit: u64,
+    pub bit: u32,
     pub time: f64,
     /// Against the constant clock, once its stretch has ended.
     pub error: f64,
+    pub rising: bool,
 }
 
 /// The least and greatest error near a sample.
@@ -39,7 +40,7 @@ struct TrendPoint {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ConstantClock {
     stretch: Option<Stretch>,
-    /// The first edges, for the histogram, the model and the spectrum.
+    /// The first edges, for the histogram and the parts of jitter.
     pub kept: Vec<Kept>,
     most_kept: usize,
     pub edges: u64,
@@ -68,9 +69,10 @@ impl ConstantClock {
         let start = || Stretch::new(first, period, first_kept);
         let stretch = self.stretch.get_or_insert_with(start);
         let kept = |numbered: &Numbered| Kept {
-            bit: (numbered.bit - stretch.first_bit) as u64,
+            bit: (numbered.bit - stretch.first_bit) as u32,
             time: numbered.edge.time,
             error: 0.0,
+            rising: numbered.edge.rising,
         };
         let room = self.most_kept - first_kept;
         self.kept.extend(edges.iter().take(room).map(kept));
@@ -85,7 +87,7 @@ impl ConstantClock {
         self.squares += stretch.fit.residual_squares();
         stretch.refit();
         for edge in &mut self.kept[stretch.first_kept..] {
-            edge.error = edge.time - stretch.start - edge.bit as f64 * stretch.period;
+            edge.error = edge.time - stretch.start - f64::from(edge.bit) * stretch.period;
         }
         for Bucket { earliest, latest } in &stretch.buckets {
             self.extent.least = self.extent.least.min(earliest.error);

@@ -72,6 +72,9 @@ pub(crate) fn judge_signal(
         report.nominal_bit_rate_hz = Some(nominal);
         report.frequency_offset_ppm = Some((bit_rate / nominal - 1.0) * 1e6);
     }
+    for tone in report.lanes.iter_mut().flat_map(|lane| &mut lane.tones) {
+        tone.frequency_hz = bit_rate.or(expected).map(|rate| rate * tone.cycles_per_bit);
+    }
     let word_clock = bit_rate.or(expected).map(|rate| rate / frame_bits);
     report.checks =
         unserdes_signal::judge(link, report, word_clock, settings.signal.at_transmitter);

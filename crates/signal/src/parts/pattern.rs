@@ -1,0 +1,276 @@
+//! The jitter that follows from an edge's direction and from the bits before it.
+//!
+//! Edges are sorted into a tree: first by the bit before last, then by the one before that, and so
+//! on. A plain mean for each leaf would be mostly noise, and the range of such means would be far
+//! too wide. So each fork is judged by the difference between its two branches. A cable is nearly
+//! linear, so all forks at one depth share one difference, which is known well, or is taken as none.
+//! Only a fork that clearly departs from that keeps its own.
+//!
+//! Duty-cycle distortion is how much later falling edges are than rising ones *after the same bits*.
+//! On sparse data, a plain comparison would take a cable's loss for it.
+
+use super::track::{HISTORY, Track};
+
+const LEAVES: usize = 1 << HISTORY;
+/// A difference is believed if its square is this many times its variance. A fork's own needs more,
+/// the more forks there are to go wrong by chance.
+const SIGNIFICANT: f64 = 18.0;
+/// Fewer edges than this in a branch may be a glitch.
+const LEAST_BRANCH: f64 = 4.0;
+/// Rising and falling edges are matched by this many bits of their history: as many as leave a fair
+/// share of the pairs.
+const MATCHED_DEPTHS: [usize; 4] = [6, 4, 3, 2];
+const FAIR_SHARE: f64 = 0.25;
+/// The least weight of a difference between the two directions: 16 edges of each.
+const LEAST_WEIGHT: f64 = 8.0;
+/// A distortion of fewer bits than this is too small for its cause to matter.
+const SLIGHT: f64 = 0.01;
+
+/// Some edges.
+#[derive(Clone, Copy, Debug, Default)]
+struct Total {
+    count: f64,
+    sum: f64,
+}
+
+impl Total {
+    fn of(totals: &[Total]) -> Total {
+        let mut all = Total::default();
+        for total in totals {
+            all.count += total.count;
+            all.sum += total.sum;
+        }
+        all
+    }
+
+    fn mean(self) -> f64 {
+        self.sum / self.count.max(1.0)
+    }
+
+    /// With each edge that much earlier.
+    fn less(self, error: f64) -> Total {
+        Total {
+            sum: self.sum - self.count * error,
+            ..self
+        }
+    }
+}
+
+/// How much later some edges are than others. Its variance is one edge's over its `weight`.
+#[derive(Clone, Copy, Debug, Default)]
+struct Difference {
+    value: f64,
+    weight: f64,
+}
+
+impl Difference {
+    fn between(one: Total, other: Total) -> Difference {
+        Difference {
+            value: one.mean() - other.mean(),
+            weight: one.count * other.count / (one.count + other.count).max(1.0),
+        }
+    }
+
+    fn pooled(differences: impl Iterator<Item = Difference>) -> Difference {
+        let (mut sum, mut weight) = (0.0, 0.0);
+        for difference in differences {
+            sum += difference.weight * difference.value;
+            weight += difference.weight;
+        }
+        let value = if weight > 0.0 { sum / weight } else { 0.0 };
+        Difference { value, weight }
+    }
+
+    /// Whether it is further from `expected` than noise explains, given a `bar` of some variances.
+    fn departs_from(self, expected: f64, bar: f64) -> bool {
+        (self.value - expected).powi(2) * self.weight > bar
+    }
+
+    fn if_significant(self, variance: f64) -> f64 {
+        if self.departs_from(0.0, SIGNIFICANT * variance) {
+            self.value
+        } else {
+            0.0
+        }
+    }
+}
+
+/// What is known of one lane's pattern, in bits.
+pub(super) struct Pattern {
+    settles: bool,
+    /// For falling and rising edges, by history: how many there are, and what has been taken out of
+    /// each.
+    counts: [Vec<f64>; 2],
+    taken: [Vec<f32>; 2],
+    pub duty_cycle: Option<f64>,
+    pub peak_to_peak: f64,
+    pub delay_after_run: Option<f64>,
+    /// The variance among edges that have the same direction and history.
+    unexplained: f64,
+}
+
+impl Pattern {
+    pub fn new(track: &Track, settles: bool) -> Pattern {
+        let mut counts = [vec![0.0; LEAVES], vec![0.0; LEAVES]];
+        for edge in &track.placed {
+            counts[usize::from(edge.rising)][usize::from(edge.history)] += 1.0;
+        }
+        Pattern {
+            settles,
+            counts,
+            taken: [vec![0.0; LEAVES], vec![0.0; LEAVES]],
+            duty_cycle: None,
+            peak_to_peak: 0.0,
+            delay_after_run: None,
+            unexplained: 0.0,
+        }
+    }
+
+    /// Fits it again, and leaves the track without it.
+    pub fn refit(&mut self, track: &mut Track) {
+        let [falling, rising] = self.gather(track);
+        let variance = self.unexplained;
+        let duty = self.duty_cycle_of(&falling, &rising);
+        self.duty_cycle = duty.map(|duty| duty.value);
+        let half_duty = duty.map_or(0.0, |duty| duty.if_significant(variance)) / 2.0;
+
+        // First what both directions share, and then what is left to set them apart.
+        let both = |leaf: usize| {
+            Total::of(&[falling[leaf].less(half_duty), rising[leaf].less(-half_duty)])
+        };
+        let both: Vec<Total> = (0..LEAVES).map(both).collect();
+        let shared = fit_tree(&both, Total::of(&both).mean(), variance);
+        let apart = |leaf: usize| Total {
+            count: both[leaf].count,
+            sum: falling[leaf].less(shared[leaf] + half_duty).sum
+                - rising[leaf].less(shared[leaf] - half_duty).sum,
+        };
+        let apart = fit_tree(&(0..LEAVES).map(apart).collect::<Vec<_>>(), 0.0, variance);
+
+        let (after_runs, after_lone_bits) = both.split_at(LEAVES / 2);
+        let delay = Difference::between(Total::of(after_runs), Total::of(after_lone_bits));
+        self.delay_after_run = (delay.weight >= LEAST_WEIGHT).then_some(delay.value);
+
+        let (mut least, mut most) = (f64::MAX, f64::MIN);
+        let mut changes = [vec![0.0; LEAVES], vec![0.0; LEAVES]];
+        for (direction, sign) in [1.0, -1.0].into_iter().enumerate() {
+            for leaf in (0..LEAVES).filter(|&leaf| self.counts[direction][leaf] > 0.0) {
+                let by_data = shared[leaf] + sign * apart[leaf];
+                least = least.min(by_data);
+                most = most.max(by_data);
+                let error = (by_data + sign * half_duty) as f32;
+                changes[direction][leaf] = error - self.taken[direction][leaf];
+                self.taken[direction][leaf] = error;
+            }
+        }
+        self.peak_to_peak = (most - least).max(0.0);
+        for edge in &track.placed {
+            track.errors[edge.place as usize] -=
+                changes[usize::from(edge.rising)][usize::from(edge.history)];
+        }
+    }
+
+    /// The falling and rising edges of each history, with the pattern put back. It sets
+    /// `unexplained`.
+    fn gather(&mut self, track: &Track) -> [Vec<Total>; 2] {
+        let mut sums = [vec![0.0; LEAVES], vec![0.0; LEAVES]];
+        let mut squares = 0.0;
+        for edge in &track.placed {
+            let error = f64::from(track.errors[edge.place as usize]);
+            sums[usize::from(edge.rising)][usize::from(edge.history)] += error;
+            squares += error * error;
+        }
+        let mut freedom = track.edges() as f64;
+        let totals = [0, 1].map(|direction| {
+            let total = |leaf: usize| {
+                let (count, sum) = (self.counts[direction][leaf], sums[direction][leaf]);
+                if count > 0.0 {
+                    squares -= sum * sum / count;
+                    freedom -= 1.0;
+                }
+                Total { count, sum }.less(-f64::from(self.taken[direction][leaf]))
+            };
+            (0..LEAVES).map(total).collect()
+        });
+        self.unexplained = squares.max(0.0) / freedom.max(1.0);
+        totals
+    }
+
+    fn duty_cycle_of(&self, falling: &[Total], rising: &[Total]) -> Option<Difference> {
+        let matched_to = |depth: usize| {
+            let alike = LEAVES >> depth;
+            let pairs = falling.chunks(alike).zip(rising.chunks(alike));
+            Difference::pooled(pairs.map(|(falling, rising)| {
+                Difference::between(Total::of(falling), Total::of(rising))
+            }))
+        };
+        let matched = MATCHED_DEPTHS.map(matched_to);
+        let enough = LEAST_WEIGHT.max(FAIR_SHARE * matched[matched.len() - 1].weight);
+        let plain = matched_to(0);
+        let is_plain_sound = self.settles || plain.value.abs() < SLIGHT;
+        let closest = matched.into_iter().find(|own| own.weight >= enough);
+        closest.or(Some(plain).filter(|plain| is_plain_sound && plain.weight >= LEAST_WEIGHT))
+    }
+}
+
+/// The error of each of `leaves`, about a `mean`. `variance` is the noise on one edge.
+fn fit_tree(leaves: &[Total], mean: f64, variance: f64) -> Vec<f64> {
+    let mut errors = vec![mean];
+    for depth in 1..=HISTORY {
+        let branches: Vec<Total> = leaves.chunks(LEAVES >> depth).map(Total::of).collect();
+        let (forks, _) = branches.as_chunks::<2>();
+        let differences = fork_differences(forks, variance);
+        let mut deeper = Vec::with_capacity(branches.len());
+        for ((error, [one, other]), difference) in errors.iter().zip(forks).zip(differences) {
+            // The fork's mean stays as it is.
+            let share = one.count / (one.count + other.count).max(1.0);
+            deeper.push(error + difference * (1.0 - share));
+            deeper.push(error - difference * share);
+        }
+        errors = deeper;
+    }
+    errors
+}
+
+/// What to believe of the difference at each of the forks of one depth.
+fn fork_differences(forks: &[[Total; 2]], variance: f64) -> Vec<f64> {
+    let difference = |&[one, other]: &[Total; 2]| Difference::between(one, other);
+    let bar = (SIGNIFICANT + 2.0 * (forks.len() as f64).ln()) * variance;
+    let keeps_own = |fork: &[Total; 2], shared: f64| {
+        fork[0].count.min(fork[1].count) >= LEAST_BRANCH
+            && difference(fork).departs_from(shared, bar)
+    };
+    let of_all = Difference::pooled(forks.iter().map(difference)).value;
+    let alike = forks.iter().filter(|fork| !keeps_own(fork, of_all));
+    let shared = Difference::pooled(alike.map(difference)).if_significant(variance);
+    let believed = |fork: &[Total; 2]| {
+        if keeps_own(fork, shared) {
+            difference(fork).value
+        } else {
+            shared
+        }
+    };
+    forks.iter().map(believed).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn forks_share_a_difference_unless_one_clearly_departs() {
+        let fork = |difference: f64| {
+            [difference, 0.0].map(|mean| Total {
+                count: 200.0,
+                sum: 200.0 * mean,
+            })
+        };
+        // With a variance of 1, each difference is known to 0.1.
+        let noise = [0.1, -0.1, 0.2, -0.15].map(fork);
+        assert_eq!(fork_differences(&noise, 1.0), [0.0; 4]);
+        let believed = fork_differences(&[0.9, 1.1, 1.0, 2.0].map(fork), 1.0);
+        for (believed, expected) in believed.into_iter().zip([1.0, 1.0, 1.0, 2.0]) {
+            assert!((believed - expected).abs() < 1e-9);
+        }
+    }
+}
