@@ -16,7 +16,7 @@ use crate::check::Check;
 use crate::expect::Expect;
 use crate::marks::Marks;
 use crate::pattern::{Flaw, PatternReport};
-use crate::video::{Picture, RowPictures, VideoReport, VideoWatcher};
+use crate::video::{FrameLabel, Picture, RowPictures, SampledLine, VideoReport, VideoWatcher};
 
 /// A pattern is sought in this many words, not counting repeats such as SYNC.
 const LOOK_WORDS: usize = 4096;
@@ -43,6 +43,8 @@ pub struct PayloadReport {
     pub commas: Option<u64>,
     /// A picture.
     pub video: Option<VideoReport>,
+    /// Some of its lines.
+    pub lines: Vec<SampledLine>,
 }
 
 /// A word at which a run begins or ends.
@@ -472,15 +474,22 @@ impl Inspector {
             channels,
             commas: check.and_then(Check::commas),
             video: self.video.as_mut().and_then(VideoWatcher::finish),
+            lines: self
+                .video
+                .as_mut()
+                .map_or(Vec::new(), VideoWatcher::take_sample),
         }
     }
 
-    /// The pictures that are ready.
-    pub fn take_pictures(&mut self) -> Vec<Picture> {
-        self.video
-            .as_mut()
-            .map(|video| std::mem::take(&mut video.pictures))
-            .unwrap_or_default()
+    /// The pictures that are ready, and which frame each is.
+    pub fn take_pictures(&mut self) -> (Vec<Picture>, Vec<FrameLabel>) {
+        let take = |own: &mut VideoWatcher| {
+            (
+                std::mem::take(&mut own.pictures),
+                std::mem::take(&mut own.labels),
+            )
+        };
+        self.video.as_mut().map(take).unwrap_or_default()
     }
 
     /// What some words carry, if they are all there is.

@@ -34,6 +34,10 @@ pub fn reported(event: &Event, timeline: &Timeline, words: u64) -> ReportedEvent
             Cause::WrongBit(bit) | Cause::WrongChannelBit { bit, .. } => Some(bit),
             _ => None,
         },
+        is_silence: matches!(
+            event.cause,
+            Cause::Silence | Cause::Ended(Gap::Silence) | Cause::NewRate(Gap::Silence)
+        ),
         input: None,
     }
 }

@@ -23,15 +23,15 @@ pub mod units;
 
 pub use capture_fault::{CaptureFault, Missed};
 pub use describe::reported;
-pub use diagnosis::{Diagnosis, Doubt, Fix, StuckBit, Unmeasured};
+pub use diagnosis::{Diagnosis, Doubt, Fix, StuckBit, ToneSource, Unmeasured};
 pub use histogram::{Distribution, Summary};
-pub use html::{Closeup, Index, PageExtras, Trace, page};
+pub use html::{Closeup, Index, KeptWords, PageExtras, ShownFrame, Trace, page};
 pub use jesd::JesdReport;
 pub use junit::Junit;
 pub use merge::Merger;
 pub use report::{
     Cluster, Confidence, Coverage, Detection, LaneReport, MatchReport, RateReport, Report,
-    ReportedEvent, Verdict, listed_of,
+    ReportedEvent, Topics, Verdict, listed_of,
 };
 pub use shell::shell_words;
 pub use summary::{fault_counts, unknown_bits};

@@ -80,7 +80,15 @@ pub(crate) fn video(video: &VideoReport) -> String {
         "partial frame"
     };
     let frames = counted(video.frames, noun);
-    let mut line = format!("{}x{}, {frames}", video.width, video.height);
+    let mut line = if video.line_scan {
+        let pictures = counted(video.frames, "picture");
+        format!(
+            "lines of {} pixels with FVAL unused, as {pictures} of {} lines",
+            video.width, video.height
+        )
+    } else {
+        format!("{}x{}, {frames}", video.width, video.height)
+    };
     if let Some(rate) = video.frame_rate_hz {
         line += &format!("; at {}", scaled(rate, 4, "Hz"));
     }

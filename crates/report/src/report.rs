@@ -133,9 +133,21 @@ pub struct Report {
     /// The first of each kind, by sample.
     #[serde(default)]
     pub events: Vec<ReportedEvent>,
+    /// Not stored.
+    #[serde(skip)]
+    pub topics: Topics,
     /// What only a page shows; not stored.
     #[serde(skip)]
     pub extras: Option<Box<PageExtras>>,
+}
+
+/// What is worth showing even if nothing is wrong with it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Topics {
+    /// The link is meant to keep its DC balance.
+    pub balance: bool,
+    /// The user asked about the signal.
+    pub signal: bool,
 }
 
 impl Report {
@@ -325,6 +337,9 @@ pub struct ReportedEvent {
     /// The same in words, for people.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub detail: String,
+    /// Whether the line hardly moved during it. It is not stored.
+    #[serde(skip)]
+    pub is_silence: bool,
     /// In a merged report, the capture that it is from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub input: Option<String>,

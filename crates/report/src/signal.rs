@@ -1,12 +1,15 @@
 //! Signal quality in words.
 
-use unserdes_signal::{Check, EyeFigures, LaneFigures, ReferenceKind, SignalReport};
+use unserdes_signal::{Check, EyeFigures, LaneFigures, ReferenceKind, SignalReport, Tone};
 
 use crate::Report;
-use crate::units::{grouped, scaled};
+use crate::units::{counted, grouped, scaled};
 
 /// The last cell of a row for a limit that fails the capture.
 pub(crate) const BROKEN: &str = "BROKEN";
+/// In UI.
+const LEAST_PART: f64 = 0.005;
+const TONES_SHOWN: usize = 2;
 /// Less pre-emphasis than this is not worth a mention.
 const LEAST_PRE_EMPHASIS_DB: f64 = 0.5;
 
@@ -63,11 +66,10 @@ pub(crate) fn jitter(report: &Report) -> Option<String> {
             line += &format!(" on lane {index}");
         }
         line += &format!(", against {}", reference(signal));
-    } else {
+    } else if report.topics.signal {
         line += "too little to see";
-    }
-    if let (Some(random), Some(deterministic)) = (lane.random_ui, lane.deterministic_ui) {
-        line += &format!("; random {random:.3}, deterministic {deterministic:.3}");
+    } else {
+        return None;
     }
     if let Some(floor) = signal.floor_ui {
         line += &format!("; the samples' own floor is {floor:.3} UI rms");
@@ -81,6 +83,37 @@ pub(crate) fn jitter(report: &Report) -> Option<String> {
         line += &format!("; from the first {samples} samples (--jitter takes all)");
     }
     Some(line)
+}
+
+/// The parts of the worst lane's jitter, apart from those that round to nothing.
+pub(crate) fn parts(report: &Report) -> Option<String> {
+    let (_, lane) = worst_lane(report, report.jitter.as_ref()?)?;
+    let mut parts = Vec::from_iter(lane.random_ui.map(|rms| format!("random {rms:.3} UI rms")));
+    let notable = |size: Option<f64>| size.filter(|size| size.abs() >= LEAST_PART);
+    parts
+        .extend(notable(lane.data_dependent_ui).map(|size| format!("data-dependent {size:.3} UI")));
+    if lane.data_dependent_ui.is_some() {
+        parts.extend(
+            notable(lane.duty_cycle_distortion_ui).map(|size| format!("duty cycle {size:+.3} UI")),
+        );
+    }
+    parts.extend(lane.tones.iter().take(TONES_SHOWN).map(tone));
+    if lane.tones.len() > TONES_SHOWN {
+        parts.push(counted(
+            (lane.tones.len() - TONES_SHOWN) as u64,
+            "more tone",
+        ));
+    }
+    Some(parts.join("; "))
+}
+
+/// Its size from peak to peak, and its frequency or its period.
+pub(crate) fn tone(tone: &Tone) -> String {
+    let size = tone.peak_to_peak_ui;
+    match tone.frequency_hz {
+        Some(hz) => format!("{size:.3} UI at {}", scaled(hz, 4, "Hz")),
+        None => format!("{size:.3} UI every {:.1} bits", 1.0 / tone.cycles_per_bit),
+    }
 }
 
 /// The data lane's eye that has the least area.

@@ -4,20 +4,53 @@ use unserdes_link::Kind;
 
 use crate::report::{Cluster, Detection, LaneReport, MatchReport, RateReport, Report};
 use crate::units::{counted, grouped, scaled};
-use crate::{JesdReport, payload, signal};
+use crate::{JesdReport, Summary, payload, signal};
 
 const RATES_SHOWN: usize = 3;
 const CHANNELS_SHOWN: usize = 12;
 
 /// Shares of the capture that round to nothing, and to all of it but a word at each end.
-const LEAST_SHARE_SHOWN: f64 = 0.0005;
+pub(crate) const LEAST_SHARE_SHOWN: f64 = 0.0005;
 const WHOLLY_DECODED: f64 = 0.99;
 
-/// Each label, and what the report has to say under it. Those with nothing are left out.
+/// A skew of fewer bits than this is none.
+const LEAST_SKEW_SHOWN: f64 = 0.05;
+
+/// What explains the verdict, by label: any error, the likely causes, and the faults.
+pub(crate) fn causes(report: &Report) -> Vec<(&'static str, String)> {
+    let mut lines = Vec::from_iter(report.message.clone().map(|message| ("error", message)));
+    lines.extend(report.diagnosis.iter().map(|why| ("why", why.to_string())));
+    lines.extend(faults(report).map(|line| ("faults", line)));
+    lines.extend(clusters(report).map(|line| ("where", line)));
+    lines
+}
+
+/// Where no cause is known, the first fault stands for one.
+fn faults(report: &Report) -> Option<String> {
+    let mut line = Some(fault_counts(report)).filter(|line| !line.is_empty())?;
+    if let Some(first) = report
+        .listed_faults()
+        .next()
+        .filter(|_| report.diagnosis.is_empty())
+    {
+        let which = if report.violations() > 1 {
+            "; the first"
+        } else {
+            ","
+        };
+        let place = match first.time_s {
+            Some(time) => scaled(time, 5, "s"),
+            None => format!("sample {}", grouped(first.sample)),
+        };
+        line += &format!("{which} at {place}: {}", first.detail);
+    }
+    Some(line)
+}
+
+/// Each other label, and what the report has to say under it. Those with nothing are left out.
 pub(crate) fn summary(report: &Report) -> Vec<(&'static str, String)> {
     let command = report.detection.as_ref().map(|found| found.command.clone());
     let lines = [
-        ("error", report.message.clone()),
         ("link", Some(link(report))),
         ("pin it", command),
         ("words", words(report)),
@@ -27,6 +60,7 @@ pub(crate) fn summary(report: &Report) -> Vec<(&'static str, String)> {
         ("balance", balance(report)),
         ("skew", skew(report)),
         ("jitter", signal::jitter(report)),
+        ("parts", signal::parts(report)),
         ("eye", signal::eye(report)),
         ("clock", signal::clock(report)),
         ("code", payload::code(report)),
@@ -38,8 +72,7 @@ pub(crate) fn summary(report: &Report) -> Vec<(&'static str, String)> {
         .map(|line| ("pattern", Some(line)));
     let later_lines = [
         ("video", report.video.as_ref().map(payload::video)),
-        ("faults", Some(fault_counts(report))),
-        ("where", clusters(report)),
+        ("lock", lock_times(report)),
         ("notes", Some(note_counts(report))),
     ];
     let mut summary = Vec::new();
@@ -75,7 +108,13 @@ pub fn fault_counts(report: &Report) -> String {
 
 fn note_counts(report: &Report) -> String {
     counts(report, |kind| {
-        report.count(kind) - report.violations_of(kind)
+        // Any link that gave words has locked once.
+        let notes = report.count(kind) - report.violations_of(kind);
+        if kind == Kind::Lock && notes == 1 {
+            0
+        } else {
+            notes
+        }
     })
 }
 
@@ -212,7 +251,44 @@ fn unused_channels(report: &Report) -> Option<String> {
     Some(format!("{noun} {shown} {verb} not decoded"))
 }
 
+/// The histograms of lock that have only one value, and so are not drawn.
+fn lock_times(report: &Report) -> Option<String> {
+    let time = |name: &str| {
+        let only = report
+            .histograms
+            .get(name)
+            .filter(|own| own.count == 1 && own.max > 0)?;
+        Some(match only.seconds() {
+            Some(unit) => scaled(only.max as f64 * unit, 3, "s"),
+            None => counted(only.max, "sample"),
+        })
+    };
+    // With no wait before it, the first lock takes only the part of a word that the capture cut.
+    let first =
+        time("time_to_lock").filter(|_| report.count(Kind::Idle) > 0 && coverage(report).is_some());
+    let mut parts = Vec::from_iter(first.map(|time| format!("first after {time}")));
+    parts.extend(time("time_to_relock").map(|time| format!("regained after {time}")));
+    Some(parts.join("; "))
+}
+
+/// The histograms that say more than the summary does.
+pub(crate) fn telling_histograms(report: &Report) -> impl Iterator<Item = (&String, &Summary)> {
+    let of_line = ["time_to_lock", "time_to_relock", "time_between_faults"];
+    let tells = move |(name, own): &(&String, &Summary)| {
+        !of_line.iter().any(|known| name.starts_with(known)) || (own.count > 1 && own.max > 0)
+    };
+    report.histograms.iter().filter(tells)
+}
+
+/// Whether the link is meant to keep its DC balance, or was found not to.
+pub(crate) fn has_balance(report: &Report) -> bool {
+    report.topics.balance || report.count(Kind::DcBalance) > 0
+}
+
 fn balance(report: &Report) -> Option<String> {
+    if !has_balance(report) {
+        return None;
+    }
     let most = |figure: fn(&LaneReport) -> u64| report.lanes.iter().map(figure).max();
     let span = grouped(most(|lane| lane.disparity_span)?);
     let run = grouped(most(|lane| lane.longest_run)?);
@@ -224,7 +300,8 @@ fn balance(report: &Report) -> Option<String> {
 }
 
 fn skew(report: &Report) -> Option<String> {
-    if report.lanes.iter().all(|lane| lane.skew_ui.is_none()) {
+    let mut skews = report.lanes.iter().filter_map(|lane| lane.skew_ui);
+    if skews.all(|skew| skew.abs() < LEAST_SKEW_SHOWN) {
         return None;
     }
     let show = |lane: &LaneReport| match lane.skew_ui {
@@ -307,13 +384,14 @@ mod tests {
 
     #[test]
     fn only_labels_with_something_to_say_appear() {
-        let expected = [
-            ("link", "ds92lv16"),
-            ("words", "1,000 in 100,000 samples"),
-            ("faults", "3 framing"),
-        ];
+        let expected = [("link", "ds92lv16"), ("words", "1,000 in 100,000 samples")];
         let expected = expected.map(|(label, line)| (label, line.to_owned()));
-        assert_eq!(summary(&with_faults("a.bin", 3)), expected);
+        let report = with_faults("a.bin", 3);
+        assert_eq!(summary(&report), expected);
+        let [("faults", line)] = &causes(&report)[..] else {
+            panic!("{:?}", causes(&report));
+        };
+        assert!(line.starts_with("3 framing; the first at sample 0: the start"));
     }
 
     #[test]

@@ -8,7 +8,7 @@ use anstyle::{AnsiColor, Style};
 use crate::histogram::Summary;
 use crate::report::{Report, ReportedEvent, Verdict};
 use crate::signal::check_rows;
-use crate::summary::summary;
+use crate::summary::{causes, summary, telling_histograms};
 use crate::units::{grouped, scaled};
 
 const FAULTS_SHOWN: usize = 10;
@@ -86,8 +86,7 @@ impl Display for Text<'_> {
         let report = self.0;
         let verdict = verdict_label(report.verdict);
         writeln!(out, "{verdict} {BOLD}{}{BOLD:#}", plain(&report.input))?;
-        let causes = report.diagnosis.iter().map(|why| ("why", why.to_string()));
-        for (label, value) in summary(report).into_iter().chain(causes) {
+        for (label, value) in causes(report).into_iter().chain(summary(report)) {
             writeln!(out, "  {label:<8} {}", plain(&value))?;
         }
         first_faults(report, out)?;
@@ -185,7 +184,7 @@ pub(crate) fn percentiles(name: &str, summary: &Summary) -> Vec<String> {
 }
 
 fn histograms(report: &Report, out: &mut fmt::Formatter) -> fmt::Result {
-    if report.histograms.is_empty() {
+    if telling_histograms(report).next().is_none() {
         return Ok(());
     }
     let head = [
@@ -199,7 +198,7 @@ fn histograms(report: &Report, out: &mut fmt::Formatter) -> fmt::Result {
         "min to max",
     ];
     let mut rows = vec![head.map(str::to_owned).to_vec()];
-    for (name, summary) in &report.histograms {
+    for (name, summary) in telling_histograms(report) {
         let mut row = percentiles(name, summary);
         row.push(bars(summary).unwrap_or_default());
         rows.push(row);

@@ -21,6 +21,15 @@ pub fn counted(count: u64, noun: &str) -> String {
     )
 }
 
+/// Such as `1, 2 and 3`.
+pub(crate) fn listed(items: impl Iterator<Item = String>) -> String {
+    let items: Vec<String> = items.collect();
+    match items.split_last() {
+        Some((last, others)) if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        _ => items.concat(),
+    }
+}
+
 /// A quantity with an SI prefix and up to `digits` significant digits, such as `1.44 Gbit/s`.
 pub fn scaled(value: f64, digits: i32, unit: &str) -> String {
     const PREFIXES: [&str; 9] = ["p", "n", "µ", "m", "", "k", "M", "G", "T"];

@@ -7,8 +7,11 @@ use crate::figures::EyeFigures;
 use crate::samples::Samples;
 use crate::tracking::Numbered;
 
-const COLUMNS: usize = 64;
-const ROWS: usize = 96;
+const COLUMNS: usize = 96;
+const ROWS: usize = 128;
+/// The first this many bits are drawn as lines, and later ones as their samples, which is quicker.
+/// With a whole number of samples a bit, those would fill only a few columns.
+const TRACED_BITS: f32 = 20_000.0;
 /// The eye is drawn to this many times the swing, each side of the threshold.
 const REACH: f32 = 0.9;
 /// Levels are read within this share of a bit of its middle, or at the nearest sample.
@@ -65,8 +68,9 @@ impl Level {
 pub(crate) struct Eye {
     /// The swing that the threshold search saw.
     swing: f32,
-    /// Samples over one bit, in rows from the lowest level.
+    /// Samples over one bit, in rows from the lowest level. It is empty if no picture is wanted.
     counts: Vec<[u32; COLUMNS]>,
+    traced_bits: f32,
     /// Low and high.
     levels: [Level; 2],
     /// Fall and rise times, in samples.
@@ -77,14 +81,15 @@ pub(crate) struct Eye {
 }
 
 impl Eye {
-    pub fn new(swing: f32) -> Eye {
+    pub fn new(swing: f32, is_drawn: bool) -> Eye {
         let level = Level {
             nearest: f32::MAX,
             means: Default::default(),
         };
         Eye {
             swing,
-            counts: vec![[0; COLUMNS]; ROWS],
+            counts: vec![[0; COLUMNS]; if is_drawn { ROWS } else { 0 }],
+            traced_bits: 0.0,
             levels: [level; 2],
             edge_times: Default::default(),
             common: Mean::default(),
@@ -112,6 +117,9 @@ impl Eye {
             let end = samples.index(to.edge.time).max(first);
             let phase = ((samples.first_volt + first as u64) as f64 - from.ideal_time()) / period;
             self.add_run(&volts[first..end], phase as f32, step, from.edge.rising);
+            if !self.counts.is_empty() {
+                self.draw(&volts[first..volts.len().min(end + 1)], phase as f32, step);
+            }
             let times = &mut self.edge_times[usize::from(from.edge.rising)];
             if times.len() < TIMED_EDGES {
                 let level = EDGE_LEVEL * self.swing;
@@ -129,21 +137,36 @@ impl Eye {
 
     /// Takes the samples of a run. The first is `phase` bits into it, and they are `step` apart.
     fn add_run(&mut self, volts: &[f32], phase: f32, step: f32, high: bool) {
-        let scale = ROWS as f32 / (2.0 * REACH * self.swing);
         for (index, &volts) in volts.iter().enumerate() {
             // The run's first bit is 1, so that the samples of an early edge have a phase above 0.
             let phase = phase + index as f32 * step + 1.0;
             let bit = phase as u32;
             let fraction = phase - bit as f32;
-            let row = ((volts * scale + ROWS as f32 / 2.0) as usize).min(ROWS - 1);
-            let column = ((fraction * COLUMNS as f32) as usize).min(COLUMNS - 1);
-            let count = &mut self.counts[row][column];
-            *count = count.saturating_add(1);
             if (fraction - 0.5).abs() <= MIDDLE.max(step / 2.0) && bit > 0 {
                 let distance = if high { volts } else { -volts };
                 let level = &mut self.levels[usize::from(high)];
                 level.nearest = level.nearest.min(distance);
                 level.means[usize::from(bit > 1)].add(distance);
+            }
+        }
+    }
+
+    /// Draws the same samples, given also the one after them.
+    fn draw(&mut self, volts: &[f32], phase: f32, step: f32) {
+        let scale = ROWS as f32 / (2.0 * REACH * self.swing);
+        let is_traced = self.traced_bits < TRACED_BITS;
+        self.traced_bits += step * volts.len() as f32;
+        let columns = COLUMNS as f32;
+        for (index, pair) in volts.windows(2).enumerate() {
+            // In columns, counted from a bit earlier so that an early edge is still above 0.
+            let from = (phase + index as f32 * step + 1.0) * columns;
+            let length = if is_traced { step * columns } else { 1.0 };
+            for column in from as usize..(from + length) as usize {
+                let along = (column as f32 + 1.0 - from) / (step * columns);
+                let level = pair[0] + (pair[1] - pair[0]) * along.min(1.0);
+                let row = ((level * scale + ROWS as f32 / 2.0) as usize).min(ROWS - 1);
+                let count = &mut self.counts[row][column % COLUMNS];
+                *count = count.saturating_add(1);
             }
         }
     }
@@ -241,7 +264,7 @@ mod tests {
 
     #[test]
     fn a_first_bit_of_twice_the_swing_is_6_db_of_pre_emphasis() {
-        let mut eye = Eye::new(1.0);
+        let mut eye = Eye::new(1.0, false);
         eye.add_run(&[0.5, 0.25, 0.25], 0.5, 1.0, true);
         eye.add_run(&[-0.5, -0.25, -0.25], 0.5, 1.0, false);
         let figures = eye.figures(1.0, 1.0).unwrap();

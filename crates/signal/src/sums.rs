@@ -62,7 +62,7 @@ impl Sums {
             drawn: 0.0,
             edge_extent: Extent::EMPTY,
             baseline: setup.coupling.map(Baseline::new),
-            eye: own.swing.map(Eye::new),
+            eye: own.swing.map(|swing| Eye::new(swing, setup.plots)),
             mask: own.mask.map(MaskCheck::new),
         }
     }

@@ -3,11 +3,11 @@
 use unserdes_capture::signal_name;
 use unserdes_link::{HARMLESS_GAP_FRAMES, Kind};
 use unserdes_payload::{Expect, PayloadReport, VideoReport};
-use unserdes_report::{CaptureFault, Diagnosis, PageExtras, Report, Timeline};
+use unserdes_report::{CaptureFault, Diagnosis, KeptWords, PageExtras, Report, Timeline, Topics};
 use unserdes_verdict::{RunInfo, add_signal, add_violation};
 
 use crate::detection::weigh_detection;
-use crate::diagnose::{explain, what_is_there};
+use crate::diagnose::{Evidence, explain, what_is_there};
 use crate::error::{Error, Result};
 use crate::observe::{
     Deliver, Figures, Measurement, Observer, Observers, Output, PinObserver, SignalProbe, Wanted,
@@ -86,7 +86,11 @@ impl Analysis {
         }
 
         let disparity = ended.disparity.take();
-        let pictures = figures.payload.for_page.take();
+        let for_page = figures
+            .payload
+            .for_page
+            .take()
+            .zip(figures.page_words.take());
         let mut report = conclude(&self.input, plan, settings, figures, ended, measurement);
         let first_lock = report.events.iter().find(|event| event.kind == Kind::Lock);
         let link_start = first_lock.map_or(plan.reading.first_sample(), |lock| lock.sample);
@@ -107,11 +111,11 @@ impl Analysis {
             plan.axis.rate.unwrap_or(1.0),
             plan.axis.start_s,
         );
-        if let Some(pictures) = pictures {
+        if let Some((frames, words)) = for_page {
             let extras = PageExtras {
                 disparity,
-                pictures,
-                ..page_extras(plan, &report)
+                frames,
+                ..page_extras(plan, &report, words)
             };
             report.extras = Some(Box::new(extras));
         }
@@ -151,7 +155,7 @@ pub(crate) fn conclude(
 ) -> Report {
     let Figures {
         mut tally,
-        payload,
+        mut payload,
         first_words,
         ..
     } = figures;
@@ -164,6 +168,11 @@ pub(crate) fn conclude(
     }
 
     let mut report = tally.finish(link, run_info(input, plan, settings, ended));
+    report.topics = Topics {
+        balance: link.is_balanced(),
+        signal: settings.signal.is_demanded(),
+    };
+    let lines = std::mem::take(&mut payload.report.lines);
     add_payload(&mut report, payload.report);
     check_lead(plan, &mut report, &timeline);
     let doubt = weigh_detection(plan, &mut report, &timeline);
@@ -194,7 +203,11 @@ pub(crate) fn conclude(
         );
     }
 
-    report.diagnosis = explain(plan, &report, &first_words.words, doubt);
+    let kept = Evidence {
+        first: &first_words.words,
+        lines: &lines,
+    };
+    report.diagnosis = explain(plan, &report, kept, doubt);
     report
         .diagnosis
         .extend(unmeasured.map(Diagnosis::SignalNotMeasured));
@@ -271,7 +284,7 @@ fn add_payload(report: &mut Report, payload: PayloadReport) {
     });
 }
 
-fn page_extras(plan: &Plan, report: &Report) -> PageExtras {
+fn page_extras(plan: &Plan, report: &Report, words: KeptWords) -> PageExtras {
     let channels = plan.excerpt.capture.channels();
     PageExtras {
         link: plan.link().clone(),
@@ -284,7 +297,8 @@ fn page_extras(plan: &Plan, report: &Report) -> PageExtras {
         first_sample: plan.reading.first_sample(),
         closeups: closeups(&plan.reading, plan.link(), report),
         disparity: None,
-        pictures: Vec::new(),
+        frames: Vec::new(),
+        words,
     }
 }
 

@@ -263,6 +263,11 @@ impl Link {
         }
     }
 
+    /// Whether it has a rule or a limit for its DC balance.
+    pub fn is_balanced(&self) -> bool {
+        self.balance != Balance::default()
+    }
+
     /// Whether its words are symbols of 8b/10b.
     pub fn has_symbols(&self) -> bool {
         matches!(self.coding, Coding::EightTen | Coding::BondedEightTen(_))

@@ -66,6 +66,12 @@ impl Counts {
         self.total - self.usual().map_or(0, |usual| self.values[&usual].count)
     }
 
+    /// Each value, with how often it came and its first places.
+    pub fn each(&self) -> impl Iterator<Item = (u64, u64, &[Place])> {
+        let values = self.values.iter();
+        values.map(|(&value, seen)| (value, seen.count, &seen.first_places[..]))
+    }
+
     /// The first places of each value but the usual.
     pub fn unusual(&self) -> impl Iterator<Item = (Place, u64)> {
         let usual = self.usual();

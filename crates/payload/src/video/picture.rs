@@ -91,6 +91,21 @@ impl Picture {
         }
     }
 
+    /// The part that has this top left corner, and this width and height, which must fit.
+    pub fn part(&self, [x, y]: [usize; 2], [width, height]: [usize; 2]) -> Picture {
+        let rows = self
+            .values
+            .chunks(self.width * self.colours)
+            .skip(y)
+            .take(height);
+        let values = rows.flat_map(|row| &row[x * self.colours..][..width * self.colours]);
+        Picture {
+            width,
+            values: values.copied().collect(),
+            ..*self
+        }
+    }
+
     /// Appends three bytes a pixel, cut or filled with black to this size.
     pub fn append_rgb24(&self, width: usize, height: usize, bytes: &mut Vec<u8>) {
         let end = bytes.len() + 3 * width * height;

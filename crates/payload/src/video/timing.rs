@@ -3,8 +3,6 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::counts::Counts;
-
 /// A picture's timing.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct VideoReport {
@@ -30,6 +28,28 @@ pub struct VideoReport {
     pub irregular_lines: u64,
     /// The first of them.
     pub irregular: Vec<IrregularLine>,
+    /// How many other figures of a frame or a line differ from the usual.
+    #[serde(default)]
+    pub difference_count: u64,
+    /// The first of them.
+    #[serde(default)]
+    pub differences: Vec<Difference>,
+    /// Pulses of DE that came during VSYNC, and were left out.
+    #[serde(default)]
+    pub stray_pulses: u64,
+    /// Whether DE is low during the pixels, and was read so.
+    #[serde(default)]
+    pub de_inverted: bool,
+    /// Whether a camera's FVAL is always low, so that its lines are in no frames.
+    #[serde(default)]
+    pub line_scan: bool,
+}
+
+impl VideoReport {
+    /// Whether HSYNC has a porch on each side, which no other wire has by chance.
+    pub fn has_porches(&self) -> bool {
+        (self.horizontal).is_some_and(|sync| sync.front_porch > 0 && sync.back_porch > 0)
+    }
 }
 
 /// A sync pulse and its porches.
@@ -58,58 +78,45 @@ pub struct IrregularLine {
     pub clocks: Option<u64>,
 }
 
-/// Follows one sync wire through the blanking between lines of pixels.
-#[derive(Clone, Debug, Default)]
-pub(super) struct SyncMeter {
-    /// Its level during the last line, so that the pulse is the other.
-    resting: Option<bool>,
-    /// When it last moved, and the time before that. After two moves, these bound the pulse.
-    last_move: u64,
-    move_before: u64,
-    /// How many times it has moved in this blanking.
-    moves: u64,
-    front: Counts,
-    width: Counts,
-    back: Counts,
+/// A figure of a frame or a line that is not that of the rest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Difference {
+    /// Its frame, counting from 0 with any partial one at the start.
+    pub frame: u64,
+    /// Its line, for a figure of the blanking before one.
+    pub line: Option<u64>,
+    /// What differs.
+    #[schemars(with = "String")]
+    pub figure: Figure,
+    /// Its value here: a count, or clocks for a line and lines for a frame.
+    pub found: u64,
+    /// Its value elsewhere.
+    pub usual: u64,
 }
 
-impl SyncMeter {
-    pub fn moved(&mut self, now: u64) {
-        self.move_before = self.last_move;
-        self.last_move = now;
-        self.moves += 1;
-    }
+/// A figure of the timing. A sync and its back porch belong to the frame or line that they come
+/// before.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[allow(missing_docs)]
+pub enum Figure {
+    Lines,
+    VsyncPulses,
+    VsyncLength,
+    VerticalFrontPorch,
+    VerticalBackPorch,
+    /// Where there is no VSYNC to divide it.
+    VerticalBlanking,
+    HsyncPulses,
+    HsyncLength,
+    HorizontalBackPorch,
+}
 
-    /// Leaves this blanking out of the figures.
-    pub fn skip_blanking(&mut self) {
-        self.moves = 0;
-    }
-
-    /// A line begins at `now`, with the wire at `level`. The last one ended at `ended`, if that was
-    /// seen.
-    pub fn line_begins(&mut self, now: u64, level: bool, ended: Option<u64>) {
-        if self.moves == 2 {
-            if let Some(ended) = ended {
-                self.front.add(self.move_before.saturating_sub(ended));
-            }
-            self.width.add(self.last_move - self.move_before);
-        }
-        // One move is the end of a pulse that began before the words did.
-        if (1..=2).contains(&self.moves) {
-            self.back.add(now - self.last_move);
-        }
-        self.resting = Some(level);
-        self.moves = 0;
-    }
-
-    /// In units of `unit` clocks. Porches of lines are whole lines, so the parts of lines at their
-    /// ends are dropped.
-    pub fn report(&self, unit: u64) -> Option<Sync> {
-        Some(Sync {
-            positive: !self.resting?,
-            front_porch: self.front.usual()? / unit,
-            sync: (self.width.usual()? + unit / 2) / unit,
-            back_porch: self.back.usual()? / unit,
-        })
+impl Figure {
+    pub(super) fn is_of_line(self) -> bool {
+        matches!(
+            self,
+            Figure::HsyncPulses | Figure::HsyncLength | Figure::HorizontalBackPorch
+        )
     }
 }

@@ -6,15 +6,20 @@
 //! few damaged lines show as irregular and change nothing else.
 //!
 //! Data that is no picture moves the wires too. So the first lines are a trial, and the watcher
-//! gives up if they are not regular.
+//! gives up if they are not regular. The trial begins again if they turn out to have been no lines:
+//! DE was upside down, or pulsed during VSYNC, or a camera's FVAL was low because no frame had begun.
 
 use unserdes_link::VideoMap;
 use unserdes_simd::{Simd, WordSlice};
 
-use super::counts::{Counts, Place};
+use super::counts::Place;
+use super::frame::{Frame, FrameLabel, MOST_VALUES, put_in_order};
+use super::meters::Meters;
 use super::picture::{LONGEST_SIDE, MOST_PIXELS, Picture};
+use super::polarity::{Inverted, Polarity};
 use super::reserved::{DARKEST, FRAME_END, FRAME_START, LINE_START};
-use super::timing::{IrregularLine, SyncMeter, VideoReport};
+use super::sampler::{SampledLine, Sampler};
+use super::timing::VideoReport;
 use super::wires::{DATA, FRAME, HSYNC, LINE, Pixel, VSYNC, Wires, append_values};
 
 /// After this many lines, or words without two, it is settled whether there is a picture.
@@ -26,9 +31,10 @@ const OPTIONAL_TRIAL_WORDS: u64 = 1 << 18;
 const OPTIONAL_LINES: u64 = 3;
 /// Lines of fewer pixels than this are a wire that carries data.
 const NARROWEST: u64 = 8;
-const MOST_IRREGULAR: usize = 64;
-/// The values in the largest picture, if it is in colour.
-const MOST_VALUES: usize = 3 * MOST_PIXELS;
+/// Up to this many lines during one VSYNC are stray pulses of DE.
+const MOST_STRAYS: u64 = 8;
+/// Data that is no picture could make the trial begin again for ever.
+const MOST_RESTARTS: u32 = 4;
 
 /// A line in progress.
 #[derive(Clone, Copy, Debug)]
@@ -45,14 +51,21 @@ struct PastLine {
     ended: u64,
 }
 
+/// What has been made of the lines so far. It is all forgotten if they turn out to have been misread.
 #[derive(Clone, Debug, Default)]
-struct Frame {
-    /// Its rows, and where each ends. Both are empty unless pictures are kept.
-    values: Vec<u16>,
-    row_ends: Vec<usize>,
-    lines: u64,
-    /// Whether its beginning was seen.
-    opened: bool,
+struct Seen {
+    previous: Option<PastLine>,
+    shortest_blank: Option<u64>,
+    frame: Frame,
+    frame_index: u64,
+    frame_began: Option<u64>,
+    /// The tallest part of a frame, until it is known whether that is all of one.
+    partial: Frame,
+    meters: Meters,
+    sampler: Sampler,
+    /// Stray pulses of DE: in all, and since the last line.
+    strays: u64,
+    latest_strays: u64,
 }
 
 /// Takes words in blocks of any size.
@@ -75,23 +88,19 @@ pub struct VideoWatcher {
     row: Vec<u16>,
     /// Memory for the next frame.
     spare: Vec<u16>,
-    previous: Option<PastLine>,
-    shortest_blank: u64,
     /// Whether something has shown that the next line is a frame's first.
     frame_due: bool,
-    frame: Frame,
-    frame_index: u64,
-    frame_began: Option<u64>,
-    /// The tallest part of a frame, until it is known whether that is all of one.
-    partial: Frame,
-    widths: Counts,
-    line_periods: Counts,
-    heights: Counts,
-    frame_periods: Counts,
-    horizontal: SyncMeter,
-    vertical: SyncMeter,
-    /// Whole pictures, for the caller to take.
+    seen: Seen,
+    restarts: u32,
+    polarity: Polarity,
+    /// The wires that are read upside down.
+    inverted: u8,
+    /// Whether this is a camera whose FVAL has been low so far, as a line-scan one's always is.
+    is_line_scan: bool,
+    /// Whole pictures, for the caller to take, and which frame each is.
     pub pictures: Vec<Picture>,
+    /// See `pictures`.
+    pub labels: Vec<FrameLabel>,
 }
 
 impl VideoWatcher {
@@ -110,20 +119,13 @@ impl VideoWatcher {
             line: None,
             row: Vec::new(),
             spare: Vec::new(),
-            previous: None,
-            // Longer than any, with room to be doubled and added to.
-            shortest_blank: u64::MAX / 4,
             frame_due: false,
-            frame: Frame::default(),
-            frame_index: 0,
-            frame_began: None,
-            partial: Frame::default(),
-            widths: Counts::default(),
-            line_periods: Counts::default(),
-            heights: Counts::default(),
-            frame_periods: Counts::default(),
-            horizontal: SyncMeter::default(),
-            vertical: SyncMeter::default(),
+            seen: Seen::default(),
+            restarts: 0,
+            polarity: Polarity::default(),
+            inverted: 0,
+            is_line_scan: map.frame_valid.is_some() && map.data_valid.is_some(),
+            labels: Vec::new(),
             pictures: Vec::new(),
         }
     }
@@ -172,12 +174,24 @@ impl VideoWatcher {
             }
             let (simd, colours) = (self.simd, self.colours());
             let pixels = std::mem::take(&mut self.pixels);
+            let had_no_valid = self.line.is_none_or(|line| line.valid_words == 0);
             self.take_steady(wires, count, |most, row| {
                 append_values(simd, &pixels, colours, rest.part(0..count.min(most)), row);
             });
             self.pixels = pixels;
+            match self.line {
+                _ if !has_wires => (),
+                None => self.seen.sampler.add_blanking(rest.part(0..count)),
+                Some(line) if wires & DATA != 0 || line.valid_words == 0 => {
+                    let begins_again = had_no_valid && wires & DATA != 0;
+                    self.seen
+                        .sampler
+                        .add_pixels(rest.part(0..count), begins_again);
+                }
+                Some(_) => (),
+            }
             rest = rest.skip(count);
-            if self.now == trial_end && self.widths.total < 2 {
+            if self.now == trial_end && self.seen.meters.widths.total < 2 {
                 self.watching = false;
             }
         }
@@ -191,8 +205,8 @@ impl VideoWatcher {
         count: usize,
         append: impl FnOnce(usize, &mut Vec<u16>),
     ) {
-        if self.last_wires != Some(wires) {
-            self.change(wires);
+        if self.last_wires != Some(wires ^ self.inverted) {
+            self.change(wires ^ self.inverted);
         }
         self.add_pixels(wires, count as u64, append);
         self.now += count as u64;
@@ -247,190 +261,254 @@ impl VideoWatcher {
     }
 
     fn change(&mut self, wires: u8) {
+        if self.is_line_scan && wires & FRAME != 0 {
+            self.is_line_scan = false;
+            self.line = None;
+            self.restart();
+        }
         let Some(last) = self.last_wires.replace(wires) else {
             return;
         };
+        if self.may_restart(TRIAL_LINES)
+            && let Some(inverted) = self.polarity.take(self.now, last, wires)
+        {
+            self.inverted ^= LINE;
+            self.last_wires = Some(wires ^ LINE);
+            self.polarity = Polarity::default();
+            self.line = None;
+            self.frame_due = inverted == Inverted::BetweenFrames;
+            return self.restart();
+        }
         let moved = last ^ wires;
         if moved & last & LINE != 0 {
             self.end_line();
         }
         if moved & HSYNC != 0 {
-            self.horizontal.moved(self.now);
+            self.seen.meters.horizontal.moved(self.now);
         }
         if moved & VSYNC != 0 {
-            self.vertical.moved(self.now);
+            self.seen.meters.vertical.moved(self.now);
         }
         if moved & (VSYNC | FRAME) != 0 && self.line.is_none() {
             self.end_frame(true);
         }
-        let in_frame = self.map.frame_valid.is_none() || wires & FRAME != 0;
-        if moved & wires & LINE != 0 && in_frame {
+        let in_frame = self.map.frame_valid.is_none() || wires & FRAME != 0 || self.is_line_scan;
+        if moved & wires & LINE != 0 && in_frame && !self.is_stray(wires) {
             self.begin_line(wires);
         }
     }
 
+    /// Whether there have been so few lines that they can be forgotten.
+    fn may_restart(&self, most_lines: u64) -> bool {
+        self.restarts < MOST_RESTARTS && self.seen.meters.widths.total <= most_lines
+    }
+
+    fn restart(&mut self) {
+        self.restarts += 1;
+        self.seen = Seen::default();
+        self.row.clear();
+    }
+
+    /// Whether a line that begins now is only a pulse of DE during VSYNC. At first it is not known
+    /// which level of VSYNC is the pulse. So if few lines came at the other, they were the strays.
+    fn is_stray(&mut self, wires: u8) -> bool {
+        let level = wires & VSYNC != 0;
+        if self.seen.meters.vertical.resting != Some(!level) {
+            return false;
+        }
+        if self.may_restart(MOST_STRAYS) {
+            let strays = self.seen.meters.widths.total;
+            self.restart();
+            self.seen.strays = strays;
+            self.seen.meters.vertical.has_moved = true;
+            return false;
+        }
+        self.seen.latest_strays += 1;
+        // If they go on, it is VSYNC that is wrong.
+        self.seen.latest_strays <= MOST_STRAYS
+    }
+
     fn begin_line(&mut self, wires: u8) {
-        if let Some(previous) = self.previous {
+        if let Some(previous) = self.seen.previous {
             self.end_blanking(previous);
         }
-        if self.frame_due {
-            self.begin_frame();
+        let (now, seen) = (self.now, &mut self.seen);
+        seen.strays += std::mem::take(&mut seen.latest_strays).min(MOST_STRAYS);
+        let ended = seen.previous.map(|previous| previous.ended);
+        let place = Place {
+            frame: seen.frame_index,
+            line: seen.frame.lines,
+        };
+        let meters = &mut seen.meters;
+        if std::mem::take(&mut self.frame_due) {
+            seen.frame.opened = true;
+            if let Some(began) = seen.frame_began.replace(now) {
+                meters.frame_periods.add(now - began);
+            }
+            if let Some(ended) = ended {
+                meters.frame_blankings.add_at(now - ended, place);
+            }
+            meters.vertical.measure(now, ended, place);
+        } else if ended.is_none_or(|ended| !self.spans_lines(now - ended)) {
+            self.seen.meters.horizontal.measure(now, ended, place);
         }
-        let ended = self.previous.map(|previous| previous.ended);
-        self.horizontal
-            .line_begins(self.now, wires & HSYNC != 0, ended);
-        self.vertical
-            .line_begins(self.now, wires & VSYNC != 0, ended);
+        let meters = &mut self.seen.meters;
+        meters.horizontal.line_begins(wires & HSYNC != 0);
+        meters.vertical.line_begins(wires & VSYNC != 0);
+        self.seen.sampler.begin_line(place.frame);
         self.line = Some(Line {
-            began: self.now,
+            began: now,
             words: 0,
             valid_words: 0,
         });
     }
 
-    fn end_blanking(&mut self, previous: PastLine) {
-        let blank = self.now - previous.ended;
-        // With no sync at all, a frame ends in a blanking that is longer than a line.
-        if blank > previous.ended - previous.began + 2 * self.shortest_blank {
-            self.end_frame(true);
-        }
-        self.shortest_blank = self.shortest_blank.min(blank);
-        if !self.frame_due {
-            let place = Place {
-                frame: self.frame_index,
-                line: self.frame.lines.saturating_sub(1),
-            };
-            self.line_periods.add_at(self.now - previous.began, place);
-        }
+    /// Whether a blanking of so many words has room for a line.
+    fn spans_lines(&self, blank: u64) -> bool {
+        let line = self.seen.previous.map_or(0, |own| own.ended - own.began);
+        (self.seen.shortest_blank).is_some_and(|shortest| blank >= line + 2 * shortest)
     }
 
-    fn begin_frame(&mut self) {
-        self.frame_due = false;
-        self.frame.opened = true;
-        if let Some(began) = self.frame_began.replace(self.now) {
-            self.frame_periods.add(self.now - began);
+    fn end_blanking(&mut self, previous: PastLine) {
+        let blank = self.now - previous.ended;
+        // With no sync, a frame ends in a blanking that is longer than a line. Where there is one,
+        // a gap that is far shorter than the one between frames is only lines that are missing.
+        let meters = &self.seen.meters;
+        let between_frames = meters
+            .frame_blankings
+            .usual()
+            .filter(|_| meters.vertical.has_moved);
+        let is_short = between_frames.is_some_and(|usual| 2 * blank < usual);
+        if self.spans_lines(blank.saturating_sub(1)) && !is_short && !self.is_line_scan {
+            self.end_frame(true);
         }
-        self.horizontal.skip_blanking();
+        let seen = &mut self.seen;
+        seen.shortest_blank = Some(seen.shortest_blank.map_or(blank, |own| own.min(blank)));
+        if !self.frame_due {
+            let place = Place {
+                frame: seen.frame_index,
+                line: seen.frame.lines.saturating_sub(1),
+            };
+            seen.meters
+                .line_periods
+                .add_at(self.now - previous.began, place);
+        }
     }
 
     fn end_line(&mut self) {
         let Some(line) = self.line.take() else {
             return;
         };
-        self.previous = Some(PastLine {
-            began: line.began,
-            ended: self.now,
-        });
+        let Seen {
+            frame,
+            meters,
+            frame_index,
+            previous,
+            ..
+        } = &mut self.seen;
         let words = if line.valid_words > 0 {
             line.valid_words
         } else {
             line.words
         };
+        let width = words * self.map.pixels.len() as u64;
         let place = Place {
-            frame: self.frame_index,
-            line: self.frame.lines,
+            frame: *frame_index,
+            line: frame.lines,
         };
-        self.widths
-            .add_at(words * self.map.pixels.len() as u64, place);
-        self.frame.lines += 1;
-        self.put_row_in_order();
-        let rows = self.frame.row_ends.len();
+        meters.widths.add_at(width, place);
+        frame.lines += 1;
+        let rows = frame.row_ends.len();
         if self.keep_pictures && rows < LONGEST_SIDE && rows * self.row.len() < MOST_VALUES {
             if rows == 0 {
-                self.frame.values = std::mem::take(&mut self.spare);
-                let height = self.heights.usual().unwrap_or(0) as usize;
-                self.frame
+                frame.values = std::mem::take(&mut self.spare);
+                let height = meters.heights.usual().unwrap_or(0) as usize;
+                frame
                     .values
                     .reserve(MOST_VALUES.min(height.saturating_mul(self.row.len())));
             }
-            self.frame.values.extend_from_slice(&self.row);
-            self.frame.row_ends.push(self.frame.values.len());
+            put_in_order(&mut self.row, &self.map.pixel_order);
+            frame.values.extend_from_slice(&self.row);
+            frame.row_ends.push(frame.values.len());
+            frame.label.is_odd |= meters.widths.usual() != Some(width);
         }
         self.row.clear();
-        if self.widths.total == TRIAL_LINES && !self.is_picture() {
+        *previous = Some(PastLine {
+            began: line.began,
+            ended: self.now,
+        });
+        // A camera that never ends its frame has it cut where a picture is full.
+        let is_full =
+            frame.lines >= LONGEST_SIDE as u64 || (frame.lines + 1) * width > MOST_PIXELS as u64;
+        if is_full && self.map.data_valid.is_some() && (self.is_line_scan || !frame.opened) {
+            self.end_frame(false);
+        }
+        if self.seen.meters.widths.total == TRIAL_LINES && !self.is_picture() {
             self.watching = false;
-        }
-    }
-
-    fn put_row_in_order(&mut self) {
-        let order = &self.map.pixel_order;
-        if order.is_sorted() {
-            return;
-        }
-        let mut sent = Vec::new();
-        for pixels in self.row.chunks_exact_mut(order.len()) {
-            pixels.clone_into(&mut sent);
-            for (&place, &value) in order.iter().zip(&sent) {
-                pixels[place] = value;
-            }
         }
     }
 
     fn is_picture(&self) -> bool {
         let enough = if self.map.optional { OPTIONAL_LINES } else { 1 };
-        self.widths.usual().is_some_and(|width| width >= NARROWEST)
-            && self.widths.total >= enough
-            && self.widths.is_regular()
-            && self.line_periods.is_regular()
+        let Meters {
+            widths,
+            line_periods,
+            ..
+        } = &self.seen.meters;
+        widths.usual().is_some_and(|width| width >= NARROWEST)
+            && widths.total >= enough
+            && widths.is_regular()
+            && (self.is_line_scan || line_periods.is_regular())
     }
 
     /// `closed` if the line shows that the frame has ended, and not just that the words have.
     pub(super) fn end_frame(&mut self, closed: bool) {
         self.frame_due = closed;
-        let frame = std::mem::take(&mut self.frame);
+        let may_be_strays = self.map.vsync.is_some() && self.may_restart(MOST_STRAYS);
+        let seen = &mut self.seen;
+        let mut frame = std::mem::take(&mut seen.frame);
         if frame.lines == 0 {
             return;
         }
-        self.frame_index += 1;
+        frame.closed = closed;
+        frame.label.number = seen.frame_index;
+        seen.frame_index += 1;
         // A frame at either end of the words is whole after all if it is as tall as another.
         let is_whole = (frame.opened && closed)
-            || Some(frame.lines) == self.heights.usual()
-            || frame.lines == self.partial.lines;
-        if is_whole {
-            let partial = std::mem::take(&mut self.partial);
-            if partial.lines == frame.lines {
+            || self.is_line_scan
+            || Some(frame.lines) == seen.meters.heights.usual()
+            || frame.lines == seen.partial.lines;
+        let held_is_whole = seen.partial.opened && seen.partial.closed;
+        if (is_whole && !may_be_strays) || held_is_whole {
+            let partial = std::mem::take(&mut seen.partial);
+            if held_is_whole || partial.lines == frame.lines {
                 self.keep(partial);
             }
+        }
+        if is_whole && (!may_be_strays || held_is_whole) {
             self.keep(frame);
-        } else if frame.lines > self.partial.lines {
-            self.partial = frame;
+        } else if is_whole || frame.lines > self.seen.partial.lines {
+            self.seen.partial = frame;
         }
     }
 
     fn keep(&mut self, frame: Frame) {
-        self.heights.add(frame.lines);
+        let Meters {
+            widths, heights, ..
+        } = &mut self.seen.meters;
+        let label = FrameLabel {
+            is_odd: frame.label.is_odd || heights.usual().is_some_and(|usual| usual != frame.lines),
+            ..frame.label
+        };
+        let place = Place {
+            frame: label.number,
+            line: 0,
+        };
+        heights.add_at(frame.lines, place);
+        let width = widths.usual().unwrap_or(1) as usize;
         if self.keep_pictures && self.is_picture() {
-            self.pictures.push(self.picture_of(frame));
-        }
-    }
-
-    /// With each row cut, or filled with black, to the usual width.
-    fn picture_of(&self, frame: Frame) -> Picture {
-        let colours = self.colours();
-        let width = (self.widths.usual().unwrap_or(1) as usize).min(LONGEST_SIDE);
-        let row_values = width * colours;
-        let rows = frame.row_ends.len().min(MOST_VALUES / row_values);
-        let is_even = (1..)
-            .zip(&frame.row_ends)
-            .all(|(row, &end)| end == row * row_values);
-        let mut values = Vec::new();
-        if is_even {
-            values = frame.values;
-        } else {
-            let mut from = 0;
-            for (row, &end) in (1..).zip(&frame.row_ends[..rows]) {
-                values.extend_from_slice(&frame.values[from..end]);
-                values.resize(row * row_values, 0);
-                from = end;
-            }
-        }
-        values.truncate(rows * row_values);
-        let depth = self.map.pixels.iter().flatten().map(Vec::len).max();
-        Picture {
-            width,
-            colours,
-            depth: depth.unwrap_or(8) as u32,
-            values,
+            self.pictures.push(frame.into_picture(&self.map, width));
+            self.labels.push(label);
         }
     }
 
@@ -439,17 +517,18 @@ impl VideoWatcher {
         self.end_frame(false);
         self.last_wires = None;
         self.line = None;
-        self.previous = None;
-        self.frame_began = None;
+        self.polarity = Polarity::default();
+        self.seen.previous = None;
+        self.seen.frame_began = None;
+        self.seen.sampler.interrupt();
         self.row.clear();
     }
 
     /// `None` if the words were not a picture. If no frame was whole, the longest part becomes a
     /// picture.
     pub fn finish(&mut self) -> Option<VideoReport> {
-        let line_clocks = self.line_periods.usual();
         // A frame that was opened has ended if a whole line could have come since its last.
-        let has_waited = match (self.previous, line_clocks) {
+        let has_waited = match (self.seen.previous, self.seen.meters.line_periods.usual()) {
             (Some(previous), Some(period)) => self.now > previous.began + 2 * period,
             _ => false,
         };
@@ -457,44 +536,26 @@ impl VideoWatcher {
         if !self.watching || !self.is_picture() {
             return None;
         }
-        let whole = self.heights.total > 0;
-        if !whole {
-            let partial = std::mem::take(&mut self.partial);
+        let partial = std::mem::take(&mut self.seen.partial);
+        let held_is_whole = partial.opened && partial.closed;
+        let whole = self.seen.meters.heights.total > 0 || held_is_whole;
+        if !whole || held_is_whole {
             self.keep(partial);
         }
-        let odd_widths = self.widths.unusual_count();
+        let seen = &self.seen;
         Some(VideoReport {
-            width: self.widths.usual()?,
-            height: self.heights.usual()?,
-            frames: self.heights.total,
             whole,
-            line_clocks,
-            frame_clocks: self.frame_periods.usual(),
-            frame_rate_hz: None,
-            horizontal: self.horizontal.report(1),
-            vertical: line_clocks.and_then(|clocks| self.vertical.report(clocks)),
-            irregular_lines: odd_widths.max(self.line_periods.unusual_count()),
-            irregular: self.first_irregular_lines(),
+            stray_pulses: seen.strays + seen.latest_strays.min(MOST_STRAYS),
+            de_inverted: self.inverted != 0,
+            ..seen
+                .meters
+                .report(self.is_line_scan, self.map.vsync.is_some())?
         })
     }
 
-    fn first_irregular_lines(&self) -> Vec<IrregularLine> {
-        let at = |Place { frame, line }, pixels, clocks| IrregularLine {
-            frame,
-            line,
-            pixels,
-            clocks,
-        };
-        let mut lines = Vec::new();
-        for (place, pixels) in self.widths.unusual() {
-            lines.push(at(place, Some(pixels), None));
-        }
-        for (place, clocks) in self.line_periods.unusual() {
-            lines.push(at(place, None, Some(clocks)));
-        }
-        lines.sort_by_key(|line| (line.frame, line.line));
-        lines.truncate(MOST_IRREGULAR);
-        lines
+    /// Some lines from all through the words, once they have ended.
+    pub fn take_sample(&mut self) -> Vec<SampledLine> {
+        std::mem::take(&mut self.seen.sampler).finish()
     }
 }
 

@@ -60,7 +60,7 @@ impl Wires {
 
 /// Gathers one pixel of a word.
 #[derive(Clone, Debug)]
-pub(super) struct Pixel(XorMap);
+pub(crate) struct Pixel(XorMap);
 
 impl Pixel {
     /// From the bits of each colour, lowest first.

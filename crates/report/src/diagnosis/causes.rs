@@ -1,7 +1,8 @@
 //! Each likely cause, with the figures that show it.
 
 use unserdes_link::Role;
-use unserdes_payload::{Untold, VideoReport};
+use unserdes_payload::{PictureFault, Untold, VideoReport, Wires};
+use unserdes_signal::Tone;
 
 use super::miswiring::Fix;
 
@@ -114,16 +115,31 @@ pub enum Diagnosis {
     Noise { format: &'static str },
     /// Some lines of the picture differ from the rest.
     IrregularLines(Box<VideoReport>),
-    /// The picture is smoother as this link, whose order of bits is `better` than the `own`.
-    PictureOrder {
-        link: String,
-        better: &'static str,
-        own: &'static str,
+    /// Some figures of its frames or lines do.
+    TimingDiffers(Box<VideoReport>),
+    /// DE pulses during VSYNC.
+    StrayDe { pulses: u64 },
+    /// DE alone is low during the pixels.
+    DeInverted,
+    /// Detection found the left pixel on the second half of a dual link.
+    FoundLeftSecond,
+    /// The picture shows this fault, which the `option` reads past.
+    Picture {
+        fault: PictureFault,
+        option: Option<String>,
     },
-    /// The picture is smoother with this lane's pair swapped.
+    /// The picture shows that this lane's pair is swapped.
     PictureSwappedPair { lane: usize },
-    /// The picture is smoother with these lanes exchanged.
-    PictureExchangedLanes { first: usize, second: usize },
+    /// The largest periodic jitter.
+    JitterTone {
+        role: Role,
+        tone: Tone,
+        source: ToneSource,
+    },
+    /// Earlier bits move a lane's edges by so many `bits`, and most by making them late after a run.
+    CableLoss { lane: usize, bits: f64 },
+    /// They move them in some other way.
+    Echo { lane: usize, bits: f64 },
     /// Edges enter the receiver's mask.
     EdgesStray,
     /// The level enters the receiver's mask.
@@ -175,6 +191,15 @@ pub enum Doubt {
     NoIlas,
 }
 
+/// What usually makes a tone of some frequency.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum ToneSource {
+    Regulator,
+    SpreadSpectrum,
+    Unknown,
+}
+
 /// A bit of the word that never changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
@@ -216,9 +241,7 @@ impl Diagnosis {
                 "too_few_samples"
             }
             Diagnosis::WrongRate { .. } => "wrong_rate",
-            Diagnosis::OtherReading { .. }
-            | Diagnosis::PictureOrder { .. }
-            | Diagnosis::OtherChips(_) => "other_reading",
+            Diagnosis::OtherReading { .. } | Diagnosis::OtherChips(_) => "other_reading",
             Diagnosis::NoChannel
             | Diagnosis::UnknownFraming { .. }
             | Diagnosis::ClockedBus { .. }
@@ -234,7 +257,13 @@ impl Diagnosis {
             Diagnosis::ShortDeskew { .. } => "short_deskew",
             Diagnosis::DutyCycle { .. } => "duty_cycle",
             Diagnosis::IrregularLines(_) => "irregular_lines",
-            Diagnosis::PictureExchangedLanes { .. } => "exchanged_lanes",
+            Diagnosis::TimingDiffers(_) | Diagnosis::StrayDe { .. } | Diagnosis::DeInverted => {
+                "picture_timing"
+            }
+            Diagnosis::FoundLeftSecond => "pixel_order",
+            Diagnosis::Picture { fault, .. } => kind_of(fault),
+            Diagnosis::JitterTone { .. } => "periodic_jitter",
+            Diagnosis::CableLoss { .. } | Diagnosis::Echo { .. } => "data_dependent_jitter",
             Diagnosis::EdgesStray | Diagnosis::LevelTooLow => "closed_eye",
             Diagnosis::SignalNotMeasured(_)
             | Diagnosis::NoIlas
@@ -246,5 +275,25 @@ impl Diagnosis {
             Diagnosis::SidesDiffer { .. } => "sides_differ",
             Diagnosis::Stored(_) => "stored",
         }
+    }
+}
+
+fn kind_of(fault: &PictureFault) -> &'static str {
+    match fault {
+        PictureFault::Stuck {
+            wires: Wires::Lanes(_),
+            ..
+        } => "still_lane",
+        PictureFault::Stuck { .. } => "stuck_bits",
+        PictureFault::Exchanged([Wires::Lanes(_), Wires::Lanes(_)]) => "exchanged_lanes",
+        PictureFault::LaneSkew { .. } => "skew",
+        PictureFault::OtherOrder => "other_reading",
+        PictureFault::ExchangedPixels => "pixel_order",
+        PictureFault::PixelsInBlanking => "picture_timing",
+        PictureFault::Inverted(_)
+        | PictureFault::Reversed(_)
+        | PictureFault::Exchanged(_)
+        | PictureFault::Shifted { .. }
+        | PictureFault::EighteenBits { .. } => "pixel_bits",
     }
 }

@@ -2,7 +2,8 @@
 
 mod causes;
 mod miswiring;
+mod picture;
 mod wording;
 
-pub use causes::{Diagnosis, Doubt, StuckBit, Unmeasured};
+pub use causes::{Diagnosis, Doubt, StuckBit, ToneSource, Unmeasured};
 pub use miswiring::Fix;

@@ -4,13 +4,13 @@ use std::fmt::{self, Display, Formatter};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use unserdes_link::Role;
-use unserdes_payload::{IrregularLine, VideoReport};
+use unserdes_signal::Tone;
 
-use super::causes::{Diagnosis, Doubt, StuckBit, Unmeasured};
+use super::causes::{Diagnosis, Doubt, StuckBit, ToneSource, Unmeasured};
 use super::miswiring::{cannot_tell, joined, miswired};
+use super::picture;
+use crate::signal;
 use crate::units::{counted, grouped, scaled};
-
-const IRREGULAR_LINES_SHOWN: usize = 4;
 
 impl Display for Diagnosis {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
@@ -151,16 +151,34 @@ fn wording(cause: &Diagnosis) -> String {
             "the line looks like noise as {format}, and no link fits; check --format, --lanes and \
              the sample rate"
         ),
-        IrregularLines(video) => irregular_lines(video),
-        PictureOrder { link, better, own } => format!(
-            "the picture is far smoother in the {better} order than in {own}; try --link {link}"
+        IrregularLines(video) => picture::irregular_lines(video),
+        TimingDiffers(video) => picture::differences(video),
+        StrayDe { pulses } => format!(
+            "DE has {} during VSYNC, left out of the picture here; a panel may take one for a line",
+            counted(*pulses, "stray pulse")
         ),
+        DeInverted => "DE alone is inverted: it is low during the pixels, and was read so here. Check \
+                       its polarity at the source"
+            .into(),
+        FoundLeftSecond => "odd and even pixels look exchanged: the picture is smooth only with the left \
+                            pixel on the second half of the lanes, so it was read with --set left=second"
+            .into(),
+        Picture { fault, option } => match option {
+            Some(option) => format!("{}; try {option}", picture::fault(fault)),
+            None => picture::fault(fault),
+        },
         PictureSwappedPair { lane } => format!(
-            "the picture is far better with P and N swapped on lane {lane}; try --swapped {lane}"
+            "the picture shows that lane {lane} is inverted, so {}",
+            swapped(Role::Data(*lane))
         ),
-        PictureExchangedLanes { first, second } => format!(
-            "lanes {first} and {second} look swapped, since the picture is far better so; change \
-             their order in --lanes"
+        JitterTone { role, tone, source } => jitter_tone(*role, tone, *source),
+        CableLoss { lane, bits } => format!(
+            "lane {lane} has {bits:.2} UI of data-dependent jitter, with edges late after long runs. That \
+             is loss in the cable or the probe; shorten it, or add pre-emphasis"
+        ),
+        Echo { lane, bits } => format!(
+            "lane {lane} has {bits:.2} UI of data-dependent jitter, which is not like a cable's loss; look \
+             for a reflection from a stub or a wrong termination, or too much pre-emphasis"
         ),
         EdgesStray => "edges stray beyond the receiver's noise margin; look for a noisy clock, \
                        crosstalk or a long cable"
@@ -340,28 +358,19 @@ fn repeating(samples: u64, seconds: Option<f64>, is_power_of_two: bool) -> Strin
     )
 }
 
-fn irregular_lines(video: &VideoReport) -> String {
-    let one = |line: &IrregularLine| {
-        let length = match line.pixels {
-            Some(pixels) => format!("{pixels} pixels, not {}", video.width),
-            None => format!(
-                "{} clocks, not {}",
-                line.clocks.unwrap_or(0),
-                video.line_clocks.unwrap_or(0)
-            ),
-        };
-        format!("line {} of frame {} has {length}", line.line, line.frame)
+fn jitter_tone(role: Role, tone: &Tone, source: ToneSource) -> String {
+    let advice = match source {
+        ToneSource::Regulator => {
+            "that is a switching regulator's rate, so look for ripple on the transmitter's supply"
+        }
+        ToneSource::SpreadSpectrum => {
+            "that is a spread-spectrum clock, which the receiver must follow"
+        }
+        ToneSource::Unknown => "look for a clock or a supply with that period",
     };
-    let first: Vec<String> = video
-        .irregular
-        .iter()
-        .take(IRREGULAR_LINES_SHOWN)
-        .map(one)
-        .collect();
     format!(
-        "{}: {}",
-        counted(video.irregular_lines, "irregular line"),
-        first.join("; ")
+        "{role} has a tone of {} in its jitter; {advice}",
+        signal::tone(tone)
     )
 }
 

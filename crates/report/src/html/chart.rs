@@ -8,13 +8,19 @@ use maud::{Markup, html};
 
 use super::axis::{Axis, Tick};
 
-const WIDTH: f64 = 340.0;
-const HEIGHT: f64 = 210.0;
-/// The edges of the area that is plotted in.
+/// The width and height of a chart.
+#[derive(Clone, Copy)]
+pub(super) struct Size([f64; 2]);
+
+pub(super) const SMALL: Size = Size([340.0, 210.0]);
+pub(super) const WIDE: Size = Size([460.0, 190.0]);
+pub(super) const LARGE: Size = Size([500.0, 350.0]);
+
+/// The margins around the area that is plotted in.
 const LEFT: f64 = 58.0;
-const RIGHT: f64 = 322.0;
+const RIGHT: f64 = 22.0;
 const TOP: f64 = 8.0;
-const BOTTOM: f64 = 172.0;
+const BOTTOM: f64 = 38.0;
 
 /// The least and greatest value at a place.
 pub(super) struct BandPoint {
@@ -26,6 +32,7 @@ pub(super) struct BandPoint {
 pub(super) struct Chart {
     pub x: Axis,
     pub y: Axis,
+    pub size: Size,
 }
 
 /// Path data through points of the picture.
@@ -47,14 +54,26 @@ pub(super) fn png_address(png: &[u8]) -> String {
     format!("data:image/png;base64,{}", BASE64.encode(png))
 }
 
-/// From shares of the two axes to a point of the picture.
-fn place([x, y]: [f64; 2]) -> [f64; 2] {
-    [LEFT + x * (RIGHT - LEFT), BOTTOM + y * (TOP - BOTTOM)]
-}
-
 impl Chart {
+    /// From shares of the two axes to a point of the picture.
+    fn place(&self, [x, y]: [f64; 2]) -> [f64; 2] {
+        let Size([width, height]) = self.size;
+        [
+            LEFT + x * (width - LEFT - RIGHT),
+            TOP + (1.0 - y) * (height - TOP - BOTTOM),
+        ]
+    }
+
+    /// Some words just to the right of a point, or to its left if that is where the room is.
+    pub fn label(&self, [x, y]: [f64; 2], text: &str) -> Markup {
+        let is_right = self.x.share(x) > 0.5;
+        let [x, y] = self.place([self.x.share(x), self.y.share(y)]);
+        let x = if is_right { x - 5.0 } else { x + 5.0 };
+        html! { text.label.end[is_right] x=(rounded(x)) y=(rounded(y.max(TOP + 10.0))) { (text) } }
+    }
+
     pub fn shape(&self, class: &str, points: impl IntoIterator<Item = [f64; 2]>) -> Markup {
-        let placed = |[x, y]: [f64; 2]| place([self.x.share(x), self.y.share(y)]);
+        let placed = |[x, y]: [f64; 2]| self.place([self.x.share(x), self.y.share(y)]);
         html! { path class=(class) d=(path(points.into_iter().map(placed))) {} }
     }
 
@@ -76,45 +95,48 @@ impl Chart {
             corners.push([(index + 1) as f64 * width, top]);
         }
         corners.push([1.0, 0.0]);
-        html! { path.band d=(path(corners.into_iter().map(place))) {} }
+        html! { path.band d=(path(corners.into_iter().map(|corner| self.place(corner)))) {} }
     }
 
     /// A picture across the whole chart.
     pub fn image(&self, png: &[u8]) -> Markup {
+        let [right, bottom] = self.place([1.0, 0.0]);
         html! {
-            image x=(LEFT) y=(TOP) width=(RIGHT - LEFT) height=(BOTTOM - TOP)
+            image x=(LEFT) y=(TOP) width=(right - LEFT) height=(bottom - TOP)
                 preserveAspectRatio="none" href=(png_address(png)) {}
         }
     }
 
     /// `content` with a caption, a grid and labels.
     pub fn figure(&self, title: &str, x_label: &str, content: Markup) -> Markup {
+        let Size([width, height]) = self.size;
+        let [middle, _] = self.place([0.5, 0.0]);
         html! {
             figure {
                 figcaption { (title) }
-                svg viewBox={ "0 0 " (WIDTH) " " (HEIGHT) } role="img" aria-label=(title) {
-                    @for tick in self.x.ticks() { (x_tick(tick)) }
-                    @for tick in self.y.ticks() { (y_tick(tick)) }
+                svg viewBox={ "0 0 " (width) " " (height) } role="img" aria-label=(title) {
+                    @for tick in self.x.ticks() { (self.x_tick(tick)) }
+                    @for tick in self.y.ticks() { (self.y_tick(tick)) }
                     (content)
-                    text.middle x=((LEFT + RIGHT) / 2.0) y=(HEIGHT - 6.0) { (x_label) }
+                    text.middle x=(middle) y=(height - 6.0) { (x_label) }
                 }
             }
         }
     }
-}
 
-fn x_tick(tick: Tick) -> Markup {
-    let [x, _] = place([tick.share, 0.0]);
-    html! {
-        path.grid d=(path([[x, BOTTOM], [x, TOP]])) {}
-        text.middle x=(rounded(x)) y=(BOTTOM + 14.0) { (tick.label) }
+    fn x_tick(&self, tick: Tick) -> Markup {
+        let [x, bottom] = self.place([tick.share, 0.0]);
+        html! {
+            path.grid d=(path([[x, bottom], [x, TOP]])) {}
+            text.middle x=(rounded(x)) y=(bottom + 14.0) { (tick.label) }
+        }
     }
-}
 
-fn y_tick(tick: Tick) -> Markup {
-    let [_, y] = place([0.0, tick.share]);
-    html! {
-        path.grid d=(path([[LEFT, y], [RIGHT, y]])) {}
-        text.end x=(LEFT - 5.0) y=(rounded(y + 4.0)) { (tick.label) }
+    fn y_tick(&self, tick: Tick) -> Markup {
+        let [right, y] = self.place([1.0, tick.share]);
+        html! {
+            path.grid d=(path([[LEFT, y], [right, y]])) {}
+            text.end x=(LEFT - 5.0) y=(rounded(y + 4.0)) { (tick.label) }
+        }
     }
 }

@@ -4,8 +4,9 @@ use maud::{Markup, html};
 use unserdes_link::DisparityTrace;
 
 use super::axis::Axis;
-use super::chart::{BandPoint, Chart};
+use super::chart::{BandPoint, Chart, SMALL};
 use crate::report::Report;
+use crate::summary::has_balance;
 use crate::units::grouped;
 
 pub(super) fn section(report: &Report) -> Markup {
@@ -21,7 +22,7 @@ pub(super) fn section(report: &Report) -> Markup {
 fn drawable_trace(report: &Report) -> Option<&DisparityTrace> {
     let extras = report.extras.as_ref()?;
     let trace = extras.disparity.as_ref()?;
-    (!extras.link.is_bus() && trace.lanes.first()?.len() > 1).then_some(trace)
+    (has_balance(report) && trace.lanes.first()?.len() > 1).then_some(trace)
 }
 
 fn figure(report: &Report, trace: &DisparityTrace, lane: usize) -> Markup {
@@ -37,6 +38,7 @@ fn figure(report: &Report, trace: &DisparityTrace, lane: usize) -> Markup {
     let chart = Chart {
         x: Axis::over(points.iter().map(|point| point.x)),
         y: Axis::over(points.iter().flat_map(with_room)),
+        size: SMALL,
     };
     let span = grouped(report.lanes[lane].disparity_span);
     let title = format!("Lane {lane}: a span of {span}");

@@ -3,6 +3,8 @@
 use unserdes_link::{DisparityTrace, Link};
 use unserdes_payload::Picture;
 
+use super::kept_words::KeptWords;
+
 /// The material for one capture's page.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PageExtras {
@@ -16,8 +18,19 @@ pub struct PageExtras {
     pub closeups: Vec<Closeup>,
     /// Running disparity.
     pub disparity: Option<DisparityTrace>,
-    /// The first frames.
-    pub pictures: Vec<Picture>,
+    /// The first frame, and some that differ from it.
+    pub frames: Vec<ShownFrame>,
+    /// At the start, and around the first faults.
+    pub words: KeptWords,
+}
+
+/// A frame of video.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ShownFrame {
+    /// It counts from 0, with any partial frame at the start.
+    pub number: u64,
+    /// Its pixels.
+    pub picture: Picture,
 }
 
 /// The signal around a fault.

@@ -4,9 +4,11 @@ use maud::{Markup, html};
 use unserdes_signal::{Mask, SignalReport};
 
 use super::axis::Axis;
-use super::chart::Chart;
+use super::chart::{Chart, LARGE};
 use super::layout::lane_name;
 use crate::report::Report;
+use crate::signal::{level, quantity};
+use crate::units::scaled;
 
 /// Red, green, blue and alpha: from blue for rare, through green, to amber for common.
 const COLOURS: [[f64; 4]; 3] = [
@@ -26,16 +28,38 @@ pub(super) fn figure(report: &Report, signal: &SignalReport, lane: usize) -> Mar
     let chart = Chart {
         x: Axis::over([-0.5, 1.5]),
         y: Axis::over(plots.eye_range).in_unit(signal.volts_scale.map(|_| "V")),
+        size: LARGE,
     };
     let mut title = format!("Eye of {}", lane_name(report, lane));
-    if plots.mask.is_some() {
-        title += ", with the receiver's mask";
+    if let Some(eye) = &signal.lanes[lane].eye {
+        title += &format!(
+            ": {} by {}",
+            quantity(report, eye.width_ui, "UI"),
+            level(signal, eye.height)
+        );
     }
     let content = html! {
         (chart.image(&png))
-        @if let Some(mask) = plots.mask { (chart.shape("mask", outline(mask))) }
+        @if let Some(mask) = plots.mask {
+            (chart.shape("mask", outline(mask)))
+            @let top = f64::from(mask.volts) + plots.eye_range[1] / 30.0;
+            (chart.label([mask.late, top], "receiver's mask"))
+        }
     };
-    chart.figure(&title, "UI", content)
+    let across = match report.bit_rate_hz {
+        Some(rate) => format!("UI of {}", scaled(1.0 / rate, 4, "s")),
+        None => "UI".to_owned(),
+    };
+    let up = if signal.volts_scale.is_some() {
+        "volts"
+    } else {
+        "codes"
+    };
+    chart.figure(
+        &title,
+        &format!("time in {across}, and {up} from the threshold"),
+        content,
+    )
 }
 
 fn outline(mask: Mask) -> [[f64; 2]; 5] {

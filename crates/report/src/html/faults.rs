@@ -1,31 +1,50 @@
-//! The first faults, each with the waveform around it.
+//! The first faults. The one that is selected shows its waveform, its bits and its words.
 
 use maud::{Markup, html};
 
 use super::waveform::Waveform;
+use super::words;
 use crate::report::{Report, ReportedEvent};
 use crate::text::explanation;
 use crate::units::{grouped, scaled};
 
-/// Faults that begin at the same sample share a place.
 const PLACES_LISTED: usize = 40;
+/// The faults that are spelt out at one place.
+const FAULTS_LISTED: usize = 8;
+/// Later faults have no waveform once the earlier ones have taken this many bytes.
+const WAVEFORM_BYTES: usize = 700_000;
+
+/// The first listed faults. Those that begin at the same sample share a place.
+pub(super) fn places(report: &Report) -> Vec<Vec<&ReportedEvent>> {
+    let faults: Vec<&ReportedEvent> = report.listed_faults().collect();
+    let places = faults.chunk_by(|a, b| a.sample == b.sample);
+    places.take(PLACES_LISTED).map(<[_]>::to_vec).collect()
+}
 
 pub(super) fn section(report: &Report) -> Markup {
-    let faults: Vec<&ReportedEvent> = report.listed_faults().collect();
-    let places: Vec<&[&ReportedEvent]> = faults
-        .chunk_by(|a, b| a.sample == b.sample)
-        .take(PLACES_LISTED)
-        .collect();
+    let places = places(report);
     let listed = places.iter().map(|events| events.len() as u64).sum();
     let unlisted = report.violations().saturating_sub(listed);
+    let mut bytes = 0;
+    let mut waveform = |events: &[&ReportedEvent]| {
+        let drawn = Waveform::new(report, events)
+            .filter(|_| bytes < WAVEFORM_BYTES)?
+            .draw();
+        bytes += drawn.0.len();
+        Some(drawn)
+    };
     html! {
-        @if !places.is_empty() { h2 { "First faults" } }
-        @for (index, events) in places.iter().enumerate() {
-            details.fault data-sample=(events[0].sample) open[index == 0] {
-                summary { (heading(events)) }
-                ul { @for event in *events { (item(event)) } }
-                @if let Some(waveform) = Waveform::new(report, events) { (waveform.draw()) }
-            }
+        @if !places.is_empty() {
+            h2 { @if unlisted > 0 { "First faults" } @else { "Faults" } }
+            div.faults { @for (index, events) in places.iter().enumerate() {
+                @let first = events[0];
+                details.fault name="fault" data-sample=(first.sample) data-word=(first.word) open[index == 0] {
+                    summary { (heading(events)) }
+                    ul { @for event in events.iter().take(FAULTS_LISTED) { (item(event)) } }
+                    @if let Some(waveform) = waveform(events) { div.wave-box { (waveform) } }
+                    (words::beside_fault(report, first.word))
+                }
+            } }
         }
         @if unlisted > 0 {
             p.faint {

@@ -3,10 +3,11 @@
 use maud::{Markup, html};
 
 use super::axis::Axis;
-use super::chart::Chart;
+use super::chart::{Chart, SMALL};
 use super::layout::table;
 use crate::histogram::Summary;
 use crate::report::Report;
+use crate::summary::telling_histograms;
 use crate::text::percentiles;
 
 const BARS: usize = 40;
@@ -15,13 +16,16 @@ pub(super) fn section(report: &Report) -> Markup {
     let head = ["", "count", "min", "p50", "p99", "p99.9", "max"];
     let mut rows = vec![head.map(str::to_owned).to_vec()];
     let mut figures = Vec::new();
-    for (name, summary) in &report.histograms {
+    for (name, summary) in telling_histograms(report) {
         rows.push(percentiles(name, summary));
         figures.extend(figure(name, summary));
     }
     html! {
-        @if rows.len() > 1 { h2 { "Histograms" } (table(&rows)) }
-        div.figures { @for figure in figures { (figure) } }
+        @if rows.len() > 1 {
+            h2 { "Histograms" }
+            (table(&rows))
+            div.figures { @for figure in figures { (figure) } }
+        }
     }
 }
 
@@ -35,6 +39,7 @@ fn figure(name: &str, summary: &Summary) -> Option<Markup> {
     let chart = Chart {
         x: x.logarithmic().in_unit(seconds.map(|_| "s")),
         y: Axis::with_zero(bins.iter().copied()),
+        size: SMALL,
     };
     let label = if seconds.is_some() {
         "time"

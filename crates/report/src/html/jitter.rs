@@ -4,16 +4,19 @@ use maud::{Markup, html};
 use unserdes_signal::{LaneFigures, SignalReport, bathtub};
 
 use super::axis::Axis;
-use super::chart::{BandPoint, Chart};
+use super::chart::{BandPoint, Chart, SMALL};
+use super::layout::lane_name;
 use crate::report::Report;
+use crate::signal::tone;
 
+const TONES_NAMED: usize = 2;
 const BATHTUB_STEPS: u32 = 200;
 
 pub(super) fn figures(report: &Report, signal: &SignalReport, index: usize) -> Markup {
     let lane = &signal.lanes[index];
     // The end of each title.
     let which = if signal.lanes.len() > 1 {
-        format!(", lane {index}")
+        format!(", {}", lane_name(report, index))
     } else {
         String::new()
     };
@@ -21,7 +24,7 @@ pub(super) fn figures(report: &Report, signal: &SignalReport, index: usize) -> M
     html! {
         (histogram(&lane.plots.histogram, &which))
         (trend(&lane.plots.trend, first_sample, report.sample_rate_hz, &which))
-        (spectrum(&lane.plots.spectrum, report.bit_rate_hz, &which))
+        (spectrum(lane, report.bit_rate_hz, &which))
         (bathtub_curve(lane, &which))
     }
 }
@@ -31,6 +34,7 @@ fn histogram(bins: &[[f64; 2]], which: &str) -> Markup {
     let chart = Chart {
         x: Axis::over(bins.iter().map(|&[error, _]| error)),
         y: Axis::with_zero(counts.clone()),
+        size: SMALL,
     };
     let title = format!("Edges by their error{which}");
     chart.figure(&title, "UI", chart.bars(counts))
@@ -46,6 +50,7 @@ fn trend(trend: &[[f64; 3]], first_sample: u64, sample_rate: Option<f64>, which:
     let chart = Chart {
         x: Axis::over(points.iter().map(|point| point.x)).in_unit(sample_rate.map(|_| "s")),
         y: Axis::over(points.iter().flat_map(|point| [point.least, point.most])),
+        size: SMALL,
     };
     let label = if sample_rate.is_some() {
         "time"
@@ -55,25 +60,33 @@ fn trend(trend: &[[f64; 3]], first_sample: u64, sample_rate: Option<f64>, which:
     chart.figure(&format!("TIE (UI){which}"), label, chart.band(&points))
 }
 
-fn spectrum(lines: &[[f64; 2]], bit_rate: Option<f64>, which: &str) -> Markup {
+fn spectrum(lane: &LaneFigures, bit_rate: Option<f64>, which: &str) -> Markup {
+    let lines = &lane.plots.spectrum;
     if lines.is_empty() {
         return html! {};
     }
     let points = lines
         .iter()
-        .map(|&[cycles, peak]| [cycles * bit_rate.unwrap_or(1.0), peak]);
+        .map(|&[cycles, peak]| [cycles * bit_rate.unwrap_or(1.0), 2.0 * peak]);
     let x = Axis::over(points.clone().map(|[frequency, _]| frequency));
     let chart = Chart {
         x: x.logarithmic().in_unit(bit_rate.map(|_| "Hz")),
-        y: Axis::with_zero(points.clone().map(|[_, peak]| peak)),
+        y: Axis::with_zero(points.clone().map(|[_, peak]| 1.1 * peak)),
+        size: SMALL,
     };
-    let title = format!("Spectrum of TIE (UI peak){which}");
+    let title = format!("Spectrum of jitter (UI peak to peak){which}");
     let label = if bit_rate.is_some() {
         "frequency"
     } else {
         "cycles a bit"
     };
-    chart.figure(&title, label, chart.shape("line", points))
+    let content = html! {
+        (chart.shape("line", points))
+        @for own in lane.tones.iter().take(TONES_NAMED) {
+            (chart.label([own.cycles_per_bit * bit_rate.unwrap_or(1.0), own.peak_to_peak_ui], &tone(own)))
+        }
+    };
+    chart.figure(&title, label, content)
 }
 
 fn bathtub_curve(lane: &LaneFigures, which: &str) -> Markup {
@@ -83,6 +96,7 @@ fn bathtub_curve(lane: &LaneFigures, which: &str) -> Markup {
     let chart = Chart {
         x: Axis::over([0.0, 1.0]),
         y: Axis::over([1e-12, 1.0]).logarithmic(),
+        size: SMALL,
     };
     let curve = (0..=BATHTUB_STEPS)
         .map(|step| f64::from(step) / f64::from(BATHTUB_STEPS))

@@ -2,6 +2,7 @@
 //! it.
 
 mod axis;
+mod channels;
 mod chart;
 mod disparity;
 mod extras;
@@ -10,13 +11,16 @@ mod faults;
 mod histograms;
 mod index;
 mod jitter;
+mod kept_words;
 mod layout;
 mod page;
 mod pictures;
 mod quality;
 mod timeline;
 mod waveform;
+mod words;
 
-pub use extras::{Closeup, PageExtras, Trace};
+pub use extras::{Closeup, PageExtras, ShownFrame, Trace};
 pub use index::Index;
+pub use kept_words::KeptWords;
 pub use page::page;

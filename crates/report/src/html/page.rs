@@ -1,24 +1,36 @@
 //! One capture's page.
 
-use maud::html;
+use maud::{PreEscaped, html};
 
 use super::layout::document;
-use super::{disparity, faults, histograms, pictures, quality, timeline};
+use super::{channels, disparity, faults, histograms, pictures, quality, timeline, words};
 use crate::report::Report;
-use crate::summary::summary;
+use crate::summary::{causes, summary};
 use crate::text::plain;
 
 /// One capture's page, which ends with the `command` that made it.
 pub fn page(report: &Report, command: &str) -> String {
+    let causes = causes(report);
     let body = html! {
-        @for cause in &report.diagnosis { p.why { (plain(&cause.to_string())) } }
-        dl { @for (label, value) in summary(report) { dt { (label) } dd { (plain(&value)) } } }
+        @for (label, cause) in &causes {
+            p class={ "cause " (label) } { b { (label) } " " (plain(cause)) }
+        }
+        @if causes.is_empty() { p.cause.healthy { "No violation" @if !report.interrupted { ", and the whole capture is accounted for" } "." } }
         (timeline::section(report))
         (faults::section(report))
-        (quality::section(report))
         (pictures::section(report))
+        h2 { "The link" }
+        dl { @for (label, value) in summary(report) { dt { (label) } dd { (plain(&value)) } } }
+        (channels::section(report))
+        (quality::section(report))
+        (words::section(report))
         (disparity::section(report))
         (histograms::section(report))
+        // The timeline's script selects the first fault, which the other must be there to hear.
+        @if timeline::is_drawn(report) {
+            script { (PreEscaped(include_str!("words.js"))) }
+            script { (PreEscaped(include_str!("timeline.js"))) }
+        }
     };
     document(report.verdict, &plain(&report.input), body, command)
 }

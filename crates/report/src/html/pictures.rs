@@ -1,44 +1,99 @@
-//! The first frames of video.
+//! Some frames of video, large enough to show what is wrong with them.
 
 use maud::{Markup, html};
 use unserdes_payload::Picture;
 
 use super::chart::png_address;
+use super::extras::ShownFrame;
 use crate::report::Report;
 
 /// A picture is shrunk until its PNG is this small.
-const PICTURE_BYTES: usize = 200_000;
+const PICTURE_BYTES: usize = 170_000;
 /// A picture that leaves this many of its top bits unused is too dark to see.
 const DARK_BITS: u32 = 2;
+/// A picture is enlarged by a whole factor, to at most this size in CSS pixels.
+const ROOM: [usize; 2] = [1000, 560];
+const MOST_ZOOM: usize = 8;
+/// One that gets less than this has a detail beside it, of this size and factor.
+const LEAST_ZOOM: usize = 3;
+const DETAIL: [usize; 2] = [160, 48];
+const DETAIL_ZOOM: usize = 6;
 
 pub(super) fn section(report: &Report) -> Markup {
-    let pictures = report
+    let frames = report
         .extras
         .as_ref()
-        .map_or(&[][..], |extras| &extras.pictures);
+        .map_or(&[][..], |extras| &extras.frames);
     html! {
-        @if !pictures.is_empty() { h2 { "Frames" } }
-        div.figures {
-            @for (index, picture) in pictures.iter().enumerate() { (figure(index, picture)) }
+        @if !frames.is_empty() {
+            h2 { "Frames" }
+            div.frames { @for frame in frames { (figures(report, frame)) } }
         }
     }
 }
 
-fn figure(index: usize, picture: &Picture) -> Markup {
+fn figures(report: &Report, ShownFrame { number, picture }: &ShownFrame) -> Markup {
     let depth = lit_bits(picture);
-    let png = small_png(Picture {
+    let shown = Picture {
         depth,
         ..picture.clone()
-    });
+    };
+    let (width, height) = (picture.width, picture.height());
+    let zoom = (ROOM[0] / width)
+        .min(ROOM[1] / height.max(1))
+        .clamp(1, MOST_ZOOM);
+    let usual_height = report
+        .video
+        .as_ref()
+        .filter(|own| !own.line_scan)
+        .map(|own| own.height);
     html! {
         figure {
             figcaption {
-                "Frame " (index) ", " (picture.width) "x" (picture.height())
+                "Frame " (number) ", " (width) "x" (height)
+                @if let Some(usual) = usual_height.filter(|&usual| usual != height as u64) {
+                    span.bad { ", where others have " (usual) " lines" }
+                }
                 @if depth < picture.depth {
                     ", brightened " (1 << (picture.depth - depth)) " times"
                 }
             }
-            img src=(png_address(&png)) alt={ "Frame " (index) };
+            img src=(png_address(&small_png(shown.clone()))) width=(width * zoom) alt={ "Frame " (number) };
+        }
+        @if zoom < LEAST_ZOOM { (detail(report, *number, &shown)) }
+    }
+}
+
+/// The end of a line that has the wrong length, or else the part with the most small-scale change.
+fn detail(report: &Report, number: u64, picture: &Picture) -> Markup {
+    let size = [
+        DETAIL[0].min(picture.width),
+        DETAIL[1].min(picture.height()),
+    ];
+    let [last_x, last_y] = [picture.width - size[0], picture.height() - size[1]];
+    let mut irregular = report.video.iter().flat_map(|video| &video.irregular);
+    let odd_line = irregular.find(|line| line.frame == number && line.pixels.is_some());
+    let [x, y] = match odd_line {
+        Some(line) => [
+            last_x,
+            (line.line as usize).saturating_sub(size[1] / 2).min(last_y),
+        ],
+        None => {
+            let rows = (0..=last_y).step_by(size[1].max(1));
+            let corners = rows.flat_map(|y| (0..=last_x).step_by(size[0]).map(move |x| [x, y]));
+            let rated = corners.map(|corner| (picture.part(corner, size).roughness(), corner));
+            let roughest = rated.max_by(|(one, _), (other, _)| one.total_cmp(other));
+            roughest.map_or([0, 0], |(_, corner)| corner)
+        }
+    };
+    let title = match odd_line {
+        Some(line) => format!("The end of line {} of frame {number}", line.line),
+        None => format!("The busiest part of frame {number}"),
+    };
+    html! {
+        figure {
+            figcaption { (title) ", from pixel " (x) " of line " (y) }
+            img src=(png_address(&picture.part([x, y], size).to_png())) width=(size[0] * DETAIL_ZOOM) alt=(title);
         }
     }
 }

@@ -6,29 +6,40 @@ use unserdes_signal::{EyeFigures, LaneFigures, ReferenceKind, SignalReport};
 use super::layout::{lane_name, table};
 use super::{eye, jitter};
 use crate::report::Report;
-use crate::signal::{check_rows, level, reference, worst_lane};
+use crate::signal::{check_rows, level, reference, tone, worst_lane};
 use crate::units::grouped;
 
 /// The most slots whose pulse positions are listed.
 const SLOTS_SHOWN: usize = 8;
+const TONES_SHOWN: usize = 6;
 
 pub(super) fn section(report: &Report) -> Markup {
     let Some(signal) = &report.jitter else {
         return html! {};
     };
+    let has_eye = signal.lanes.iter().any(|lane| lane.eye.is_some());
+    let has_jitter = signal.lanes.iter().any(|lane| lane.jitter_rms_ui.is_some());
+    if !has_eye && !has_jitter && !report.topics.signal {
+        return html! {};
+    }
     let worst = worst_lane(report, signal).filter(|(_, lane)| lane.jitter_rms_ui.is_some());
+    // A tone that all lanes share shows only on the clock lane.
+    let clock = signal.lanes.iter().enumerate().skip(report.lanes.len());
+    let plotted = worst
+        .into_iter()
+        .chain(clock.filter(|(_, lane)| !lane.tones.is_empty()));
     html! {
         h2 { "Signal quality" }
+        @if has_eye {
+            div.figures.eyes { @for index in 0..signal.lanes.len() { (eye::figure(report, signal, index)) } }
+        }
+        div.figures { @for (index, _) in plotted { (jitter::figures(report, signal, index)) } }
         @if !signal.checks.is_empty() { (table(&check_rows(report))) }
         @if signal.checks.iter().any(|check| !check.judged) {
             p.faint {
                 "A transmitter's limits are judged with --probe transmitter, "
                 "and a receiver's on analog captures."
             }
-        }
-        div.figures {
-            @for index in 0..signal.lanes.len() { (eye::figure(report, signal, index)) }
-            @if let Some((index, _)) = worst { (jitter::figures(report, signal, index)) }
         }
         (table(&lane_rows(report, signal)))
         (footnote(signal))
@@ -38,7 +49,7 @@ pub(super) fn section(report: &Report) -> Markup {
 fn footnote(signal: &SignalReport) -> Markup {
     html! {
         p.faint {
-            "TIE is against a constant clock"
+            "A UI is one bit's time. TIE, the time interval error, is against a constant clock"
             @if signal.reference != ReferenceKind::Constant {
                 ", and jitter against " (reference(signal))
             }
@@ -68,6 +79,12 @@ fn lane_rows(report: &Report, signal: &SignalReport) -> Vec<Vec<String>> {
     }
     table.number("random jitter, rms (UI)", |lane| lane.random_ui);
     table.number("deterministic jitter (UI)", |lane| lane.deterministic_ui);
+    table.number("data-dependent jitter (UI)", |lane| lane.data_dependent_ui);
+    for index in 0..TONES_SHOWN {
+        table.text(&format!("tone {}", index + 1), |lane| {
+            lane.tones.get(index).map(tone)
+        });
+    }
     table.number("duty-cycle distortion (UI)", |lane| {
         lane.duty_cycle_distortion_ui
     });

@@ -1,13 +1,18 @@
-//! Lock and faults against time. The page's script draws and zooms it.
+//! Coverage and faults against time. The page's script draws and zooms it.
 
-use maud::{Markup, PreEscaped, html};
+use maud::{Markup, html};
 use serde_json::{Value, json};
 use unserdes_link::Kind;
 
-use crate::report::{Report, ReportedEvent};
+use crate::report::{Coverage, Report, ReportedEvent};
+use crate::summary::LEAST_SHARE_SHOWN;
+
+pub(super) fn is_drawn(report: &Report) -> bool {
+    report.extras.is_some() && report.samples > 0
+}
 
 pub(super) fn section(report: &Report) -> Markup {
-    let Some(extras) = report.extras.as_ref().filter(|_| report.samples > 0) else {
+    let Some(extras) = report.extras.as_ref().filter(|_| is_drawn(report)) else {
         return html! {};
     };
     let end = extras.first_sample + report.samples;
@@ -18,24 +23,40 @@ pub(super) fn section(report: &Report) -> Markup {
         "span": [extras.first_sample, end],
         "rate": if has_breaks { None } else { report.sample_rate_hz },
         "start": report.start_s.unwrap_or(0.0),
-        "rows": rows(report, word_samples, end),
+        "rows": rows(report, word_samples, [extras.first_sample, end]),
     });
     let is_cut = |(&kind, &count): (&Kind, &u64)| count > events_of(report, kind).count() as u64;
     html! {
         h2 { "Timeline" }
+        @if let Some(coverage) = &report.coverage { (legend(coverage)) }
+        svg #timeline data-timeline=(data.to_string())
+            role="img" aria-label="Coverage and faults against time" {}
         p.controls {
             button #zoom-in { "Zoom in" }
             button #zoom-out { "Zoom out" }
             button #zoom-all { "Show all" }
-            span.faint { "Scroll to zoom, drag to move, and click a fault to open it." }
+            span.faint {
+                "Scroll to zoom and drag to move."
+                @if report.violations() > 0 { " Click a fault to select it." }
+            }
         }
-        svg #timeline data-timeline=(data.to_string())
-            role="img" aria-label="Lock and faults against time" {}
         @if report.counts.iter().any(is_cut) {
             p.faint { "Each kind's row shows only its first events." }
         }
         noscript { p.faint { "The timeline needs JavaScript." } }
-        script { (PreEscaped(include_str!("timeline.js"))) }
+    }
+}
+
+fn legend(coverage: &Coverage) -> Markup {
+    let shares = [
+        (coverage.decoded, "decoded", "good"),
+        (coverage.quiet, "quiet", "quiet"),
+        (coverage.unexplained, "unexplained", "unexplained"),
+    ];
+    html! {
+        p.legend { @for (share, name, class) in shares {
+            @if share >= LEAST_SHARE_SHOWN { span class=(class) { (format!("{:.1} % {name}", 100.0 * share)) } }
+        } }
     }
 }
 
@@ -43,9 +64,34 @@ fn events_of(report: &Report, kind: Kind) -> impl Iterator<Item = &ReportedEvent
     report.events.iter().filter(move |event| event.kind == kind)
 }
 
-/// A row for lock, and one for each other kind of event. The capture ends at sample `end`.
-fn rows(report: &Report, word_samples: f64, end: u64) -> Vec<Value> {
-    let mut rows = vec![row("locked", "good", locked_spans(report, end))];
+/// A row for coverage, and one for each kind of event. The capture is from sample `start` to `end`.
+fn rows(report: &Report, word_samples: f64, [start, end]: [u64; 2]) -> Vec<Value> {
+    // Each layer is drawn over the one before, so what is neither quiet nor decoded stays.
+    let is_accounted_for = report
+        .coverage
+        .as_ref()
+        .is_some_and(|own| own.unexplained < LEAST_SHARE_SHOWN);
+    let quiet = report
+        .events
+        .iter()
+        .filter(|event| event.kind == Kind::Idle || event.is_silence);
+    let quiet = quiet.map(|event| {
+        let length = (event.length as f64 * word_samples) as u64;
+        [event.sample, end.min(event.sample + length)]
+    });
+    let layers = [
+        layer(
+            if is_accounted_for {
+                "quiet"
+            } else {
+                "unexplained"
+            },
+            [[start, end]].into_iter(),
+        ),
+        layer("quiet", quiet),
+        layer("good", locked_spans(report, end)),
+    ];
+    let mut rows = vec![json!({ "name": "coverage", "layers": layers })];
     for &kind in report.counts.keys().filter(|&&kind| kind != Kind::Lock) {
         let spans = events_of(report, kind).map(|event| {
             let length = (event.length as f64 * word_samples) as u64;
@@ -68,7 +114,11 @@ fn rows(report: &Report, word_samples: f64, end: u64) -> Vec<Value> {
 }
 
 fn row(name: &str, class: &str, spans: impl Iterator<Item = [u64; 2]>) -> Value {
-    json!({ "name": name, "class": class, "spans": spans.collect::<Vec<_>>() })
+    json!({ "name": name, "layers": [layer(class, spans)] })
+}
+
+fn layer(class: &str, spans: impl Iterator<Item = [u64; 2]>) -> Value {
+    json!({ "class": class, "spans": spans.collect::<Vec<_>>() })
 }
 
 /// Each run of words lasts until the next stretch with no lock, or else until `end`.

@@ -3,8 +3,9 @@
 use unserdes_link::{Framing, Kind, Role};
 use unserdes_report::{CaptureFault, Diagnosis, Doubt, Report};
 
+use super::picture::{Evidence, explain_picture};
 use super::unframed::{better_reading, other_options, what_is_there};
-use super::{faults, lanes, picture};
+use super::{faults, jitter, lanes};
 use crate::plan::{Plan, Wiring};
 
 /// A link that loses lock more often than once in this many words may be misread.
@@ -16,7 +17,7 @@ const WORDS_PER_CODE_FAULT: u64 = 16;
 pub(crate) fn explain(
     plan: &Plan,
     report: &Report,
-    first_words: &[u64],
+    kept: Evidence,
     doubt: Option<Doubt>,
 ) -> Vec<Diagnosis> {
     // Every other cause takes the link for granted.
@@ -37,7 +38,7 @@ pub(crate) fn explain(
     if report.video.is_none() && link.sample_map().is_none() && link.absent_lanes.is_empty() {
         let dead_lanes = lanes::dead_lanes(link, report);
         if dead_lanes.is_empty() {
-            causes.extend(lanes::stuck_bits(link, first_words));
+            causes.extend(lanes::stuck_bits(link, kept.first));
         }
         causes.extend(dead_lanes);
     }
@@ -51,10 +52,11 @@ pub(crate) fn explain(
     causes.extend(faults::other_chips(link, report));
     causes.extend(faults::short_deskew(link, report));
     causes.extend(faults::marginal_sampling(link, report));
-    causes.extend(faults::irregular_lines(report));
     causes.extend(faults::closed_eye(report));
-    causes.extend(faults::duty_cycle(link, report));
-    causes.extend(picture::better_wiring(plan.excerpt.simd, link, first_words));
+    causes.extend(jitter::duty_cycle(link, report));
+    causes.extend(jitter::tone(link, report));
+    causes.extend(jitter::data_dependent(link, report));
+    causes.extend(explain_picture(plan, report, kept));
     causes
         .into_iter()
         .map(|cause| in_view_of_swaps(cause, &plan.wiring))

@@ -24,9 +24,6 @@ const POWER_OF_TWO_TOLERANCE: f64 = 0.02;
 /// Samples a bit at which the capture itself can make faults: over one, and under about 2.5.
 const MARGINAL_SAMPLING: Range<f64> = 1.01..2.48;
 
-/// In bits.
-const NOTABLE_DUTY_ERROR: f64 = 0.2;
-
 /// Faults that come at a steady interval.
 ///
 /// Not every occasion need leave a fault, so a gap may be several periods. A short gap is taken as
@@ -153,24 +150,6 @@ pub(super) fn marginal_sampling(link: &Link, report: &Report) -> Option<Diagnosi
     let may_be_cause =
         MARGINAL_SAMPLING.contains(&samples_per_bit) && report.violations() > 0 && !link.is_bus();
     may_be_cause.then_some(Diagnosis::MarginalSampling { samples_per_bit })
-}
-
-pub(super) fn irregular_lines(report: &Report) -> Option<Diagnosis> {
-    let video = report
-        .video
-        .as_ref()
-        .filter(|video| video.irregular_lines > 0)?;
-    Some(Diagnosis::IrregularLines(Box::new(video.clone())))
-}
-
-/// The data lane whose duty cycle is furthest off, if that takes much of its margin.
-pub(super) fn duty_cycle(link: &Link, report: &Report) -> Option<Diagnosis> {
-    let lanes = report.jitter.as_ref()?.lanes.iter().take(link.data_lanes());
-    let errors = lanes
-        .enumerate()
-        .filter_map(|(lane, own)| Some((lane, own.duty_cycle_distortion_ui?)));
-    let (lane, error_bits) = errors.max_by(|one, other| one.1.abs().total_cmp(&other.1.abs()))?;
-    (error_bits.abs() >= NOTABLE_DUTY_ERROR).then_some(Diagnosis::DutyCycle { lane, error_bits })
 }
 
 pub(super) fn closed_eye(report: &Report) -> Option<Diagnosis> {

@@ -15,13 +15,20 @@ const LEAST_CHANGES: usize = 100;
 /// Balance looks off if each lane breaks the rule once in this many words, and twice at least.
 const WORDS_PER_BREACH: u64 = 20;
 
+/// For each lane, the share of a run of words that its longest run of equal bits takes.
+pub(super) fn still_shares(link: &Link, report: &Report) -> Vec<f64> {
+    let runs = report.count(Kind::Lock).max(1) as f64;
+    let bits = report.words as f64 * link.row_bits() / runs;
+    let lanes = report.lanes.iter();
+    lanes.map(|lane| lane.longest_run as f64 / bits).collect()
+}
+
 /// Lanes that stay still for half of a run of words, while at least half of the others move.
 pub(super) fn dead_lanes(link: &Link, report: &Report) -> Vec<Diagnosis> {
-    let runs = report.count(Kind::Lock).max(1);
-    let bits = (report.words as f64 * link.row_bits()) as u64;
+    let shares = still_shares(link, report);
     let mut dead = Vec::new();
     for (lane, figures) in report.lanes.iter().enumerate() {
-        if figures.longest_run * runs * 2 >= bits {
+        if shares[lane] >= 0.5 {
             dead.push(Diagnosis::DeadLane {
                 lane,
                 longest_run: figures.longest_run,

@@ -3,9 +3,11 @@
 
 mod explain;
 mod faults;
+mod jitter;
 mod lanes;
 mod picture;
 mod unframed;
 
 pub(crate) use explain::explain;
+pub(crate) use picture::Evidence;
 pub(crate) use unframed::what_is_there;

@@ -1,145 +1,134 @@
-//! What a picture says about the wiring. Real pictures are smooth, and a wrong order of bits makes
-//! them rough, so each likely mistake is undone in the first words to see if that helps.
+//! What a picture says about its source and its wiring. The checks themselves are in
+//! `unserdes_payload`; this chooses those that apply, and the option that each fault calls for.
 
 use unserdes_link::Link;
-use unserdes_payload::VideoWatcher;
-use unserdes_report::Diagnosis;
-use unserdes_simd::XorMap;
-use unserdes_simd::{Simd, WordSlice};
+use unserdes_payload::{
+    PictureEvidence, PictureFault, SampledLine, VideoReport, Wires, check_picture, find_lost_timing,
+};
+use unserdes_report::{Diagnosis, Report};
 
-use crate::plan::built_in;
-
-/// Nothing can be much smoother than a picture that changes by a step or two.
-const SMOOTH_ENOUGH: f64 = 0.008;
-
-/// Another reading must be this many times smoother, and no rougher than a real picture is.
-const SMOOTHER: f64 = 2.0;
-const ROUGHEST_PICTURE: f64 = 0.1;
-
-/// Noise has a roughness of about 1.4 times its contrast.
-const MOST_ROUGHNESS_FOR_CONTRAST: f64 = 0.8;
-
-/// Lanes are exchanged only within a group of this many, which is one cable of a dual panel.
-const LANES_IN_GROUP: usize = 4;
+use super::lanes::still_shares;
+use crate::plan::{Plan, built_in};
 
 /// The links that come in both orders of bits: each in VESA's, and in JEIDA's.
 const ORDERS: [[&str; 2]; 2] = [["vesa-24", "jeida-24"], ["dual-vesa-24", "dual-jeida-24"]];
 
+/// Words that were kept for diagnosis.
 #[derive(Clone, Copy)]
-struct Roughness {
-    of_full_scale: f64,
-    /// Moving a picture's bits to lower places makes the first figure less, but not this one.
-    of_contrast: f64,
+pub(crate) struct Evidence<'a> {
+    pub first: &'a [u64],
+    /// Of a picture.
+    pub lines: &'a [SampledLine],
 }
 
-/// Another way to read the words.
-struct Remedy {
-    roughness: Option<Roughness>,
-    cause: Diagnosis,
+pub(super) fn explain_picture(plan: &Plan, report: &Report, kept: Evidence) -> Vec<Diagnosis> {
+    let link = plan.link();
+    if let Some(fault) = lost_timing(plan, report, kept.first) {
+        // What timing there seemed to be was another wire's.
+        return advice(link, fault);
+    }
+    let Some(video) = &report.video else {
+        return Vec::new();
+    };
+    let mut causes = Vec::new();
+    if link.absent_lanes.is_empty() {
+        let other_order = other_order(link).map(|name| built_in(name, &options_of(link)));
+        let faults = check_picture(&PictureEvidence {
+            link,
+            other_order: other_order.as_ref(),
+            video,
+            lines: kept.lines,
+            still_shares: &still_shares(link, report),
+        });
+        causes.extend(faults.into_iter().flat_map(|fault| advice(link, fault)));
+    }
+    let is_de_lane_swapped = causes.iter().any(|cause| has_de(link, cause));
+    if video.de_inverted && !is_de_lane_swapped {
+        causes.push(Diagnosis::DeInverted);
+    }
+    if plan.detection.is_some()
+        && link
+            .options
+            .get("left")
+            .is_some_and(|left| left == "second")
+    {
+        causes.push(Diagnosis::FoundLeftSecond);
+    }
+    causes.extend(timing(video));
+    causes
 }
 
-pub(super) fn better_wiring(simd: Simd, link: &Link, words: &[u64]) -> Option<Diagnosis> {
-    if link.video.is_none() || link.clock_lane().is_none() || words.is_empty() {
-        return None;
+fn lost_timing(plan: &Plan, report: &Report, words: &[u64]) -> Option<PictureFault> {
+    let simd = plan.excerpt.simd;
+    if let Some(panel) = plan.hidden_panel() {
+        return find_lost_timing(simd, &built_in(panel, &[]), words, true);
     }
-    let own = roughness(simd, link, words).unwrap_or(Roughness {
-        of_full_scale: f64::MAX,
-        of_contrast: f64::MAX,
-    });
-    if own.of_full_scale <= SMOOTH_ENOUGH {
-        return None;
+    match &report.video {
+        Some(video) if video.has_porches() => None,
+        video => find_lost_timing(simd, plan.link(), words, video.is_some()),
     }
-    let mut remedies = Vec::from_iter(other_order(simd, link, words));
-    for lane in 0..link.data_lanes() {
-        remedies.push(swapped_pair(simd, link, words, lane));
-        let group_end = (lane + 1)
-            .next_multiple_of(LANES_IN_GROUP)
-            .min(link.data_lanes());
-        remedies
-            .extend((lane + 1..group_end).map(|other| exchanged(simd, link, words, lane, other)));
-    }
-
-    let mut to_beat = (own.of_full_scale / SMOOTHER).min(ROUGHEST_PICTURE);
-    let most_of_contrast = (own.of_contrast / SMOOTHER).min(MOST_ROUGHNESS_FOR_CONTRAST);
-    let mut best = None;
-    for remedy in remedies {
-        if let Some(roughness) = remedy.roughness
-            && roughness.of_full_scale < to_beat
-            && roughness.of_contrast < most_of_contrast
-        {
-            to_beat = roughness.of_full_scale;
-            best = Some(remedy.cause);
-        }
-    }
-    best
 }
 
-/// `None` if the words are no picture.
-fn roughness(simd: Simd, link: &Link, words: &[u64]) -> Option<Roughness> {
-    let mut watcher = VideoWatcher::new(simd, link.video.as_ref()?, true);
-    watcher.take(WordSlice::of(words));
-    let video = watcher.finish()?;
-    // With the wrong polarity of DE, the blanking would pass for a very smooth picture.
-    let is_mostly_blanking = video
-        .line_clocks
-        .is_some_and(|clocks| 2 * video.width < clocks);
-    if video.height < 2 || is_mostly_blanking {
-        return None;
+fn timing(video: &VideoReport) -> Vec<Diagnosis> {
+    let mut causes = Vec::new();
+    if video.stray_pulses > 0 {
+        causes.push(Diagnosis::StrayDe {
+            pulses: video.stray_pulses,
+        });
     }
-    let picture = watcher.pictures.first()?;
-    let of_full_scale = picture.roughness();
-    let contrast = picture.contrast();
-    Some(Roughness {
-        of_full_scale,
-        of_contrast: if contrast > 0.0 {
-            of_full_scale / contrast
-        } else {
-            f64::MAX
-        },
-    })
+    if video.difference_count > 0 {
+        causes.push(Diagnosis::TimingDiffers(Box::new(video.clone())));
+    }
+    if video.irregular_lines > 0 {
+        causes.push(Diagnosis::IrregularLines(Box::new(video.clone())));
+    }
+    causes
 }
 
-fn other_order(simd: Simd, link: &Link, words: &[u64]) -> Option<Remedy> {
-    let [vesa, jeida] = ORDERS
+fn options_of(link: &Link) -> Vec<(&str, &str)> {
+    let left = link.options.get_key_value("left");
+    Vec::from_iter(left.map(|(key, value)| (key.as_str(), value.as_str())))
+}
+
+fn other_order(link: &Link) -> Option<&'static str> {
+    let names = ORDERS
         .into_iter()
         .find(|names| names.contains(&link.name.as_str()))?;
-    let (other, better, own) = if link.name == vesa {
-        (jeida, "JEIDA", "VESA")
-    } else {
-        (vesa, "VESA", "JEIDA")
+    // A user's file may have a built-in link's name, and other options.
+    let is_built_in = link.options.iter().all(|(key, value)| {
+        key == "left" && names == ORDERS[1] && ["first", "second"].contains(&value.as_str())
+    });
+    names
+        .into_iter()
+        .find(|name| *name != link.name && is_built_in)
+}
+
+/// Whether a cause is a swapped pair on the lane that has DE.
+fn has_de(link: &Link, cause: &Diagnosis) -> bool {
+    let Diagnosis::PictureSwappedPair { lane } = cause else {
+        return false;
     };
-    Some(Remedy {
-        roughness: roughness(simd, &built_in(other, &[]), words),
-        cause: Diagnosis::PictureOrder {
-            link: other.to_owned(),
-            better,
-            own,
-        },
-    })
+    let de = link.video.as_ref().and_then(|map| map.line_valid);
+    link.slots(*lane).iter().any(|slot| slot.data_bit() == de)
 }
 
-fn bits_of(link: &Link, lane: usize) -> impl Iterator<Item = u32> {
-    link.slots(lane).iter().filter_map(|slot| slot.data_bit())
-}
-
-fn swapped_pair(simd: Simd, link: &Link, words: &[u64], lane: usize) -> Remedy {
-    let mask: u64 = bits_of(link, lane).map(|bit| 1 << bit).sum();
-    let flipped: Vec<u64> = words.iter().map(|word| word ^ mask).collect();
-    Remedy {
-        roughness: roughness(simd, link, &flipped),
-        cause: Diagnosis::PictureSwappedPair { lane },
-    }
-}
-
-fn exchanged(simd: Simd, link: &Link, words: &[u64], first: usize, second: usize) -> Remedy {
-    let mut places: Vec<u64> = (0..link.word_bits()).map(|bit| 1 << bit).collect();
-    for (one, other) in bits_of(link, first).zip(bits_of(link, second)) {
-        places.swap(one as usize, other as usize);
-    }
-    let map = XorMap::new(&places);
-    let moved: Vec<u64> = words.iter().map(|&word| map.apply(word)).collect();
-    Remedy {
-        roughness: roughness(simd, link, &moved),
-        cause: Diagnosis::PictureExchangedLanes { first, second },
-    }
+fn advice(link: &Link, fault: PictureFault) -> Vec<Diagnosis> {
+    let other_left = link
+        .options
+        .get("left")
+        .map(|left| if left == "first" { "second" } else { "first" });
+    let option = match &fault {
+        PictureFault::Inverted(Wires::Lanes(lanes)) => {
+            return lanes
+                .iter()
+                .map(|&lane| Diagnosis::PictureSwappedPair { lane })
+                .collect();
+        }
+        PictureFault::OtherOrder | PictureFault::EighteenBits { is_dim: true, .. } => {
+            other_order(link).map(|name| format!("--link {name}"))
+        }
+        PictureFault::ExchangedPixels => other_left.map(|left| format!("--set left={left}")),
+        _ => None,
+    };
+    vec![Diagnosis::Picture { fault, option }]
 }

@@ -5,7 +5,7 @@ use unserdes_link::{Kind, Link};
 use unserdes_report::{Closeup, Report, Trace};
 use unserdes_simd::Plane;
 
-const MOST_CLOSEUPS: usize = 10;
+const MOST_CLOSEUPS: usize = 40;
 
 /// Whole frames are shown on each side of the fault's own, to at least this many bits.
 const BITS_EACH_SIDE: u32 = 14;

@@ -7,7 +7,7 @@ use super::observer::{Batch, Observer};
 
 const USUAL_WORDS: usize = 1 << 12;
 
-/// Enough for some lines of a picture, whose smoothness shows how several lanes are wired.
+/// Enough for some lines of a picture, to show how the lane with its timing is wired.
 const PICTURE_WORDS: usize = 1 << 17;
 
 #[derive(Clone, Debug)]
@@ -18,13 +18,13 @@ pub(crate) struct FirstWords {
 }
 
 impl FirstWords {
-    pub fn new(link: &Link) -> FirstWords {
+    pub fn new(link: &Link, may_be_panel: bool) -> FirstWords {
         let wanted = if link.columns() > 1
             || link.slot_map().is_none() && link.channels() > 1 && !link.is_bus()
             || !link.absent_lanes.is_empty()
         {
             0
-        } else if link.video.is_some() && link.clock_lane().is_some() {
+        } else if may_be_panel && link.clock_lane().is_some() {
             PICTURE_WORDS
         } else {
             USUAL_WORDS

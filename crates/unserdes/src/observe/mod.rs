@@ -9,6 +9,7 @@ mod first_words;
 mod observer;
 mod observers;
 mod output;
+mod page_words;
 mod payload;
 mod pins;
 mod self_test;

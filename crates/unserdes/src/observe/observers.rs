@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use unserdes_capture::Break;
 use unserdes_link::{Event, Findings, Keep};
-use unserdes_report::Timeline;
+use unserdes_report::{KeptWords, Timeline};
 use unserdes_verdict::Tally;
 
 use super::first_words::FirstWords;
@@ -21,6 +21,8 @@ pub(crate) struct Figures {
     pub tally: Tally,
     pub payload: PayloadObserver,
     pub first_words: FirstWords,
+    /// Set if there is to be a page.
+    pub page_words: Option<KeptWords>,
     /// Whether findings count their samples from the capture's start, and not from the last break.
     is_anchored: bool,
 }
@@ -31,6 +33,7 @@ impl Figures {
         let is_anchored = plan.reading.timebase.is_anchored();
         let sample_offset = if is_anchored { 0 } else { first_sample };
         let timeline = Timeline::new(plan.axis.rate, plan.axis.start_s);
+        let may_be_panel = plan.link().video.is_some() || plan.hidden_panel().is_some();
         Figures {
             tally: Tally::new(
                 first_sample,
@@ -39,7 +42,11 @@ impl Figures {
                 settings.allowed.clone(),
             ),
             payload: PayloadObserver::new(plan, settings, gives_pictures),
-            first_words: FirstWords::new(plan.link()),
+            first_words: FirstWords::new(plan.link(), may_be_panel),
+            page_words: settings
+                .signal
+                .for_page
+                .then(|| KeptWords::new(plan.link())),
             is_anchored,
         }
     }
@@ -68,6 +75,9 @@ impl Observers<'_, '_> {
     fn tally_and_list(&mut self) -> (&mut Tally, Vec<&mut dyn Observer>) {
         let figures = &mut *self.figures;
         let mut list: Vec<&mut dyn Observer> = vec![&mut figures.payload, &mut figures.first_words];
+        if let Some(words) = &mut figures.page_words {
+            list.push(words);
+        }
         if let Some(pins) = &mut self.pins {
             list.push(&mut **pins);
         }

@@ -2,20 +2,23 @@
 
 use unserdes_link::{Event, Keep};
 use unserdes_payload::{Expect, Inspector, PayloadReport, Picture};
+use unserdes_report::ShownFrame;
 
 use super::observer::{Batch, Observer};
 use super::self_test::LanePatterns;
 use crate::plan::{Plan, Settings};
 
-const PICTURES_ON_PAGE: usize = 3;
+/// A page has the first frame, and odd ones among so many. Making pictures is slow.
+const FRAMES_ON_PAGE: usize = 3;
+const FRAMES_LOOKED_AT: u64 = 100;
 
 #[derive(Clone, Debug)]
 pub(crate) struct PayloadObserver {
     inspector: Inspector,
     /// Set if the serializer is sending its own pattern, which takes the place of any payload.
     self_test: Option<LanePatterns>,
-    /// The first pictures, if there is to be a page.
-    pub for_page: Option<Vec<Picture>>,
+    /// Set if there is to be a page.
+    pub for_page: Option<Vec<ShownFrame>>,
     gives_pictures: bool,
     /// Empty until it has finished.
     pub report: PayloadReport,
@@ -53,11 +56,24 @@ impl PayloadObserver {
 
     /// The pictures completed since the last call.
     pub fn take_pictures(&mut self) -> Vec<Picture> {
-        let pictures = self.inspector.take_pictures();
+        let (pictures, labels) = self.inspector.take_pictures();
         if let Some(shown) = &mut self.for_page {
-            let room = PICTURES_ON_PAGE - shown.len();
-            shown.extend(pictures.iter().take(room).cloned());
-            if shown.len() == PICTURES_ON_PAGE
+            for (picture, label) in pictures.iter().zip(&labels) {
+                if shown.is_empty()
+                    || (label.is_odd
+                        && label.number <= FRAMES_LOOKED_AT
+                        && shown.len() < FRAMES_ON_PAGE)
+                {
+                    shown.push(ShownFrame {
+                        number: label.number,
+                        picture: picture.clone(),
+                    });
+                }
+            }
+            let has_looked_enough = labels
+                .last()
+                .is_some_and(|label| label.number >= FRAMES_LOOKED_AT);
+            if (shown.len() == FRAMES_ON_PAGE || has_looked_enough)
                 && !self.gives_pictures
                 && let Some(video) = &mut self.inspector.video
             {

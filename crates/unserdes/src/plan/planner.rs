@@ -140,7 +140,22 @@ impl Subject {
     }
 }
 
+/// The links that detection falls back on when it sees no picture, each with the panel that has its
+/// wires.
+const PLAIN_LINKS: [[&str; 2]; 2] = [
+    ["channel-link-28", "vesa-24"],
+    ["channel-link-21", "fpd-link-18"],
+];
+
 impl Plan {
+    /// The panel that a detected link may be, with its timing lost to a fault.
+    pub fn hidden_panel(&self) -> Option<&'static str> {
+        let [_, panel] = PLAIN_LINKS
+            .into_iter()
+            .find(|[plain, _]| *plain == self.link().name)?;
+        self.detection.is_some().then_some(panel)
+    }
+
     fn new(excerpt: Excerpt, settings: &Settings, wiring: Wiring, link: &Link) -> Result<Plan> {
         let mut wired = wired(&excerpt, &wiring, link)?;
         let limits = &mut wired.link.balance;

@@ -4,13 +4,15 @@
 //! smoothest in its own order of bits.
 
 use unserdes_link::{Link, VideoMap};
-use unserdes_payload::VideoWatcher;
+use unserdes_payload::{VideoWatcher, is_six_bits_in_eight};
 use unserdes_report::Confidence;
 use unserdes_simd::{Simd, WordSlice};
 
 const LEAST_LINES: u64 = 3;
 /// Pictures whose roughness is within this factor cannot be told apart.
 const LIKE_ROUGHNESS: f64 = 1.25;
+/// The same for roughness as a share of contrast.
+const LIKE_CONTRAST: f64 = 1.02;
 
 /// How well a picture's timing fits a link, worst first. Camera Link's DVAL is a display's DE, and
 /// its LVAL is HSYNC. But only a display has porches between the two.
@@ -26,6 +28,9 @@ struct PictureFit<'a> {
     link: &'a Link,
     timing: TimingFit,
     roughness: f64,
+    contrast: f64,
+    /// Whether it is a bright picture of six bits a colour, in the low six of eight.
+    is_dimmed: bool,
 }
 
 /// The link whose picture some words hold.
@@ -64,10 +69,13 @@ impl<'a> PictureFit<'a> {
             }
             _ => TimingFit::Plain,
         };
+        let picture = watcher.pictures.first()?;
         Some(PictureFit {
             link,
             timing,
-            roughness: watcher.pictures.first()?.roughness(),
+            roughness: picture.roughness(),
+            contrast: picture.contrast(),
+            is_dimmed: is_six_bits_in_eight(picture),
         })
     }
 }
@@ -95,11 +103,20 @@ pub(super) fn find<'a>(simd: Simd, links: &[&'a Link], words: &[u64]) -> Option<
     let chosen = fits
         .iter()
         .find(|fit| fit.roughness <= LIKE_ROUGHNESS * smoothest)?;
-    let alike = fits
-        .iter()
-        .filter(|fit| fit.roughness <= LIKE_ROUGHNESS * chosen.roughness);
+    // Moving bits to lower places makes any picture smoother, but not against its contrast.
+    let is_as_smooth = |fit: &&PictureFit| {
+        fit.roughness <= LIKE_ROUGHNESS * chosen.roughness
+            || (best_timing == TimingFit::HasPorches
+                && fit.link.options == chosen.link.options
+                && fit.roughness * chosen.contrast
+                    <= LIKE_CONTRAST * chosen.roughness * fit.contrast)
+    };
+    let alike = fits.iter().filter(is_as_smooth);
+    // 18-bit data is right where its bits are the high ones.
+    let is_undimmed =
+        |fit: &&PictureFit| chosen.is_dimmed && fit.roughness == 4.0 * chosen.roughness;
     Some(Pictured {
-        link: chosen.link,
+        link: fits.iter().find(is_undimmed).unwrap_or(chosen).link,
         alike: alike.map(|fit| fit.link).collect(),
         is_flat: chosen.roughness == 0.0,
     })

@@ -1,0 +1,105 @@
+//! What the words between lines show. A source that holds its last pixel there, or sends anything
+//! else that varies, shows nothing.
+
+use super::sample::{Levels, Sample, has_shades, mask_of};
+use super::{PictureFault, Wires};
+
+/// The first and last words of a blanking may hold a pixel that is out of place.
+fn middle(blanking: &[u64]) -> &[u64] {
+    blanking
+        .get(1..blanking.len().saturating_sub(1))
+        .unwrap_or_default()
+}
+
+fn in_blanking(sample: &Sample) -> Levels {
+    Levels::of(sample.lines.iter().flat_map(|line| middle(&line.blanking)))
+}
+
+/// The lanes whose pixel bits are all high between lines, if those of the others are all low.
+pub(super) fn high_lanes(sample: &Sample) -> Vec<usize> {
+    let levels = in_blanking(sample);
+    let mut high_lanes = Vec::new();
+    for (lane, bits) in sample.lane_bits.iter().enumerate() {
+        let bits = bits & sample.pixel_bits;
+        if levels.high & bits != 0 {
+            if levels.low & bits != 0 {
+                return Vec::new();
+            }
+            high_lanes.push(lane);
+        }
+    }
+    // A flat colour that is held may fill a lane's share of the pixel, but not its other slots.
+    let is_held = sample.lines.iter().all(|line| {
+        let last = line.words.last().zip(middle(&line.blanking).first());
+        last.is_none_or(|(last, blank)| (last ^ blank) & sample.pixel_bits == 0)
+    });
+    let is_filled = |&lane: &usize| levels.low & sample.lane_bits[lane] == 0;
+    if is_held && !high_lanes.iter().all(is_filled) {
+        return Vec::new();
+    }
+    high_lanes
+}
+
+pub(super) fn inverted_lanes(sample: &Sample, is_de_inverted: bool) -> Option<PictureFault> {
+    let lanes = high_lanes(sample);
+    let de = sample.link.video.as_ref()?.line_valid?;
+    let has_de = lanes
+        .iter()
+        .any(|&lane| sample.lane_bits[lane] >> de & 1 == 1);
+    let is_sound = !lanes.is_empty() && (is_de_inverted || !has_de);
+    is_sound.then_some(PictureFault::Inverted(Wires::Lanes(lanes)))
+}
+
+/// Whether the pixels hold still, and the blanking has shades and takes longer.
+pub(super) fn holds_the_picture(sample: &Sample) -> Option<PictureFault> {
+    let is_longer = sample
+        .lines
+        .iter()
+        .all(|line| line.blanking.len() > line.words.len());
+    let is_still = sample.in_pixels().moving() & sample.pixel_bits == 0;
+    if !is_longer || !is_still || sample.link.video.as_ref()?.hsync.is_none() {
+        return None;
+    }
+    let rows = sample
+        .lines
+        .iter()
+        .flat_map(|line| sample.row_of(&line.blanking));
+    has_shades(rows.map(|[red, green, blue, _]| red ^ green << 4 ^ blue << 8))
+        .then_some(PictureFault::PixelsInBlanking)
+}
+
+/// Bits that are still those of a pixel in the word after each line and still black in its first, or
+/// the other way round.
+pub(super) fn spilled(sample: &Sample) -> Option<PictureFault> {
+    if in_blanking(sample).high & sample.pixel_bits != 0 {
+        return None;
+    }
+    let whole = || sample.lines.iter().filter(|line| line.is_whole);
+    let high_in = |words: Vec<&u64>| Levels::of(words).high & sample.pixel_bits;
+    let first = high_in(whole().filter_map(|line| line.words.first()).collect());
+    let last = high_in(whole().filter_map(|line| line.words.last()).collect());
+    let after = high_in(whole().filter_map(|line| line.blanking.first()).collect());
+    let reaching_next = whole().filter(|line| line.is_blanking_whole);
+    let before = high_in(
+        reaching_next
+            .filter_map(|line| line.blanking.last())
+            .collect(),
+    );
+
+    // Each is: the bits that spill, those that are high where they would be missing, and those that
+    // are high at the end where they would spill.
+    let ends = [(true, after, first, last), (false, before, last, first)];
+    let (is_late, spilt, _, high_at_end) = ends
+        .into_iter()
+        .find(|&(_, spilt, at_other_end, _)| spilt != 0 && spilt & at_other_end == 0)?;
+    // A bit that is never high at that end may be late too.
+    let in_time = high_at_end & !spilt;
+    let lanes = sample.lane_bits.iter().map(|lane| lane & sample.pixel_bits);
+    let colours = sample.colours.iter().map(|own| mask_of(own.bits));
+    let mut groups = colours.chain(lanes).chain([sample.pixel_bits]);
+    let group = groups.find(|group| spilt & !group == 0 && group & in_time == 0);
+    Some(PictureFault::Shifted {
+        wires: sample.name(group.unwrap_or(spilt)),
+        is_late,
+    })
+}

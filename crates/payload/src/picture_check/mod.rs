@@ -1,0 +1,132 @@
+//! What a picture says about its wiring.
+//!
+//! Any picture could have been meant, so advice needs evidence that healthy ones do not give:
+//!
+//! - `blanking`: most sources send black there, so an inverted or late lane shows whatever the
+//!   picture is.
+//! - `still`: a bit that never moves, among bits that could not all move without it.
+//! - `steps`: a change of the wiring (a `remedy`) that makes many large steps between neighbouring
+//!   pixels small, and hardly any small ones large.
+//! - `neighbours`: pixels in the wrong order, or one colour beside the others.
+//! - `lost_timing`: a remedy that makes lines appear where there were none.
+
+mod blanking;
+mod lost_timing;
+mod neighbours;
+mod remedy;
+mod sample;
+mod steps;
+mod still;
+
+use unserdes_link::Link;
+
+use crate::video::{SampledLine, VideoReport};
+pub use lost_timing::find_lost_timing;
+use remedy::Change;
+use sample::Sample;
+pub use still::is_six_bits_in_eight;
+
+/// What is wrong with a picture.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum PictureFault {
+    /// These never move. `from_frame` is set if they did at first.
+    Stuck {
+        wires: Wires,
+        is_high: bool,
+        from_frame: Option<u64>,
+    },
+    Inverted(Wires),
+    /// Their order is back to front.
+    Reversed(Wires),
+    Exchanged([Wires; 2]),
+    /// They come a clock late, or else early.
+    Shifted {
+        wires: Wires,
+        is_late: bool,
+    },
+    /// A lane is so many bits late against its clock, or early if negative.
+    LaneSkew {
+        lane: usize,
+        late_bits: i32,
+    },
+    /// It is smoother as the other link that was offered.
+    OtherOrder,
+    /// The two pixels of each word are in the wrong order.
+    ExchangedPixels,
+    /// A lane is low, and each colour has six bits: its lowest, if that leaves it `dim`.
+    EighteenBits {
+        lane: usize,
+        is_dim: bool,
+    },
+    /// The pixels come while DE is low, and there is no HSYNC to have told that by.
+    PixelsInBlanking,
+}
+
+/// Some of the bits of a word.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Wires {
+    /// All that these lanes carry.
+    Lanes(Vec<usize>),
+    /// Some bits of each of these fields.
+    Fields(Vec<FieldBits>),
+    /// Every bit of every pixel.
+    Pixels,
+}
+
+/// Part of a colour.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FieldBits {
+    /// The field's name.
+    pub name: String,
+    /// Counted from its lowest. It is empty for all of them.
+    pub bits: Vec<u32>,
+}
+
+/// What is known of a capture's picture.
+pub struct PictureEvidence<'a> {
+    /// It has one value in each row, and all its lanes.
+    pub link: &'a Link,
+    /// The same wires, with the colours' bits in another order.
+    pub other_order: Option<&'a Link>,
+    /// Its timing.
+    pub video: &'a VideoReport,
+    /// Some of its lines.
+    pub lines: &'a [SampledLine],
+    /// For each lane, the share of the capture that its longest run takes.
+    pub still_shares: &'a [f64],
+}
+
+/// The likeliest fault of the bits, and any of the pixels' order.
+pub fn check_picture(evidence: &PictureEvidence) -> Vec<PictureFault> {
+    let Some(sample) = Sample::new(evidence.link, evidence.lines) else {
+        return Vec::new();
+    };
+    let of_bits = still::stuck_lanes(&sample, evidence.still_shares)
+        .or_else(|| blanking::inverted_lanes(&sample, evidence.video.de_inverted))
+        .or_else(|| blanking::holds_the_picture(&sample))
+        .or_else(|| still::eighteen_bits(&sample))
+        .or_else(|| misplaced_bits(&sample, evidence.other_order))
+        .or_else(|| neighbours::shifted_colour(&sample));
+    let of_pixels = neighbours::exchanged_pixels(&sample);
+    of_bits.into_iter().chain(of_pixels).collect()
+}
+
+fn misplaced_bits(sample: &Sample, other_order: Option<&Link>) -> Option<PictureFault> {
+    let best = steps::best_remedy(sample, other_order);
+    // A bit that rests may be in a place that the picture does not use.
+    if let Some(stuck) = still::stuck_bits(sample)
+        && best
+            .as_ref()
+            .is_none_or(|own| own.fault != PictureFault::OtherOrder)
+    {
+        return Some(stuck);
+    }
+    // The picture is as smooth with some bits late as with the rest early. The blanking can tell.
+    match (best, blanking::spilled(sample)) {
+        (Some(best), Some(spilled)) if matches!(best.change, Change::Advance { .. }) => {
+            Some(spilled)
+        }
+        (best, spilled) => best.map(|own| own.fault).or(spilled),
+    }
+}

@@ -1,0 +1,308 @@
+//! Lanes and bits that never move.
+//!
+//! Healthy pictures leave many still: a dark one its high bits, a red one its green and blue, and one
+//! from a 16-bit frame buffer its low bits. So each needs more to count against it.
+
+use super::blanking::high_lanes;
+use super::sample::{Colour, Levels, Row, Sample, has_shades, mask_of};
+use super::{PictureFault, Wires};
+use crate::video::{Picture, SampledLine};
+
+/// A lane that dies must be still for this share of the capture, and so many of the lines.
+const LEAST_STILL_SHARE: f64 = 0.2;
+const LEAST_STILL_LINES: usize = 4;
+/// A colour must cross the bits that are stuck this often, each way.
+const LEAST_CROSSINGS: usize = 6;
+/// Six bits of picture come this near to their full scale, where a dark picture in eight need not.
+const SIX_BITS: u16 = 63;
+const NEARLY_SIX_BITS: u16 = 58;
+/// Noise has a roughness of about 1.4 times its contrast.
+const MOST_ROUGHNESS_FOR_CONTRAST: f64 = 0.8;
+
+fn levels_in(line: &SampledLine) -> Levels {
+    Levels::of(line.words.iter().chain(&line.blanking))
+}
+
+/// `still_shares` has the share of the capture that each lane's longest run takes.
+pub(super) fn stuck_lanes(sample: &Sample, still_shares: &[f64]) -> Option<PictureFault> {
+    let by_line: Vec<Levels> = sample.lines.iter().map(levels_in).collect();
+    let last = *by_line.last()?;
+    // For each lane, the line from which it keeps one level.
+    let still_from = |(&bits, &share): (&u64, &f64)| {
+        let level = if last.high & bits == 0 { 0 } else { bits };
+        let keeps = |own: &&Levels| own.high & bits == level && !own.low & bits == level;
+        let count = by_line.iter().rev().take_while(keeps).count();
+        let is_long = share >= LEAST_STILL_SHARE && count >= LEAST_STILL_LINES.min(by_line.len());
+        is_long.then_some(by_line.len() - count)
+    };
+    let starts: Vec<Option<usize>> = sample
+        .lane_bits
+        .iter()
+        .zip(still_shares)
+        .map(still_from)
+        .collect();
+    let mut firsts: Vec<usize> = starts.iter().flatten().copied().collect();
+    firsts.sort_unstable();
+    firsts.dedup();
+    for (first, is_high) in firsts
+        .into_iter()
+        .flat_map(|first| [(first, true), (first, false)])
+    {
+        let is_still = |&lane: &usize| {
+            starts[lane].is_some_and(|own| own <= first)
+                && (last.high & sample.lane_bits[lane] != 0) == is_high
+        };
+        let mut lanes: Vec<usize> = (0..starts.len()).filter(is_still).collect();
+        let still = lanes
+            .iter()
+            .fold(0, |mask, &lane| mask | sample.lane_bits[lane]);
+        let high_in_blanking = high_lanes(sample);
+        lanes.retain(|lane| {
+            high_in_blanking.contains(lane)
+                || is_missed(sample, sample.lane_bits[*lane], still, first)
+        });
+        if !lanes.is_empty() {
+            return Some(PictureFault::Stuck {
+                wires: Wires::Lanes(lanes),
+                is_high,
+                from_frame: (first > 0).then(|| sample.lines[first].frame),
+            });
+        }
+    }
+    None
+}
+
+/// Whether the picture from line `first` on needs a `lane`, which is one of those that are `still`.
+fn is_missed(sample: &Sample, lane: u64, still: u64, first: usize) -> bool {
+    let rows = &sample.rows[first..];
+    let moving = Levels::of(sample.lines[first..].iter().flat_map(|line| &line.words)).moving();
+    if lane & sample.pixel_bits == 0 {
+        return false;
+    }
+    let has_shades = sample.colours.iter().any(|own| sample.is_rich(own, rows));
+    let all_else_moves = sample.pixel_bits & !still & !moving == 0;
+    // Two bits of every colour are those that an 18-bit source lacks.
+    let is_spare = spare_lanes(sample).is_some_and(|spare| lane & spare != 0);
+    let is_missed_by = |colour: &Colour| {
+        let bits = mask_of(colour.bits);
+        let is_twin = |other: &&Colour| other.index == colour.index && other.pixel != colour.pixel;
+        let mut twins = sample.colours.iter().filter(is_twin);
+        // The other pixel of the word has what this one lacks.
+        let twin_has_it = twins.any(|twin| {
+            let mut pairs = colour.bits.iter().zip(twin.bits);
+            let has_it = pairs.any(|(own, other)| lane >> own & moving >> other & 1 == 1);
+            has_it && (sample.is_rich(twin, rows) || is_whole_group(sample, still, colour))
+        });
+        // Its higher bits move, and could not without these.
+        let highest_moving = colour.bits.iter().rposition(|bit| moving >> bit & 1 == 1);
+        let below = mask_of(&colour.bits[..highest_moving.unwrap_or(0)]);
+        let is_gap = below & lane != 0 && below & !moving & !still == 0;
+        let is_top = bits & lane != 0 && wraps(sample, colour, moving, rows);
+        twin_has_it || is_top || (is_gap && !is_spare && (has_shades || all_else_moves))
+    };
+    sample.colours.iter().any(is_missed_by)
+}
+
+/// Whether all the lanes of a colour's pixel are `still`, on a link that sends each its own syncs.
+fn is_whole_group(sample: &Sample, still: u64, colour: &Colour) -> bool {
+    let mut of_pixel = sample
+        .colours
+        .iter()
+        .filter(|own| own.pixel == colour.pixel);
+    sample.colours_in_pixel() == 3 && of_pixel.all(|own| mask_of(own.bits) & !still == 0)
+}
+
+/// The lanes that have the two highest or the two lowest bits of each colour, and no others.
+fn spare_lanes(sample: &Sample) -> Option<u64> {
+    if sample.depth() != 8 || sample.colours_in_pixel() != 3 {
+        return None;
+    }
+    [0..2, 6..8].into_iter().find_map(|places| {
+        let of_colours = sample
+            .colours
+            .iter()
+            .map(|own| mask_of(&own.bits[places.clone()]));
+        let mask = of_colours.fold(0, |mask, own| mask | own);
+        let lanes = sample.lane_bits.iter().filter(|&lane| lane & mask != 0);
+        let lanes = lanes.fold(0, |all, lane| all | lane);
+        (lanes & sample.pixel_bits == mask).then_some(lanes)
+    })
+}
+
+/// Whether a colour whose highest bits are still keeps running off one end of what the rest can
+/// hold and coming in at the other, both ways.
+fn wraps(sample: &Sample, colour: &Colour, moving: u64, rows: &[Row]) -> bool {
+    let used = colour
+        .bits
+        .iter()
+        .take_while(|&bit| moving >> bit & 1 == 1)
+        .count();
+    if used < 5 || mask_of(&colour.bits[used..]) & moving != 0 || used == colour.bits.len() {
+        return false;
+    }
+    let range = 1 << used;
+    let (mut ups, mut downs, mut middling, mut small) = (0, 0, 0, 0);
+    for row in rows {
+        let values = sample.values_of(colour, row).map(i32::from);
+        for (from, to) in values.clone().zip(values.skip(1)) {
+            match 8 * (to - from) / range {
+                6.. => ups += 1,
+                ..=-6 => downs += 1,
+                3 | 4 | -4 | -3 => middling += 1,
+                0 if to != from => small += 1,
+                _ => (),
+            }
+        }
+    }
+    let jumps = ups + downs;
+    ups.min(downs) >= LEAST_CROSSINGS
+        && jumps > middling
+        && small > jumps
+        && sample.is_rich(colour, rows)
+}
+
+/// Whether a picture of eight bits a colour is a bright one of six.
+pub fn is_six_bits_in_eight(picture: &Picture) -> bool {
+    let values = || picture.values.iter().copied();
+    let brightest = values().max().unwrap_or(0);
+    if picture.depth != 8
+        || picture.colours != 3
+        || !(NEARLY_SIX_BITS..=SIX_BITS).contains(&brightest)
+    {
+        return false;
+    }
+    if !has_shades(values()) {
+        return brightest == SIX_BITS && picture.roughness() > 0.0;
+    }
+    // A dark picture has few values in the upper half, and a dimmed one none at the very top.
+    let bright = values().filter(|&value| value > SIX_BITS / 2).count();
+    let share = if brightest == SIX_BITS { 8 } else { 3 };
+    let wraps = picture.values.iter().zip(&picture.values[3..]);
+    let wraps = wraps
+        .filter(|(one, next)| one.abs_diff(**next) > 3 * SIX_BITS / 4)
+        .count();
+    bright * share > picture.values.len()
+        && (picture.roughness() < MOST_ROUGHNESS_FOR_CONTRAST * picture.contrast())
+        && (wraps < 3 * picture.height() + picture.values.len() / 200 || is_inked(picture))
+}
+
+/// Whether most of it is one value, as text and drawings are.
+fn is_inked(picture: &Picture) -> bool {
+    let same = picture
+        .values
+        .iter()
+        .zip(&picture.values[3..])
+        .filter(|(one, next)| one == next);
+    2 * same.count() > picture.values.len()
+}
+
+pub(super) fn eighteen_bits(sample: &Sample) -> Option<PictureFault> {
+    let spare = spare_lanes(sample)?;
+    if sample.in_pixels().high & spare & sample.pixel_bits != 0 {
+        return None;
+    }
+    let is_dim = spare >> sample.colours[0].bits[7] & 1 == 1;
+    let shift = if is_dim { 0 } else { 2 };
+    let width = sample.rows.iter().map(Vec::len).max()?;
+    let rows = sample.rows.iter().filter(|row| row.len() == width);
+    let values = rows.flatten().flat_map(|pixel| &pixel[..3]);
+    let picture = Picture {
+        width,
+        colours: 3,
+        depth: 8,
+        values: values.map(|value| value >> shift).collect(),
+    };
+    // Shades in steps of four have no other cause, however dark they are.
+    let is_coarse =
+        !is_dim && has_shades(picture.values.iter().copied()) && is_like_photograph(sample);
+    let lane = sample.lane_bits.iter().position(|lane| lane & spare != 0)?;
+    (is_coarse || is_six_bits_in_eight(&picture))
+        .then_some(PictureFault::EighteenBits { lane, is_dim })
+}
+
+/// Whether every colour has steps of many sizes, which a ramp does not.
+fn is_like_photograph(sample: &Sample) -> bool {
+    sample
+        .colours
+        .iter()
+        .all(|colour| has_varied_steps(sample, colour))
+}
+
+fn has_varied_steps(sample: &Sample, colour: &Colour) -> bool {
+    let mut sizes = Vec::new();
+    for row in &sample.rows {
+        let values = sample.values_of(colour, row);
+        for (from, to) in values.clone().zip(values.skip(1)) {
+            let size = from.abs_diff(to);
+            if size < 32 << sample.depth().saturating_sub(8) && !sizes.contains(&size) {
+                sizes.push(size);
+            }
+        }
+    }
+    sizes.len() >= 4
+}
+
+/// Single bits of colours that have shades.
+pub(super) fn stuck_bits(sample: &Sample) -> Option<PictureFault> {
+    let levels = sample.in_pixels();
+    let moving = levels.moving();
+    let mut stuck = 0u64;
+    for colour in sample
+        .colours
+        .iter()
+        .filter(|own| sample.is_rich(own, &sample.rows))
+    {
+        for (place, &bit) in colour.bits.iter().enumerate() {
+            if moving >> bit & 1 == 1 {
+                continue;
+            }
+            let (below, above) = (
+                mask_of(&colour.bits[..place]),
+                mask_of(&colour.bits[place + 1..]),
+            );
+            let is_stuck = if place == 0 {
+                // Its neighbours have that bit, so it is not a source with fewer.
+                let others = sample.colours.iter().filter(|own| own.bits != colour.bits);
+                let lowest = others.fold(0, |mask, own| mask | 1 << own.bits[0]);
+                lowest != 0
+                    && (lowest | 1 << colour.bits[1]) & !moving == 0
+                    && has_varied_steps(sample, colour)
+            } else if above & moving == 0 {
+                above == 0
+                    && sample.colours.len() > 1
+                    && below & !moving == 0
+                    && wraps(sample, colour, moving, &sample.rows)
+            } else {
+                below & !moving == 0 && is_skipped(sample, colour, place)
+            };
+            stuck |= u64::from(is_stuck) << bit;
+        }
+    }
+    let is_high = stuck & levels.high != 0;
+    let alike = stuck & if is_high { levels.high } else { levels.low };
+    (stuck != 0).then(|| PictureFault::Stuck {
+        wires: sample.name(alike),
+        is_high,
+        from_frame: None,
+    })
+}
+
+/// Whether the bit at `place` is missed as a colour passes from one value of its higher bits to the
+/// next: the lower bits carry, as if it had counted too.
+fn is_skipped(sample: &Sample, colour: &Colour, place: usize) -> bool {
+    let (mut passes, mut carries) = (0, 0);
+    let half = |value: u16| value >> (place - 1) & 1;
+    for row in &sample.rows {
+        let values = sample.values_of(colour, row);
+        for (from, to) in values.clone().zip(values.skip(1)) {
+            let (lower, higher) = (from.min(to), from.max(to));
+            if (higher >> (place + 1)) - (lower >> (place + 1)) == 1 {
+                passes += 1;
+                carries += usize::from(half(lower) > half(higher));
+            }
+        }
+    }
+    // A low bit is passed too quickly to carry, but then often.
+    let is_low = place + 5 <= sample.depth() as usize;
+    passes >= 2 * LEAST_CROSSINGS && (is_low || 5 * carries > 2 * passes)
+}
