@@ -1,7 +1,7 @@
 //! Splits the jitter of edges on standard input, for the benchmark that sets it beside PyBERT.
 //!
 //! Each edge is a little-endian `f64`: its time in bits. The first rises. The output is the seconds
-//! taken, the random and data-dependent parts, and then each tone's size.
+//! taken by a first run and a later one, the random and data-dependent parts, and then each tone's size.
 
 use std::io::Read;
 use std::time::Instant;
@@ -30,11 +30,15 @@ fn split(bytes: &[u8]) -> Option<Split> {
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut bytes = Vec::new();
     std::io::stdin().read_to_end(&mut bytes)?;
-    let began = Instant::now();
-    let split = split(&bytes).ok_or("too few edges")?;
-    let seconds = began.elapsed().as_secs_f64();
+    let timed = || {
+        let began = Instant::now();
+        (split(&bytes), began.elapsed().as_secs_f64())
+    };
+    // The first run asks the system for its memory. Later ones, like PyBERT's, use it again.
+    let [(_, first), _, (split, later)] = [timed(), timed(), timed()];
+    let split = split.ok_or("too few edges")?;
 
-    print!("{seconds} {} {}", split.random, split.data_dependent);
+    print!("{first} {later} {} {}", split.random, split.data_dependent);
     for tone in &split.tones {
         print!(" {}", tone.peak_to_peak_ui);
     }

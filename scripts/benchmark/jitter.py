@@ -67,9 +67,9 @@ def planted(ideal: Times, parts: Parts, seed: int) -> Times:
     return np.asarray(ideal + parts.random * noise + parts.periodic * sine + parts.data_dependent * pull)
 
 
-def by_us(edges: Times) -> tuple[Parts, float]:
-    seconds, random, data_dependent, *tones = map(float, shell("split_jitter", edges.tobytes()).split())
-    return Parts(random, sum(tones), data_dependent), seconds
+def by_us(edges: Times, is_first_run: bool) -> tuple[Parts, float]:
+    first, later, random, data_dependent, *tones = map(float, shell("split_jitter", edges.tobytes()).split())
+    return Parts(random, sum(tones), data_dependent), first if is_first_run else later
 
 
 def by_command(edges: Times) -> tuple[Parts, float]:
@@ -117,13 +117,13 @@ def run(bench: Bench) -> None:
         rounds = []
         for seed in range(SEEDS):
             edges = planted(ideal, truth, seed)
-            rounds.append((by_pybert(ideal, edges), by_us(edges), by_command(edges)))
-        peer, own, command = (list(results) for results in zip(*rounds, strict=True))
+            rounds.append((by_pybert(ideal, edges), by_us(edges, False), by_us(edges, True), by_command(edges)))
+        peer, own, first, command = (list(results) for results in zip(*rounds, strict=True))
         for part, wanted in vars(truth).items():
             errors = [worst_error(results, truth, part) for results in (peer, own, command)]
             label = f"  {part}: worst error, {'%' if wanted else 'mUI'}"
             note = f"PyBERT {errors[0]:6.2f}, same edges {errors[1]:5.2f}, from samples"
             bench.report(label, note, errors[2], most=5 if wanted else None)
-        times = [statistics.median(seconds for _, seconds in results) for results in (peer, own, command)]
-        note = f"{times[1] * 1e3:.1f} ms (command {times[2] * 1e3:.0f}) against {times[0] * 1e3:.0f} ms:"
+        times = [statistics.median(seconds for _, seconds in results) for results in (peer, own, first, command)]
+        note = "{1:.1f} ms (first run {2:.1f}, command {3:.0f}) against {0:.0f} ms:".format(*(1e3 * t for t in times))
         bench.report("  times as fast", note, times[0] / times[1], least=100)

@@ -37,6 +37,7 @@ pub(crate) struct LaneResult {
 /// Hands each group of a lane's edges to every measurement.
 pub(crate) struct Sums {
     setup: SignalSetup,
+    is_off_centre: bool,
     /// The last edge of the stretch so far.
     pub last: Option<Numbered>,
     groups: u64,
@@ -55,6 +56,7 @@ impl Sums {
     pub fn new(setup: SignalSetup, own: LaneSetup, most_kept: usize) -> Sums {
         Sums {
             setup,
+            is_off_centre: own.is_off_centre,
             last: None,
             groups: 0,
             constant: ConstantClock::new(most_kept),
@@ -145,7 +147,9 @@ impl Sums {
             tie_pp_ui: tie.map(|tie| tie.peak_to_peak),
             jitter_rms_ui: jitter.map(|jitter| jitter.rms),
             jitter_pp_ui: jitter.map(|jitter| jitter.peak_to_peak),
-            duty_cycle_distortion_ui: parts.duty_cycle.filter(|&own| !floor.explains_duty(own)),
+            duty_cycle_distortion_ui: parts
+                .duty_cycle
+                .filter(|&own| !floor.explains_duty(own) && !self.is_off_centre),
             edge_range_ui: Some([
                 (self.edge_extent.least + floor.step / 2.0).min(0.0),
                 (self.edge_extent.most - floor.step / 2.0).max(0.0),

@@ -4,6 +4,14 @@
 use super::sample::{Levels, Sample, has_shades, mask_of};
 use super::{PictureFault, Wires};
 
+/// Bits that come a word after the rest, or before.
+pub(super) struct Spill {
+    /// Those that showed it, and the colour or lane that they are likely to stand for.
+    pub seen: u64,
+    pub likely: u64,
+    pub is_late: bool,
+}
+
 /// The first and last words of a blanking may hold a pixel that is out of place.
 fn middle(blanking: &[u64]) -> &[u64] {
     blanking
@@ -70,7 +78,7 @@ pub(super) fn holds_the_picture(sample: &Sample) -> Option<PictureFault> {
 
 /// Bits that are still those of a pixel in the word after each line and still black in its first, or
 /// the other way round.
-pub(super) fn spilled(sample: &Sample) -> Option<PictureFault> {
+pub(super) fn spill(sample: &Sample) -> Option<Spill> {
     if in_blanking(sample).high & sample.pixel_bits != 0 {
         return None;
     }
@@ -86,20 +94,29 @@ pub(super) fn spilled(sample: &Sample) -> Option<PictureFault> {
             .collect(),
     );
 
-    // Each is: the bits that spill, those that are high where they would be missing, and those that
-    // are high at the end where they would spill.
-    let ends = [(true, after, first, last), (false, before, last, first)];
-    let (is_late, spilt, _, high_at_end) = ends
-        .into_iter()
-        .find(|&(_, spilt, at_other_end, _)| spilt != 0 && spilt & at_other_end == 0)?;
-    // A bit that is never high at that end may be late too.
-    let in_time = high_at_end & !spilt;
+    let (is_late, spilt, at_other_end) = if after != 0 && after & first == 0 {
+        (true, after, first)
+    } else if before != 0 && before & last == 0 {
+        (false, before, last)
+    } else {
+        return None;
+    };
+    // A bit that is seldom high at the ends of lines may be out of place too.
+    let at_that_end = whole().filter_map(|line| {
+        if is_late {
+            line.words.last()
+        } else {
+            line.words.first()
+        }
+    });
+    let in_time = at_other_end | (!Levels::of(at_that_end).low & !spilt);
     let lanes = sample.lane_bits.iter().map(|lane| lane & sample.pixel_bits);
     let colours = sample.colours.iter().map(|own| mask_of(own.bits));
     let mut groups = colours.chain(lanes).chain([sample.pixel_bits]);
     let group = groups.find(|group| spilt & !group == 0 && group & in_time == 0);
-    Some(PictureFault::Shifted {
-        wires: sample.name(group.unwrap_or(spilt)),
+    Some(Spill {
+        seen: spilt,
+        likely: group.unwrap_or(spilt),
         is_late,
     })
 }

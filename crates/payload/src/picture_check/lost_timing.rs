@@ -70,5 +70,12 @@ fn watch(
         .line_clocks
         .is_some_and(|clocks| 2 * video.width < clocks);
     let is_sound = video.height >= LEAST_LINES && video.irregular_lines == 0 && !video.de_inverted;
-    (is_sound && (video.has_porches() || !is_mostly_blanking)).then_some((video, watcher))
+    // With HSYNC and DE in each other's places, the pulse is most of the line.
+    let is_sync_short = video.horizontal.is_some_and(|own| own.sync < video.width);
+    let is_plausible = if video.has_porches() {
+        is_sync_short
+    } else {
+        !is_mostly_blanking
+    };
+    (is_sound && is_plausible).then_some((video, watcher))
 }

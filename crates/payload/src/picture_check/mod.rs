@@ -22,8 +22,8 @@ use unserdes_link::Link;
 
 use crate::video::{SampledLine, VideoReport};
 pub use lost_timing::find_lost_timing;
-use remedy::Change;
-use sample::Sample;
+use remedy::{Change, Remedy};
+use sample::{Sample, mask_of, slots_of};
 pub use still::is_six_bits_in_eight;
 
 /// What is wrong with a picture.
@@ -114,19 +114,40 @@ pub fn check_picture(evidence: &PictureEvidence) -> Vec<PictureFault> {
 
 fn misplaced_bits(sample: &Sample, other_order: Option<&Link>) -> Option<PictureFault> {
     let best = steps::best_remedy(sample, other_order);
-    // A bit that rests may be in a place that the picture does not use.
-    if let Some(stuck) = still::stuck_bits(sample)
-        && best
-            .as_ref()
-            .is_none_or(|own| own.fault != PictureFault::OtherOrder)
+    // In the other order, a bit that rests may be one that the picture does not use.
+    let is_other_order = |own: &Remedy| own.fault == PictureFault::OtherOrder;
+    if let Some(stuck) =
+        still::stuck_bits(sample).filter(|_| !best.as_ref().is_some_and(is_other_order))
     {
-        return Some(stuck);
+        // It may also have changed places with a spare slot.
+        let busy_spares = sample.in_pixels().moving() & !sample.pixel_bits;
+        return steps::likeliest(sample, |own| own.change.mask() & busy_spares != 0)
+            .or(Some(stuck));
     }
+    let Some(spill) = blanking::spill(sample) else {
+        return best.map(|own| own.fault);
+    };
     // The picture is as smooth with some bits late as with the rest early. The blanking can tell.
-    match (best, blanking::spilled(sample)) {
-        (Some(best), Some(spilled)) if matches!(best.change, Change::Advance { .. }) => {
-            Some(spilled)
-        }
-        (best, spilled) => best.map(|own| own.fault).or(spilled),
+    let is_skew = |own: &Remedy| {
+        matches!(own.fault, PictureFault::LaneSkew { lane, late_bits }
+            if (late_bits > 0) == spill.is_late && spill.seen & !skewed_out(sample.link, lane, late_bits) == 0)
+    };
+    let of_other_kind = best.filter(|own| !matches!(own.change, Change::Advance { .. }));
+    let likelier = of_other_kind
+        .map(|own| own.fault)
+        .or_else(|| steps::likeliest(sample, is_skew));
+    likelier.or(Some(PictureFault::Shifted {
+        wires: sample.name(spill.likely),
+        is_late: spill.is_late,
+    }))
+}
+
+/// The bits of a word that a lane's skew fills from the word beside it.
+fn skewed_out(link: &Link, lane: usize, late_bits: i32) -> u64 {
+    let mut slots = slots_of(link, lane);
+    if late_bits < 0 {
+        slots.reverse();
     }
+    slots.truncate(late_bits.unsigned_abs() as usize);
+    mask_of(&slots)
 }

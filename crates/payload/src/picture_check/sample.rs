@@ -118,7 +118,10 @@ impl<'a> Sample<'a> {
     }
 
     pub fn depth(&self) -> u32 {
-        self.colours[0].bits.len() as u32
+        self.colours
+            .iter()
+            .map(|own| own.bits.len() as u32)
+            .fold(1, u32::max)
     }
 
     pub fn in_pixels(&self) -> Levels {

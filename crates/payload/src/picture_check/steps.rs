@@ -3,12 +3,15 @@
 //! A step is the distance from a value to the nearer of the two before it, so that a mosaic or a
 //! dither is smooth too. A remedy heals a step if it makes it far smaller, and harms one if it makes
 //! it far larger. The right one heals many and harms few, and leaves a picture of shades.
+//!
+//! A wrong one can do that to text or a coarse picture, by bringing its few inks closer together. But
+//! it leaves the steps as varied as they were. So the steps' entropy must fall too.
 
 use unserdes_link::Link;
 
 use super::PictureFault;
 use super::remedy::{Change, Remedy, of_lanes, of_pixels};
-use super::sample::{Row, Sample, has_shades, mask_of};
+use super::sample::{Levels, Row, Sample, has_shades, mask_of};
 
 /// A step is healed or harmed if it changes by this factor. Moving bits down by two places, which
 /// would make any picture smoother, gives less.
@@ -21,8 +24,11 @@ const HOPELESS: usize = 24;
 const PATIENCE: usize = 4096;
 /// In a picture of shades, most of the steps that are not zero are under this share of full scale.
 const SMALL_STEP: f64 = 1.0 / 12.0;
-/// A remedy that leaves less than this share of the contrast must take even more of the roughness.
-const FADED: f64 = 0.4;
+const TINY_STEP: f64 = 1.0 / 64.0;
+const LEAST_GAIN: f64 = 10.0;
+/// The entropy that a remedy must save, in nats: for each step that it heals, and in all.
+const SAVING_PER_HEALED: f64 = 0.5;
+const LEAST_SAVING: f64 = 30.0;
 
 #[derive(Default)]
 struct Effect {
@@ -32,6 +38,20 @@ struct Effect {
     healed_upward: usize,
     /// The fall in the sum of the steps' logarithms.
     gain: f64,
+}
+
+impl Effect {
+    fn is_clear(&self, change: &Change) -> bool {
+        // A ramp that runs off the top and starts again is smooth with its highest bit inverted.
+        let is_one_way = self.healed_upward == 0 || self.healed_upward == self.healed;
+        let flips_one_bit = matches!(change, Change::Flip(mask) if mask.count_ones() == 1);
+        self.healed >= LEAST_HEALED.max(HEALED_PER_HARMED * self.harmed)
+            && !(is_one_way && flips_one_bit)
+    }
+}
+
+fn largest_step(row: &[[u16; 4]], at: usize) -> u16 {
+    (0..3).map(|colour| step(row, at, colour)).fold(0, u16::max)
 }
 
 fn step(row: &[[u16; 4]], at: usize, colour: usize) -> u16 {
@@ -45,41 +65,78 @@ fn inner(sample: &Sample, row: &Row) -> std::ops::Range<usize> {
     margin + 2..row.len().saturating_sub(margin)
 }
 
-pub(super) fn best_remedy(sample: &Sample, other_order: Option<&Link>) -> Option<Remedy> {
-    let is_rough_at = |row: &Row, at| (0..3).any(|colour| step(row, at, colour) >= FAR);
+/// The lines, roughest first, so that a remedy that does nothing there can be given up. It is empty
+/// if there is nothing to heal.
+fn roughest_lines(sample: &Sample) -> Vec<usize> {
     let rough_in = |row: &Row| {
         inner(sample, row)
-            .filter(|&at| is_rough_at(row, at))
+            .filter(|&at| largest_step(row, at) >= FAR)
             .count()
     };
     let rough: Vec<usize> = sample.rows.iter().map(rough_in).collect();
     if rough.iter().sum::<usize>() < LEAST_HEALED {
-        return None;
+        return Vec::new();
     }
-    // The roughest lines come first, so that a remedy that does nothing there can be given up.
     let mut order: Vec<usize> = (0..rough.len()).collect();
     order.sort_by_key(|&line| std::cmp::Reverse(rough[line]));
+    order
+}
 
+/// If the lane with DE were among them, there would be no lines, unless it is only inverted.
+fn lane_remedies(sample: &Sample) -> Vec<Remedy> {
+    let de = sample.link.video.as_ref().and_then(|map| map.line_valid);
+    let timing = mask_of(de.as_slice());
     let mut remedies = of_lanes(sample.link);
-    // If the timing wires were among them, there would be no lines.
-    let map = sample.link.video.as_ref()?;
-    let timing = mask_of(&Vec::from_iter(map.line_valid));
     remedies.retain(|own| own.change.mask() & timing == 0 || matches!(own.change, Change::Flip(_)));
-    remedies.extend(of_pixels(sample, other_order));
+    remedies
+}
 
+/// The one that does most, if that is far more than any would do for a healthy picture.
+pub(super) fn best_remedy(sample: &Sample, other_order: Option<&Link>) -> Option<Remedy> {
+    let order = roughest_lines(sample);
+    order.first()?;
     let mut best = None;
     let mut best_gain = 0.0;
-    for remedy in remedies {
-        // The first of those that do as well is the likeliest.
-        let Some(effect) = effect_of(sample, &remedy.change, &order) else {
-            continue;
-        };
-        if effect.gain > 1.02 * best_gain && is_believed(sample, &remedy, &effect) {
-            best_gain = effect.gain;
+    for remedy in lane_remedies(sample)
+        .into_iter()
+        .chain(of_pixels(sample, other_order))
+    {
+        if let Some(effect) = effect_of(sample, &remedy.change, &order)
+            && effect.is_clear(&remedy.change)
+            && let Some(saving) = saving_of(sample, &remedy.change, &effect)
+            // The first of those that do as well is the likeliest.
+            && effect.gain + saving > 1.02 * best_gain
+        {
+            best_gain = effect.gain + saving;
             best = Some(remedy);
         }
     }
     best
+}
+
+/// Where something is known to be wrong: of the remedies for a lane that `fit` it, the one that does
+/// most, if it does any good.
+pub(super) fn likeliest(sample: &Sample, fits: impl Fn(&Remedy) -> bool) -> Option<PictureFault> {
+    let order = roughest_lines(sample);
+    order.first()?;
+    let rated = |remedy: Remedy| Some((effect_of(sample, &remedy.change, &order)?, remedy.fault));
+    let remedies = lane_remedies(sample)
+        .into_iter()
+        .filter(fits)
+        .filter_map(rated);
+    let (effect, fault) =
+        remedies.max_by(|(one, _), (other, _)| one.gain.total_cmp(&other.gain))?;
+    (effect.gain > LEAST_GAIN && effect.healed >= effect.harmed).then_some(fault)
+}
+
+/// A change that moves pixels' bits into slots that should rest within a line has only thrown them
+/// away, which makes any picture smoother.
+fn is_worth_trying(sample: &Sample, change: &Change, line: usize) -> bool {
+    let changed = change.apply(&sample.lines[line].words);
+    let inner = changed
+        .get(1..changed.len().saturating_sub(1))
+        .unwrap_or_default();
+    Levels::of(inner).moving() & change.mask() & !sample.pixel_bits == 0
 }
 
 /// The colours of a pixel that a change touches.
@@ -96,6 +153,9 @@ fn touched(sample: &Sample, change: &Change) -> Vec<usize> {
 
 /// On the lines in this `order`. `None` if it is clearly of no use.
 fn effect_of(sample: &Sample, change: &Change, order: &[usize]) -> Option<Effect> {
+    if !is_worth_trying(sample, change, order[0]) {
+        return None;
+    }
     let colours = touched(sample, change);
     let mut effect = Effect::default();
     let mut pixels = 0;
@@ -120,62 +180,67 @@ fn effect_of(sample: &Sample, change: &Change, order: &[usize]) -> Option<Effect
             }
         }
         pixels += old.len();
-        if pixels > PATIENCE && effect.healed <= effect.harmed {
+        if pixels > PATIENCE && effect.healed <= effect.harmed && effect.gain <= 0.0 {
             return None;
         }
     }
-    let is_clear = effect.healed >= LEAST_HEALED.max(HEALED_PER_HARMED * effect.harmed);
-    is_clear.then_some(effect)
+    Some(effect)
 }
 
-/// How one colour looks, in codes.
-struct Look {
-    /// The mean step, and the mean distance from the mean.
-    roughness: f64,
-    contrast: f64,
-    has_shades: bool,
-}
-
-fn look(sample: &Sample, rows: &[Row], colour: usize) -> Look {
-    let values = || rows.iter().flatten().map(|pixel| pixel[colour]);
-    let count = values().count() as f64;
-    let mean = values().map(f64::from).sum::<f64>() / count;
-    let small = SMALL_STEP * f64::from(1u32 << sample.depth());
-    let (mut sum, mut moves, mut small_moves) = (0.0, 0, 0);
+/// How often each size of step comes in a colour.
+fn step_counts(sample: &Sample, rows: &[Row], colour: usize) -> Vec<u32> {
+    let mut counts = vec![0; 1 << sample.depth()];
     for row in rows {
-        for size in inner(sample, row).map(|at| f64::from(step(row, at, colour))) {
-            sum += size;
-            moves += usize::from(size > 0.0);
-            small_moves += usize::from(size > 0.0 && size <= small.max(8.0));
+        for at in inner(sample, row) {
+            counts[usize::from(step(row, at, colour))] += 1;
         }
     }
-    Look {
-        roughness: sum / count,
-        contrast: values()
-            .map(|value| (f64::from(value) - mean).abs())
-            .sum::<f64>()
-            / count,
-        has_shades: 3 * small_moves > 2 * moves && has_shades(values()),
-    }
+    counts
 }
 
-fn is_believed(sample: &Sample, remedy: &Remedy, effect: &Effect) -> bool {
-    // A ramp that runs off the top and starts again is smooth with its highest bit inverted.
-    let is_one_way = effect.healed_upward == 0 || effect.healed_upward == effect.healed;
-    let is_of_one_bit = remedy.change.mask().count_ones() == 1;
-    if is_one_way && is_of_one_bit && matches!(remedy.fault, PictureFault::Inverted(_)) {
-        return false;
+/// Of all the steps together, in nats.
+fn entropy(counts: &[u32]) -> f64 {
+    let total = f64::from(counts.iter().sum::<u32>());
+    let of_size = |&count: &u32| f64::from(count) * (total / f64::from(count.max(1))).ln();
+    counts.iter().map(of_size).sum()
+}
+
+/// The entropy that a change saves. `None` if that is little, or it leaves no picture of shades.
+fn saving_of(sample: &Sample, change: &Change, effect: &Effect) -> Option<f64> {
+    let lines = sample.lines.iter();
+    let rows: Vec<Row> = lines
+        .map(|line| sample.row_of(&change.apply(&line.words)))
+        .collect();
+    let saving_in = |colour| {
+        entropy(&step_counts(sample, &sample.rows, colour))
+            - entropy(&step_counts(sample, &rows, colour))
+    };
+    let colours = touched(sample, change);
+    let saving: f64 = colours.iter().copied().map(saving_in).sum();
+    let is_rich = |&colour: &usize| has_shades(rows.iter().flatten().map(|pixel| pixel[colour]));
+    let is_enough = saving > LEAST_SAVING.max(SAVING_PER_HEALED * effect.healed as f64);
+    (is_enough && colours.iter().any(is_rich) && is_smooth(sample, &rows)).then_some(saving)
+}
+
+/// Whether most steps that are not zero are small. Where most are zero it may be text with soft
+/// edges, so nearly all must then be tiny, as in a slow gradient.
+fn is_smooth(sample: &Sample, rows: &[Row]) -> bool {
+    let scale = f64::from(1u32 << sample.depth());
+    let (small, tiny) = ((SMALL_STEP * scale).max(8.0), (TINY_STEP * scale).max(1.0));
+    let (mut steps, mut moves, mut small_moves, mut tiny_moves) = (0, 0, 0, 0);
+    for row in rows {
+        for size in inner(sample, row).map(|at| f64::from(largest_step(row, at))) {
+            steps += 1;
+            if size > 0.0 {
+                moves += 1;
+                small_moves += usize::from(size <= small);
+                tiny_moves += usize::from(size <= tiny);
+            }
+        }
     }
-    let changed =
-        |line: &crate::video::SampledLine| sample.row_of(&remedy.change.apply(&line.words));
-    let rows: Vec<Row> = sample.lines.iter().map(changed).collect();
-    touched(sample, &remedy.change).into_iter().any(|colour| {
-        let (old, new) = (
-            look(sample, &sample.rows, colour),
-            look(sample, &rows, colour),
-        );
-        let is_only_faded = new.contrast < FADED * old.contrast
-            && new.roughness * old.contrast > FADED * old.roughness * new.contrast;
-        new.has_shades && new.roughness < old.roughness && !is_only_faded
-    })
+    if 5 * moves > 3 * steps {
+        3 * small_moves > 2 * moves
+    } else {
+        5 * tiny_moves > 4 * moves
+    }
 }

@@ -85,31 +85,44 @@ fn is_missed(sample: &Sample, lane: u64, still: u64, first: usize) -> bool {
     let is_spare = spare_lanes(sample).is_some_and(|spare| lane & spare != 0);
     let is_missed_by = |colour: &Colour| {
         let bits = mask_of(colour.bits);
-        let is_twin = |other: &&Colour| other.index == colour.index && other.pixel != colour.pixel;
-        let mut twins = sample.colours.iter().filter(is_twin);
-        // The other pixel of the word has what this one lacks.
-        let twin_has_it = twins.any(|twin| {
-            let mut pairs = colour.bits.iter().zip(twin.bits);
-            let has_it = pairs.any(|(own, other)| lane >> own & moving >> other & 1 == 1);
-            has_it && (sample.is_rich(twin, rows) || is_whole_group(sample, still, colour))
-        });
         // Its higher bits move, and could not without these.
         let highest_moving = colour.bits.iter().rposition(|bit| moving >> bit & 1 == 1);
         let below = mask_of(&colour.bits[..highest_moving.unwrap_or(0)]);
         let is_gap = below & lane != 0 && below & !moving & !still == 0;
         let is_top = bits & lane != 0 && wraps(sample, colour, moving, rows);
-        twin_has_it || is_top || (is_gap && !is_spare && (has_shades || all_else_moves))
+        is_top || (is_gap && !is_spare && (has_shades || all_else_moves))
     };
     sample.colours.iter().any(is_missed_by)
+        || (twin_is_busy(sample, lane, first) && (has_shades || is_half_dead(sample, still)))
 }
 
-/// Whether all the lanes of a colour's pixel are `still`, on a link that sends each its own syncs.
-fn is_whole_group(sample: &Sample, still: u64, colour: &Colour) -> bool {
-    let mut of_pixel = sample
-        .colours
+/// Whether most of the bits that a lane has of one pixel move, in many lines, in another of the word.
+fn twin_is_busy(sample: &Sample, lane: u64, first: usize) -> bool {
+    let mut twin = 0u64;
+    for own in &sample.colours {
+        let mut others = sample.colours.iter();
+        if let Some(other) =
+            others.find(|other| other.index == own.index && other.pixel != own.pixel)
+        {
+            let pairs = own.bits.iter().zip(other.bits);
+            twin |= pairs.fold(0, |mask, (own, other)| mask | (lane >> own & 1) << other);
+        }
+    }
+    let lines = &sample.lines[first..];
+    let is_busy = |line: &&SampledLine| {
+        2 * (Levels::of(&line.words).moving() & twin).count_ones() > twin.count_ones()
+    };
+    4 * lines.iter().filter(is_busy).count() > lines.len()
+}
+
+/// Whether half of the lanes are `still`, on a link that sends each of two pixels its own syncs.
+fn is_half_dead(sample: &Sample, still: u64) -> bool {
+    let dead = sample
+        .lane_bits
         .iter()
-        .filter(|own| own.pixel == colour.pixel);
-    sample.colours_in_pixel() == 3 && of_pixel.all(|own| mask_of(own.bits) & !still == 0)
+        .filter(|&lane| lane & still != 0)
+        .count();
+    sample.colours_in_pixel() == 3 && 2 * dead == sample.lane_bits.len()
 }
 
 /// The lanes that have the two highest or the two lowest bits of each colour, and no others.
@@ -202,6 +215,16 @@ pub(super) fn eighteen_bits(sample: &Sample) -> Option<PictureFault> {
         return None;
     }
     let is_dim = spare >> sample.colours[0].bits[7] & 1 == 1;
+    // A source with fewer bits still, such as a 16-bit one, has chosen its depth.
+    let moving = sample.in_pixels().moving();
+    if !is_dim
+        && sample
+            .colours
+            .iter()
+            .any(|own| moving >> own.bits[2] & 1 == 0)
+    {
+        return None;
+    }
     let shift = if is_dim { 0 } else { 2 };
     let width = sample.rows.iter().map(Vec::len).max()?;
     let rows = sample.rows.iter().filter(|row| row.len() == width);

@@ -25,6 +25,9 @@ const MOST_SINES: usize = 24;
 /// In cycles over the track: sines must be this far apart, and those this near disturb each other.
 const APART: f64 = 0.5;
 const NEAR: f64 = 12.0;
+/// A sine has settled when fitting it again changes it by less than this share.
+const SETTLED: f64 = 0.002;
+const MOST_TURNS: usize = 12;
 /// A sine with fewer cycles than this is taken out as wander, but its frequency is only a guess.
 const LEAST_CYCLES: f64 = 1.5;
 /// A harmonic under this share of its tone is not named apart from it.
@@ -141,16 +144,21 @@ fn take_out_sines(
         else {
             break;
         };
-        // What was fitted earlier had this one in its way.
-        let is_near = |own: &&mut Sine| own.cycles_from(sine.frequency, track) < NEAR;
         sines.push(sine);
-        let near: Vec<&mut Sine> = sines.iter_mut().filter(is_near).collect();
-        if near.len() > 1 {
-            for own in near {
-                own.refit(track);
+        // What was fitted earlier had this one in its way. A count's pattern changes slowly, so it
+        // and a slow tone may take several turns to come apart.
+        for _ in 0..MOST_TURNS {
+            pattern.refit(track);
+            let mut has_settled = true;
+            for own in &mut sines {
+                if own.cycles_from(sine.frequency, track) < NEAR {
+                    has_settled &= own.refit(track) < SETTLED;
+                }
+            }
+            if has_settled {
+                break;
             }
         }
-        pattern.refit(track);
     }
     if sines.len() > 1 {
         for sine in &mut sines {

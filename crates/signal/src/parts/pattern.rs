@@ -15,6 +15,7 @@ const LEAVES: usize = 1 << HISTORY;
 /// A difference is believed if its square is this many times its variance. A fork's own needs more,
 /// the more forks there are to go wrong by chance.
 const SIGNIFICANT: f64 = 18.0;
+const LIKELY: f64 = 7.0;
 /// Fewer edges than this in a branch may be a glitch.
 const LEAST_BRANCH: f64 = 4.0;
 /// Rising and falling edges are matched by this many bits of their history: as many as leave a fair
@@ -216,10 +217,18 @@ impl Pattern {
 /// The error of each of `leaves`, about a `mean`. `variance` is the noise on one edge.
 fn fit_tree(leaves: &[Total], mean: f64, variance: f64) -> Vec<f64> {
     let mut errors = vec![mean];
+    let mut run_matters = false;
     for depth in 1..=HISTORY {
         let branches: Vec<Total> = leaves.chunks(LEAVES >> depth).map(Total::of).collect();
         let (forks, _) = branches.as_chunks::<2>();
-        let differences = fork_differences(forks, variance);
+        let mut differences = fork_differences(forks, variance);
+        // The first fork is whether the run before the edge is longer still. While that has mattered
+        // so far, it is likely to, and needs less to show it.
+        let of_run = Difference::between(forks[0][0], forks[0][1]);
+        if run_matters && of_run.departs_from(differences[0], LIKELY * variance) {
+            differences[0] = of_run.value;
+        }
+        run_matters = differences[0] != 0.0 && of_run.weight >= LEAST_WEIGHT;
         let mut deeper = Vec::with_capacity(branches.len());
         for ((error, [one, other]), difference) in errors.iter().zip(forks).zip(differences) {
             // The fork's mean stays as it is.

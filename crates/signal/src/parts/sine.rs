@@ -148,8 +148,10 @@ impl Sine {
         Some(sine)
     }
 
-    /// Fits it again, to a track that it has been taken out of.
-    pub fn refit(&mut self, track: &mut Track) {
+    /// Fits it again, to a track that it has been taken out of. Returns the share by which its peak
+    /// has changed.
+    pub fn refit(&mut self, track: &mut Track) -> f64 {
+        let old_peak = self.peak();
         let least_steps = if self.is_slow(track) { 4 } else { 1 };
         for steps in 1..=MOST_STEPS {
             let equations = self.equations(track);
@@ -166,6 +168,7 @@ impl Sine {
                 break;
             }
         }
+        (self.peak() / old_peak - 1.0).abs()
     }
 
     /// Whether it is so like the line that one step leaves some of each in the other.

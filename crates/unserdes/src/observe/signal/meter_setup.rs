@@ -1,14 +1,17 @@
 //! Setting the signal meter up for a link, its lanes and the user's options.
 
-use unserdes_capture::Reading;
+use unserdes_capture::{Reading, Threshold};
 use unserdes_clock::PlaneSamples;
 use unserdes_link::Link;
-use unserdes_signal::{LaneSetup, Mask, Reference, SignalMeter, SignalSetup};
+use unserdes_signal::{LaneSetup, Mask, Reference, SignalMeter, SignalSetup, middle_level};
 
 use crate::plan::{Against, Plan, Settings, SignalSettings};
 
 /// A lone leg sits on the common mode, where a differential probe shows none.
 const LEAST_COMMON_MODE: f32 = 0.5;
+
+/// A threshold that is this share of the swing from the middle makes a difference.
+const OFF_CENTRE: f32 = 0.005;
 
 /// Each leg of a coupled pair works into half of the 100 Ω termination.
 const LEG_OHMS: f64 = 50.0;
@@ -38,7 +41,13 @@ pub(super) fn volts_scale(plan: &Plan) -> Option<f64> {
     Some(if is_lone_leg { 2.0 } else { 1.0 })
 }
 
-pub(super) fn meter(plan: &Plan, settings: &Settings, bit: PlaneSamples) -> SignalMeter {
+/// `first_volts` has the start of each lane.
+pub(super) fn meter(
+    plan: &Plan,
+    settings: &Settings,
+    bit: PlaneSamples,
+    first_volts: &[&[f32]],
+) -> SignalMeter {
     let link = plan.link();
     let sample_length = plan.reading.timebase.to_capture(PlaneSamples::ONE);
     let measured_bit_rate = plan.axis.rate.map(|rate| rate / sample_length.0 / bit.0);
@@ -59,7 +68,24 @@ pub(super) fn meter(plan: &Plan, settings: &Settings, bit: PlaneSamples) -> Sign
         plots: settings.signal.for_page,
     };
     let word_clock = bit_rate.map(|rate| rate / f64::from(link.frame_bits()));
-    SignalMeter::new(settings.simd, setup, &lanes(plan, word_clock))
+    let mut lanes = lanes(plan, word_clock);
+    if settings.window.threshold.is_none() {
+        let thresholds = plan.reading.slicer.thresholds().flatten();
+        for ((lane, threshold), volts) in lanes.iter_mut().zip(thresholds).zip(first_volts) {
+            centre(lane, threshold, volts, bit);
+        }
+    }
+    SignalMeter::new(settings.simd, setup, &lanes)
+}
+
+/// Moves the level at which edges are timed to the middle. It must stay within the hysteresis, so
+/// that it is crossed before the slicer's level changes.
+fn centre(lane: &mut LaneSetup, slicer: Threshold, volts: &[f32], bit: PlaneSamples) {
+    if let Some(middle) = middle_level(volts, slicer.volts, bit.0) {
+        let reach = 0.49 * slicer.hysteresis;
+        lane.threshold += (middle - slicer.volts).min(reach).max(-reach);
+        lane.is_off_centre = (middle - lane.threshold).abs() > OFF_CENTRE * slicer.swing;
+    }
 }
 
 /// The slot at whose start the clock lane rises.
@@ -102,6 +128,7 @@ fn lanes(plan: &Plan, word_clock: Option<f64>) -> Vec<LaneSetup> {
                 .filter(|_| is_analog)
                 .map(|threshold| threshold.swing),
             threshold: threshold.map_or(0.0, |threshold| threshold.volts),
+            is_off_centre: false,
             inverted: slicer.is_inverted(lane),
             mask: mask.filter(|_| is_analog && is_data),
         });

@@ -278,7 +278,8 @@ impl<'a> SignalProbe<'a> {
             let piece = PIECE * self.plan.reading.slicer.bits_a_sample();
             (from + of_all_lanes / self.planes.len() as u64).next_multiple_of(piece)
         };
-        let mut meter = meter(self.plan, self.settings, bit);
+        let volts: Vec<&[f32]> = self.volts.iter().map(|held| &held.volts[..]).collect();
+        let mut meter = meter(self.plan, self.settings, bit, &volts);
         if self.settings.threads > 1 && self.wants_all() {
             meter = meter.on_two_threads();
         }

@@ -12,7 +12,7 @@ const LEAST_LINES: u64 = 3;
 /// Pictures whose roughness is within this factor cannot be told apart.
 const LIKE_ROUGHNESS: f64 = 1.25;
 /// The same for roughness as a share of contrast.
-const LIKE_CONTRAST: f64 = 1.02;
+const LIKE_CONTRAST: f64 = 1.6;
 
 /// How well a picture's timing fits a link, worst first. Camera Link's DVAL is a display's DE, and
 /// its LVAL is HSYNC. But only a display has porches between the two.
