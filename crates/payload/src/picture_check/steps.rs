@@ -25,6 +25,8 @@ const PATIENCE: usize = 4096;
 /// In a picture of shades, most of the steps that are not zero are under this share of full scale.
 const SMALL_STEP: f64 = 1.0 / 12.0;
 const TINY_STEP: f64 = 1.0 / 64.0;
+/// In noise, a step is about as large as the distance from the mean. A picture's are under this share.
+const NOISE_STEP: f64 = 0.5;
 const LEAST_GAIN: f64 = 10.0;
 /// The entropy that a remedy must save, in nats: for each step that it heals, and in all.
 const SAVING_PER_HEALED: f64 = 0.5;
@@ -217,9 +219,34 @@ fn saving_of(sample: &Sample, change: &Change, effect: &Effect) -> Option<f64> {
     };
     let colours = touched(sample, change);
     let saving: f64 = colours.iter().copied().map(saving_in).sum();
-    let is_rich = |&colour: &usize| has_shades(rows.iter().flatten().map(|pixel| pixel[colour]));
     let is_enough = saving > LEAST_SAVING.max(SAVING_PER_HEALED * effect.healed as f64);
-    (is_enough && colours.iter().any(is_rich) && is_smooth(sample, &rows)).then_some(saving)
+    let is_still = |rows: &[Row], colour: usize| {
+        let mut values = rows.iter().flatten().map(|pixel| pixel[colour]);
+        values
+            .next()
+            .is_none_or(|first| values.all(|value| value == first))
+    };
+    // Bits that are moved into a colour which the picture lacks are as good as thrown away.
+    let wakes = |&colour: &usize| is_still(&sample.rows, colour) && !is_still(&rows, colour);
+    let is_believed = is_enough
+        && !colours.iter().any(wakes)
+        && colours
+            .iter()
+            .any(|&colour| is_shaded(sample, &rows, colour))
+        && is_smooth(sample, &rows);
+    is_believed.then_some(saving)
+}
+
+/// Whether a colour has shades that are more than noise.
+fn is_shaded(sample: &Sample, rows: &[Row], colour: usize) -> bool {
+    let values = || rows.iter().flatten().map(|pixel| pixel[colour]);
+    let mean = values().map(f64::from).sum::<f64>() / values().count() as f64;
+    let contrast: f64 = values().map(|value| (f64::from(value) - mean).abs()).sum();
+    let sizes = (0u32..).zip(step_counts(sample, rows, colour));
+    let steps: f64 = sizes
+        .map(|(size, count)| f64::from(size) * f64::from(count))
+        .sum();
+    has_shades(values()) && steps < NOISE_STEP * contrast
 }
 
 /// Whether most steps that are not zero are small. Where most are zero it may be text with soft

@@ -79,7 +79,12 @@ fn is_missed(sample: &Sample, lane: u64, still: u64, first: usize) -> bool {
     if lane & sample.pixel_bits == 0 {
         return false;
     }
-    let has_shades = sample.colours.iter().any(|own| sample.is_rich(own, rows));
+    // A drawn ramp may go in steps of two or four, and so leave bits still.
+    let most_move = 4 * (sample.pixel_bits & moving).count_ones()
+        >= 3 * (sample.pixel_bits & !still).count_ones();
+    let is_shaded =
+        |own: &Colour| sample.is_rich(own, rows) && (most_move || has_varied_steps(sample, own));
+    let has_shades = sample.colours.iter().any(is_shaded);
     let all_else_moves = sample.pixel_bits & !still & !moving == 0;
     // Two bits of every colour are those that an 18-bit source lacks.
     let is_spare = spare_lanes(sample).is_some_and(|spare| lane & spare != 0);

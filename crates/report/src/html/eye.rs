@@ -38,12 +38,15 @@ pub(super) fn figure(report: &Report, signal: &SignalReport, lane: usize) -> Mar
             level(signal, eye.height)
         );
     }
+    if plots.mask.is_some() {
+        title += ", with the receiver's mask";
+    }
     let content = html! {
         (chart.image(&png))
         @if let Some(mask) = plots.mask {
             (chart.shape("mask", outline(mask)))
             @let top = f64::from(mask.volts) + plots.eye_range[1] / 30.0;
-            (chart.label([mask.late, top], "receiver's mask"))
+            (chart.label([mask.late, top], "mask"))
         }
     };
     let across = match report.bit_rate_hz {

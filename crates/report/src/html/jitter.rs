@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use unserdes_signal::{LaneFigures, SignalReport, bathtub};
 
 use super::axis::Axis;
-use super::chart::{BandPoint, Chart, SMALL};
+use super::chart::{BandPoint, Chart, WIDE};
 use super::layout::lane_name;
 use crate::report::Report;
 use crate::signal::tone;
@@ -34,7 +34,7 @@ fn histogram(bins: &[[f64; 2]], which: &str) -> Markup {
     let chart = Chart {
         x: Axis::over(bins.iter().map(|&[error, _]| error)),
         y: Axis::with_zero(counts.clone()),
-        size: SMALL,
+        size: WIDE,
     };
     let title = format!("Edges by their error{which}");
     chart.figure(&title, "UI", chart.bars(counts))
@@ -50,7 +50,7 @@ fn trend(trend: &[[f64; 3]], first_sample: u64, sample_rate: Option<f64>, which:
     let chart = Chart {
         x: Axis::over(points.iter().map(|point| point.x)).in_unit(sample_rate.map(|_| "s")),
         y: Axis::over(points.iter().flat_map(|point| [point.least, point.most])),
-        size: SMALL,
+        size: WIDE,
     };
     let label = if sample_rate.is_some() {
         "time"
@@ -72,7 +72,7 @@ fn spectrum(lane: &LaneFigures, bit_rate: Option<f64>, which: &str) -> Markup {
     let chart = Chart {
         x: x.logarithmic().in_unit(bit_rate.map(|_| "Hz")),
         y: Axis::with_zero(points.clone().map(|[_, peak]| 1.1 * peak)),
-        size: SMALL,
+        size: WIDE,
     };
     let title = format!("Spectrum of jitter (UI peak to peak){which}");
     let label = if bit_rate.is_some() {
@@ -96,7 +96,7 @@ fn bathtub_curve(lane: &LaneFigures, which: &str) -> Markup {
     let chart = Chart {
         x: Axis::over([0.0, 1.0]),
         y: Axis::over([1e-12, 1.0]).logarithmic(),
-        size: SMALL,
+        size: WIDE,
     };
     let curve = (0..=BATHTUB_STEPS)
         .map(|step| f64::from(step) / f64::from(BATHTUB_STEPS))

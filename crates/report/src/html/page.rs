@@ -8,17 +8,22 @@ use crate::report::Report;
 use crate::summary::{causes, summary};
 use crate::text::plain;
 
+/// Pictures get what the other sections leave of the first, up to the second.
+const MOST_BYTES: usize = 2_800_000;
+const PICTURE_BYTES: usize = 1_600_000;
+
 /// One capture's page, which ends with the `command` that made it.
 pub fn page(report: &Report, command: &str) -> String {
     let causes = causes(report);
-    let body = html! {
+    let opening = html! {
         @for (label, cause) in &causes {
             p class={ "cause " (label) } { b { (label) } " " (plain(cause)) }
         }
         @if causes.is_empty() { p.cause.healthy { "No violation" @if !report.interrupted { ", and the whole capture is accounted for" } "." } }
         (timeline::section(report))
         (faults::section(report))
-        (pictures::section(report))
+    };
+    let rest = html! {
         h2 { "The link" }
         dl { @for (label, value) in summary(report) { dt { (label) } dd { (plain(&value)) } } }
         (channels::section(report))
@@ -32,6 +37,8 @@ pub fn page(report: &Report, command: &str) -> String {
             script { (PreEscaped(include_str!("timeline.js"))) }
         }
     };
+    let room = MOST_BYTES.saturating_sub(opening.0.len() + rest.0.len());
+    let body = html! { (opening) (pictures::section(report, room.min(PICTURE_BYTES))) (rest) };
     document(report.verdict, &plain(&report.input), body, command)
 }
 

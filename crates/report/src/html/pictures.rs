@@ -7,8 +7,10 @@ use super::chart::png_address;
 use super::extras::ShownFrame;
 use crate::report::Report;
 
-/// A picture is shrunk until its PNG is this small.
-const PICTURE_BYTES: usize = 170_000;
+/// The most that a detail's PNG takes.
+const DETAIL_BYTES: usize = 50_000;
+/// A picture always gets this many bytes.
+const LEAST_BYTES: usize = 10_000;
 /// A picture that leaves this many of its top bits unused is too dark to see.
 const DARK_BITS: u32 = 2;
 /// A picture is enlarged by a whole factor, to at most this size in CSS pixels.
@@ -19,20 +21,25 @@ const LEAST_ZOOM: usize = 3;
 const DETAIL: [usize; 2] = [160, 48];
 const DETAIL_ZOOM: usize = 6;
 
-pub(super) fn section(report: &Report) -> Markup {
+/// It takes about so many `bytes` at most.
+pub(super) fn section(report: &Report, bytes: usize) -> Markup {
     let frames = report
         .extras
         .as_ref()
         .map_or(&[][..], |extras| &extras.frames);
+    // Base64 makes four bytes of three.
+    let each = (bytes / 4 * 3 / frames.len().max(1))
+        .saturating_sub(DETAIL_BYTES)
+        .max(LEAST_BYTES);
     html! {
         @if !frames.is_empty() {
             h2 { "Frames" }
-            div.frames { @for frame in frames { (figures(report, frame)) } }
+            div.frames { @for frame in frames { (figures(report, frame, each)) } }
         }
     }
 }
 
-fn figures(report: &Report, ShownFrame { number, picture }: &ShownFrame) -> Markup {
+fn figures(report: &Report, ShownFrame { number, picture }: &ShownFrame, bytes: usize) -> Markup {
     let depth = lit_bits(picture);
     let shown = Picture {
         depth,
@@ -42,6 +49,7 @@ fn figures(report: &Report, ShownFrame { number, picture }: &ShownFrame) -> Mark
     let zoom = (ROOM[0] / width)
         .min(ROOM[1] / height.max(1))
         .clamp(1, MOST_ZOOM);
+    let (png, shrunk) = small_png(shown.clone(), bytes);
     let usual_height = report
         .video
         .as_ref()
@@ -54,13 +62,14 @@ fn figures(report: &Report, ShownFrame { number, picture }: &ShownFrame) -> Mark
                 @if let Some(usual) = usual_height.filter(|&usual| usual != height as u64) {
                     span.bad { ", where others have " (usual) " lines" }
                 }
+                @if shrunk > 1 { ", showing one pixel in " (shrunk) " each way" }
                 @if depth < picture.depth {
                     ", brightened " (1 << (picture.depth - depth)) " times"
                 }
             }
-            img src=(png_address(&small_png(shown.clone()))) width=(width * zoom) alt={ "Frame " (number) };
+            img src=(png_address(&png)) width=(width * zoom) alt={ "Frame " (number) };
         }
-        @if zoom < LEAST_ZOOM { (detail(report, *number, &shown)) }
+        @if zoom < LEAST_ZOOM || shrunk > 1 { (detail(report, *number, &shown)) }
     }
 }
 
@@ -109,12 +118,15 @@ fn lit_bits(picture: &Picture) -> u32 {
     }
 }
 
-fn small_png(mut picture: Picture) -> Vec<u8> {
+/// Halved until it takes no more than so many `bytes`, and the factor by which it has shrunk.
+fn small_png(mut picture: Picture, bytes: usize) -> (Vec<u8>, usize) {
+    let mut shrunk = 1;
     loop {
         let png = picture.to_png();
-        if png.len() <= PICTURE_BYTES {
-            return png;
+        if png.len() <= bytes {
+            return (png, shrunk);
         }
         picture = picture.halved();
+        shrunk *= 2;
     }
 }

@@ -33,7 +33,7 @@ pub(super) fn section(report: &Report) -> Markup {
         @if has_eye {
             div.figures.eyes { @for index in 0..signal.lanes.len() { (eye::figure(report, signal, index)) } }
         }
-        div.figures { @for (index, _) in plotted { (jitter::figures(report, signal, index)) } }
+        div.figures.pairs { @for (index, _) in plotted { (jitter::figures(report, signal, index)) } }
         @if !signal.checks.is_empty() { (table(&check_rows(report))) }
         @if signal.checks.iter().any(|check| !check.judged) {
             p.faint {

@@ -1,11 +1,13 @@
 //! `--html`, as text and in a browser.
 
+use std::f64::consts::TAU;
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, ChildStdout, Command, Stdio};
 
 use serde_json::{Value, json};
 
 use crate::command::Folder;
+use crate::display::{VESA, frame, image, transmit};
 use crate::harness::{jittery, oversample, raw};
 use crate::model::Chip;
 use crate::signal::{line, nine_lanes};
@@ -45,11 +47,63 @@ fn each_fault_has_its_bad_bit_marked() {
     for piece in [
         "FAIL",
         "word 1,500",
-        "Running disparity",
         "unserdes analyze a.bits --link ds92lv16 --html a.html",
     ] {
         assert!(page.contains(piece), "{piece}");
     }
+    assert_eq!(sections(&page), ["Timeline", "Faults", "The link", "Words"]);
+}
+
+/// The headings, without the last, which is the version's.
+fn sections(page: &str) -> Vec<&str> {
+    let heading = |rest| str::split_once(rest, "</h2>").unwrap().0;
+    let mut headings: Vec<&str> = page.split("<h2>").skip(1).map(heading).collect();
+    headings.pop();
+    headings
+}
+
+#[test]
+fn a_converter_has_each_channel_with_its_tone() {
+    let code = |row: u32, cycles: f64| 2048.0 + 1024.0 * (TAU * cycles * f64::from(row)).sin();
+    let row = |row| {
+        format!(
+            "{:x} {:x}\n",
+            code(row, 0.01) as u16,
+            code(row, 0.0375) as u16
+        )
+    };
+    let folder = Folder::with("a.hex", (0..3000).map(row).collect::<String>());
+    let link = "--link adc --set bits=12,lanes=2";
+    folder
+        .run(&format!("encode a.hex {link} --bit-rate 480M -o a.sr"))
+        .ok();
+    folder
+        .run(&format!("analyze a.sr {link} --html a.html"))
+        .ok();
+    let page = page(&folder, "a.html");
+    assert_eq!(
+        sections(&page),
+        ["Timeline", "The link", "Channels", "Words"]
+    );
+    assert!(page.contains("is -6.0 at 400 kHz") && page.contains("is -6.0 at 1.5 MHz"));
+}
+
+#[test]
+fn the_frame_that_differs_is_shown_and_noise_keeps_the_page_small() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let noise = image(800, 480, |_, _| [(); 3].map(|()| random.u8(..)));
+    let mut frames = vec![frame(&noise); 4];
+    frames[2].drain(50..53);
+    let folder = Folder::with(
+        "a.logic16",
+        raw(&transmit(&VESA, &frames.concat().concat())),
+    );
+    folder
+        .run("analyze a.logic16 --link vesa-24 --html a.html")
+        .ok();
+    let page = page(&folder, "a.html");
+    assert!(page.contains("Frame 0, 800x480") && page.contains("Frame 2, 800x477"));
+    assert!(!page.contains("Frame 1,") && page.len() < 3_000_000);
 }
 
 #[test]
@@ -110,6 +164,7 @@ struct Browser {
     replies: BufReader<ChildStdout>,
     session: Value,
     events: Vec<Value>,
+    address: String,
 }
 
 impl Browser {
@@ -131,6 +186,7 @@ impl Browser {
             replies,
             session: "".into(),
             events: Vec::new(),
+            address: String::new(),
         };
         let target = browser.call("Target.createTarget", json!({ "url": "about:blank" }));
         let attached = browser.call(
@@ -171,6 +227,51 @@ impl Browser {
             .clone()
     }
 
+    fn open(folder: &Folder, name: &str) -> Browser {
+        let mut browser = Browser::start(folder);
+        browser.address = format!("file://{}", folder.path(name).display());
+        browser.call("Page.navigate", json!({ "url": browser.address }));
+        while browser.value("location.protocol + document.readyState") != "file:complete" {}
+        browser
+    }
+
+    /// Waits for what an event does after the click that made it.
+    #[track_caller]
+    fn wait_for(&mut self, expression: &str, expected: Value) {
+        let is_met = (0..500).any(|_| {
+            std::thread::sleep(std::time::Duration::from_millis(10));
+            self.value(expression) == expected
+        });
+        assert!(is_met, "{expression} is {}", self.value(expression));
+    }
+
+    /// Types in the search box, and returns the index of each word that is left.
+    fn search(&mut self, text: &str) -> Value {
+        self.click("document.getElementById('search')");
+        self.value("document.getElementById('search').select()");
+        self.call("Input.insertText", json!({ "text": text }));
+        self.value("[...document.querySelectorAll('#words tbody tr')].filter(row => row.checkVisibility()).map(row => row.cells[0].textContent)")
+    }
+
+    fn assert_no_error_or_request(&self) {
+        for event in &self.events {
+            let url = event["params"]["request"]["url"].as_str();
+            assert!(
+                url.is_none_or(|url| url == self.address || url.starts_with("data:")),
+                "{event}"
+            );
+            let complaints = [
+                "Runtime.exceptionThrown",
+                "Runtime.consoleAPICalled",
+                "Log.entryAdded",
+            ];
+            assert!(
+                !complaints.iter().any(|method| event["method"] == *method),
+                "{event}"
+            );
+        }
+    }
+
     /// Clicks the middle of the element that a script names.
     fn click(&mut self, element: &str) {
         let at = self.value(&format!("{element}.scrollIntoView(); (b => [b.x + b.width / 2, b.y + b.height / 2])({element}.getBoundingClientRect())"));
@@ -192,43 +293,73 @@ impl Drop for Browser {
 
 #[test]
 #[ignore = "needs Chromium"]
-fn tool_chromium_zooms_and_opens_a_fault_with_no_error_or_request() {
+fn tool_chromium_selects_a_fault_and_shows_its_waveform_bits_and_words() {
     let folder = faulty();
     folder
         .run("analyze a.bits --link ds92lv16 --sample-rate 8G --html a.html")
         .says(1, &[]);
-    let (mut browser, address) = (
-        Browser::start(&folder),
-        format!("file://{}", folder.path("a.html").display()),
-    );
-    browser.call("Page.navigate", json!({ "url": address }));
-    while browser.value("location.protocol + document.readyState") != "file:complete" {}
+    let mut browser = Browser::open(&folder, "a.html");
 
     let span = "(([from, to]) => to - from)(timeline.dataset.view.split(' '))";
     let whole = browser.value(span).as_f64().unwrap();
     browser.click("document.getElementById('zoom-in')");
     assert_eq!(browser.value(span).as_f64(), Some(whole / 2.0));
 
+    let shown =
+        "[...document.querySelectorAll('details rect.bad')].map(bit => bit.checkVisibility())";
+    assert_eq!(browser.value(shown), json!([true, false]));
     let fault = "document.querySelectorAll('details')[1]";
-    let is_marked = format!("{fault}.querySelector('rect.bad').checkVisibility()");
-    assert_eq!(browser.value(&is_marked), false);
     browser.click(&format!("{fault}.querySelector('summary')"));
-    assert_eq!(browser.value(&is_marked), true);
+    browser.wait_for(shown, json!([false, true]));
+    browser.wait_for(
+        "document.querySelector('#words .selected td').textContent",
+        json!("1,500"),
+    );
 
-    for event in &browser.events {
-        let url = event["params"]["request"]["url"].as_str();
-        assert!(
-            url.is_none_or(|url| url == address || url.starts_with("data:")),
-            "{event}"
-        );
-        let complaints = [
-            "Runtime.exceptionThrown",
-            "Runtime.consoleAPICalled",
-            "Log.entryAdded",
-        ];
-        assert!(
-            !complaints.iter().any(|method| event["method"] == *method),
-            "{event}"
-        );
-    }
+    let word = Chip::Ds92lv16.random_words(2000, 1)[1500];
+    let row = browser.value(&format!("{fault}.querySelector('tr.faulty').innerText"));
+    assert!(
+        row.as_str()
+            .unwrap()
+            .starts_with(&format!("1,500\t{word:#06x}\tframing")),
+        "{row}"
+    );
+    let bits = browser.value(&format!(
+        "[...{fault}.querySelectorAll('text.middle')].map(bit => bit.textContent).join('')"
+    ));
+    let low_first: String = format!("{word:016b}").chars().rev().collect();
+    assert_eq!(bits.as_str().unwrap()[18..36], format!("0{low_first}0"));
+    browser.assert_no_error_or_request();
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn tool_chromium_searches_the_words_and_fits_a_phone() {
+    let picture = image(64, 4, |x, y| [x as u8, y as u8, 200]);
+    let mut lanes = transmit(&VESA, &frame(&picture).concat());
+    // The clock of word 500.
+    lanes[4][7 * 500 + 3] = true;
+    let folder = Folder::with("a.logic16", raw(&lanes));
+    folder
+        .run("analyze a.logic16 --link vesa-24 --html a.html")
+        .says(1, &[]);
+    let mut browser = Browser::open(&folder, "a.html");
+
+    // A line has 80 clocks, and the first pixel is word 412.
+    assert_eq!(browser.search("red=9"), json!(["421", "501", "581", "661"]));
+    assert_eq!(browser.search("Red = 0x9 green=2"), json!(["581"]));
+    assert_eq!(browser.search("#413"), json!(["413"]));
+    assert_eq!(browser.search("clock_pattern"), json!(["500"]));
+    let word = browser.value("document.querySelector('#words .faulty').cells[1].textContent");
+    assert_eq!(browser.search(&word.as_str().unwrap()[2..]), json!(["500"]));
+    assert_eq!(browser.search("nothing"), json!([]));
+    assert_eq!(browser.value("found.textContent"), "0 words match");
+
+    let phone = json!({ "width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": false });
+    browser.call("Emulation.setDeviceMetricsOverride", phone);
+    browser.wait_for(
+        "innerWidth == 375 && document.documentElement.scrollWidth <= 375",
+        json!(true),
+    );
+    browser.assert_no_error_or_request();
 }

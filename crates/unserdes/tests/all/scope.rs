@@ -13,6 +13,8 @@ pub struct Scope {
     pub sine: (f64, f64),
     /// How much later falling edges are than rising ones.
     pub duty: f64,
+    /// How much later an edge is after two or more equal bits.
+    pub after_run: f64,
     pub skew: f64,
     /// From 20 % to 80 %.
     pub rise: f64,
@@ -29,6 +31,7 @@ impl Scope {
             bounded: 0.0,
             sine: (0.0, 1.0),
             duty: 0.0,
+            after_run: 0.0,
             skew: 0.0,
             rise: 0.25,
             peak: 0.35,
@@ -46,6 +49,7 @@ impl Scope {
             let error = self.random * normal
                 + self.bounded * side(random.bool())
                 + self.duty * side(!bits[bit])
+                + self.after_run * side(bit > 1 && bits[bit - 2] == bits[bit - 1])
                 + sine;
             (bit as f64 + self.skew + error, error)
         };

@@ -1,12 +1,13 @@
 //! A link among the clocks and buses that a simulation shows beside it.
 
 use crate::captured::Capture;
+use crate::display::VESA;
 use crate::harness::{jittery, oversample};
 use crate::late_start::eight_ten;
 use crate::latency::Dump;
 use crate::model::{Chip, levels};
 use crate::payload::prbs;
-use crate::video::{VESA, panel, ramp};
+use crate::video::{panel, ramp};
 
 #[test]
 fn a_pixel_clock_and_a_bit_clock_are_no_lanes_of_a_panel() {

@@ -4,12 +4,13 @@ use serde_json::json;
 
 use crate::captured::{Capture, inverted, sampled};
 use crate::command::Folder;
+use crate::display::VESA;
 use crate::harness::{contains, jittery, join, noise, oversample, raw, silence};
 use crate::model::{BALANCED, Chip, Lanes, PLAIN, levels};
 use crate::payload::{prbs, to_words};
 use crate::probe::Channel;
 use crate::scope::Scope;
-use crate::video::{VESA, panel, ramp};
+use crate::video::{panel, ramp};
 
 const SIXTEEN: Chip = Chip::Ds92lv16;
 const TEN: Chip = Chip::Scan921025;

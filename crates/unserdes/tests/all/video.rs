@@ -5,21 +5,9 @@ use std::io::Cursor;
 use unserdes_payload::Picture;
 
 use crate::command::Folder;
+use crate::display::{JEIDA, Pins, VESA, transmit};
 use crate::harness::{jittery, oversample, raw};
-use crate::model::{Lanes, levels};
-
-pub const VESA: [&str; 4] = [
-    "G0 R5 R4 R3 R2 R1 R0",
-    "B1 B0 G5 G4 G3 G2 G1",
-    "DE VS HS B5 B4 B3 B2",
-    "ctl B7 B6 G7 G6 R7 R6",
-];
-const JEIDA: [&str; 4] = [
-    "G2 R7 R6 R5 R4 R3 R2",
-    "B3 B2 G7 G6 G5 G4 G3",
-    "DE VS HS B7 B6 B5 B4",
-    "ctl B1 B0 G1 G0 R1 R0",
-];
+use crate::model::Lanes;
 
 /// Frames of 256x20 in 28 lines. HS is low for 10 after a porch of 7; VS is high for 2 after a
 /// porch of 1.
@@ -29,31 +17,21 @@ pub fn panel(
     clocks: impl Fn(usize) -> usize,
     pixel: impl Fn(usize, usize) -> [u8; 3],
 ) -> Lanes {
-    let mut lanes = vec![Vec::new(); 5];
-    for (line, clock) in
-        (0..28 * frames).flat_map(|line| (0..clocks(line)).map(move |clock| (line % 28, clock)))
-    {
-        let enabled = (7..27).contains(&line) && (30..286).contains(&clock);
-        let colour = if enabled {
-            pixel(clock - 30, line - 7)
-        } else {
-            [0; 3]
-        };
-        for (lane, slots) in lanes.iter_mut().zip(map) {
-            lane.extend(slots.split(' ').map(|slot| match slot {
-                "DE" => enabled,
-                "HS" => clock >= 10,
-                "VS" => line < 2,
-                "ctl" => false,
-                _ => {
-                    colour["RGB".find(&slot[..1]).unwrap()] >> slot[1..].parse::<u8>().unwrap() & 1
-                        == 1
-                }
-            }));
+    let pins = |line: usize, clock: usize| {
+        let de = (7..27).contains(&line) && (30..286).contains(&clock);
+        Pins {
+            colour: if de {
+                pixel(clock - 30, line - 7)
+            } else {
+                [0; 3]
+            },
+            de,
+            hs: clock >= 10,
+            vs: line < 2,
         }
-        lanes[4].extend(levels("1100011"));
-    }
-    lanes
+    };
+    let line = |line: usize| (0..clocks(line)).map(move |clock| pins(line % 28, clock));
+    transmit(&map, &(0..28 * frames).flat_map(line).collect::<Vec<_>>())
 }
 
 pub fn ramp(x: usize, _: usize) -> [u8; 3] {
