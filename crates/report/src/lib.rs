@@ -25,7 +25,7 @@ pub use capture_fault::{CaptureFault, Missed};
 pub use describe::reported;
 pub use diagnosis::{Diagnosis, Doubt, Fix, StuckBit, ToneSource, Unmeasured};
 pub use histogram::{Distribution, Summary};
-pub use html::{Closeup, Index, KeptWords, PageExtras, ShownFrame, Trace, page};
+pub use html::{Closeup, Index, KeptWords, PageExtras, ShownFrame, Trace, page, places_on_page};
 pub use jesd::JesdReport;
 pub use junit::Junit;
 pub use merge::Merger;

@@ -144,7 +144,9 @@ pub(crate) fn eye(report: &Report) -> Option<String> {
 pub(crate) fn clock(report: &Report) -> Option<String> {
     let signal = report.jitter.as_ref()?;
     let mut parts = Vec::new();
-    if let (Some(ppm), Some(rate)) = (signal.frequency_offset_ppm, signal.nominal_bit_rate_hz) {
+    if let (Some(ppm), Some(rate)) = (signal.frequency_offset_ppm, signal.nominal_bit_rate_hz)
+        && ppm.abs() >= 0.5
+    {
         let rate = scaled(rate, 6, "bit/s");
         parts.push(format!("{:+} ppm from {rate}", ppm.round() as i64));
     }
@@ -154,12 +156,18 @@ pub(crate) fn clock(report: &Report) -> Option<String> {
     (!parts.is_empty()).then(|| parts.join("; "))
 }
 
-/// A heading, and a row for each of the datasheet's limits.
-pub(crate) fn check_rows(report: &Report) -> Vec<Vec<String>> {
+/// A heading, and a row for each of the datasheet's limits that is `wanted`.
+pub(crate) fn check_rows(report: &Report, wanted: fn(&Check) -> bool) -> Vec<Vec<String>> {
     let head = ["datasheet", "lane", "measured", "limit", "margin", ""];
     let mut rows = vec![head.map(str::to_owned).to_vec()];
     if let Some(signal) = &report.jitter {
-        rows.extend(signal.checks.iter().map(|check| check_row(report, check)));
+        rows.extend(
+            signal
+                .checks
+                .iter()
+                .filter(|check| wanted(check))
+                .map(|check| check_row(report, check)),
+        );
     }
     rows
 }

@@ -4,7 +4,7 @@ use unserdes_link::Kind;
 
 use crate::report::{Cluster, Detection, LaneReport, MatchReport, RateReport, Report};
 use crate::units::{counted, grouped, scaled};
-use crate::{JesdReport, Summary, payload, signal};
+use crate::{Diagnosis, JesdReport, Summary, payload, signal};
 
 const RATES_SHOWN: usize = 3;
 const CHANNELS_SHOWN: usize = 12;
@@ -19,20 +19,23 @@ const LEAST_SKEW_SHOWN: f64 = 0.05;
 /// What explains the verdict, by label: any error, the likely causes, and the faults.
 pub(crate) fn causes(report: &Report) -> Vec<(&'static str, String)> {
     let mut lines = Vec::from_iter(report.message.clone().map(|message| ("error", message)));
-    lines.extend(report.diagnosis.iter().map(|why| ("why", why.to_string())));
-    lines.extend(faults(report).map(|line| ("faults", line)));
+    let explains_faults = |why: &&Diagnosis| {
+        report.violations() == 0
+            || !(why.is_aside() || (why.is_of_jitter() && report.violations_of(Kind::Mask) == 0))
+    };
+    let (leading, asides): (Vec<_>, Vec<_>) = report.diagnosis.iter().partition(explains_faults);
+    let why = |why: &&Diagnosis| ("why", why.to_string());
+    lines.extend(leading.iter().map(why));
+    lines.extend(faults(report, leading.is_empty()).map(|line| ("faults", line)));
     lines.extend(clusters(report).map(|line| ("where", line)));
+    lines.extend(asides.iter().map(why));
     lines
 }
 
 /// Where no cause is known, the first fault stands for one.
-fn faults(report: &Report) -> Option<String> {
+fn faults(report: &Report, lacks_cause: bool) -> Option<String> {
     let mut line = Some(fault_counts(report)).filter(|line| !line.is_empty())?;
-    if let Some(first) = report
-        .listed_faults()
-        .next()
-        .filter(|_| report.diagnosis.is_empty())
-    {
+    if let Some(first) = report.listed_faults().next().filter(|_| lacks_cause) {
         let which = if report.violations() > 1 {
             "; the first"
         } else {
@@ -108,12 +111,10 @@ pub fn fault_counts(report: &Report) -> String {
 
 fn note_counts(report: &Report) -> String {
     counts(report, |kind| {
-        // Any link that gave words has locked once.
-        let notes = report.count(kind) - report.violations_of(kind);
-        if kind == Kind::Lock && notes == 1 {
-            0
-        } else {
-            notes
+        // Words begin once, and again after each loss or break, which are counted themselves.
+        match kind {
+            Kind::Lock => 0,
+            _ => report.count(kind) - report.violations_of(kind),
         }
     })
 }

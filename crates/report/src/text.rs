@@ -150,16 +150,12 @@ fn first_faults(report: &Report, out: &mut fmt::Formatter) -> fmt::Result {
     Ok(())
 }
 
-/// The datasheet's limits. For a logic capture they are shown only if one of them is judged.
+/// The datasheet's limits that were judged.
 fn checks(report: &Report, out: &mut fmt::Formatter) -> fmt::Result {
-    let Some(signal) = &report.jitter else {
-        return Ok(());
-    };
-    let is_analog = signal.floor_ui.is_none();
-    if signal.checks.iter().any(|check| check.judged || is_analog) {
-        columns(out, &check_rows(report))?;
+    match &check_rows(report, |check| check.judged)[..] {
+        [_heading] => Ok(()),
+        rows => columns(out, rows),
     }
-    Ok(())
 }
 
 /// A histogram's name, count, least, three percentiles and greatest.

@@ -3,6 +3,9 @@
 //! Edges are numbered by a quick loop and judged in groups. A group counts only if it and both its
 //! neighbours fit the loop, so that noise and the edges next to it are never taken for jitter. So
 //! each group that fits is held back until the next has been judged. Silence is a good neighbour.
+//!
+//! Jitter can be too large and fast for the loop, and still be no noise. Such a group is numbered by
+//! its runs.
 
 use unserdes_simd::Simd;
 
@@ -21,6 +24,8 @@ const FITTING_RMS: f64 = 0.21;
 const CROWDED_ONE_IN: usize = 8;
 /// A loop that has strayed further than this share from the nominal period is following noise.
 const MOST_PERIOD_ERROR: f64 = 0.03;
+/// The loop is trusted to number a group only if the edge before was within this many bits of it.
+const SAFE_LATENESS: f64 = 0.45;
 /// A longer run than this is a silence, which ends a stretch.
 const SILENT_BITS: f64 = 200.0;
 
@@ -125,20 +130,37 @@ impl Lane {
         if edges.is_empty() {
             return;
         }
-        let mut quick = self
-            .quick
-            .unwrap_or_else(|| Loop::quick(edges, self.nominal));
-        self.group.clear();
-        quick.number(edges, &mut self.group);
-        let has_strayed = (quick.period / self.nominal - 1.0).abs() > MOST_PERIOD_ERROR;
-        if has_strayed || !fits(&self.group, quick.period) {
+        let Some(quick) = self.number(edges) else {
             self.end_stretch(clock, Ending::Noise);
             return;
-        }
+        };
         self.release_waiting(clock, self.follows_signal);
         self.follows_signal |= self.quick.is_some();
         self.quick = Some(quick);
         std::mem::swap(&mut self.waiting, &mut self.group);
+    }
+
+    /// Makes them the `group`, and returns the loop after them. `None` if they are noise.
+    fn number(&mut self, edges: &[Edge]) -> Option<Loop> {
+        let start = self
+            .quick
+            .unwrap_or_else(|| Loop::quick(edges, self.nominal));
+        let before = self.waiting.last().copied();
+        let has_strayed =
+            |quick: &Loop| (quick.period / self.nominal - 1.0).abs() > MOST_PERIOD_ERROR;
+        // An edge that is half a bit from the loop would get its neighbour's number.
+        if before.is_none_or(|before| before.late.abs() < SAFE_LATENESS * start.period) {
+            let mut quick = start;
+            self.group.clear();
+            quick.number(edges, &mut self.group);
+            if !has_strayed(&quick) && fits(&self.group, quick.period) {
+                return Some(quick);
+            }
+        }
+        let mut quick = start;
+        self.group.clear();
+        let is_clear = quick.number_by_runs(before?, edges, &mut self.group);
+        (is_clear && !has_strayed(&quick)).then_some(quick)
     }
 
     fn end_stretch(&mut self, clock: Option<&ClockLane>, ending: Ending) {

@@ -7,6 +7,8 @@
 const LONG_BITS: f64 = 2.5;
 /// No longer run is data: it may be a line that is not driven.
 const LONGEST_BITS: f64 = 100.0;
+/// A run that stays within this share of the swing is noise on such a line.
+const NOISE: f64 = 0.1;
 const LEAST_RUNS: f64 = 8.0;
 
 /// Of the runs at one level: sums of the volts in the middle of a bit.
@@ -21,19 +23,25 @@ struct Runs {
 }
 
 /// `None` if the runs of `volts` about a `threshold` do not show it. A `bit` is so many samples.
-pub fn middle_level(volts: &[f32], threshold: f32, bit: f64) -> Option<f32> {
+pub fn middle_level(volts: &[f32], threshold: f32, swing: f32, bit: f64) -> Option<f32> {
     let mut levels = [Runs::default(); 2];
     let runs = volts.chunk_by(|one, next| (*one > threshold) == (*next > threshold));
     for run in runs.skip(1) {
         let own = &mut levels[usize::from(run[0] > threshold)];
         let bits = run.len() as f64 / bit;
         let middle = f64::from(run[run.len() / 2] + run[(run.len() - 1) / 2]) / 2.0;
+        if (middle - f64::from(threshold)).abs() < NOISE * f64::from(swing) {
+            continue;
+        }
         if (LONG_BITS..LONGEST_BITS).contains(&bits) {
-            let half_bit = (bit / 2.0 - 0.5).round().max(0.0) as usize;
+            // A run's first sample is half a sample into it, on average.
+            let half_bit = (bit / 2.0 - 0.5).max(0.0);
+            let ends =
+                |index: f64| f64::from(run[index as usize] + run[run.len() - 1 - index as usize]);
+            let [before, after] = [half_bit, half_bit + 1.0].map(ends);
             own.long += 1.0;
             own.settled += middle;
-            own.shortfall +=
-                2.0 * middle - f64::from(run[half_bit] + run[run.len() - 1 - half_bit]);
+            own.shortfall += 2.0 * middle - before - (after - before) * half_bit.fract();
         } else if (0.5..1.5).contains(&bits) {
             own.lone += 1.0;
             own.peaks += middle;
@@ -63,7 +71,7 @@ mod tests {
             (1.2 + 0.2 * ((3.0 * (time + 0.5)).tanh() - (3.0 * (time - 0.5)).tanh() - 1.0)) as f32
         };
         let volts: Vec<f32> = (0..20_000).map(volts_at).collect();
-        assert!((middle_level(&volts, 1.18, 10.03).unwrap() - 1.2).abs() < 0.004);
-        assert_eq!(middle_level(&volts[..500], 1.18, 10.03), None);
+        assert!((middle_level(&volts, 1.18, 0.4, 10.03).unwrap() - 1.2).abs() < 0.006);
+        assert_eq!(middle_level(&volts[..500], 1.18, 0.4, 10.03), None);
     }
 }

@@ -43,8 +43,8 @@ pub struct LaneSetup {
     pub swing: Option<f32>,
     /// The level at which its edges are timed.
     pub threshold: f32,
-    /// Whether that is off the middle of its levels, which would pass for duty-cycle distortion.
-    pub is_off_centre: bool,
+    /// How far the middle of its levels is above that, as a share of the swing. Highs seem longer by it.
+    pub off_centre: f32,
     /// Whether its levels are the opposite of its volts.
     pub inverted: bool,
     /// For an analog lane.

@@ -21,6 +21,8 @@ use crate::tracking::{ClockLane, Numbered};
 /// those of one group of edges in `EYE_SHARE`.
 const EYE_SAMPLES: f64 = (1 << 21) as f64;
 const EYE_SHARE: u64 = 256;
+/// At its steepest, an edge would cover about this share of the swing in its rise time.
+const SWING_IN_RISE: f64 = 0.66;
 /// A lane with fewer edges than this has no figures.
 const LEAST_EDGES: u64 = 32;
 
@@ -37,7 +39,7 @@ pub(crate) struct LaneResult {
 /// Hands each group of a lane's edges to every measurement.
 pub(crate) struct Sums {
     setup: SignalSetup,
-    is_off_centre: bool,
+    off_centre: f64,
     /// The last edge of the stretch so far.
     pub last: Option<Numbered>,
     groups: u64,
@@ -56,7 +58,7 @@ impl Sums {
     pub fn new(setup: SignalSetup, own: LaneSetup, most_kept: usize) -> Sums {
         Sums {
             setup,
-            is_off_centre: own.is_off_centre,
+            off_centre: own.off_centre.into(),
             last: None,
             groups: 0,
             constant: ConstantClock::new(most_kept),
@@ -141,6 +143,8 @@ impl Sums {
             plots: self.setup.plots,
         };
         let parts = Parts::of(&errors, sight);
+        let rise = eye.as_ref().and_then(|eye| eye.rise_ui).unwrap_or(0.0);
+        let by_threshold = 2.0 * self.off_centre * rise / SWING_IN_RISE;
         let mut figures = LaneFigures {
             edges: self.constant.edges,
             tie_rms_ui: tie.map(|tie| tie.rms),
@@ -149,7 +153,8 @@ impl Sums {
             jitter_pp_ui: jitter.map(|jitter| jitter.peak_to_peak),
             duty_cycle_distortion_ui: parts
                 .duty_cycle
-                .filter(|&own| !floor.explains_duty(own) && !self.is_off_centre),
+                .map(|own| own - by_threshold)
+                .filter(|&own| !floor.explains_duty(own)),
             edge_range_ui: Some([
                 (self.edge_extent.least + floor.step / 2.0).min(0.0),
                 (self.edge_extent.most - floor.step / 2.0).max(0.0),

@@ -19,6 +19,12 @@ const SHARED_BITS: f64 = 48.0;
 /// After a long run, no more than this share of one error is taken out.
 const MOST_PULL: f64 = 0.5;
 
+/// Runs are clearly whole bits if their errors are within the first of these and have an rms under
+/// the second, and their period is within the third share of the loop's.
+const MOST_RUN_ERROR: f64 = 0.35;
+const RUN_RMS: f64 = 0.13;
+const MOST_SWING: f64 = 0.015;
+
 /// The clock lane's period is the mean of this many cycles.
 const CLOCK_CYCLES: usize = 8;
 /// It is steady if that is within this share of the data lane's.
@@ -139,6 +145,33 @@ impl Loop {
             };
             self.correct(last_bit - bit, late);
         }
+    }
+
+    /// Numbers edges by the runs between them, from the one `before`, however far they stray from
+    /// the loop. Returns false if the runs are not clearly whole bits of much the same period.
+    pub fn number_by_runs(
+        &mut self,
+        mut before: Numbered,
+        edges: &[Edge],
+        out: &mut Vec<Numbered>,
+    ) -> bool {
+        let first = before;
+        let mut squares = 0.0;
+        for &edge in edges {
+            let run = (edge.time - before.edge.time) / self.period;
+            let bits = nearest(run);
+            if bits < 1.0 || (run - bits).abs() > MOST_RUN_ERROR {
+                return false;
+            }
+            squares += (run - bits).powi(2);
+            let bit = before.bit + bits;
+            let late = self.take(bit, edge.time);
+            before = Numbered { edge, bit, late };
+            out.push(before);
+        }
+        let period = (before.edge.time - first.edge.time) / (before.bit - first.bit);
+        squares < RUN_RMS.powi(2) * edges.len() as f64
+            && (period / self.period - 1.0).abs() < MOST_SWING
     }
 
     /// Moves on by `bits`, to an edge that was `late`.

@@ -60,12 +60,12 @@ pub(super) fn inverted_lanes(sample: &Sample, is_de_inverted: bool) -> Option<Pi
 
 /// Whether the pixels hold still, and the blanking has shades and takes longer.
 pub(super) fn holds_the_picture(sample: &Sample) -> Option<PictureFault> {
-    let is_longer = sample
+    let longer = sample
         .lines
         .iter()
-        .all(|line| line.blanking.len() > line.words.len());
+        .filter(|line| line.blanking.len() > line.words.len());
     let is_still = sample.in_pixels().moving() & sample.pixel_bits == 0;
-    if !is_longer || !is_still || sample.link.video.as_ref()?.hsync.is_none() {
+    if 2 * longer.count() < sample.lines.len() || !is_still {
         return None;
     }
     let rows = sample
@@ -112,7 +112,11 @@ pub(super) fn spill(sample: &Sample) -> Option<Spill> {
     let in_time = at_other_end | (!Levels::of(at_that_end).low & !spilt);
     let lanes = sample.lane_bits.iter().map(|lane| lane & sample.pixel_bits);
     let colours = sample.colours.iter().map(|own| mask_of(own.bits));
-    let mut groups = colours.chain(lanes).chain([sample.pixel_bits]);
+    let off_de_lane = sample.beside_de().map(|bits| sample.pixel_bits & !bits);
+    let mut groups = colours
+        .chain(lanes)
+        .chain(off_de_lane)
+        .chain([sample.pixel_bits]);
     let group = groups.find(|group| spilt & !group == 0 && group & in_time == 0);
     Some(Spill {
         seen: spilt,

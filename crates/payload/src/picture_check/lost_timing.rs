@@ -23,7 +23,11 @@ pub fn find_lost_timing(
     words: &[u64],
     needs_sync: bool,
 ) -> Option<PictureFault> {
-    let de = link.video.as_ref()?.line_valid?;
+    let de = link
+        .video
+        .as_ref()?
+        .line_valid
+        .filter(|_| link.columns() == 1)?;
     let mut best = None;
     let mut best_rank = (false, f64::MIN);
     for remedy in of_lanes(link) {

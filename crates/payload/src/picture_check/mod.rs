@@ -5,26 +5,32 @@
 //! - `blanking`: most sources send black there, so an inverted or late lane shows whatever the
 //!   picture is.
 //! - `still`: a bit that never moves, among bits that could not all move without it.
+//! - `eighteen`: a whole lane that is low, and a picture that fills six bits.
 //! - `steps`: a change of the wiring (a `remedy`) that makes many large steps between neighbouring
 //!   pixels small, and hardly any small ones large.
 //! - `neighbours`: pixels in the wrong order, or one colour beside the others.
 //! - `lost_timing`: a remedy that makes lines appear where there were none.
 
 mod blanking;
+mod eighteen;
 mod lost_timing;
 mod neighbours;
 mod remedy;
 mod sample;
 mod steps;
 mod still;
+mod wraps;
 
 use unserdes_link::Link;
 
 use crate::video::{SampledLine, VideoReport};
+pub use eighteen::is_six_bits_in_eight;
 pub use lost_timing::find_lost_timing;
 use remedy::{Change, Remedy};
 use sample::{Sample, mask_of, slots_of};
-pub use still::is_six_bits_in_eight;
+
+/// Another order of bits must leave under this share of the cost of the steps.
+const FAR_BETTER: f64 = 0.85;
 
 /// What is wrong with a picture.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,6 +58,8 @@ pub enum PictureFault {
     },
     /// It is smoother as the other link that was offered.
     OtherOrder,
+    /// It is so with this fault undone too.
+    InOtherOrder(Box<PictureFault>),
     /// The two pixels of each word are in the wrong order.
     ExchangedPixels,
     /// A lane is low, and each colour has six bits: its lowest, if that leaves it `dim`.
@@ -97,49 +105,60 @@ pub struct PictureEvidence<'a> {
     pub still_shares: &'a [f64],
 }
 
-/// The likeliest fault of the bits, and any of the pixels' order.
-pub fn check_picture(evidence: &PictureEvidence) -> Vec<PictureFault> {
-    let Some(sample) = Sample::new(evidence.link, evidence.lines) else {
-        return Vec::new();
-    };
-    let of_bits = still::stuck_lanes(&sample, evidence.still_shares)
+/// The likeliest fault.
+pub fn check_picture(evidence: &PictureEvidence) -> Option<PictureFault> {
+    let sample = Sample::new(evidence.link, evidence.lines)?;
+    still::stuck_lanes(&sample, evidence.still_shares)
         .or_else(|| blanking::inverted_lanes(&sample, evidence.video.de_inverted))
         .or_else(|| blanking::holds_the_picture(&sample))
-        .or_else(|| still::eighteen_bits(&sample))
+        .or_else(|| eighteen::eighteen_bits(&sample))
         .or_else(|| misplaced_bits(&sample, evidence.other_order))
-        .or_else(|| neighbours::shifted_colour(&sample));
-    let of_pixels = neighbours::exchanged_pixels(&sample);
-    of_bits.into_iter().chain(of_pixels).collect()
+        .or_else(|| neighbours::shifted_colour(&sample))
+        .or_else(|| neighbours::exchanged_pixels(&sample))
 }
 
 fn misplaced_bits(sample: &Sample, other_order: Option<&Link>) -> Option<PictureFault> {
     let best = steps::best_remedy(sample, other_order);
+    if let Some(fault) = other_order.and_then(|other| in_other_order(sample, best.as_ref(), other))
+    {
+        return Some(fault);
+    }
     // In the other order, a bit that rests may be one that the picture does not use.
     let is_other_order = |own: &Remedy| own.fault == PictureFault::OtherOrder;
-    if let Some(stuck) =
-        still::stuck_bits(sample).filter(|_| !best.as_ref().is_some_and(is_other_order))
+    if !best.as_ref().is_some_and(is_other_order)
+        && let Some(stuck) = still::stuck_bits(sample)
     {
         // It may also have changed places with a spare slot.
         let busy_spares = sample.in_pixels().moving() & !sample.pixel_bits;
-        return steps::likeliest(sample, |own| own.change.mask() & busy_spares != 0)
-            .or(Some(stuck));
+        if busy_spares == 0 {
+            return Some(stuck);
+        }
+        return steps::likeliest(sample, |own| own.change.mask() & busy_spares != 0);
     }
     let Some(spill) = blanking::spill(sample) else {
         return best.map(|own| own.fault);
     };
-    // The picture is as smooth with some bits late as with the rest early. The blanking can tell.
-    let is_skew = |own: &Remedy| {
-        matches!(own.fault, PictureFault::LaneSkew { lane, late_bits }
+    let shifted = sample.shifted(spill.likely, spill.is_late);
+    let fits_skew = |fault: &PictureFault| {
+        matches!(*fault, PictureFault::LaneSkew { lane, late_bits }
             if (late_bits > 0) == spill.is_late && spill.seen & !skewed_out(sample.link, lane, late_bits) == 0)
     };
-    let of_other_kind = best.filter(|own| !matches!(own.change, Change::Advance { .. }));
-    let likelier = of_other_kind
-        .map(|own| own.fault)
-        .or_else(|| steps::likeliest(sample, is_skew));
-    likelier.or(Some(PictureFault::Shifted {
-        wires: sample.name(spill.likely),
-        is_late: spill.is_late,
-    }))
+    match best {
+        // The picture is as smooth with some bits late as with the rest early. The blanking can tell.
+        Some(own) if matches!(own.change, Change::Advance { .. }) => Some(shifted),
+        Some(own) => Some(own.fault),
+        None => steps::likeliest(sample, |own| fits_skew(&own.fault)).or(Some(shifted)),
+    }
+}
+
+/// A fault can make the wrong order of bits the smoother one. This is a remedy for a lane that does
+/// far better in the `other` order than the `best` does in this.
+fn in_other_order(sample: &Sample, best: Option<&Remedy>, other: &Link) -> Option<PictureFault> {
+    let other = Sample::new(other, sample.lines)?;
+    let remedy = steps::best_lane_remedy(&other)?;
+    let own_cost = steps::cost_after(sample, best.map(|own| &own.change));
+    let is_better = steps::cost_after(&other, Some(&remedy.change)) < FAR_BETTER * own_cost;
+    is_better.then(|| PictureFault::InOtherOrder(Box::new(remedy.fault)))
 }
 
 /// The bits of a word that a lane's skew fills from the word beside it.

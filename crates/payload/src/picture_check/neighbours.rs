@@ -48,7 +48,8 @@ pub(super) fn shifted_colour(sample: &Sample) -> Option<PictureFault> {
         let in_place = at(0);
         for shift in [1, -1] {
             if in_place < 1.0 - CLEARLY_MORE
-                && at(shift) > TOGETHER.max(in_place.max(at(2 * shift)) + CLEARLY_MORE)
+                && at(shift)
+                    > TOGETHER.max(in_place.max(at(2 * shift)).max(at(-shift)) + CLEARLY_MORE)
             {
                 return Some(PictureFault::Shifted {
                     wires: sample.name(mask_of(colour.bits)),

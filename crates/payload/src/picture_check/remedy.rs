@@ -149,23 +149,24 @@ pub(super) fn of_pixels(sample: &Sample, other_order: Option<&Link>) -> Vec<Reme
                 PictureFault::Inverted(sample.name(1 << bit)),
             );
         }
-        for pair in bits.windows(2) {
-            let wires = [pair[0], pair[1]].map(|bit| sample.name(1 << bit));
-            add(
-                Change::exchanging(&pair[..1], &pair[1..]),
-                PictureFault::Exchanged(wires),
-            );
+        for (index, &one) in bits.iter().enumerate() {
+            for &other in &bits[index + 1..] {
+                let wires = [one, other].map(|bit| sample.name(1 << bit));
+                add(
+                    Change::exchanging(&[one], &[other]),
+                    PictureFault::Exchanged(wires),
+                );
+            }
         }
         groups.extend(bits.iter().map(|bit| 1u64 << bit));
         groups.extend(sample.lane_bits.iter().map(|lane| lane & mask));
     }
     for words in [1, -1] {
         for &mask in groups.iter().filter(|&&mask| mask != 0) {
-            let fault = PictureFault::Shifted {
-                wires: sample.name(mask),
-                is_late: words > 0,
-            };
-            add(Change::Advance { mask, words }, fault);
+            add(
+                Change::Advance { mask, words },
+                sample.shifted(mask, words > 0),
+            );
         }
     }
     remedies

@@ -2,7 +2,7 @@
 
 use unserdes_link::Link;
 
-use super::{FieldBits, Wires};
+use super::{FieldBits, PictureFault, Wires};
 use crate::video::{Pixel, SampledLine};
 
 /// A colour that takes this many values has shades, and not just a few inks.
@@ -73,7 +73,8 @@ pub(super) fn slots_of(link: &Link, lane: usize) -> Vec<u32> {
 
 impl<'a> Sample<'a> {
     pub fn new(link: &'a Link, lines: &'a [SampledLine]) -> Option<Sample<'a>> {
-        let map = link.video.as_ref()?;
+        let words: usize = lines.iter().map(|line| line.words.len()).sum();
+        let map = link.video.as_ref().filter(|_| words >= LEAST_WORDS)?;
         let mut colours = Vec::new();
         for (pixel, fields) in map.pixels.iter().enumerate() {
             for (index, bits) in fields.iter().enumerate() {
@@ -97,8 +98,7 @@ impl<'a> Sample<'a> {
             .iter()
             .map(|line| sample.row_of(&line.words))
             .collect();
-        let words: usize = lines.iter().map(|line| line.words.len()).sum();
-        (words >= LEAST_WORDS).then_some(sample)
+        Some(sample)
     }
 
     pub fn row_of(&self, words: &[u64]) -> Row {
@@ -144,6 +144,21 @@ impl<'a> Sample<'a> {
         has_shades(rows.iter().flat_map(|row| self.values_of(colour, row)))
     }
 
+    /// Whether it has small steps of several sizes, which a drawn ramp does not.
+    pub fn has_varied_steps(&self, colour: &Colour) -> bool {
+        let mut sizes = Vec::new();
+        for row in &self.rows {
+            let values = self.values_of(colour, row);
+            for (from, to) in values.clone().zip(values.skip(1)) {
+                let size = from.abs_diff(to);
+                if size < 32 << self.depth().saturating_sub(8) && !sizes.contains(&size) {
+                    sizes.push(size);
+                }
+            }
+        }
+        sizes.len() >= 4
+    }
+
     /// The plainest name for some of the pixels' bits.
     pub fn name(&self, mask: u64) -> Wires {
         let is_it = |&lane: &u64| lane & self.pixel_bits == mask;
@@ -170,6 +185,25 @@ impl<'a> Sample<'a> {
             })
         };
         Wires::Fields(self.colours.iter().filter_map(part_of).collect())
+    }
+
+    /// The pixels' bits that are on the lane with DE.
+    pub fn beside_de(&self) -> Option<u64> {
+        let de = self.link.video.as_ref()?.line_valid?;
+        let lane = self.lane_bits.iter().find(|&lane| lane >> de & 1 == 1)?;
+        Some(lane & self.pixel_bits).filter(|&bits| bits != 0)
+    }
+
+    /// That these bits are late or early. If all are but those beside DE, it is their lane that moved.
+    pub fn shifted(&self, mask: u64, is_late: bool) -> PictureFault {
+        let (mask, is_late) = match self.beside_de() {
+            Some(bits) if mask == self.pixel_bits & !bits => (bits, !is_late),
+            _ => (mask, is_late),
+        };
+        PictureFault::Shifted {
+            wires: self.name(mask),
+            is_late,
+        }
     }
 }
 

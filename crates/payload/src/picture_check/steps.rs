@@ -12,6 +12,7 @@ use unserdes_link::Link;
 use super::PictureFault;
 use super::remedy::{Change, Remedy, of_lanes, of_pixels};
 use super::sample::{Levels, Row, Sample, has_shades, mask_of};
+use crate::video::entropy;
 
 /// A step is healed or harmed if it changes by this factor. Moving bits down by two places, which
 /// would make any picture smoother, gives less.
@@ -27,6 +28,8 @@ const SMALL_STEP: f64 = 1.0 / 12.0;
 const TINY_STEP: f64 = 1.0 / 64.0;
 /// In noise, a step is about as large as the distance from the mean. A picture's are under this share.
 const NOISE_STEP: f64 = 0.5;
+/// A bit is rare if it is high in under one word of this many.
+const RARE: usize = 16;
 const LEAST_GAIN: f64 = 10.0;
 /// The entropy that a remedy must save, in nats: for each step that it heals, and in all.
 const SAVING_PER_HEALED: f64 = 0.5;
@@ -93,27 +96,81 @@ fn lane_remedies(sample: &Sample) -> Vec<Remedy> {
     remedies
 }
 
-/// The one that does most, if that is far more than any would do for a healthy picture.
 pub(super) fn best_remedy(sample: &Sample, other_order: Option<&Link>) -> Option<Remedy> {
+    best_of(
+        sample,
+        lane_remedies(sample)
+            .into_iter()
+            .chain(of_pixels(sample, other_order)),
+    )
+}
+
+pub(super) fn best_lane_remedy(sample: &Sample) -> Option<Remedy> {
+    best_of(sample, lane_remedies(sample).into_iter())
+}
+
+/// The one that does most, if any does far more than it would for a healthy picture. The right one
+/// may be less clear than a part of it, since it also moves low bits that are noise.
+fn best_of(sample: &Sample, remedies: impl Iterator<Item = Remedy>) -> Option<Remedy> {
     let order = roughest_lines(sample);
     order.first()?;
+    let tried = |remedy: Remedy| Some((effect_of(sample, &remedy.change, &order)?, remedy));
+    let mut tried: Vec<(Effect, Remedy)> = remedies.filter_map(tried).collect();
+    tried.retain(|(_, remedy)| !flips_rare_bit(sample, &remedy.change));
+    let is_believed = |(effect, remedy): &&(Effect, Remedy)| {
+        effect.is_clear(&remedy.change) && saving_of(sample, &remedy.change, effect).is_some()
+    };
+    let (
+        Effect {
+            gain: least_gain, ..
+        },
+        _,
+    ) = *tried.iter().find(is_believed)?;
+
     let mut best = None;
-    let mut best_gain = 0.0;
-    for remedy in lane_remedies(sample)
-        .into_iter()
-        .chain(of_pixels(sample, other_order))
-    {
-        if let Some(effect) = effect_of(sample, &remedy.change, &order)
-            && effect.is_clear(&remedy.change)
+    let mut best_score = 0.0;
+    for (effect, remedy) in tried {
+        if effect.gain >= least_gain
             && let Some(saving) = saving_of(sample, &remedy.change, &effect)
             // The first of those that do as well is the likeliest.
-            && effect.gain + saving > 1.02 * best_gain
+            && effect.gain + saving > 1.02 * best_score
         {
-            best_gain = effect.gain + saving;
+            best_score = effect.gain + saving;
             best = Some(remedy);
         }
     }
     best
+}
+
+/// The few lights of a dark scene are smoother with their highest bit cleared.
+fn flips_rare_bit(sample: &Sample, change: &Change) -> bool {
+    let Change::Flip(mask) = *change else {
+        return false;
+    };
+    let words = || sample.lines.iter().flat_map(|line| &line.words);
+    mask.count_ones() == 1
+        && words().filter(|&word| word & mask != 0).count() * RARE < words().count()
+}
+
+/// The entropy of all the steps and the sum of their logarithms, once a `change` has been made.
+pub(super) fn cost_after(sample: &Sample, change: Option<&Change>) -> f64 {
+    let rows = change.map_or_else(
+        || sample.rows.clone(),
+        |change| changed_rows(sample, change),
+    );
+    let of_colour = |colour| {
+        let counts = step_counts(sample, &rows, colour);
+        let logarithm = |(size, &count): (u32, &u32)| f64::from(size).ln_1p() * f64::from(count);
+        entropy(&counts) + (0..).zip(&counts).map(logarithm).sum::<f64>()
+    };
+    (0..sample.colours_in_pixel()).map(of_colour).sum()
+}
+
+fn changed_rows(sample: &Sample, change: &Change) -> Vec<Row> {
+    let lines = sample.lines.iter();
+    lines
+        .map(|line| sample.row_of(&change.apply(&line.words)))
+        .collect()
 }
 
 /// Where something is known to be wrong: of the remedies for a lane that `fit` it, the one that does
@@ -200,19 +257,9 @@ fn step_counts(sample: &Sample, rows: &[Row], colour: usize) -> Vec<u32> {
     counts
 }
 
-/// Of all the steps together, in nats.
-fn entropy(counts: &[u32]) -> f64 {
-    let total = f64::from(counts.iter().sum::<u32>());
-    let of_size = |&count: &u32| f64::from(count) * (total / f64::from(count.max(1))).ln();
-    counts.iter().map(of_size).sum()
-}
-
 /// The entropy that a change saves. `None` if that is little, or it leaves no picture of shades.
 fn saving_of(sample: &Sample, change: &Change, effect: &Effect) -> Option<f64> {
-    let lines = sample.lines.iter();
-    let rows: Vec<Row> = lines
-        .map(|line| sample.row_of(&change.apply(&line.words)))
-        .collect();
+    let rows = changed_rows(sample, change);
     let saving_in = |colour| {
         entropy(&step_counts(sample, &sample.rows, colour))
             - entropy(&step_counts(sample, &rows, colour))
@@ -251,7 +298,7 @@ fn is_shaded(sample: &Sample, rows: &[Row], colour: usize) -> bool {
 
 /// Whether most steps that are not zero are small. Where most are zero it may be text with soft
 /// edges, so nearly all must then be tiny, as in a slow gradient.
-fn is_smooth(sample: &Sample, rows: &[Row]) -> bool {
+pub(super) fn is_smooth(sample: &Sample, rows: &[Row]) -> bool {
     let scale = f64::from(1u32 << sample.depth());
     let (small, tiny) = ((SMALL_STEP * scale).max(8.0), (TINY_STEP * scale).max(1.0));
     let (mut steps, mut moves, mut small_moves, mut tiny_moves) = (0, 0, 0, 0);

@@ -4,20 +4,18 @@
 //! from a 16-bit frame buffer its low bits. So each needs more to count against it.
 
 use super::blanking::high_lanes;
-use super::sample::{Colour, Levels, Row, Sample, has_shades, mask_of};
+use super::eighteen::spare_lanes;
+use super::sample::{Colour, Levels, Row, Sample, mask_of};
+use super::steps::is_smooth;
+use super::wraps::Wraps;
 use super::{PictureFault, Wires};
-use crate::video::{Picture, SampledLine};
+use crate::video::SampledLine;
 
 /// A lane that dies must be still for this share of the capture, and so many of the lines.
 const LEAST_STILL_SHARE: f64 = 0.2;
 const LEAST_STILL_LINES: usize = 4;
 /// A colour must cross the bits that are stuck this often, each way.
 const LEAST_CROSSINGS: usize = 6;
-/// Six bits of picture come this near to their full scale, where a dark picture in eight need not.
-const SIX_BITS: u16 = 63;
-const NEARLY_SIX_BITS: u16 = 58;
-/// Noise has a roughness of about 1.4 times its contrast.
-const MOST_ROUGHNESS_FOR_CONTRAST: f64 = 0.8;
 
 fn levels_in(line: &SampledLine) -> Levels {
     Levels::of(line.words.iter().chain(&line.blanking))
@@ -83,7 +81,7 @@ fn is_missed(sample: &Sample, lane: u64, still: u64, first: usize) -> bool {
     let most_move = 4 * (sample.pixel_bits & moving).count_ones()
         >= 3 * (sample.pixel_bits & !still).count_ones();
     let is_shaded =
-        |own: &Colour| sample.is_rich(own, rows) && (most_move || has_varied_steps(sample, own));
+        |own: &Colour| sample.is_rich(own, rows) && (most_move || sample.has_varied_steps(own));
     let has_shades = sample.colours.iter().any(is_shaded);
     let all_else_moves = sample.pixel_bits & !still & !moving == 0;
     // Two bits of every colour are those that an 18-bit source lacks.
@@ -94,7 +92,10 @@ fn is_missed(sample: &Sample, lane: u64, still: u64, first: usize) -> bool {
         let highest_moving = colour.bits.iter().rposition(|bit| moving >> bit & 1 == 1);
         let below = mask_of(&colour.bits[..highest_moving.unwrap_or(0)]);
         let is_gap = below & lane != 0 && below & !moving & !still == 0;
-        let is_top = bits & lane != 0 && wraps(sample, colour, moving, rows);
+        // One colour that wraps one way may be a drawn ramp, unless all else moves too.
+        let wraps = wraps(sample, colour, moving, rows);
+        let is_top =
+            bits & lane != 0 && (wraps.go_both_ways() || (wraps.are_seen() && all_else_moves));
         is_top || (is_gap && !is_spare && (has_shades || all_else_moves))
     };
     sample.colours.iter().any(is_missed_by)
@@ -130,144 +131,37 @@ fn is_half_dead(sample: &Sample, still: u64) -> bool {
     sample.colours_in_pixel() == 3 && 2 * dead == sample.lane_bits.len()
 }
 
-/// The lanes that have the two highest or the two lowest bits of each colour, and no others.
-fn spare_lanes(sample: &Sample) -> Option<u64> {
-    if sample.depth() != 8 || sample.colours_in_pixel() != 3 {
-        return None;
-    }
-    [0..2, 6..8].into_iter().find_map(|places| {
-        let of_colours = sample
-            .colours
-            .iter()
-            .map(|own| mask_of(&own.bits[places.clone()]));
-        let mask = of_colours.fold(0, |mask, own| mask | own);
-        let lanes = sample.lane_bits.iter().filter(|&lane| lane & mask != 0);
-        let lanes = lanes.fold(0, |all, lane| all | lane);
-        (lanes & sample.pixel_bits == mask).then_some(lanes)
-    })
-}
-
-/// Whether a colour whose highest bits are still keeps running off one end of what the rest can
-/// hold and coming in at the other, both ways.
-fn wraps(sample: &Sample, colour: &Colour, moving: u64, rows: &[Row]) -> bool {
+/// For a colour that has shades, and whose highest bits are still.
+fn wraps(sample: &Sample, colour: &Colour, moving: u64, rows: &[Row]) -> Wraps {
     let used = colour
         .bits
         .iter()
         .take_while(|&bit| moving >> bit & 1 == 1)
         .count();
-    if used < 5 || mask_of(&colour.bits[used..]) & moving != 0 || used == colour.bits.len() {
-        return false;
-    }
-    let range = 1 << used;
-    let (mut ups, mut downs, mut middling, mut small) = (0, 0, 0, 0);
-    for row in rows {
-        let values = sample.values_of(colour, row).map(i32::from);
-        for (from, to) in values.clone().zip(values.skip(1)) {
-            match 8 * (to - from) / range {
-                6.. => ups += 1,
-                ..=-6 => downs += 1,
-                3 | 4 | -4 | -3 => middling += 1,
-                0 if to != from => small += 1,
-                _ => (),
-            }
+    let mut wraps = Wraps::default();
+    let is_cut =
+        (5..colour.bits.len()).contains(&used) && mask_of(&colour.bits[used..]) & moving == 0;
+    if is_cut && sample.is_rich(colour, rows) {
+        for row in rows {
+            wraps.add(sample.values_of(colour, row), used as u32);
         }
     }
-    let jumps = ups + downs;
-    ups.min(downs) >= LEAST_CROSSINGS
-        && jumps > middling
-        && small > jumps
-        && sample.is_rich(colour, rows)
+    wraps
 }
 
-/// Whether a picture of eight bits a colour is a bright one of six.
-pub fn is_six_bits_in_eight(picture: &Picture) -> bool {
-    let values = || picture.values.iter().copied();
-    let brightest = values().max().unwrap_or(0);
-    if picture.depth != 8
-        || picture.colours != 3
-        || !(NEARLY_SIX_BITS..=SIX_BITS).contains(&brightest)
-    {
-        return false;
-    }
-    if !has_shades(values()) {
-        return brightest == SIX_BITS && picture.roughness() > 0.0;
-    }
-    // A dark picture has few values in the upper half, and a dimmed one none at the very top.
-    let bright = values().filter(|&value| value > SIX_BITS / 2).count();
-    let share = if brightest == SIX_BITS { 8 } else { 3 };
-    let wraps = picture.values.iter().zip(&picture.values[3..]);
-    let wraps = wraps
-        .filter(|(one, next)| one.abs_diff(**next) > 3 * SIX_BITS / 4)
-        .count();
-    bright * share > picture.values.len()
-        && (picture.roughness() < MOST_ROUGHNESS_FOR_CONTRAST * picture.contrast())
-        && (wraps < 3 * picture.height() + picture.values.len() / 200 || is_inked(picture))
-}
-
-/// Whether most of it is one value, as text and drawings are.
-fn is_inked(picture: &Picture) -> bool {
-    let same = picture
-        .values
-        .iter()
-        .zip(&picture.values[3..])
-        .filter(|(one, next)| one == next);
-    2 * same.count() > picture.values.len()
-}
-
-pub(super) fn eighteen_bits(sample: &Sample) -> Option<PictureFault> {
-    let spare = spare_lanes(sample)?;
-    if sample.in_pixels().high & spare & sample.pixel_bits != 0 {
-        return None;
-    }
-    let is_dim = spare >> sample.colours[0].bits[7] & 1 == 1;
-    // A source with fewer bits still, such as a 16-bit one, has chosen its depth.
-    let moving = sample.in_pixels().moving();
-    if !is_dim
-        && sample
-            .colours
-            .iter()
-            .any(|own| moving >> own.bits[2] & 1 == 0)
-    {
-        return None;
-    }
-    let shift = if is_dim { 0 } else { 2 };
-    let width = sample.rows.iter().map(Vec::len).max()?;
-    let rows = sample.rows.iter().filter(|row| row.len() == width);
-    let values = rows.flatten().flat_map(|pixel| &pixel[..3]);
-    let picture = Picture {
-        width,
-        colours: 3,
-        depth: 8,
-        values: values.map(|value| value >> shift).collect(),
+/// Whether a colour is the others' all through, as in a grey picture, but for a bit that moves only there.
+fn is_grey_but_for(sample: &Sample, colour: &Colour, place: usize, moving: u64) -> bool {
+    let is_other = |own: &&Colour| own.pixel == colour.pixel && own.index != colour.index;
+    let is_same = |other: &Colour| {
+        let differs =
+            |pixel: &[u16; 4]| (pixel[colour.index] ^ pixel[other.index]) & !(1 << place) != 0;
+        other
+            .bits
+            .get(place)
+            .is_some_and(|bit| moving >> bit & 1 == 1)
+            && !sample.rows.iter().flatten().any(differs)
     };
-    // Shades in steps of four have no other cause, however dark they are.
-    let is_coarse =
-        !is_dim && has_shades(picture.values.iter().copied()) && is_like_photograph(sample);
-    let lane = sample.lane_bits.iter().position(|lane| lane & spare != 0)?;
-    (is_coarse || is_six_bits_in_eight(&picture))
-        .then_some(PictureFault::EighteenBits { lane, is_dim })
-}
-
-/// Whether every colour has steps of many sizes, which a ramp does not.
-fn is_like_photograph(sample: &Sample) -> bool {
-    sample
-        .colours
-        .iter()
-        .all(|colour| has_varied_steps(sample, colour))
-}
-
-fn has_varied_steps(sample: &Sample, colour: &Colour) -> bool {
-    let mut sizes = Vec::new();
-    for row in &sample.rows {
-        let values = sample.values_of(colour, row);
-        for (from, to) in values.clone().zip(values.skip(1)) {
-            let size = from.abs_diff(to);
-            if size < 32 << sample.depth().saturating_sub(8) && !sizes.contains(&size) {
-                sizes.push(size);
-            }
-        }
-    }
-    sizes.len() >= 4
+    sample.colours_in_pixel() == 3 && sample.colours.iter().filter(is_other).all(is_same)
 }
 
 /// Single bits of colours that have shades.
@@ -294,15 +188,17 @@ pub(super) fn stuck_bits(sample: &Sample) -> Option<PictureFault> {
                 let lowest = others.fold(0, |mask, own| mask | 1 << own.bits[0]);
                 lowest != 0
                     && (lowest | 1 << colour.bits[1]) & !moving == 0
-                    && has_varied_steps(sample, colour)
+                    && sample.has_varied_steps(colour)
             } else if above & moving == 0 {
                 above == 0
                     && sample.colours.len() > 1
                     && below & !moving == 0
-                    && wraps(sample, colour, moving, &sample.rows)
+                    && wraps(sample, colour, moving, &sample.rows).go_both_ways()
             } else {
                 below & !moving == 0 && is_skipped(sample, colour, place)
             };
+            let is_stuck = (is_stuck && is_smooth(sample, &sample.rows))
+                || is_grey_but_for(sample, colour, place, moving);
             stuck |= u64::from(is_stuck) << bit;
         }
     }

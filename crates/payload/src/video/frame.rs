@@ -29,6 +29,19 @@ pub(super) struct Frame {
 }
 
 impl Frame {
+    /// Has it begin at its second line.
+    pub fn drop_first_line(&mut self) {
+        self.lines -= 1;
+        self.opened = true;
+        if !self.row_ends.is_empty() {
+            let length = self.row_ends.remove(0);
+            self.values.drain(..length);
+            for end in &mut self.row_ends {
+                *end -= length;
+            }
+        }
+    }
+
     /// With each row cut, or filled with black, to a `width`.
     pub fn into_picture(self, map: &VideoMap, width: usize) -> Picture {
         let colours = map.pixels[0].len();

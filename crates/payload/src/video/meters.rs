@@ -14,7 +14,7 @@ pub(super) struct SyncMeter {
     last_move: u64,
     move_before: u64,
     /// How many times it has moved in this blanking, and whether it ever has.
-    moves: u64,
+    pub moves: u64,
     pub has_moved: bool,
     pulses: Counts,
     front: Counts,
@@ -75,6 +75,8 @@ pub(super) struct Meters {
     pub line_periods: Counts,
     pub frame_periods: Counts,
     pub frame_blankings: Counts,
+    /// The moves of VSYNC within a line, where it has any.
+    pub vsync_glitches: Counts,
     pub horizontal: SyncMeter,
     pub vertical: SyncMeter,
 }
@@ -128,13 +130,24 @@ impl Differences {
 }
 
 impl Meters {
+    /// With no VSYNC, a stray pulse of DE between frames is a frame too, and may be the commonest.
+    fn usual_height(&self) -> Option<u64> {
+        let (tallest, ..) = self.heights.each().last()?;
+        let real = self
+            .heights
+            .each()
+            .filter(|&(lines, ..)| lines > 2 || lines == tallest);
+        real.max_by_key(|&(lines, count, _)| (count, lines))
+            .map(|(lines, ..)| lines)
+    }
+
     /// `None` if there was no line. A line-scan camera has no frames to compare, and its lines may
     /// come when they like. On a display, which `has_vsync`, frames do not.
     pub fn report(&self, line_scan: bool, has_vsync: bool) -> Option<VideoReport> {
         let line_clocks = self.line_periods.usual();
         let mut report = VideoReport {
             width: self.widths.usual()?,
-            height: self.heights.usual()?,
+            height: self.usual_height()?,
             frames: self.heights.total,
             line_scan,
             line_clocks,
@@ -177,14 +190,21 @@ impl Meters {
             ..
         } = self;
         let mut found = Differences::default();
-        found.add_unusual(Figure::Lines, &self.heights, 1);
+        found.add(Figure::Lines, &self.heights, self.usual_height(), 1);
         if report.horizontal.is_some() {
             found.add(Figure::HsyncPulses, &horizontal.pulses, Some(1), 1);
             found.add_unusual(Figure::HsyncLength, &horizontal.width, 1);
-            // A line that is longer or shorter has been named already.
-            if report.irregular_lines == 0 {
-                found.add_unusual(Figure::HorizontalBackPorch, &horizontal.back, 1);
-            }
+            found.add_unusual(Figure::HorizontalBackPorch, &horizontal.back, 1);
+        }
+        found.count += self.vsync_glitches.total;
+        for (moves, _, places) in self.vsync_glitches.each() {
+            found.listed.extend(places.iter().map(|place| Difference {
+                frame: place.frame,
+                line: Some(place.line),
+                figure: Figure::VsyncPulses,
+                found: moves.div_ceil(2),
+                usual: 0,
+            }));
         }
         let Some(line) = report.line_clocks.filter(|_| has_vsync) else {
             return found;

@@ -184,19 +184,49 @@ impl Picture {
         distances / self.values.len().max(1) as f64 / f64::from(1u32 << self.depth)
     }
 
-    /// The mean step between neighbours in a row, as a share of full scale. A wrong order of bits
-    /// raises it.
+    /// The size of each step between neighbours in a row. A grey picture may be a mosaic, so there it
+    /// is to the nearer of the two pixels before.
+    fn steps(&self) -> impl Iterator<Item = u16> {
+        let colours = self.colours;
+        let rows = self.values.chunks((self.width * colours).max(1));
+        rows.flat_map(move |row| row.windows(colours.max(2) + 1))
+            .map(move |values| match *values {
+                [far, near, own] => own.abs_diff(near).min(own.abs_diff(far)),
+                _ => values[0].abs_diff(values[colours]),
+            })
+    }
+
+    /// The mean step, as a share of full scale. A wrong order of bits raises it.
     pub fn roughness(&self) -> f64 {
-        let rows = self.values.chunks(self.width * self.colours);
-        let steps_in = |row: &[u16]| -> u32 {
-            let neighbours = row.iter().zip(&row[self.colours..]);
-            neighbours
-                .map(|(left, right)| u32::from(left.abs_diff(*right)))
-                .sum()
-        };
-        let steps: u64 = rows.map(|row| u64::from(steps_in(row))).sum();
+        let steps: u64 = self.steps().map(u64::from).sum();
         steps as f64 / self.values.len().max(1) as f64 / f64::from(1u32 << self.depth)
     }
+
+    /// Whether it has six bits of shades, with the top two repeated below to make eight.
+    pub fn repeats_top_bits(&self) -> bool {
+        let repeats = |value: &u16| value & 3 == value >> 6;
+        let has_shades = self
+            .values
+            .iter()
+            .any(|value| ![0, 0x55, 0xaa, 0xff].contains(value));
+        self.depth == 8 && self.values.iter().all(repeats) && has_shades && self.roughness() > 0.0
+    }
+
+    /// Of a step, in nats. Unlike roughness, it does not fall when bits move to lower places.
+    pub fn step_entropy(&self) -> f64 {
+        let mut counts = vec![0; 1 << self.depth];
+        for step in self.steps() {
+            counts[usize::from(step)] += 1;
+        }
+        entropy(&counts) / self.values.len().max(1) as f64
+    }
+}
+
+/// Of all that was counted together, in nats.
+pub(crate) fn entropy(counts: &[u32]) -> f64 {
+    let total = f64::from(counts.iter().sum::<u32>());
+    let of_size = |&count: &u32| f64::from(count) * (total / f64::from(count.max(1))).ln();
+    counts.iter().map(of_size).sum()
 }
 
 #[cfg(test)]

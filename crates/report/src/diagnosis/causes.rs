@@ -138,6 +138,8 @@ pub enum Diagnosis {
     },
     /// Earlier bits move a lane's edges by so many `bits`, and most by making them late after a run.
     CableLoss { lane: usize, bits: f64 },
+    /// The data is so plain that this may be a poor duty cycle instead.
+    DutyOrLoss { lane: usize, bits: f64 },
     /// They move them in some other way.
     Echo { lane: usize, bits: f64 },
     /// Edges enter the receiver's mask.
@@ -220,6 +222,25 @@ pub enum Unmeasured {
 }
 
 impl Diagnosis {
+    /// Whether it is about the picture, or what could not be judged, and so is no cause of a fault.
+    pub(crate) fn is_aside(&self) -> bool {
+        matches!(
+            self,
+            Diagnosis::Picture { .. } | Diagnosis::PictureSwappedPair { .. }
+        ) || [
+            "not_judged",
+            "picture_timing",
+            "irregular_lines",
+            "pixel_order",
+        ]
+        .contains(&self.kind())
+    }
+
+    /// Whether it is a cause of jitter, which need not be enough to make a fault.
+    pub(crate) fn is_of_jitter(&self) -> bool {
+        ["periodic_jitter", "data_dependent_jitter"].contains(&self.kind())
+    }
+
     /// A name for programs, which later releases keep. Causes with one remedy share a name.
     pub fn kind(&self) -> &'static str {
         match self {
@@ -263,7 +284,9 @@ impl Diagnosis {
             Diagnosis::FoundLeftSecond => "pixel_order",
             Diagnosis::Picture { fault, .. } => kind_of(fault),
             Diagnosis::JitterTone { .. } => "periodic_jitter",
-            Diagnosis::CableLoss { .. } | Diagnosis::Echo { .. } => "data_dependent_jitter",
+            Diagnosis::CableLoss { .. } | Diagnosis::DutyOrLoss { .. } | Diagnosis::Echo { .. } => {
+                "data_dependent_jitter"
+            }
             Diagnosis::EdgesStray | Diagnosis::LevelTooLow => "closed_eye",
             Diagnosis::SignalNotMeasured(_)
             | Diagnosis::NoIlas
@@ -285,6 +308,8 @@ fn kind_of(fault: &PictureFault) -> &'static str {
             ..
         } => "still_lane",
         PictureFault::Stuck { .. } => "stuck_bits",
+        PictureFault::Inverted(Wires::Lanes(_)) => "swapped_pair",
+        PictureFault::InOtherOrder(fault) => kind_of(fault),
         PictureFault::Exchanged([Wires::Lanes(_), Wires::Lanes(_)]) => "exchanged_lanes",
         PictureFault::LaneSkew { .. } => "skew",
         PictureFault::OtherOrder => "other_reading",

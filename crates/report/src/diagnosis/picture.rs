@@ -56,6 +56,7 @@ pub(super) fn fault(fault: &PictureFault) -> String {
             if *late_bits > 0 { "late" } else { "early" },
         ),
         PictureFault::OtherOrder => "the picture is far smoother in the other order of bits".to_owned(),
+        PictureFault::InOtherOrder(own) => format!("in the other order of bits, {}", self::fault(own)),
         PictureFault::ExchangedPixels => "odd and even pixels look exchanged".to_owned(),
         PictureFault::EighteenBits { lane, is_dim } => format!(
             "this is 18-bit data on a 24-bit link, with lane {lane} still. {}",
@@ -66,7 +67,7 @@ pub(super) fn fault(fault: &PictureFault) -> String {
             }
         ),
         PictureFault::PixelsInBlanking => {
-            "DE looks inverted: the pixels change only while it is low; check its polarity at the source".to_owned()
+            "DE or LVAL looks inverted: the pixels change only while it is low; check its polarity at the source".to_owned()
         }
     }
 }
@@ -160,6 +161,7 @@ fn difference(own: &Difference) -> String {
         format!("{place}'s {what} is {}, not {usual}", counted(found, unit))
     };
     match own.figure {
+        Figure::VsyncPulses if own.line.is_some() => format!("VSYNC moves within {place}"),
         Figure::Lines => format!("{place} has {}, not {usual}", counted(found, "line")),
         Figure::VsyncPulses => pulses("VSYNC"),
         Figure::HsyncPulses => pulses("HSYNC"),

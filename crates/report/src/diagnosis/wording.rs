@@ -176,6 +176,10 @@ fn wording(cause: &Diagnosis) -> String {
             "lane {lane} has {bits:.2} UI of data-dependent jitter, with edges late after long runs. That \
              is loss in the cable or the probe; shorten it, or add pre-emphasis"
         ),
+        DutyOrLoss { lane, bits } => format!(
+            "lane {lane}'s pulses are {bits:.2} UI off. Data this plain cannot tell a poor duty cycle from \
+             loss in the cable; send varied data"
+        ),
         Echo { lane, bits } => format!(
             "lane {lane} has {bits:.2} UI of data-dependent jitter, which is not like a cable's loss; look \
              for a reflection from a stub or a wrong termination, or too much pre-emphasis"

@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use unserdes_link::Link;
+use unserdes_link::{Kind, Link};
 
 const CHUNK_ROWS: u64 = 256;
 /// The bytes that are kept from the start. Hits on the eye mask are known only at the end, so they
@@ -13,7 +13,8 @@ const CHUNK_ROWS: u64 = 256;
 const FIRST_BYTES: u64 = 8 << 20;
 /// No fault is later than this many rows.
 const LATEST_ROWS: u64 = 1 << 16;
-const MOST_CLAIMED: usize = 512;
+/// The faults of each kind whose rows are kept. Several may share a place.
+const MOST_CLAIMS: u32 = 256;
 /// The rows that are shown on each side of a fault.
 pub(super) const ROWS_AROUND: u64 = 12;
 
@@ -24,6 +25,7 @@ pub struct KeptWords {
     row_bytes: usize,
     chunks: BTreeMap<u64, Vec<u8>>,
     claimed: BTreeSet<u64>,
+    claims: BTreeMap<Kind, u32>,
     /// The first chunk that may yet be let go.
     undecided: u64,
 }
@@ -36,6 +38,7 @@ impl KeptWords {
             row_bytes: link.row_bytes(),
             chunks: BTreeMap::new(),
             claimed: BTreeSet::new(),
+            claims: BTreeMap::new(),
             undecided: FIRST_BYTES / CHUNK_ROWS / link.row_bytes() as u64,
         }
     }
@@ -60,8 +63,10 @@ impl KeptWords {
     }
 
     /// Keeps the rows around a fault's.
-    pub fn claim(&mut self, row: u64) {
-        if self.claimed.len() < MOST_CLAIMED {
+    pub fn claim(&mut self, row: u64, kind: Kind) {
+        let claims = self.claims.entry(kind).or_default();
+        if *claims < MOST_CLAIMS {
+            *claims += 1;
             let ends = [row.saturating_sub(ROWS_AROUND), row + ROWS_AROUND];
             self.claimed.extend(ends.map(|end| end / CHUNK_ROWS));
         }
@@ -95,7 +100,7 @@ mod tests {
         for first in (0..6_000_000).step_by(50_000) {
             kept.add(first, &block);
             if first == 5_050_000 {
-                kept.claim(5_000_300);
+                kept.claim(5_000_300, Kind::Prbs);
             }
         }
         assert_eq!(kept.row(7), Some(vec![7]));

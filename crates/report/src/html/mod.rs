@@ -21,6 +21,7 @@ mod waveform;
 mod words;
 
 pub use extras::{Closeup, PageExtras, ShownFrame, Trace};
+pub use faults::places as places_on_page;
 pub use index::Index;
 pub use kept_words::KeptWords;
 pub use page::page;

@@ -34,7 +34,7 @@ pub(super) fn section(report: &Report) -> Markup {
             div.figures.eyes { @for index in 0..signal.lanes.len() { (eye::figure(report, signal, index)) } }
         }
         div.figures.pairs { @for (index, _) in plotted { (jitter::figures(report, signal, index)) } }
-        @if !signal.checks.is_empty() { (table(&check_rows(report))) }
+        @if !signal.checks.is_empty() { (table(&check_rows(report, |_| true))) }
         @if signal.checks.iter().any(|check| !check.judged) {
             p.faint {
                 "A transmitter's limits are judged with --probe transmitter, "

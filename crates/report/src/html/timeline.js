@@ -83,9 +83,10 @@
     fault.ontoggle = () => {
       draw();
       if (!fault.open) return;
-      // On a narrow screen the waveform scrolls, and the fault is in its middle.
+      // On a narrow screen the waveform scrolls, so the bit to blame is brought into view.
       const wave = fault.querySelector(".wave-box");
-      if (wave) wave.scrollLeft = (wave.scrollWidth - wave.clientWidth) / 2 + 40;
+      const mark = wave?.querySelector("rect.bad")?.getBoundingClientRect();
+      if (mark) wave.scrollLeft += mark.left - wave.getBoundingClientRect().left - wave.clientWidth / 2;
       document.dispatchEvent(new CustomEvent("fault-selected", { detail: fault }));
     };
   }

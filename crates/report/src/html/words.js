@@ -35,7 +35,7 @@
       line.element.hidden = !terms.every((term) => matches(line, term));
       if (!line.element.hidden) count += line.last - line.first + 1;
     }
-    const found = `${count.toLocaleString("en")} ${count === 1 ? "word matches" : "words match"}`;
+    const found = `${count.toLocaleString("en")} ${count === 1 ? "word matches" : "words match"} on this page`;
     document.getElementById("found").textContent = terms.length ? found : "";
   }
 

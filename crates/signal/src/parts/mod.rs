@@ -7,6 +7,7 @@
 //! - `pattern` fits the part that follows from an edge's direction and the bits before it.
 //! - `peaks` finds tones in the spectrum, and `sine` fits each one.
 
+mod echoes;
 mod pattern;
 mod peaks;
 mod sine;
@@ -115,7 +116,7 @@ impl Parts {
             split: Some(Split {
                 random: model.random,
                 deterministic: model.deterministic,
-                data_dependent: pattern.peak_to_peak,
+                data_dependent: pattern.peak_to_peak(&track),
                 delay_after_run: pattern.delay_after_run,
                 tones: tones_of(sines, track.bits, sight.least_tone),
                 spectrum,
@@ -175,8 +176,12 @@ fn tones_of(mut sines: Vec<Sine>, bits: usize, least_tone: f64) -> Vec<Tone> {
     let is_faint_harmonic = |sine: &Sine, of: &Sine| {
         let multiple = (cycles(sine) / cycles(of)).round();
         sine.peak() < FAINT_HARMONIC * of.peak()
-            && cycles(of) >= LEAST_CYCLES
-            && (cycles(sine) - multiple * cycles(of)).abs() < 0.25
+            && if cycles(of) >= LEAST_CYCLES {
+                (cycles(sine) - multiple * cycles(of)).abs() < 0.25
+            } else {
+                // Wander has no exact frequency, but its own shape leaves the lowest sines.
+                cycles(sine) < NEAR
+            }
     };
     let deserves_name = |sine: &&Sine| {
         cycles(sine) >= LEAST_CYCLES
@@ -252,6 +257,20 @@ mod tests {
             assert_within(tone.cycles_per_bit, 1.0 / period, 0.002);
             assert_within(tone.peak_to_peak_ui, size, 0.02);
         }
+    }
+
+    #[test]
+    fn a_late_echo_is_data_dependent() {
+        let mut random = Random(0x5eed);
+        let mut levels = Vec::new();
+        let edges = edges_of(random_runs(10_000), |_, run, rising| {
+            levels.extend(std::iter::repeat_n(!rising, run as usize));
+            let is_opposed = levels.iter().rev().nth(20) == Some(&rising);
+            0.01 * random.gaussian() + if is_opposed { 0.1 } else { 0.0 }
+        });
+        let split = Parts::of(&edges, SIGHT).split.unwrap();
+        assert_within(split.data_dependent, 0.1, 0.03);
+        assert_within(split.random, 0.01, 0.03);
     }
 
     #[test]

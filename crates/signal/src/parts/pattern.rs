@@ -4,17 +4,20 @@
 //! on. A plain mean for each leaf would be mostly noise, and the range of such means would be far
 //! too wide. So each fork is judged by the difference between its two branches. A cable is nearly
 //! linear, so all forks at one depth share one difference, which is known well, or is taken as none.
-//! Only a fork that clearly departs from that keeps its own.
+//! Only a fork that clearly departs from that keeps its own. The tree ends where its branches would
+//! have few edges, and `echoes` has the bits before that.
 //!
 //! Duty-cycle distortion is how much later falling edges are than rising ones *after the same bits*.
 //! On sparse data, a plain comparison would take a cable's loss for it.
 
-use super::track::{HISTORY, Track};
+use super::echoes::Echoes;
+use super::track::{NEAR_BITS, Track};
+use crate::stats::Extent;
 
-const LEAVES: usize = 1 << HISTORY;
+const LEAVES: usize = 1 << NEAR_BITS;
 /// A difference is believed if its square is this many times its variance. A fork's own needs more,
 /// the more forks there are to go wrong by chance.
-const SIGNIFICANT: f64 = 18.0;
+pub(super) const SIGNIFICANT: f64 = 18.0;
 const LIKELY: f64 = 7.0;
 /// Fewer edges than this in a branch may be a glitch.
 const LEAST_BRANCH: f64 = 4.0;
@@ -26,6 +29,9 @@ const FAIR_SHARE: f64 = 0.25;
 const LEAST_WEIGHT: f64 = 8.0;
 /// A distortion of fewer bits than this is too small for its cause to matter.
 const SLIGHT: f64 = 0.01;
+const ROUNDING: f64 = 1e-6;
+/// The near bits and the far ones are fitted in turn up to this often.
+const MOST_TURNS: usize = 3;
 
 /// Some edges.
 #[derive(Clone, Copy, Debug, Default)]
@@ -101,10 +107,12 @@ pub(super) struct Pattern {
     settles: bool,
     /// For falling and rising edges, by history: how many there are, and what has been taken out of
     /// each.
-    counts: [Vec<f64>; 2],
-    taken: [Vec<f32>; 2],
+    counts: [[f64; LEAVES]; 2],
+    taken: [[f32; LEAVES]; 2],
     pub duty_cycle: Option<f64>,
-    pub peak_to_peak: f64,
+    /// What of `taken` is the duty cycle's, for a falling edge.
+    half_duty: f64,
+    echoes: Echoes,
     pub delay_after_run: Option<f64>,
     /// The variance among edges that have the same direction and history.
     unexplained: f64,
@@ -112,16 +120,17 @@ pub(super) struct Pattern {
 
 impl Pattern {
     pub fn new(track: &Track, settles: bool) -> Pattern {
-        let mut counts = [vec![0.0; LEAVES], vec![0.0; LEAVES]];
+        let mut counts = [[0.0; LEAVES]; 2];
         for edge in &track.placed {
-            counts[usize::from(edge.rising)][usize::from(edge.history)] += 1.0;
+            counts[edge.class() / LEAVES][edge.class() % LEAVES] += 1.0;
         }
         Pattern {
             settles,
             counts,
-            taken: [vec![0.0; LEAVES], vec![0.0; LEAVES]],
+            taken: [[0.0; LEAVES]; 2],
             duty_cycle: None,
-            peak_to_peak: 0.0,
+            half_duty: 0.0,
+            echoes: Echoes::new(track),
             delay_after_run: None,
             unexplained: 0.0,
         }
@@ -129,6 +138,37 @@ impl Pattern {
 
     /// Fits it again, and leaves the track without it.
     pub fn refit(&mut self, track: &mut Track) {
+        self.refit_tree(track);
+        for _ in 0..MOST_TURNS {
+            if !self.echoes.refit(track) {
+                break;
+            }
+            self.refit_tree(track);
+        }
+    }
+
+    /// Of the data-dependent part, over the edges that there are.
+    pub fn peak_to_peak(&self, track: &Track) -> f64 {
+        let by_near_bits = |class: usize| {
+            let by_duty = [self.half_duty, -self.half_duty][class / LEAVES];
+            f64::from(self.taken[class / LEAVES][class % LEAVES]) - by_duty
+        };
+        let mut extent = Extent::EMPTY;
+        if let Some(by_far_bits) = self.echoes.errors() {
+            for edge in &track.placed {
+                extent.include(by_near_bits(edge.class()) + by_far_bits(edge));
+            }
+        } else {
+            for class in (0..2 * LEAVES).filter(|&class| self.counts.as_flattened()[class] > 0.0) {
+                extent.include(by_near_bits(class));
+            }
+        }
+        Some(extent.peak_to_peak())
+            .filter(|&range| range > ROUNDING)
+            .unwrap_or(0.0)
+    }
+
+    fn refit_tree(&mut self, track: &mut Track) {
         let [falling, rising] = self.gather(track);
         let variance = self.unexplained;
         let duty = self.duty_cycle_of(&falling, &rising);
@@ -152,33 +192,29 @@ impl Pattern {
         let delay = Difference::between(Total::of(after_runs), Total::of(after_lone_bits));
         self.delay_after_run = (delay.weight >= LEAST_WEIGHT).then_some(delay.value);
 
-        let (mut least, mut most) = (f64::MAX, f64::MIN);
-        let mut changes = [vec![0.0; LEAVES], vec![0.0; LEAVES]];
+        self.half_duty = half_duty;
+        let mut changes = [[0.0; LEAVES]; 2];
         for (direction, sign) in [1.0, -1.0].into_iter().enumerate() {
             for leaf in (0..LEAVES).filter(|&leaf| self.counts[direction][leaf] > 0.0) {
                 let by_data = shared[leaf] + sign * apart[leaf];
-                least = least.min(by_data);
-                most = most.max(by_data);
                 let error = (by_data + sign * half_duty) as f32;
                 changes[direction][leaf] = error - self.taken[direction][leaf];
                 self.taken[direction][leaf] = error;
             }
         }
-        self.peak_to_peak = (most - least).max(0.0);
         for edge in &track.placed {
-            track.errors[edge.place as usize] -=
-                changes[usize::from(edge.rising)][usize::from(edge.history)];
+            track.errors[edge.place()] -= changes[edge.class() / LEAVES][edge.class() % LEAVES];
         }
     }
 
     /// The falling and rising edges of each history, with the pattern put back. It sets
     /// `unexplained`.
     fn gather(&mut self, track: &Track) -> [Vec<Total>; 2] {
-        let mut sums = [vec![0.0; LEAVES], vec![0.0; LEAVES]];
+        let mut sums = [[0.0; LEAVES]; 2];
         let mut squares = 0.0;
         for edge in &track.placed {
-            let error = f64::from(track.errors[edge.place as usize]);
-            sums[usize::from(edge.rising)][usize::from(edge.history)] += error;
+            let error = f64::from(track.errors[edge.place()]);
+            sums[edge.class() / LEAVES][edge.class() % LEAVES] += error;
             squares += error * error;
         }
         let mut freedom = track.edges() as f64;
@@ -218,7 +254,7 @@ impl Pattern {
 fn fit_tree(leaves: &[Total], mean: f64, variance: f64) -> Vec<f64> {
     let mut errors = vec![mean];
     let mut run_matters = false;
-    for depth in 1..=HISTORY {
+    for depth in 1..=NEAR_BITS {
         let branches: Vec<Total> = leaves.chunks(LEAVES >> depth).map(Total::of).collect();
         let (forks, _) = branches.as_chunks::<2>();
         let mut differences = fork_differences(forks, variance);

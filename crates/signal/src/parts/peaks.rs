@@ -109,9 +109,7 @@ impl Analyzer {
             .process(&mut values, &mut lines)
             .expect("the transform made these buffers");
         let bits = band.stride * self.window.len();
-        let edges = track
-            .placed
-            .partition_point(|edge| (edge.place as usize) < bits);
+        let edges = track.placed.partition_point(|edge| edge.place() < bits);
         let scale = 2.0 / edges as f32;
         lines.iter().map(|line| (line * scale).norm_sqr()).collect()
     }

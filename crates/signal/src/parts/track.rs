@@ -2,12 +2,15 @@
 
 use super::EdgeError;
 
-/// The bits before an edge that may move it, not counting the last, which its direction gives.
-pub(super) const HISTORY: usize = 12;
+/// The bits before an edge that may move it, not counting the last, which its direction gives: the
+/// near ones, and those before them.
+pub(super) const NEAR_BITS: usize = 7;
+pub(super) const FAR_BITS: usize = 24;
+const HISTORY: usize = NEAR_BITS + FAR_BITS;
 /// This bounds the time and memory that a lane with few edges takes.
 const MOST_BITS: usize = 1 << 20;
 /// A shorter stretch has had much of its error fitted away by its own clock.
-const LEAST_STRETCH: usize = 24;
+const LEAST_STRETCH: usize = 40;
 /// A track is worked on in about this many blocks, each of whole vectors.
 const BLOCKS: usize = 256;
 pub(super) const VECTOR: usize = 8;
@@ -15,10 +18,25 @@ pub(super) const VECTOR: usize = 8;
 /// Where an edge is in the track, and what came before it.
 #[derive(Clone, Copy)]
 pub(super) struct Placed {
-    pub place: u32,
-    /// A set bit for each earlier bit that differs from the last, the latest highest.
-    pub history: u16,
-    pub rising: bool,
+    place: u32,
+    /// Whether it rises, and below that a set bit for each earlier bit that differs from the last,
+    /// the latest highest.
+    history: u32,
+}
+
+impl Placed {
+    pub fn place(&self) -> usize {
+        self.place as usize
+    }
+
+    /// Its direction and its near bits, as a number under `2 << NEAR_BITS`.
+    pub fn class(&self) -> usize {
+        self.history as usize >> FAR_BITS
+    }
+
+    pub fn far_bits(&self) -> u32 {
+        self.history & ((1 << FAR_BITS) - 1)
+    }
 }
 
 pub(super) struct Track {
@@ -70,9 +88,9 @@ impl Track {
         // The latest bit is the highest.
         let mut levels = 0u32;
         for (before, edge) in stretch.iter().zip(&stretch[1..]) {
-            let run = (edge.bit - before.bit).min(u32::BITS - 1);
+            let run = edge.bit - before.bit;
             let level = if edge.rising { 0 } else { u32::MAX };
-            let differing = (levels ^ level) >> run;
+            let differing = (levels ^ level).unbounded_shr(run);
             levels = differing ^ level;
             let place = if self.is_unbroken {
                 (edge.bit - first) as usize
@@ -84,8 +102,7 @@ impl Track {
                 self.has_edge[place] = 1.0;
                 self.placed.push(Placed {
                     place: place as u32,
-                    history: (differing >> (u32::BITS as usize - 1 - HISTORY)) as u16,
-                    rising: edge.rising,
+                    history: differing | u32::from(edge.rising) << HISTORY,
                 });
             }
         }
@@ -97,7 +114,7 @@ impl Track {
 
     /// Each edge's.
     pub fn errors_left(&self) -> impl ExactSizeIterator<Item = f32> + Clone {
-        let error = |edge: &Placed| self.errors[edge.place as usize];
+        let error = |edge: &Placed| self.errors[edge.place()];
         self.placed.iter().map(error)
     }
 }
@@ -114,11 +131,11 @@ mod tests {
             rising: index % 2 == 0,
         };
         // Runs of 3, 1 and 2, over and over.
-        let bits = (0..30).map(|index| index / 3 * 6 + [0, 3, 4][index as usize % 3]);
+        let bits = (0..60).map(|index| index / 3 * 6 + [0, 3, 4][index as usize % 3]);
         let track = Track::of(&bits.enumerate().map(edge).collect::<Vec<_>>(), 1);
         let at = |place| track.placed.iter().find(|own| own.place == place).unwrap();
-        assert_eq!(at(18).history, 0b0100_0110_1110);
-        assert_eq!(at(24).history, at(18).history);
-        assert_ne!(at(24).rising, at(18).rising);
+        assert_eq!(at(36).class() & 0x7f, 0b010_0011);
+        assert_eq!(at(42).class(), at(36).class() ^ 0x80);
+        assert_eq!(at(42).far_bits(), at(36).far_bits());
     }
 }

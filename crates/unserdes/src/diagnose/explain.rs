@@ -52,10 +52,10 @@ pub(crate) fn explain(
     causes.extend(faults::other_chips(link, report));
     causes.extend(faults::short_deskew(link, report));
     causes.extend(faults::marginal_sampling(link, report));
-    causes.extend(faults::closed_eye(report));
     causes.extend(jitter::duty_cycle(link, report));
     causes.extend(jitter::tone(link, report));
     causes.extend(jitter::data_dependent(link, report));
+    causes.extend(faults::closed_eye(report));
     causes.extend(explain_picture(plan, report, kept));
     causes
         .into_iter()

@@ -25,7 +25,7 @@ pub(super) fn explain_picture(plan: &Plan, report: &Report, kept: Evidence) -> V
     let link = plan.link();
     if let Some(fault) = lost_timing(plan, report, kept.first) {
         // What timing there seemed to be was another wire's.
-        return advice(link, fault);
+        return vec![advice(link, fault)];
     }
     let Some(video) = &report.video else {
         return Vec::new();
@@ -33,20 +33,25 @@ pub(super) fn explain_picture(plan: &Plan, report: &Report, kept: Evidence) -> V
     let mut causes = Vec::new();
     if link.absent_lanes.is_empty() {
         let other_order = other_order(link).map(|name| built_in(name, &options_of(link)));
-        let faults = check_picture(&PictureEvidence {
+        let fault = check_picture(&PictureEvidence {
             link,
             other_order: other_order.as_ref(),
             video,
             lines: kept.lines,
             still_shares: &still_shares(link, report),
         });
-        causes.extend(faults.into_iter().flat_map(|fault| advice(link, fault)));
+        // What seemed to be lines was then the blanking.
+        if fault == Some(PictureFault::PixelsInBlanking) {
+            return vec![advice(link, PictureFault::PixelsInBlanking)];
+        }
+        causes.extend(fault.map(|fault| advice(link, fault)));
     }
     let is_de_lane_swapped = causes.iter().any(|cause| has_de(link, cause));
     if video.de_inverted && !is_de_lane_swapped {
         causes.push(Diagnosis::DeInverted);
     }
     if plan.detection.is_some()
+        && causes.is_empty()
         && link
             .options
             .get("left")
@@ -105,30 +110,41 @@ fn other_order(link: &Link) -> Option<&'static str> {
 
 /// Whether a cause is a swapped pair on the lane that has DE.
 fn has_de(link: &Link, cause: &Diagnosis) -> bool {
-    let Diagnosis::PictureSwappedPair { lane } = cause else {
-        return false;
+    let lanes = match cause {
+        Diagnosis::PictureSwappedPair { lane } => std::slice::from_ref(lane),
+        Diagnosis::Picture {
+            fault: PictureFault::Inverted(Wires::Lanes(lanes)),
+            ..
+        } => lanes,
+        _ => &[],
     };
     let de = link.video.as_ref().and_then(|map| map.line_valid);
-    link.slots(*lane).iter().any(|slot| slot.data_bit() == de)
+    lanes
+        .iter()
+        .flat_map(|&lane| link.slots(lane))
+        .any(|slot| slot.data_bit() == de)
 }
 
-fn advice(link: &Link, fault: PictureFault) -> Vec<Diagnosis> {
+fn advice(link: &Link, fault: PictureFault) -> Diagnosis {
     let other_left = link
         .options
         .get("left")
         .map(|left| if left == "first" { "second" } else { "first" });
     let option = match &fault {
-        PictureFault::Inverted(Wires::Lanes(lanes)) => {
-            return lanes
-                .iter()
-                .map(|&lane| Diagnosis::PictureSwappedPair { lane })
-                .collect();
+        PictureFault::Inverted(Wires::Lanes(lanes)) if lanes.len() == 1 => {
+            return Diagnosis::PictureSwappedPair { lane: lanes[0] };
         }
-        PictureFault::OtherOrder | PictureFault::EighteenBits { is_dim: true, .. } => {
+        PictureFault::Inverted(Wires::Lanes(lanes)) => {
+            let numbers: Vec<String> = lanes.iter().map(usize::to_string).collect();
+            Some(format!("--swapped {}", numbers.join(",")))
+        }
+        PictureFault::OtherOrder
+        | PictureFault::InOtherOrder(_)
+        | PictureFault::EighteenBits { is_dim: true, .. } => {
             other_order(link).map(|name| format!("--link {name}"))
         }
         PictureFault::ExchangedPixels => other_left.map(|left| format!("--set left={left}")),
         _ => None,
     };
-    vec![Diagnosis::Picture { fault, option }]
+    Diagnosis::Picture { fault, option }
 }

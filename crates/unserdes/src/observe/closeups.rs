@@ -2,10 +2,8 @@
 
 use unserdes_capture::{Block, Pass, Places, Reading, Slicer};
 use unserdes_link::{Kind, Link};
-use unserdes_report::{Closeup, Report, Trace};
+use unserdes_report::{Closeup, Report, Trace, places_on_page};
 use unserdes_simd::Plane;
-
-const MOST_CLOSEUPS: usize = 40;
 
 /// Whole frames are shown on each side of the fault's own, to at least this many bits.
 const BITS_EACH_SIDE: u32 = 14;
@@ -54,13 +52,8 @@ fn empty_closeups(link: &Link, report: &Report, lanes: usize) -> Vec<Closeup> {
     let Some(samples_per_bit) = report.samples_per_bit.filter(|_| link.frame_bits() > 1) else {
         return Vec::new();
     };
-    let mut samples: Vec<u64> = report
-        .events
-        .iter()
-        .filter(|event| event.is_violation() && !UNPLACED.contains(&event.kind))
-        .map(|event| event.sample)
-        .collect();
-    samples.dedup();
+    let mut places = places_on_page(report);
+    places.retain(|events| events.iter().any(|event| !UNPLACED.contains(&event.kind)));
     let side = BITS_EACH_SIDE.next_multiple_of(link.frame_bits());
     let bits = [-f64::from(side), f64::from(side + link.frame_bits())];
     let around = |sample: u64| Closeup {
@@ -68,10 +61,9 @@ fn empty_closeups(link: &Link, report: &Report, lanes: usize) -> Vec<Closeup> {
         span: bits.map(|bits| sample as f64 + bits * samples_per_bit),
         traces: vec![Trace::default(); lanes],
     };
-    samples
-        .into_iter()
-        .take(MOST_CLOSEUPS)
-        .map(around)
+    places
+        .iter()
+        .map(|events| around(events[0].sample))
         .collect()
 }
 

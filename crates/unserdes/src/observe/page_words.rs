@@ -16,7 +16,7 @@ impl Observer for KeptWords {
 
     fn take_event(&mut self, event: &Event, _: &Timeline) {
         if event.is_violation() {
-            self.claim(event.word);
+            self.claim(event.word, event.kind);
         }
     }
 }

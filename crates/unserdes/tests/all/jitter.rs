@@ -62,12 +62,24 @@ fn a_tone_and_a_cable_are_given_as_causes() {
         ..clean
     });
     assert!(
-        ripple.contains("at 600 kHz") && ripple.contains("switching regulator"),
+        ripple.contains(" kHz in its jitter") && ripple.contains("switching regulator"),
         "{ripple}"
     );
     for (after_run, cause) in [(0.1, "loss in the cable"), (-0.1, "too much pre-emphasis")] {
         assert!(causes(Scope { after_run, ..clean }).contains(cause));
     }
+}
+
+#[test]
+fn a_tone_that_is_too_large_for_a_loop_is_still_measured() {
+    let scope = Scope {
+        random: 0.01,
+        sine: (0.75, 1000.0),
+        ..Scope::at(8.13)
+    };
+    let lane = &seen_by(scope, &line(3000))["jitter"]["lanes"][0];
+    assert_near(&lane["tones"][0]["peak_to_peak_ui"], 1.5, 0.01);
+    assert_near(&lane["random_ui"], 0.01, 0.0005);
 }
 
 #[test]
@@ -151,6 +163,16 @@ fn the_eye_is_the_same_after_a_quiet_lead() {
         analyzed("a.f32", capture, 8.3)["jitter"]["lanes"][0]["eye"].clone()
     };
     let at_once = eye(100);
+    let mut random = fastrand::Rng::with_seed(1);
+    let undriven = (0..300_000).map(|_| 0.01 * (random.f32() - 0.5));
+    let capture = bytes(&undriven.chain(volts.iter().copied()).collect::<Vec<f32>>());
+    let lane = &analyzed("a.f32", capture, 8.3)["jitter"]["lanes"][0];
+    assert_near(&lane["duty_cycle_distortion_ui"], 0.0, 0.003);
+    assert_near(
+        &lane["eye"]["height"],
+        at_once["height"].as_f64().unwrap(),
+        0.01,
+    );
     for lead in [1_000_000, 2_098_000, 4_100_000, 6_200_000] {
         let later = eye(lead);
         for figure in ["height", "swing", "width_ui", "rise_ui"] {

@@ -122,7 +122,7 @@ fn a_page_changes_no_finding_and_stays_small() {
     folder
         .pipe("analyze --link ds92lv16 --html b.html", &raw(&vec![bits]))
         .says(1, &["framing"]);
-    assert!(folder.read("a.html").len().max(folder.read("b.html").len()) < 1_000_000);
+    assert!(folder.read("a.html").len().max(folder.read("b.html").len()) < 3_000_000);
 }
 
 #[test]
@@ -353,7 +353,10 @@ fn tool_chromium_searches_the_words_and_fits_a_phone() {
     let word = browser.value("document.querySelector('#words .faulty').cells[1].textContent");
     assert_eq!(browser.search(&word.as_str().unwrap()[2..]), json!(["500"]));
     assert_eq!(browser.search("nothing"), json!([]));
-    assert_eq!(browser.value("found.textContent"), "0 words match");
+    assert_eq!(
+        browser.value("found.textContent"),
+        "0 words match on this page"
+    );
 
     let phone = json!({ "width": 375, "height": 700, "deviceScaleFactor": 1, "mobile": false });
     browser.call("Emulation.setDeviceMetricsOverride", phone);

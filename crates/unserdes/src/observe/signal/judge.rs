@@ -1,7 +1,7 @@
 //! The figures that need a time base or the datasheet.
 
 use unserdes_link::Link;
-use unserdes_signal::Measured;
+use unserdes_signal::{LaneFigures, Measured, Tone};
 
 use crate::plan::Settings;
 
@@ -50,6 +50,13 @@ const STANDARD_BIT_RATES: [f64; 10] = [
     100.0, 125.0, 155.52, 500.0, 622.08, 1000.0, 1250.0, 2500.0, 3125.0, 5000.0,
 ];
 
+/// Frequencies are compared as finely as this many edges show them.
+const MOST_SPLIT_EDGES: f64 = 50_000.0;
+/// A copy of wander is within this many cycles of a multiple of the frame rate, and under this share
+/// of all the jitter.
+const WANDER_CYCLES: f64 = 10.0;
+const FAINT: f64 = 0.15;
+
 /// How far a crystal is from its nominal rate at most.
 const CRYSTAL_TOLERANCE: f64 = 3e-4;
 
@@ -72,12 +79,39 @@ pub(crate) fn judge_signal(
         report.nominal_bit_rate_hz = Some(nominal);
         report.frequency_offset_ppm = Some((bit_rate / nominal - 1.0) * 1e6);
     }
+    drop_images(&mut report.lanes, link);
     for tone in report.lanes.iter_mut().flat_map(|lane| &mut lane.tones) {
         tone.frequency_hz = bit_rate.or(expected).map(|rate| rate * tone.cycles_per_bit);
     }
     let word_clock = bit_rate.or(expected).map(|rate| rate / frame_bits);
     report.checks =
         unserdes_signal::judge(link, report, word_clock, settings.signal.at_transmitter);
+}
+
+/// A clock lane's rises sample its jitter once a frame, and framed data has more edges in some slots.
+/// Either leaves small copies of a tone, or of wander, on both sides of multiples of the frame rate.
+fn drop_images(lanes: &mut [LaneFigures], link: &Link) {
+    let frame_bits = f64::from(link.frame_bits());
+    let of_clock = lanes
+        .get(link.data_lanes())
+        .map_or(Vec::new(), |clock| clock.tones.clone());
+    for lane in lanes {
+        let sources = [&lane.tones[..], &of_clock].concat();
+        // A lane has about twice as many bits as edges.
+        let cycle = 0.5 / (lane.edges as f64).min(MOST_SPLIT_EDGES);
+        let wander = lane.jitter_pp_ui.unwrap_or(0.0);
+        lane.tones.retain(|tone| {
+            let frames = (tone.cycles_per_bit * frame_bits).round();
+            let offset = (tone.cycles_per_bit - frames / frame_bits).abs();
+            let is_copy_of = |source: &Tone| {
+                (offset - source.cycles_per_bit).abs() < cycle
+                    && tone.peak_to_peak_ui < source.peak_to_peak_ui
+            };
+            let is_of_wander =
+                offset < WANDER_CYCLES * cycle && tone.peak_to_peak_ui < FAINT * wander;
+            frames == 0.0 || !(is_of_wander || sources.iter().any(is_copy_of))
+        });
+    }
 }
 
 /// The standard bit rate that this one is as near to as a crystal would be, if there is one.

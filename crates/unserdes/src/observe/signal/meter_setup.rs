@@ -10,9 +10,6 @@ use crate::plan::{Against, Plan, Settings, SignalSettings};
 /// A lone leg sits on the common mode, where a differential probe shows none.
 const LEAST_COMMON_MODE: f32 = 0.5;
 
-/// A threshold that is this share of the swing from the middle makes a difference.
-const OFF_CENTRE: f32 = 0.005;
-
 /// Each leg of a coupled pair works into half of the 100 Ω termination.
 const LEG_OHMS: f64 = 50.0;
 
@@ -81,10 +78,11 @@ pub(super) fn meter(
 /// Moves the level at which edges are timed to the middle. It must stay within the hysteresis, so
 /// that it is crossed before the slicer's level changes.
 fn centre(lane: &mut LaneSetup, slicer: Threshold, volts: &[f32], bit: PlaneSamples) {
-    if let Some(middle) = middle_level(volts, slicer.volts, bit.0) {
+    if let Some(middle) = middle_level(volts, slicer.volts, slicer.swing, bit.0) {
         let reach = 0.49 * slicer.hysteresis;
         lane.threshold += (middle - slicer.volts).min(reach).max(-reach);
-        lane.is_off_centre = (middle - lane.threshold).abs() > OFF_CENTRE * slicer.swing;
+        let sign = if lane.inverted { -1.0 } else { 1.0 };
+        lane.off_centre = sign * (middle - lane.threshold) / slicer.swing;
     }
 }
 
@@ -128,7 +126,7 @@ fn lanes(plan: &Plan, word_clock: Option<f64>) -> Vec<LaneSetup> {
                 .filter(|_| is_analog)
                 .map(|threshold| threshold.swing),
             threshold: threshold.map_or(0.0, |threshold| threshold.volts),
-            is_off_centre: false,
+            off_centre: 0.0,
             inverted: slicer.is_inverted(lane),
             mask: mask.filter(|_| is_analog && is_data),
         });

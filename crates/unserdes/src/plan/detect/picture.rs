@@ -11,8 +11,9 @@ use unserdes_simd::{Simd, WordSlice};
 const LEAST_LINES: u64 = 3;
 /// Pictures whose roughness is within this factor cannot be told apart.
 const LIKE_ROUGHNESS: f64 = 1.25;
-/// The same for roughness as a share of contrast.
-const LIKE_CONTRAST: f64 = 1.6;
+/// The same for two orders of bits: the entropy of their steps, and their grain.
+const LIKE_ENTROPY: f64 = 1.03;
+const LIKE_GRAIN: f64 = 1.6;
 
 /// How well a picture's timing fits a link, worst first. Camera Link's DVAL is a display's DE, and
 /// its LVAL is HSYNC. But only a display has porches between the two.
@@ -29,8 +30,11 @@ struct PictureFit<'a> {
     timing: TimingFit,
     roughness: f64,
     contrast: f64,
+    entropy: f64,
     /// Whether it is a bright picture of six bits a colour, in the low six of eight.
     is_dimmed: bool,
+    /// Whether it is one of six that was widened to eight.
+    is_widened: bool,
 }
 
 /// The link whose picture some words hold.
@@ -54,6 +58,42 @@ impl Pictured<'_> {
 }
 
 impl<'a> PictureFit<'a> {
+    /// Moving bits to lower places makes any picture smoother, but not against its contrast.
+    fn grain(&self) -> f64 {
+        self.roughness / self.contrast.max(f64::MIN_POSITIVE)
+    }
+
+    /// Whether the two are panels that differ only in the order of each colour's bits.
+    fn is_reordering_of(&self, other: &PictureFit) -> bool {
+        let colours = |fit: &PictureFit| {
+            fit.link
+                .video
+                .as_ref()
+                .map(|map| (map.pixels[0].len(), map.hsync))
+        };
+        self.link.name != other.link.name
+            && self.link.options == other.link.options
+            && colours(self) == colours(other)
+    }
+
+    /// The right order has steps of fewer sizes, and a finer grain. A clear sign outweighs a faint one.
+    fn is_likelier_than(&self, other: &PictureFit) -> bool {
+        let differ = |one: f64, other: f64, factor: f64| one.max(other) > factor * one.min(other);
+        if self.is_widened != other.is_widened {
+            self.is_widened
+        } else if differ(self.entropy, other.entropy, LIKE_ENTROPY)
+            && !differ(self.grain(), other.grain(), LIKE_GRAIN)
+        {
+            self.entropy < other.entropy
+        } else {
+            self.grain() * LIKE_ENTROPY < other.grain()
+        }
+    }
+
+    fn is_far_likelier_than(&self, other: &PictureFit) -> bool {
+        self.entropy * LIKE_ENTROPY < other.entropy && self.grain() * LIKE_GRAIN < other.grain()
+    }
+
     fn of(simd: Simd, link: &'a Link, words: &[u64]) -> Option<PictureFit<'a>> {
         let map = link.video.as_ref()?;
         let mut watcher = VideoWatcher::new(simd, map, true);
@@ -75,6 +115,8 @@ impl<'a> PictureFit<'a> {
             timing,
             roughness: picture.roughness(),
             contrast: picture.contrast(),
+            entropy: picture.step_entropy(),
+            is_widened: picture.repeats_top_bits(),
             is_dimmed: is_six_bits_in_eight(picture),
         })
     }
@@ -100,18 +142,24 @@ pub(super) fn find<'a>(simd: Simd, links: &[&'a Link], words: &[u64]) -> Option<
         .iter()
         .map(|fit| fit.roughness)
         .fold(f64::MAX, f64::min);
-    let chosen = fits
+    let smoothest = fits
         .iter()
         .find(|fit| fit.roughness <= LIKE_ROUGHNESS * smoothest)?;
-    // Moving bits to lower places makes any picture smoother, but not against its contrast.
-    let is_as_smooth = |fit: &&PictureFit| {
-        fit.roughness <= LIKE_ROUGHNESS * chosen.roughness
-            || (best_timing == TimingFit::HasPorches
-                && fit.link.options == chosen.link.options
-                && fit.roughness * chosen.contrast
-                    <= LIKE_CONTRAST * chosen.roughness * fit.contrast)
+    let mut rivals = fits.iter().filter(|fit| fit.is_reordering_of(smoothest));
+    let chosen = rivals
+        .find(|fit| fit.is_likelier_than(smoothest))
+        .unwrap_or(smoothest);
+    let is_alike = |fit: &&PictureFit| {
+        if fit.is_reordering_of(chosen) {
+            !chosen.is_far_likelier_than(fit)
+        } else {
+            let has_other_taps =
+                best_timing != TimingFit::HasPorches && fit.link.name == chosen.link.name;
+            fit.roughness <= LIKE_ROUGHNESS * chosen.roughness
+                || (has_other_taps && fit.grain() <= LIKE_ROUGHNESS * chosen.grain())
+        }
     };
-    let alike = fits.iter().filter(is_as_smooth);
+    let alike = fits.iter().filter(is_alike);
     // 18-bit data is right where its bits are the high ones.
     let is_undimmed =
         |fit: &&PictureFit| chosen.is_dimmed && fit.roughness == 4.0 * chosen.roughness;
