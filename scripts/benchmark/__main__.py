@@ -6,9 +6,9 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 
-import jitter
 import mapped
 import peers
 import piped
@@ -30,7 +30,8 @@ GROUPS: dict[str, Callable[[Bench], None]] = {
     "mapped": mapped.run,
     "variants": mapped.variants,
     "peers": peers.run,
-    "jitter": jitter.run,
+    # Only this group needs NumPy.
+    "jitter": lambda bench: import_module("jitter").run(bench),
     "tolerance": tolerance.run,
     "scaling": scaling.run,
     "pipes": piped.run,

@@ -166,7 +166,7 @@ impl Sums {
             plots: self.plots(&errors, period, floor.step),
             ..LaneFigures::default()
         };
-        if let (Some(split), Some(_)) = (parts.split, jitter) {
+        if let Some(split) = parts.split {
             add_split(&mut figures, split, floor);
         }
         Some(LaneResult {

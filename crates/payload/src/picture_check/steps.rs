@@ -7,22 +7,25 @@
 //! A wrong one can do that to text or a coarse picture, by bringing its few inks closer together. But
 //! it leaves the steps as varied as they were. So the steps' entropy must fall too.
 
+use std::ops::Range;
+
 use unserdes_link::Link;
 
 use super::PictureFault;
 use super::remedy::{Change, Remedy, of_lanes, of_pixels};
 use super::sample::{Levels, Row, Sample, has_shades, mask_of};
-use crate::video::entropy;
+use crate::video::Steps;
 
 /// A step is healed or harmed if it changes by this factor. Moving bits down by two places, which
 /// would make any picture smoother, gives less.
 const FAR: u16 = 5;
 const LEAST_HEALED: usize = 12;
 const HEALED_PER_HARMED: usize = 4;
-/// A remedy is given up once it has harmed this many more steps than it has healed.
+const PIECE_WORDS: usize = 256;
+/// A remedy is given up once it has harmed this many steps, unless it has healed far more.
 const HOPELESS: usize = 24;
-/// So is one that has done little after this many pixels, if it has had rough ones to work on.
-const PATIENCE: usize = 4096;
+/// So is one that has done little after this many pixels, which are the roughest.
+const PATIENCE: usize = 2048;
 /// In a picture of shades, most of the steps that are not zero are under this share of full scale.
 const SMALL_STEP: f64 = 1.0 / 12.0;
 const TINY_STEP: f64 = 1.0 / 64.0;
@@ -46,6 +49,24 @@ struct Effect {
 }
 
 impl Effect {
+    /// Takes these `places` of one colour of a piece, before and after.
+    fn add(&mut self, old: &[[u16; 4]], new: &[[u16; 4]], places: Range<usize>, colour: usize) {
+        // A product needs a logarithm only now and then.
+        let mut ratios = 1.0f64;
+        for at in places {
+            let (before, after) = (step(old, at, colour), step(new, at, colour));
+            let is_healed = before / FAR >= after.max(1);
+            self.healed += usize::from(is_healed);
+            self.healed_upward += usize::from(is_healed && old[at][colour] > old[at - 1][colour]);
+            self.harmed += usize::from(after / FAR >= before.max(1));
+            ratios *= (1.0 + f64::from(before)) / (1.0 + f64::from(after));
+            if at.is_multiple_of(32) {
+                self.gain += std::mem::replace(&mut ratios, 1.0).ln();
+            }
+        }
+        self.gain += ratios.ln();
+    }
+
     fn is_clear(&self, change: &Change) -> bool {
         // A ramp that runs off the top and starts again is smooth with its highest bit inverted.
         let is_one_way = self.healed_upward == 0 || self.healed_upward == self.healed;
@@ -65,26 +86,33 @@ fn step(row: &[[u16; 4]], at: usize, colour: usize) -> u16 {
 }
 
 /// The pixels of a row that are judged. A remedy that shifts bits has no words beyond its ends.
-fn inner(sample: &Sample, row: &Row) -> std::ops::Range<usize> {
+fn inner(sample: &Sample, row: &[[u16; 4]]) -> Range<usize> {
     let margin = sample.pixels_in_word();
     margin + 2..row.len().saturating_sub(margin)
 }
 
-/// The lines, roughest first, so that a remedy that does nothing there can be given up. It is empty
-/// if there is nothing to heal.
-fn roughest_lines(sample: &Sample) -> Vec<usize> {
-    let rough_in = |row: &Row| {
-        inner(sample, row)
-            .filter(|&at| largest_step(row, at) >= FAR)
-            .count()
-    };
-    let rough: Vec<usize> = sample.rows.iter().map(rough_in).collect();
-    if rough.iter().sum::<usize>() < LEAST_HEALED {
+/// Some words of a line.
+struct Piece<'a> {
+    words: &'a [u64],
+    pixels: &'a [[u16; 4]],
+}
+
+/// The sample in pieces, roughest first, so that a remedy that does nothing there can be given up.
+/// It is empty if there is nothing to heal.
+fn roughest_pieces<'a>(sample: &'a Sample) -> Vec<Piece<'a>> {
+    let mut rated = Vec::new();
+    for (line, row) in sample.lines.iter().zip(&sample.rows) {
+        let pixels = row.chunks(PIECE_WORDS * sample.pixels_in_word());
+        for (words, pixels) in line.words.chunks(PIECE_WORDS).zip(pixels) {
+            let rough = inner(sample, pixels).filter(|&at| largest_step(pixels, at) >= FAR);
+            rated.push((rough.count(), Piece { words, pixels }));
+        }
+    }
+    if rated.iter().map(|(rough, _)| rough).sum::<usize>() < LEAST_HEALED {
         return Vec::new();
     }
-    let mut order: Vec<usize> = (0..rough.len()).collect();
-    order.sort_by_key(|&line| std::cmp::Reverse(rough[line]));
-    order
+    rated.sort_by_key(|&(rough, _)| std::cmp::Reverse(rough));
+    rated.into_iter().map(|(_, piece)| piece).collect()
 }
 
 /// If the lane with DE were among them, there would be no lines, unless it is only inverted.
@@ -112,9 +140,9 @@ pub(super) fn best_lane_remedy(sample: &Sample) -> Option<Remedy> {
 /// The one that does most, if any does far more than it would for a healthy picture. The right one
 /// may be less clear than a part of it, since it also moves low bits that are noise.
 fn best_of(sample: &Sample, remedies: impl Iterator<Item = Remedy>) -> Option<Remedy> {
-    let order = roughest_lines(sample);
-    order.first()?;
-    let tried = |remedy: Remedy| Some((effect_of(sample, &remedy.change, &order)?, remedy));
+    let pieces = roughest_pieces(sample);
+    pieces.first()?;
+    let tried = |remedy: Remedy| Some((effect_of(sample, &remedy.change, &pieces)?, remedy));
     let mut tried: Vec<(Effect, Remedy)> = remedies.filter_map(tried).collect();
     tried.retain(|(_, remedy)| !flips_rare_bit(sample, &remedy.change));
     let is_believed = |(effect, remedy): &&(Effect, Remedy)| {
@@ -159,9 +187,8 @@ pub(super) fn cost_after(sample: &Sample, change: Option<&Change>) -> f64 {
         |change| changed_rows(sample, change),
     );
     let of_colour = |colour| {
-        let counts = step_counts(sample, &rows, colour);
-        let logarithm = |(size, &count): (u32, &u32)| f64::from(size).ln_1p() * f64::from(count);
-        entropy(&counts) + (0..).zip(&counts).map(logarithm).sum::<f64>()
+        let steps = steps_of(sample, &rows, colour);
+        steps.entropy() + steps.sum_of(f64::ln_1p)
     };
     (0..sample.colours_in_pixel()).map(of_colour).sum()
 }
@@ -176,9 +203,9 @@ fn changed_rows(sample: &Sample, change: &Change) -> Vec<Row> {
 /// Where something is known to be wrong: of the remedies for a lane that `fit` it, the one that does
 /// most, if it does any good.
 pub(super) fn likeliest(sample: &Sample, fits: impl Fn(&Remedy) -> bool) -> Option<PictureFault> {
-    let order = roughest_lines(sample);
-    order.first()?;
-    let rated = |remedy: Remedy| Some((effect_of(sample, &remedy.change, &order)?, remedy.fault));
+    let pieces = roughest_pieces(sample);
+    pieces.first()?;
+    let rated = |remedy: Remedy| Some((effect_of(sample, &remedy.change, &pieces)?, remedy.fault));
     let remedies = lane_remedies(sample)
         .into_iter()
         .filter(fits)
@@ -188,14 +215,13 @@ pub(super) fn likeliest(sample: &Sample, fits: impl Fn(&Remedy) -> bool) -> Opti
     (effect.gain > LEAST_GAIN && effect.healed >= effect.harmed).then_some(fault)
 }
 
-/// A change that moves pixels' bits into slots that should rest within a line has only thrown them
-/// away, which makes any picture smoother.
-fn is_worth_trying(sample: &Sample, change: &Change, line: usize) -> bool {
-    let changed = change.apply(&sample.lines[line].words);
+/// Whether a change has moved pixels' bits into slots that should rest within a line. That only
+/// throws them away, which makes any picture smoother.
+fn discards_bits(sample: &Sample, change: &Change, changed: &[u64]) -> bool {
     let inner = changed
         .get(1..changed.len().saturating_sub(1))
         .unwrap_or_default();
-    Levels::of(inner).moving() & change.mask() & !sample.pixel_bits == 0
+    Levels::of(inner).moving() & change.mask() & !sample.pixel_bits != 0
 }
 
 /// The colours of a pixel that a change touches.
@@ -210,59 +236,46 @@ fn touched(sample: &Sample, change: &Change) -> Vec<usize> {
     indices
 }
 
-/// On the lines in this `order`. `None` if it is clearly of no use.
-fn effect_of(sample: &Sample, change: &Change, order: &[usize]) -> Option<Effect> {
-    if !is_worth_trying(sample, change, order[0]) {
-        return None;
-    }
+/// `None` if it is clearly of no use.
+fn effect_of(sample: &Sample, change: &Change, pieces: &[Piece]) -> Option<Effect> {
     let colours = touched(sample, change);
     let mut effect = Effect::default();
     let mut pixels = 0;
-    for &line in order {
-        let old = &sample.rows[line];
-        let new = sample.row_of(&change.apply(&sample.lines[line].words));
-        for at in inner(sample, old) {
-            for &colour in &colours {
-                let (before, after) = (step(old, at, colour), step(&new, at, colour));
-                if before / FAR >= after.max(1) {
-                    effect.healed += 1;
-                    effect.healed_upward += usize::from(old[at][colour] > old[at - 1][colour]);
-                }
-                effect.harmed += usize::from(after / FAR >= before.max(1));
-                if before != after {
-                    let ratio = (1.0 + f32::from(before)) / (1.0 + f32::from(after));
-                    effect.gain += f64::from(ratio.ln());
-                }
-            }
-            if effect.harmed > effect.healed + HOPELESS {
-                return None;
-            }
+    for &Piece { words, pixels: old } in pieces {
+        let changed = change.apply(words);
+        if pixels < PATIENCE && discards_bits(sample, change, &changed) {
+            return None;
+        }
+        let new = sample.row_of(&changed);
+        for &colour in &colours {
+            effect.add(old, &new, inner(sample, old), colour);
         }
         pixels += old.len();
-        if pixels > PATIENCE && effect.healed <= effect.harmed && effect.gain <= 0.0 {
+        let is_hopeless = effect.harmed > HOPELESS && 2 * effect.healed < 3 * effect.harmed;
+        if is_hopeless
+            || (pixels > PATIENCE && effect.healed < LEAST_HEALED / 2 && effect.gain < LEAST_GAIN)
+        {
             return None;
         }
     }
     Some(effect)
 }
 
-/// How often each size of step comes in a colour.
-fn step_counts(sample: &Sample, rows: &[Row], colour: usize) -> Vec<u32> {
+fn steps_of(sample: &Sample, rows: &[Row], colour: usize) -> Steps {
     let mut counts = vec![0; 1 << sample.depth()];
     for row in rows {
         for at in inner(sample, row) {
             counts[usize::from(step(row, at, colour))] += 1;
         }
     }
-    counts
+    Steps(counts)
 }
 
 /// The entropy that a change saves. `None` if that is little, or it leaves no picture of shades.
 fn saving_of(sample: &Sample, change: &Change, effect: &Effect) -> Option<f64> {
     let rows = changed_rows(sample, change);
     let saving_in = |colour| {
-        entropy(&step_counts(sample, &sample.rows, colour))
-            - entropy(&step_counts(sample, &rows, colour))
+        steps_of(sample, &sample.rows, colour).entropy() - steps_of(sample, &rows, colour).entropy()
     };
     let colours = touched(sample, change);
     let saving: f64 = colours.iter().copied().map(saving_in).sum();
@@ -289,10 +302,7 @@ fn is_shaded(sample: &Sample, rows: &[Row], colour: usize) -> bool {
     let values = || rows.iter().flatten().map(|pixel| pixel[colour]);
     let mean = values().map(f64::from).sum::<f64>() / values().count() as f64;
     let contrast: f64 = values().map(|value| (f64::from(value) - mean).abs()).sum();
-    let sizes = (0u32..).zip(step_counts(sample, rows, colour));
-    let steps: f64 = sizes
-        .map(|(size, count)| f64::from(size) * f64::from(count))
-        .sum();
+    let steps = steps_of(sample, rows, colour).sum_of(|size| size);
     has_shades(values()) && steps < NOISE_STEP * contrast
 }
 

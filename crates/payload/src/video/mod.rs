@@ -15,7 +15,7 @@ mod wires;
 
 pub use frame::FrameLabel;
 pub use picture::Picture;
-pub(crate) use picture::entropy;
+pub(crate) use picture::Steps;
 pub(crate) use rows::RowPictures;
 pub use sampler::SampledLine;
 pub use send::picture_words;

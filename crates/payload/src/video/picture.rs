@@ -184,22 +184,29 @@ impl Picture {
         distances / self.values.len().max(1) as f64 / f64::from(1u32 << self.depth)
     }
 
-    /// The size of each step between neighbours in a row. A grey picture may be a mosaic, so there it
-    /// is to the nearer of the two pixels before.
-    fn steps(&self) -> impl Iterator<Item = u16> {
-        let colours = self.colours;
-        let rows = self.values.chunks((self.width * colours).max(1));
-        rows.flat_map(move |row| row.windows(colours.max(2) + 1))
-            .map(move |values| match *values {
-                [far, near, own] => own.abs_diff(near).min(own.abs_diff(far)),
-                _ => values[0].abs_diff(values[colours]),
-            })
+    /// How often each size of step comes between neighbours in a row. A grey picture may be a mosaic,
+    /// so there it is to the nearer of the two pixels before.
+    pub fn steps(&self) -> Steps {
+        let mut counts = vec![0; 1 << self.depth];
+        for row in self.values.chunks((self.width * self.colours).max(1)) {
+            if self.colours == 1 {
+                for three in row.windows(3) {
+                    counts[usize::from(
+                        three[2].abs_diff(three[1]).min(three[2].abs_diff(three[0])),
+                    )] += 1;
+                }
+            } else {
+                for (left, right) in row.iter().zip(&row[self.colours..]) {
+                    counts[usize::from(left.abs_diff(*right))] += 1;
+                }
+            }
+        }
+        Steps(counts)
     }
 
-    /// The mean step, as a share of full scale. A wrong order of bits raises it.
+    /// The mean step, as a share of full scale.
     pub fn roughness(&self) -> f64 {
-        let steps: u64 = self.steps().map(u64::from).sum();
-        steps as f64 / self.values.len().max(1) as f64 / f64::from(1u32 << self.depth)
+        self.steps().roughness()
     }
 
     /// Whether it has six bits of shades, with the top two repeated below to make eight.
@@ -211,22 +218,35 @@ impl Picture {
             .any(|value| ![0, 0x55, 0xaa, 0xff].contains(value));
         self.depth == 8 && self.values.iter().all(repeats) && has_shades && self.roughness() > 0.0
     }
-
-    /// Of a step, in nats. Unlike roughness, it does not fall when bits move to lower places.
-    pub fn step_entropy(&self) -> f64 {
-        let mut counts = vec![0; 1 << self.depth];
-        for step in self.steps() {
-            counts[usize::from(step)] += 1;
-        }
-        entropy(&counts) / self.values.len().max(1) as f64
-    }
 }
 
-/// Of all that was counted together, in nats.
-pub(crate) fn entropy(counts: &[u32]) -> f64 {
-    let total = f64::from(counts.iter().sum::<u32>());
-    let of_size = |&count: &u32| f64::from(count) * (total / f64::from(count.max(1))).ln();
-    counts.iter().map(of_size).sum()
+/// How often each size of step comes.
+pub struct Steps(pub(crate) Vec<u32>);
+
+impl Steps {
+    /// How many there are.
+    pub fn count(&self) -> f64 {
+        self.0.iter().copied().map(f64::from).sum()
+    }
+
+    /// The sum of some figure of their sizes.
+    pub fn sum_of(&self, figure: impl Fn(f64) -> f64) -> f64 {
+        let sizes = (0u32..).zip(&self.0).filter(|&(_, &count)| count > 0);
+        sizes
+            .map(|(size, &count)| figure(size.into()) * f64::from(count))
+            .sum()
+    }
+
+    /// Their mean, as a share of full scale. A wrong order of bits raises it.
+    pub fn roughness(&self) -> f64 {
+        self.sum_of(|size| size) / self.count().max(1.0) / self.0.len() as f64
+    }
+
+    /// Of them all together, in nats. Unlike roughness, it does not fall when bits move to lower places.
+    pub fn entropy(&self) -> f64 {
+        let total = self.count();
+        self.sum_of(|size| (total / f64::from(self.0[size as usize])).ln())
+    }
 }
 
 #[cfg(test)]

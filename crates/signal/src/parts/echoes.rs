@@ -12,7 +12,7 @@ const BYTES: usize = FAR_BITS / 8;
 /// The amounts that are changed in one fit, at most.
 const MOST_STEPS: usize = 24;
 /// An amount of fewer bits than this is not worth a pass over the edges.
-const LEAST_AMOUNT: f64 = 2e-4;
+const LEAST_AMOUNT: f64 = 3e-4;
 /// A bit must differ from one edge to the next this often to show its amount.
 const LEAST_CHANGES: f64 = 16.0;
 

@@ -49,7 +49,7 @@ pub struct EdgeError {
 #[derive(Clone, Copy, Debug)]
 pub struct Sight {
     /// A tone of fewer bits than this, peak to peak, may come from the sampling. If it is
-    /// infinite, none is sought.
+    /// infinite, only the duty cycle is sought.
     pub least_tone: f64,
     /// Whether the level is known to settle within a bit, so that earlier bits move no edge.
     pub settles: bool,
@@ -89,7 +89,7 @@ impl Parts {
     pub fn of(edges: &[EdgeError], sight: Sight) -> Parts {
         let mut track = Track::of(edges, LEAST_EDGES);
         let mut pattern = Pattern::new(&track, sight.settles);
-        if track.edges() < LEAST_EDGES {
+        if track.edges() < LEAST_EDGES || sight.least_tone.is_infinite() {
             pattern.refit(&mut track);
             return Parts {
                 duty_cycle: pattern.duty_cycle,
@@ -98,9 +98,10 @@ impl Parts {
         }
         let mut bounded: Vec<f32> = track.errors_left().collect();
         pattern.refit(&mut track);
+        pattern.refit_echoes(&mut track);
         let mut sines = Vec::new();
         let mut spectrum = Vec::new();
-        if track.is_unbroken && sight.least_tone.is_finite() {
+        if track.is_unbroken {
             let analyzer = Analyzer::new(&track);
             sines = take_out_sines(&mut track, &mut pattern, &analyzer, sight.least_tone);
             if sight.plots {
@@ -161,7 +162,9 @@ fn take_out_sines(
             }
         }
     }
-    if sines.len() > 1 {
+    // Echoes are slow to fit, and tones hardly disturb them, so they have waited until now.
+    let has_changed = !sines.is_empty() && pattern.refit_echoes(track);
+    if sines.len() > 1 || has_changed {
         for sine in &mut sines {
             sine.refit(track);
         }

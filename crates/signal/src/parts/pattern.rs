@@ -18,7 +18,9 @@ const LEAVES: usize = 1 << NEAR_BITS;
 /// A difference is believed if its square is this many times its variance. A fork's own needs more,
 /// the more forks there are to go wrong by chance.
 pub(super) const SIGNIFICANT: f64 = 18.0;
+/// The same for one that is likely, or expected, from those before it.
 const LIKELY: f64 = 7.0;
+const EXPECTED: f64 = 3.0;
 /// Fewer edges than this in a branch may be a glitch.
 const LEAST_BRANCH: f64 = 4.0;
 /// Rising and falling edges are matched by this many bits of their history: as many as leave a fair
@@ -93,8 +95,8 @@ impl Difference {
         (self.value - expected).powi(2) * self.weight > bar
     }
 
-    fn if_significant(self, variance: f64) -> f64 {
-        if self.departs_from(0.0, SIGNIFICANT * variance) {
+    fn if_over(self, bar: f64) -> f64 {
+        if self.departs_from(0.0, bar) {
             self.value
         } else {
             0.0
@@ -136,15 +138,15 @@ impl Pattern {
         }
     }
 
-    /// Fits it again, and leaves the track without it.
-    pub fn refit(&mut self, track: &mut Track) {
-        self.refit_tree(track);
-        for _ in 0..MOST_TURNS {
+    /// Fits the far bits again, in turns with the near ones. Returns whether that changed anything.
+    pub fn refit_echoes(&mut self, track: &mut Track) -> bool {
+        for turn in 0..MOST_TURNS {
             if !self.echoes.refit(track) {
-                break;
+                return turn > 0;
             }
-            self.refit_tree(track);
+            self.refit(track);
         }
+        true
     }
 
     /// Of the data-dependent part, over the edges that there are.
@@ -168,12 +170,13 @@ impl Pattern {
             .unwrap_or(0.0)
     }
 
-    fn refit_tree(&mut self, track: &mut Track) {
+    /// Fits the direction and the near bits again, and leaves the track without them.
+    pub fn refit(&mut self, track: &mut Track) {
         let [falling, rising] = self.gather(track);
         let variance = self.unexplained;
         let duty = self.duty_cycle_of(&falling, &rising);
         self.duty_cycle = duty.map(|duty| duty.value);
-        let half_duty = duty.map_or(0.0, |duty| duty.if_significant(variance)) / 2.0;
+        let half_duty = duty.map_or(0.0, |duty| duty.if_over(SIGNIFICANT * variance)) / 2.0;
 
         // First what both directions share, and then what is left to set them apart.
         let both = |leaf: usize| {
@@ -254,10 +257,19 @@ impl Pattern {
 fn fit_tree(leaves: &[Total], mean: f64, variance: f64) -> Vec<f64> {
     let mut errors = vec![mean];
     let mut run_matters = false;
+    let mut shared = 0.0;
     for depth in 1..=NEAR_BITS {
         let branches: Vec<Total> = leaves.chunks(LEAVES >> depth).map(Total::of).collect();
         let (forks, _) = branches.as_chunks::<2>();
-        let mut differences = fork_differences(forks, variance);
+        // A cable's effect dies away, and does not stop. So after one depth has had it, the next needs
+        // less to show it.
+        shared = shared_difference(
+            forks,
+            variance,
+            if shared == 0.0 { SIGNIFICANT } else { EXPECTED },
+        );
+        let believed = |fork| own_difference(fork, forks.len(), shared, variance).unwrap_or(shared);
+        let mut differences: Vec<f64> = forks.iter().map(believed).collect();
         // The first fork is whether the run before the edge is longer still. While that has mattered
         // so far, it is likely to, and needs less to show it.
         let of_run = Difference::between(forks[0][0], forks[0][1]);
@@ -277,25 +289,26 @@ fn fit_tree(leaves: &[Total], mean: f64, variance: f64) -> Vec<f64> {
     errors
 }
 
-/// What to believe of the difference at each of the forks of one depth.
-fn fork_differences(forks: &[[Total; 2]], variance: f64) -> Vec<f64> {
+/// A fork's difference, if it clearly departs from what the `forks` of its depth have `shared`.
+fn own_difference(
+    &[one, other]: &[Total; 2],
+    forks: usize,
+    shared: f64,
+    variance: f64,
+) -> Option<f64> {
+    let bar = (SIGNIFICANT + 2.0 * (forks as f64).ln()) * variance;
+    let own = Difference::between(one, other);
+    (one.count.min(other.count) >= LEAST_BRANCH && own.departs_from(shared, bar))
+        .then_some(own.value)
+}
+
+/// The difference of the forks that are alike, if its square is so many `times` its variance.
+fn shared_difference(forks: &[[Total; 2]], variance: f64, times: f64) -> f64 {
     let difference = |&[one, other]: &[Total; 2]| Difference::between(one, other);
-    let bar = (SIGNIFICANT + 2.0 * (forks.len() as f64).ln()) * variance;
-    let keeps_own = |fork: &[Total; 2], shared: f64| {
-        fork[0].count.min(fork[1].count) >= LEAST_BRANCH
-            && difference(fork).departs_from(shared, bar)
-    };
     let of_all = Difference::pooled(forks.iter().map(difference)).value;
-    let alike = forks.iter().filter(|fork| !keeps_own(fork, of_all));
-    let shared = Difference::pooled(alike.map(difference)).if_significant(variance);
-    let believed = |fork: &[Total; 2]| {
-        if keeps_own(fork, shared) {
-            difference(fork).value
-        } else {
-            shared
-        }
-    };
-    forks.iter().map(believed).collect()
+    let is_alike =
+        |fork: &&[Total; 2]| own_difference(fork, forks.len(), of_all, variance).is_none();
+    Difference::pooled(forks.iter().filter(is_alike).map(difference)).if_over(times * variance)
 }
 
 #[cfg(test)]
@@ -312,10 +325,10 @@ mod tests {
         };
         // With a variance of 1, each difference is known to 0.1.
         let noise = [0.1, -0.1, 0.2, -0.15].map(fork);
-        assert_eq!(fork_differences(&noise, 1.0), [0.0; 4]);
-        let believed = fork_differences(&[0.9, 1.1, 1.0, 2.0].map(fork), 1.0);
-        for (believed, expected) in believed.into_iter().zip([1.0, 1.0, 1.0, 2.0]) {
-            assert!((believed - expected).abs() < 1e-9);
-        }
+        assert_eq!(shared_difference(&noise, 1.0, SIGNIFICANT), 0.0);
+        let forks = [0.9, 1.1, 1.0, 2.0].map(fork);
+        assert!((shared_difference(&forks, 1.0, SIGNIFICANT) - 1.0).abs() < 1e-9);
+        let own = forks.map(|fork| own_difference(&fork, 4, 1.0, 1.0));
+        assert_eq!(own, [None, None, None, Some(2.0)]);
     }
 }

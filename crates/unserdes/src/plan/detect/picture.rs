@@ -110,12 +110,13 @@ impl<'a> PictureFit<'a> {
             _ => TimingFit::Plain,
         };
         let picture = watcher.pictures.first()?;
+        let steps = picture.steps();
         Some(PictureFit {
             link,
             timing,
-            roughness: picture.roughness(),
+            roughness: steps.roughness(),
             contrast: picture.contrast(),
-            entropy: picture.step_entropy(),
+            entropy: steps.entropy(),
             is_widened: picture.repeats_top_bits(),
             is_dimmed: is_six_bits_in_eight(picture),
         })
