@@ -52,7 +52,7 @@ def ideal_edges() -> Times:
     bits = [0] + [1] * 6
     while len(bits) < PATTERN_BITS:
         bits.append(bits[-7] ^ bits[-6])
-    return 1.0 + np.flatnonzero(np.diff(np.tile(bits, REPEATS)))
+    return (1 + np.flatnonzero(np.diff(np.tile(bits, REPEATS)))).astype(np.float64)
 
 
 def planted(ideal: Times, parts: Parts, seed: int) -> Times:

@@ -1,8 +1,8 @@
 //! What the words between lines show. A source that holds its last pixel there, or sends anything
 //! else that varies, shows nothing.
 
+use super::fault::{PictureFault, Wires};
 use super::sample::{Levels, Sample, has_shades, mask_of};
-use super::{PictureFault, Wires};
 
 /// Bits that come a word after the rest, or before.
 pub(super) struct Spill {

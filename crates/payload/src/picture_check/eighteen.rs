@@ -1,6 +1,6 @@
 //! Six bits a colour on a link that has room for eight, with the lane of the other two left low.
 
-use super::PictureFault;
+use super::fault::PictureFault;
 use super::sample::{Sample, has_shades, mask_of};
 use super::wraps::Wraps;
 use crate::video::Picture;

@@ -3,7 +3,7 @@
 use unserdes_link::Link;
 use unserdes_simd::{Simd, WordSlice};
 
-use super::PictureFault;
+use super::fault::PictureFault;
 use super::remedy::{Change, of_lanes};
 use crate::video::{VideoReport, VideoWatcher};
 

@@ -1,6 +1,6 @@
 //! Faults that leave every value as it was, but in the wrong place.
 
-use super::PictureFault;
+use super::fault::PictureFault;
 use super::sample::{Sample, mask_of};
 
 /// Pixels that are three apart differ by this many times as much as neighbours do, or more.

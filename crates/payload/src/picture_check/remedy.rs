@@ -2,8 +2,8 @@
 
 use unserdes_link::Link;
 
+use super::fault::{PictureFault, Wires};
 use super::sample::{Sample, mask_of, slots_of};
-use super::{PictureFault, Wires};
 
 /// Lanes are exchanged only within a group of this many, which is one cable of a dual panel.
 const LANES_IN_GROUP: usize = 4;

@@ -2,7 +2,7 @@
 
 use unserdes_link::Link;
 
-use super::{FieldBits, PictureFault, Wires};
+use super::fault::{FieldBits, PictureFault, Wires};
 use crate::video::{Pixel, SampledLine};
 
 /// A colour that takes this many values has shades, and not just a few inks.

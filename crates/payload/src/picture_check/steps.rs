@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use unserdes_link::Link;
 
-use super::PictureFault;
+use super::fault::PictureFault;
 use super::remedy::{Change, Remedy, of_lanes, of_pixels};
 use super::sample::{Levels, Row, Sample, has_shades, mask_of};
 use crate::video::Steps;

@@ -5,10 +5,10 @@
 
 use super::blanking::high_lanes;
 use super::eighteen::spare_lanes;
+use super::fault::{PictureFault, Wires};
 use super::sample::{Colour, Levels, Row, Sample, mask_of};
 use super::steps::is_smooth;
 use super::wraps::Wraps;
-use super::{PictureFault, Wires};
 use crate::video::SampledLine;
 
 /// A lane that dies must be still for this share of the capture, and so many of the lines.

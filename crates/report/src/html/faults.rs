@@ -1,44 +1,18 @@
 //! The first faults. The one that is selected shows its waveform, its bits and its words.
 
-use std::collections::BTreeMap;
-
 use maud::{Markup, html};
-use unserdes_link::Kind;
 
+use super::places::places;
 use super::waveform::Waveform;
 use super::words;
 use crate::report::{Report, ReportedEvent};
 use crate::text::explanation;
 use crate::units::{grouped, scaled};
 
-const PLACES_LISTED: usize = 40;
-const PLACES_OF_KIND: usize = 3;
 /// The faults that are spelt out at one place.
 const FAULTS_LISTED: usize = 8;
 /// Later faults have no waveform once the earlier ones have taken this many bytes.
 const WAVEFORM_BYTES: usize = 700_000;
-
-/// The places that a page shows: those of the first faults, and of the first few of each kind. Faults
-/// that begin at the same sample share a place.
-pub fn places(report: &Report) -> Vec<Vec<&ReportedEvent>> {
-    let faults: Vec<&ReportedEvent> = report.listed_faults().collect();
-    let mut shown: BTreeMap<Kind, usize> = BTreeMap::new();
-    let mut places = Vec::new();
-    for place in faults.chunk_by(|a, b| a.sample == b.sample) {
-        let is_rare = |event: &&ReportedEvent| {
-            shown
-                .get(&event.kind)
-                .is_none_or(|&count| count < PLACES_OF_KIND)
-        };
-        if places.len() < PLACES_LISTED || place.iter().any(is_rare) {
-            for event in place {
-                *shown.entry(event.kind).or_default() += 1;
-            }
-            places.push(place.to_vec());
-        }
-    }
-    places
-}
 
 pub(super) fn section(report: &Report) -> Markup {
     let places = places(report);

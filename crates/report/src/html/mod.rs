@@ -15,13 +15,14 @@ mod kept_words;
 mod layout;
 mod page;
 mod pictures;
+mod places;
 mod quality;
 mod timeline;
 mod waveform;
 mod words;
 
 pub use extras::{Closeup, PageExtras, ShownFrame, Trace};
-pub use faults::places as places_on_page;
 pub use index::Index;
 pub use kept_words::KeptWords;
 pub use page::page;
+pub use places::places as places_on_page;

@@ -7,8 +7,8 @@ use maud::{Markup, html};
 use unserdes_link::Link;
 
 use super::extras::PageExtras;
-use super::faults::places;
 use super::kept_words::ROWS_AROUND;
+use super::places::places;
 use crate::report::Report;
 use crate::text::plain;
 use crate::units::grouped;
