@@ -181,7 +181,7 @@ fn wording(cause: &Diagnosis) -> String {
              loss in the cable; send varied data"
         ),
         Echo { lane, bits } => format!(
-            "lane {lane} has {bits:.2} UI of data-dependent jitter, which is not like a cable's loss; look \
+            "lane {lane} has {bits:.2} UI of data-dependent jitter, and not mostly from the last run as in a lossy cable; look \
              for a reflection from a stub or a wrong termination, or too much pre-emphasis"
         ),
         EdgesStray => "edges stray beyond the receiver's noise margin; look for a noisy clock, \

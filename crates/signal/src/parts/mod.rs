@@ -108,6 +108,9 @@ impl Parts {
                 spectrum = analyzer.plot(&track, &sines);
             }
         }
+        if pattern.wanders {
+            pattern.refit(&mut track);
+        }
         for (whole, left) in bounded.iter_mut().zip(track.errors_left()) {
             *whole -= left;
         }
@@ -289,6 +292,24 @@ mod tests {
             let split = Parts::of(&edges, SIGHT).split.unwrap();
             assert_eq!((split.tones, split.data_dependent), (vec![], 0.0), "{seed}");
         }
+    }
+
+    #[test]
+    fn wander_on_data_that_changes_slowly_is_neither_pattern_nor_fast_tone() {
+        // Frames of 18 bits, with one pulse that moves a slot every 100 frames.
+        let runs = (0..6000).flat_map(|frame| [1, 2 + frame / 100 % 10, 3, 12 - frame / 100 % 10]);
+        let mut random = Random(0x5eed);
+        let mut walk = 0.0;
+        let edges = edges_of(runs, |_, _, _| {
+            walk += 0.02 * random.gaussian();
+            walk
+        });
+        let split = Parts::of(&edges, SIGHT).split.unwrap();
+        assert!(split.data_dependent < 0.03, "{split:?}");
+        assert!(
+            split.tones.iter().all(|own| own.cycles_per_bit < 0.01),
+            "{split:?}"
+        );
     }
 
     #[test]

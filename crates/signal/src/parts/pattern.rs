@@ -31,9 +31,13 @@ const FAIR_SHARE: f64 = 0.25;
 const LEAST_WEIGHT: f64 = 8.0;
 /// A distortion of fewer bits than this is too small for its cause to matter.
 const SLIGHT: f64 = 0.01;
+/// Data that changes slowly could explain any wander. So if the means of this many edges vary so many
+/// times as much as noise's would, each error is taken against its own group's.
+const LOCAL_EDGES: usize = 64;
+const WANDER: f64 = 4.0;
 const ROUNDING: f64 = 1e-6;
 /// The near bits and the far ones are fitted in turn up to this often.
-const MOST_TURNS: usize = 3;
+const MOST_TURNS: usize = 24;
 
 /// Some edges.
 #[derive(Clone, Copy, Debug, Default)]
@@ -118,6 +122,8 @@ pub(super) struct Pattern {
     pub delay_after_run: Option<f64>,
     /// The variance among edges that have the same direction and history.
     unexplained: f64,
+    /// Whether the errors that it was last fitted to wandered. A little of it is then still in them.
+    pub wanders: bool,
 }
 
 impl Pattern {
@@ -135,6 +141,7 @@ impl Pattern {
             echoes: Echoes::new(track),
             delay_after_run: None,
             unexplained: 0.0,
+            wanders: false,
         }
     }
 
@@ -214,11 +221,30 @@ impl Pattern {
     /// `unexplained`.
     fn gather(&mut self, track: &Track) -> [Vec<Total>; 2] {
         let mut sums = [[0.0; LEAVES]; 2];
-        let mut squares = 0.0;
-        for edge in &track.placed {
-            let error = f64::from(track.errors[edge.place()]);
-            sums[edge.class() / LEAVES][edge.class() % LEAVES] += error;
-            squares += error * error;
+        let (mut of_all, mut squares, mut slow_squares) = (0.0, 0.0, 0.0);
+        for edges in track.placed.chunks(LOCAL_EDGES) {
+            let mut sum = 0.0;
+            for edge in edges {
+                let error = f64::from(track.errors[edge.place()]);
+                sums.as_flattened_mut()[edge.class()] += error;
+                squares += error * error;
+                sum += error;
+            }
+            of_all += sum;
+            slow_squares += sum * sum / edges.len() as f64;
+        }
+        let mean = of_all / track.edges().max(1) as f64;
+        let by_chance = (squares - slow_squares) / LOCAL_EDGES as f64;
+        self.wanders = slow_squares - of_all * mean > WANDER * by_chance;
+        if self.wanders {
+            for edges in track.placed.chunks(LOCAL_EDGES) {
+                let sum: f32 = edges.iter().map(|edge| track.errors[edge.place()]).sum();
+                let slow = f64::from(sum) / edges.len() as f64 - mean;
+                for edge in edges {
+                    sums.as_flattened_mut()[edge.class()] -= slow;
+                }
+            }
+            squares -= slow_squares - of_all * mean;
         }
         let mut freedom = track.edges() as f64;
         let totals = [0, 1].map(|direction| {

@@ -27,6 +27,8 @@ const FEWEST_CYCLES: f64 = 0.4;
 const SLOW_CYCLES: f64 = 4.0;
 /// A peak was an alias, or did not last, if the whole track has less than this share of it.
 const LEAST_SHARE: f64 = 0.6;
+/// It was an image of wander if less than this share is left without that.
+const WANDERING_SHARE: f64 = 0.3;
 
 /// The unknowns, in the order of their equations.
 const COSINE: usize = 0;
@@ -139,7 +141,12 @@ impl Sine {
             frequency: strongest_near(track, peak),
             amplitude: Complex::ZERO,
         };
-        let first = solve(sine.equations(track), Some(0.0));
+        let blocks = sine.sums(track);
+        let is_fast = sine.frequency * track.block as f64 > 1.0;
+        if is_fast && height_without_wander(&blocks) < WANDERING_SHARE * peak.height {
+            return None;
+        }
+        let first = solve(sine.equations(track, &blocks), Some(0.0));
         if first[COSINE].hypot(first[SINE]) < LEAST_SHARE * peak.height && !sine.is_slow(track) {
             return None;
         }
@@ -154,7 +161,7 @@ impl Sine {
         let old_peak = self.peak();
         let least_steps = if self.is_slow(track) { 4 } else { 1 };
         for steps in 1..=MOST_STEPS {
-            let equations = self.equations(track);
+            let equations = self.equations(track, &self.sums(track));
             let cycles = self.frequency * track.bits as f64;
             let wanted = solve(equations, None)[FREQUENCY];
             let allowed = if steps < MOST_STEPS {
@@ -185,10 +192,13 @@ impl Sine {
         (self.frequency - frequency).abs() * track.bits as f64
     }
 
-    fn equations(&self, track: &Track) -> Equations {
+    fn sums(&self, track: &Track) -> Vec<BlockSums> {
+        Turns::new(self.frequency, track).sums_by_block(track)
+    }
+
+    fn equations(&self, track: &Track, blocks: &[BlockSums]) -> Equations {
         let mut equations = Equations::default();
-        let blocks = Turns::new(self.frequency, track).sums_by_block(track);
-        for (block, sums) in blocks.into_iter().enumerate() {
+        for (block, sums) in blocks.iter().enumerate() {
             // Within a block, each unknown acts as some mix of a cosine, a sine and a constant.
             let along = (block as f64 + 0.5) * track.block as f64 / track.bits as f64 - 0.5;
             let turned = self.amplitude * (-TAU * along);
@@ -259,6 +269,15 @@ impl Sine {
             }
         }
     }
+}
+
+/// Framed data has more edges in some slots than others, so wander has images at multiples of the
+/// frame rate. This is a sine's height once each block's mean is out, which leaves none of those.
+fn height_without_wander(blocks: &[BlockSums]) -> f64 {
+    let of_block =
+        |own: &BlockSums| own.turned_errors - own.phases * own.errors / own.edges.max(1.0);
+    let edges: f64 = blocks.iter().map(|own| own.edges).sum();
+    2.0 * blocks.iter().map(of_block).sum::<Complex<f64>>().norm() / edges
 }
 
 /// The frequency within a peak's doubt at which the whole track has the most.

@@ -12,7 +12,7 @@ const NOTABLE_DATA_DEPENDENT: f64 = 0.06;
 const NOTABLE_DUTY_ERROR: f64 = 0.2;
 /// In a lossy cable the run before an edge moves it by at least this share of all that earlier bits
 /// do. An echo comes from further back.
-const SHARE_OF_LAST_RUN: f64 = 0.25;
+const SHARE_OF_LAST_RUN: f64 = 0.2;
 
 /// A tone of the clock lane may seem up to this much larger on a lane that is measured against it.
 const CLOCK_WEIGHT: f64 = 2.0;

@@ -14,6 +14,8 @@ const LIKE_ROUGHNESS: f64 = 1.25;
 /// The same for two orders of bits: the entropy of their steps, and their grain.
 const LIKE_ENTROPY: f64 = 1.03;
 const LIKE_GRAIN: f64 = 1.6;
+/// The same for the grain of two layouts of a camera's taps, where steps may be between other pixels.
+const LIKE_TAPS: f64 = 2.0;
 
 /// How well a picture's timing fits a link, worst first. Camera Link's DVAL is a display's DE, and
 /// its LVAL is HSYNC. But only a display has porches between the two.
@@ -157,7 +159,7 @@ pub(super) fn find<'a>(simd: Simd, links: &[&'a Link], words: &[u64]) -> Option<
             let has_other_taps =
                 best_timing != TimingFit::HasPorches && fit.link.name == chosen.link.name;
             fit.roughness <= LIKE_ROUGHNESS * chosen.roughness
-                || (has_other_taps && fit.grain() <= LIKE_ROUGHNESS * chosen.grain())
+                || (has_other_taps && fit.grain() <= LIKE_TAPS * chosen.grain())
         }
     };
     let alike = fits.iter().filter(is_alike);
