@@ -1,6 +1,7 @@
 //! Which diagnoses are tried, and in what order they are given.
 
 use unserdes_link::{Framing, Kind, Role};
+use unserdes_payload::{PictureFault, Wires};
 use unserdes_report::{CaptureFault, Diagnosis, Doubt, Report};
 
 use super::picture::{Evidence, explain_picture};
@@ -123,6 +124,17 @@ fn in_view_of_swaps(cause: Diagnosis, wiring: &Wiring) -> Diagnosis {
             Role::Data(lane)
         }
         Diagnosis::InvertedLine { .. } => Role::Data(0),
+        Diagnosis::Picture {
+            fault: PictureFault::Inverted(Wires::Lanes(ref lanes)),
+            ..
+        } => {
+            let mut roles = lanes.iter().map(|&lane| Role::Data(lane));
+            match roles.find(|&role| wiring.is_swapped(role)) {
+                Some(role) => role,
+                None if wiring.invert => return Diagnosis::InvertedLine { by_option: true },
+                None => return cause,
+            }
+        }
         _ => return cause,
     };
     if wiring.is_swapped(role) {

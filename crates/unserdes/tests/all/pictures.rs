@@ -118,6 +118,21 @@ fn the_advice_for_an_inverted_lane_gives_the_picture() {
 }
 
 #[test]
+fn swaps_that_the_user_made_are_not_advised_again() {
+    let lanes = transmit(&VESA, &healthy());
+    assert_why(
+        &lanes,
+        "--link vesa-24 --invert",
+        "by --invert; leave it out",
+    );
+    assert_why(
+        &lanes,
+        "--link vesa-24 --swapped 0,1",
+        "leave it out of --swapped",
+    );
+}
+
+#[test]
 fn a_fault_on_the_lane_with_de_is_found_though_no_picture_shows() {
     let mut lanes = transmit(&VESA, &healthy());
     lanes[2].rotate_right(1);
