@@ -8,6 +8,9 @@ use crate::video::Picture;
 /// Six bits of picture come this near to their full scale, where a dark picture in eight need not.
 const SIX_BITS: u16 = 63;
 const NEARLY_SIX_BITS: u16 = 58;
+/// One value in this many must be in the upper half: if the top is reached, and if it nearly is.
+const BRIGHT_ONE_IN: usize = 8;
+const NEARLY_BRIGHT_ONE_IN: usize = 3;
 /// Noise has a roughness of about 1.4 times its contrast.
 const MOST_ROUGHNESS_FOR_CONTRAST: f64 = 0.8;
 
@@ -43,14 +46,18 @@ pub fn is_six_bits_in_eight(picture: &Picture) -> bool {
     }
     // A dark picture has few values in the upper half, and a dimmed one none at the very top.
     let bright = values().filter(|&value| value > SIX_BITS / 2).count();
-    let share = if brightest == SIX_BITS { 8 } else { 3 };
+    let one_in = if brightest == SIX_BITS {
+        BRIGHT_ONE_IN
+    } else {
+        NEARLY_BRIGHT_ONE_IN
+    };
     let mut wraps = Wraps::default();
     for row in picture.values.chunks(3 * picture.width) {
         for colour in 0..3 {
             wraps.add(row[colour..].iter().step_by(3).copied(), 6);
         }
     }
-    bright * share > picture.values.len()
+    bright * one_in > picture.values.len()
         && picture.roughness() < MOST_ROUGHNESS_FOR_CONTRAST * picture.contrast()
         && !wraps.are_seen()
 }

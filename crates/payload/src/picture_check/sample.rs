@@ -7,6 +7,9 @@ use crate::video::{Pixel, SampledLine};
 
 /// A colour that takes this many values has shades, and not just a few inks.
 const RICH_VALUES: usize = 24;
+/// Steps are varied if they have this many sizes under the second, in codes of eight bits.
+const VARIED_SIZES: usize = 4;
+const SMALL_STEP: u16 = 32;
 /// Fewer words than this show nothing.
 const LEAST_WORDS: usize = 256;
 
@@ -151,12 +154,12 @@ impl<'a> Sample<'a> {
             let values = self.values_of(colour, row);
             for (from, to) in values.clone().zip(values.skip(1)) {
                 let size = from.abs_diff(to);
-                if size < 32 << self.depth().saturating_sub(8) && !sizes.contains(&size) {
+                if size < SMALL_STEP << self.depth().saturating_sub(8) && !sizes.contains(&size) {
                     sizes.push(size);
                 }
             }
         }
-        sizes.len() >= 4
+        sizes.len() >= VARIED_SIZES
     }
 
     /// The plainest name for some of the pixels' bits.

@@ -21,6 +21,9 @@ use crate::video::Steps;
 const FAR: u16 = 5;
 const LEAST_HEALED: usize = 12;
 const HEALED_PER_HARMED: usize = 4;
+/// Remedies are listed likeliest first, so a later one must score this many times as much.
+const CLEARLY_BETTER: f64 = 1.02;
+/// Lines are worked on in pieces of this many words, so that a remedy can be given up early.
 const PIECE_WORDS: usize = 256;
 /// A remedy is given up once it has harmed this many steps, unless it has healed far more.
 const HOPELESS: usize = 24;
@@ -28,11 +31,13 @@ const HOPELESS: usize = 24;
 const PATIENCE: usize = 2048;
 /// In a picture of shades, most of the steps that are not zero are under this share of full scale.
 const SMALL_STEP: f64 = 1.0 / 12.0;
+/// In a slow gradient, nearly all are under this share.
 const TINY_STEP: f64 = 1.0 / 64.0;
 /// In noise, a step is about as large as the distance from the mean. A picture's are under this share.
 const NOISE_STEP: f64 = 0.5;
 /// A bit is rare if it is high in under one word of this many.
 const RARE: usize = 16;
+/// A lesser fall in the sum of the steps' logarithms is no good done.
 const LEAST_GAIN: f64 = 10.0;
 /// The entropy that a remedy must save, in nats: for each step that it heals, and in all.
 const SAVING_PER_HEALED: f64 = 0.5;
@@ -148,20 +153,15 @@ fn best_of(sample: &Sample, remedies: impl Iterator<Item = Remedy>) -> Option<Re
     let is_believed = |(effect, remedy): &&(Effect, Remedy)| {
         effect.is_clear(&remedy.change) && saving_of(sample, &remedy.change, effect).is_some()
     };
-    let (
-        Effect {
-            gain: least_gain, ..
-        },
-        _,
-    ) = *tried.iter().find(is_believed)?;
+    let (believed, _) = tried.iter().find(is_believed)?;
+    let least_gain = believed.gain;
 
     let mut best = None;
     let mut best_score = 0.0;
     for (effect, remedy) in tried {
         if effect.gain >= least_gain
             && let Some(saving) = saving_of(sample, &remedy.change, &effect)
-            // The first of those that do as well is the likeliest.
-            && effect.gain + saving > 1.02 * best_score
+            && effect.gain + saving > CLEARLY_BETTER * best_score
         {
             best_score = effect.gain + saving;
             best = Some(remedy);

@@ -42,6 +42,7 @@ pub(super) fn stuck_lanes(sample: &Sample, still_shares: &[f64]) -> Option<Pictu
     let mut firsts: Vec<usize> = starts.iter().flatten().copied().collect();
     firsts.sort_unstable();
     firsts.dedup();
+    let high_in_blanking = high_lanes(sample);
     for (first, is_high) in firsts
         .into_iter()
         .flat_map(|first| [(first, true), (first, false)])
@@ -54,7 +55,6 @@ pub(super) fn stuck_lanes(sample: &Sample, still_shares: &[f64]) -> Option<Pictu
         let still = lanes
             .iter()
             .fold(0, |mask, &lane| mask | sample.lane_bits[lane]);
-        let high_in_blanking = high_lanes(sample);
         lanes.retain(|lane| {
             high_in_blanking.contains(lane)
                 || is_missed(sample, sample.lane_bits[*lane], still, first)

@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use unserdes_link::{Kind, Link};
+use unserdes_simd::little_endian;
 
 const CHUNK_ROWS: u64 = 256;
 /// The bytes that are kept from the start. Hits on the eye mask are known only at the end, so they
@@ -78,11 +79,7 @@ impl KeptWords {
         let bytes = chunk
             .chunks(self.row_bytes)
             .nth((row % CHUNK_ROWS) as usize)?;
-        let value = |word: &[u8]| {
-            word.iter()
-                .rfold(0, |high, &low| high << 8 | u64::from(low))
-        };
-        Some(bytes.chunks(self.word_bytes).map(value).collect())
+        Some(bytes.chunks(self.word_bytes).map(little_endian).collect())
     }
 }
 

@@ -66,6 +66,10 @@ fn events_of(report: &Report, kind: Kind) -> impl Iterator<Item = &ReportedEvent
 
 /// A row for coverage, and one for each kind of event. The capture is from sample `start` to `end`.
 fn rows(report: &Report, word_samples: f64, [start, end]: [u64; 2]) -> Vec<Value> {
+    let span = |event: &ReportedEvent| {
+        let length = (event.length as f64 * word_samples) as u64;
+        [event.sample, end.min(event.sample + length)]
+    };
     // Each layer is drawn over the one before, so what is neither quiet nor decoded stays.
     let is_accounted_for = report
         .coverage
@@ -75,10 +79,6 @@ fn rows(report: &Report, word_samples: f64, [start, end]: [u64; 2]) -> Vec<Value
         .events
         .iter()
         .filter(|event| event.kind == Kind::Idle || event.is_silence);
-    let quiet = quiet.map(|event| {
-        let length = (event.length as f64 * word_samples) as u64;
-        [event.sample, end.min(event.sample + length)]
-    });
     let layers = [
         layer(
             if is_accounted_for {
@@ -88,15 +88,12 @@ fn rows(report: &Report, word_samples: f64, [start, end]: [u64; 2]) -> Vec<Value
             },
             [[start, end]].into_iter(),
         ),
-        layer("quiet", quiet),
+        layer("quiet", quiet.map(span)),
         layer("good", locked_spans(report, end)),
     ];
     let mut rows = vec![json!({ "name": "coverage", "layers": layers })];
     for &kind in report.counts.keys().filter(|&&kind| kind != Kind::Lock) {
-        let spans = events_of(report, kind).map(|event| {
-            let length = (event.length as f64 * word_samples) as u64;
-            [event.sample, end.min(event.sample + length)]
-        });
+        let spans = events_of(report, kind).map(span);
         let class = if report.violations_of(kind) > 0 {
             "bad"
         } else {

@@ -33,6 +33,8 @@ const MOST_TURNS: usize = 12;
 const LEAST_CYCLES: f64 = 1.5;
 /// A harmonic under this share of its tone is not named apart from it.
 const FAINT_HARMONIC: f64 = 0.05;
+/// A sine is a harmonic if it is within this many cycles of one.
+const ON_HARMONIC: f64 = 0.25;
 
 /// One edge.
 #[derive(Clone, Copy, Debug)]
@@ -183,7 +185,7 @@ fn tones_of(mut sines: Vec<Sine>, bits: usize, least_tone: f64) -> Vec<Tone> {
         let multiple = (cycles(sine) / cycles(of)).round();
         sine.peak() < FAINT_HARMONIC * of.peak()
             && if cycles(of) >= LEAST_CYCLES {
-                (cycles(sine) - multiple * cycles(of)).abs() < 0.25
+                (cycles(sine) - multiple * cycles(of)).abs() < ON_HARMONIC
             } else {
                 // Wander has no exact frequency, but its own shape leaves the lowest sines.
                 cycles(sine) < NEAR

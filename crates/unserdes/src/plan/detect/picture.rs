@@ -105,7 +105,7 @@ impl<'a> PictureFit<'a> {
             .filter(|video| video.height >= LEAST_LINES)?;
         let timing = match video.horizontal {
             None if map.hsync.is_some() => TimingFit::SyncIsMissing,
-            Some(sync) if sync.front_porch > 0 && sync.back_porch > 0 => TimingFit::HasPorches,
+            Some(_) if video.has_porches() => TimingFit::HasPorches,
             Some(sync) if sync.front_porch == 0 && sync.back_porch == 0 => {
                 TimingFit::SyncIsBlanking
             }
